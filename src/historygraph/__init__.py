@@ -1,0 +1,1 @@
+"""History graphs: ancestral genomes with a cost that can be checked."""

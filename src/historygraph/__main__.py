@@ -1,0 +1,5 @@
+"""`python -m historygraph` is the `hg` command."""
+
+from historygraph.cli import main
+
+main()

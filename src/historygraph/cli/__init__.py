@@ -1,0 +1,18 @@
+"""The `hg` command: parse, call, print. Commands import what they need when they run, so help is quick."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import pkgutil
+
+from historygraph.cli import commands
+from historygraph.cli.app import hg
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    importlib.import_module(f"{commands.__name__}.{_module.name}")
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads only slow the start
+    hg(prog_name="hg")

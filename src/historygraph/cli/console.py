@@ -1,0 +1,51 @@
+"""What commands print: results on standard output, progress and notices on standard error."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from historygraph.runtime.run import Run
+
+
+def say(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def start_run(threads: int | None = None, memory: int | None = None, scratch: Path | None = None) -> Run:
+    """A run that reports its notices and stages to the user."""
+    from historygraph.runtime.compiling import on_first_compile
+    from historygraph.runtime.run import Run, usable_cores
+
+    on_first_compile(lambda: say("Compiling kernels for this machine. This happens once."))
+    return Run(
+        threads or usable_cores(),
+        scratch,
+        memory,
+        on_notice=lambda message: say(f"Notice: {message}"),
+        on_stage=lambda name: say(f"{name[0].upper()}{name[1:]} ..."),
+    )
+
+
+def print_json(figures: Any) -> None:
+    click.echo(json.dumps(figures, indent=2))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], *, err: bool = False) -> None:
+    """A short table for people to read. Names are never wrapped, cut or taken for markup."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for index, title in enumerate(header):
+        table.add_column(title, justify="right" if index else "left", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(f"{cell:,}" if type(cell) is int else str(cell)) for cell in row))
+    Console(file=sys.stderr if err else sys.stdout, width=10_000).print(table)

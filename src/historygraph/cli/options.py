@@ -1,0 +1,47 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+DEFAULT_STORE = "history.hg"
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    """Several options as one decorator, listed in the order given."""
+
+    def apply(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def _bytes(_context: click.Context, _parameter: click.Parameter, text: str | None) -> int | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?) *([KMGT])(?:I?B)?", text.strip().upper())
+    if not match or not float(match[1]):
+        raise click.BadParameter("give a size with its unit, such as 500M or 2G")
+    return int(float(match[1]) * 1024 ** ("KMGT".index(match[2]) + 1))
+
+
+store = click.option("-g", "--graph", "store", metavar="PATH", default=DEFAULT_STORE, show_default=True,
+                     help="The store.")  # fmt: skip
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as one JSON document.")
+out = click.option("-o", "--out", metavar="FILE", help="Write here instead of to standard output.")
+seed = click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, help="Seed of random choices.")
+tree = click.option("--tree", metavar="FILE", help="The species tree, in Newick format.")
+resources = together(
+    click.option(
+        "--threads", type=click.IntRange(min=1), help="Threads to use.  [default: all usable cores]"
+    ),
+    click.option("--memory", metavar="SIZE", callback=_bytes, help="Stay within this memory, such as 2G."),
+)

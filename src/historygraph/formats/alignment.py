@@ -1,0 +1,53 @@
+"""The one kind of block that every alignment reader yields, so that segmentation is written once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from historygraph.model.tree import Tree
+from historygraph.runtime.arrays import Array
+
+
+class Source(NamedTuple):
+    """A sequence that rows lie on."""
+
+    name: str  # as the input spells it
+    size: int  # its whole length, or -1 if the input does not say
+    genome: str | None = None  # None: find it from the name
+    circular: bool = False
+
+
+@dataclass
+class Alignment:
+    """Rows as walks through runs of gapless columns.
+
+    A *run* is a stretch of columns, and all steps through it are homologous base by base. A *row* is
+    an unbroken stretch of one source, given along its forward strand. Runs need not be maximal, and
+    rows may overlap and come in any order: segmentation unites and merges them.
+    """
+
+    sources: list[Source]
+    run_length: Array  # int32 per run, at least 1
+    row_source: Array  # int32 per row
+    row_start: Array  # int64 per row: 0-based, on the forward strand
+    row_text: Array  # int64 per row: where its ungapped, forward-strand bases start in `text`
+    row_first: Array  # int64, one more than rows: row r takes steps[row_first[r]:row_first[r + 1]]
+    steps: Array  # int32: 2 * run, plus 1 if the forward strand goes against the run's columns
+    text: Array  # uint8, usually from `Run.spool`
+    tree: Tree | None = None  # found in the input
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """The options that all imports share; docs/commands.md describes them."""
+
+    tree: Tree | None = None
+    ancestors: str = "drop"  # or "keep"
+    fasta: tuple[str, ...] = ()
+    genomes: tuple[str, ...] = ()
+    names: str | None = None  # path of a table from sequence names to genomes
+    circular: bool = False
+    complete: bool = False
+    skip_invalid: bool = False
+    alleles: bool = False

@@ -1,0 +1,93 @@
+"""One graph as a folder of raw little-endian columns, and the JSON that describes them."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from zlib_ng.zlib_ng import crc32
+
+from historygraph.model.graph import COLUMN_TYPES, Gaps, HistoryGraph, Sequence
+from historygraph.model.tree import Tree
+from historygraph.runtime.spool import CHUNK_BYTES, map_file, mapped_file, release
+
+_ANNEX = "annex_"
+_TYPES = {"|u1", "|i1", "|b1", "<i2", "<i4", "<i8", "<u4", "<u8", "<f8"}
+
+
+def checksum(column: np.ndarray) -> int:
+    data, value = column.view(np.uint8), 0
+    for start in range(0, len(data), CHUNK_BYTES):
+        value = crc32(data[start : start + CHUNK_BYTES].data, value)
+        release(column)
+    return value
+
+
+def write_graph(graph: HistoryGraph, folder: Path) -> dict[str, Any]:
+    """Write the columns into a new folder, and return their entry for the manifest."""
+    tree = graph.tree and [graph.tree.names, graph.tree.parent, graph.tree.lengths]
+    facts = {"genomes": graph.genomes, "sequences": graph.sequences, "tree": tree, "names": graph.names,
+             "alleles": graph.alleles}  # fmt: skip
+    columns = graph.columns._asdict()
+    columns |= {f"gap_{name}": column for name, column in graph.gaps._asdict().items()}
+    columns |= {_ANNEX + name: column for name, column in graph.annex.items()}
+    columns["facts"] = np.frombuffer(json.dumps(facts, default=np.generic.item).encode(), np.uint8)
+    folder.mkdir()
+    return {name: _write_column(np.ascontiguousarray(data), folder / name) for name, data in columns.items()}
+
+
+def _write_column(column: np.ndarray, path: Path) -> dict[str, Any]:
+    if column.ndim != 1 or column.dtype.str not in _TYPES:
+        raise TypeError(f"column {path.name} of {column.dtype} cannot be stored")
+    if not _link(mapped_file(column), path):
+        with open(path, "xb") as file:
+            data = column.view(np.uint8)
+            for start in range(0, len(data), CHUNK_BYTES):
+                file.write(data[start : start + CHUNK_BYTES].data)
+                release(column)
+    return {"type": column.dtype.str, "count": len(column), "crc32": checksum(column)}
+
+
+def _link(source: Path | None, path: Path) -> bool:
+    """A column that is a file already, never to change again, need not be copied."""
+    if source is None:
+        return False
+    try:
+        os.link(source, path)
+    except OSError:
+        return False
+    os.chmod(path, path.parent.stat().st_mode & 0o666)
+    return True
+
+
+def read_graph(folder: Path, entries: dict[str, Any]) -> HistoryGraph:
+    """Map the columns, after checking each against the manifest. Damage raises `ValueError`."""
+    columns = {name: _read_column(folder, name, entry) for name, entry in entries.items()}
+    for name, dtype in (COLUMN_TYPES | {f"gap_{name}": np.int64 for name in Gaps._fields}).items():
+        if columns[name].dtype != dtype:
+            raise ValueError(f"column {name} has the wrong type")
+    facts = json.loads(columns["facts"].tobytes())
+    return HistoryGraph(
+        **{name: columns[name] for name in COLUMN_TYPES},
+        genomes=tuple(facts["genomes"]),
+        sequences=tuple(Sequence(*row) for row in facts["sequences"]),
+        gaps=Gaps(*(columns[f"gap_{name}"] for name in Gaps._fields)),
+        tree=facts["tree"] and Tree(*map(tuple, facts["tree"])),
+        names=tuple(facts["names"]),
+        alleles=facts["alleles"],
+        annex={name.removeprefix(_ANNEX): data for name, data in columns.items() if name.startswith(_ANNEX)},
+    )
+
+
+def _read_column(folder: Path, name: str, entry: dict[str, Any]) -> np.ndarray:
+    if not name.isidentifier() or entry["type"] not in _TYPES:
+        raise ValueError(f"column {name!r} is not of a kind that we write")
+    if (folder / name).stat().st_size != entry["count"] * np.dtype(entry["type"]).itemsize:
+        raise ValueError(f"column {name} has the wrong size")
+    column = map_file(folder / name, entry["type"])
+    if checksum(column) != entry["crc32"]:
+        raise ValueError(f"column {name} does not match its checksum")
+    return column

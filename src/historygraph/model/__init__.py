@@ -1,0 +1,1 @@
+"""The history graph, its lifted graph and its bounds. Knows no file format."""

@@ -1,0 +1,20 @@
+"""Tables over the bytes of a label."""
+
+from __future__ import annotations
+
+import numpy as np
+
+UNKNOWN = 4
+LETTERS = np.frombuffer(b"ACGTN", np.uint8).copy()
+
+# A, C, G and T in either case are 0 to 3, so a transition flips bit 1. Anything else is UNKNOWN.
+CODE = np.full(256, UNKNOWN, np.uint8)
+CODE[list(b"ACGTacgt")] = [0, 1, 2, 3] * 2
+
+_COMPLEMENT = bytes.maketrans(b"ACGTRYKMBVDHacgtrykmbvdh", b"TGCAYRMKVBHDtgcayrmkvbhd")
+COMPLEMENT = np.frombuffer(_COMPLEMENT, np.uint8).copy()
+
+
+def reverse_complement(text: bytes) -> bytes:
+    """Keeps case, and is its own inverse on any bytes."""
+    return text.translate(_COMPLEMENT)[::-1]

@@ -1,0 +1,217 @@
+"""Lifted labels. Each column of a branch-tree is lifted by itself, unless labels are compared whole."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.dna import CODE, UNKNOWN
+from historygraph.model.graph import NONE, Columns, HistoryGraph
+from historygraph.runtime.arrays import Array, Groups, offsets, ranges
+from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.run import Run
+from historygraph.runtime.spool import CHUNK_BYTES, release
+
+WINDOW = 4096  # columns scanned at a time
+WHOLE = -1  # in place of a width: the labels of this branch-tree are compared whole
+
+
+class LabelCounts(NamedTuple):
+    ambiguity: int
+    lower: int
+    upper: int
+    excess: Array  # the vertices whose non-trivial lifted label is not the first at its lifting ancestor
+
+
+class Family(NamedTuple):
+    """The labeled vertices of one branch-tree, parents first, in arrays that are used again for the next."""
+
+    vertex: Array
+    above: Array  # the row of the most recent labeled ancestor, or NONE
+    start: Array  # of the label in `bases`
+    row: Array  # by a vertex's rank in its branch-tree: its row, or that of its most recent labeled ancestor
+
+    @classmethod
+    def sized(cls, size: int) -> Family:
+        return cls(*(np.empty(size, np.int64) for _ in cls._fields))
+
+
+class _Scratch(NamedTuple):
+    """Per row of a family, and one more for the free-root."""
+
+    symbol: Array
+    source: Array  # the row that the labels below this one lift to
+    last: Array  # the latest row that lifts non-trivially to this one
+    before: Array  # the row that did so before this one
+    tally: Array  # per symbol; all zero between uses
+
+
+def ranks_of(trees: Groups) -> Array:
+    """For each vertex, its place among the members of its branch-tree."""
+    rank = np.empty(len(trees.members), np.int32)
+    _rank(trees, rank)
+    return rank
+
+
+@kernel
+def _rank(trees: Groups, rank: Array) -> None:
+    for tree in range(len(trees.first) - 1):
+        for index in range(trees.first[tree], trees.first[tree + 1]):
+            rank[trees.members[index]] = index - trees.first[tree]
+
+
+def tree_ranges(length: Array, trees: Groups) -> list[tuple[int, int]]:
+    """Ranges of branch-trees that each hold a modest amount of sequence."""
+    width = length[trees.members[trees.first[1:] - 1]].astype(np.int64)
+    return ranges(offsets((width + 16) * np.diff(trees.first)), 2 * CHUNK_BYTES)
+
+
+def count_labels(graph: HistoryGraph, trees: Groups, run: Run) -> LabelCounts:
+    shared = (graph.columns, trees, ranks_of(trees), graph.alleles)
+    parts = list(run.map(_count_range, tree_ranges(graph.length, trees), *shared))
+    ambiguity, lower, upper = sum((totals for totals, _ in parts), np.zeros(3, np.int64)).tolist()
+    excess = np.concatenate([np.empty(0, np.int32), *(vertices for _, vertices in parts)])
+    return LabelCounts(ambiguity, lower, upper, excess)
+
+
+def _count_range(
+    graph: Columns, trees: Groups, rank: Array, alleles: bool, span: tuple[int, int]
+) -> tuple[Array, Array]:
+    first = trees.first[span[0] : span[1] + 1]
+    members = trees.members[first[0] : first[-1]]
+    size = int(np.diff(first).max()) + 5
+    scratch = _Scratch(*(np.zeros(size, np.int64) for _ in _Scratch._fields))
+    totals, excess = np.zeros(3, np.int64), np.zeros(len(members), np.bool_)
+    part = Groups(first - first[0], members)
+    _count(
+        graph, part, rank, alleles, Family.sized(size), scratch, np.empty(WINDOW, np.uint8), totals, excess
+    )
+    release(graph.bases)
+    return totals, members[excess]
+
+
+@helper
+def gather(graph: Columns, trees: Groups, tree: int, rank: Array, family: Family) -> tuple[int, int]:
+    """Fill `family`, with each vertex as its index in `trees.members`. Returns its rows and their width."""
+    rows, width = 0, 0
+    for index in range(trees.first[tree], trees.first[tree + 1]):
+        vertex = trees.members[index]
+        above = NONE if graph.parent[vertex] < 0 else family.row[rank[graph.parent[vertex]]]
+        if graph.label[vertex] >= 0:
+            width = graph.length[vertex] if rows == 0 or graph.length[vertex] == width else WHOLE
+            family.vertex[rows], family.above[rows], family.start[rows] = index, above, graph.label[vertex]
+            above = rows
+            rows += 1
+        family.row[index - trees.first[tree]] = above
+    return rows, width
+
+
+@helper
+def mark_variable(bases: Array, starts: Array, rows: int, offset: int, width: int, varies: Array) -> None:
+    """Set `varies[c]` to non-zero where the labels differ at column `offset + c`, case aside."""
+    for column in range(width):
+        varies[column] = 0
+    model = np.uint64(starts[0] + offset)
+    for row in range(1, rows):
+        start = np.uint64(starts[row] + offset)
+        for at in range(np.uint64(width)):  # unsigned indices let the loop be vectorised
+            varies[at] |= (bases[start + at] ^ bases[model + at]) & 0xDF
+
+
+@helper
+def number_alleles(bases: Array, starts: Array, lengths: Array, rows: int, symbol: Array, seen: Array) -> int:
+    """Give equal labels one symbol and return how many there are. `seen[s]` is a row with symbol `s`."""
+    count = 0
+    for row in range(rows):
+        found = 0
+        while found < count:
+            other = seen[found]
+            same = lengths[other] == lengths[row]
+            column = 0
+            while same and column < lengths[row]:
+                same = (bases[starts[row] + column] ^ bases[starts[other] + column]) & 0xDF == 0
+                column += 1
+            if same:
+                break
+            found += 1
+        if found == count:
+            seen[count] = row
+            count += 1
+        symbol[row] = found
+    return count
+
+
+@kernel
+def _count(
+    graph: Columns, trees: Groups, rank: Array, alleles: bool, family: Family, scratch: _Scratch,
+    varies: Array, totals: Array, excess: Array,
+) -> None:  # fmt: skip
+    """Columns in which all labels agree lift alike, so they are counted once and multiplied."""
+    bases, symbol = graph.bases, scratch.symbol
+    for tree in range(len(trees.first) - 1):
+        rows, width = gather(graph, trees, tree, rank, family)
+        if rows < 2:
+            continue
+        times = 0
+        if alleles or width == WHOLE:
+            for row in range(rows):
+                scratch.source[row] = graph.length[trees.members[family.vertex[row]]]
+            number_alleles(bases, family.start, scratch.source, rows, symbol, scratch.last)
+            times = 1
+        else:
+            for offset in range(0, width, WINDOW):
+                span = min(WINDOW, width - offset)
+                mark_variable(bases, family.start, rows, offset, span, varies)
+                for column in range(offset, offset + span):
+                    if varies[column - offset]:
+                        for row in range(rows):
+                            code = CODE[bases[family.start[row] + column]]
+                            symbol[row] = NONE if code == UNKNOWN else code
+                        _count_column(family, rows, scratch, np.int64(1), totals, excess)
+                    elif CODE[bases[family.start[0] + column]] != UNKNOWN:
+                        times += 1
+            for row in range(rows):
+                symbol[row] = 0
+        if times:
+            _count_column(family, rows, scratch, times, totals, excess)
+
+
+@helper
+def _count_column(
+    family: Family, rows: int, scratch: _Scratch, times: int, totals: Array, excess: Array
+) -> None:
+    """Add `times` the ambiguity and bounds of one column. Row `rows` stands for the free-root."""
+    symbol, source, last, before, tally = scratch
+    last[rows] = NONE
+    lifts, crowded = 0, False
+    for row in range(rows):
+        last[row] = NONE
+        target = rows if family.above[row] < 0 else source[family.above[row]]
+        source[row] = target if symbol[row] < 0 else row
+        if symbol[row] >= 0 and (target == rows or symbol[target] != symbol[row]):
+            if last[target] >= 0:
+                excess[family.vertex[row]] = crowded = True
+            before[row], last[target] = last[target], row
+            lifts += 1
+    if not crowded:
+        totals[1] += times * max(lifts - 1, 0)
+        totals[2] += times * max(lifts - 1, 0)
+        return
+    for target in range(rows + 1):
+        count = distinct = commonest = 0
+        row = last[target]
+        while row >= 0:
+            count += 1
+            distinct += tally[symbol[row]] == 0
+            tally[symbol[row]] += 1
+            commonest = max(commonest, tally[symbol[row]])
+            row = before[row]
+        row = last[target]
+        while row >= 0:
+            tally[symbol[row]] = 0
+            row = before[row]
+        if count:
+            totals[0] += times * (count - 1)
+            totals[1] += times * (distinct - (target == rows))
+            totals[2] += times * (count - (commonest if target == rows else 0))

@@ -1,0 +1,136 @@
+"""Lifted adjacencies and the modules that they form.
+
+With `n` vertices, the free-root of branch-tree `t` has the sides `2 * (n + t)` and `2 * (n + t) + 1`.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.branch_trees import number_trees
+from historygraph.model.graph import HistoryGraph
+from historygraph.runtime.arrays import Array, find, unite
+from historygraph.runtime.jit import helper, kernel
+
+# Bits of `LiftedSides.flags`.
+ATTACHED_BELOW = 1  # some descendant is attached
+JUNCTION = 2  # two children are attached or have attached descendants
+CROSSES_JUNCTION = 4  # an unattached junction lies between the side and its lifting ancestor
+
+
+class LiftedSides(NamedTuple):
+    """Per side: its lifting ancestor, and its flags. `size` counts the sides, free-roots included."""
+
+    ancestor: Array
+    flags: Array
+    size: int
+
+
+def lift_sides(parent: Array, partner: Array) -> LiftedSides:
+    _, order, trees = number_trees(parent)
+    sides = len(partner)
+    lifted = LiftedSides(np.empty(sides, np.int32), np.zeros(sides, np.uint8), sides + 2 * trees)
+    _lift(parent, partner, order, lifted)
+    return lifted
+
+
+@kernel
+def _lift(parent: Array, partner: Array, order: Array, lifted: LiftedSides) -> None:
+    """`order` begins with the roots, so a root's index in it is the number of its branch-tree."""
+    ancestor, flags = lifted.ancestor, lifted.flags
+    for index in range(len(order) - 1, -1, -1):
+        vertex = order[index]
+        if parent[vertex] >= 0:
+            for end in range(2):
+                side, above = 2 * vertex + end, 2 * parent[vertex] + end
+                if partner[side] >= 0 or flags[side] & ATTACHED_BELOW:
+                    flags[above] |= JUNCTION if flags[above] & ATTACHED_BELOW else ATTACHED_BELOW
+    for index in range(len(order)):
+        vertex = order[index]
+        for end in range(2):
+            side, above = 2 * vertex + end, 2 * parent[vertex] + end
+            if above < 0:
+                ancestor[side] = len(partner) + 2 * index + end
+            elif partner[above] >= 0:
+                ancestor[side] = above
+            else:
+                ancestor[side] = ancestor[above]
+                if flags[above] & (JUNCTION | CROSSES_JUNCTION):
+                    flags[side] |= CROSSES_JUNCTION
+
+
+def nontrivial_sides(partner: Array, lifted: LiftedSides) -> Array:
+    """The sides, rising, whose adjacency lifts non-trivially: both ends of each such adjacency."""
+    found = np.empty(len(partner), np.int32)
+    return found[: _nontrivial(partner, lifted, found)].copy()
+
+
+@kernel
+def _nontrivial(partner: Array, lifted: LiftedSides, found: Array) -> int:
+    count = 0
+    for side in range(len(partner)):
+        other = partner[side]
+        if other < 0:
+            continue
+        one, two = lifted.ancestor[side], lifted.ancestor[other]
+        kept = two >= len(partner) if one >= len(partner) else partner[one] == two
+        if not kept or (lifted.flags[side] | lifted.flags[other]) & CROSSES_JUNCTION:
+            found[count] = side
+            count += 1
+    return count
+
+
+class Modules(NamedTuple):
+    """The modules that hold a non-trivial lifted adjacency. Every other module costs nothing."""
+
+    side: Array  # per incidence: the attached side whose adjacency lifts non-trivially, rising
+    ancestor: Array  # per incidence: that side's lifting ancestor
+    module: Array  # per incidence: its module, numbered by first incidence
+    size: Array  # per module: its sides
+    touched: Array  # per module: its sides that have an incidence
+
+
+def modules(graph: HistoryGraph) -> Modules:
+    lifted = lift_sides(graph.parent, graph.partner)
+    side = nontrivial_sides(graph.partner, lifted)
+    ancestor, across = lifted.ancestor[side], lifted.ancestor[graph.partner[side]]
+    sides = lifted.size
+    del lifted
+    module, size, touched = (np.zeros(len(side), np.int32) for _ in range(3))
+    result = Modules(side, ancestor, module, size, touched)
+    count = _join(graph.partner, across, np.full(sides, -1, np.int32), np.zeros(sides, np.bool_), result)
+    return result._replace(size=size[:count].copy(), touched=touched[:count].copy())
+
+
+@kernel
+def _join(partner: Array, across: Array, sets: Array, seen: Array, result: Modules) -> int:
+    """Once a set has its module number `m`, its root holds `-1 - m` and is flagged in `seen`."""
+    for index in range(len(across)):
+        side = result.ancestor[index]
+        unite(sets, side, across[index])
+        if side < len(partner):
+            unite(sets, side, partner[side])
+    count = _number_sets(sets, seen, result)
+    for side in result.ancestor:
+        seen[side] = False
+    for index in range(len(across)):
+        if not seen[result.ancestor[index]]:
+            seen[result.ancestor[index]] = True
+            result.touched[result.module[index]] += 1
+    return count
+
+
+@helper
+def _number_sets(sets: Array, seen: Array, result: Modules) -> int:
+    count = 0
+    for index in range(len(result.ancestor)):
+        root = find(sets, result.ancestor[index])
+        if not seen[root]:
+            seen[root] = True
+            result.size[count] = -sets[root]
+            sets[root] = -1 - count
+            count += 1
+        result.module[index] = -1 - sets[root]
+    return count

@@ -1,0 +1,46 @@
+"""What either way to an AVG is asked for, and what it returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from historygraph.model.graph import HistoryGraph
+
+
+class Cost(NamedTuple):
+    substitutions: int
+    rearrangements: int
+
+
+class Weights(NamedTuple):
+    """What one substitution and one rearrangement count in the total that is minimised."""
+
+    substitution: float = 1.0
+    rearrangement: float = 1.0
+
+    def total(self, cost: Cost) -> float:
+        return self.substitution * cost.substitutions + self.rearrangement * cost.rearrangements
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """An AVG that extends the imported graph, with its cost and what is proven about it."""
+
+    graph: HistoryGraph
+    cost: Cost  # what the bounds code computes on `graph`
+    lower_bound: Cost
+    optimal: bool  # true only when proven
+    seed: int
+    details: dict[str, Any] = field(default_factory=dict)  # further figures, as JSON values
+
+    def summary(self) -> dict[str, Any]:
+        """The figures that `hg reconstruct --json` prints."""
+        return {
+            **self.cost._asdict(),
+            "ambiguity": 0,
+            "optimal": self.optimal,
+            "seed": self.seed,
+            "lower_bound": self.lower_bound._asdict(),
+            **self.details,
+        }

@@ -1,0 +1,1 @@
+"""Reconstruction along a species tree: tree, copies, order, bases, close."""

@@ -1,0 +1,1 @@
+"""What every layer stands on: errors, kernels, scratch space and workers. Knows no genomics."""

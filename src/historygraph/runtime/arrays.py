@@ -1,0 +1,86 @@
+"""Small operations on columns that every layer needs."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from historygraph.runtime.jit import helper, kernel
+
+Array = NDArray[Any]
+
+
+class Groups(NamedTuple):
+    """Group `g` is `members[first[g]:first[g + 1]]`. `first` is int64 and `members` int32."""
+
+    first: Array
+    members: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.first) - 1
+
+    def of(self, group: int) -> Array:
+        return self.members[self.first[group] : self.first[group + 1]]
+
+
+def offsets(sizes: Array) -> Array:
+    """Where each of several consecutive pieces starts, and last where they end."""
+    result = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, dtype=np.int64, out=result[1:])
+    return result
+
+
+def group_by(keys: Array, count: int, order: Array | None = None) -> Groups:
+    """Group the indices of int32 `keys`, in `order` or else rising. Negative keys are left out."""
+    first = np.zeros(count + 2, np.int64)
+    members = np.empty(len(keys), np.int32)
+    _group(keys, np.empty(0, np.int32) if order is None else order, first, members)
+    return Groups(first[:-1], members[: first[-1]])
+
+
+@kernel
+def _group(keys: Array, order: Array, first: Array, members: Array) -> None:
+    for key in keys:
+        if key >= 0:
+            first[key + 2] += 1
+    for group in range(2, len(first)):
+        first[group] += first[group - 1]
+    for position in range(len(keys)):
+        index = order[position] if len(order) else position
+        key = keys[index]
+        if key >= 0:
+            members[first[key + 1]] = index
+            first[key + 1] += 1
+
+
+def ranges(first: Array, weight: int) -> list[tuple[int, int]]:
+    """Cut pieces with the given `offsets` into ranges that weigh about `weight` each."""
+    count = len(first) - 1
+    cuts = np.searchsorted(first, np.arange(first[0] + weight, first[-1], weight)).tolist()
+    edges = sorted({0, *cuts, count})
+    return [(edges[index], edges[index + 1]) for index in range(len(edges) - 1)]
+
+
+@helper
+def find(sets: Array, item: int) -> int:
+    """The representative of `item` in a union-find forest, where a root holds minus its set's size."""
+    root = np.int64(item)
+    while sets[root] >= 0:
+        above = sets[root]
+        if sets[above] >= 0:
+            sets[root] = sets[above]
+        root = above
+    return root  # type: ignore[return-value]
+
+
+@helper
+def unite(sets: Array, one: int, other: int) -> None:
+    one, other = find(sets, one), find(sets, other)
+    if one != other:
+        if sets[one] > sets[other]:
+            one, other = other, one
+        sets[one] += sets[other]
+        sets[other] = one

@@ -1,0 +1,71 @@
+"""How hot loops are compiled.
+
+A kernel allocates nothing: its caller passes NumPy arrays in. That spares it reference counting,
+which halves compile time and makes calls between kernels cheap. Every distinct tuple of argument
+types is compiled separately, so pass writable, contiguous arrays of one fixed dtype.
+"""
+
+from __future__ import annotations
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from historygraph.runtime import compiling
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    return _cached(function, _OPTIONS)
+
+
+def allocating_kernel(function: F) -> F:
+    """Like `kernel`, for a function that creates arrays or returns them."""
+    return _cached(function, {**_OPTIONS, "_nrt": True})
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call. Its code is cached as part of theirs."""
+    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+
+
+def _cached(function: F, options: dict[str, Any]) -> F:
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the installation nor the home folder is writable
+        return cast(F, numba.njit(cache=_cache_in_temporary_folder(), **options)(function))
+
+
+def _cache_in_temporary_folder() -> bool:
+    """Point Numba at a folder that only this user can write to; the cache holds code that we run."""
+    try:
+        folder = os.path.join(tempfile.gettempdir(), f"historygraph-kernels-{os.getuid()}")
+        os.makedirs(folder, mode=0o700, exist_ok=True)
+        status = os.lstat(folder)
+    except OSError:
+        return False
+    private = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o022
+    if not private or not os.access(folder, os.W_OK):
+        return False
+    numba.config.CACHE_DIR = folder
+    return True
+
+
+class _CompileListener(event.Listener):
+    def on_start(self, _: Any) -> None:
+        compiling.announce()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileListener())

@@ -1,0 +1,91 @@
+"""What a long job may use, and whom it tells. The one place that starts threads."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from historygraph.runtime.errors import HistoryGraphError
+
+if TYPE_CHECKING:
+    from historygraph.runtime.spool import Spool
+
+T = TypeVar("T")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _ignore(_: str) -> None:
+    pass
+
+
+@dataclass
+class Run:
+    """The resources of one import, reconstruction or export. None of them changes a result.
+
+    Sequence is kept in files under `scratch` when that is set, and otherwise in memory. `memory` is
+    a cap in bytes. Notices are collected in `notices`, and seconds per stage in `timings`.
+    """
+
+    threads: int = field(default_factory=usable_cores)
+    scratch: Path | None = None
+    memory: int | None = None
+    on_notice: Callable[[str], None] = _ignore
+    on_stage: Callable[[str], None] = _ignore
+    notices: list[str] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)
+
+    def notice(self, message: str) -> None:
+        """Tell the user something about their data, once."""
+        if message not in self.notices:
+            self.notices.append(message)
+            self.on_notice(message)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self.on_stage(name)
+        start = time.perf_counter()
+        yield
+        self.timings[name] = self.timings.get(name, 0.0) + time.perf_counter() - start
+
+    def spool(self) -> Spool:
+        from historygraph.runtime.spool import Spool
+
+        return Spool(self.scratch)
+
+    def require_memory(self, size: int, purpose: str) -> None:
+        """Refuse now if `size` resident bytes exceed the cap, or this machine's memory."""
+        limit = self.memory or os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        if size > limit:
+            source = "--memory allows" if self.memory else "this machine has"
+            raise HistoryGraphError(
+                f"{purpose} needs about {size / 2**20:,.0f} MiB of memory, and {source} "
+                f"{limit / 2**20:,.0f} MiB. Allow more, or split the input by chromosome."
+            )
+
+    def map(self, function: Callable[..., T], tasks: Iterable[Any], *shared: Any) -> Iterator[T]:
+        """Yield `function(*shared, task)` for each task, in order, working only a few tasks ahead."""
+        if self.threads == 1:
+            yield from (function(*shared, task) for task in tasks)
+            return
+        pending: deque[Future[T]] = deque()
+        with ThreadPoolExecutor(self.threads) as pool:
+            try:
+                for task in tasks:
+                    pending.append(pool.submit(function, *shared, task))
+                    if len(pending) > self.threads:
+                        yield pending.popleft().result()
+                while pending:
+                    yield pending.popleft().result()
+            finally:
+                for future in pending:
+                    future.cancel()

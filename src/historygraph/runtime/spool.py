@@ -1,0 +1,79 @@
+"""Sequence that need not fit in memory: written once to a file, then mapped."""
+
+from __future__ import annotations
+
+import mmap
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+CHUNK_BYTES = 1 << 24
+
+
+class _Mapping(mmap.mmap):
+    path: Path
+
+
+def map_file(path: Path, dtype: Any = np.uint8) -> np.ndarray:
+    """A file as an array that is read on demand. Writing to the array never changes the file."""
+    if not path.stat().st_size:
+        return np.empty(0, dtype)
+    with open(path, "rb") as file:
+        mapping = _Mapping(file.fileno(), 0, access=mmap.ACCESS_COPY)
+    mapping.path = path
+    return np.frombuffer(mapping, dtype)
+
+
+def _mapping(array: Any) -> _Mapping | None:
+    while isinstance(array, np.ndarray):
+        array = array.base
+    owner = array.obj if isinstance(array, memoryview) else array
+    return owner if isinstance(owner, _Mapping) else None
+
+
+def mapped_file(array: np.ndarray) -> Path | None:
+    """The file that `array` shows in full, if there is one."""
+    mapping = _mapping(array)
+    whole = mapping is not None and len(mapping) == array.nbytes and array.flags.c_contiguous
+    return mapping.path if mapping is not None and whole and mapping.path.exists() else None
+
+
+def release(*arrays: np.ndarray) -> None:
+    """Take mapped arrays out of resident memory. They stay readable; anything written to them is lost."""
+    for array in arrays:
+        mapping = _mapping(array)
+        if mapping is not None:
+            mapping.madvise(mmap.MADV_DONTNEED)
+
+
+class Spool:
+    """Collects bytes in a file under `folder`, or in memory when there is no folder."""
+
+    def __init__(self, folder: Path | None):
+        self.size = 0
+        self._pieces: list[np.ndarray] = []
+        self._path: Path | None = None
+        if folder is not None:
+            handle, name = tempfile.mkstemp(dir=folder, suffix=".spool")
+            self._path, self._file = Path(name), os.fdopen(handle, "wb")
+
+    def append(self, data: np.ndarray) -> int:
+        """Add a uint8 array, and return the offset at which it starts."""
+        start = self.size
+        self.size += len(data)
+        if self._path is None:
+            self._pieces.append(data.copy())
+        else:
+            for offset in range(0, len(data), CHUNK_BYTES):
+                self._file.write(data[offset : offset + CHUNK_BYTES].data)
+                release(data)
+        return start
+
+    def finish(self) -> np.ndarray:
+        if self._path is None:
+            return np.concatenate(self._pieces) if self._pieces else np.empty(0, np.uint8)
+        self._file.close()
+        return map_file(self._path)
