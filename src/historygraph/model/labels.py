@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from historygraph.runtime.spool import CHUNK_BYTES, release
 
 WINDOW = 4096  # columns scanned at a time
 WHOLE = -1  # in place of a width: the labels of this branch-tree are compared whole
+ONCE: Any = np.int64(1)  # not a literal, which Numba would compile a second copy of the callee for
 
 
 class LabelCounts(NamedTuple):
@@ -168,7 +169,7 @@ def _count(
                         for row in range(rows):
                             code = CODE[bases[family.start[row] + column]]
                             symbol[row] = NONE if code == UNKNOWN else code
-                        _count_column(family, rows, scratch, np.int64(1), totals, excess)
+                        _count_column(family, rows, scratch, ONCE, totals, excess)
                     elif CODE[bases[family.start[0] + column]] != UNKNOWN:
                         times += 1
             for row in range(rows):
