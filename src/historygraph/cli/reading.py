@@ -1,0 +1,36 @@
+"""How a command that only reads a store gets its graph."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from historygraph.cli.console import start_run
+
+if TYPE_CHECKING:
+    from historygraph.formats.store import Store
+    from historygraph.model.graph import HistoryGraph
+    from historygraph.runtime.run import Run
+
+
+class Reading(NamedTuple):
+    store: Store
+    graph: HistoryGraph
+    protect: tuple[str, ...]  # the files that the store was made from, which no output may replace
+    run: Run
+
+
+def read_store(
+    path: str, part: Literal["imported", "reconstruction", "latest"] = "reconstruction"
+) -> Reading:
+    """Open one graph of a store. The latest is the reconstruction if there is one, and else the import."""
+    from historygraph.formats.store import Store
+
+    run, store = start_run(), Store(path)
+    imported = part == "imported" or (part == "latest" and not store.has_reconstruction)
+    graph = store.imported() if imported else store.reconstruction().graph
+    return Reading(store, graph, input_files(store), run)
+
+
+def input_files(store: Store) -> tuple[str, ...]:
+    """The files that the import and the reconstruction read."""
+    return tuple(name for made in store.provenance().values() for name in made.get("inputs", ()))
