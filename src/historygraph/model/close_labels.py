@@ -1,0 +1,129 @@
+"""Removing substitution ambiguity: root labels and bridge labels, as in the paper's Appendix A."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.branch_trees import branch_trees, number_trees
+from historygraph.model.dna import CODE, LETTERS, UNKNOWN
+from historygraph.model.draft import Draft
+from historygraph.model.graph import NONE, Columns
+from historygraph.model.labels import WHOLE, Family, count_labels, gather, number_alleles, ranks_of
+from historygraph.runtime.arrays import Array, Groups
+from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.run import Run
+
+
+class _Labels(NamedTuple):
+    """New labels, per vertex that asked for one. `text` continues the graph's `bases`."""
+
+    wanted: Array
+    start: Array
+    length: Array
+    text: Array
+
+
+def close_labels(draft: Draft, run: Run) -> None:
+    """Label the roots of ambiguous branch-trees, then bridge the lifts that are still one too many."""
+    excess = count_labels(draft.graph, branch_trees(draft.graph), run).excess
+    if not len(excess):
+        return
+    tree, order, _ = number_trees(draft.graph.parent)
+    roots = order[np.unique(tree[excess])]
+    labeled = draft.graph.label[roots] >= 0
+    roots[labeled] = draft.interpolate(roots[labeled])
+    _label(draft, roots, run)
+    _label(draft, draft.interpolate(count_labels(draft.graph, branch_trees(draft.graph), run).excess), run)
+
+
+def _label(draft: Draft, vertices: Array, run: Run) -> None:
+    """Give a root the commonest label that lifts to it, and another vertex what it inherits."""
+    graph = draft.graph
+    trees = branch_trees(graph)
+    tree = number_trees(graph.parent)[0]
+    width = np.maximum.reduceat(graph.length[trees.members], trees.first[:-1])
+    text = np.empty(int(width[tree[vertices]].sum()), np.uint8)
+    new = _Labels(np.zeros(len(graph), np.bool_), graph.label.copy(), graph.length.copy(), text)
+    new.wanted[vertices] = True
+    size = int(np.diff(trees.first).max()) + 5
+    scratch = np.zeros((3, size), np.int64)
+    used = _choose(graph.columns, trees, ranks_of(trees), graph.alleles, Family.sized(size), scratch, new)
+    graph.label[:], graph.length[:] = new.start, new.length
+    if used:
+        spool = run.spool()
+        spool.append(graph.bases)
+        spool.append(text[:used])
+        draft.update(bases=spool.finish())
+
+
+@kernel
+def _choose(
+    graph: Columns, trees: Groups, rank: Array, alleles: bool, family: Family, scratch: Array, new: _Labels
+) -> int:
+    used = 0
+    for tree in range(len(trees.first) - 1):
+        rows, width = gather(graph, trees, tree, rank, family)
+        for index in range(trees.first[tree], trees.first[tree + 1]):
+            vertex = trees.members[index]
+            if not new.wanted[vertex]:
+                continue
+            above = family.row[rank[vertex]]
+            if alleles or width == WHOLE:
+                row = above if above >= 0 else _commonest_allele(graph, trees, family, rows, scratch)
+                new.start[vertex] = family.start[row]
+                new.length[vertex] = graph.length[trees.members[family.vertex[row]]]
+                continue
+            shared = above >= 0
+            for column in range(width):
+                if above < 0:
+                    code = _commonest_base(graph.bases, family, rows, column, scratch)
+                else:
+                    code = _inherited_base(graph.bases, family, above, column)
+                    shared = shared and code == CODE[graph.bases[family.start[above] + column]]
+                new.text[used + column] = LETTERS[code]
+            new.start[vertex] = family.start[above] if shared else len(graph.bases) + used
+            new.length[vertex] = width
+            used += 0 if shared else width
+    return used
+
+
+@helper
+def _inherited_base(bases: Array, family: Family, row: int, column: int) -> int:
+    while row >= 0 and CODE[bases[family.start[row] + column]] == UNKNOWN:
+        row = family.above[row]
+    return UNKNOWN if row < 0 else CODE[bases[family.start[row] + column]]
+
+
+@helper
+def _commonest_base(bases: Array, family: Family, rows: int, column: int, scratch: Array) -> int:
+    covered, tally = scratch[0], scratch[1]
+    for code in range(UNKNOWN + 1):
+        tally[code] = 0
+    best = UNKNOWN
+    for row in range(rows):
+        code = CODE[bases[family.start[row] + column]]
+        hidden = family.above[row] != NONE and covered[family.above[row]] > 0
+        covered[row] = hidden or code != UNKNOWN
+        if code != UNKNOWN and not hidden:
+            tally[code] += 1
+            if tally[code] > tally[best]:
+                best = code
+    return best
+
+
+@helper
+def _commonest_allele(graph: Columns, trees: Groups, family: Family, rows: int, scratch: Array) -> int:
+    tally, symbol, seen = scratch[0], scratch[1], scratch[2]
+    for row in range(rows):
+        tally[row] = graph.length[trees.members[family.vertex[row]]]
+    for allele in range(number_alleles(graph.bases, family.start, tally, rows, symbol, seen)):
+        tally[allele] = 0
+    best = 0
+    for row in range(rows):
+        if family.above[row] == NONE:
+            tally[symbol[row]] += 1
+            if tally[symbol[row]] > tally[symbol[best]]:
+                best = row
+    return best

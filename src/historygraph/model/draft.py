@@ -1,0 +1,66 @@
+"""An extension under construction: the columns of a graph, with room to grow."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from historygraph.model.graph import MAX_VERTICES, NONE, HistoryGraph
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.spool import release
+
+_PER_VERTEX = {"parent": 1, "partner": 2, "label": 1, "length": 1, "genome": 1}
+
+
+class Draft:
+    """`graph` is the current state. Its columns may be written to, until vertices are next added."""
+
+    def __init__(self, graph: HistoryGraph, room: int = 0):
+        self.graph = graph
+        self._columns: dict[str, Array] = {}
+        self._reserve(len(graph) + room)
+        self._show(len(graph))
+
+    def update(self, **fields: Any) -> None:
+        """Set fields of the graph other than its per-vertex columns."""
+        self.graph = replace(self.graph, **fields)
+
+    def add(self, parent: Array) -> Array:
+        """Append one unlabeled, unattached vertex under each of `parent`, and return their numbers."""
+        start, stop = len(self.graph), len(self.graph) + len(parent)
+        if stop > MAX_VERTICES:
+            raise HistoryGraphError(
+                f"the history needs more than {MAX_VERTICES:,} vertices. Split the input."
+            )
+        if stop > len(self._columns["parent"]):
+            self._reserve(stop + stop // 2)
+        self._show(stop)
+        graph = self.graph
+        graph.parent[start:] = parent
+        graph.partner[2 * start :] = graph.label[start:] = graph.genome[start:] = NONE
+        graph.length[start:] = 0
+        return np.arange(start, stop, dtype=np.int32)
+
+    def interpolate(self, vertices: Array) -> Array:
+        """Put a new vertex on the parent branch of each of the distinct `vertices`, or above a root."""
+        added = self.add(self.graph.parent[vertices])
+        self.graph.parent[vertices] = added
+        self.graph.length[added] = self.graph.length[vertices]
+        return added
+
+    def join(self, one: Array, other: Array) -> None:
+        self.graph.partner[one], self.graph.partner[other] = other, one
+
+    def _reserve(self, capacity: int) -> None:
+        """Memory that is reserved but never written to does not become resident."""
+        for name, width in _PER_VERTEX.items():
+            old = getattr(self.graph, name)
+            self._columns[name] = np.empty(width * capacity, old.dtype)
+            self._columns[name][: len(old)] = old
+            release(old)
+
+    def _show(self, count: int) -> None:
+        self.update(**{name: self._columns[name][: width * count] for name, width in _PER_VERTEX.items()})
