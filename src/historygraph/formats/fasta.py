@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from historygraph.formats.output import FilePath, header_word, open_output
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.spelling import Speller
-from historygraph.model.summary import genomes_in_order, lineage
+from historygraph.model.summary import find_genome, genomes_in_order, lineage
 from historygraph.model.threads import event_depths, thread_of, threads
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
@@ -29,8 +28,13 @@ class Record(NamedTuple):
 
     @property
     def header(self) -> str:
-        words = (f"{key}={value}" for key, value in self.fields.items() if value is not None)
-        return " ".join(map(header_word, (self.name, *words)))
+        return header_line(self.name, self.fields)[1:-1].decode()
+
+
+def header_line(name: str, fields: dict[str, object]) -> bytes:
+    """Fields whose value is None are left out."""
+    words = (f"{key}={value}" for key, value in fields.items() if value is not None)
+    return f">{' '.join(map(header_word, (name, *words)))}\n".encode()
 
 
 def export_fasta(
@@ -73,13 +77,9 @@ def fasta_records(
 
 
 def _choose(graph: HistoryGraph, leaves: bool, names: Collection[str]) -> list[int]:
-    for name in names:
-        if name not in graph.genomes:
-            near = get_close_matches(name, graph.genomes)
-            hint = f"Did you mean {' or '.join(near)}?" if near else "`hg info` lists the genomes."
-            raise HistoryGraphError(f"there is no genome named {name!r}. {hint}")
     if names:
-        return [genome for genome in genomes_in_order(graph) if graph.genomes[genome] in names]
+        named = {find_genome(graph, name) for name in names}
+        return [genome for genome in genomes_in_order(graph) if genome in named]
     return [genome for genome in genomes_in_order(graph) if graph.is_ancestor(genome) != leaves]
 
 
@@ -134,7 +134,7 @@ def _with_inherited_labels(graph: HistoryGraph) -> HistoryGraph:
 
 def _write(speller: Speller, records: Iterable[Record], file: BinaryIO) -> None:
     for record in records:
-        file.write(f">{record.header}\n".encode())
+        file.write(header_line(record.name, record.fields))
         for chunk in speller.chunks(record.first):
             write_lines(chunk, file)
 

@@ -49,12 +49,25 @@ def check_output(path: FilePath | None, protect: Iterable[FilePath] = ()) -> Non
         return
     if not target.parent.is_dir():
         raise HistoryGraphError(f"cannot write {name}: there is no folder {target.parent}. Create it first.")
-    if any((folder / LOCK).exists() for folder in target.parents):
-        raise HistoryGraphError(f"{name} is inside a store. Write it somewhere else.")
+    _refuse_store(target.parent, name)
     if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in protect):
         raise HistoryGraphError(f"{name} is an input, so it stays. Choose another name.")
     if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
         raise HistoryGraphError(f"cannot write {name}: permission denied. Choose another place.")
+
+
+def make_folder(path: FilePath) -> None:
+    """Create a folder for several outputs, unless it is there already."""
+    folder = Path(os.path.realpath(path))
+    _refuse_store(folder, os.fspath(path))
+    if folder.exists() and not folder.is_dir():
+        raise HistoryGraphError(f"{os.fspath(path)} is a file, so it stays. Name a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def _refuse_store(folder: Path, name: str) -> None:
+    if any((place / LOCK).exists() for place in (folder, *folder.parents)):
+        raise HistoryGraphError(f"{name} is inside a store. Write it somewhere else.")
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.spelling import Speller
 from historygraph.runtime.arrays import Array
+from historygraph.runtime.errors import InputError
 
 
 class GenomeStatistics(NamedTuple):
@@ -42,6 +44,15 @@ def genomes_in_order(graph: HistoryGraph) -> list[int]:
     """The genomes in the tree's preorder, and then those that it lacks."""
     nodes = graph.genome_nodes()
     return [int(genome) for genome in np.lexsort((nodes, nodes == NONE))]
+
+
+def find_genome(graph: HistoryGraph, name: str) -> int:
+    """The number of the genome that a user named."""
+    if name not in graph.genomes:
+        near = get_close_matches(name, graph.genomes)
+        hint = f"Did you mean {' or '.join(near)}?" if near else "`hg info` lists the genomes."
+        raise InputError(f"there is no genome named {name!r}. {hint}")
+    return graph.genomes.index(name)
 
 
 def lineage(graph: HistoryGraph, genome: str) -> tuple[int | None, str | None]:

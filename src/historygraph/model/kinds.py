@@ -1,0 +1,21 @@
+"""The kinds of rearrangement that are simulated and listed."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+
+class Kind(IntEnum):
+    INSERTION = 0
+    DELETION = 1
+    INVERSION = 2
+    TRANSLOCATION = 3
+    TRANSPOSITION = 4
+    TANDEM_DUPLICATION = 5
+    DISPERSED_DUPLICATION = 6
+    FUSION = 7
+    FISSION = 8
+    COMPLEX = 9
+
+
+KINDS = tuple(kind.name.lower() for kind in Kind)
