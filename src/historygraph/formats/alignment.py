@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,3 +52,9 @@ class ImportOptions:
     complete: bool = False
     skip_invalid: bool = False
     alleles: bool = False
+
+
+def split_fasta_option(option: str) -> tuple[str | None, str]:
+    """The genome, if one is named, and the path in a value of `--fasta`: `FILE` or `GENOME=FILE`."""
+    genome, equals, path = option.partition("=")
+    return (genome, path) if equals and not os.path.exists(option) else (None, option)

@@ -4,8 +4,15 @@ MAX_LINE = 2**29  # bytes
 MAX_BLOCK = 2**31 - 1  # bytes of one alignment block, which is parsed in one piece
 MAX_NAME = 4096  # bytes in the name of a sequence
 MAX_SEQUENCE = 2**40  # bases in one sequence, and so the highest coordinate
+MAX_DIGITS = 18  # of a number, so that sums of a few fit in int64
 MAX_RUN = 2**31 - 1  # bases in one vertex
 MAX_TREE_DEPTH = 100_000
 MAX_TREE_TEXT = 2**24  # characters
 MAX_EXPANSION = 1000  # bytes out per compressed byte in ...
 FREE_EXPANSION = 2**27  # ... once this many have come out
+MAX_RUNS = 2**30 - 1  # gapless runs, or columns that overlapping rows share: their sides fit in int32
+
+
+def import_memory(rows: int, steps: int, runs: int, vertices: int = 0) -> int:
+    """The bytes that an import keeps resident. Sequence is not among them."""
+    return 250 * 2**20 + 130 * rows + 4 * steps + 24 * runs + 30 * vertices

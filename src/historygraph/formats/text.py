@@ -23,6 +23,7 @@ from historygraph.formats.sniffing import binary_format, require_format, text_fo
 from historygraph.runtime.errors import InputError
 
 CHUNK_BYTES = 1 << 22
+BLANKS = b" \t\n\v\f"
 
 _WIDE_ENCODINGS = {
     "utf-32-le": rb"\xff\xfe\0\0",

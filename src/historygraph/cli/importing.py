@@ -1,0 +1,116 @@
+"""What every command that imports shares: its options, and the way from files into the store."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from historygraph.cli import options
+from historygraph.cli.console import print_json, print_table, say, start_run
+
+if TYPE_CHECKING:
+    from historygraph.formats.store import StoreWriter
+    from historygraph.model.graph import HistoryGraph
+    from historygraph.runtime.run import Run
+
+import_options = options.together(
+    options.tree,
+    click.option(
+        "--ancestors",
+        type=click.Choice(["drop", "keep"]),
+        default="drop",
+        show_default=True,
+        help="What to do with the input's own ancestors.",
+    ),
+    click.option(
+        "--fasta",
+        metavar="[GENOME=]FILE",
+        multiple=True,
+        help="Assemblies that give the unaligned bases. May be repeated.",
+    ),
+    click.option(
+        "--genomes",
+        metavar="A,B,...",
+        multiple=True,
+        help="The genomes to import, or a file that lists them. Also settles names with dots.",
+    ),
+    click.option(
+        "--names", metavar="FILE", help="Two columns: a sequence's name or its start, and its genome."
+    ),
+    click.option("--circular", is_flag=True, help="Close every sequence into a circle."),
+    click.option("--complete", is_flag=True, help="Take the ends of sequences for telomeres."),
+    click.option("--skip-invalid", is_flag=True, help="Drop and count invalid rows instead of stopping."),
+    click.option("--alleles", is_flag=True, help="Compare whole labels instead of single bases."),
+)
+
+
+def run_import(
+    paths: Sequence[str],
+    expect: str | None,
+    *,
+    store: str,
+    threads: int | None,
+    memory: int | None,
+    as_json: bool,
+    **choices: Any,
+) -> None:
+    """A whole import command. `choices` are the values of `import_options`."""
+    from historygraph.formats.store import StoreWriter
+
+    with StoreWriter(store) as writer:
+        run = start_run(threads, memory, writer.scratch)
+        graph = import_into(writer, paths, expect, run, **choices)
+    figures = _figures(graph)
+    if as_json:
+        print_json({"store": store, **figures, "notices": run.notices})
+        return
+    if graph.genomes:
+        rows = ([row["name"], row["threads"], row["vertices"], row["bases"]] for row in figures["genomes"])
+        print_table(["genome", "threads", "vertices", "bases"], rows)
+    click.echo(f"Imported {len(graph):,} vertices in {figures['branch_trees']:,} branch-trees into {store}.")
+
+
+def import_into(
+    writer: StoreWriter, paths: Sequence[str], expect: str | None, run: Run, **choices: Any
+) -> HistoryGraph:
+    """Read the files and save their graph in a store that is already locked."""
+    from historygraph.formats.alignment import ImportOptions, split_fasta_option
+    from historygraph.formats.load import import_file
+    from historygraph.formats.names import read_genome_list
+    from historygraph.formats.newick import read_newick
+
+    files = [
+        *paths,
+        choices["tree"],
+        choices["names"],
+        *(split_fasta_option(word)[1] for word in choices["fasta"]),
+    ]
+    files += filter(os.path.isfile, choices["genomes"])
+    if files.count("-") > 1:
+        raise click.UsageError("only one file can be standard input.")
+    inputs = [os.path.abspath(path) for path in files if path not in (None, "-")]
+    choices["tree"] = None if choices["tree"] is None else read_newick(choices["tree"])
+    choices["genomes"] = tuple(name for word in choices["genomes"] for name in read_genome_list(word))
+    graph = import_file(paths, ImportOptions(**choices), run, expect)
+    at_default = os.path.abspath(writer.path) == os.path.abspath(options.DEFAULT_STORE)
+    kept = writer.save_import(
+        graph, backup=at_default, inputs=inputs, notices=run.notices, timings=run.timings
+    )
+    if kept:
+        say(f"The earlier store is kept as a backup: {kept}")
+    return graph
+
+
+def _figures(graph: HistoryGraph) -> dict[str, Any]:
+    from historygraph.model.census import census
+
+    counts = census(graph)
+    rows = zip(graph.genomes, *(column.tolist() for column in counts[:3]), strict=True)
+    return {
+        "vertices": len(graph),
+        "branch_trees": counts.branch_trees,
+        "genomes": [dict(zip(("name", "threads", "vertices", "bases"), row, strict=True)) for row in rows],
+    }

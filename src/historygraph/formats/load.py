@@ -1,0 +1,82 @@
+"""Importing: each file goes to the reader that its content calls for."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from itertools import chain
+
+from historygraph.formats.alignment import ImportOptions
+from historygraph.formats.fasta_records import read_aligned_fasta
+from historygraph.formats.maf import read_maf
+from historygraph.formats.parts import Part, finish, join_parts
+from historygraph.formats.segmentation import build_graph
+from historygraph.formats.sniffing import ACCEPTED, ALIGNMENTS
+from historygraph.formats.taf import read_taf
+from historygraph.formats.text import Input, Readable, open_input
+from historygraph.formats.xmfa import read_xmfa
+from historygraph.model.graph import HistoryGraph
+from historygraph.runtime.errors import InputError
+from historygraph.runtime.run import Run
+
+_PART_READERS = {"maf": read_maf, "taf": read_taf, "xmfa": read_xmfa, "fasta": read_aligned_fasta}
+_IMPORTABLE = tuple(chain.from_iterable(ACCEPTED.values()))
+
+
+def import_file(
+    paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    options: ImportOptions | None = None,
+    run: Run | None = None,
+    expect: str | None = None,
+) -> HistoryGraph:
+    """The history graph of one file, or of several alignments. `-` is standard input.
+
+    `expect` is `maf`, `hal`, `gfa` or `orders`, and refuses what that import command does not read.
+    """
+    names = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    options, run = options or ImportOptions(), run or Run()
+    if not names:
+        raise InputError("there is no file to import")
+    try:
+        with open_input(names[0], ACCEPTED[expect] if expect else _IMPORTABLE) as file:
+            kind = file.format or ("maf" if expect in (None, "hal") else expect)
+            if kind in ALIGNMENTS:
+                return _import_alignments(file, names[1:], options, run)
+            if len(names) > 1:
+                raise InputError("only alignments can be imported together. Give this file alone.", file.path)
+            return _import_other(kind, file, options, run)
+    except InputError as error:
+        if error.path is None and len(names) == 1:
+            raise InputError(error.cause, names[0], error.line) from None
+        raise
+
+
+def parse_alignment(skip_invalid: bool, run: Run, source: Readable) -> Part:
+    """The rows of one file. What it returns can be pickled, so another process may do this."""
+    with open_input(source, ALIGNMENTS) as file:
+        return _PART_READERS[file.format or "maf"](file, skip_invalid, run)
+
+
+def _import_alignments(first: Input, others: list[str], options: ImportOptions, run: Run) -> HistoryGraph:
+    files: list[Readable] = [first, *others]
+    with run.stage("reading"):
+        parts = (parse_alignment(options.skip_invalid, run, file) for file in files)
+        alignment = finish(join_parts(parts, options.skip_invalid, run) if others else next(parts), run)
+    if not len(alignment.row_start):
+        raise InputError("there are no aligned rows, and so nothing to reconstruct. Check the aligner's log.")
+    return build_graph(alignment, options, run)
+
+
+def _import_other(kind: str | None, file: Input, options: ImportOptions, run: Run) -> HistoryGraph:
+    """These readers are imported on demand, since their libraries are slow to load."""
+    if kind == "gfa":
+        from historygraph.formats.gfa import read_gfa
+
+        return read_gfa(file, options, run)
+    if kind == "orders":
+        from historygraph.formats.orders import read_orders
+
+        return read_orders(file, options, run)
+    from historygraph.formats.hal import read_hal
+
+    return read_hal(file.path, options, run)
