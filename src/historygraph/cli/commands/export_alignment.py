@@ -1,0 +1,77 @@
+"""The exports that line genomes up: MAF, VCF and marker orders."""
+
+from __future__ import annotations
+
+import os
+
+import click
+
+from historygraph.cli import options
+from historygraph.cli.app import hg
+from historygraph.cli.reading import read_store
+
+
+@hg.command("export-maf")
+@options.store
+@options.out
+@click.option("--imported", is_flag=True, help="Write the graph as imported, without new ancestors.")
+def export_maf(store: str, out: str | None, imported: bool) -> None:
+    """Write the alignment, with ancestor rows and the tree.
+
+    \b
+    Example:
+      hg export-maf --out ancestors.maf
+    """
+    from historygraph.formats import maf_writer
+
+    _, graph, protect, run = read_store(store, "imported" if imported else "reconstruction")
+    maf_writer.export_maf(graph, out, protect, run)
+
+
+@hg.command("export-vcf")
+@options.store
+@options.out
+@click.option("--reference", metavar="GENOME", required=True, help="The leaf or ancestor that gives REF.")
+def export_vcf(store: str, out: str | None, reference: str) -> None:
+    """Write SNPs and indels, with ancestral alleles and branches.
+
+    An output named .gz is bgzipped and indexed.
+
+    \b
+    Example:
+      hg export-vcf --reference hg38 --out variants.vcf.gz
+    """
+    from historygraph.formats import vcf
+
+    _, graph, protect, _ = read_store(store)
+    vcf.export_vcf(graph, reference, out, protect)
+
+
+@hg.command("export-order")
+@options.store
+@options.out
+@click.option("--leaves", is_flag=True, help="Write the input genomes instead of the ancestors.")
+@click.option("--all", "both", is_flag=True, help="Write the ancestors and the input genomes.")
+@click.option("--min-block", metavar="BASES", type=click.IntRange(1, 2**62),
+              help="Merge collinear runs into synteny blocks of at least this size.")  # fmt: skip
+@click.option("--blocks", metavar="FILE", help="Also write the markers' coordinates, in inferCARs format.")
+def export_order(
+    store: str, out: str | None, leaves: bool, both: bool, min_block: int | None, blocks: str | None
+) -> None:
+    """Write marker orders in GRIMM format.
+
+    \b
+    Example:
+      hg export-order --all --min-block 5000 --out orders.txt
+    """
+    from historygraph.formats.orders_writer import export_orders
+
+    if leaves and both:
+        raise click.UsageError("give --leaves or --all, not both.")
+    if blocks is not None and os.path.realpath(blocks) == os.path.realpath(out or "-"):
+        raise click.UsageError("--blocks needs a file of its own.")
+    _, graph, protect, run = read_store(store, "latest" if leaves or both else "reconstruction")
+    export_orders(
+        graph, out, "all" if both else "leaves" if leaves else "ancestors",
+        min_block=min_block, blocks=blocks, protect=protect, run=run,
+    )  # fmt: skip
