@@ -9,7 +9,7 @@ import numpy as np
 from historygraph.model.branch_trees import branch_trees
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.labels import count_labels
-from historygraph.model.lifting import modules
+from historygraph.model.lifting import Modules, modules
 from historygraph.runtime.run import Run
 
 
@@ -35,7 +35,7 @@ class Bounds:
 
 def bounds(graph: HistoryGraph, run: Run | None = None) -> Bounds:
     """The ambiguity of a graph, and how cheap and how dear its most parsimonious history can be."""
-    return Bounds(substitution_bound(graph, run or Run()), rearrangement_bound(graph))
+    return Bounds(substitution_bound(graph, run or Run()), rearrangement_bound(modules(graph)))
 
 
 def substitution_bound(graph: HistoryGraph, run: Run) -> Bound:
@@ -43,12 +43,11 @@ def substitution_bound(graph: HistoryGraph, run: Run) -> Bound:
     return Bound(counts.ambiguity, counts.lower, counts.upper)
 
 
-def rearrangement_bound(graph: HistoryGraph) -> Bound:
-    found = modules(graph)
+def rearrangement_bound(found: Modules) -> Bound:
     incidences = np.bincount(found.module, minlength=len(found.size))
     cycles = (incidences == found.size) & (found.touched == found.size)
     return Bound(
         ambiguity=len(found.side) - int(found.touched.sum()),
-        lower=int(((found.size + 1) // 2 - 1).sum()),
+        lower=int(found.cost.sum()),
         upper=len(found.side) // 2 - int(cycles.sum()),
     )

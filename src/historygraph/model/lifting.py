@@ -26,12 +26,13 @@ class LiftedSides(NamedTuple):
     ancestor: Array
     flags: Array
     size: int
+    tree: Array  # per vertex: its branch-tree
 
 
 def lift_sides(parent: Array, partner: Array) -> LiftedSides:
-    _, order, trees = number_trees(parent)
+    tree, order, trees = number_trees(parent)
     sides = len(partner)
-    lifted = LiftedSides(np.empty(sides, np.int32), np.zeros(sides, np.uint8), sides + 2 * trees)
+    lifted = LiftedSides(np.empty(sides, np.int32), np.zeros(sides, np.uint8), sides + 2 * trees, tree)
     _lift(parent, partner, order, lifted)
     return lifted
 
@@ -90,16 +91,22 @@ class Modules(NamedTuple):
     module: Array  # per incidence: its module, numbered by first incidence
     size: Array  # per module: its sides
     touched: Array  # per module: its sides that have an incidence
+    tree: Array  # per incidence: the branch-tree of its side
+
+    @property
+    def cost(self) -> Array:
+        """Per module: its term of the lower bound, which in an AVG is its number of DCJs."""
+        return (self.size + 1) // 2 - 1
 
 
 def modules(graph: HistoryGraph) -> Modules:
     lifted = lift_sides(graph.parent, graph.partner)
     side = nontrivial_sides(graph.partner, lifted)
     ancestor, across = lifted.ancestor[side], lifted.ancestor[graph.partner[side]]
-    sides = lifted.size
+    sides, tree = lifted.size, lifted.tree[side >> 1]
     del lifted
     module, size, touched = (np.zeros(len(side), np.int32) for _ in range(3))
-    result = Modules(side, ancestor, module, size, touched)
+    result = Modules(side, ancestor, module, size, touched, tree)
     count = _join(graph.partner, across, np.full(sides, -1, np.int32), np.zeros(sides, np.bool_), result)
     return result._replace(size=size[:count].copy(), touched=touched[:count].copy())
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -68,6 +69,17 @@ class Tree:
     @property
     def ancestors(self) -> list[str]:
         return [name for name, children in zip(self.names, self.children, strict=True) if children]
+
+    def require(self, genomes: Collection[str]) -> None:
+        """Raise an error that lists the genomes which the tree lacks, each with its near matches."""
+        spelling = {name.lower(): name for name in self.index}
+        missing = [name for name in genomes if name not in self.index]
+        for place, name in enumerate(missing[:20]):
+            if near := difflib.get_close_matches(name.lower(), spelling):
+                missing[place] += f" (is it {' or '.join(spelling[match] for match in near)}?)"
+        if missing:
+            more = f" and {len(missing) - 20} more" if len(missing) > 20 else ""
+            raise InputError(f"the tree has no {', '.join(missing[:20])}{more}")
 
     def named(self, taken: Collection[str] = ()) -> Tree:
         """Call unnamed nodes Anc0, Anc1, ... in preorder, passing over names in use or in `taken`."""

@@ -1,0 +1,141 @@
+"""`reconstruct`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from historygraph.cli import options
+from historygraph.cli.app import hg
+from historygraph.cli.console import print_json, print_table, start_run
+from historygraph.cli.importing import import_into, import_options
+from historygraph.cli.reading import input_files
+from historygraph.cli.reconstructing import along_tree, named_files, search_options, tree_arguments
+
+if TYPE_CHECKING:
+    from historygraph.model.graph import HistoryGraph
+    from historygraph.model.result import Reconstruction
+    from historygraph.runtime.run import Run
+
+_EXACT_EFFORT = 30
+
+
+@hg.command()
+@click.argument("inputs", metavar="[INPUT]...", nargs=-1)
+@options.store
+@click.option("-o", "--out", metavar="FILE", help="Write the ancestors here: GFA if named .gfa, else FASTA.")
+@click.option("--iupac", is_flag=True, help="In FASTA, write tied bases as IUPAC codes.")
+@search_options
+@click.option("--exact", is_flag=True, help="On a small graph, search until optimal or out of time.")
+@click.option("--no-tree", is_flag=True, help="On a small graph, allow any recombination instead of a tree.")
+@import_options
+@options.resources
+@options.as_json
+def reconstruct(
+    inputs: tuple[str, ...], store: str, out: str | None, iupac: bool, threads: int | None,
+    memory: int | None, as_json: bool, **choices: Any,
+) -> None:  # fmt: skip
+    """Find the cheapest ancestors that we can, and keep them in the store.
+
+    With INPUT, import it first; of the import's options, only --tree and --alleles work without.
+
+    \b
+    Example:
+      hg reconstruct --out ancestors.fa
+    """
+    from historygraph.formats.ancestors import check_ancestors_output, export_ancestors
+    from historygraph.formats.store import Store, StoreWriter
+    from historygraph.reconstruct.tied_bases import with_tied_bases
+
+    search = {
+        key: choices.pop(key)
+        for key in ("outgroup", "seed", "weights", "effort", "time_limit", "exact", "no_tree")
+    }
+    if not inputs:
+        _refuse_import_options(choices)
+        Store(store)
+    if out == "-" and as_json:
+        raise click.UsageError("--json and --out - cannot share standard output.")
+    tree = None if inputs else choices["tree"]
+    with StoreWriter(store) as writer:
+        run = start_run(threads, memory, writer.scratch)
+        if inputs:
+            import_into(writer, inputs, None, run, **choices)
+            run = start_run(threads, memory, writer.scratch)
+        stored = Store(store)
+        graph, protect = stored.imported(), (*input_files(stored), *named_files(tree))
+        if out:
+            check_ancestors_output(graph, out, protect, iupac)
+        if choices["alleles"]:
+            graph = replace(graph, alleles=True)
+        result = _search(graph, tree, run, **search)
+        made = {
+            "inputs": named_files(tree),
+            "seed": result.seed,
+            "notices": run.notices,
+            "timings": run.timings,
+        }
+        writer.save_reconstruction(result, **made)
+        if out:
+            with run.stage(f"writing {out}"):
+                export_ancestors(
+                    with_tied_bases(result.graph, len(graph), run) if iupac else result.graph, out, protect
+                )
+    _report(result, run, as_json, err=out == "-")
+
+
+def _refuse_import_options(choices: dict[str, Any]) -> None:
+    source = click.get_current_context().get_parameter_source
+    for name in sorted(choices.keys() - {"tree", "alleles"}):
+        if source(name) == ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"--{name.replace('_', '-')} belongs to an import. Give INPUT with it.")
+
+
+def _search(
+    graph: HistoryGraph,
+    tree: str | None,
+    run: Run,
+    *,
+    exact: bool,
+    no_tree: bool,
+    effort: float,
+    **search: Any,
+) -> Reconstruction:
+    if along_tree(graph, no_tree, tree, search["outgroup"]):
+        from historygraph.reconstruct.pipeline import reconstruct_ancestors
+
+        effort *= _EXACT_EFFORT if exact else 1
+        return reconstruct_ancestors(graph, **tree_arguments(tree, effort=effort, run=run, **search))
+
+    from historygraph.model.result import Weights
+    from historygraph.search.solve import search_avg
+
+    with run.stage("searching without a tree"):
+        weights = Weights(*search["weights"])
+        return search_avg(
+            graph, weights=weights, seed=search["seed"], time_limit=search["time_limit"], exact=exact
+        )
+
+
+def _report(result: Reconstruction, run: Run, as_json: bool, err: bool) -> None:
+    from historygraph.model.summary import genome_statistics
+
+    ancestors = genome_statistics(result.graph, ancestors_only=True)
+    header = ("name", "epoch", "length", "threads", "n50")
+    rows = [[getattr(ancestor, field) for field in header] for ancestor in ancestors]
+    if as_json:
+        listed = [dict(zip(header, row, strict=True)) for row in rows]
+        print_json({**result.summary(), "ancestors": listed, "notices": run.notices})
+        return
+    costs = zip(result.cost._fields, result.cost, result.lower_bound, strict=True)
+    print_table(["", "cost", "lower bound", "gap"], [[*row, row[1] - row[2]] for row in costs], err=err)
+    verdict = "Proven optimal." if result.optimal else "Not proven optimal."
+    components = result.details.get("components")
+    if components and not result.optimal:
+        verdict += f" {components['optimal']:,} of {components['count']:,} components are."
+    click.echo(verdict, err=err)
+    if rows:
+        print_table(["ancestor", "epoch", "length", "threads", "N50"], rows, err=err)

@@ -1,0 +1,72 @@
+"""What `reconstruct` and `sample` share: their options, and the choice between the two ways to an AVG."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from historygraph.cli import options
+from historygraph.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from historygraph.model.graph import HistoryGraph
+
+
+def _positive(_context: click.Context, _parameter: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise click.BadParameter("give a number above zero")
+    return value
+
+
+def _weights(context: click.Context, parameter: click.Parameter, text: str) -> tuple[float, float]:
+    try:
+        substitution, rearrangement = map(float, text.split(":"))
+    except ValueError:
+        raise click.BadParameter("give two numbers with a colon between them, such as 1:5") from None
+    _positive(context, parameter, substitution)
+    _positive(context, parameter, rearrangement)
+    return substitution, rearrangement
+
+
+def _names(_context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name.strip() for word in words for name in word.split(",") if name.strip())
+
+
+search_options = options.together(
+    click.option("--outgroup", metavar="A,B,...", multiple=True, callback=_names,
+                 help="Root the tree on the branch to these genomes."),
+    options.seed,
+    click.option("--weights", metavar="SUB:REARR", default="1:1", show_default=True, callback=_weights,
+                 help="What a substitution and a rearrangement count."),
+    click.option("--effort", type=click.FloatRange(max=1e6), default=1.0, show_default=True, callback=_positive,
+                 help="Search this many times as long along a tree."),
+    click.option("--time-limit", metavar="SECONDS", type=float, callback=_positive,
+                 help="Cut the search short after this long, and keep the best so far."),
+)  # fmt: skip
+
+
+def along_tree(graph: HistoryGraph, no_tree: bool, tree: str | None, outgroup: tuple[str, ...]) -> bool:
+    """Whether to work along a species tree. A graph of threads without genomes has none."""
+    if not graph.genomes and any(key.startswith("gfa") for key in graph.annex):
+        raise InputError(
+            "this graph has no paths or walks, so it holds no genomes to reconstruct ancestors from. "
+            "Import a GFA with P or W lines, such as pggb and Minigraph-Cactus write."
+        )
+    if (no_tree or not graph.genomes) and (tree or outgroup):
+        raise click.UsageError("--tree and --outgroup apply only to genomes along a species tree.")
+    return bool(graph.genomes) and not no_tree
+
+
+def tree_arguments(tree: str | None, weights: tuple[float, float], **others: Any) -> dict[str, Any]:
+    """The keyword arguments of the functions that work along a tree."""
+    from historygraph.formats.newick import read_newick
+    from historygraph.model.result import Weights
+
+    return {"tree": read_newick(tree) if tree else None, "weights": Weights(*weights), **others}
+
+
+def named_files(*paths: str | None) -> tuple[str, ...]:
+    return tuple(os.path.abspath(path) for path in paths if path not in (None, "-") and path)

@@ -1,0 +1,55 @@
+"""What is proven about the order: each component's bound against what the stored graph spends on it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.lifting import Modules
+from historygraph.runtime.arrays import Array, find, unite
+from historygraph.runtime.jit import kernel
+
+
+class Proof(NamedTuple):
+    """What the order stage proved."""
+
+    component: Array  # per side of a branch-tree
+    bound: Array  # per component
+    paper_bound: Array  # per component: the paper's bound alone
+
+
+class Certificate(NamedTuple):
+    bound: int
+    components: int  # those that cost anything
+    proven: int  # of those, the ones that cost just their bound
+
+
+def certify(proof: Proof, found: Modules) -> Certificate:
+    """Components that a module spans are judged together.
+
+    Only the paper's bound covers adjacencies between components, so it stands in wherever such an
+    adjacency has beaten the stronger ones.
+    """
+    count = len(proof.bound)
+    imported = 2 * found.tree < len(proof.component)  # a stub's branch-tree is in no component
+    component = proof.component[2 * found.tree[imported] + (found.side[imported] & 1)]
+    module = found.module[imported]
+    home = np.zeros(len(found.size), np.int32)
+    home[module] = component
+    strays = home[module] != component
+    group = np.empty(count, np.int32)
+    _merge(home[module[strays]], component[strays], np.full(count, -1, np.int32), group)
+    cost = np.bincount(group[home], found.cost, count)
+    bound, floor = np.bincount(group, proof.bound, count), np.bincount(group, proof.paper_bound, count)
+    bound = np.where(bound > cost, floor, bound)
+    counted = (proof.bound > 0) | (cost[group] > 0)
+    return Certificate(int(bound.sum()), int(counted.sum()), int((counted & (cost == bound)[group]).sum()))
+
+
+@kernel
+def _merge(one: Array, other: Array, sets: Array, group: Array) -> None:
+    for pair in range(len(one)):
+        unite(sets, one[pair], other[pair])
+    for item in range(len(group)):
+        group[item] = find(sets, item)

@@ -1,0 +1,55 @@
+"""A sample of alignment columns, from which the tree and its branch lengths are estimated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from historygraph.model.dna import CODE, UNKNOWN
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.reconstruct.homologs import Homologs
+from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.spool import release
+
+_CELLS = 20_000_000  # genomes times columns, at most
+_BATCH = 2048  # scattered bases read before their pages are given back
+
+
+def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
+    """Base codes by genome and column, for evenly spaced columns that two genomes or more share.
+
+    Branch-trees with copies are used only if there are no others.
+    """
+    count = len(homologs.root)
+    width, holders = np.zeros(count, np.int32), np.zeros(count, np.int32)
+    for genome in range(len(graph.genomes)):
+        vertices = _labeled(graph, homologs, genome)
+        trees = homologs.tree[vertices]
+        width[trees] = np.where(
+            holders[trees] > 0, np.minimum(width[trees], graph.length[vertices]), graph.length[vertices]
+        )
+        holders[trees] += 1
+    width[holders < 2] = 0
+    if width[~homologs.copied].any():
+        width[homologs.copied] = 0
+    first = offsets(width)
+    size = min(int(first[-1]), most, _CELLS // len(graph.genomes))
+    spots = np.linspace(0, first[-1], size, endpoint=False).astype(np.int64)
+    tree = np.searchsorted(first, spots, side="right") - 1
+    column = spots - first[tree]
+    codes = np.full((len(graph.genomes), size), UNKNOWN, np.uint8)
+    holder = np.full(count, NONE, np.int32)
+    for genome in range(len(graph.genomes)):
+        vertices = _labeled(graph, homologs, genome)
+        holder[homologs.tree[vertices]] = vertices
+        held = np.flatnonzero(holder[tree] >= 0)
+        for start in range(0, len(held), _BATCH):
+            batch = held[start : start + _BATCH]
+            codes[genome, batch] = CODE[graph.bases[graph.label[holder[tree[batch]]] + column[batch]]]
+            release(graph.bases)
+        holder[tree] = NONE
+    return codes
+
+
+def _labeled(graph: HistoryGraph, homologs: Homologs, genome: int) -> Array:
+    vertices = homologs.of_genome.of(genome)
+    return vertices[graph.label[vertices] >= 0]

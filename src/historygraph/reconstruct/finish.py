@@ -1,0 +1,47 @@
+"""The last stages, shared by ancestors that we ordered and ancestors that the input gave."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from historygraph.model.close import close_adjacencies
+from historygraph.model.close_labels import close_labels
+from historygraph.model.draft import Draft
+from historygraph.model.graph import HistoryGraph
+from historygraph.reconstruct.bases import Labeled, Ties, label_vertices
+from historygraph.reconstruct.homologs import find_homologs
+from historygraph.reconstruct.junctions import add_duplication_points
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.run import Run
+
+
+def add_bases(draft: Draft, imported: int, branch: Array, ties: Ties, run: Run) -> Labeled:
+    """Label every vertex after the first `imported` that spans any bases."""
+    wanted = draft.graph.length > 0
+    wanted[:imported] = False
+    return label_vertices(draft, wanted, branch, ties, run)
+
+
+def add_bridges(draft: Draft, branch: Array, excess: Array) -> None:
+    """Stage 5, close, when every junction has a label and `excess` is known."""
+    below, bridges = close_adjacencies(draft, branch)
+    bridged = np.isin(excess, below, kind="table")
+    labeled = np.concatenate(
+        (bridges[np.searchsorted(below, excess[bridged])], draft.interpolate(excess[~bridged]))
+    )
+    graph = draft.graph
+    graph.label[labeled] = graph.label[graph.parent[labeled]]
+    graph.length[labeled] = graph.length[graph.parent[labeled]]
+
+
+def complete(graph: HistoryGraph, run: Run | None = None) -> HistoryGraph:
+    """The AVG of a history whose genomes are all given, each vertex under its parent."""
+    run = run or Run()
+    draft = Draft(graph, room=len(graph))
+    homologs = find_homologs(graph)
+    copies = np.flatnonzero(homologs.copied[homologs.tree] & (graph.genome >= 0) & (graph.parent >= 0))
+    branch = add_duplication_points(draft, graph.genome, copies)
+    add_bases(draft, len(graph), branch, Ties(np.full(len(graph.genomes) + 1, 0.01), 1.0), run)
+    close_adjacencies(draft, branch)
+    close_labels(draft, run)
+    return draft.graph

@@ -1,0 +1,105 @@
+"""Components: the sides of branch-trees that leaf adjacencies join. Each is a problem of its own."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.graph import NONE
+from historygraph.reconstruct.order.table import CAPPED, FREE, Table, trace
+from historygraph.runtime.arrays import Array, Groups, find, group_by, unite
+from historygraph.runtime.jit import kernel
+
+
+class Components(NamedTuple):
+    of_side: Array  # per side of a locus; the first loci are the branch-trees themselves
+    sides: Groups
+    copied: Array  # per component: whether it touches a branch-tree with copies
+    bound: Array  # per component: the best lower bound proven so far, at first the paper's
+
+
+def find_components(table: Table, trees: Array, copied: Array) -> Components:
+    """`trees` gives each locus its branch-tree, and `copied` flags the branch-trees with copies."""
+    kind = (2 * trees[:, None] + np.arange(2, dtype=np.int32)).ravel()
+    sets, of_kind = np.full(2 * len(copied), -1, np.int32), np.full(2 * len(copied), NONE, np.int32)
+    count = _join(table, kind, sets, of_kind)
+    of_side = of_kind[kind]
+    has_copies = np.zeros(count, np.bool_)
+    has_copies[of_kind[np.repeat(copied, 2)]] = True
+    bound = (np.bincount(of_kind, minlength=count) + 1) // 2 - 1
+    return Components(of_side, group_by(of_side, count), has_copies, bound)
+
+
+@kernel
+def _join(table: Table, kind: Array, sets: Array, component: Array) -> int:
+    for node in range(len(table.inner)):
+        if not table.inner[node]:
+            row = table.mate[node]
+            for side in range(len(row)):
+                if row[side] > side:
+                    unite(sets, kind[side], kind[row[side]])
+    count = 0
+    for side in range(len(sets)):
+        root = find(sets, side)
+        if component[root] < 0:
+            component[root] = count
+            count += 1
+        component[side] = component[root]
+    return count
+
+
+def component_costs(table: Table, components: Components) -> Array:
+    """What the table spends on each component. A module that spans several counts for the first."""
+    costs = np.zeros(len(components.bound), np.int64)
+    _add_costs(table, components.of_side, np.zeros(len(components.of_side), np.int64), costs)
+    return costs
+
+
+@kernel
+def _add_costs(table: Table, component: Array, seen: Array, costs: Array) -> None:
+    for node in range(1, len(table.inner)):
+        row, above = table.mate[node], table.mate[table.neighbours.members[table.neighbours.first[node]]]
+        for side in range(len(row)):
+            if row[side] != above[side] and min(row[side], above[side]) >= CAPPED and seen[side] != node:
+                costs[component[side]] += trace(row, above, side, seen, node, len(row) + 1)[0]
+
+
+def raise_by_tours(table: Table, components: Components, chosen: Array) -> None:
+    """A walk from leaf to leaf around the tree passes each branch twice, so half its length is a bound.
+
+    It holds for the paper's cost, in which a telomere is free. The components must have no copies.
+    """
+    leaves = np.flatnonzero(~table.inner)
+    size = int(np.diff(components.sides.first)[chosen].max(initial=0))
+    rows, local = np.empty((3, size), np.int32), np.empty(len(components.of_side), np.int32)
+    _tours(table.mate, leaves, components, chosen, rows, local, np.zeros(size, np.int64))
+
+
+@kernel
+def _tours(
+    mate: Array, leaves: Array, components: Components, chosen: Array, rows: Array, local: Array, seen: Array
+) -> None:
+    """Leaves with no adjacency in the component are left out. Row 0 keeps the first leaf, to close the tour."""
+    mark = 0
+    for component in chosen:
+        start = components.sides.first[component]
+        size = components.sides.first[component + 1] - start
+        for index in range(size):
+            local[components.sides.members[start + index]] = index
+        total, previous = 0, NONE
+        for turn in range(len(leaves) + 1):
+            current = 0 if previous < 0 or turn == len(leaves) else 2 if previous == 1 else 1
+            attached = turn == len(leaves)
+            if not attached:
+                for index in range(size):
+                    other = mate[leaves[turn], components.sides.members[start + index]]
+                    rows[current, index] = local[other] if other >= 0 else FREE
+                    attached = attached or other >= 0
+            if attached and previous >= 0:
+                mark += 1
+                for index in range(size):
+                    if seen[index] != mark:
+                        total += trace(rows[previous], rows[current], index, seen, mark, size + 1)[0]
+            previous = current if attached else previous
+        components.bound[component] = max(components.bound[component], (total + 1) // 2)

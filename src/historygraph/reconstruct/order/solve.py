@@ -1,0 +1,112 @@
+"""The order stage from start to end: vote, descend, bound, anneal what the bounds leave open."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from historygraph.reconstruct.order.components import Components, component_costs, raise_by_tours
+from historygraph.reconstruct.order.exact import solve_exactly
+from historygraph.reconstruct.order.moves import new_move
+from historygraph.reconstruct.order.search import Search, anneal, descend, new_search, open_circles
+from historygraph.reconstruct.order.table import Table, loose_sides, set_caps
+from historygraph.reconstruct.order.vote import vote
+from historygraph.runtime.arrays import Array
+
+# Work at effort 1. It is counted in steps and never in seconds, so that a seed gives one result.
+_EXACT_WORK = 1.5e9
+_ANNEALING_STEPS = 24_000_000
+_STEPS_PER_CELL = 6000  # at most, in one cooling, for each side in each ancestor
+_LONGEST_COOLING = 4_000_000
+_BATCH = 50_000  # sides between two looks at the clock
+
+
+@dataclass
+class Budget:
+    effort: float = 1.0
+    deadline: float | None = None  # on the clock of `time.monotonic`
+    cut_short: bool = False
+
+    def spent(self) -> bool:
+        self.cut_short = self.cut_short or (self.deadline is not None and time.monotonic() > self.deadline)
+        return self.cut_short
+
+
+def choose_orders(table: Table, components: Components, lengths: Array, seed: int, budget: Budget) -> None:
+    """Fill the ancestors' rows, and raise the components' bounds as far as can be proven."""
+    vote(table, lengths)
+    search = new_search(table, new_move(table), seed)
+    _descend(table, search, components, _gaps(table, components) != 0, budget)
+    chosen = np.flatnonzero((_gaps(table, components) > 0) & ~components.copied)
+    raise_by_tours(table, components, solve_exactly(table, components, chosen, _EXACT_WORK * budget.effort))
+    annealed = _anneal(table, search, components, budget)
+    open_circles(table)
+    _descend(table, search, components, annealed, budget)
+    set_caps(table)
+
+
+def vary_orders(table: Table, components: Components, seed: int) -> None:
+    """Wander from a finished table among orders that cost no more."""
+    search = new_search(table, new_move(table), seed)
+    sides = np.flatnonzero((component_costs(table, components) > 0)[components.of_side])
+    random = np.random.default_rng(seed)
+    for _ in range(4):
+        descend(table, search, random.permutation(sides), True)
+    open_circles(table)
+    set_caps(table)
+
+
+def _gaps(table: Table, components: Components) -> Array:
+    """How far each component is above its bound. The table prices copies loosely, so theirs count as open."""
+    set_caps(table)
+    costs = component_costs(table, components)
+    return np.where(
+        components.copied & (costs > 0), np.maximum(costs - components.bound, 1), costs - components.bound
+    )
+
+
+def _descend(table: Table, search: Search, components: Components, chosen: Array, budget: Budget) -> None:
+    """Sweep the chosen components and all loose ends, and then what changed, until nothing does."""
+    waiting = chosen[components.of_side]
+    waiting[loose_sides(table)] = True
+    small = np.diff(components.sides.first) < 1000
+    for _ in range(20):
+        sides = np.flatnonzero(waiting)
+        for start in range(0, len(sides), _BATCH):
+            if not budget.spent():
+                descend(table, search, sides[start : start + _BATCH], False)
+        if not search.changed.any():
+            break
+        stirred = np.zeros(len(small), np.bool_)
+        stirred[components.of_side[search.changed]] = True
+        waiting = (stirred & small)[components.of_side] | search.changed
+        beside = table.mate[:, search.changed]
+        waiting[beside[beside >= 0]] = True
+        search.changed[:] = False
+
+
+def _anneal(table: Table, search: Search, components: Components, budget: Budget) -> Array:
+    """Share the steps out by size, in rounds of short coolings and then longer ones."""
+    gaps = _gaps(table, components)
+    sizes = np.diff(components.sides.first)
+    cells = sizes * len(search.ancestors)
+    annealed = np.zeros(len(gaps), np.bool_)
+    left = _ANNEALING_STEPS * budget.effort
+    for share in (0.01, 0.1, 1, 1, 1, 1, 1, 1, 1, 1):
+        steps = (share * budget.effort * cells * np.minimum(_STEPS_PER_CELL, 4 * sizes**2 + 500)).astype(
+            np.int64
+        )
+        steps = np.minimum(steps, int(_LONGEST_COOLING * budget.effort))
+        chosen = np.flatnonzero((gaps > 0) & (steps >= 5 * cells))
+        chosen = chosen[np.argsort(-gaps[chosen] / steps[chosen], kind="stable")]
+        for component in chosen[np.cumsum(steps[chosen]) <= left].tolist():
+            if budget.spent():
+                return annealed
+            sides = components.sides.of(component)
+            saved = anneal(table, search, sides, int(steps[component]), int(gaps[component]))
+            gaps[component] -= saved
+            annealed[component] |= saved > 0
+            left -= steps[component]
+    return annealed

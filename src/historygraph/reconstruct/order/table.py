@@ -1,0 +1,127 @@
+"""All genomes' adjacencies as one table, by node of the species tree and side of a locus.
+
+The cost of a branch is the paper's: the two rows form paths and cycles, and one with `n` sides costs
+`ceil(n / 2) - 1`. A capped side has a partner outside the table, which makes an even path one dearer.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.graph import HistoryGraph
+from historygraph.model.threads import is_circular, thread_of, threads
+from historygraph.model.tree import Tree
+from historygraph.reconstruct.copies import Loci
+from historygraph.reconstruct.homologs import Homologs, node_genomes
+from historygraph.runtime.arrays import Array, Groups, offsets
+from historygraph.runtime.jit import helper, kernel
+
+# Entries other than a partner.
+CAPPED = -1  # a telomere, or an ancestor's unattached side that must be a junction
+FREE = -2  # unattached, and free to pair with anything
+ABSENT = -3  # the genome lacks the locus; as free as FREE
+
+
+class Table(NamedTuple):
+    mate: Array  # int32 by node and side
+    neighbours: Groups  # per node: its parent, unless it is the root, then its children
+    inner: Array  # per node: whether it is an ancestor, whose row we choose
+    cyclic: Array  # per locus: whether a leaf has it on a circle, so that an ancestor may
+    pinned: Array  # per locus: whether a duplication fixes its origin
+
+
+def leaf_table(graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci) -> Table:
+    """The leaves' rows, and in each ancestor the loci whose origin and some leaf it lies between."""
+    mate = np.full((len(tree), 2 * len(loci.tree)), ABSENT, np.int32)
+    genomes = node_genomes(graph, tree)
+    for node in range(len(tree) - 1, -1, -1):
+        if genomes[node] >= 0:
+            _copy_leaf(graph.partner, homologs.of_genome.of(genomes[node]), loci.of_vertex, mate[node])
+        if node:
+            _pass_up(mate[node], mate[tree.parent[node]], loci.origin, node)
+    cyclic = np.zeros(len(loci.tree), np.bool_)
+    if any(sequence.telomeres or graph.partner[sequence.first] >= 0 for sequence in graph.sequences):
+        paths = threads(graph)
+        cyclic[loci.of_vertex[is_circular(graph, paths)[thread_of(paths)]]] = True
+        nodes = graph.genome_nodes()
+        for thread, sequence in enumerate(graph.sequences):
+            for bit, side in ((1, sequence.first), (2, paths.of(thread)[-1] ^ 1)):
+                if sequence.telomeres & bit and graph.partner[side] < 0:
+                    mate[nodes[sequence.genome], 2 * loci.of_vertex[side >> 1] + (side & 1)] = CAPPED
+    around = [[above] * (above >= 0) + below for above, below in zip(tree.parent, tree.children, strict=True)]
+    neighbours = Groups(
+        offsets(np.array([len(nodes) for nodes in around])), np.concatenate(around).astype(np.int32)
+    )
+    inner = np.array([bool(below) for below in tree.children])
+    return Table(mate, neighbours, inner, cyclic, np.arange(len(loci.tree)) >= len(homologs.root))
+
+
+@kernel
+def _copy_leaf(partner: Array, vertices: Array, locus: Array, row: Array) -> None:
+    for vertex in vertices:
+        for end in range(2):
+            other = partner[2 * vertex + end]
+            row[2 * locus[vertex] + end] = FREE if other < 0 else 2 * locus[other >> 1] + (other & 1)
+
+
+@kernel
+def _pass_up(row: Array, above: Array, origin: Array, node: int) -> None:
+    for side in range(len(row)):
+        if row[side] != ABSENT and origin[side >> 1] != node:
+            above[side] = FREE
+
+
+@helper
+def trace(one: Array, other: Array, start: int, seen: Array, mark: int, limit: int) -> tuple[int, int]:
+    """The cost and the number of sides of the path or cycle through `start`, which are marked in `seen`.
+
+    The walk stops after `limit` sides.
+    """
+    seen[start] = mark
+    sides, capped = 1, False
+    for direction in range(2):
+        side, turn = np.int64(start), direction
+        while sides < limit:
+            following = other[side] if turn else one[side]
+            if following < 0:
+                capped = capped or following == CAPPED
+                break
+            if following == start:
+                return sides // 2 - 1, sides
+            side, turn = following, 1 - turn
+            seen[side] = mark
+            sides += 1
+    return (sides - 1) // 2 + (capped and sides % 2 == 0), sides
+
+
+def loose_sides(table: Table) -> Array:
+    """The sides that some ancestor has but leaves unattached."""
+    loose = np.zeros(table.mate.shape[1], np.bool_)
+    for node in np.flatnonzero(table.inner):
+        loose |= (table.mate[node] + 2).view(np.uint32) < 2
+    return np.flatnonzero(loose)
+
+
+def must_attach(table: Table, sides: Array, telomeres: bool) -> Array:
+    """By node, for each of `sides`: whether it is attached in two directions, so that lifts would pass through.
+
+    With `telomeres`, a leaf's telomere counts as attached.
+    """
+    rows = table.mate[:, sides]
+    attached = (rows >= 0) | (telomeres & (rows == CAPPED) & ~table.inner[:, None])
+    below, directions = attached.astype(np.int32), np.zeros(rows.shape, np.int32)
+    for node in range(len(rows) - 1, 0, -1):
+        above = table.neighbours.of(node)[0]
+        below[above] += below[node]
+        directions[above] += below[node] > 0
+    return np.asarray(directions + (below < below[0]) >= 2)
+
+
+def set_caps(table: Table) -> None:
+    """Cap exactly those unattached sides of ancestors that need it."""
+    sides = loose_sides(table)
+    rows = table.mate[:, sides]
+    loose = table.inner[:, None] & (rows < 0) & (rows != ABSENT)
+    table.mate[:, sides] = np.where(loose, np.where(must_attach(table, sides, True), CAPPED, FREE), rows)

@@ -1,0 +1,165 @@
+"""The five stages in a row: tree, copies, order, bases, close."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from historygraph.model.bounds import bounds, rearrangement_bound, substitution_bound
+from historygraph.model.graph import HistoryGraph
+from historygraph.model.lifting import Modules, modules
+from historygraph.model.result import Cost, Reconstruction, Weights
+from historygraph.model.tree import Tree
+from historygraph.reconstruct.ancestors import Ancestors, add_ancestors
+from historygraph.reconstruct.bases import Ties
+from historygraph.reconstruct.certificate import Proof, certify
+from historygraph.reconstruct.copies import Loci, assign_loci
+from historygraph.reconstruct.finish import add_bases, add_bridges, complete
+from historygraph.reconstruct.homologs import Homologs, find_homologs, is_stars, node_genomes
+from historygraph.reconstruct.junctions import add_duplication_points
+from historygraph.reconstruct.order.components import Components, find_components
+from historygraph.reconstruct.order.solve import Budget, choose_orders
+from historygraph.reconstruct.order.table import Table, leaf_table
+from historygraph.reconstruct.sankoff import HEAVIEST
+from historygraph.reconstruct.species_tree import settle_tree, tie_lengths
+from historygraph.runtime.errors import InputError
+from historygraph.runtime.run import Run
+from historygraph.runtime.spool import release
+
+
+@dataclass
+class Problem:
+    """An imported graph on its settled tree."""
+
+    graph: HistoryGraph
+    homologs: Homologs
+    tree: Tree
+    bias: float
+    weights: Weights
+
+    def ties(self, rule: int = HEAVIEST, seed: int = 0) -> Ties:
+        lengths = tie_lengths(self.tree)
+        nodes = [self.tree.index[name] for name in (*self.graph.genomes, *self.tree.ancestors)]
+        return Ties(0.01 * lengths[[*nodes, 0]], self.bias, rule, seed)
+
+
+@dataclass
+class Orders:
+    """The outcome of the copies and order stages."""
+
+    loci: Loci
+    table: Table
+    components: Components
+    proof: Proof
+
+
+def reconstruct_ancestors(
+    graph: HistoryGraph,
+    *,
+    tree: Tree | None = None,
+    outgroup: Sequence[str] = (),
+    weights: Weights = Weights(),  # noqa: B008
+    seed: int = 0,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    run: Run | None = None,
+) -> Reconstruction:
+    """The cheapest AVG that we find for the genomes of `graph` along a species tree.
+
+    The tree is `tree`, or else the graph's own, or else inferred. A graph that holds its ancestors
+    already is only completed. `effort` scales the search, and `time_limit` cuts it short.
+    """
+    run = run or Run()
+    budget = Budget(effort, None if time_limit is None else time.monotonic() + time_limit)
+    if has_ancestors(graph):
+        if tree is not None or outgroup:
+            raise InputError(
+                "this graph keeps its own ancestors, so its tree cannot be changed. Import it again."
+            )
+        return _completed(graph, seed, run)
+    problem = pose(graph, tree, outgroup, weights, run)
+    orders = [find_orders(problem, seed, budget, run)]
+    proof = orders[0].proof
+    # No name here holds the table, the largest part of the orders, while the bases are reconstructed.
+    result = finish(problem, place_ancestors(problem, orders.pop(), run), proof, problem.ties(), seed, run)
+    if budget.cut_short:
+        run.notice("the time limit cut the search short, so another run may give another result")
+    return result
+
+
+def has_ancestors(graph: HistoryGraph) -> bool:
+    return any(map(graph.is_ancestor, range(len(graph.genomes)))) or not is_stars(graph)
+
+
+def pose(
+    graph: HistoryGraph, tree: Tree | None, outgroup: Sequence[str], weights: Weights, run: Run
+) -> Problem:
+    if len(graph.genomes) < 2:
+        held = f"one genome, {graph.genomes[0]}" if graph.genomes else "no genomes"
+        raise InputError(
+            f"there is nothing to reconstruct: the input holds {held}, and ancestors need two or more"
+        )
+    with run.stage("settling the tree"):
+        homologs = find_homologs(graph)
+        settled, bias = settle_tree(graph, homologs, tree or graph.tree, outgroup, run)
+    return Problem(graph, homologs, settled, bias, weights)
+
+
+def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders:
+    graph, homologs, tree = problem.graph, problem.homologs, problem.tree
+    with run.stage("matching copies"):
+        order = [genome for genome in node_genomes(graph, tree) if genome >= 0]
+        loci = assign_loci(graph, homologs, tree, order, problem.weights)
+    with run.stage("ordering ancestors"):
+        table = leaf_table(graph, homologs, tree, loci)
+        release(*graph.columns)
+        components = find_components(table, loci.tree, homologs.copied)
+        proof = Proof(components.of_side[: 2 * len(homologs.root)], components.bound, components.bound.copy())
+        choose_orders(table, components, tie_lengths(tree), seed, budget)
+    return Orders(loci, table, components, proof)
+
+
+def place_ancestors(problem: Problem, orders: Orders, run: Run) -> Ancestors:
+    with run.stage("building ancestors"):
+        ancestors = add_ancestors(
+            problem.graph, problem.homologs, problem.tree, orders.loci, orders.table, problem.weights
+        )
+        release(*problem.graph.columns)
+        return ancestors._replace(genome=add_duplication_points(*ancestors[:3]))
+
+
+def finish(
+    problem: Problem, ancestors: Ancestors, proof: Proof, ties: Ties, seed: int, run: Run
+) -> Reconstruction:
+    draft = ancestors.draft
+    with run.stage("reconstructing bases"):
+        labeled = add_bases(draft, len(problem.graph), ancestors.genome, ties, run)
+    with run.stage("closing the history"):
+        add_bridges(draft, ancestors.genome, labeled.excess)
+    cost, found = _cost(draft.graph, run)
+    certificate = certify(proof, found)
+    bound = Cost(labeled.substitutions, certificate.bound)
+    total = problem.weights.total(cost)
+    details = {
+        "gap": round(1 - problem.weights.total(bound) / total, 6) if total else 0.0,
+        "components": {"count": certificate.components, "optimal": certificate.proven},
+    }
+    return Reconstruction(draft.graph, cost, bound, cost == bound, seed, details)
+
+
+def _completed(graph: HistoryGraph, seed: int, run: Run) -> Reconstruction:
+    with run.stage("completing the given ancestors"):
+        given = bounds(graph, run)
+        avg = complete(graph, run) if given.ambiguity else graph
+    cost, bound = _cost(avg, run)[0], Cost(given.substitution.lower, given.rearrangement.lower)
+    return Reconstruction(avg, cost, bound, cost == bound, seed)
+
+
+def _cost(avg: HistoryGraph, run: Run) -> tuple[Cost, Modules]:
+    with run.stage("computing the cost"):
+        substitution, found = substitution_bound(avg, run), modules(avg)
+        rearrangement = rearrangement_bound(found)
+    if substitution.ambiguity or rearrangement.ambiguity:
+        raise AssertionError(f"the reconstruction is not an AVG: {substitution}, {rearrangement}")
+    return Cost(substitution.upper, rearrangement.upper), found
