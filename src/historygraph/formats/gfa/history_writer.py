@@ -10,6 +10,7 @@ import numpy as np
 from historygraph.formats.gfa.header import HISTORY, Header
 from historygraph.formats.gfa.printing import integer_tag, link_lines, sequence_field, text_tag
 from historygraph.formats.gfa.records import escape
+from historygraph.formats.gfa.segments import look_up
 from historygraph.formats.gfa.strings import Strings, decimals, join
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.threads import thread_epochs, thread_of, threads
@@ -69,8 +70,8 @@ class _Lines:
         gaps = self.graph.gaps
         if not len(gaps.side):
             return []
-        rows = np.minimum(np.searchsorted(gaps.side, sides), len(gaps.side) - 1)
-        found = gaps.side[rows] == sides
+        rows = look_up(gaps.side, sides)
+        found = rows >= 0
         bases = Strings(self.graph.bases, gaps.text[rows], gaps.length[rows])
         return [
             integer_tag(f"g{end}", np.where(found, bases.length, NONE)),

@@ -6,19 +6,96 @@ from dataclasses import replace
 
 import numpy as np
 
-from historygraph.formats.alignment import ImportOptions
-from historygraph.formats.gfa.header import read_header
+from historygraph.formats.alignment import Alignment, ImportOptions
+from historygraph.formats.gfa.annex import with_text
+from historygraph.formats.gfa.gfa2 import as_gfa1, is_gfa2
+from historygraph.formats.gfa.header import HISTORY, VARIATION, Header, read_header
 from historygraph.formats.gfa.history_reader import history_graph
+from historygraph.formats.gfa.paths import read_paths
 from historygraph.formats.gfa.records import Table, without_blanks
+from historygraph.formats.gfa.segments import Segments, read_segments
+from historygraph.formats.gfa.stretches import cut_paths
+from historygraph.formats.gfa.strings import join
+from historygraph.formats.gfa.variation import align_paths
+from historygraph.formats.segmentation import build_graph
 from historygraph.formats.text import Readable, chunks, open_input
-from historygraph.model.graph import HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
 
 def read_gfa(source: Readable, options: ImportOptions, run: Run) -> HistoryGraph:
+    """The graph of a GFA, with the file's own text in its annex."""
+    with run.stage("reading the GFA"):
+        table = _read_table(source, run)
+        text, header = table.text, read_header(table)
+        if header.flavour == HISTORY:
+            return with_text(_read_history(table, header, options, run), text, history=True)
+        found = _read_variation(table, header, options, run)
+    del table
+    graph = build_graph(found, options, run) if isinstance(found, Alignment) else found
+    return with_text(graph, text)
+
+
+def _read_table(source: Readable, run: Run) -> Table:
     spool = run.spool()
     with open_input(source, accept=("gfa",)) as file:
         for chunk in chunks(file):
             spool.append(np.frombuffer(without_blanks(chunk.data), np.uint8))
-    table = Table(spool.finish(), file.path)
-    return replace(history_graph(table, read_header(table)), annex={"history_gfa": table.text})
+    return Table(spool.finish(), file.path)
+
+
+def _read_history(table: Table, header: Header, options: ImportOptions, run: Run) -> HistoryGraph:
+    graph = history_graph(table, header)
+    _notice_unused(table, "HSL", run)
+    if replace(options, alleles=False, ancestors="drop", skip_invalid=False) != ImportOptions():
+        run.notice("a history GFA is taken as it stands. Of the options, only --alleles applies to it.")
+    return replace(graph, alleles=graph.alleles or options.alleles)
+
+
+def _read_variation(
+    table: Table, header: Header, options: ImportOptions, run: Run
+) -> Alignment | HistoryGraph:
+    if is_gfa2(table, header.version):
+        _notice_unused(table, "HSEGO", run)
+        table = as_gfa1(table)
+    table.require_kinds()
+    segments = read_segments(table)
+    if not len(segments):
+        raise InputError("it has no S lines, so there is nothing to reconstruct. Check the file.", table.path)
+    _notice_unused(table, "HSLJPW", run)
+    if header.flavour != VARIATION and segments.records.tag("pa").length.any():
+        run.notice("segments have pa tags. If this is a history GFA, add hg:Z:history to its H line.")
+    paths = read_paths(segments, header.flavour == VARIATION)
+    stretches = cut_paths(paths, segments, options.skip_invalid, run)
+    if not len(stretches.path):
+        run.notice(
+            "the graph has no paths, so it holds no genomes. It can be exported, but not reconstructed."
+        )
+        return _lone_segments(segments)
+    tree = options.tree or header.tree
+    alignment = align_paths(
+        segments, paths, stretches, {*options.genomes, *(tree.names if tree else ())}, run
+    )
+    alignment.tree = header.tree
+    return alignment
+
+
+def _notice_unused(table: Table, used: str, run: Run) -> None:
+    if kinds := table.kinds_besides(used):
+        run.notice(
+            f"lines of type {', '.join(kinds)} are not used. `hg export-gfa --imported` gives them back."
+        )
+
+
+def _lone_segments(segments: Segments) -> HistoryGraph:
+    """Each segment as a branch-tree of one vertex. Without paths, no link is known to be an adjacency."""
+    labels, count = join(segments.sequence), len(segments)
+    return HistoryGraph(
+        parent=np.full(count, NONE, np.int32),
+        partner=np.full(2 * count, NONE, np.int32),
+        label=np.where(labels.length > 0, labels.start, NONE),
+        length=labels.length.astype(np.int32),
+        genome=np.full(count, NONE, np.int32),
+        bases=labels.pool,
+    )

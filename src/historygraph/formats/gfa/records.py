@@ -94,9 +94,7 @@ class Table:
         """The lines of one kind. Overlaps may be left out, except where a truncation would cut them."""
         lines = np.flatnonzero(self.kind == ord(kind))
         names = _FIELDS[kind]
-        records = Records(
-            self, lines, self.first[lines], self.first[lines + 1] - self.first[lines], len(names)
-        )
+        records = Records(self, kind, lines, self.first[lines], self.first[lines + 1] - self.first[lines])
         needed = len(names) - ((kind in "LP") & (lines != self.last_line))
         records.refuse(
             records.count <= needed,
@@ -110,13 +108,13 @@ class Table:
 
 @dataclass(frozen=True)
 class Records:
-    """Lines of one kind. Field 0 is their letter, and tags follow field `positional`."""
+    """Lines of one kind. Field 0 is their letter, and tags follow the fields that they must have."""
 
     table: Table
+    kind: str
     lines: Array
     first: Array
     count: Array
-    positional: int
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -135,9 +133,10 @@ class Records:
     @cached_property
     def _tags(self) -> tuple[Array, Array, Strings]:
         """Each tag's row, its two-byte name as a number, and its value."""
-        counts = np.maximum(self.count - self.positional - 1, 0)
+        fixed = 1 + len(_FIELDS[self.kind])
+        counts = np.maximum(self.count - fixed, 0)
         rows = np.repeat(np.arange(len(self)), counts)
-        skipped = self.first + self.positional + 1 - offsets(counts)[:-1]
+        skipped = self.first + fixed - offsets(counts)[:-1]
         tags = self.table.fields(skipped[rows] + np.arange(len(rows)))
         rows, tags = rows[tags.length > 0], tags.take(tags.length > 0)
         text, start = tags.pool, tags.start

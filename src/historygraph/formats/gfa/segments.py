@@ -11,7 +11,8 @@ from historygraph.formats import limits
 from historygraph.formats.gfa.records import LETTERS, Records, Table
 from historygraph.formats.gfa.strings import Index, Strings
 from historygraph.formats.text import excerpt
-from historygraph.runtime.arrays import Array
+from historygraph.model.graph import NONE
+from historygraph.runtime.arrays import Array, Groups
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,35 @@ def no_such_segment(name: str) -> str:
 
 def link_keys(one: Array, other: Array) -> Array:
     """One int64 for each pair of sides, the same in either order."""
-    return np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
+    keys = np.minimum(one, other).astype(np.int64)
+    keys <<= 32
+    keys |= np.maximum(one, other)
+    return keys
 
 
 def link_sides(keys: Array) -> tuple[Array, Array]:
     return keys >> 32, keys & 0xFFFFFFFF
+
+
+def step_keys(paths: Groups) -> Array:
+    """For each step the key of the link that leads to it; NONE for the first step of a path."""
+    keys = np.empty(len(paths.members), np.int64)
+    keys[1:] = link_keys(paths.members[:-1] ^ 1, paths.members[1:])
+    keys[paths.first[paths.first < len(keys)]] = NONE
+    return keys
+
+
+def distinct(values: Array) -> Array:
+    """The values that are not negative, sorted and once each. On integers this outruns `np.unique`."""
+    values = np.sort(values)
+    values = values[np.searchsorted(values, 0) :]
+    return values[np.append(True, values[1:] != values[:-1])] if len(values) else values
+
+
+def look_up(keys: Array, wanted: Array) -> Array:
+    """The place of each wanted value in the sorted `keys`, or NONE."""
+    places = np.searchsorted(keys, wanted)
+    return np.where(np.append(keys, -2)[places] == wanted, places, NONE)
 
 
 def read_segments(table: Table) -> Segments:

@@ -1,0 +1,32 @@
+"""The text of an imported GFA, which its graph keeps so that nothing in it is lost."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import BinaryIO
+
+from historygraph.model.graph import HistoryGraph
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.spool import CHUNK_BYTES, release
+
+_VARIATION, _HISTORY = "gfa", "history_gfa"
+
+
+def with_text(graph: HistoryGraph, text: Array, *, history: bool = False) -> HistoryGraph:
+    return replace(graph, annex={**graph.annex, _HISTORY if history else _VARIATION: text})
+
+
+def has_text(graph: HistoryGraph) -> bool:
+    return _VARIATION in graph.annex or _HISTORY in graph.annex
+
+
+def lacks_paths(graph: HistoryGraph) -> bool:
+    """Whether the graph is from a GFA that has segments and links only."""
+    return _VARIATION in graph.annex and not graph.genomes
+
+
+def write_text(graph: HistoryGraph, file: BinaryIO) -> None:
+    text = graph.annex[_VARIATION if _VARIATION in graph.annex else _HISTORY]
+    for start in range(0, len(text), CHUNK_BYTES):
+        file.write(text[start : start + CHUNK_BYTES].data)
+        release(text)

@@ -1,0 +1,199 @@
+"""The graph of columns beside an ear, as far as an alignment of the ear could reach.
+
+A column is a set of bases that are homologous, and it is named by the earliest of them. The
+neighbourhood starts at everything that leads into the ear and stops at the ear's own two flanks.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.runtime.arrays import Array, Groups
+from historygraph.runtime.jit import helper
+
+MAX_NODES = 4096
+_MAX_EDGES = 4 * MAX_NODES
+_SLACK = 32  # columns searched beyond twice the length of the bases to align
+
+
+class ColumnGraph(NamedTuple):
+    code: Array  # per base: 0 to 3, or UNKNOWN
+    segment: Array  # per base
+    start: Array  # per segment, and one more
+    links: Groups  # per side: the oriented bases that follow it
+    column: Array  # per base: the oriented earliest base of its column
+    ring: Array  # per base: the next base of its column, in a circle
+    carried: Array  # per segment: whether the genome at hand visits it
+
+
+class Window(NamedTuple):
+    """What is left of an ear, read from one of its ends. All but the counts are oriented bases."""
+
+    first: int
+    last: int
+    size: int
+    width: int  # how many of its bases are aligned at a time
+    before: int  # or NONE
+    after: int
+    known: int  # the bases before this one were visited before the ear
+
+
+class Neighbourhood(NamedTuple):
+    """Node 0 stands for all that leads into the ear. The arrays are used again for each ear."""
+
+    slot: Array  # per oriented base: the node of that column, or 0
+    column: Array  # per node
+    depth: Array
+    first: Array  # per node: where its successors start in `edges`
+    edges: Array
+    found: Array  # room for the successors of one column
+    order: Array  # the nodes, each after all that lead to it, cycles aside
+    rank: Array  # per node: its place in `order`
+    cursor: Array  # per node: its next edge in the depth-first search
+    low: Array  # per node: it may be aligned to the bases of the window from `low` up to `high`
+    high: Array
+    usable: Array  # per node: whether an alignment may pass through it
+    closes: Array  # per node: whether it leads to something that the ear leads to
+
+    @classmethod
+    def sized(cls, bases: int) -> Neighbourhood:
+        sizes = dict.fromkeys(cls._fields[1:], MAX_NODES + 1) | {"edges": _MAX_EDGES, "found": _MAX_EDGES}
+        return cls(np.zeros(2 * bases, np.int16), *(np.zeros(size, np.int64) for size in sizes.values()))
+
+
+@helper
+def column_of(graph: ColumnGraph, base: int) -> int:
+    return base if base < 0 else graph.column[base >> 1] ^ (base & 1)
+
+
+@helper
+def stride(base: int) -> int:
+    """What to add to an oriented base for the next one along its segment."""
+    return 2 - 4 * (base & 1)
+
+
+@helper
+def _ends_segment(graph: ColumnGraph, base: int) -> bool:
+    segment = graph.segment[base >> 1]
+    return base == 2 * graph.start[segment] + 1 or base == 2 * graph.start[segment + 1] - 2
+
+
+@helper
+def branches(graph: ColumnGraph, base: int) -> bool:
+    """Whether paths part after an oriented base."""
+    side = 2 * graph.segment[base >> 1] + 1 - (base & 1)
+    return _ends_segment(graph, base) and graph.links.first[side + 1] - graph.links.first[side] > 1
+
+
+@helper
+def _follow(graph: ColumnGraph, column: int, out: Array, count: int) -> int:
+    """Append the columns that follow an oriented column to `out`, as far as there is room."""
+    member = column >> 1
+    while count < len(out):
+        base = 2 * member + ((graph.column[member] ^ column) & 1)
+        if _ends_segment(graph, base):
+            side = 2 * graph.segment[member] + 1 - (base & 1)
+            for link in range(graph.links.first[side], graph.links.first[side + 1]):
+                if count < len(out):
+                    out[count] = column_of(graph, graph.links.members[link])
+                    count += 1
+        else:
+            out[count] = column_of(graph, base + stride(base))
+            count += 1
+        member = np.int64(graph.ring[member])  # type: ignore[assignment]
+        if member == column >> 1:
+            break
+    return count
+
+
+@helper
+def explore(graph: ColumnGraph, window: Window, near: Neighbourhood) -> int:
+    """Fill `near` for a window, and return its number of nodes."""
+    count = _search(graph, window, near)
+    for node in range(count):
+        near.cursor[node] = 0
+    for index in range(_follow(graph, window.last, near.found, near.first[0])):
+        near.cursor[near.slot[near.found[index]]] = 1
+    for node in range(count):
+        near.closes[node] = 0
+        for edge in range(near.first[node], near.first[node + 1]):
+            near.closes[node] |= near.cursor[near.edges[edge]]
+        if node:
+            near.slot[near.column[node]] = 0
+    _sort(near, count)
+    _restrict(window, near, count)
+    return count
+
+
+@helper
+def _search(graph: ColumnGraph, window: Window, near: Neighbourhood) -> int:
+    """Breadth first. An edge holds a column when it is found, and that column's node once it has one."""
+    before, after = column_of(graph, window.before), column_of(graph, window.after)
+    count, node, filled = 1, 0, near.first[0]
+    while node < count:
+        column, end = near.column[node], filled
+        is_flank = node > 0 and (column == before or column == after)
+        near.usable[node] = node == 0 or (column >> 1 < window.known and not is_flank)
+        if node == 0:
+            for index in range(_follow(graph, window.first ^ 1, near.found, filled)):
+                end = _follow(graph, near.found[index] ^ 1, near.edges, end)
+        elif not is_flank and near.depth[node] <= 2 * window.width + _SLACK:
+            end = _follow(graph, column, near.edges, end)
+        for edge in range(filled, end):
+            column = near.edges[edge]
+            if not near.slot[column] and count < MAX_NODES:
+                near.slot[column], near.column[count], near.depth[count] = count, column, near.depth[node] + 1
+                count += 1
+            is_new = near.slot[column] > 0
+            for earlier in range(near.first[node], filled):
+                is_new = is_new and near.edges[earlier] != near.slot[column]
+            if is_new:
+                near.edges[filled] = near.slot[column]
+                filled += 1
+        node += 1
+        near.first[node] = filled
+    return count
+
+
+@helper
+def _sort(near: Neighbourhood, count: int) -> None:
+    """Depth first. Finished nodes fill `order` from the back, while its front is the stack."""
+    for node in range(count):
+        near.cursor[node], near.rank[node] = near.first[node], -1
+    near.order[0] = near.rank[0] = 0
+    top, done = 0, count
+    while top >= 0:
+        node = near.order[top]
+        if near.cursor[node] < near.first[node + 1]:
+            target = near.edges[near.cursor[node]]
+            near.cursor[node] += 1
+            if near.rank[target] < 0:
+                top += 1
+                near.order[top], near.rank[target] = target, 0
+        else:
+            top -= 1
+            done -= 1
+            near.order[done], near.rank[node] = node, done
+
+
+@helper
+def _restrict(window: Window, near: Neighbourhood, count: int) -> None:
+    """A column cannot be homologous to a base that comes before or after it on some walk."""
+    for node in range(count):
+        place = (near.column[node] - window.first) // stride(window.first)
+        inside = node > 0 and (near.column[node] ^ window.first) & 1 == 0 and 0 <= place < window.size
+        near.low[node], near.high[node] = (place + 1, place) if inside else (0, window.size)
+    for rank in range(count):
+        node = near.order[rank]
+        for edge in range(near.first[node], near.first[node + 1]):
+            target = near.edges[edge]
+            if near.rank[target] > rank:
+                near.low[target] = max(near.low[target], near.low[node])
+    for rank in range(count - 1, -1, -1):
+        node = near.order[rank]
+        for edge in range(near.first[node], near.first[node + 1]):
+            target = near.edges[edge]
+            if near.rank[target] > rank:
+                near.high[node] = min(near.high[node], near.high[target])

@@ -1,0 +1,231 @@
+"""A history graph as a variation graph, whose paths spell the FASTA records of its genomes."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import BinaryIO
+
+import numpy as np
+
+from historygraph.formats.fasta import Record, fasta_records
+from historygraph.formats.gfa.header import VARIATION, Header
+from historygraph.formats.gfa.path_names import pansn_fields
+from historygraph.formats.gfa.printing import integer_tag, link_lines, text_tag
+from historygraph.formats.gfa.records import escape
+from historygraph.formats.gfa.segments import distinct, link_keys, link_sides
+from historygraph.formats.gfa.splitting import Splitting
+from historygraph.formats.gfa.strings import Strings, decimals, join, symbols
+from historygraph.model.dna import CODE, COMPLEMENT, LETTERS
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.summary import find_genome
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.jit import kernel
+from historygraph.runtime.run import Run
+from historygraph.runtime.spool import CHUNK_BYTES, release
+
+_NEAR = 16  # links to a segment that lies at most this far ahead take one bit each
+_LINES_AT_ONCE = 1 << 18
+_OLDEST, _YOUNGEST = np.array([(0x2C, 0x3E, 0x91), (0xF5, 0xA6, 0x23)])  # blue to orange
+
+
+def write_gfa(
+    graph: HistoryGraph,
+    file: BinaryIO,
+    *,
+    walks: bool = False,
+    ancestors: Collection[str] | None = None,
+    colours: bool = False,
+    run: Run | None = None,
+) -> None:
+    """Write the leaves and the named `ancestors`, by default all of them, as paths.
+
+    `walks` gives the W lines of GFA 1.1. `colours` marks each segment with the first epoch that has it.
+    """
+    graph, records = _records(graph, ancestors)
+    splitting = Splitting(graph, np.array([record.first for record in records], np.int32))
+    if splitting.ambiguous and run:
+        run.notice(f"{splitting.ambiguous:,} IUPAC codes are written as N. `--history` keeps them.")
+    links, epochs = _Links(splitting.size), _Epochs(splitting.size if colours else 0, records)
+    for thread, record in enumerate(records):
+        for steps in _linked_steps(splitting, thread, record):
+            links.add(steps)
+            epochs.add(steps, record)
+    file.write(Header("1.1" if walks else "1.0", VARIATION, graph.tree).line())
+    _write_segments(splitting, epochs, file)
+    for keys in links.keys():
+        file.write(link_lines(*link_sides(keys), _ids).pool.data)
+    sizes = {sequence.first: sequence.size for sequence in graph.sequences}
+    for thread, (record, opening) in enumerate(zip(records, _openings(records, walks), strict=True)):
+        file.write(opening.encode())
+        for number, steps in enumerate(splitting.walk(thread)):
+            file.write(_step_text(steps, walks)[0 if walks or number else 1 :].data)
+        file.write(_closing(record, sizes.get(record.first, NONE), walks).encode())
+
+
+def least_size(graph: HistoryGraph) -> int:
+    """Bytes that the GFA needs for its longest gap, which a tiny input can make huge."""
+    return int(graph.gaps.length[graph.partner[graph.gaps.side] >= 0].max(initial=0))
+
+
+def _records(graph: HistoryGraph, ancestors: Collection[str] | None) -> tuple[HistoryGraph, list[Record]]:
+    """The leaves and then the ancestors, and the graph whose labels they spell."""
+    for name in ancestors or ():
+        if not graph.is_ancestor(find_genome(graph, name)):
+            raise HistoryGraphError(f"{name} is a leaf, and every leaf is written. Name an ancestor.")
+    speller, records = fasta_records(graph, leaves=True)
+    has_ancestors = not graph.genomes or any(map(graph.is_ancestor, range(len(graph.genomes))))
+    if ancestors or (ancestors is None and has_ancestors):
+        records += fasta_records(graph, genomes=ancestors or ())[1]
+    spelled = replace(graph, label=speller._text.label, length=speller._text.length)
+    return spelled, [record for record in records if record.length]
+
+
+def _ids(segments: Array) -> Strings:
+    return decimals(segments + 1)
+
+
+def _is_circular(record: Record) -> bool:
+    return record.fields["topology"] == "circular"
+
+
+def _linked_steps(splitting: Splitting, thread: int, record: Record) -> Iterator[Array]:
+    """Pieces of a walk that overlap by one step, so that each link lies within one of them."""
+    first = last = np.empty(0, np.int32)
+    for steps in splitting.walk(thread):
+        yield np.append(last, steps)
+        first, last = first if len(first) else steps[:1], steps[-1:]
+    if _is_circular(record):
+        yield np.append(last, first)
+
+
+class _Links:
+    """A set of links. Nearly all lead a short way forward, so they are kept as bits of their segment."""
+
+    def __init__(self, segments: int):
+        self.near = np.zeros(segments, np.uint16)
+        self.far = [np.empty(0, np.int64)]
+        self.unsorted = 0
+
+    def add(self, steps: Array) -> None:
+        keys = link_keys(steps[:-1] ^ 1, steps[1:])
+        self.far.append(keys[: _set_near(keys, self.near)].copy())
+        self.unsorted += len(self.far[-1])
+        if self.unsorted > max(len(self.far[0]), _LINES_AT_ONCE):
+            self.far, self.unsorted = [distinct(np.concatenate(self.far))], 0
+
+    def keys(self) -> Iterator[Array]:
+        """Every link once, in rising order."""
+        far = distinct(np.concatenate(self.far))
+        for low in range(0, len(self.near), _LINES_AT_ONCE):
+            bits = np.unpackbits(self.near[low : low + _LINES_AT_ONCE].view(np.uint8), bitorder="little")
+            segment, ahead = np.divmod(np.flatnonzero(bits) + low * _NEAR, _NEAR)
+            begin, end = np.searchsorted(far, (2 * low << 32, 2 * (low + _LINES_AT_ONCE) << 32))
+            yield np.sort(np.append(link_keys(2 * segment + 1, 2 * (segment + 1 + ahead)), far[begin:end]))
+
+
+@kernel
+def _set_near(keys: Array, near: Array) -> int:
+    """Moves the keys of the other links to the front, and counts them."""
+    count = 0
+    for key in keys:
+        one, other = key >> 32, key & 0xFFFFFFFF
+        if one & 1 and not other & 1 and other - one < 2 * _NEAR:
+            near[one >> 1] |= 1 << ((other - one) >> 1)
+        else:
+            keys[count] = key
+            count += 1
+    return count
+
+
+class _Epochs:
+    """The first epoch of each segment, and its colour. With no segments, it has no tags to give."""
+
+    def __init__(self, segments: int, records: list[Record]):
+        self.last = max(map(_epoch, records), default=0)
+        self.first = np.full(segments, self.last, np.int32)
+        shades = np.linspace(_OLDEST, _YOUNGEST, self.last + 1).round().astype(np.uint8)
+        self.colours = Strings.of(f"#{shade.tobytes().hex()}" for shade in shades)
+
+    def add(self, steps: Array, record: Record) -> None:
+        if len(self.first):
+            self.first[steps >> 1] = np.minimum(self.first[steps >> 1], _epoch(record))
+
+    def tags(self, segments: Array) -> list[Strings]:
+        if not len(self.first):
+            return []
+        return [
+            integer_tag("ep", self.first[segments]),
+            text_tag("CL", self.colours.take(self.first[segments])),
+        ]
+
+
+def _epoch(record: Record) -> int:
+    epoch = record.fields["epoch"]
+    return epoch if isinstance(epoch, int) else 0
+
+
+def _write_segments(splitting: Splitting, epochs: _Epochs, file: BinaryIO) -> None:
+    done = 0
+    for sequences in splitting.sequences():
+        segments = np.arange(done, done + sequences.size)
+        file.write(join(b"S\t", _ids(segments), b"\t", sequences, *epochs.tags(segments), b"\n").pool.data)
+        done += sequences.size
+    segments = np.arange(done, splitting.size)
+    tags = join(_ids(segments).where(segments < 0), *epochs.tags(segments)).texts()
+    gaps = zip(*(column.tolist() for column in splitting.gaps[1:]), strict=True)
+    for segment, gap, tag in zip(segments.tolist(), gaps, tags, strict=True):
+        file.write(b"S\t%d\t" % (segment + 1))
+        file.writelines(_gap_bases(splitting.graph.bases, *gap))
+        file.write(f"{tag}\n".encode())
+
+
+def _gap_bases(bases: Array, length: int, text: int, backward: bool) -> Iterator[bytes]:
+    for done in range(0, length, CHUNK_BYTES):
+        size = min(CHUNK_BYTES, length - done)
+        if text < 0:
+            yield b"N" * size
+            continue
+        start = text + (length - done - size if backward else done)
+        piece = bases[start : start + size]
+        yield LETTERS[CODE[COMPLEMENT[piece[::-1]] if backward else piece]].tobytes()
+        if size == CHUNK_BYTES:
+            release(bases)
+
+
+def _openings(records: list[Record], walks: bool) -> Iterator[str]:
+    """Each line up to its steps. A contig's name gets a number where it would not be unique."""
+    taken: dict[tuple[str, ...], int] = {}
+    for record in records:
+        sample, haplotype, stem = pansn_fields(str(record.fields.get("genome", record.name)), record.name)
+        contig = stem
+        while (sample, haplotype, contig) in taken:
+            taken[sample, haplotype, stem] += 1
+            contig = f"{stem}_{taken[sample, haplotype, stem]}"
+        taken[sample, haplotype, contig] = 1
+        start = int(str(record.fields.get("start", 0)))
+        end = start + record.length
+        if walks:
+            yield f"W\t{sample}\t{haplotype}\t{contig}\t{start}\t{end}\t"
+        else:
+            yield f"P\t{sample}#{haplotype}#{contig}{f':{start}-{end}' if start else ''}\t"
+
+
+def _step_text(steps: Array, walks: bool) -> Array:
+    if walks:
+        return join(symbols(b"><", steps & 1), _ids(steps >> 1)).pool
+    return join(b",", _ids(steps >> 1), symbols(b"+-", steps & 1)).pool
+
+
+def _closing(record: Record, size: int, walks: bool) -> str:
+    values = {
+        "ep:i": record.fields["epoch"],
+        "gn:Z": record.fields.get("genome"),
+        "pa:Z": record.fields.get("parent"),
+        "sn:Z": record.name,
+        "sl:i": size if size >= 0 else None,
+        "TP:Z": "circular" if _is_circular(record) else None,
+    }
+    tags = "".join(f"\t{name}:{escape(str(value))}" for name, value in values.items() if value is not None)
+    return f"{tags}\n" if walks else f"\t*{tags}\n"
