@@ -9,10 +9,11 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from historygraph.formats.output import FilePath, header_word, open_output
+from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.spelling import Speller
-from historygraph.model.summary import find_genome, genomes_in_order, lineage
+from historygraph.model.summary import find_genome, genomes_in_order, lineage, thread_name
 from historygraph.model.threads import event_depths, thread_of, threads
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
@@ -105,16 +106,16 @@ def _thread_records(graph: HistoryGraph, leaves: bool) -> tuple[Speller, list[Re
     labeled[thread[graph.label >= 0]] = True
     has_children[thread[graph.parent[graph.parent >= 0]]] = True
     chosen = np.flatnonzero(labeled & (has_children != leaves))
-    epochs = event_depths(graph, paths)[chosen]
-    order = np.argsort(epochs, kind="stable")
-    firsts = paths.members[paths.first[chosen[order]]].tolist()
-    speller = Speller(_with_inherited_labels(graph))
-    rows = zip(firsts, epochs[order].tolist(), speller.measure(firsts)[:, 0].tolist(), strict=True)
-    return speller, [
-        Record(f"thread.{graph.name_of(first >> 1)}", {"epoch": epoch, "topology": _topology(graph, first)},
-               first, length)
-        for first, epoch, length in rows
-    ]  # fmt: skip
+    epochs = event_depths(graph, paths)
+    chosen = chosen[np.argsort(epochs[chosen], kind="stable")]
+    firsts = paths.members[paths.first[chosen]].tolist()
+    speller, records = Speller(_with_inherited_labels(graph)), []
+    for index, first, length in zip(
+        chosen.tolist(), firsts, speller.measure(firsts)[:, 0].tolist(), strict=True
+    ):
+        fields = {"epoch": epochs[index], "topology": _topology(graph, first)}
+        records.append(Record(thread_name(graph, paths, index), fields, first, length))
+    return speller, records
 
 
 def _with_inherited_labels(graph: HistoryGraph) -> HistoryGraph:
@@ -122,12 +123,9 @@ def _with_inherited_labels(graph: HistoryGraph) -> HistoryGraph:
     tree, order, count = number_trees(graph.parent)
     labeled = order[graph.label[order] >= 0]
     trees, first = np.unique(tree[labeled], return_index=True)
-    source = np.where(graph.label >= 0, np.arange(len(graph)), graph.parent)
-    roots = order[:count]
-    source[roots] = roots
-    source[roots[trees]] = labeled[first]
-    while not np.array_equal(further := source[source], source):
-        source = further
+    stand_in = np.arange(len(graph))
+    stand_in[order[:count][trees]] = labeled[first]
+    source = stand_in[nearest_marked(graph.parent, graph.label >= 0)]
     length = np.where(graph.label[source] == NONE, graph.length, graph.length[source])
     return replace(graph, label=graph.label[source], length=length)
 

@@ -60,7 +60,7 @@ def write_true_ancestors(simulation: Simulation, file: BinaryIO) -> None:
 def write_true_events(simulation: Simulation, file: BinaryIO) -> None:
     """A TSV in the order in which the events were applied, with their cuts in the parent's coordinates."""
     tree = simulation.tree
-    file.write(b"branch\tepoch\tkind\tcost\tlength\tparent_breakpoints\n")
+    file.write(b"branch\tepoch\tkind\tdcj_cost\tlength\tparent_breakpoints\n")
     for node, genome in enumerate(simulation.genomes[1:], 1):
         parent = simulation.genomes[tree.parent[node]]
         names = [table_cell(parent.sequence_name(index)) for index in range(len(parent.edges) - 1)]

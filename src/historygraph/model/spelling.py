@@ -34,6 +34,7 @@ class Speller:
     """Spells threads of one graph. A thread is named by its first step, such as `Sequence.first`."""
 
     def __init__(self, graph: HistoryGraph):
+        self.graph = graph
         has_gap = np.zeros(len(graph), np.uint8)
         sides = np.concatenate((graph.gaps.side, graph.partner[graph.gaps.side]))
         sides = sides[sides >= 0]

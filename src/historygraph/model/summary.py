@@ -9,7 +9,7 @@ import numpy as np
 
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.spelling import Speller
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.errors import InputError
 
 
@@ -53,6 +53,18 @@ def find_genome(graph: HistoryGraph, name: str) -> int:
         hint = f"Did you mean {' or '.join(near)}?" if near else "`hg info` lists the genomes."
         raise InputError(f"there is no genome named {name!r}. {hint}")
     return graph.genomes.index(name)
+
+
+def has_ancestors(graph: HistoryGraph) -> bool:
+    """Whether the graph follows a tree, with genomes at its inner nodes."""
+    return any(graph.is_ancestor(genome) for genome in range(len(graph.genomes)))
+
+
+def thread_name(graph: HistoryGraph, paths: Groups, thread: int) -> str:
+    """The name of a thread's sequence. A thread of no genome is named after its first vertex."""
+    if thread < len(graph.sequences):
+        return graph.sequences[thread].name
+    return f"thread.{graph.name_of(int(paths.of(thread)[0]) >> 1)}"
 
 
 def lineage(graph: HistoryGraph, genome: str) -> tuple[int | None, str | None]:

@@ -90,7 +90,7 @@ class Branch:
         a, b, c, d = self.edges[[one, one + 1, other, other + 1]].tolist()
         x, y = self._random.randint([a + 1, c + 1], [b, d], dtype=np.int64).tolist()
         given, taken = ((-b, -x), (-y, -c)) if self._random.randint(2) else ((x, b), (y, d))
-        self._record(Kind.TRANSLOCATION, min(b - x, taken[1] - taken[0]), x, y)
+        self._record(Kind.TRANSLOCATION, max(min(x - a, b - x), min(y - c, d - y)), x, y)
         self._replace((x, b, [taken]), (c, y, [given]) if given[0] < 0 else (y, d, [given]))
 
     def _replace(self, *edits: tuple[int, int, list[Interval]]) -> None:

@@ -111,8 +111,27 @@ def _genomes(
         "events.tsv": partial(truth.write_true_events, simulation),
     }
     figures = {"applied": Cost(simulation.substitutions, simulation.rearrangements)._asdict()}
+    if history:
+        from historygraph.formats.gfa import write_history_gfa
+        from historygraph.model.bounds import bounds
+        from historygraph.reconstruct.finish import complete
+        from historygraph.simulate.history import true_history
+
+        avg = complete(true_history(simulation), run)
+        cost = bounds(avg, run)
+        figures["true_history"] = Cost(cost.substitution.upper, cost.rearrangement.upper)._asdict()
+        writers["history.maf"] = partial(truth.write_true_alignment, simulation, ancestors=True)
+        writers["history.gfa"] = partial(write_history_gfa, avg)
     return writers, figures
 
 
 def _paper(roots: int, seed: int) -> tuple[Writers, dict[str, Any]]:
-    raise click.UsageError("--paper is not available yet.")
+    from historygraph.formats.gfa import write_history_gfa
+    from historygraph.simulate.paper import simulate_paper
+
+    history, graph, cost = simulate_paper(roots, seed)
+    writers: Writers = {
+        "graph.gfa": partial(write_history_gfa, graph),
+        "history.gfa": partial(write_history_gfa, history),
+    }
+    return writers, {"true_history": cost._asdict()}

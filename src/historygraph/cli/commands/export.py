@@ -1,0 +1,64 @@
+"""`export-fasta` and `export-tree`."""
+
+from __future__ import annotations
+
+import click
+
+from historygraph.cli import options
+from historygraph.cli.app import hg
+from historygraph.cli.reading import read_store
+
+
+@hg.command("export-fasta")
+@options.store
+@options.out
+@click.option("--leaves", is_flag=True, help="Write the input genomes instead of the ancestors.")
+@click.option("--genomes", metavar="A,B,...", multiple=True, help="Write these genomes, ancestors or not.")
+def export_fasta(store: str, out: str | None, leaves: bool, genomes: tuple[str, ...]) -> None:
+    """Write the ancestors as FASTA, one record per thread. A .gz is bgzipped and indexed.
+
+    \b
+    Example:
+      hg export-fasta --out ancestors.fa.gz
+    """
+    from historygraph.formats import fasta
+    from historygraph.formats.names import read_genome_list
+    from historygraph.model.summary import has_ancestors
+
+    source, graph, protect, run = read_store(store, "latest")
+    names = [name for word in genomes for name in read_genome_list(word)]
+    if not (leaves or names or has_ancestors(graph) or source.has_reconstruction):
+        raise click.ClickException(f"{store} holds no ancestors yet. Run `hg reconstruct`, or add --leaves.")
+    records = fasta.export_fasta(graph, out, leaves, (*protect, *genomes), names)
+    if not records:
+        run.notice(
+            f"the graph has no labeled {'leaf' if leaves else 'ancestral'} thread, so the FASTA is empty"
+        )
+    if repeats := len(records) - len({record.name for record in records}):
+        run.notice(
+            f"{repeats:,} records repeat a name, as fragments of one sequence do. `genome=` and `start=` "
+            "tell them apart, but an index finds only the first of each name."
+        )
+
+
+@hg.command("export-tree")
+@options.store
+@options.out
+def export_tree(store: str, out: str | None) -> None:
+    """Write the species tree as Newick, with the ancestors' names and the branch lengths.
+
+    \b
+    Example:
+      hg export-tree --out tree.nwk
+    """
+    from historygraph.formats.newick import format_newick
+    from historygraph.formats.output import open_output
+
+    source, graph, protect, _ = read_store(store, "latest")
+    if graph.tree is None:
+        cause = (
+            "its reconstruction follows none" if source.has_reconstruction else "`hg reconstruct` infers one"
+        )
+        raise click.ClickException(f"{store} holds no tree: {cause}.")
+    with open_output(out, protect=protect) as file:
+        file.write(f"{format_newick(graph.tree)}\n".encode())
