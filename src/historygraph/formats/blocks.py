@@ -171,7 +171,7 @@ def _count_bases(data: Array, rows: Rows, bases: Array) -> None:
         gapped = data[rows.begin[row] : rows.end[row]]
         letters = gaps = 0
         for column in range(len(gapped)):
-            letters += np.uint8((gapped[column] | 32) - 97) < 26
+            letters += (gapped[column] | 32 >= 97) & (gapped[column] | 32 <= 122)
             gaps += gapped[column] == GAP
         bases[row] = letters if letters + gaps == len(gapped) else -1
 

@@ -108,7 +108,8 @@ def _ancestors(sources: Sequence[Source], of_source: list[str], trees: list[Tree
 def _chosen(leaves: set[str], ancestors: set[str], wanted: Sequence[str], run: Run) -> set[str]:
     if unknown := set(wanted) - leaves - ancestors:
         raise InputError(
-            f"--genomes names {with_near_matches(unknown, leaves)}, but the genomes found are {listing(leaves)}."
+            f"--genomes names {with_near_matches(unknown, leaves)}, "
+            f"but the genomes found are {listing(leaves)}. Correct the list."
         )
     if wanted and (others := leaves - set(wanted)):
         run.notice(f"--genomes leaves out {listing(others)}.")

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.formats.alignment import Source
 from historygraph.formats.blocks import Blocks, Rows, cut_blocks
-from historygraph.formats.limits import MAX_DIGITS
+from historygraph.formats.limits import MAX_DIGITS, MAX_TREE_TEXT
 from historygraph.formats.newick import parse_newick
-from historygraph.formats.parts import Part, join_parts
-from historygraph.formats.text import Chunk, Input, chunks, excerpt
+from historygraph.formats.parts import Invalid, Part, join_parts
+from historygraph.formats.text import Chunk, Input, chunks, count_lines, excerpt
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import helper, kernel
 from historygraph.runtime.run import Run
 
 # What a line is. The kinds from _UNKNOWN on are faults.
-_OTHER, _OPENING, _ROW, _UNKNOWN, _OUTSIDE, _MALFORMED = range(6)
+_OTHER, _ROW, _UNKNOWN, _OUTSIDE, _MALFORMED = range(5)
 _A, _S, _E, _I, _Q, _R, _HASH, _PLUS, _MINUS, _ZERO, _SPACE = b"aseiqr#+-0 "
 
+_FIELDS_AT_END = {b"a": math.inf, b"e": 7, b"i": 6, b"q": 3}  # that a last line must have
 _BLOCK_START = re.compile(rb"^[ \t]*[aA]\s", re.MULTILINE)
 _BROWSER_LINE = re.compile(rb"\s*(?:track|browser)\s", re.IGNORECASE)
 _TREE_COMMENT = re.compile(rb"#[ \t]*(hal|tba|roast)\b[^(\n]{0,200}(\(.*)", re.IGNORECASE)
@@ -43,8 +47,22 @@ class _Lines(NamedTuple):
 
 
 def read_maf(file: Input, skip_invalid: bool, run: Run) -> Part:
-    parts = run.map(_parse_chunk, chunks(file, _last_block_start), file.path, skip_invalid)
-    return join_parts(parts, skip_invalid, run)
+    ending = Invalid(skip_invalid)
+    parts = run.map(_parse_chunk, _chunks_of_blocks(file, ending), file.path, skip_invalid)
+    part = join_parts(parts, skip_invalid, run)
+    part.invalid.include(ending)
+    return part
+
+
+def _chunks_of_blocks(file: Input, ending: Invalid) -> Iterator[Chunk]:
+    """A row that is cut short shows by its size. Any other last line is checked here."""
+    chunk = Chunk(1, b"")
+    for chunk in chunks(file, _last_block_start):
+        yield chunk
+    words = chunk.data[chunk.data.rfind(b"\n", 0, -1) + 1 :].lower().split()
+    if words and len(words) < _FIELDS_AT_END.get(words[0], 0):
+        line = chunk.line + count_lines(chunk.data) - 1
+        ending.add(InputError("the file is truncated: it ends inside a block", file.path, line))
 
 
 def _last_block_start(data: bytes) -> int:
@@ -108,9 +126,10 @@ def take_header_tree(part: Part, header: bytes, path: str) -> None:
     found = _TREE_COMMENT.search(header)
     if found is None:
         return
-    newick = found[2].decode()
+    newick = found[2][: MAX_TREE_TEXT + 1].decode(errors="ignore")
     if found[1].lower() != b"hal":  # file names follow the tree
-        newick = newick[: newick.rfind(")") + 1]
+        depths = accumulate((letter == "(") - (letter == ")") for letter in newick)
+        newick = newick[: next((index + 1 for index, depth in enumerate(depths) if not depth), None)]
     try:
         part.alignment.tree = parse_newick(newick)
     except InputError as error:
@@ -183,7 +202,6 @@ def _scan(data: Array, edges: Array, lines: _Lines) -> None:
             letter = data[position] | 32 if _is_blank(data[position + 1]) else 0
             if letter == _A:
                 block, inside = block + 1, True
-                lines.kind[line] = _OPENING
             elif letter == _S:
                 sound = _scan_row(data, position + 1, end, lines, line)
                 lines.kind[line] = _MALFORMED if not sound else _ROW if inside else _OUTSIDE

@@ -23,6 +23,7 @@ _TOKEN = re.compile(
 )
 _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _SUPPORT = re.compile(rf"{_NUMBER}%?(?:/{_NUMBER}%?)*")
+_DECIMAL_COMMA = re.compile(r"0,[0-9]+\s*[,)]")
 _PLAIN_NAME = re.compile(r"[\w.|/+-][\w.|/+#-]*")
 
 
@@ -140,6 +141,10 @@ class _Parser:
             self._fail("a branch has two lengths. Quote a name that holds a colon.")
         if not re.fullmatch(_NUMBER, token) or not math.isfinite(float(token)):
             self._fail(f"{excerpt(token)} is not a branch length. Quote a name that holds a colon.")
+        if _DECIMAL_COMMA.match(self.text, self.offset):
+            self._fail(
+                "this looks like a length with a decimal comma. Write 0.5 for 0,5, or quote a leaf's number."
+            )
         self.lengths[self.node] = max(0.0, float(token))
 
     def _fail(self, cause: str) -> NoReturn:

@@ -16,8 +16,8 @@ from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
 _NOT_JUST_BASES = re.compile(rb"^[A-Za-z-]*(?:[^A-Za-z\n-].*)\n|^\n", re.MULTILINE)
-_RUN_LENGTH_TAG = re.compile(rb"run_length_encode_bases:1\b", re.IGNORECASE)
 _TAGS_OR_COMMENT = re.compile(rb"\s[@#]\s|\s#")
+_NOT_ENCODED = "the header says run_length_encode_bases, but this is not bases with counts"
 _FIELDS_OF_OPERATION = {b"i": 5, b"s": 5, b"d": 1, b"g": 2, b"G": 2}
 
 
@@ -50,17 +50,17 @@ class _Reader:
         for self.line, data in text.chunks(file):
             done = 0
             for found in _NOT_JUST_BASES.finditer(data):
-                self._add_columns(data[done : found.start()])
+                self._add_plain(data[done : found.start()])
                 yield from self._read_line(found[0].strip())
                 done = found.end()
-            self._add_columns(data[done:])
+            self._add_plain(data[done:])
             yield self._block()
 
     def _read_line(self, line: bytes) -> Iterator[list[Row]]:
         if not line or line.startswith(b"#"):
             if line[:4].lower() == b"#taf":  # also that of a file that was appended to another
                 yield self._block()
-                self.tracks, self.encoded = [], bool(_RUN_LENGTH_TAG.search(line))
+                self.tracks, self.encoded = [], b"run_length_encode_bases:1" in line.lower().split()
             if line and not self.tracks and len(self.header) < limits.MAX_TREE_TEXT:
                 self.header += line + b"\n"
             self.line += 1
@@ -70,6 +70,11 @@ class _Reader:
             yield self._block()
             self._apply(operations.split())
         self._add_columns((self._decoded(bases.split()) if self.encoded else bases.strip()) + b"\n")
+
+    def _add_plain(self, columns: bytes) -> None:
+        if columns and self.encoded:
+            self._fail(_NOT_ENCODED)
+        self._add_columns(columns)
 
     def _add_columns(self, columns: bytes) -> None:
         """Whole lines of bases, which must have one for each row."""
@@ -88,7 +93,7 @@ class _Reader:
     def _decoded(self, words: list[bytes]) -> bytes:
         bases, counts = words[::2], [self._number(word) for word in words[1::2]]
         if len(bases) != len(counts) or any(len(base) != 1 for base in bases):
-            self._fail("the header says run_length_encode_bases, but this is not bases with counts")
+            self._fail(_NOT_ENCODED)
         if sum(counts) != len(self.tracks):
             self._fail(f"the column has {sum(counts):,} characters, but there are {len(self.tracks):,} rows")
         return b"".join(base * count for base, count in zip(bases, counts, strict=True))

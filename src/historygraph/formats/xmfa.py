@@ -37,7 +37,7 @@ def read_xmfa(file: text.Input, skip_invalid: bool, run: Run) -> Part:
 
 
 class _Reader:
-    """While reading, a source's genome is its number in the file and its name is `number` or `number.contig`."""
+    """Until it is resolved, a source's genome is its number, and its name `number` or `number.contig`."""
 
     def __init__(self, path: str, invalid: Invalid):
         self.path, self.invalid = path, invalid

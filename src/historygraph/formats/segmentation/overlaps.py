@@ -13,7 +13,7 @@ import numpy as np
 
 from historygraph.formats import limits
 from historygraph.formats.segmentation.merging import CUT, UNSEEN, Walks, meet, settle
-from historygraph.formats.segmentation.placing import Rows, shared_starts
+from historygraph.formats.segmentation.placing import Rows, reach_of_earlier_rows
 from historygraph.runtime.arrays import Array, Groups, find, offsets, unite
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import kernel
@@ -33,10 +33,10 @@ class _Stretches(NamedTuple):
 
 def unite_overlaps(walks: Walks, run: Run) -> Walks:
     """The same homologies, in rows that do not overlap."""
-    shared, _ = shared_starts(walks.rows)
-    if not shared.any():
+    reach, _ = reach_of_earlier_rows(walks.rows)
+    if not reach.any():
         return walks
-    claims, owners, trimmed = _claims(walks, shared, run)
+    claims, owners, trimmed = _claims(walks, reach, run)
     touched = np.zeros(len(walks.run_length), np.bool_)
     touched[claims.step >> 1] = touched[owners.step >> 1] = True
     columns = offsets(np.where(touched, walks.run_length, 0))
@@ -50,7 +50,7 @@ def unite_overlaps(walks: Walks, run: Run) -> Walks:
             f"dropped the alignment of {dropped:,} base(s) that would be their own reverse complement."
         )
     pieces, run_length = _recut(sets, columns, _entry(trimmed, columns), walks.run_length)
-    return _rewritten(walks, shared, pieces, run_length)
+    return _rewritten(walks, reach, pieces, run_length)
 
 
 def _spread(first: Array, counts: Array) -> tuple[Array, Array]:
@@ -59,20 +59,20 @@ def _spread(first: Array, counts: Array) -> tuple[Array, Array]:
     return np.arange(len(which)) + (first - offsets(counts)[:-1])[which], which
 
 
-def _claims(walks: Walks, shared: Array, run: Run) -> tuple[_Stretches, _Stretches, _Stretches]:
+def _claims(walks: Walks, reach: Array, run: Run) -> tuple[_Stretches, _Stretches, _Stretches]:
     """Each claim on owned bases beside the owner's stretch, and the stretches that begin inside a step.
 
     Positions count the owned bases of the rows involved, so that each row is one interval.
     """
-    involved = (shared > 0) | np.roll(shared > 0, -1)
-    rows, shared = walks.rows.take(involved), shared[involved]
+    involved = (reach > 0) | np.roll(reach > 0, -1)
+    rows, reach = walks.rows.take(involved), reach[involved]
     counts = rows.last - rows.first
     run.require_memory(walks.memory() + _BYTES_PER_CLAIM * int(counts.sum()), "uniting overlapping rows")
     index, row = _spread(rows.first, counts)
     step = walks.steps[index]
     length = walks.run_length[step >> 1]
-    owned_from = offsets(rows.length - shared)[:-1]
-    begin = offsets(length)[:-1] + (owned_from - shared - offsets(rows.length)[:-1])[row]
+    owned_from = offsets(np.maximum(rows.length - reach, 0))[:-1]
+    begin = offsets(length)[:-1] + (owned_from - reach - offsets(rows.length)[:-1])[row]
     split = np.clip(owned_from[row], begin, begin + length)  # claimed before it, owned from it on
     claiming, owning = np.flatnonzero(split > begin), np.flatnonzero(split < begin + length)
     low = np.searchsorted(split[owning], begin[claiming], "right") - 1
@@ -113,7 +113,7 @@ def _unite(sets: Array, claims: Array, owners: Array, length: Array) -> int:
 
 
 def _recut(sets: Array, columns: Array, forced: Array, run_length: Array) -> tuple[Groups, Array]:
-    """Each old run as steps through new ones, and the lengths of all runs. Untouched runs keep their number."""
+    """Each old run as steps through new ones, and the lengths of all. Untouched runs keep their number."""
     touched = np.flatnonzero(np.diff(columns))
     forced = np.concatenate((forced, 2 * columns[touched], 2 * columns[touched + 1] - 1))
     neighbour = np.full(len(sets), UNSEEN, np.int32)
@@ -153,10 +153,10 @@ def _mark_openings(sets: Array, neighbour: Array, opens: Array) -> None:
         opens[column] = neighbour[find(sets, 2 * column)] < 0
 
 
-def _rewritten(walks: Walks, shared: Array, pieces: Groups, run_length: Array) -> Walks:
+def _rewritten(walks: Walks, reach: Array, pieces: Groups, run_length: Array) -> Walks:
     """The owned part of every row, as steps through the new runs."""
-    owning = shared < walks.rows.length
-    rows, shared = walks.rows.take(owning), shared[owning]
+    owning = reach < walks.rows.length
+    rows, shared = walks.rows.take(owning), reach[owning]
     first = np.zeros(len(shared) + 1, np.int64)
     old = walks._replace(rows=rows, run_length=run_length)
     _rewrite(old, shared, pieces, first, np.empty(0, np.int32))

@@ -77,32 +77,32 @@ def _measure(steps: Array, run_length: Array, first: Array, last: Array, length:
             length[row] += run_length[steps[index] >> 1]
 
 
-def shared_starts(rows: Rows) -> tuple[Array, Array]:
-    """For each sorted row, how many of its first bases an earlier row has too, and a row that has them."""
-    shared, holder = np.zeros(len(rows.start), np.int64), np.zeros(len(rows.start), np.int64)
-    _share(rows, shared, holder)
-    return shared, holder
+def reach_of_earlier_rows(rows: Rows) -> tuple[Array, Array]:
+    """For each sorted row, how far beyond its start the rows before it reach, and which of them does."""
+    reach, holder = np.zeros(len(rows.start), np.int64), np.zeros(len(rows.start), np.int64)
+    _reach(rows, reach, holder)
+    return reach, holder
 
 
 @kernel
-def _share(rows: Rows, shared: Array, holder: Array) -> None:
+def _reach(rows: Rows, reach: Array, holder: Array) -> None:
     """`furthest` is the row of this thread that reaches furthest so far."""
     furthest = 0
-    for row in range(1, len(shared)):
+    for row in range(1, len(reach)):
         if rows.thread[row] == rows.thread[furthest]:
-            reach = rows.start[furthest] + rows.length[furthest] - rows.start[row]
-            shared[row], holder[row] = max(0, min(reach, rows.length[row])), furthest
-        if shared[row] < rows.length[row]:
+            reach[row] = max(0, rows.start[furthest] + rows.length[furthest] - rows.start[row])
+            holder[row] = furthest
+        if reach[row] < rows.length[row]:
             furthest = row
 
 
 def _contradicting(rows: Rows, text: Array) -> Array:
     """The threads on which two rows give one position different letters."""
-    shared, holder = shared_starts(rows)
-    later = np.flatnonzero(shared)
-    earlier = holder[later]
+    reach, holder = reach_of_earlier_rows(rows)
+    later = np.flatnonzero(reach)
+    earlier, shared = holder[later], np.minimum(reach[later], rows.length[later])
     there = rows.text[earlier] + rows.start[later] - rows.start[earlier]
-    differences = first_differences(text, rows.text[later], text, there, shared[later], SAME_LETTER)
+    differences = first_differences(text, rows.text[later], text, there, shared, SAME_LETTER)
     return rows.thread[later[differences >= 0]]
 
 
