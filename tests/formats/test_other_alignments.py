@@ -86,7 +86,8 @@ def test_mauves_rows_spell_the_sequences_that_it_aligned(shared_data):
 
 
 def test_mauves_genomes_are_named_after_their_files(load):
-    xmfa = "#Sequence1File\tC:\\data\\E coli.gbk\n> 1:1-2 + x\nAC\n> 2:1-2 - /data/b.fa\nAC\n> 3:0-0 + c.fa\n--\n=\n"
+    xmfa = "#Sequence1File\tC:\\data\\E coli.gbk\n"
+    xmfa += "> 1:1-2 + x\nAC\n> 2:1-2 - /data/b.fa\nAC\n> 3:0-0 + c.fa\n--\n=\n"
     assert load(xmfa).genomes == ("E_coli", "b")
 
 

@@ -149,12 +149,8 @@ def main():
     if unknown := set(arguments.names) - known.keys():
         parser.error(f"there is no target {unknown.pop()}; there are {', '.join(known)}")
     print(f"Cases and findings go to {folder}")
-    return any(
-        [
-            _campaign(known[name], arguments.seed, arguments.seconds, folder)
-            for name in arguments.names or known
-        ]
-    )
+    names = arguments.names or known
+    return sum(_campaign(known[name], arguments.seed, arguments.seconds, folder) for name in names) > 0
 
 
 if __name__ == "__main__":

@@ -169,11 +169,12 @@ def _count_bases(data: Array, rows: Rows, bases: Array) -> None:
     """The letters of each row, or -1 if it holds anything but letters and gaps."""
     for row in range(len(bases)):
         gapped = data[rows.begin[row] : rows.end[row]]
-        letters = gaps = 0
+        gaps, stray = 0, False
         for column in range(len(gapped)):
-            letters += (gapped[column] | 32 >= 97) & (gapped[column] | 32 <= 122)
-            gaps += gapped[column] == GAP
-        bases[row] = letters if letters + gaps == len(gapped) else -1
+            gap, letter = gapped[column] == GAP, np.uint8((gapped[column] | 32) - 97) < np.uint8(26)
+            gaps += gap
+            stray |= gap == letter
+        bases[row] = -1 if stray else len(gapped) - gaps
 
 
 class _Walks(NamedTuple):

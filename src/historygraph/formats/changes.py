@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from historygraph.formats.genomes import with_near_matches
 from historygraph.formats.tables import Coded, Piece
 from historygraph.model.dna import reverse_complement
 from historygraph.model.graph import NONE, HistoryGraph
@@ -23,6 +22,7 @@ from historygraph.reconstruct.events import (
 )
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
+from historygraph.runtime.wording import with_near_matches
 
 _REGION = re.compile(r"(.+):(\d[\d,]{0,17})(?:-(\d[\d,]{0,17}))?")
 _EVERYTHING = 2**62

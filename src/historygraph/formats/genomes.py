@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from historygraph.formats.alignment import ImportOptions, Source
@@ -12,11 +11,11 @@ from historygraph.formats.names import genomes_of, longest_match, read_name_tabl
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
+from historygraph.runtime.wording import listing, with_near_matches
 
 _GRAPH_GENOME = "_MINIGRAPH_"  # Minigraph-Cactus hangs it in its tree as if it were a leaf
 _PLACEHOLDER = re.compile(rf"{_GRAPH_GENOME}|Consensus_.*|[aA]ncestral_sequences")
 _ANCESTOR = re.compile(r"Anc[0-9]+")
-_LISTED = 8
 
 
 class Genomes(NamedTuple):
@@ -55,24 +54,6 @@ def choose_genomes(
         )
     tree = tree and _pruned(tree, leaves | kept, set(of_source), run)
     return Genomes(of_source, tuple(sorted(leaves | kept)), frozenset(kept), tree)
-
-
-def listing(names: Iterable[str]) -> str:
-    """Some names for a message."""
-    names = sorted(names)
-    return ", ".join(names[:_LISTED]) + (
-        f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    )
-
-
-def with_near_matches(names: Collection[str], candidates: Collection[str]) -> str:
-    """A listing that suggests, for each name, the candidates that may have been meant."""
-    folded = {candidate.casefold(): candidate for candidate in sorted(candidates)}
-    notes = {}
-    for name in sorted(names)[:_LISTED]:
-        near = [folded[match] for match in difflib.get_close_matches(name.casefold(), folded, 2, 0.5)]
-        notes[name] = f" (did you mean {' or '.join(near)}?)" if near else ""
-    return listing(name + notes.get(name, "") for name in names)
 
 
 def _renamed(tree: Tree, table: dict[str, str]) -> Tree:

@@ -66,11 +66,11 @@ def _chunks_of_blocks(file: Input, ending: Invalid) -> Iterator[Chunk]:
 
 
 def _last_block_start(data: bytes) -> int:
-    for window in (1 << 14, 1 << 18, len(data)):
-        starts = [found.start() for found in _BLOCK_START.finditer(data, max(0, len(data) - window))]
-        if starts:
-            return starts[-1]
-    return -1
+    """The search by pattern is slow, and only an unusual file needs it."""
+    start = data.rfind(b"\na") + 1
+    if start and _BLOCK_START.match(data, start):
+        return start
+    return max((found.start() for found in _BLOCK_START.finditer(data)), default=-1)
 
 
 def _parse_chunk(path: str, skip_invalid: bool, chunk: Chunk) -> Part:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.formats.alignment import ImportOptions, Source
-from historygraph.formats.genomes import Genomes, choose_genomes, listing
+from historygraph.formats.genomes import Genomes, choose_genomes
 from historygraph.formats.orders_syntax import Chromosome, parse_orders
 from historygraph.formats.text import Readable, lines, open_input
 from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
+from historygraph.runtime.wording import listing
 
 _NAMES, _ROOTS = "marker_names", "marker_roots"
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.spelling import Speller
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.errors import InputError
+from historygraph.runtime.wording import with_near_matches
 
 
 class GenomeStatistics(NamedTuple):
@@ -49,9 +49,8 @@ def genomes_in_order(graph: HistoryGraph) -> list[int]:
 def find_genome(graph: HistoryGraph, name: str) -> int:
     """The number of the genome that a user named."""
     if name not in graph.genomes:
-        near = get_close_matches(name, graph.genomes)
-        hint = f"Did you mean {' or '.join(near)}?" if near else "`hg info` lists the genomes."
-        raise InputError(f"there is no genome named {name!r}. {hint}")
+        shown = with_near_matches([name], graph.genomes)
+        raise InputError(f"there is no genome named {shown}. `hg info` lists the genomes.")
     return graph.genomes.index(name)
 
 

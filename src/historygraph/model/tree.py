@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from historygraph.runtime.errors import InputError
+from historygraph.runtime.wording import with_near_matches
 
 
 @dataclass(frozen=True)
@@ -72,14 +72,8 @@ class Tree:
 
     def require(self, genomes: Collection[str]) -> None:
         """Raise an error that lists the genomes which the tree lacks, each with its near matches."""
-        spelling = {name.lower(): name for name in self.index}
-        missing = [name for name in genomes if name not in self.index]
-        for place, name in enumerate(missing[:20]):
-            if near := difflib.get_close_matches(name.lower(), spelling):
-                missing[place] += f" (is it {' or '.join(spelling[match] for match in near)}?)"
-        if missing:
-            more = f" and {len(missing) - 20} more" if len(missing) > 20 else ""
-            raise InputError(f"the tree has no {', '.join(missing[:20])}{more}")
+        if missing := set(genomes) - self.index.keys():
+            raise InputError(f"the tree has no {with_near_matches(missing, self.index)}")
 
     def named(self, taken: Collection[str] = ()) -> Tree:
         """Call unnamed nodes Anc0, Anc1, ... in preorder, passing over names in use or in `taken`."""

@@ -12,7 +12,6 @@ import numpy as np
 
 from historygraph.formats.alignment import Source, split_fasta_option
 from historygraph.formats.fasta_records import Record, read_records
-from historygraph.formats.genomes import listing
 from historygraph.formats.names import longest_match
 from historygraph.formats.segmentation.bases import SAME_IF_KNOWN, first_differences
 from historygraph.formats.segmentation.placing import Rows, Thread
@@ -21,6 +20,7 @@ from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
+from historygraph.runtime.wording import listing
 
 
 class Assemblies(NamedTuple):

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.formats.alignment import Alignment, Source
-from historygraph.formats.genomes import listing
 from historygraph.formats.segmentation.bases import SAME_LETTER, first_differences
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
+from historygraph.runtime.wording import listing
 
 
 class Rows(NamedTuple):
