@@ -148,14 +148,13 @@ def _match_node(graph: ColumnGraph, window: Window, near: Neighbourhood, node: i
     best = diagonal = skipping = _IMPOSSIBLE
     for used in range(span):
         cell = node * span + used
-        matched = 0 if cell == 0 else _IMPOSSIBLE
+        matched = 0 if node == 0 and (used == 0 or near.enters[used]) else _IMPOSSIBLE
         if node and near.low[node] < used <= near.high[node] and diagonal > _IMPOSSIBLE // 2:
             cells.previous[cell] = diagonal % _POINT
             gain = _MATCH if code == cells.code[used - 1] and code != UNKNOWN else _MISMATCH
             matched = diagonal - cells.previous[cell] + gain + cell
-            end = matched - (_GAP + cells.cut[used] if used < window.size else 0)
-            rejoins = used == near.high[node] < window.size
-            best = max(best, end if rejoins else end - open_end)
+            end = matched - (0 if near.leaves[used] else _GAP + cells.cut[used])
+            best = max(best, end if used == near.meets[node] else end - open_end)
         here = max(matched, skipping - cells.cut[used])
         skipping = max(skipping, matched - cells.cut[used] - _GAP)
         diagonal, passed = (cells.ready[cell], cells.passed[cell]) if node else (_IMPOSSIBLE, _IMPOSSIBLE)

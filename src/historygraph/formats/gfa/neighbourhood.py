@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper
 
@@ -56,6 +57,9 @@ class Neighbourhood(NamedTuple):
     high: Array
     usable: Array  # per node: whether an alignment may pass through it
     closes: Array  # per node: whether it leads to something that the ear leads to
+    meets: Array  # per node: how many of the window's bases lead up to something that it leads to, or 0
+    enters: Array  # per number of the window's bases: whether some walk skips just these
+    leaves: Array  # per number of the window's bases: whether some walk skips the rest of the ear
 
     @classmethod
     def sized(cls, bases: int) -> Neighbourhood:
@@ -112,18 +116,12 @@ def _follow(graph: ColumnGraph, column: int, out: Array, count: int) -> int:
 def explore(graph: ColumnGraph, window: Window, near: Neighbourhood) -> int:
     """Fill `near` for a window, and return its number of nodes."""
     count = _search(graph, window, near)
-    for node in range(count):
-        near.cursor[node] = 0
-    for index in range(_follow(graph, window.last, near.found, near.first[0])):
-        near.cursor[near.slot[near.found[index]]] = 1
-    for node in range(count):
-        near.closes[node] = 0
-        for edge in range(near.first[node], near.first[node + 1]):
-            near.closes[node] |= near.cursor[near.edges[edge]]
-        if node:
-            near.slot[near.column[node]] = 0
+    _find_exits(graph, window, near, count)
+    _find_meetings(window, near, count)
     _sort(near, count)
     _restrict(window, near, count)
+    for node in range(1, count):
+        near.slot[near.column[node]] = 0
     return count
 
 
@@ -158,6 +156,48 @@ def _search(graph: ColumnGraph, window: Window, near: Neighbourhood) -> int:
 
 
 @helper
+def _place(window: Window, near: Neighbourhood, node: int) -> int:
+    """Which base of the ear a node is, counted along the window; NONE for any other column."""
+    place = (near.column[node] - window.first) // stride(window.first)
+    same_strand = (near.column[node] ^ window.first) & 1 == 0
+    return place if node > 0 and same_strand and 0 <= place < window.size else NONE
+
+
+@helper
+def _find_exits(graph: ColumnGraph, window: Window, near: Neighbourhood, count: int) -> None:
+    for node in range(count):
+        near.cursor[node] = 0  # whether the ear leads to it
+    for index in range(_follow(graph, window.last, near.found, near.first[0])):
+        near.cursor[near.slot[near.found[index]]] = 1
+    for node in range(count):
+        near.closes[node] = 0
+        for edge in range(near.first[node], near.first[node + 1]):
+            near.closes[node] |= near.cursor[near.edges[edge]]
+
+
+@helper
+def _find_meetings(window: Window, near: Neighbourhood, count: int) -> None:
+    """Later paths enter and leave an ear midway, which shows where its alleles begin and end."""
+    for used in range(window.width + 1):
+        near.enters[used], near.leaves[used] = 0, used == window.size
+    for node in range(count):
+        near.cursor[node] = 0  # the fewest of the window's bases that lead up to it
+    for node in range(count - 1, 0, -1):
+        place = _place(window, near, node)
+        if 0 <= place < window.width:
+            near.enters[place] = near.depth[node] == 1
+            near.leaves[place + 1] |= near.closes[node]
+            for edge in range(near.first[node], near.first[node + 1]):
+                near.cursor[near.edges[edge]] = place + 1
+    for node in range(count):
+        near.meets[node] = 0
+        for edge in range(near.first[node], near.first[node + 1]):
+            used = near.cursor[near.edges[edge]]
+            if used and not 0 < near.meets[node] < used:
+                near.meets[node] = used
+
+
+@helper
 def _sort(near: Neighbourhood, count: int) -> None:
     """Depth first. Finished nodes fill `order` from the back, while its front is the stack."""
     for node in range(count):
@@ -182,9 +222,8 @@ def _sort(near: Neighbourhood, count: int) -> None:
 def _restrict(window: Window, near: Neighbourhood, count: int) -> None:
     """A column cannot be homologous to a base that comes before or after it on some walk."""
     for node in range(count):
-        place = (near.column[node] - window.first) // stride(window.first)
-        inside = node > 0 and (near.column[node] ^ window.first) & 1 == 0 and 0 <= place < window.size
-        near.low[node], near.high[node] = (place + 1, place) if inside else (0, window.size)
+        place = _place(window, near, node)
+        near.low[node], near.high[node] = (0, window.size) if place < 0 else (place + 1, place)
     for rank in range(count):
         node = near.order[rank]
         for edge in range(near.first[node], near.first[node + 1]):
