@@ -1,0 +1,64 @@
+"""Whatever the marker-order reader accepts must be a valid graph that is written back as it was read."""
+
+import re
+from collections import Counter
+
+from fuzz.driver import Target
+
+from historygraph.formats.alignment import ImportOptions
+from historygraph.formats.load import import_file
+from historygraph.formats.orders_writer import export_orders
+from historygraph.formats.text import lines
+from historygraph.model.invariants import validate
+
+
+def _genomes(rng):
+    names, ends = rng.choice([("12345", "$@"), (["a", "rps1", "trnL(UAA)", "7"], "|)")])
+
+    def chromosome():
+        markers = (rng.choice(["", "-"]) + rng.choice(names) for _ in range(rng.randint(1, 5)))
+        return f"{' '.join(markers)} {rng.choice(ends)}\n"
+
+    return "".join(f">g{n}\n# remark\n{chromosome()}{chromosome()}" for n in range(3)).encode()
+
+
+def _blocks(rng):
+    def row(genome):
+        start = rng.randrange(100)
+        return f"{genome}.chr{rng.randint(1, 2)}:{start}-{start + rng.randint(1, 20)} {rng.choice('+-')}\n"
+
+    return "\n".join(f">{block}\n" + "".join(map(row, "abc")) for block in range(1, 5)).encode()
+
+
+def _orders(text):
+    return sorted(sorted(genome.splitlines()[1:]) for genome in re.sub("(?m)^#.*\n", "", text).split("\n>"))
+
+
+def _plain_markers(path):
+    """The signed markers of a file that has nothing unusual about it, and otherwise None."""
+    markers, block = Counter(), None
+    for _, line in lines(path):
+        if re.fullmatch(r">[a-z1-9][a-z0-9]*", line):
+            block = line[1:]
+        elif row := re.fullmatch(r"\w+\.\w+:\d+-\d+ ([+-])", line):
+            markers[row[1].strip("+") + block] += 1
+        elif re.fullmatch(r"(-?[a-z1-9]\w*(\(UAA\))? )*[$@|)]", line):
+            markers.update(line.split()[:-1])
+        elif line not in ("", "# remark"):
+            return None
+    return markers
+
+
+def _check(path):
+    validate(import_file(path, ImportOptions(skip_invalid=True, complete=True), expect="orders"))
+    graph, written = import_file(path, expect="orders"), path.with_name("written")
+    validate(graph)
+    export_orders(graph, written, "leaves")
+    text = written.read_text()
+    if expected := _plain_markers(path):
+        assert Counter(re.sub(r"(?m)^[#>].*|[$@]", "", text).split()) == expected
+    export_orders(import_file(written, expect="orders"), written, "leaves")
+    assert _orders(written.read_text()) == _orders(text)
+
+
+TARGETS = [Target("grimm", _genomes, _check), Target("infercars", _blocks, _check)]
