@@ -131,9 +131,10 @@ def test_a_line_over_the_limit_is_refused(saved, monkeypatch):
         list(lines(saved("x\n" + "y" * 101)))
 
 
-def test_a_block_over_the_limit_is_refused(load, monkeypatch):
+@pytest.mark.parametrize(("limit", "value"), [("MAX_BLOCK", 100), ("MAX_BLOCK_LINES", 10)])
+def test_a_block_over_the_limit_is_refused(load, monkeypatch, limit, value):
     monkeypatch.setattr(text, "CHUNK_BYTES", 16)
-    monkeypatch.setattr(limits, "MAX_BLOCK", 100)
+    monkeypatch.setattr(limits, limit, value)
     with pytest.raises(InputError, match="line 2: a block from here on is over the limit"):
         load("##maf\na\n" + "s a 0 1 + 1 A\n" * 20)
 

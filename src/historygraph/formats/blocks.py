@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -86,7 +87,7 @@ def cut_blocks(skip_invalid: bool, blocks: Blocks, malformed: Iterable[InputErro
     """The valid rows as walks through runs. `malformed` has the lines that were no rows at all."""
     invalid = Invalid(skip_invalid)
     valid, errors = _check(blocks)
-    for error in sorted([*malformed, *errors], key=lambda error: error.line or 0):
+    for error in heapq.merge(malformed, errors, key=lambda error: error.line or 0):
         invalid.add(error)
     rows = blocks.rows.take(valid)
     used, first, source = np.unique(rows.source, return_index=True, return_inverse=True)
@@ -98,7 +99,7 @@ def cut_blocks(skip_invalid: bool, blocks: Blocks, malformed: Iterable[InputErro
     return Part(alignment, [(blocks.path, line) for line in rows.line[first].tolist()], invalid)
 
 
-def _check(blocks: Blocks) -> tuple[Array, list[InputError]]:
+def _check(blocks: Blocks) -> tuple[Array, Iterator[InputError]]:
     """Which rows to keep, and what is wrong with the others. A row without bases is just ignored."""
     rows = blocks.rows
     bases = np.empty(len(rows.size), np.int64)
@@ -113,11 +114,10 @@ def _check(blocks: Blocks) -> tuple[Array, list[InputError]]:
     valid &= (room <= limits.MAX_SEQUENCE) & ~long_name[rows.source]
     width = _block_widths(rows, valid)
     valid &= rows.end - rows.begin == width
-    faulty = np.flatnonzero(~valid & ~ignored).tolist()
-    causes = [_cause(blocks, row, int(bases[row]), int(width[row])) for row in faulty]
-    return valid, [
-        InputError(cause, blocks.path, int(rows.line[row])) for row, cause in zip(faulty, causes, strict=True)
-    ]
+    return valid, (
+        InputError(_cause(blocks, row, int(bases[row]), int(width[row])), blocks.path, int(rows.line[row]))
+        for row in np.flatnonzero(~valid & ~ignored).tolist()
+    )
 
 
 def _text_of(blocks: Blocks, row: int) -> bytes:

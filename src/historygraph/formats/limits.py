@@ -2,6 +2,7 @@
 
 MAX_LINE = 2**29  # bytes
 MAX_BLOCK = 2**31 - 1  # bytes of one alignment block, which is parsed in one piece
+MAX_BLOCK_LINES = 2**22
 MAX_NAME = 4096  # bytes in the name of a sequence
 MAX_SEQUENCE = 2**40  # bases in one sequence, and so the highest coordinate
 MAX_DIGITS = 18  # of a number, so that sums of a few fit in int64

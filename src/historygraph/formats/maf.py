@@ -78,11 +78,11 @@ def _parse_chunk(path: str, skip_invalid: bool, chunk: Chunk) -> Part:
     edges = np.append(0, np.flatnonzero(data == ord("\n")) + 1)
     lines = _Lines(*np.zeros((len(_Lines._fields), len(edges) - 1), np.int64))
     _scan(data, edges, lines)
-    malformed = [
+    malformed = (
         InputError(cause, path, chunk.line + line)
         for line in np.flatnonzero(lines.kind >= _UNKNOWN).tolist()
         if (cause := _cause(chunk.data[edges[line] : edges[line + 1]], lines.kind[line]))
-    ]
+    )
     part = cut_blocks(skip_invalid, _blocks(path, chunk, lines), malformed)
     if chunk.line == 1:
         take_header_tree(part, chunk.data, path)

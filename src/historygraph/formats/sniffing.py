@@ -34,7 +34,7 @@ _FIRST_RECORDS = {
     "maf": rb"track\s|browser\s|a(?:[ \t]*\n|[ \t]+\S+=)|s[ \t]+\S+[ \t]+\d+[ \t]+\d+[ \t]+[+-][ \t]",
     "gfa": rb"[HSLPWJCEFGOU]\t|H\n|H +\w\w:|[SLPW] +\S+ +\S",
     "xmfa": rb">[ \t]*\d+:\d+-\d+[ \t]+[+-]",
-    "fasta": rb">.*\n\s*(?:[A-Z*.?~-]+[ \t]*\n(?!\s*[$|)@])|[ACGTN-]{10} [ACGTN -]+\n)",
+    "fasta": rb">.*\n\s*(?:[#;].*\n\s*)*(?:[A-Z*.?~-]+[ \t]*\n(?!\s*[$|)@])|[ACGTN-]{10} [ACGTN -]+\n)",
     "orders": rb">",
     "newick": rb"(?:\[[^]]*\]\s*)?\(",
     "mutations": rb"Hugo_Symbol\t",

@@ -15,7 +15,7 @@ from historygraph.formats.parts import Part
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
-_NOT_JUST_BASES = re.compile(rb"^[A-Za-z-]*(?:[^A-Za-z\n-].*)\n|^\n", re.MULTILINE)
+_NOT_JUST_BASES = re.compile(rb"^[A-Za-z-]*(?:[^A-Za-z\n-].*)\n|^\n+", re.MULTILINE)
 _TAGS_OR_COMMENT = re.compile(rb"\s[@#]\s|\s#")
 _NOT_ENCODED = "the header says run_length_encode_bases, but this is not bases with counts"
 _FIELDS_OF_OPERATION = {b"i": 5, b"s": 5, b"d": 1, b"g": 2, b"G": 2}
@@ -52,6 +52,7 @@ class _Reader:
             for found in _NOT_JUST_BASES.finditer(data):
                 self._add_plain(data[done : found.start()])
                 yield from self._read_line(found[0].strip())
+                self.line += found[0].count(b"\n") - 1  # blank lines come in runs
                 done = found.end()
             self._add_plain(data[done:])
             yield self._block()

@@ -85,14 +85,18 @@ def chunks(source: Readable, cut: Callable[[bytes], int] = len) -> Iterator[Chun
     `cut(lines)` gives the last offset in some whole lines at which a chunk may end, or else -1.
     """
     with open_input(source) as file:
-        line, held, held_bytes = 1, list[bytes | memoryview](), 0
+        line, held, held_bytes, held_lines = 1, list[bytes | memoryview](), 0, 0
         while data := file.read(CHUNK_BYTES):
             if not data.endswith(b"\n"):
                 data += file.readline()
             end = cut(data)
             held_bytes += len(data) if end < 0 else end
-            if held_bytes > limits.MAX_BLOCK:
-                cause = f"a block from here on is over the limit of {limits.MAX_BLOCK:,} bytes. Split it."
+            held_lines = held_lines + count_lines(data) if end < 0 else 0
+            if held_bytes > limits.MAX_BLOCK or held_lines > limits.MAX_BLOCK_LINES:
+                cause = (
+                    f"a block from here on is over the limit of {limits.MAX_BLOCK:,} bytes or "
+                    f"{limits.MAX_BLOCK_LINES:,} lines. Check the format, or split the block."
+                )
                 raise InputError(cause, file.path, line)
             if end < 0:
                 held.append(data)
