@@ -56,6 +56,13 @@ def _rewind(partner: Array, origin: int) -> int:
     return step
 
 
+def genome_steps(graph: HistoryGraph) -> Groups:
+    """The steps of each genome, thread after thread."""
+    steps = threads(graph).members
+    first, index = group_by(graph.genome[steps >> 1], len(graph.genomes))
+    return Groups(first, steps[index])
+
+
 def is_circular(graph: HistoryGraph, paths: Groups) -> Array:
     """For each thread, whether it is a cycle."""
     return graph.partner[paths.members[paths.first[:-1]]] >= 0

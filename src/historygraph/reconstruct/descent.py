@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from historygraph.model.graph import NONE, Columns, HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.result import Weights
+from historygraph.model.threads import genome_steps
 from historygraph.model.tree import Tree
-from historygraph.reconstruct.chains import Matching, find_chains, nearby, share_of_way
+from historygraph.reconstruct.chains import Known, candidates_of, find_chains, ranges_of, steps_near
 from historygraph.reconstruct.homologs import Homologs, find_homologs, node_genomes
-from historygraph.runtime.arrays import Array, Groups
+from historygraph.runtime.arrays import Array
 
 
 def link_ancestors(graph: HistoryGraph) -> HistoryGraph:
@@ -25,33 +26,40 @@ def link_ancestors(graph: HistoryGraph) -> HistoryGraph:
 def choose_parents(
     graph: HistoryGraph, tree: Tree, homologs: Homologs, is_open: Array, weights: Weights
 ) -> None:
-    """Put each open vertex under a homolog in the nearest ancestor that has one, by writing `graph.parent`."""
-    genomes = node_genomes(graph, tree)
-    choice = np.where(is_open, np.int32(NONE), graph.parent)
-    matching = Matching(
-        homologs.tree, np.arange(len(graph), dtype=np.int32), choice, np.full(len(graph), NONE, np.int32)
+    """Put each open vertex under a homolog in the nearest ancestor that has one.
+
+    This writes to `graph.parent`, and clears `is_open` for the vertices that find a parent.
+    """
+    genomes, steps = node_genomes(graph, tree), genome_steps(graph)
+    itself = np.arange(len(graph), dtype=np.int32)
+    known = Known(
+        homologs.tree, itself, itself, np.zeros(len(graph), np.bool_), np.full(len(graph), NONE, np.int32)
     )
     waiting: dict[int, list[Array]] = {}
     for node in range(len(tree) - 1, -1, -1):
-        vertices = homologs.of_genome.of(genomes[node]) if genomes[node] >= 0 else np.empty(0, np.int32)
-        orphans = [group for group in waiting.pop(node, []) if len(group)]
-        if orphans:
-            by_tree = vertices[np.argsort(homologs.tree[vertices], kind="stable")]
-            orphans = [_adopt(graph.columns, matching, group, by_tree, weights) for group in orphans]
-        waiting.setdefault(tree.parent[node], []).extend([*orphans, vertices[is_open[vertices]]])
-    graph.parent[choice >= 0] = choice[choice >= 0]
+        below = waiting.pop(node, [])
+        if genomes[node] >= 0:
+            vertices = homologs.of_genome.of(genomes[node])
+            if below:
+                by_tree = vertices[np.argsort(homologs.tree[vertices], kind="stable")]
+                for near in below:
+                    _adopt(graph, known, near, by_tree, is_open, weights)
+            below = [steps_near(near, is_open) for near in (*below, steps.of(genomes[node]))]
+        waiting.setdefault(tree.parent[node], []).extend(near for near in below if len(near))
 
 
-def _adopt(columns: Columns, matching: Matching, vertices: Array, by_tree: Array, weights: Weights) -> Array:
-    """Choose among `by_tree` for the vertices of one genome, and return those with nothing to choose."""
-    trees, offered = matching.tree[vertices], matching.tree[by_tree]
-    start = np.searchsorted(offered, trees)
-    count = np.searchsorted(offered, trees, side="right") - start
-    matching.choice[vertices[count == 1]] = by_tree[start[count == 1]]
-    several = count > 1
-    if several.any():
-        first, index = nearby(start[several], count[several], share_of_way(trees[several]))
-        chains = find_chains(columns, matching, vertices[several], Groups(first, by_tree[index]), weights)
-        chosen, best = np.unique(chains.vertex, return_index=True)
-        matching.choice[chosen] = chains.candidate[best]
-    return vertices[count == 0]
+def _adopt(
+    graph: HistoryGraph, known: Known, steps: Array, by_tree: Array, is_open: Array, weights: Weights
+) -> None:
+    """Choose among the vertices `by_tree` of one ancestor, for the open steps of one genome."""
+    vertices = steps >> 1
+    trees, offered, opened = known.tree[vertices], known.tree[by_tree], is_open[vertices]
+    start, count = ranges_of(offered, trees)
+    parents = graph.parent[vertices]
+    settled = np.where(opened | (graph.genome[parents] < 0), np.int32(NONE), parents)
+    choice = find_chains(
+        graph.columns, known, steps, candidates_of(trees, settled, start, count, by_tree), weights
+    ).choice
+    adopted = opened & (choice >= 0)
+    graph.parent[vertices[adopted]] = choice[adopted]
+    is_open[vertices[adopted]] = False
