@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from historygraph.model.ancestry import nearest_marked
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.runtime.arrays import Array
 
 
 def genome_parents(graph: HistoryGraph) -> Array:
     """For each vertex of a genome, its nearest ancestor that is in a genome; otherwise NONE."""
-    above = np.where(graph.genome >= 0, graph.parent, np.int32(NONE))
-    climbing = np.flatnonzero((above >= 0) & (graph.genome[above] < 0))
-    while len(climbing):
-        above[climbing] = higher = graph.parent[above[climbing]]
-        climbing = climbing[(higher >= 0) & (graph.genome[higher] < 0)]
-    return above
+    in_genome = graph.genome >= 0
+    above = nearest_marked(graph.parent, in_genome)[graph.parent]
+    return np.where(in_genome & (graph.parent >= 0) & in_genome[above], above, np.int32(NONE))
 
 
 def ortholog_parents(graph: HistoryGraph) -> Array:

@@ -1,0 +1,33 @@
+"""`report`."""
+
+from __future__ import annotations
+
+import os
+
+from historygraph.cli import options
+from historygraph.cli.app import hg
+from historygraph.cli.console import start_run
+from historygraph.cli.reading import input_files
+
+
+@hg.command()
+@options.store
+@options.out
+def report(store: str, out: str | None) -> None:
+    """Write an HTML report of the reconstruction: one file that needs no network.
+
+    \b
+    Example:
+      hg report --out report.html
+    """
+    from historygraph.formats.output import check_output
+    from historygraph.formats.store import Store
+    from historygraph.report.page import export_report
+
+    start_run()
+    stored = Store(store)
+    result, protect = stored.reconstruction(), input_files(stored)
+    check_output(out, protect)
+    notices = [notice for made in stored.provenance().values() for notice in made.get("notices", ())]
+    names = [os.path.basename(path) for path in protect]
+    export_report(result, out, inputs=names, notices=list(dict.fromkeys(notices)), protect=protect)

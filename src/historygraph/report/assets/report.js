@@ -1,0 +1,300 @@
+// Draws the report from its embedded figures. Input only ever becomes text nodes, never markup.
+"use strict";
+
+const figures = JSON.parse(document.getElementById("figures").textContent);
+const { branches, kinds } = figures;
+const ROW = 26; // pixels, as --row in report.css
+const PAGE = 20; // events shown at first
+const INDELS = ["insertion", "deletion"];
+
+const byId = (id) => document.getElementById(id);
+const formatter = new Intl.NumberFormat("en-US");
+const number = (value) => (value === undefined ? "" : formatter.format(value));
+const spoken = (kind) => kind.replace("_", " ");
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+const largest = (values) => values.reduce((most, value) => Math.max(most, value), 1);
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+const html = (tag, attributes, ...children) => filled(document.createElement(tag), attributes, children);
+const svg = (tag, attributes, ...children) =>
+  filled(document.createElementNS(byId("plot").namespaceURI, tag), attributes, children);
+const numberCell = (value) => html("td", { class: "number" }, number(value));
+const nameCell = (text) => html("td", { class: "name", title: text }, text);
+const key = (kind) => html("span", { class: `key ${kind}` }, spoken(kind));
+
+function replaceRows(parent, rows) {
+  parent.replaceChildren();
+  for (const row of rows) parent.append(row);
+}
+
+// Parts are [class, size] pairs, and `whole` is the size that fills the bar.
+function bar(parts, whole) {
+  const pieces = parts.filter(([, size]) => size > 0).map(([name, size]) => {
+    const piece = html("span", { class: name, title: `${spoken(name)}: ${number(size)}` });
+    piece.style.width = `${(100 * size) / whole}%`;
+    return piece;
+  });
+  return html("div", { class: "bar" }, ...pieces);
+}
+
+// The heading, the costs and the warnings
+
+function showHeading() {
+  const facts = [figures.inputs.join(", "), `historygraph ${figures.release}`, `seed ${figures.seed}`];
+  byId("origin").append(facts.filter(Boolean).join(" · "));
+  if (figures.inputs.length) document.title = `${figures.inputs[0]} · ${document.title}`;
+  const count = figures.notices.length;
+  if (count) {
+    byId("origin").append(" · ", html("a", { href: "#warnings" }, `${count} warning${count > 1 ? "s" : ""}`));
+  }
+  replaceRows(byId("notices"), (count ? figures.notices : ["None."]).map((text) => html("li", {}, text)));
+}
+
+function costCard(kind) {
+  const cost = figures.summary[kind];
+  const bound = figures.summary.lower_bound[kind];
+  const gap = cost - bound;
+  const share = gap > 0 ? ` (${Number(((100 * gap) / cost).toPrecision(2))}%)` : "";
+  return html("div", { id: kind },
+    html("strong", {}, number(cost)), kind,
+    bar([["proven", bound], ["gap", gap]], cost),
+    html("span", { class: "note" }, `lower bound ${number(bound)}, gap ${number(gap)}${share}`));
+}
+
+function showCosts() {
+  const { optimal, components } = figures.summary;
+  const proven = components && components.count
+    ? `${number(components.optimal)} of ${number(components.count)} components are proven optimal. ` : "";
+  byId("costs").append(
+    ...(figures.hasBases ? [costCard("substitutions")] : []),
+    costCard("rearrangements"),
+    html("div", {},
+      html("strong", {}, optimal ? "Optimal" : "Not proven optimal"),
+      html("span", { class: "note" }, `${proven}The bounds hold for the problem that was solved: `
+        + "with a tree, for that tree and these copy assignments.")));
+}
+
+// The tree, with one row of the table for each node
+
+const children = branches.map(() => []);
+branches.forEach(({ parent }, node) => parent !== null && children[parent].push(node));
+const hasTree = children.some((below) => below.length);
+
+// Each ancestor's row lies among those of its children. Parents come first in `branches`.
+function rowsOfNodes() {
+  const size = branches.map(() => 1);
+  for (let node = branches.length - 1; node >= 0; node--) {
+    if (branches[node].parent !== null) size[branches[node].parent] += size[node];
+  }
+  const top = [], row = [];
+  let free = 0;
+  branches.forEach(({ parent }, node) => {
+    if (parent === null) [top[node], free] = [free, free + size[node]];
+    let next = row[node] = top[node];
+    children[node].forEach((child, index) => {
+      if (index === children[node].length >> 1) row[node] = next++;
+      [top[child], next] = [next, next + size[child]];
+    });
+  });
+  return row;
+}
+
+function showTree(row) {
+  const epoch = [];
+  branches.forEach(({ parent }, node) => (epoch[node] = parent === null ? 0 : epoch[parent] + 1));
+  const step = Math.min(30, 180 / largest(epoch));
+  const width = Math.ceil(step * largest(epoch)) + 16;
+  const x = (node) => 6 + step * epoch[node];
+  const y = (node) => ROW * (row[node] + 1.5);
+  const strokes = { leader: "", lines: "", nodes: "" };
+  branches.forEach(({ parent }, node) => {
+    strokes.leader += `M${x(node)} ${y(node)}H${width}`;
+    if (parent !== null) strokes.lines += `M${x(parent)} ${y(parent)}V${y(node)}H${x(node)}`;
+    if (children[node].length) strokes.nodes += `M${x(node)} ${y(node)}h0`;
+  });
+  const paths = Object.entries(strokes).map(([name, d]) => svg("path", { class: name, d }));
+  filled(byId("tree"), { width, height: ROW * (branches.length + 1) }, paths);
+}
+
+const kindCounts = (branch) => kinds.map((kind, index) => [kind, branch.kinds[index]]);
+
+// A column of bars on a scale of its own, so that indels do not hide the rarer events.
+function barColumn(title, wanted) {
+  const parts = (branch) => kindCounts(branch).filter(([kind]) => wanted(kind));
+  const whole = largest(branches.map((branch) => sum(parts(branch).map(([, count]) => count))));
+  return { title, cell: (branch) => html("td", {}, bar(parts(branch), whole)) };
+}
+
+const numberColumn = (title, field) => ({ title, numeric: true, cell: (row) => numberCell(row[field]) });
+const heading = (column, content) => html("th", { class: column.numeric ? "number" : "" }, content);
+
+const branchRows = [];
+
+function showBranches() {
+  const columns = [
+    { title: hasTree ? "Genome" : "Thread", cell: (branch) => nameCell(branch.name) },
+    figures.hasBases && numberColumn("Substitutions", "substitutions"),
+    numberColumn("Rearrangements", "rearrangements"),
+    barColumn("Indels", (kind) => INDELS.includes(kind)),
+    barColumn("Other events", (kind) => !INDELS.includes(kind)),
+    hasTree && numberColumn("Length", "length"),
+    hasTree && numberColumn("Threads", "threads"),
+    hasTree && numberColumn("N50", "n50"),
+  ].filter(Boolean);
+  byId("branches").tHead.append(html("tr", {}, ...columns.map((column) => heading(column, column.title))));
+  const row = rowsOfNodes(), inOrder = [];
+  branches.forEach((branch, node) => {
+    const line = html("tr", { class: children[node].length ? "ancestor" : "" },
+      ...columns.map((column) => column.cell(branch)));
+    if (branch.plot) {
+      line.tabIndex = 0;
+      line.onclick = () => showPlot(node);
+      line.onkeydown = (event) => event.key === "Enter" && showPlot(node);
+    }
+    branchRows[node] = inOrder[row[node]] = line;
+  });
+  replaceRows(byId("branches").tBodies[0], inOrder);
+  const present = kinds.filter((_, kind) => branches.some((branch) => branch.kinds[kind]));
+  byId("legend").append(...present.map(key));
+  if (hasTree) showTree(row);
+  else {
+    byId("tree").remove();
+    byId("tree-title").textContent = "Threads, and the events that end in each";
+  }
+}
+
+// The synteny plot
+
+function segments(name, ends) {
+  let d = "";
+  for (let at = 0; at < ends.length; at += 4) {
+    d += `M${ends[at]} ${figures.grid - ends[at + 1]}L${ends[at + 2]} ${figures.grid - ends[at + 3]}`;
+  }
+  return svg("path", { class: name, d });
+}
+
+// Drawn from left to right. A thread's name is shown where it fits, without its genome's.
+function axis(threads, genome, role, transform, side) {
+  const labels = threads.map(([thread, from, to]) => {
+    const name = figures.threads[thread];
+    const text = name.startsWith(`${genome}.`) ? name.slice(genome.length + 1) : name;
+    const fits = 26 * text.length < to - from;
+    return fits && svg("text", { x: (from + to) / 2, y: 14 + 40 * side }, text, svg("title", {}, name));
+  });
+  const title = { class: "title", x: figures.grid / 2, y: 16 + 110 * side };
+  return svg("g", { transform }, svg("text", title, `${genome} (${role})`), ...labels.filter(Boolean));
+}
+
+function showPlot(node) {
+  const branch = branches[node], { plot } = branch, { grid } = figures;
+  const cuts = (threads) => [...new Set([0, grid, ...threads.flatMap(([, from, to]) => [from, to])])];
+  const edges = [
+    ...cuts(plot.x).map((x) => `M${x} 0V${grid}`),
+    ...cuts(plot.y).map((y) => `M0 ${grid - y}H${grid}`),
+  ];
+  byId("plot").setAttribute("viewBox", `-150 -10 ${grid + 160} ${grid + 160}`);
+  byId("plot").replaceChildren(
+    svg("path", { class: "edges", d: edges.join("") }),
+    segments("forward", plot.forward),
+    segments("reversed", plot.reversed),
+    axis(plot.x, branches[branch.parent].name, "parent", `translate(0 ${grid})`, 1),
+    axis(plot.y, branch.name, "child", `translate(0 ${grid}) rotate(-90)`, -1));
+  replaceRows(byId("kinds").tBodies[0], kindCounts(branch).filter(([, count]) => count).map(
+    ([kind, count]) => html("tr", {}, html("td", {}, key(kind)), numberCell(count))));
+  byId("plot-note").textContent = "Grey lines bound the longest threads. Which strand of an ancestral "
+    + "thread is forward has no meaning. "
+    + (plot.omitted ? `The ${number(plot.omitted)} shortest segments are not drawn.` : "");
+  byId("plot-branch").value = node;
+  document.querySelector(".chosen")?.classList.remove("chosen");
+  branchRows[node].classList.add("chosen");
+}
+
+const branchName = (node) => {
+  const { name, parent } = branches[node];
+  return parent === null ? name : `${branches[parent].name} → ${name}`;
+};
+
+// The plot starts on the branch with the most events other than indels.
+function offerPlots() {
+  const nodes = [...branches.keys()].filter((node) => branches[node].plot);
+  byId("synteny").hidden = !nodes.length;
+  if (!nodes.length) return;
+  replaceRows(byId("plot-branch"), nodes.map((node) => new Option(branchName(node), node)));
+  byId("plot-branch").onchange = (event) => showPlot(Number(event.target.value));
+  const busy = (node) => sum(branches[node].kinds.filter((_, kind) => !INDELS.includes(kinds[kind])));
+  showPlot(nodes.reduce((best, node) => (busy(node) > busy(best) ? node : best)));
+}
+
+// The table of events
+
+const place = (where) => (where ? `${figures.threads[where[0]]}:${where[1]}-${where[2]}` : "");
+const kindOf = (event) => kinds[event.kind];
+const evidence = (event) => (event.unaligned ? "unaligned" : "observed") + (event.unpolarised ? " *" : "");
+const textColumn = (title, value) => ({ title, value, cell: (event) => nameCell(value(event)) });
+const sortedNumbers = (title, field) => ({ ...numberColumn(title, field), value: (event) => event[field] });
+const eventColumns = [
+  textColumn("Branch", (event) => (event.branch === null ? "" : branchName(event.branch))),
+  { title: "Kind", value: kindOf, cell: (event) => html("td", {}, key(kindOf(event))) },
+  sortedNumbers(`Length (${figures.unit})`, "length"),
+  sortedNumbers("Cost", "cost"),
+  textColumn("In the parent", (event) => place(event.parent)),
+  textColumn("In the child", (event) => place(event.child)),
+  textColumn("Evidence", evidence),
+];
+const view = { column: eventColumns[2], direction: -1, shown: PAGE };
+const collator = new Intl.Collator("en", { numeric: true });
+
+function showEvents() {
+  const passes = (id, value) => byId(id).value === "" || Number(byId(id).value) === value;
+  const { value, numeric } = view.column;
+  const compare = numeric ? (one, other) => one - other : collator.compare;
+  const events = figures.events
+    .filter((event) => passes("event-branch", event.branch) && passes("event-kind", event.kind))
+    .sort((one, other) => view.direction * compare(value(one), value(other)));
+  const shown = events.slice(0, view.shown);
+  replaceRows(byId("events").tBodies[0],
+    shown.map((event) => html("tr", {}, ...eventColumns.map((column) => column.cell(event)))));
+  eventColumns.forEach((column, index) => byId("events").tHead.rows[0].cells[index].setAttribute(
+    "aria-sort", column !== view.column ? "none" : view.direction > 0 ? "ascending" : "descending"));
+  byId("more").hidden = shown.length === events.length;
+  byId("event-note").textContent = [
+    `${number(shown.length)} of ${number(events.length)} shown. Coordinates are 0-based and half-open.`,
+    figures.eventCount > figures.events.length
+      && `Of all ${number(figures.eventCount)} events, this page holds the ${number(figures.largestEvents)} `
+      + "largest and the largest of each kind on each branch; “hg events” lists all.",
+    shown.some((event) => event.unpolarised) && "* May have happened, backwards, on the root’s other branch.",
+  ].filter(Boolean).join(" ");
+}
+
+function offerEvents() {
+  const change = (changes) => {
+    Object.assign(view, { shown: PAGE }, changes);
+    showEvents();
+  };
+  const offer = (id, field, name) => {
+    const values = new Set(figures.events.map((event) => event[field]).filter((value) => value !== null));
+    const options = [...values].sort((a, b) => a - b).map((value) => new Option(name(value), value));
+    replaceRows(byId(id), [new Option("all", ""), ...options]);
+    byId(id).onchange = () => change({});
+  };
+  offer("event-branch", "branch", branchName);
+  offer("event-kind", "kind", (kind) => spoken(kinds[kind]));
+  byId("events").tHead.append(html("tr", {}, ...eventColumns.map((column) => {
+    const button = html("button", { type: "button" }, column.title);
+    const first = column.numeric ? -1 : 1;
+    button.onclick = () => change({ column, direction: column === view.column ? -view.direction : first });
+    return heading(column, button);
+  })));
+  byId("more").onclick = () => change({ shown: 5 * view.shown });
+  showEvents();
+}
+
+showHeading();
+showCosts();
+showBranches();
+offerPlots();
+offerEvents();

@@ -1,0 +1,140 @@
+import html
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from historygraph.report import figures as report_figures
+from historygraph.report.dot_plots import GRID
+
+FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
+         "--disable-component-update", "--disable-sync"]  # fmt: skip
+ORDERS = ">a\n1 2 3 4 5 6 7 8 $\n>b\n1 2 3 4 5 6 7 8 $\n>c\n1 2 -6 -5 -4 -3 7 8 $\n"
+
+# Uses the page as a reader would, and leaves what it saw in the title.
+READER = """<script>
+const all = (selector) => [...document.querySelectorAll(selector)];
+const column = (index) => all("#events tbody tr").map((row) => row.cells[index].innerText);
+const pick = (id, index) => {
+  byId(id).selectedIndex = index;
+  byId(id).dispatchEvent(new Event("change"));
+  return byId(id).selectedOptions[0].text;
+};
+const seen = { falling: column(2) };
+all("#events th button")[2].click();
+seen.rising = column(2);
+byId("more").click();
+seen.more = column(2).length;
+[seen.kind, seen.kinds] = [pick("event-kind", 3), column(1)];
+const row = all("#branches tr[tabindex]:not(.chosen)").pop();
+row.click();
+[seen.clicked, seen.plotted] = [row.cells[0].innerText, all("#plot .title").pop().textContent];
+seen.bottoms = ["branches", "tree"].map((id) => byId(id).getBoundingClientRect().bottom);
+document.title = JSON.stringify(seen);
+</script>"""
+
+
+@pytest.fixture
+def rendered(program, tmp_path):
+    """The document once the browser has run its scripts, without those scripts."""
+
+    def render(path):
+        as_root = ["--no-sandbox"] * (os.geteuid() == 0)
+        command = [program("chromium"), *FLAGS, *as_root, f"--user-data-dir={tmp_path / 'profile'}"]
+        page = subprocess.run(
+            [*command, "--enable-logging=stderr", "--dump-dom", Path(path).resolve().as_uri()],
+            capture_output=True, text=True, check=True, timeout=120,
+        )  # fmt: skip
+        assert "CONSOLE" not in page.stderr
+        return re.sub(r"(?s)<script.*?</script>", "", page.stdout)
+
+    return render
+
+
+def report(hg, *arguments, input=None):
+    """The summary of a reconstruction, and the figures in its report."""
+    summary = json.loads(hg("reconstruct", "--json", *arguments, input=input).stdout)
+    hg("report", "--out", "report.html")
+    return summary, json.loads(re.search('json">(.*?)</script>', Path("report.html").read_text())[1])
+
+
+@pytest.fixture
+def simulated(hg):
+    hg("simulate", "--out", "sim", "--genomes", 4, "--length", 20_000, "--rearrangements", 4)
+    return "sim/alignment.maf", "--tree", "sim/tree.nwk"
+
+
+def test_the_browser_shows_costs_and_ancestors_and_obeys_the_reader(hg, simulated, rendered):
+    summary, _ = report(hg, *simulated)
+    page = rendered("report.html")
+    assert f"<strong>{summary['substitutions']:,}</strong>" in page
+    assert f"lower bound {summary['lower_bound']['rearrangements']:,}," in page
+    for row in summary["ancestors"]:
+        cells = re.findall(
+            r">([^<]+)</td>", re.search(f'<td class="name" title="{row["name"]}">.*?</tr>', page)[0]
+        )
+        assert cells[-3:] == [f"{row[key]:,}" for key in ("length", "threads", "n50")]
+    source = Path("report.html").read_text()
+    assert not re.search(r"https?:|src=|<link|@import|url\(", source)
+
+    Path("used.html").write_text(re.sub(r"<meta http-equiv[^>]*>", "", source) + READER)
+    seen = json.loads(html.unescape(re.search("<title>(.*?)</title>", rendered("used.html"))[1]))
+    falling, rising = ([int(text.replace(",", "")) for text in seen[key]] for key in ("falling", "rising"))
+    assert falling == sorted(falling, reverse=True) and rising == sorted(rising) and rising[-1] < falling[-1]
+    assert (len(rising), seen["more"]) == (20, 100)
+    assert set(seen["kinds"]) == {seen["kind"]}
+    assert seen["plotted"] == f"{seen['clicked']} (child)"
+    assert seen["bottoms"][0] == pytest.approx(seen["bottoms"][1], abs=1)
+
+
+def test_names_and_warnings_stay_text(hg, rendered):
+    name = "</script><img src=x><!--$data&amp;"
+    report(hg, "-", input=ORDERS.replace(">c", f">{name}").replace("8 $", "8 <u $", 1))
+    page = rendered("report.html")
+    shown = re.sub(r'title="[^"]*"', "", page)
+    assert f">{html.escape(name)}</td>" in shown and f"{html.escape(name)} (child)</text>" in shown
+    assert "one genome only: &lt;u." in shown
+    assert "<img" not in shown and "<u" not in shown.replace("<ul", "")
+
+
+def test_a_graph_without_a_tree_is_shown_by_thread(hg, rendered):
+    vertices = "S\t1\tACG\nS\t2\tATG\tpa:Z:1\nS\t3\tC\nS\t4\tC\tpa:Z:3\n"
+    links = "L\t1\t+\t3\t+\t0M\nL\t2\t+\t4\t-\t0M\n"
+    summary, figures = report(hg, "-", input=f"H\tVN:Z:1.0\thg:Z:history\n{vertices}{links}")
+    assert sum(row["substitutions"] for row in figures["branches"]) == summary["substitutions"] == 1
+    page = rendered("report.html")
+    assert "Threads, and the events" in page and '<section id="synteny" hidden' in page
+
+
+def test_the_plot_shows_an_inversion(hg):
+    Path("t.nwk").write_text("((a,c)up,b)top;")
+    _, figures = report(hg, "-", "--tree", "t.nwk", input=ORDERS)
+    (plot,) = [row["plot"] for row in figures["branches"] if row["name"] == "c"]
+    assert [8 * cell / GRID for cell in plot["forward"]] == [0, 0, 2, 2, 6, 6, 8, 8]
+    assert [8 * cell / GRID for cell in plot["reversed"]] == [6, 2, 2, 6]
+    assert figures["unit"] == "markers"
+
+
+def test_lists_are_bounded_and_keep_the_largest(hg, simulated, monkeypatch):
+    summary, whole = report(hg, *simulated)
+    for kind in ("substitutions", "rearrangements"):
+        assert sum(row[kind] for row in whole["branches"]) == summary[kind]
+    assert sum(event["cost"] for event in whole["events"]) == summary["rearrangements"]
+    groups = {(event["branch"], event["kind"]) for event in whole["events"]}
+    for name, value in {"LARGEST_EVENTS": 5, "FURTHER_EVENTS": len(groups), "SEGMENTS": 14}.items():
+        monkeypatch.setattr(report_figures, name, value)
+    _, short = report(hg)
+    assert short["events"][:5] == whole["events"][:5] and len(short["events"]) <= 5 + len(groups)
+    assert {(event["branch"], event["kind"]) for event in short["events"]} == groups
+    for few, many in zip(short["branches"][1:], whole["branches"][1:], strict=True):
+        drawn = [len(row["plot"]["forward"] + row["plot"]["reversed"]) // 4 for row in (few, many)]
+        assert drawn[0] <= 2 and drawn[0] + few["plot"]["omitted"] == drawn[1]
+
+
+def test_a_report_needs_a_reconstruction(hg):
+    hg("import-order", "-", input=ORDERS)
+    assert "hg reconstruct" in hg("report", "--out", "report.html", ok=False).stderr
+    assert not Path("report.html").exists()
