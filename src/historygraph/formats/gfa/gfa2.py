@@ -10,7 +10,7 @@ from historygraph.formats.gfa.records import Table
 from historygraph.formats.gfa.strings import as_array
 from historygraph.formats.text import excerpt
 
-MAX_NESTED_STEPS = 2**24  # that groups within groups may add
+MAX_NESTED_STEPS = 2**22  # that groups within groups may add
 _OTHER_SIGN = {"+": "-", "-": "+"}
 
 Step = tuple[str, str]  # a name and a sign

@@ -52,7 +52,7 @@ class Neighbourhood(NamedTuple):
     found: Array  # room for the successors of one column
     order: Array  # the nodes, each after all that lead to it, cycles aside
     rank: Array  # per node: its place in `order`
-    cursor: Array  # per node: its next edge in the depth-first search
+    cursor: Array  # per node: scratch for each pass
     low: Array  # per node: it may be aligned to the bases of the window from `low` up to `high`
     high: Array
     usable: Array  # per node: whether an alignment may pass through it
@@ -143,12 +143,11 @@ def _search(graph: ColumnGraph, window: Window, near: Neighbourhood) -> int:
             column = near.edges[edge]
             if not near.slot[column] and count < MAX_NODES:
                 near.slot[column], near.column[count], near.depth[count] = count, column, near.depth[node] + 1
+                near.cursor[count] = NONE  # the last node that was found to lead to it
                 count += 1
-            is_new = near.slot[column] > 0
-            for earlier in range(near.first[node], filled):
-                is_new = is_new and near.edges[earlier] != near.slot[column]
-            if is_new:
-                near.edges[filled] = near.slot[column]
+            target = near.slot[column]
+            if target and near.cursor[target] != node:
+                near.edges[filled], near.cursor[target] = target, node
                 filled += 1
         node += 1
         near.first[node] = filled

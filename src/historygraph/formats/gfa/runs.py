@@ -16,10 +16,14 @@ class Rows(NamedTuple):
     steps: Groups
     walk: Array  # per row: the walk that it is part of
     offset: Array  # per row: of its first base in that walk
+    trimmed: Array  # per walk: the Ns that were taken off its end
 
 
-def cut_into_runs(layout: Layout, column: Array) -> Rows:
-    """Each walk as a row, or as several where it has Ns that nothing else is aligned to: those are gaps."""
+def cut_into_runs(layout: Layout, column: Array, closes: Array) -> Rows:
+    """Each walk as a row, or as several where it has Ns that nothing else is aligned to: those are gaps.
+
+    Ns at the end of a walk lie between nothing, so they stay, unless that walk `closes` a circle.
+    """
     unknown = _private_unknowns(layout, column)
     forward = np.where(column[:-1] & 1, np.int32(-2), np.int32(2))
     breaks = 1 + np.flatnonzero((np.diff(column) != forward) | (unknown[1:] != unknown[:-1]))
@@ -34,7 +38,7 @@ def cut_into_runs(layout: Layout, column: Array) -> Rows:
     origin = np.where(backward, 2 * (high - 1 + first[:-1]) + 1, 2 * (low - first[:-1]))
     items = np.repeat(origin, high - low) + np.repeat(2 - 4 * backward, high - low) * np.arange(first[-1])
     steps = _through_runs(layout.walks, items.astype(np.int32), first[np.searchsorted(pieces, layout.start)])
-    return _cut_at_gaps(run_length, steps, unknown[starts])
+    return _cut_at_gaps(run_length, steps, unknown[starts], closes)
 
 
 def _private_unknowns(layout: Layout, column: Array) -> Array:
@@ -52,17 +56,20 @@ def _through_runs(walks: Groups, items: Array, first: Array) -> Groups:
     return Groups(offsets(sizes), np.concatenate(list(expand(items, items ^ 1, first, walks.members))))
 
 
-def _cut_at_gaps(run_length: Array, walks: Groups, is_gap: Array) -> Rows:
-    """Ns at the end of a walk lie between nothing, so they stay."""
+def _cut_at_gaps(run_length: Array, walks: Groups, is_gap: Array, closes: Array) -> Rows:
+    trimmed = np.zeros(walks.size, np.int64)
     if not is_gap.any():
-        return Rows(run_length, walks, np.arange(walks.size), np.zeros(walks.size, np.int64))
+        return Rows(run_length, walks, np.arange(walks.size), np.zeros(walks.size, np.int64), trimmed)
     in_gap = is_gap[walks.members >> 1]
     solid = offsets(~in_gap)
     gaps = np.flatnonzero(in_gap)
     walk = np.searchsorted(walks.first, gaps, "right") - 1
-    gaps = gaps[(solid[walks.first[walk]] < solid[gaps]) & (solid[gaps] < solid[walks.first[walk + 1]])]
+    begun, trailing = solid[walks.first[walk]] < solid[gaps], solid[gaps] == solid[walks.first[walk + 1]]
     del solid
-    firsts = np.setdiff1d(np.append(walks.first[:-1], gaps + 1), gaps)
+    closing = begun & trailing & closes[walk]
+    np.add.at(trimmed, walk[closing], run_length[walks.members[gaps[closing]] >> 1])
+    gaps = gaps[begun & ~trailing | closing]
+    firsts = np.setdiff1d(np.append(walks.first, gaps + 1), gaps)[:-1]
     walk = np.searchsorted(walks.first, firsts, "right") - 1
     position = offsets(run_length[walks.members >> 1])
     kept = np.ones(len(run_length), np.bool_)
@@ -70,4 +77,5 @@ def _cut_at_gaps(run_length: Array, walks: Groups, is_gap: Array) -> Rows:
     steps = np.delete(walks.members, gaps)
     steps -= 2 * np.cumsum(~kept, dtype=np.int32)[steps >> 1]
     first = np.append(firsts - np.searchsorted(gaps, firsts), len(steps))
-    return Rows(run_length[kept], Groups(first, steps), walk, position[firsts] - position[walks.first[walk]])
+    offset = position[firsts] - position[walks.first[walk]]
+    return Rows(run_length[kept], Groups(first, steps), walk, offset, trimmed)

@@ -103,6 +103,8 @@ def _sources(
 
 def _size(path: Path, fragment: Fragment) -> int:
     """The length of the whole sequence. A path is all of it unless it says that it is a part."""
+    if path.circular:
+        return fragment.length
     if path.size >= fragment.start + fragment.length:
         return path.size
     return fragment.length if fragment.start == 0 and (path.walk or path.parsed.start is None) else NONE

@@ -36,7 +36,12 @@ def align_paths(
     layout = lay_out(segments.sequence, Groups(first, np.concatenate([steps.of(row) for row in order])))
     genome = np.unique([str(source.genome) for source in sources], return_inverse=True)[1][source]
     changes = np.flatnonzero(np.diff(genome, prepend=-1, append=-1))
-    rows = cut_into_runs(layout, align_alleles(layout, first[changes]))
+    circles = np.array([source.circular and len(fragments) == 1 for source, fragments in placed])
+    closes = circles[source] & (np.diff(source, append=-1) != 0)
+    rows = cut_into_runs(layout, align_alleles(layout, first[changes]), closes)
+    for walk in np.flatnonzero(closes):  # its path is all of a circle, so only its last Ns can precede it
+        begin = np.searchsorted(source, source[walk])
+        start[begin : walk + 1] -= max(0, start[begin] - rows.trimmed[walk])
     text = run.spool()
     for bases in expand(layout.text, COMPLEMENT[layout.text], layout.start, layout.walks.members):
         text.append(bases)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -78,8 +77,7 @@ def _records(graph: HistoryGraph, ancestors: Collection[str] | None) -> tuple[Hi
     has_ancestors = not graph.genomes or any(map(graph.is_ancestor, range(len(graph.genomes))))
     if ancestors or (ancestors is None and has_ancestors):
         records += fasta_records(graph, genomes=ancestors or ())[1]
-    spelled = replace(graph, label=speller._text.label, length=speller._text.length)
-    return spelled, [record for record in records if record.length]
+    return speller.graph, [record for record in records if record.length]
 
 
 def _ids(segments: Array) -> Strings:

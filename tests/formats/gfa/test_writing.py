@@ -1,0 +1,153 @@
+import io
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import gfapy
+import pytest
+from Bio import SeqIO
+from twins import gfa
+from twins.segmentation import contents
+
+from historygraph.formats.gfa import ears, splitting, writer
+from historygraph.formats.store import Store
+
+GAPPED = """##maf
+a
+s a.chr1 2 6 + 20 ACgtRA
+s b#2.x 0 6 - 30 ACCTNA
+
+a
+s a.chr1 11 4 + 20 TTGA
+s b#2.x 10 3 - 30 TT-A
+"""
+
+
+@pytest.fixture
+def simulated(hg):
+    hg("simulate", "--out", "sim", "--genomes", 3, "--length", 900, "--chromosomes", 2, "--rearrangements", 2,
+       "--duplications", 1)  # fmt: skip
+    hg("reconstruct", "sim/alignment.maf", "--tree", "sim/tree.nwk")
+
+
+def fasta(hg, *choices):
+    records = SeqIO.parse(io.StringIO(hg("export-fasta", *choices).stdout), "fasta")
+    return {record.id: re.sub("[^ACGT]", "N", str(record.seq).upper()) for record in records}
+
+
+def tags(text):
+    rows = [row[4:] for row in gfa.fields(text, "P")] + [row[7:] for row in gfa.fields(text, "W")]
+    return [{tag[:2]: tag[5:] for tag in row} for row in rows]
+
+
+def by_sequence(text):
+    return dict(zip((row["sn"] for row in tags(text)), gfa.spelled(text).values(), strict=True))
+
+
+def test_the_default_suits_other_tools(hg, simulated):
+    text = hg("export-gfa").stdout
+    assert re.fullmatch("HS+L+P+", "".join(line[0] for line in text.splitlines()))
+    assert text.startswith("H\tVN:Z:1.0\t") and text.endswith("\n")
+    segments, paths = gfa.parse(text)
+    assert list(segments) == [str(number + 1) for number in range(len(gfa.fields(text, "S")))]
+    assert all(re.fullmatch("[ACGTN]+", bases) for bases in segments.values())
+    assert {name for steps in paths.values() for name, _ in steps} == set(segments)
+    links = [(gfa.link(row[1:3], row[3:5]), row[5:]) for row in gfa.fields(text, "L")]
+    assert sorted(links) == [(link, ["0M"]) for link in sorted(gfa.walked_links(paths))]
+    assert len(paths) == len(gfa.fields(text, "P"))
+    assert all(re.fullmatch(r"[^#]+#\d+#[^#]+", name) for name in paths)
+    gfapy.Gfa(text.splitlines(), version="gfa1", vlevel=3).validate()
+
+
+@pytest.mark.parametrize("choices", [[], ["--walks"], ["--colours"]])
+def test_paths_spell_the_fasta_records_and_share_their_sequence(hg, simulated, choices):
+    text = hg("export-gfa", *choices).stdout
+    assert by_sequence(text) == fasta(hg, "--leaves") | fasta(hg)
+    assert sum(map(len, gfa.parse(text)[0].values())) < sum(map(len, fasta(hg, "--leaves").values())) / 2
+
+
+def test_paths_carry_epochs_and_ancestors_can_be_chosen(hg, simulated):
+    tree = Store().reconstruction().graph.tree
+    for row in tags(hg("export-gfa").stdout):
+        node = tree.index[row["gn"]]
+        assert (int(row["ep"]), row.get("pa")) == (
+            tree.depth[node],
+            tree.names[tree.parent[node]] if node else None,
+        )
+    for choices, ancestors in ((["--leaves"], []), (["--imported"], []), (["--ancestor", "Anc1"], ["Anc1"])):
+        assert {row["gn"] for row in tags(hg("export-gfa", *choices).stdout)} == {*tree.leaves, *ancestors}
+    assert "is a leaf" in hg("export-gfa", "--ancestor", tree.leaves[0], ok=False).stderr
+    assert "Anc1" in hg("export-gfa", "--ancestor", "Anc11", ok=False).stderr
+    assert hg("export-gfa", "--history", "--walks", ok=False).exit_code == 2
+
+
+def test_our_ancestors_are_recognised_again(hg, simulated):
+    leaves, ancestors, text = fasta(hg, "--leaves"), fasta(hg), hg("export-gfa").stdout
+    renamed = text.replace("Anc", "Node")
+    hg("import-gfa", "-", input=renamed)
+    assert fasta(hg, "--leaves") == leaves and len(Store().imported().genomes) == 3
+    hg("import-gfa", "-", "--ancestors", "keep", input=text)
+    hg("reconstruct")
+    assert (fasta(hg, "--leaves"), fasta(hg)) == (leaves, ancestors)
+
+
+def test_the_size_of_the_chunks_changes_nothing(hg, simulated, load, monkeypatch):
+    text = hg("export-gfa").stdout
+    graph = load(text)
+    for module, name in ((splitting, "_AT_ONCE"), (writer, "_LINES_AT_ONCE"), (ears, "_STEPS_AT_ONCE")):
+        monkeypatch.setattr(module, name, 7)
+    assert hg("export-gfa").stdout == text
+    assert contents(load(text)) == contents(graph)
+
+
+@pytest.mark.parametrize("choices", [[], ["--circular"], ["--fasta", "whole.fa"]])
+def test_gaps_flanks_and_circles(hg, choices):
+    Path("whole.fa").write_text(">a.chr1\nGGACGTRACATTTGACCCAG\n>b#2.x\n" + "A" * 17 + "TAACCCGTNAGGT\n")
+    hg("import-maf", "-", "--genomes", "a,b#2", *choices, input=GAPPED)
+    result, leaves = hg("export-gfa"), fasta(hg, "--leaves")
+    assert by_sequence(result.stdout) == leaves and "1 IUPAC codes" in result.stderr
+    gfapy.Gfa(result.stdout.splitlines(), version="gfa1").validate()
+    headers = re.findall(">.*", hg("export-fasta", "--leaves").stdout)
+    hg("import-gfa", "-", input=result.stdout)
+    assert fasta(hg, "--leaves") == leaves
+    assert re.findall(">.*", hg("export-fasta", "--leaves").stdout) == headers
+
+
+def test_odd_names_become_valid_unique_and_come_back(hg):
+    names = ["é x#1#c", "*a#1#c+,d", "a#c", "a#0#c", "a#1#c:5-9"]
+    hg("import-gfa", "-", input=gfa.write({"1": "ACGT"}, {name: [("1", "+")] for name in names}))
+    text = hg("export-gfa", "--leaves").stdout
+    assert len(gfapy.Gfa(text.splitlines(), version="gfa1", vlevel=3).paths) == len(names)
+    before = Store().imported()
+    hg("import-gfa", "-", input=text)
+    assert contents(Store().imported()) == contents(before)
+
+
+def test_an_avg_without_genomes(hg):
+    lines = ["H\thg:Z:history", "S\tr\t*", "S\ta\tACG\tpa:Z:r", "S\tb\tATG\tpa:Z:r", "S\tc\tAT\tpa:Z:r"]
+    Path("in.gfa").write_text("\n".join([*lines, "L\ta\t+\ta\t+\t0M"]))
+    hg("reconstruct", "in.gfa", "--out", "out.gfa")
+    text = hg("export-gfa").stdout
+    assert by_sequence(text) == fasta(hg, "--leaves") | fasta(hg)
+    gfapy.Gfa(Path("out.gfa").read_text().splitlines(), version="gfa1").validate()
+
+
+def test_a_colour_shows_the_first_epoch_of_a_segment(hg, simulated):
+    text = hg("export-gfa", "--colours").stdout
+    first = {}
+    for row, steps in zip(tags(text), gfa.parse(text)[1].values(), strict=True):
+        first |= {name: min(first.get(name, "9"), row["ep"]) for name, _ in steps}
+    rows = gfa.fields(text, "S")
+    assert {row[1]: row[3] for row in rows} == {name: f"ep:i:{epoch}" for name, epoch in first.items()}
+    assert len({tuple(row[3:]) for row in rows}) == len({row[4] for row in rows}) == 3
+
+
+@pytest.mark.parametrize("choices", [[], ["--walks", "--colours"], ["--history"]])
+def test_bandage_reads_it(hg, simulated, program, choices):
+    hg("export-gfa", "--out", "out.gfa", *choices)
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+    command = [program("Bandage"), "info", "out.gfa"]
+    report = subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout
+    counts = [int(re.search(rf"{word} count: +(\d+)", report)[1]) for word in ("Node", "Edge")]
+    assert counts == [len(gfa.fields(Path("out.gfa").read_text(), kind)) for kind in "SL"]
