@@ -62,7 +62,15 @@ def treetime_rows(simulation, rows, marginal):
 
     tree = Phylo.read(StringIO(format_newick(simulation.tree)), "newick")
     leaves = (SeqRecord(Seq(rows[name].tobytes()), id=name, name=name) for name in simulation.tree.leaves)
-    peer = TreeAnc(tree, MultipleSeqAlignment(leaves), "JC69", verbose=0, ignore_gaps=False, rng_seed=0)
+    peer = TreeAnc(
+        tree,
+        MultipleSeqAlignment(leaves),
+        "JC69",
+        verbose=0,
+        ignore_gaps=False,
+        fill_overhangs=False,
+        rng_seed=0,
+    )
     peer.infer_ancestral_sequences(infer_gtr=True, marginal=marginal)
     return {
         node.name: np.frombuffer(peer.sequence(node).encode(), np.uint8) for node in tree.get_nonterminals()
@@ -107,7 +115,8 @@ def measure(name, seeds, treetime):
             f"{name} seed {seed}: cost {tuple(result.cost)}, bound {tuple(result.lower_bound)}, "
             f"true {(true.substitution.upper, true.rearrangement.upper)}; "
             f"misjoins {sum(s.misjoins for s in scores)} in {len(scores)} ancestors "
-            f"(worst {max(s.misjoins for s in scores)}; root's order {sum(s.root_misjoins for s in scores)}); "
+            f"(worst {max(s.misjoins for s in scores)}), "
+            f"root's order {sum(s.root_misjoins for s in scores)}; "
             f"threads per chromosome {np.mean([s.threads_per_chromosome for s in scores]):.2f} "
             f"(worst {max(s.threads_per_chromosome for s in scores):.2f})",
             flush=True,

@@ -22,6 +22,7 @@ from historygraph.reconstruct.events import (
 )
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
+from historygraph.runtime.run import Run
 from historygraph.runtime.wording import with_near_matches
 
 _REGION = re.compile(r"(.+):(\d[\d,]{0,17})(?:-(\d[\d,]{0,17}))?")
@@ -157,9 +158,11 @@ def _rows(kept: Array, piece: Piece) -> Piece:
     }
 
 
-def as_bed(events: Piece) -> Piece:
-    """BED6 on the child, then the other columns. An event with no place in the child is left out."""
+def as_bed(events: Piece, run: Run) -> Piece:
+    """BED6 on the child, then the other columns."""
     start = events["child_start"]
     assert not isinstance(start, Coded)
+    if unplaced := np.count_nonzero(start < 0):
+        run.notice(f"{unplaced:,} events have no place in a child, so only the TSV lists them")
     bed = {title: events[source] for title, source in _BED.items()} | {"strand": np.full(len(start), NONE)}
     return _rows(start >= 0, bed | {title: events[title] for title in events if title not in _BED.values()})

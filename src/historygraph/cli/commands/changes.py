@@ -88,10 +88,12 @@ def events(store: str, out: str | None, bed: bool, as_json: bool, **filters: Any
     bed = bed or (out or "").lower().endswith((".bed", ".bed.gz"))
     if bed and as_json:
         raise click.UsageError("choose either BED or --json.")
-    _, graph, protect, _ = read_store(store)
+    _, graph, protect, run = read_store(store)
     with open_output(out, protect=protect) as file:
         table = ChangeTables(graph, Selection(**filters)).events()
-        write_table([as_bed(table) if bed else table], file, "bed" if bed else "json" if as_json else "tsv")
+        write_table(
+            [as_bed(table, run) if bed else table], file, "bed" if bed else "json" if as_json else "tsv"
+        )
 
 
 @hg.command()

@@ -59,6 +59,10 @@ class Chains(NamedTuple):
         """Per chain, the sum of a value per end."""
         return np.add.reduceat(ends.astype(np.int64), self.first[:-1])
 
+    def greatest(self, ends: Array) -> Array:
+        """Per chain, the greatest of a value per end."""
+        return np.maximum.reduceat(ends, self.first[:-1])
+
 
 def find_chains(places: Places, copies: Copies, incidences: Incidences, above_root: bool) -> Chains:
     """Above the root there is no parent to compare with, so nothing counts as gained."""

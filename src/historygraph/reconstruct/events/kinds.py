@@ -51,7 +51,19 @@ def classify(places: Places, copies: Copies, chains: Chains, genome_size: int) -
         name(places, copies, chains, cores, rows)
     rows = np.flatnonzero(cores.kind == Kind.TRANSLOCATION)
     cores.length[rows] = np.maximum(places.arm(cores.parent[rows, 0]), places.arm(cores.target[rows]))
+    unnamed = cores.kind == Kind.COMPLEX
+    cores.length[unnamed] = chains.greatest(_reach(places, chains.parent))[unnamed]
+    for found in (indels, cores):
+        beside_stub = found.child[:, 0] < 0
+        found.child[beside_stub, 0] = chains.greatest(chains.child)[found.chain[beside_stub]]
     return [indels, cores.where(cost > 0)]
+
+
+def _reach(places: Places, sides: Array) -> Array:
+    """Per end, how far its adjacency leads in the parent; to another thread, the arm that it cuts off."""
+    thread, point, mate = places.thread(sides), places.point(sides), np.arange(len(sides)) ^ 1
+    distance = np.where(thread == thread[mate], np.abs(point - point[mate]), places.arm(sides))
+    return distance * ((thread >= 0) & (thread[mate] >= 0))
 
 
 def _pairs(one: Array, other: Array | None = None) -> Array:

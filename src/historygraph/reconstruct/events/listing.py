@@ -48,7 +48,11 @@ def list_events(graph: HistoryGraph, places: Places | None = None) -> Events:
     """Every rearrangement of an AVG, with fusions and fissions beside them."""
     places = places or Places(graph)
     telomeres = telomere_sides(places)
-    tables = [_branch_events(places, branch, found, telomeres) for branch, found in _incidences(places)]
+    tables = [
+        _branch_events(places, branch, found, telomeres)
+        for branch, found in _incidences(places)
+        if len(found.side) or telomeres or branch == NONE
+    ]
     columns = (np.concatenate([table[index] for table in tables]) for index in range(len(Events._fields) - 1))
     first = offsets(np.concatenate([np.diff(table.sides.first) for table in tables]))
     return Events._make((*columns, Groups(first, np.concatenate([table.sides.members for table in tables]))))
