@@ -1,0 +1,1 @@
+"""The way to an AVG without a species tree, where any recombination is allowed."""
