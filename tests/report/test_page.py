@@ -12,7 +12,7 @@ from historygraph.report.dot_plots import GRID
 
 FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
          "--disable-component-update", "--disable-sync"]  # fmt: skip
-ORDERS = ">a\n1 2 3 4 5 6 7 8 $\n>b\n1 2 3 4 5 6 7 8 $\n>c\n1 2 -6 -5 -4 -3 7 8 $\n"
+ORDERS = ">a\n1 2 3 4 5 6 7 8 $\n>b\n1 2 3 4 5 6 7 8 $\n>c\n1 2 3 4 -7 -6 -5 8 $\n"
 
 # Uses the page as a reader would, and leaves what it saw in the title.
 READER = """<script>
@@ -109,12 +109,25 @@ def test_a_graph_without_a_tree_is_shown_by_thread(hg, rendered):
     assert "Threads, and the events" in page and '<section id="synteny" hidden' in page
 
 
+def test_the_plot_turns_and_orders_the_threads_of_the_more_fragmented_genome(hg):
+    Path("t.nwk").write_text("((a,c)up,b)top;")
+    _, figures = report(
+        hg, "-", "--tree", "t.nwk", input=ORDERS.replace("1 2 3 4 -7 -6 -5 8", "5 6 7 8 $ -4 -3 -2 -1")
+    )
+    (plot,) = [row["plot"] for row in figures["branches"] if row["name"] == "c"]
+    assert [(figures["threads"][str(thread)], *cells) for thread, *cells in plot["y"]] == [
+        ("c.2", GRID / 2, 0),
+        ("c.1", GRID / 2, GRID),
+    ]
+    assert not plot["reversed"] and plot["forward"][::2] == plot["forward"][1::2] != []
+
+
 def test_the_plot_shows_an_inversion(hg):
     Path("t.nwk").write_text("((a,c)up,b)top;")
     _, figures = report(hg, "-", "--tree", "t.nwk", input=ORDERS)
     (plot,) = [row["plot"] for row in figures["branches"] if row["name"] == "c"]
-    assert [8 * cell / GRID for cell in plot["forward"]] == [0, 0, 2, 2, 6, 6, 8, 8]
-    assert [8 * cell / GRID for cell in plot["reversed"]] == [6, 2, 2, 6]
+    assert [8 * cell / GRID for cell in plot["forward"]] == [0, 0, 4, 4, 7, 7, 8, 8]
+    assert [8 * cell / GRID for cell in plot["reversed"]] == [7, 4, 4, 7]
     assert figures["unit"] == "markers"
 
 
@@ -130,7 +143,10 @@ def test_lists_are_bounded_and_keep_the_largest(hg, simulated, monkeypatch):
     assert short["events"][:5] == whole["events"][:5] and len(short["events"]) <= 5 + len(groups)
     assert {(event["branch"], event["kind"]) for event in short["events"]} == groups
     for few, many in zip(short["branches"][1:], whole["branches"][1:], strict=True):
-        drawn = [len(row["plot"]["forward"] + row["plot"]["reversed"]) // 4 for row in (few, many)]
+        drawn = [
+            sum(len(row["plot"][key]) for key in ("forward", "reversed", "specks")) // 4
+            for row in (few, many)
+        ]
         assert drawn[0] <= 2 and drawn[0] + few["plot"]["omitted"] == drawn[1]
 
 

@@ -14,20 +14,52 @@ from historygraph.runtime.arrays import Array, offsets
 
 GRID = 2000  # cells along each axis
 
+_PARENT, _CHILD = 0, 1
+
 
 class _Segments(NamedTuple):
-    """Collinear stretches. On a reversed one, the parent's coordinates fall."""
+    """Collinear stretches, read along the child. Each column has two rows: parent and child."""
 
-    parent_thread: Array
-    parent_from: Array
-    parent_to: Array
-    child_thread: Array
-    child_from: Array
-    child_to: Array
+    thread: Array
+    begin: Array  # from the thread's first vertex
+    end: Array  # in the parent, less than `begin` if the stretch is reversed
 
     @property
     def length(self) -> Array:
-        return self.child_to - self.child_from
+        return self.end[_CHILD] - self.begin[_CHILD]
+
+    @property
+    def reversed(self) -> Array:
+        return self.end[_PARENT] < self.begin[_PARENT]
+
+    def where(self, chosen: Array) -> _Segments:
+        return _Segments(*(column[:, chosen] for column in self))
+
+    def merged(self, slack: int) -> _Segments:
+        goes_on = (np.diff(self.thread) == 0) & (np.abs(self.begin[:, 1:] - self.end[:, :-1]) <= slack)
+        first, last = np.ones((2, len(self.length)), np.bool_)
+        first[1:] = last[:-1] = ~goes_on.all(axis=0) | np.diff(self.reversed)
+        return _Segments(self.thread[:, first], self.begin[:, first], self.end[:, last])
+
+
+class _Axis(NamedTuple):
+    """Threads end to end. Those that are `turned` run backwards."""
+
+    threads: Array
+    sizes: Array
+    turned: Array
+
+    def cells(self, threads: Array, positions: Array) -> Array:
+        edges, by_number = offsets(self.sizes), np.argsort(self.threads)
+        slot = by_number[np.searchsorted(self.threads, threads, sorter=by_number)]
+        along = np.where(self.turned[slot], edges[slot + 1] - positions, edges[slot] + positions)
+        return np.rint(along / max(edges[-1], 1) * GRID).astype(np.int64)
+
+    def labels(self, most: int) -> list[list[int]]:
+        """For the longest threads: the thread, and the cells of its start and its end."""
+        slots = np.sort(np.argsort(-self.sizes, kind="stable")[:most])
+        threads, sizes = self.threads[slots], self.sizes[slots]
+        return np.column_stack((threads, self.cells(threads, 0 * sizes), self.cells(threads, sizes))).tolist()
 
 
 class DotPlots:
@@ -44,60 +76,53 @@ class DotPlots:
         self._size = places.position[last] + graph.length[last] - self._start
 
     def plot(self, parent: int, child: int, most_segments: int, most_labels: int) -> dict[str, Any]:
-        """The longest segments, as a flat list of x, y, x, y, and the longest threads of both axes.
+        """The longest segments as flat lists of x, y, x, y, and the longest threads of both axes.
 
-        The parent's threads are laid out by length, and the child's where their longest segment lies.
+        `specks` are the segments that are shorter than a cell.
         """
-        across, down = (np.array(self._threads[genome], np.int64) for genome in (parent, child))
-        across = across[np.argsort(-self._size[across], kind="stable")]
-        found = self._segments(parent, down)
-        found = _Segments(*(column[np.argsort(-found.length, kind="stable")] for column in found))
-        x = [self._cells(across, found.parent_thread, ends) for ends in (found.parent_from, found.parent_to)]
-        place = np.full(len(self._size), 2 * GRID + 1)
-        threads, longest = np.unique(found.child_thread, return_index=True)
-        place[threads] = (x[0] + x[1])[longest]
-        down = down[np.argsort(place[down], kind="stable")]
-        y = [self._cells(down, found.child_thread, ends) for ends in (found.child_from, found.child_to)]
-        lines = np.column_stack((x[0], y[0], x[1], y[1]))[:most_segments]
-        forward = (found.parent_to >= found.parent_from)[:most_segments]
+        threads = [np.array(self._threads[genome], np.int64) for genome in (parent, child)]
+        cell = int(self._size[threads[_CHILD]].sum()) // GRID
+        found = self._segments(parent, threads[_CHILD], cell)
+        x, y = self._axes(threads, found)
+        shown = found.where(np.arange(min(len(found.length), most_segments)))
+        lines = np.column_stack([
+            axis.cells(shown.thread[genome], ends[genome])
+            for ends in (shown.begin, shown.end)
+            for genome, axis in enumerate((x, y))
+        ])  # fmt: skip
+        speck, falls = shown.length < cell, (lines[:, 2] - lines[:, 0]) * (lines[:, 3] - lines[:, 1]) < 0
         return {
-            "forward": lines[forward].ravel().tolist(),
-            "reversed": lines[~forward].ravel().tolist(),
+            "forward": lines[~speck & ~falls].ravel().tolist(),
+            "reversed": lines[~speck & falls].ravel().tolist(),
+            "specks": lines[speck].ravel().tolist(),
             "omitted": len(found.length) - len(lines),
-            "x": self._axis(across, most_labels),
-            "y": self._axis(down, most_labels),
+            "x": x.labels(most_labels),
+            "y": y.labels(most_labels),
         }
 
-    def _segments(self, parent: int, threads: Array) -> _Segments:
+    def _segments(self, parent: int, threads: Array, cell: int) -> _Segments:
+        """Longest first. A speck does not break the segment around it."""
         graph, places = self._graph, self._places
         child = np.concatenate([np.empty(0, np.int32), *map(places.threads.of, threads.tolist())]) >> 1
         child = child[(self._above[child] >= 0) & (graph.genome[self._above[child]] == parent)]
-        above = self._above[child]
-        flipped = places.reverse[child] != places.reverse[above]
-        low, high = places.position[above], places.position[above] + graph.length[above]
-        each = _Segments(
-            places.thread[above], np.where(flipped, high, low), np.where(flipped, low, high),
-            places.thread[child], places.position[child], places.position[child] + graph.length[child],
-        )  # fmt: skip
-        cell = self._size[threads].sum() // GRID
-        goes_on = (np.diff(each.parent_thread) == 0) & (np.diff(each.child_thread) == 0) & ~np.diff(flipped)
-        goes_on &= np.abs(each.parent_from[1:] - each.parent_to[:-1]) <= 2 * cell
-        goes_on &= each.child_from[1:] - each.child_to[:-1] <= 2 * cell
-        first, last = np.ones((2, len(child)), np.bool_)
-        first[1:] = last[:-1] = ~goes_on
-        ends = (first, first, last) * 2
-        return _Segments(*(column[end] for column, end in zip(each, ends, strict=True)))
+        vertices = np.stack((self._above[child], child))
+        thread, flipped = places.thread[vertices], places.reverse[vertices] != places.reverse[child]
+        low, length = places.position[vertices] - self._start[thread], graph.length[vertices]
+        found = _Segments(thread, low + length * flipped, low + length * ~flipped).merged(2 * cell)
+        parts = found.where(found.length >= cell).merged(2 * cell), found.where(found.length < cell)
+        found = _Segments(*(np.hstack(columns) for columns in zip(*parts, strict=True)))
+        return found.where(np.argsort(-found.length, kind="stable"))
 
-    def _cells(self, axis: Array, threads: Array, positions: Array) -> Array:
-        edges, by_number = offsets(self._size[axis]), np.argsort(axis)
-        before = edges[by_number[np.searchsorted(axis, threads, sorter=by_number)]]
-        return np.rint((before + positions - self._start[threads]) / max(edges[-1], 1) * GRID).astype(
-            np.int64
-        )
-
-    def _axis(self, axis: Array, most: int) -> list[list[int]]:
-        """Thread, first cell and last cell of the longest threads."""
-        threads = axis[np.sort(np.argsort(-self._size[axis], kind="stable")[:most])]
-        start = self._start[threads]
-        edges = (self._cells(axis, threads, at) for at in (start, start + self._size[threads]))
-        return np.column_stack((threads, *edges)).tolist()
+    def _axes(self, threads: list[Array], found: _Segments) -> tuple[_Axis, _Axis]:
+        """The genome with fewer threads orders them by length. The other follows its longest segments."""
+        guide = _CHILD if len(threads[_CHILD]) < len(threads[_PARENT]) else _PARENT
+        leading = threads[guide][np.argsort(-self._size[threads[guide]], kind="stable")]
+        first = _Axis(leading, self._size[leading], np.zeros(len(leading), np.bool_))
+        matched, longest = np.unique(found.thread[1 - guide], return_index=True)
+        place, turned = np.full(len(self._size), GRID + 1), np.zeros(len(self._size), np.bool_)
+        best = found.where(longest)
+        place[matched] = first.cells(best.thread[guide], (best.begin[guide] + best.end[guide]) // 2)
+        turned[matched] = best.reversed
+        following = threads[1 - guide][np.argsort(place[threads[1 - guide]], kind="stable")]
+        second = _Axis(following, self._size[following], turned[following])
+        return (first, second) if guide == _PARENT else (second, first)

@@ -181,8 +181,9 @@ function segments(name, ends) {
 function axis(threads, genome, role, transform, side) {
   const labels = threads.map(([thread, from, to]) => {
     const name = figures.threads[thread];
-    const text = name.startsWith(`${genome}.`) ? name.slice(genome.length + 1) : name;
-    const fits = 26 * text.length < to - from;
+    const short = name.startsWith(`${genome}.`) ? name.slice(genome.length + 1) : name;
+    const text = to < from ? `−${short}` : short;
+    const fits = 25 * (text.length + 1) < Math.abs(to - from);
     return fits && svg("text", { x: (from + to) / 2, y: 14 + 40 * side }, text, svg("title", {}, name));
   });
   const title = { class: "title", x: figures.grid / 2, y: 16 + 110 * side };
@@ -199,14 +200,15 @@ function showPlot(node) {
   byId("plot").setAttribute("viewBox", `-150 -10 ${grid + 160} ${grid + 160}`);
   byId("plot").replaceChildren(
     svg("path", { class: "edges", d: edges.join("") }),
+    segments("specks", plot.specks),
     segments("forward", plot.forward),
     segments("reversed", plot.reversed),
     axis(plot.x, branches[branch.parent].name, "parent", `translate(0 ${grid})`, 1),
     axis(plot.y, branch.name, "child", `translate(0 ${grid}) rotate(-90)`, -1));
   replaceRows(byId("kinds").tBodies[0], kindCounts(branch).filter(([, count]) => count).map(
     ([kind, count]) => html("tr", {}, html("td", {}, key(kind)), numberCell(count))));
-  byId("plot-note").textContent = "Grey lines bound the longest threads. Which strand of an ancestral "
-    + "thread is forward has no meaning. "
+  byId("plot-note").textContent = "Grey lines bound the longest threads. The genome with more threads is "
+    + "ordered and turned to follow the other, and “−” marks a turned thread. "
     + (plot.omitted ? `The ${number(plot.omitted)} shortest segments are not drawn.` : "");
   byId("plot-branch").value = node;
   document.querySelector(".chosen")?.classList.remove("chosen");
