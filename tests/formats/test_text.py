@@ -140,6 +140,8 @@ def test_a_block_over_the_limit_is_refused(load, monkeypatch, limit, value):
 
 
 def test_input_that_expands_beyond_the_limit_is_refused(saved, monkeypatch):
-    monkeypatch.setattr(limits, "FREE_EXPANSION", 2**20)
+    path = saved(bz2.compress(b"\n" * 2**22))
+    assert sum(len(chunk.data) for chunk in chunks(path)) == 2**22
+    monkeypatch.setattr(limits, "FREE_EXPANSION", 2**21)
     with pytest.raises(InputError, match="expands more than 1,000 times"):
-        list(chunks(saved(bz2.compress(b"\n" * 2**22))))
+        next(chunks(path))

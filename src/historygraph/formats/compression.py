@@ -81,13 +81,18 @@ def _inflate(source: PieceReader, method: str, bgzip: bool, path: str) -> Iterat
 
 
 def _within_limit(pieces: Iterator[bytes], packed: PieceReader, path: str) -> Iterator[bytes]:
-    size = 0
+    """Pieces are held back while the ratio is too high, so that no time goes into parsing a refused file."""
+    size, held = 0, []
     for piece in pieces:
         size += len(piece)
-        if size > max(limits.FREE_EXPANSION, limits.MAX_EXPANSION * packed.taken):
+        held.append(piece)
+        if size <= limits.MAX_EXPANSION * packed.taken:
+            yield from held
+            held = []
+        elif size > limits.FREE_EXPANSION:
             raise InputError(
                 f"it expands more than {limits.MAX_EXPANSION:,} times, which is the limit for compressed "
                 "input. If you trust the file, unpack it first.",
                 path,
             )
-        yield piece
+    yield from held
