@@ -11,7 +11,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from historygraph.model.branch_trees import number_trees
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN
 from historygraph.model.sketch import Sketch
 from historygraph.runtime.arrays import Array
@@ -108,23 +107,18 @@ class Alphabet:
 
 def alphabets(graph: Sketch) -> list[Alphabet]:
     """For each vertex, the alphabet of its branch-tree."""
-    tree, _, count = number_trees(np.array(graph.parent, np.int32))
-    labels: list[list[str]] = [[] for _ in range(count)]
-    for number, label in zip(tree.tolist(), graph.label, strict=True):
+    tree = graph.trees()
+    labels: dict[int, list[str]] = {number: [] for number in tree}
+    for number, label in zip(tree, graph.label, strict=True):
         if label is not None:
             labels[number].append(label)
-    found = [Alphabet(members, graph.base.alleles) for members in labels]
-    return [found[number] for number in tree.tolist()]
-
-
-def top_down(graph: Sketch) -> list[int]:
-    """The vertices, parents before children."""
-    return number_trees(np.array(graph.parent, np.int32))[1].tolist()
+    found = {number: Alphabet(members, graph.base.alleles) for number, members in labels.items()}
+    return [found[number] for number in tree]
 
 
 def parsimonious_labels(graph: Sketch, alphabet: Sequence[Alphabet]) -> list[int]:
     """One symbol for each vertex and column, that keeps the labels and needs the fewest substitutions."""
-    order, children = top_down(graph), graph.children()
+    order, children = graph.top_down(), graph.children()
     best = [0] * len(graph)
     for vertex in reversed(order):
         below = [best[child] for child in children[vertex]]

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.alphabet import top_down
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.invariants import validate_extension
 from historygraph.model.lifting import ATTACHED_BELOW, JUNCTION, lift_sides, nontrivial_sides
@@ -90,7 +89,7 @@ class Anatomy:
         """Each vertex's lifting ancestor; `~root` stands for a free-root."""
         graph = self.graph
         ancestor = [NONE] * len(graph)
-        for vertex in top_down(graph):
+        for vertex in graph.top_down():
             above = graph.parent[vertex]
             ancestor[vertex] = (
                 ~vertex if above < 0 else ancestor[above] if graph.label[above] is None else above

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.invariants import validate_extension
 from historygraph.model.sketch import Sketch
@@ -33,7 +32,7 @@ def find_fix(extension: HistoryGraph, original: HistoryGraph) -> list[int] | Non
 class _Matcher:
     def __init__(self, extension: HistoryGraph, original: HistoryGraph):
         self.large, self.small = Sketch.of(extension), Sketch.of(original)
-        self.large_tree, self.small_tree = (number_trees(g.parent)[0].tolist() for g in (extension, original))
+        self.large_tree, self.small_tree = self.large.trees(), self.small.trees()
         self.image: dict[int, int] = {}
         self.trials = 0
 

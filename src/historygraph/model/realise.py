@@ -7,9 +7,7 @@ searching for them: a first layer (cases 1, 3 and 4), an adjacency for every sid
 
 from __future__ import annotations
 
-from historygraph.model.alphabet import top_down
 from historygraph.model.bounds import bounds
-from historygraph.model.branch_trees import number_trees
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.elements import Anatomy
 from historygraph.model.graph import NONE, HistoryGraph
@@ -103,7 +101,7 @@ class _History:
         """For each side, the first attached side at or below it. An AVG has no unattached junction."""
         avg = self.avg
         found = [side if other >= 0 else NONE for side, other in enumerate(avg.partner)]
-        for vertex in reversed(top_down(avg)):
+        for vertex in reversed(avg.top_down()):
             for end in (0, 1):
                 above = 2 * avg.parent[vertex] + end
                 if above >= 0 and found[above] == NONE:
@@ -197,7 +195,7 @@ class _History:
 def _full_labels(avg: Sketch) -> list[str]:
     """A label for each vertex that adds no substitution: what is unknown comes from the nearest ancestor
     that knows it, and at a root from the first descendant that does."""
-    order, tree = top_down(avg), number_trees(avg.base.parent)[0].tolist()
+    order, tree = avg.top_down(), avg.trees()
     lengths: dict[int, set[int]] = {}
     for vertex, label in enumerate(avg.label):
         if label is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, NamedTuple
 
-from historygraph.model.alphabet import alphabets, top_down
+from historygraph.model.alphabet import alphabets
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Cost
 from historygraph.model.sketch import Sketch
@@ -25,7 +25,11 @@ def simple_history_epochs(graph: HistoryGraph) -> list[Epoch]:
 
 def simple_history_cost(graph: HistoryGraph) -> Cost:
     """The changed labels and the sizes of the rearrangement cycles, counted without lifting."""
-    costs = [epoch.cost for epoch in simple_history_epochs(graph)]
+    return total_cost(simple_history_epochs(graph))
+
+
+def total_cost(epochs: list[Epoch]) -> Cost:
+    costs = [epoch.cost for epoch in epochs]
     return Cost(sum(cost.substitutions for cost in costs), sum(cost.rearrangements for cost in costs))
 
 
@@ -65,7 +69,7 @@ class _History:
         """On the branch above each vertex. An N stands for the base that was last known above it."""
         graph, alphabet = self.graph, alphabets(self.graph)
         known, counts = [0] * len(graph), [0] * len(graph)
-        for vertex in top_down(graph):
+        for vertex in graph.top_down():
             letters, above = alphabet[vertex], graph.parent[vertex]
             own = letters.known(letters.encode(graph.label[vertex]))
             inherited, stated = known[above] if above >= 0 else 0, letters.fields(letters.occupied(own))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
 
 
@@ -38,6 +39,14 @@ class Sketch:
             if above >= 0:
                 children[above].append(vertex)
         return children
+
+    def trees(self) -> list[int]:
+        """Each vertex's branch-tree."""
+        return number_trees(np.array(self.parent, np.int32))[0].tolist()
+
+    def top_down(self) -> list[int]:
+        """The vertices, parents before children."""
+        return number_trees(np.array(self.parent, np.int32))[1].tolist()
 
     def is_blank(self, vertex: int) -> bool:
         """Whether the vertex is unlabeled and unattached."""

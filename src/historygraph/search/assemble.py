@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from historygraph.model.alphabet import alphabets, parsimonious_labels, top_down
+from historygraph.model.alphabet import alphabets, parsimonious_labels
 from historygraph.model.close import extend_to_avg
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.sketch import Sketch
@@ -74,7 +74,7 @@ def _label_junctions(graph: Sketch) -> None:
     alphabet = alphabets(graph)
     best = parsimonious_labels(graph, alphabet)
     lines = [0] * len(graph)
-    for vertex in reversed(top_down(graph)):
+    for vertex in reversed(graph.top_down()):
         label, above, letters = graph.label[vertex], graph.parent[vertex], alphabet[vertex]
         if above >= 0 and (lines[vertex] or label is not None):
             lines[above] += 1

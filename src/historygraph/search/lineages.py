@@ -18,7 +18,6 @@ from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from historygraph.model.alphabet import alphabets
-from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.lifting import lift_sides
 from historygraph.model.result import Cost
@@ -56,10 +55,10 @@ class Problem:
         self.graph = sketch = Sketch.of(graph)
         self.parent = sketch.parent
         self.alphabet = alphabets(sketch)
-        tree, order, self.trees = number_trees(graph.parent)
-        self.tree: list[int] = tree.tolist()
+        self.tree = sketch.trees()
+        self.trees = len(set(self.tree))
         families: dict[int, list[int]] = {}
-        for vertex in order.tolist():
+        for vertex in sketch.top_down():
             if self.alphabet[vertex].columns:
                 families.setdefault(self.tree[vertex], []).append(vertex)
         self.variable = list(families.values())  # the branch-trees whose labels differ, parents first

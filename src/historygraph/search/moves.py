@@ -7,9 +7,6 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, combinations
 from typing import Literal, NamedTuple, TypeVar
 
-import numpy as np
-
-from historygraph.model.branch_trees import number_trees
 from historygraph.model.elements import Anatomy, Fix, extension_sketch
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.invariants import validate
@@ -153,10 +150,6 @@ def _places(
                 yield copy, place
 
 
-def _trees(graph: Sketch) -> list[int]:
-    return number_trees(np.array(graph.parent, np.int32))[0].tolist()
-
-
 def _inner(graph: Sketch) -> list[int]:
     """The vertices at or near which a junction or a bridge can be."""
     return sorted(set(graph.parent) - {NONE})
@@ -164,7 +157,7 @@ def _inner(graph: Sketch) -> list[int]:
 
 def _attach_labels(anatomy: Anatomy, choose: Every) -> Iterator[Sketch]:
     """The labels are those that the branch-tree has in G. No other is ever parsimonious."""
-    graph, tree = anatomy.graph, _trees(anatomy.graph)
+    graph, tree = anatomy.graph, anatomy.graph.trees()
     ambiguous = [max(vertex, ~vertex) for vertex in anatomy.ambiguous_vertices]
     for vertex in choose.each(_inner(graph), ambiguous):
         homologs = (label for other, label in enumerate(graph.label) if tree[other] == tree[vertex])
