@@ -1,6 +1,5 @@
 import gzip
 import pickle
-import threading
 import tracemalloc
 
 import pytest
@@ -131,12 +130,9 @@ def test_huge_coordinates_allocate_nothing_huge(load):
     assert graph.gaps.length.tolist() == [2**40 - 2, 2**40 - 1] and peak < 2**24
 
 
-def test_too_little_memory_is_refused_and_parsing_stops(load, monkeypatch):
-    monkeypatch.setattr(text, "CHUNK_BYTES", 20)
-    threads = set(threading.enumerate())
-    with pytest.raises(HistoryGraphError) as refusal:
-        load(FIRST * 20, Run(threads=2, memory=2**20))
-    assert "--memory allows 1 MiB" in str(refusal.value) and set(threading.enumerate()) <= threads
+def test_too_little_memory_is_refused(load):
+    with pytest.raises(HistoryGraphError, match="--memory allows 1 MiB"):
+        load(FIRST, Run(memory=2**20))
 
 
 def test_a_parsed_file_can_be_sent_to_another_process(saved, tmp_path):

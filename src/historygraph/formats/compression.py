@@ -81,12 +81,12 @@ def _inflate(source: PieceReader, method: str, bgzip: bool, path: str) -> Iterat
 
 
 def _within_limit(pieces: Iterator[bytes], packed: PieceReader, path: str) -> Iterator[bytes]:
-    """Pieces are held back while the ratio is too high, so that no time goes into parsing a refused file."""
+    """The first pieces are held back, so that a small file that expands too far is refused unparsed."""
     size, held = 0, []
     for piece in pieces:
         size += len(piece)
         held.append(piece)
-        if size <= limits.MAX_EXPANSION * packed.taken:
+        if max(size, limits.FREE_EXPANSION) <= limits.MAX_EXPANSION * packed.taken:
             yield from held
             held = []
         elif size > limits.FREE_EXPANSION:

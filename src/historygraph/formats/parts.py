@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -50,14 +50,6 @@ class Part:
 
 def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
     """One part of many, whose columns go to spools as they come."""
-    try:
-        return _joined(parts, skip_invalid, run)
-    finally:
-        if isinstance(parts, Generator):
-            parts.close()  # on an error, the threads that parse ahead must stop now
-
-
-def _joined(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
     spools = {name: run.spool() for name in _SPOOLED}
     spools["row_first"].append(np.zeros(1, np.int64).view(np.uint8))
     number: dict[Source, int] = {}
