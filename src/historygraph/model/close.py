@@ -59,7 +59,7 @@ def _attach_junctions(draft: Draft, lifted: LiftedSides) -> bool:
         model = np.where(above < 0, NONE, draft.graph.partner[above])
         ready = (above < 0) | (model >= 0)
         model = model[ready]
-        draft.join(waiting[ready], 2 * draft.add(model >> 1) + (model & 1))
+        draft.attach_stubs(waiting[ready], model >> 1, model & 1)
         waiting, above = waiting[~ready], above[~ready]
     return True
 

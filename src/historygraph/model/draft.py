@@ -54,6 +54,17 @@ class Draft:
     def join(self, one: Array, other: Array) -> None:
         self.graph.partner[one], self.graph.partner[other] = other, one
 
+    def attach_stubs(self, sides: Array, parents: Array, ends: Array | int = 0) -> Array:
+        """Attach an empty vertex to each of `sides`. A sequence that began at one now begins with its stub."""
+        stubs = self.add(parents)
+        self.join(sides, 2 * stubs + ends)
+        sequences = list(self.graph.sequences)
+        firsts = np.array([sequence.first for sequence in sequences], np.int64)
+        for row in np.flatnonzero(np.isin(firsts, sides)).tolist():
+            sequences[row] = sequences[row]._replace(first=int(self.graph.partner[firsts[row]]) ^ 1)
+        self.update(sequences=tuple(sequences))
+        return stubs
+
     def _reserve(self, capacity: int) -> None:
         """Memory that is reserved but never written to does not become resident."""
         for name, width in _PER_VERTEX.items():

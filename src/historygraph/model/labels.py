@@ -9,7 +9,7 @@ import numpy as np
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.runtime.arrays import Array, Groups, offsets, ranges
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, inlined, kernel
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import CHUNK_BYTES, release
 
@@ -92,7 +92,7 @@ def _count_range(
     return totals, members[excess]
 
 
-@helper
+@inlined
 def gather(graph: Columns, trees: Groups, tree: int, rank: Array, family: Family) -> tuple[int, int]:
     """Fill `family`, with each vertex as its index in `trees.members`. Returns its rows and their width."""
     rows, width = 0, 0
@@ -108,7 +108,7 @@ def gather(graph: Columns, trees: Groups, tree: int, rank: Array, family: Family
     return rows, width
 
 
-@helper
+@inlined
 def mark_variable(bases: Array, starts: Array, rows: int, offset: int, width: int, varies: Array) -> None:
     """Set `varies[c]` to non-zero where the labels differ at column `offset + c`, case aside."""
     for column in range(width):
@@ -178,7 +178,7 @@ def _count(
             _count_column(family, rows, scratch, times, totals, excess)
 
 
-@helper
+@inlined
 def _count_column(
     family: Family, rows: int, scratch: _Scratch, times: int, totals: Array, excess: Array
 ) -> None:

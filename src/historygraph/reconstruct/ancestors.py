@@ -164,23 +164,15 @@ def _add_stubs(draft: Draft, tree: Tree, table: Table, rows: dict[int, _Row]) ->
     """Attach an empty vertex to each thread end that lifts would otherwise pass through.
 
     The stub that ends a side in one genome descends from the one that ends it in the parent genome.
-    A stub is no part of a sequence, so a thread that starts with one is renamed to start there.
+    Returns each vertex's genome, a stub counting for the genome whose thread it ends.
     """
     sides = loose_sides(table)
     needed = must_attach(table, sides, False) & (table.mate[:, sides] < 0) & (table.mate[:, sides] != ABSENT)
     stubs = np.full((len(tree) + 1, len(sides)), NONE, np.int32)
-    genomes, threads_of = node_genomes(draft.graph, tree), []
+    genomes, parts = node_genomes(draft.graph, tree), [draft.graph.genome]
     for node, row in rows.items():
-        added = stubs[node, needed[node]] = draft.add(stubs[tree.parent[node], needed[node]])
-        draft.join(row.own(sides[needed[node]]), 2 * added)
-        threads_of.append(np.full(len(added), genomes[node], np.int32))
-    graph = draft.graph
-    first_stub = len(graph) - sum(map(len, threads_of))
-    before = graph.partner[[sequence.first for sequence in graph.sequences]].tolist()
-    draft.update(
-        sequences=tuple(
-            sequence._replace(first=side ^ 1) if side >= 2 * first_stub else sequence
-            for sequence, side in zip(graph.sequences, before, strict=True)
-        )
-    )
-    return np.concatenate([graph.genome[:first_stub], *threads_of])
+        if needed[node].any():
+            above = stubs[tree.parent[node], needed[node]]
+            stubs[node, needed[node]] = draft.attach_stubs(row.own(sides[needed[node]]), above)
+            parts.append(np.full(len(above), genomes[node], np.int32))
+    return np.concatenate(parts)

@@ -20,9 +20,9 @@ from historygraph.model.labels import (
     ranks_of,
     tree_ranges,
 )
-from historygraph.reconstruct.sankoff import ALL, DRAW, HEAVIEST, Column, solve_column
+from historygraph.reconstruct.sankoff import ALL, BEST, DRAW, Column, solve_column
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, inlined, kernel
 from historygraph.runtime.random import new_state
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
@@ -37,9 +37,9 @@ _MIX = np.uint64(0x9E3779B97F4A7C15)
 class Ties(NamedTuple):
     """How to choose among equally cheap bases."""
 
-    change: Array  # per genome, and last for none: the weight of a change on its branch
+    change: Array  # per genome, and last for none: the chance of a change on its branch
     bias: float  # of a transition over one transversion
-    rule: int = HEAVIEST
+    rule: int = BEST
     seed: int = 0
 
 
@@ -114,8 +114,9 @@ def _label_range(job: _Job, span: tuple[int, int]) -> tuple[int, _Output]:
     room, states = _measure(graph, part, job.rank, job.alleles, family)
     output = _Output(np.full(count, NONE, np.int64), np.zeros(count, np.bool_), np.empty(room, np.uint8))
     column = Column(
-        family.above, np.empty(size, np.int64), np.empty(size), np.empty((size, states), np.int64),
-        np.empty((size, states)), np.array([1, 1, job.ties.bias, 1.0]), new_state(job.ties.seed, span[0]),
+        family.above, np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size),
+        np.empty((size, states), np.int64), np.zeros((size, states)), np.zeros((size, states)),
+        np.array([0, 1, job.ties.bias, 1]) / (job.ties.bias + 2), new_state(job.ties.seed, span[0]),
     )  # fmt: skip
     work = _Work(
         np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64), np.empty(WINDOW, np.uint8),
@@ -191,7 +192,7 @@ def _mixed(key: np.uint64, value: int) -> np.uint64:
     return key ^ (key >> np.uint64(29))
 
 
-@helper
+@inlined
 def _label_column(
     job: _Job,
     family: Family,
@@ -207,7 +208,7 @@ def _label_column(
     for row in range(rows):
         wanted = family.start[row] == len(bases)
         code = UNKNOWN if wanted else CODE[bases[family.start[row] + at]]
-        column.state[row] = NONE if code == UNKNOWN else code
+        column.observed[row] = NONE if code == UNKNOWN else code
         known |= code != UNKNOWN
         packed = packed << 3 | code
         if row % 16 == 15 or row == rows - 1:
@@ -234,7 +235,7 @@ def _label_column(
     return cost
 
 
-@helper
+@inlined
 def _flag_excess(column: Column, rows: int, changed: Array, flags: Array) -> None:
     for row in range(rows):
         above = column.above[row]
@@ -253,12 +254,12 @@ def _label_whole(
     states = number_alleles(job.graph.bases, work.fixed, work.lengths, given, column.state, work.seen)
     for row in range(rows - 1, -1, -1):
         given -= family.start[row] < pending
-        column.state[row] = column.state[given] if family.start[row] < pending else NONE
-        if column.state[row] >= 0:
-            work.lengths[column.state[row]] = family.vertex[row]
+        column.observed[row] = column.state[given] if family.start[row] < pending else NONE
+        if column.observed[row] >= 0:
+            work.lengths[column.observed[row]] = family.vertex[row]
     if states == 4:  # four states would be taken for bases; a fifth that nothing has changes no result
         states += 1
-    cost = solve_column(column, rows, states, np.int64(DRAW if job.ties.rule == DRAW else HEAVIEST))
+    cost = solve_column(column, rows, states, np.int64(DRAW if job.ties.rule == DRAW else BEST))
     _flag_excess(column, rows, work.seen, work.uncached)
     for row in range(rows):
         output.excess[family.vertex[row]] = work.uncached[row] > 0

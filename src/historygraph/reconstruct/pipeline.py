@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from historygraph.model.bounds import bounds, rearrangement_bound, substitution_bound
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.lifting import Modules, modules
 from historygraph.model.result import Cost, Reconstruction, Weights
+from historygraph.model.summary import has_ancestors
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.ancestors import Ancestors, add_ancestors
 from historygraph.reconstruct.bases import Ties
@@ -21,8 +23,8 @@ from historygraph.reconstruct.junctions import add_duplication_points
 from historygraph.reconstruct.order.components import Components, find_components
 from historygraph.reconstruct.order.solve import Budget, choose_orders
 from historygraph.reconstruct.order.table import Table, leaf_table
-from historygraph.reconstruct.sankoff import HEAVIEST
-from historygraph.reconstruct.species_tree import settle_tree, tie_lengths
+from historygraph.reconstruct.sankoff import BEST
+from historygraph.reconstruct.species_tree import Rates, settle_tree, tie_lengths
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
@@ -35,13 +37,13 @@ class Problem:
     graph: HistoryGraph
     homologs: Homologs
     tree: Tree
-    bias: float
+    rates: Rates
     weights: Weights
 
-    def ties(self, rule: int = HEAVIEST, seed: int = 0) -> Ties:
+    def ties(self, rule: int = BEST, seed: int = 0) -> Ties:
         lengths = tie_lengths(self.tree)
         nodes = [self.tree.index[name] for name in (*self.graph.genomes, *self.tree.ancestors)]
-        return Ties(0.01 * lengths[[*nodes, 0]], self.bias, rule, seed)
+        return Ties(np.clip(self.rates.mean * lengths[[*nodes, 0]], 1e-7, 0.7), self.rates.bias, rule, seed)
 
 
 @dataclass
@@ -71,8 +73,8 @@ def reconstruct_ancestors(
     already is only completed. `effort` scales the search, and `time_limit` cuts it short.
     """
     run = run or Run()
-    budget = Budget(effort, None if time_limit is None else time.monotonic() + time_limit)
-    if has_ancestors(graph):
+    budget = Budget.starting_now(effort, time_limit)
+    if has_ancestors(graph) or not is_stars(graph):
         if tree is not None or outgroup:
             raise InputError(
                 "this graph keeps its own ancestors, so its tree cannot be changed. Import it again."
@@ -82,14 +84,7 @@ def reconstruct_ancestors(
     orders = [find_orders(problem, seed, budget, run)]
     proof = orders[0].proof
     # No name here holds the table, the largest part of the orders, while the bases are reconstructed.
-    result = finish(problem, place_ancestors(problem, orders.pop(), run), proof, problem.ties(), seed, run)
-    if budget.cut_short:
-        run.notice("the time limit cut the search short, so another run may give another result")
-    return result
-
-
-def has_ancestors(graph: HistoryGraph) -> bool:
-    return any(map(graph.is_ancestor, range(len(graph.genomes)))) or not is_stars(graph)
+    return finish(problem, place_ancestors(problem, orders.pop(), run), proof, problem.ties(), seed, run)
 
 
 def pose(
@@ -102,8 +97,8 @@ def pose(
         )
     with run.stage("settling the tree"):
         homologs = find_homologs(graph)
-        settled, bias = settle_tree(graph, homologs, tree or graph.tree, outgroup, run)
-    return Problem(graph, homologs, settled, bias, weights)
+        settled, rates = settle_tree(graph, homologs, tree or graph.tree, outgroup, run)
+    return Problem(graph, homologs, settled, rates, weights)
 
 
 def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders:
@@ -117,6 +112,8 @@ def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders
         components = find_components(table, loci.tree, homologs.copied)
         proof = Proof(components.of_side[: 2 * len(homologs.root)], components.bound, components.bound.copy())
         choose_orders(table, components, tie_lengths(tree), seed, budget)
+    if budget.cut_short:
+        run.notice("the time limit cut the search short, so another run may give another result")
     return Orders(loci, table, components, proof)
 
 

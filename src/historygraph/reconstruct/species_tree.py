@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,10 +22,15 @@ _TRANSITION = np.bitwise_xor.outer(np.arange(4), np.arange(4)) == 2
 _CHANGE = ~np.eye(4, dtype=np.bool_)
 
 
+class Rates(NamedTuple):
+    mean: float  # substitutions per base on an average branch, whatever unit the tree's lengths have
+    bias: float  # how much likelier a transition is than one given transversion
+
+
 def settle_tree(
     graph: HistoryGraph, homologs: Homologs, tree: Tree | None, outgroup: Sequence[str], run: Run
-) -> tuple[Tree, float]:
-    """The tree to use, and how much likelier a transition is than one given transversion."""
+) -> tuple[Tree, Rates]:
+    """The tree to use, with a length on every branch."""
     if tree is None:
         tree = infer_tree(graph, homologs)
         rooting = "on the outgroup" if outgroup else "at the midpoint (--outgroup chooses the root)"
@@ -43,7 +49,7 @@ def settle_tree(
     if None in tree.lengths[1:]:
         run.notice("missing branch lengths were estimated. They only break ties.")
     merged = [guess if given is None else given for given, guess in zip(tree.lengths, lengths, strict=True)]
-    return Tree(tree.names, tree.parent, (None, *merged[1:])), bias
+    return Tree(tree.names, tree.parent, (None, *merged[1:])), Rates(float(np.mean(lengths[1:])), bias)
 
 
 def _fitted(tree: Tree, genomes: Sequence[str], run: Run) -> Tree:

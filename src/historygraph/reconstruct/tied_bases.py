@@ -19,5 +19,5 @@ def with_tied_bases(avg: HistoryGraph, imported: int, run: Run) -> HistoryGraph:
     wanted = (graph.label >= 0) & ((graph.genome >= 0) | junction)
     wanted[:imported] = False
     graph.label[imported:] = NONE
-    label_vertices(draft, wanted, graph.genome, Ties(np.ones(len(graph.genomes) + 1), 1.0, ALL), run)
+    label_vertices(draft, wanted, graph.genome, Ties(np.zeros(len(graph.genomes) + 1), 1.0, ALL), run)
     return draft.graph

@@ -38,6 +38,11 @@ def helper(function: F) -> F:
     return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
 
 
+def inlined(function: F) -> F:
+    """A helper for an inner loop, where passing its tuples of arrays would cost more than its work."""
+    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
+
+
 def _cached(function: F, options: dict[str, Any]) -> F:
     try:
         return cast(F, numba.njit(cache=True, **options)(function))

@@ -78,14 +78,13 @@ class Run:
             yield from (function(*shared, task) for task in tasks)
             return
         pending: deque[Future[T]] = deque()
-        with ThreadPoolExecutor(self.threads) as pool:
-            try:
-                for task in tasks:
-                    pending.append(pool.submit(function, *shared, task))
-                    if len(pending) > self.threads:
-                        yield pending.popleft().result()
-                while pending:
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            for task in tasks:
+                pending.append(pool.submit(function, *shared, task))
+                if len(pending) > self.threads:
                     yield pending.popleft().result()
-            finally:
-                for future in pending:
-                    future.cancel()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)

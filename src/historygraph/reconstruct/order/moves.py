@@ -13,12 +13,13 @@ import numpy as np
 
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table, trace
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper
+from historygraph.runtime.jit import helper, inlined
 
 DCJ = 1024  # the price of one rearrangement, against 1 for each thread end and 2 for each circle
 REFUSED = 1 << 40
 _LONGEST_MODULE = 4096
 _MOST_NODES = 64
+_NEARBY = 48  # loci
 
 # Kinds of move.
 ADOPT = 0  # take the neighbour's partner for a side, with the run of loci that leads there
@@ -27,7 +28,7 @@ SPLICE = 2  # put a whole thread between the neighbour's partner for its end, an
 CLOSE = 3  # join a side to another of its module, an odd number of adjacencies on
 
 # Slots of `Move.state`.
-SIZE, GAINED, LOST, SOURCE, NODES, MARK, REACH = range(7)
+SIZE, GAINED, LOST, SOURCE, NODES, MARK, REACH, WALKED = range(8)
 
 
 class Move(NamedTuple):
@@ -46,14 +47,14 @@ class Move(NamedTuple):
 
 def new_move(table: Table) -> Move:
     sides = table.mate.shape[1]
-    state = np.zeros(7, np.int64)
+    state = np.zeros(8, np.int64)
     state[REACH] = max(1000, 2_000_000_000 // max(sides, 1))
     edit = (np.zeros(12, np.int64) for _ in range(3))
     region = (np.zeros(_MOST_NODES, np.int64) for _ in range(4))
     return Move(*edit, state, *region, np.zeros(sides, np.int64))  # type: ignore[call-arg]
 
 
-@helper
+@inlined
 def _set(move: Move, row: Array, side: int, value: int) -> None:
     index = 0
     while index < move.state[SIZE] and move.side[index] != side:
@@ -79,7 +80,7 @@ def _pair(table: Table, move: Move, node: int, one: int, other: int) -> None:
         _set(move, row, one, np.int64(CAPPED if attached > 1 else FREE))  # type: ignore[arg-type]
 
 
-@helper
+@inlined
 def write(move: Move, row: Array, values: Array) -> None:
     for index in range(move.state[SIZE]):
         row[move.side[index]] = values[index]
@@ -170,7 +171,7 @@ def _can_lose(table: Table, node: int, first: int, last: int) -> bool:
     return False
 
 
-@helper
+@inlined
 def _branch_cost(move: Move, row: Array, other: Array) -> int:
     """The cost of the modules through the edited sides."""
     move.state[MARK] += 1
@@ -236,7 +237,7 @@ def price(table: Table, move: Move, spread: bool) -> int:
 
 
 @helper
-def _circles(move: Move, row: Array, model: Array) -> int:
+def _circles(move: Move, row: Array, model: Array, reach: int) -> int:
     """How many circles pass through the edited sides. A run that `row` has yet to gain is read in `model`."""
     move.state[MARK] += 1
     count = 0
@@ -244,7 +245,8 @@ def _circles(move: Move, row: Array, model: Array) -> int:
         start = step = move.side[index]
         if move.seen[start] == move.state[MARK] or row[start] < 0:
             continue
-        for _ in range(move.state[REACH]):
+        for _ in range(reach):
+            move.state[WALKED] += 1
             move.seen[step] = move.seen[step ^ 1] = move.state[MARK]
             step = model[step ^ 1] if row[step ^ 1] == ABSENT else row[step ^ 1]
             if step == start:
@@ -252,6 +254,22 @@ def _circles(move: Move, row: Array, model: Array) -> int:
             if step < 0 or move.seen[step] == move.state[MARK]:
                 break
     return count
+
+
+@helper
+def _is_local(move: Move, row: Array) -> bool:
+    """Whether all edited sides lie close together on one thread, so that any new circle is short."""
+    move.state[MARK] += 1
+    for end in range(2):
+        step = move.side[0] ^ end
+        for _ in range(_NEARBY):
+            if step >= 0:
+                move.seen[step] = move.seen[step ^ 1] = move.state[MARK]
+                step = row[step ^ 1]
+    local = True
+    for index in range(move.state[SIZE]):
+        local = local and move.seen[move.side[index]] == move.state[MARK]
+    return local
 
 
 @helper
@@ -267,13 +285,15 @@ def circle_price(table: Table, move: Move) -> int:
     total, model = 0, table.mate[move.state[SOURCE]]
     for index in range(move.state[NODES]):
         row = table.mate[move.node[index]]
+        local = not cyclic and move.state[GAINED] < 0 and _is_local(move, row)
+        reach = 2 * _NEARBY + 2 if local else move.state[REACH]
         write(move, row, move.new)
-        added = _circles(move, row, model)
+        added = _circles(move, row, model, reach)
         write(move, row, move.old)
         if added and not cyclic:
             return REFUSED
         if cyclic:
-            total += 2 * (added - _circles(move, row, model))
+            total += 2 * (added - _circles(move, row, model, reach))
     return total
 
 

@@ -19,6 +19,7 @@ from historygraph.reconstruct.order.moves import (
     REFUSED,
     SIZE,
     SPLICE,
+    WALKED,
     Move,
     circle_price,
     make,
@@ -30,6 +31,7 @@ from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, kernel
 from historygraph.runtime.random import new_state, uniform
 
+_LOCI_PER_STEP = 24  # walking this far in search of circles takes as long as an average step
 _HOT, _COLD = 0.3 * DCJ, 0.12 * DCJ
 
 
@@ -95,7 +97,9 @@ def anneal(table: Table, search: Search, sides: Array, steps: int, goal: int) ->
     """Wander among the orders of `sides`, cooling, and keep the best. Stops once `goal` DCJs are saved."""
     move, journal = search.move, search.journal
     level = best = written = 0
-    for step in range(steps):
+    move.state[WALKED] = 0
+    while move.state[WALKED] < steps * _LOCI_PER_STEP:
+        move.state[WALKED] += _LOCI_PER_STEP
         node = search.ancestors[int(len(search.ancestors) * uniform(search.random))]
         first, last = table.neighbours.first[node], table.neighbours.first[node + 1]
         neighbour = np.int64(table.neighbours.members[first + int((last - first) * uniform(search.random))])
@@ -108,7 +112,7 @@ def anneal(table: Table, search: Search, sides: Array, steps: int, goal: int) ->
             continue
         if move.state[GAINED] >= 0 or move.state[LOST] >= 0:
             continue
-        heat = _HOT + (_COLD - _HOT) * step / steps
+        heat = _HOT + (_COLD - _HOT) * move.state[WALKED] / (steps * _LOCI_PER_STEP)
         ceiling = np.int64(1 - heat * math.log(1 - uniform(search.random)))
         change = _priced(table, move, node, ceiling, draw == 0)
         if change == REFUSED:

@@ -18,6 +18,7 @@ from historygraph.runtime.arrays import Array
 # Work at effort 1. It is counted in steps and never in seconds, so that a seed gives one result.
 _EXACT_WORK = 1.5e9
 _ANNEALING_STEPS = 24_000_000
+_SMALL_COST = 1000  # a history up to this many DCJs gets all the steps
 _STEPS_PER_CELL = 6000  # at most, in one cooling, for each side in each ancestor
 _LONGEST_COOLING = 4_000_000
 _BATCH = 50_000  # sides between two looks at the clock
@@ -28,6 +29,10 @@ class Budget:
     effort: float = 1.0
     deadline: float | None = None  # on the clock of `time.monotonic`
     cut_short: bool = False
+
+    @classmethod
+    def starting_now(cls, effort: float, seconds: float | None) -> Budget:
+        return cls(effort, None if seconds is None else time.monotonic() + seconds)
 
     def spent(self) -> bool:
         self.cut_short = self.cut_short or (self.deadline is not None and time.monotonic() > self.deadline)
@@ -88,19 +93,20 @@ def _descend(table: Table, search: Search, components: Components, chosen: Array
 
 
 def _anneal(table: Table, search: Search, components: Components, budget: Budget) -> Array:
-    """Share the steps out by size, in rounds of short coolings and then longer ones."""
-    gaps = _gaps(table, components)
-    sizes = np.diff(components.sides.first)
+    """Cool the open components, largest first, for a short while and then again and again for longer.
+
+    The more the whole history costs, the less one DCJ matters, and the fewer steps are spent.
+    """
+    gaps, sizes = _gaps(table, components), np.diff(components.sides.first)
     cells = sizes * len(search.ancestors)
+    full = np.minimum(cells * np.minimum(_STEPS_PER_CELL, 4 * sizes**2 + 500), _LONGEST_COOLING)
+    scale = np.clip(_SMALL_COST / max(int(components.bound.sum()), 1), 0.04, 1)
+    left = _ANNEALING_STEPS * scale * budget.effort
     annealed = np.zeros(len(gaps), np.bool_)
-    left = _ANNEALING_STEPS * budget.effort
-    for share in (0.01, 0.1, 1, 1, 1, 1, 1, 1, 1, 1):
-        steps = (share * budget.effort * cells * np.minimum(_STEPS_PER_CELL, 4 * sizes**2 + 500)).astype(
-            np.int64
-        )
-        steps = np.minimum(steps, int(_LONGEST_COOLING * budget.effort))
-        chosen = np.flatnonzero((gaps > 0) & (steps >= 5 * cells))
-        chosen = chosen[np.argsort(-gaps[chosen] / steps[chosen], kind="stable")]
+    for share in (0.01, 0.1, 1, 1, 1, 1, 1, 1):
+        steps = (share * budget.effort * full).astype(np.int64)
+        chosen = np.flatnonzero((gaps > 0) & (steps >= 20 * cells) & (steps <= left))
+        chosen = chosen[np.argsort(-sizes[chosen], kind="stable")]
         for component in chosen[np.cumsum(steps[chosen]) <= left].tolist():
             if budget.spent():
                 return annealed

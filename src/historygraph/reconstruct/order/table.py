@@ -16,7 +16,7 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies import Loci
 from historygraph.reconstruct.homologs import Homologs, node_genomes
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import inlined, kernel
 
 # Entries other than a partner.
 CAPPED = -1  # a telomere, or an ancestor's unattached side that must be a junction
@@ -73,7 +73,7 @@ def _pass_up(row: Array, above: Array, origin: Array, node: int) -> None:
             above[side] = FREE
 
 
-@helper
+@inlined
 def trace(one: Array, other: Array, start: int, seen: Array, mark: int, limit: int) -> tuple[int, int]:
     """The cost and the number of sides of the path or cycle through `start`, which are marked in `seen`.
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, inlined, kernel
 
 _CONTESTED = -4
 _DOUBTED = 0.35  # the weight of a vote for an adjacency that itself won only a tie
@@ -55,7 +55,7 @@ def vote(table: Table, lengths: Array) -> None:
         _elect(table, poll, ballots, np.argsort(-ballots.score[:count], kind="stable"))
 
 
-@helper
+@inlined
 def _projected(voter: Array, row: Array, side: int) -> int:
     """The partner of `side` in `voter`, passing over the loci that `row` lacks."""
     other = voter[side]
@@ -64,7 +64,7 @@ def _projected(voter: Array, row: Array, side: int) -> int:
     return other
 
 
-@helper
+@inlined
 def _join(table: Table, poll: _Poll, side: int, other: int) -> bool:
     """Join two thread ends, unless that closes a circle which no leaf has."""
     row, far = table.mate[poll.node], poll.far
