@@ -41,8 +41,8 @@ search_options = options.together(
     options.seed,
     click.option("--weights", metavar="SUB:REARR", default="1:1", show_default=True, callback=_weights,
                  help="What a substitution and a rearrangement count."),
-    click.option("--effort", type=click.FloatRange(max=1e6), default=1.0, show_default=True, callback=_positive,
-                 help="Search this many times as long along a tree."),
+    click.option("--effort", type=click.FloatRange(max=1e6), default=1.0, show_default=True,
+                 callback=_positive, help="Search this many times as long along a tree."),
     click.option("--time-limit", metavar="SECONDS", type=float, callback=_positive,
                  help="Cut the search short after this long, and keep the best so far."),
 )  # fmt: skip

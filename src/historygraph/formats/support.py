@@ -24,8 +24,13 @@ def support_tables(sampler: Sampler) -> Iterator[tuple[str, Piece]]:
 
     def table(vertices: Array, position: Array, counts: Array, **more: Array | Coded) -> Piece:
         order = np.lexsort((position, places.thread[vertices]))
-        columns = {"genome": Coded(graph.genome[vertices], graph.genomes), "sequence": Coded(places.thread[vertices], names),
-                   "position": position, **more, "support": Coded(counts, shares)}  # fmt: skip
+        columns: Piece = {
+            "genome": Coded(graph.genome[vertices], graph.genomes),
+            "sequence": Coded(places.thread[vertices], names),
+            "position": position,
+            **more,
+            "support": Coded(counts, shares),
+        }
         return {
             title: Coded(column.code[order], column.words) if isinstance(column, Coded) else column[order]
             for title, column in columns.items()

@@ -55,7 +55,7 @@ class Draft:
         self.graph.partner[one], self.graph.partner[other] = other, one
 
     def attach_stubs(self, sides: Array, parents: Array, ends: Array | int = 0) -> Array:
-        """Attach an empty vertex to each of `sides`. A sequence that began at one now begins with its stub."""
+        """Attach an empty vertex to each side. A sequence that began at one now begins with its stub."""
         stubs = self.add(parents)
         self.join(sides, 2 * stubs + ends)
         sequences = list(self.graph.sequences)

@@ -119,8 +119,8 @@ def _label_range(job: _Job, span: tuple[int, int]) -> tuple[int, _Output]:
         np.array([0, 1, job.ties.bias, 1]) / (job.ties.bias + 2), new_state(job.ties.seed, span[0]),
     )  # fmt: skip
     work = _Work(
-        np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64), np.empty(WINDOW, np.uint8),
-        np.zeros(_SLOTS, np.uint64), np.empty(_SLOTS, np.int64),
+        np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64),
+        np.empty(WINDOW, np.uint8), np.zeros(_SLOTS, np.uint64), np.empty(_SLOTS, np.int64),
         np.empty((_SLOTS, min(size, _WIDEST_CACHED)), np.uint8), np.empty(size, np.uint8),
     )  # fmt: skip
     cost = _label_trees(job._replace(trees=part), family, column, work, output)

@@ -136,7 +136,7 @@ def _likelihoods(column: Column, rows: int, states: int) -> None:
 
 @helper
 def _merits(column: Column, rows: int, states: int) -> None:
-    """Each state's marginal probability, and then added to it the best that cheapest choices below can reach."""
+    """Each state's marginal probability, plus the most that cheapest choices below it can add."""
     merit = column.merit
     for row in range(rows):
         above = column.above[row]

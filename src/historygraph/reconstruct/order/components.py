@@ -80,7 +80,7 @@ def raise_by_tours(table: Table, components: Components, chosen: Array) -> None:
 def _tours(
     mate: Array, leaves: Array, components: Components, chosen: Array, rows: Array, local: Array, seen: Array
 ) -> None:
-    """Leaves with no adjacency in the component are left out. Row 0 keeps the first leaf, to close the tour."""
+    """Leaves with no adjacency in the component are left out. Row 0 keeps the first, to close the tour."""
     mark = 0
     for component in chosen:
         start = components.sides.first[component]

@@ -32,6 +32,7 @@ from historygraph.runtime.jit import helper, kernel
 from historygraph.runtime.random import new_state, uniform
 
 _LOCI_PER_STEP = 24  # walking this far in search of circles takes as long as an average step
+_FROM_EITHER_END = 1 - math.sqrt(0.5)  # a gain is offered twice, and should be taken half the time
 _HOT, _COLD = 0.3 * DCJ, 0.12 * DCJ
 
 
@@ -79,7 +80,8 @@ def descend(table: Table, search: Search, sides: Array, ties: bool) -> None:
                         continue
                     if not propose(table, move, node, neighbour, side, kind, np.int64(64)):
                         continue
-                    ceiling = -2 if kind == CLOSE else np.int64(ties and uniform(search.random) < 0.5)
+                    chance = _FROM_EITHER_END if move.state[GAINED] >= 0 else 0.5
+                    ceiling = -2 if kind == CLOSE else np.int64(ties and uniform(search.random) < chance)
                     if _priced(table, move, node, ceiling, kind != SPLICE) < REFUSED:
                         make(table, move)
                         for edit in range(move.state[SIZE]):
@@ -139,7 +141,7 @@ def anneal(table: Table, search: Search, sides: Array, steps: int, goal: int) ->
 
 
 def open_circles(table: Table) -> None:
-    """Cut the circles that were too long for a move to notice, where no leaf has one. Descent mends the ends."""
+    """Cut circles that were too long for a move to notice, where no leaf has one. Descent mends the ends."""
     for node in np.flatnonzero(table.inner):
         row = table.mate[node]
         paths = trace_threads(row, np.empty(0, np.int32))

@@ -105,7 +105,7 @@ def loose_sides(table: Table) -> Array:
 
 
 def must_attach(table: Table, sides: Array, telomeres: bool) -> Array:
-    """By node, for each of `sides`: whether it is attached in two directions, so that lifts would pass through.
+    """By node and each of `sides`: whether it is attached in two directions, so that lifts pass through.
 
     With `telomeres`, a leaf's telomere counts as attached.
     """
