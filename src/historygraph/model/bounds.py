@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
+from operator import call
 
 import numpy as np
 
-from historygraph.model.branch_trees import branch_trees
+from historygraph.model.branch_trees import Numbering, number_trees
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.labels import count_labels
 from historygraph.model.lifting import Modules, modules
@@ -35,15 +37,23 @@ class Bounds:
 
 def bounds(graph: HistoryGraph, run: Run | None = None) -> Bounds:
     """The ambiguity of a graph, and how cheap and how dear its most parsimonious history can be."""
-    return Bounds(substitution_bound(graph, run or Run()), rearrangement_bound(modules(graph)))
+    return bounds_and_modules(graph, run or Run())[0]
 
 
-def substitution_bound(graph: HistoryGraph, run: Run) -> Bound:
-    counts = count_labels(graph, branch_trees(graph), run)
+def bounds_and_modules(graph: HistoryGraph, run: Run) -> tuple[Bounds, Modules]:
+    numbering = number_trees(graph.parent)
+    jobs = (partial(modules, graph, numbering), partial(_substitution_bound, graph, numbering, run))
+    # Side by side they finish sooner, but hold their scratch space at the same time.
+    found, substitution = map(call, jobs) if run.memory else run.map(call, jobs)
+    return Bounds(substitution, _rearrangement_bound(found)), found
+
+
+def _substitution_bound(graph: HistoryGraph, numbering: Numbering, run: Run) -> Bound:
+    counts = count_labels(graph, numbering.groups(), run)
     return Bound(counts.ambiguity, counts.lower, counts.upper)
 
 
-def rearrangement_bound(found: Modules) -> Bound:
+def _rearrangement_bound(found: Modules) -> Bound:
     incidences = np.bincount(found.module, minlength=len(found.size))
     cycles = (incidences == found.size) & (found.touched == found.size)
     return Bound(

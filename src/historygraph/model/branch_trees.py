@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from historygraph.model.graph import NONE, HistoryGraph
@@ -9,16 +11,23 @@ from historygraph.runtime.arrays import Array, Groups, group_by
 from historygraph.runtime.jit import kernel
 
 
+class Numbering(NamedTuple):
+    tree: Array  # per vertex: its branch-tree
+    order: Array  # all vertices: the roots, then the others with parents before children
+    trees: int
+
+    def groups(self) -> Groups:
+        return group_by(self.tree, self.trees, self.order)
+
+
 def branch_trees(graph: HistoryGraph) -> Groups:
     """The vertices of each branch-tree, parents before children. Trees are in the order of their roots."""
-    tree, order, count = number_trees(graph.parent)
-    return group_by(tree, count, order)
+    return number_trees(graph.parent).groups()
 
 
-def number_trees(parent: Array) -> tuple[Array, Array, int]:
-    """Each vertex's branch-tree, all vertices with parents before children, and the number of trees."""
+def number_trees(parent: Array) -> Numbering:
     tree, order = np.full(len(parent), NONE, np.int32), np.empty(len(parent), np.int32)
-    return tree, order, _number(parent, tree, order)
+    return Numbering(tree, order, _number(parent, tree, order))
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.branch_trees import number_trees
+from historygraph.model.branch_trees import Numbering, number_trees
 from historygraph.model.graph import HistoryGraph
 from historygraph.runtime.arrays import Array, find, unite
 from historygraph.runtime.jit import helper, kernel
@@ -29,8 +29,8 @@ class LiftedSides(NamedTuple):
     tree: Array  # per vertex: its branch-tree
 
 
-def lift_sides(parent: Array, partner: Array) -> LiftedSides:
-    tree, order, trees = number_trees(parent)
+def lift_sides(parent: Array, partner: Array, numbering: Numbering | None = None) -> LiftedSides:
+    tree, order, trees = numbering or number_trees(parent)
     sides = len(partner)
     lifted = LiftedSides(np.empty(sides, np.int32), np.zeros(sides, np.uint8), sides + 2 * trees, tree)
     _lift(parent, partner, order, lifted)
@@ -99,8 +99,8 @@ class Modules(NamedTuple):
         return (self.size + 1) // 2 - 1
 
 
-def modules(graph: HistoryGraph) -> Modules:
-    lifted = lift_sides(graph.parent, graph.partner)
+def modules(graph: HistoryGraph, numbering: Numbering | None = None) -> Modules:
+    lifted = lift_sides(graph.parent, graph.partner, numbering)
     side = nontrivial_sides(graph.partner, lifted)
     ancestor, across = lifted.ancestor[side], lifted.ancestor[graph.partner[side]]
     sides, tree = lifted.size, lifted.tree[side >> 1]

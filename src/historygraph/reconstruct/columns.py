@@ -11,11 +11,12 @@ from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.spool import release
 
 _CELLS = 20_000_000  # genomes times columns, at most
-_BATCH = 2048  # scattered bases read before their pages are given back
+_CLUMP = 16  # neighbouring columns taken together, since each place read costs a page
+_BATCH = 16384  # bases read before their pages are given back
 
 
 def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
-    """Base codes by genome and column, for evenly spaced columns that two genomes or more share.
+    """Base codes by genome and column, for evenly spaced clumps of columns that two genomes or more share.
 
     Branch-trees with copies are used only if there are no others.
     """
@@ -33,7 +34,9 @@ def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
         width[homologs.copied] = 0
     first = offsets(width)
     size = min(int(first[-1]), most, _CELLS // len(graph.genomes))
-    spots = np.linspace(0, first[-1], size, endpoint=False).astype(np.int64)
+    index = np.arange(size)
+    spots = (index - index % _CLUMP) * (first[-1] / max(size, 1)) // 1
+    spots = np.minimum(spots.astype(np.int64) + index % _CLUMP, first[-1] - 1)
     tree = np.searchsorted(first, spots, side="right") - 1
     column = spots - first[tree]
     codes = np.full((len(graph.genomes), size), UNKNOWN, np.uint8)

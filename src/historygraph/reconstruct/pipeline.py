@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from historygraph.model.bounds import bounds, rearrangement_bound, substitution_bound
+from historygraph.model.bounds import bounds, bounds_and_modules
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.lifting import Modules, modules
+from historygraph.model.lifting import Modules
 from historygraph.model.result import Cost, Reconstruction, Weights
 from historygraph.model.summary import has_ancestors
 from historygraph.model.tree import Tree
@@ -28,6 +28,10 @@ from historygraph.reconstruct.species_tree import Rates, settle_tree, tie_length
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
+
+_FIXED_BYTES = 350 << 20  # the interpreter, the kernels and the chunks in flight
+_BYTES_PER_VERTEX = 64  # of the finished graph, while its cost is computed
+_BYTES_PER_CELL = 10  # of the table of orders, for each locus in each genome
 
 
 @dataclass
@@ -107,6 +111,7 @@ def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders
         order = [genome for genome in node_genomes(graph, tree) if genome >= 0]
         loci = assign_loci(graph, homologs, tree, order, problem.weights)
     with run.stage("ordering ancestors"):
+        run.require_memory(_resident_bytes(graph, tree, loci), "reconstructing these ancestors")
         table = leaf_table(graph, homologs, tree, loci)
         release(*graph.columns)
         components = find_components(table, loci.tree, homologs.copied)
@@ -115,6 +120,14 @@ def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders
     if budget.cut_short:
         run.notice("the time limit cut the search short, so another run may give another result")
     return Orders(loci, table, components, proof)
+
+
+def _resident_bytes(graph: HistoryGraph, tree: Tree, loci: Loci) -> int:
+    """The peak of the stages to come. Sequence is read in chunks, so it does not count."""
+    vertices = len(graph) * len(tree) // len(graph.genomes)  # with ancestors as large as the leaves
+    return _FIXED_BYTES + max(
+        _BYTES_PER_VERTEX * vertices, _BYTES_PER_CELL * len(tree) * len(loci.tree) + 28 * vertices
+    )
 
 
 def place_ancestors(problem: Problem, orders: Orders, run: Run) -> Ancestors:
@@ -155,8 +168,7 @@ def _completed(graph: HistoryGraph, seed: int, run: Run) -> Reconstruction:
 
 def _cost(avg: HistoryGraph, run: Run) -> tuple[Cost, Modules]:
     with run.stage("computing the cost"):
-        substitution, found = substitution_bound(avg, run), modules(avg)
-        rearrangement = rearrangement_bound(found)
-    if substitution.ambiguity or rearrangement.ambiguity:
-        raise AssertionError(f"the reconstruction is not an AVG: {substitution}, {rearrangement}")
-    return Cost(substitution.upper, rearrangement.upper), found
+        found, its_modules = bounds_and_modules(avg, run)
+    if found.ambiguity:
+        raise AssertionError(f"the reconstruction is not an AVG: {found}")
+    return Cost(found.substitution.upper, found.rearrangement.upper), its_modules

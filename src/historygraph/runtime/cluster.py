@@ -1,0 +1,163 @@
+"""Work on other machines. The one place that knows Dask.
+
+The scheduler carries only names. Inputs and results lie in one folder on a shared file system, where
+each finished chunk of work stays under a checksum of its function, the release and its inputs.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import pkgutil
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from historygraph.runtime import parcels
+from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.run import Run
+from historygraph.version import __version__
+
+T = TypeVar("T")
+
+_CONNECT_SECONDS = 10
+_TRANSIT = "transit-"
+_RESUME = "Finished chunks are kept: repeat the command to resume."
+
+
+class _Chunk(NamedTuple):
+    """All that a worker is told."""
+
+    function: str  # as module:name
+    release: str
+    shared: str  # the checksums of two values in `transit`
+    task: str
+    transit: Path
+    memory: int | None
+
+    @property
+    def result(self) -> Path:
+        key = hashlib.sha256(f"{self.function} {self.release} {self.shared} {self.task}".encode()).hexdigest()
+        return self.transit.parent / f"{self.function.partition(':')[2].strip('_')}-{key}"
+
+
+class Cluster:
+    """The workers of a Dask scheduler, as a context manager. They must see `folder` at the same path.
+
+    The folder outlives a run that fails or is killed, and the next run takes up what it holds.
+    """
+
+    def __init__(self, address: str, folder: Path, say: Callable[[str], None]):
+        self._address, self._folder, self._say = address, folder.resolve(), say
+
+    def __enter__(self) -> Cluster:
+        self._client = _connect(self._address)
+        for abandoned in self._folder.glob(_TRANSIT + "*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._client.close()
+        with suppress(OSError):
+            self._folder.rmdir()
+
+    def map(
+        self, function: Callable[..., T], tasks: Iterable[Any], shared: tuple[Any, ...], memory: int | None
+    ) -> Iterator[T]:
+        """Yield `function(*shared, task)` for each task, in order. The function must be a module's own."""
+        tasks = list(tasks)
+        if not tasks:
+            return
+        self._folder.mkdir(mode=0o700, exist_ok=True)
+        with _temporary_folder(self._folder) as transit, self._failures():
+            name, common = f"{function.__module__}:{function.__name__}", parcels.pack(shared, transit)
+            chunks = [
+                _Chunk(name, __version__, common, parcels.pack(task, transit), transit, memory)
+                for task in tasks
+            ]
+            futures = self._submit(self._unfinished(chunks))
+            for chunk in chunks:
+                if chunk in futures:
+                    futures.pop(chunk).result()
+                yield parcels.only_value(chunk.result)
+
+    def _unfinished(self, chunks: list[_Chunk]) -> list[_Chunk]:
+        unfinished = [chunk for chunk in chunks if not parcels.is_intact(chunk.result)]
+        for chunk in unfinished:
+            shutil.rmtree(chunk.result, ignore_errors=True)
+        if len(unfinished) < len(chunks):
+            self._say(f"Resuming: {len(chunks) - len(unfinished):,} of {len(chunks):,} chunks are finished.")
+        return list(dict.fromkeys(unfinished))
+
+    def _submit(self, chunks: list[_Chunk]) -> dict[_Chunk, Any]:
+        """Earlier chunks go first, since results are taken in order."""
+        if chunks and not self._client.nthreads():
+            self._say(f"Waiting for a worker to join {self._address} ...")
+        return {
+            chunk: self._client.submit(_work, chunk, pure=False, priority=-index)
+            for index, chunk in enumerate(chunks)
+        }
+
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except KilledWorker as error:
+            cause = "several workers died on the same chunk. Read their logs: they may need more memory."
+            raise HistoryGraphError(f"{cause} {_RESUME}") from error
+        except Exception as error:  # Dask has many ways to say that a connection is gone
+            if self._client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise HistoryGraphError(f"lost the scheduler at {self._address}. {_RESUME}") from error
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise HistoryGraphError("--scheduler needs Dask: pip install 'historygraph[cluster]'") from error
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks of what we report
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise HistoryGraphError(
+            f"no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints."
+        ) from error
+
+
+@contextmanager
+def _temporary_folder(parent: Path) -> Iterator[Path]:
+    folder = Path(tempfile.mkdtemp(prefix=_TRANSIT, dir=parent))
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _work(chunk: _Chunk) -> None:
+    """What a worker runs. A result appears in one step, so a worker may die at any time."""
+    if chunk.release != __version__:
+        raise HistoryGraphError(
+            f"a worker has historygraph {__version__}, and this is {chunk.release}. Install the same on both."
+        )
+    if not chunk.transit.is_dir():
+        raise HistoryGraphError(
+            f"a worker cannot see {chunk.transit.parent}. Work on a file system that all machines share."
+        )
+    with _temporary_folder(chunk.transit) as scratch:
+        run, draft = Run(1, scratch, chunk.memory), scratch / "result"
+        shared, task = (parcels.unpack(chunk.transit, name, run) for name in (chunk.shared, chunk.task))
+        draft.mkdir()
+        parcels.pack(pkgutil.resolve_name(chunk.function)(*shared, task), draft)
+        try:
+            draft.rename(chunk.result)
+        except OSError:
+            if not chunk.result.is_dir():  # or else a worker that was given up on got there first
+                raise
