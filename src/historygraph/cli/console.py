@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import json
+import shutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 if TYPE_CHECKING:
+    from historygraph.runtime.cluster import Cluster
     from historygraph.runtime.run import Run
 
 
@@ -18,7 +21,25 @@ def say(message: str) -> None:
     click.echo(message, err=True)
 
 
-def start_run(threads: int | None = None, memory: int | None = None, scratch: Path | None = None) -> Run:
+@contextmanager
+def join_cluster(scheduler: str | None, chunks: Path) -> Iterator[Cluster | None]:
+    """The scheduler's cluster, if one is given. Kept `chunks` are removed once the command has succeeded."""
+    if scheduler is None:
+        yield None
+    else:
+        from historygraph.runtime.cluster import Cluster
+
+        with Cluster(scheduler, chunks, say) as cluster:
+            yield cluster
+    shutil.rmtree(chunks, ignore_errors=True)
+
+
+def start_run(
+    threads: int | None = None,
+    memory: int | None = None,
+    scratch: Path | None = None,
+    cluster: Cluster | None = None,
+) -> Run:
     """A run that reports its notices and stages to the user."""
     from historygraph.runtime.compiling import on_first_compile
     from historygraph.runtime.run import Run, usable_cores
@@ -30,6 +51,7 @@ def start_run(threads: int | None = None, memory: int | None = None, scratch: Pa
         memory,
         on_notice=lambda message: say(f"Notice: {message}"),
         on_stage=lambda name: say(f"{name[0].upper()}{name[1:]} ..."),
+        cluster=cluster,
     )
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from historygraph.cli import options
-from historygraph.cli.console import print_json, print_table, say, start_run
+from historygraph.cli.console import join_cluster, print_json, print_table, say, start_run
 
 if TYPE_CHECKING:
     from historygraph.formats.store import StoreWriter
@@ -55,13 +55,14 @@ def run_import(
     threads: int | None,
     memory: int | None,
     as_json: bool,
+    scheduler: str | None = None,
     **choices: Any,
 ) -> None:
     """A whole import command. `choices` are the values of `import_options`."""
     from historygraph.formats.store import StoreWriter
 
-    with StoreWriter(store) as writer:
-        run = start_run(threads, memory, writer.scratch)
+    with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
+        run = start_run(threads, memory, writer.scratch, cluster)
         graph = import_into(writer, paths, expect, run, **choices)
     figures = _figures(graph)
     if as_json:

@@ -33,12 +33,20 @@ def _bytes(_context: click.Context, _parameter: click.Parameter, text: str | Non
     return int(float(match[1]) * 1024 ** ("KMGT".index(match[2]) + 1))
 
 
+def _address(_context: click.Context, _parameter: click.Parameter, text: str | None) -> str | None:
+    if text is not None and not re.fullmatch(r"\S+:\d{1,5}", text):
+        raise click.BadParameter("give a host and a port, such as tcp://node1:8786")
+    return text
+
+
 store = click.option("-g", "--graph", "store", metavar="PATH", default=DEFAULT_STORE, show_default=True,
                      help="The store.")  # fmt: skip
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as one JSON document.")
 out = click.option("-o", "--out", metavar="FILE", help="Write here instead of to standard output.")
 seed = click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, help="Seed of random choices.")
 tree = click.option("--tree", metavar="FILE", help="The species tree, in Newick format.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", callback=_address,
+                         help="Spread the work over this Dask scheduler's workers.")  # fmt: skip
 resources = together(
     click.option(
         "--threads", type=click.IntRange(min=1), help="Threads to use.  [default: all usable cores]"

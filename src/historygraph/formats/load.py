@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
+from typing import NamedTuple
 
 from historygraph.formats.alignment import ImportOptions
 from historygraph.formats.fasta_records import read_aligned_fasta
@@ -52,15 +53,41 @@ def import_file(
 
 
 def parse_alignment(skip_invalid: bool, run: Run, source: Readable) -> Part:
-    """The rows of one file. What it returns can be pickled, so another process may do this."""
+    """The rows of one file."""
     with open_input(source, ALIGNMENTS) as file:
         return _PART_READERS[file.format or "maf"](file, skip_invalid, run)
 
 
-def _import_alignments(first: Input, others: list[str], options: ImportOptions, run: Run) -> HistoryGraph:
+class _SharedFile(NamedTuple):
+    """A file that a worker can open. Its size and times tell whether an earlier run read the same."""
+
+    name: str
+    path: str
+    state: tuple[int, int, int]
+
+    @classmethod
+    def named(cls, name: str) -> _SharedFile:
+        status = os.stat(name)
+        return cls(name, os.path.realpath(name), (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+def _parse_shared(skip_invalid: bool, run: Run, shared: _SharedFile) -> Part:
+    with open_input(shared.path, name=shared.name) as file:
+        return parse_alignment(skip_invalid, run, file)
+
+
+def _parts(first: Input, others: list[str], skip_invalid: bool, run: Run) -> Iterator[Part]:
+    """Workers take a file each. Here, files are read in turn, since threads share the chunks of one."""
+    names = [first.path, *others]
+    if run.cluster and others and all(name != "-" and os.path.isfile(name) for name in names):
+        return run.spread(_parse_shared, map(_SharedFile.named, names), skip_invalid, run)
     files: list[Readable] = [first, *others]
+    return (parse_alignment(skip_invalid, run, file) for file in files)
+
+
+def _import_alignments(first: Input, others: list[str], options: ImportOptions, run: Run) -> HistoryGraph:
     with run.stage("reading"):
-        parts = (parse_alignment(options.skip_invalid, run, file) for file in files)
+        parts = _parts(first, others, options.skip_invalid, run)
         alignment = finish(join_parts(parts, options.skip_invalid, run) if others else next(parts), run)
     if not len(alignment.row_start):
         raise InputError("there are no aligned rows, and so nothing to reconstruct. Check the aligner's log.")

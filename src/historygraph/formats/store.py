@@ -119,11 +119,15 @@ def _holds_other_data(path: Path) -> bool:
 
 
 class StoreWriter:
-    """The one run that may change a store, as a context manager. `scratch` is its folder for spools."""
+    """The one run that may change a store, as a context manager. `scratch` is its folder for spools.
+
+    `chunks` is for a cluster's finished work. It is never swept, so that a killed run can resume.
+    """
 
     def __init__(self, path: str | os.PathLike[str] = "history.hg"):
         self.path = Path(path)
         self.scratch = self.path / f"scratch-{secrets.token_hex(4)}"
+        self.chunks = self.path / "chunks"
 
     def __enter__(self) -> StoreWriter:
         if self.path.name == ".hg":
@@ -144,7 +148,7 @@ class StoreWriter:
 
     def __exit__(self, *_: object) -> None:
         self._sweep()
-        if self._created and not (self.path / MANIFEST).exists():
+        if self._created and not (self.path / MANIFEST).exists() and not self.chunks.exists():
             with suppress(OSError):
                 (self.path / LOCK).unlink()
                 self.path.rmdir()
@@ -190,7 +194,7 @@ class StoreWriter:
         if _holds_other_data(target):
             raise StoreError(f"cannot keep a backup: {target} is not a store. Move it, or use -g.")
         copy = self.scratch / "backup"
-        skip = shutil.ignore_patterns("scratch-*", new_folder, LOCK)
+        skip = shutil.ignore_patterns("scratch-*", self.chunks.name, new_folder, LOCK)
         shutil.copytree(self.path, copy, ignore=skip, copy_function=_link_or_copy)
         (copy / LOCK).touch()
         if target.exists():

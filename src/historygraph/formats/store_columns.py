@@ -12,17 +12,16 @@ from zlib_ng.zlib_ng import crc32
 
 from historygraph.model.graph import COLUMN_TYPES, Gaps, HistoryGraph, Sequence
 from historygraph.model.tree import Tree
-from historygraph.runtime.spool import CHUNK_BYTES, map_file, mapped_file, release
+from historygraph.runtime.spool import link_mapped, map_file, pieces
 
 _ANNEX = "annex_"
 _TYPES = {"|u1", "|i1", "|b1", "<i2", "<i4", "<i8", "<u4", "<u8", "<f8"}
 
 
 def checksum(column: np.ndarray) -> int:
-    data, value = column.view(np.uint8), 0
-    for start in range(0, len(data), CHUNK_BYTES):
-        value = crc32(data[start : start + CHUNK_BYTES].data, value)
-        release(column)
+    value = 0
+    for piece in pieces(column):
+        value = crc32(piece, value)
     return value
 
 
@@ -42,25 +41,12 @@ def write_graph(graph: HistoryGraph, folder: Path) -> dict[str, Any]:
 def _write_column(column: np.ndarray, path: Path) -> dict[str, Any]:
     if column.ndim != 1 or column.dtype.str not in _TYPES:
         raise TypeError(f"column {path.name} of {column.dtype} cannot be stored")
-    if not _link(mapped_file(column), path):
+    if link_mapped(column, path):
+        os.chmod(path, path.parent.stat().st_mode & 0o666)
+    else:
         with open(path, "xb") as file:
-            data = column.view(np.uint8)
-            for start in range(0, len(data), CHUNK_BYTES):
-                file.write(data[start : start + CHUNK_BYTES].data)
-                release(column)
+            file.writelines(pieces(column))
     return {"type": column.dtype.str, "count": len(column), "crc32": checksum(column)}
-
-
-def _link(source: Path | None, path: Path) -> bool:
-    """A column that is a file already, never to change again, need not be copied."""
-    if source is None:
-        return False
-    try:
-        os.link(source, path)
-    except OSError:
-        return False
-    os.chmod(path, path.parent.stat().st_mode & 0o666)
-    return True
 
 
 def read_graph(folder: Path, entries: dict[str, Any]) -> HistoryGraph:

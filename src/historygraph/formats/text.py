@@ -61,16 +61,19 @@ class Chunk(NamedTuple):
 
 
 @contextmanager
-def open_input(source: Readable, accept: tuple[str, ...] | None = None) -> Iterator[Input]:
+def open_input(
+    source: Readable, accept: tuple[str, ...] | None = None, name: str | None = None
+) -> Iterator[Input]:
     """Open a path, or `-` for standard input; an open input is passed through.
 
     With `accept`, a file of any other known format is refused with the command that reads it.
+    Messages call the file `name`, if that is given.
     """
     with ExitStack() as stack:
         if not isinstance(source, Input):
-            path = os.fspath(source)
+            path = name or os.fspath(source)
             try:
-                file = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+                file = sys.stdin.buffer if path == "-" else stack.enter_context(open(source, "rb"))
             except OSError as error:
                 raise InputError(f"cannot read it: {error.strerror}. Check the path.", path) from error
             source = stack.enter_context(Input(unpacked(file, path), path))

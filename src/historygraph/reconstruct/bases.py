@@ -86,7 +86,7 @@ def label_vertices(draft: Draft, wanted: Array, branch: Array, ties: Ties, run: 
     spool.append(graph.bases)
     spans = tree_ranges(graph.length, trees)
     total, excess = 0, [np.empty(0, np.int32)]
-    for span, (cost, output) in zip(spans, run.map(_label_range, spans, job), strict=True):
+    for span, (cost, output) in zip(spans, run.spread(_label_range, spans, job), strict=True):
         members = trees.members[trees.first[span[0]] : trees.first[span[1]]]
         _store_labels(graph.columns, members, output.start, pending, spool.append(output.text))
         total += cost

@@ -116,7 +116,7 @@ def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders
         release(*graph.columns)
         components = find_components(table, loci.tree, homologs.copied)
         proof = Proof(components.of_side[: 2 * len(homologs.root)], components.bound, components.bound.copy())
-        choose_orders(table, components, tie_lengths(tree), seed, budget)
+        choose_orders(table, components, tie_lengths(tree), seed, budget, run)
     if budget.cut_short:
         run.notice("the time limit cut the search short, so another run may give another result")
     return Orders(loci, table, components, proof)

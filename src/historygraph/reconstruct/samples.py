@@ -20,7 +20,7 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.events import list_events
 from historygraph.reconstruct.homologs import is_stars
 from historygraph.reconstruct.order.solve import Budget, vary_orders
-from historygraph.reconstruct.pipeline import Orders, find_orders, finish, place_ancestors, pose
+from historygraph.reconstruct.pipeline import Orders, Problem, find_orders, finish, place_ancestors, pose
 from historygraph.reconstruct.sankoff import BEST, DRAW
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
@@ -57,7 +57,7 @@ class Sampler:
         self._run, self._seed, self._budget = run or Run(), seed, Budget.starting_now(effort, time_limit)
         self._problem = pose(graph, tree, outgroup, weights, self._run)
         self._orders = find_orders(self._problem, seed, self._budget, self._run)
-        self.best, self._names = self._finish(self._orders, BEST, seed, self._run)
+        self.best, self._names = _finish(self._problem, self._orders, BEST, seed, seed, self._run)
         vertices = np.arange(len(graph), len(graph) + len(self._names))
         labeled = np.where(self.best.graph.label[vertices] < 0, 0, self.best.graph.length[vertices])
         self._first_base, self._events = offsets(labeled), self._event_keys(Sample(self.best, self._names))
@@ -66,22 +66,10 @@ class Sampler:
 
     def samples(self, count: int) -> Iterator[Reconstruction]:
         """Yield `count` more samples, adding each to `support`."""
-        for sample in self._run.map(self._draw, range(self.drawn, self.drawn + count)):
+        shared = (self._problem, self._orders, self._seed, Run(1, self._run.scratch))
+        for sample in self._run.spread(_draw, range(self.drawn, self.drawn + count), *shared):
             self._tally(sample)
             yield sample.result
-
-    def _draw(self, number: int) -> Sample:
-        seed = int(np.random.SeedSequence((self._seed, number)).generate_state(1)[0])
-        table = self._orders.table._replace(mate=self._orders.table.mate.copy())
-        vary_orders(table, self._orders.components, seed)
-        return self._finish(replace(self._orders, table=table), DRAW, seed, Run(1, self._run.scratch))
-
-    def _finish(self, orders: Orders, rule: int, seed: int, run: Run) -> Sample:
-        problem = self._problem
-        ancestors = place_ancestors(problem, orders, run)
-        genome = ancestors.genome[len(problem.graph) :][: len(ancestors.locus)]
-        result = finish(problem, ancestors, orders.proof, problem.ties(rule, seed), self._seed, run)
-        return Sample(result, genome.astype(np.int64) << 32 | ancestors.locus)
 
     def _tally(self, sample: Sample) -> None:
         found = np.minimum(np.searchsorted(sample.names, self._names), len(sample.names) - 1)
@@ -98,6 +86,20 @@ class Sampler:
         mixed = (2 * locus[np.minimum(sides >> 1, len(locus) - 1)] + (sides & 1) + 3) * 0x2545F4914F6CDD1D
         joined = np.diff(offsets((mixed ^ mixed >> 31) * 0x2545F4914F6CDD1D)[events.sides.first])
         return np.asarray(joined + events.kind.astype(np.int64) * len(graph.genomes) + events.genome)
+
+
+def _draw(problem: Problem, orders: Orders, seed: int, run: Run, number: int) -> Sample:
+    own_seed = int(np.random.SeedSequence((seed, number)).generate_state(1)[0])
+    table = orders.table._replace(mate=orders.table.mate.copy())
+    vary_orders(table, orders.components, own_seed)
+    return _finish(problem, replace(orders, table=table), DRAW, own_seed, seed, run)
+
+
+def _finish(problem: Problem, orders: Orders, rule: int, tie_seed: int, seed: int, run: Run) -> Sample:
+    ancestors = place_ancestors(problem, orders, run)
+    genome = ancestors.genome[len(problem.graph) :][: len(ancestors.locus)]
+    result = finish(problem, ancestors, orders.proof, problem.ties(rule, tie_seed), seed, run)
+    return Sample(result, genome.astype(np.int64) << 32 | ancestors.locus)
 
 
 @kernel

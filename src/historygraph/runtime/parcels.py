@@ -73,6 +73,7 @@ class _Packer(pickle.Pickler):
     def __init__(self, file: io.BytesIO, folder: Path):
         super().__init__(file)
         self.fast = True  # without a memo, the bytes do not depend on which objects are one and the same
+        self.dispatch_table = {}  # nor on what Dask has registered for exceptions
         self._folder = folder
 
     def persistent_id(self, value: Any) -> tuple[Any, ...] | None:

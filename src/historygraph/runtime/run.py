@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from historygraph.runtime.errors import HistoryGraphError
 
 if TYPE_CHECKING:
+    from historygraph.runtime.cluster import Cluster
     from historygraph.runtime.spool import Spool
 
 T = TypeVar("T")
@@ -34,6 +35,7 @@ class Run:
 
     Sequence is kept in files under `scratch` when that is set, and otherwise in memory. `memory` is
     a cap in bytes. Notices are collected in `notices`, and seconds per stage in `timings`.
+    With a `cluster`, its workers do the work that can be spread.
     """
 
     threads: int = field(default_factory=usable_cores)
@@ -43,6 +45,7 @@ class Run:
     on_stage: Callable[[str], None] = _ignore
     notices: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
+    cluster: Cluster | None = None
 
     def notice(self, message: str) -> None:
         """Tell the user something about their data, once."""
@@ -71,6 +74,16 @@ class Run:
                 f"{purpose} needs about {size / 2**20:,.0f} MiB of memory, and {source} "
                 f"{limit / 2**20:,.0f} MiB. Allow more, or split the input by chromosome."
             )
+
+    def spread(self, function: Callable[..., T], tasks: Iterable[Any], *shared: Any) -> Iterator[T]:
+        """Like `map`, but on the cluster if there is one.
+
+        The function must be a module's own, and leave its arguments as they are. They and its result
+        may hold arrays, plain values and our records. A `Run` among them becomes the worker's own.
+        """
+        if self.cluster is None:
+            return self.map(function, tasks, *shared)
+        return self.cluster.map(function, tasks, shared, self.memory)
 
     def map(self, function: Callable[..., T], tasks: Iterable[Any], *shared: Any) -> Iterator[T]:
         """Yield `function(*shared, task)` for each task, in order, working only a few tasks ahead."""

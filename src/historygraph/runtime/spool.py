@@ -5,6 +5,7 @@ from __future__ import annotations
 import mmap
 import os
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,26 @@ def release(*arrays: np.ndarray) -> None:
             mapping.madvise(mmap.MADV_DONTNEED)
 
 
+def pieces(array: np.ndarray) -> Iterator[memoryview]:
+    """The bytes of a contiguous column, piece by piece. A mapped one does not stay resident."""
+    data = array.view(np.uint8)
+    for start in range(0, len(data), CHUNK_BYTES):
+        yield data[start : start + CHUNK_BYTES].data
+        release(array)
+
+
+def link_mapped(array: np.ndarray, path: Path) -> bool:
+    """Try to give the file that `array` shows a second name. It never changes, so it needs no copy."""
+    source = mapped_file(array)
+    if source is None:
+        return False
+    try:
+        os.link(source, path)
+    except OSError:
+        return False
+    return True
+
+
 class Spool:
     """Collects bytes in a file under `folder`, or in memory when there is no folder."""
 
@@ -67,9 +88,7 @@ class Spool:
         if self._path is None:
             self._pieces.append(data.copy())
         else:
-            for offset in range(0, len(data), CHUNK_BYTES):
-                self._file.write(data[offset : offset + CHUNK_BYTES].data)
-                release(data)
+            self._file.writelines(pieces(data))
         return start
 
     def finish(self) -> np.ndarray:

@@ -16,6 +16,7 @@ _shared = options.together(options.store, import_options, options.resources, opt
 @hg.command("import-maf")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @_shared
+@options.scheduler
 def import_maf(files: tuple[str, ...], **choices: Any) -> None:
     """Import alignments: MAF, TAF, XMFA or aligned FASTA.
 

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.console import print_json, print_table, start_run
+from historygraph.cli.console import join_cluster, print_json, print_table, start_run
 from historygraph.cli.importing import import_into, import_options
 from historygraph.cli.reading import input_files
 from historygraph.cli.reconstructing import along_tree, named_files, search_options, tree_arguments
@@ -33,10 +33,11 @@ _EXACT_EFFORT = 30
 @click.option("--no-tree", is_flag=True, help="On a small graph, allow any recombination instead of a tree.")
 @import_options
 @options.resources
+@options.scheduler
 @options.as_json
 def reconstruct(
     inputs: tuple[str, ...], store: str, out: str | None, iupac: bool, threads: int | None,
-    memory: int | None, as_json: bool, **choices: Any,
+    memory: int | None, scheduler: str | None, as_json: bool, **choices: Any,
 ) -> None:  # fmt: skip
     """Find the cheapest ancestors that we can, and keep them in the store.
 
@@ -60,11 +61,11 @@ def reconstruct(
     if out == "-" and as_json:
         raise click.UsageError("--json and --out - cannot share standard output.")
     tree = None if inputs else choices["tree"]
-    with StoreWriter(store) as writer:
-        run = start_run(threads, memory, writer.scratch)
+    with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
+        run = start_run(threads, memory, writer.scratch, cluster)
         if inputs:
             import_into(writer, inputs, None, run, **choices)
-            run = start_run(threads, memory, writer.scratch)
+            run = start_run(threads, memory, writer.scratch, cluster)
         stored = Store(store)
         graph, protect = stored.imported(), (*input_files(stored), *named_files(tree))
         if out:

@@ -12,7 +12,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.console import print_json, print_table, start_run
+from historygraph.cli.console import join_cluster, print_json, print_table, start_run
 from historygraph.cli.reading import input_files
 from historygraph.cli.reconstructing import along_tree, named_files, search_options, tree_arguments
 
@@ -32,10 +32,11 @@ if TYPE_CHECKING:
 @options.tree
 @search_options
 @options.resources
+@options.scheduler
 @options.as_json
 def sample(
     store: str, count: int, folder: str, history: bool, iupac: bool, bounded: bool, tree: str | None,
-    threads: int | None, memory: int | None, as_json: bool, **search: Any,
+    threads: int | None, memory: int | None, scheduler: str | None, as_json: bool, **search: Any,
 ) -> None:  # fmt: skip
     """Write reconstructions of equal or nearly equal cost, and how well they support the best.
 
@@ -54,8 +55,11 @@ def sample(
     on_tree = along_tree(graph, bounded, tree, search["outgroup"])
     make_folder(folder)
     out = _Folder(folder, protect, history or not on_tree or not len(graph.bases), len(str(count)))
-    with TemporaryDirectory(prefix=".historygraph-scratch-", dir=folder) as scratch:
-        run = start_run(threads, memory, Path(scratch))
+    with (
+        TemporaryDirectory(prefix=".historygraph-scratch-", dir=folder) as scratch,
+        join_cluster(scheduler, Path(folder, ".historygraph-chunks")) as cluster,
+    ):
+        run = start_run(threads, memory, Path(scratch), cluster)
         if on_tree:
             rows = _along_tree(graph, count, out, iupac, run, tree_arguments(tree, **search))
         else:

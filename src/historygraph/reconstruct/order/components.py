@@ -8,8 +8,11 @@ import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.reconstruct.order.table import CAPPED, FREE, Table, trace
-from historygraph.runtime.arrays import Array, Groups, find, group_by, unite
+from historygraph.runtime.arrays import Array, Groups, find, group_by, offsets, ranges, unite
 from historygraph.runtime.jit import kernel
+from historygraph.runtime.run import Run
+
+_CHUNK_CELLS = 1 << 22
 
 
 class Components(NamedTuple):
@@ -65,35 +68,46 @@ def _add_costs(table: Table, component: Array, seen: Array, costs: Array) -> Non
                 costs[component[side]] += trace(row, above, side, seen, node, len(row) + 1)[0]
 
 
-def raise_by_tours(table: Table, components: Components, chosen: Array) -> None:
+def raise_by_tours(table: Table, components: Components, chosen: Array, run: Run) -> None:
     """A walk from leaf to leaf around the tree passes each branch twice, so half its length is a bound.
 
     It holds for the paper's cost, in which a telomere is free. The components must have no copies.
     """
     leaves = np.flatnonzero(~table.inner)
-    size = int(np.diff(components.sides.first)[chosen].max(initial=0))
-    rows, local = np.empty((3, size), np.int32), np.empty(len(components.of_side), np.int32)
-    _tours(table.mate, leaves, components, chosen, rows, local, np.zeros(size, np.int64))
+    cells = offsets(np.diff(components.sides.first)[chosen] * len(leaves))
+    chunks = [chosen[start:stop] for start, stop in ranges(cells, _CHUNK_CELLS)]
+    found = run.spread(_tour_bounds, chunks, table.mate, leaves, components.sides)
+    for chunk, bounds in zip(chunks, found, strict=True):
+        components.bound[chunk] = np.maximum(components.bound[chunk], bounds)
+
+
+def _tour_bounds(mate: Array, leaves: Array, sides: Groups, chosen: Array) -> Array:
+    size = int((sides.first[chosen + 1] - sides.first[chosen]).max())
+    rows, local = np.empty((3, size), np.int32), np.empty(mate.shape[1], np.int32)
+    bounds = np.empty(len(chosen), np.int64)
+    _tours(mate, leaves, sides, chosen, rows, local, np.zeros(size, np.int64), bounds)
+    return bounds
 
 
 @kernel
 def _tours(
-    mate: Array, leaves: Array, components: Components, chosen: Array, rows: Array, local: Array, seen: Array
-) -> None:
+    mate: Array, leaves: Array, sides: Groups, chosen: Array, rows: Array, local: Array, seen: Array,
+    bounds: Array,
+) -> None:  # fmt: skip
     """Leaves with no adjacency in the component are left out. Row 0 keeps the first, to close the tour."""
     mark = 0
-    for component in chosen:
-        start = components.sides.first[component]
-        size = components.sides.first[component + 1] - start
+    for place in range(len(chosen)):
+        start = sides.first[chosen[place]]
+        size = sides.first[chosen[place] + 1] - start
         for index in range(size):
-            local[components.sides.members[start + index]] = index
+            local[sides.members[start + index]] = index
         total, previous = 0, NONE
         for turn in range(len(leaves) + 1):
             current = 0 if previous < 0 or turn == len(leaves) else 2 if previous == 1 else 1
             attached = turn == len(leaves)
             if not attached:
                 for index in range(size):
-                    other = mate[leaves[turn], components.sides.members[start + index]]
+                    other = mate[leaves[turn], sides.members[start + index]]
                     rows[current, index] = local[other] if other >= 0 else FREE
                     attached = attached or other >= 0
             if attached and previous >= 0:
@@ -102,4 +116,4 @@ def _tours(
                     if seen[index] != mark:
                         total += trace(rows[previous], rows[current], index, seen, mark, size + 1)[0]
             previous = current if attached else previous
-        components.bound[component] = max(components.bound[component], (total + 1) // 2)
+        bounds[place] = (total + 1) // 2

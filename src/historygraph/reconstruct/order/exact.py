@@ -13,12 +13,14 @@ import numpy as np
 
 from historygraph.reconstruct.order.components import Components
 from historygraph.reconstruct.order.table import Table
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.run import Run
 
 SIZES = (4, 6, 8, 10)
 _UNATTACHED = 15  # a pattern has four bits per side
 _FAR = 100
+_CHUNK_WORK = 250_000_000
 
 
 @cache
@@ -40,7 +42,7 @@ def _pairings(size: int) -> tuple[Array, Array]:
     return np.array(found, np.int64), np.array(moves, np.int16)
 
 
-def solve_exactly(table: Table, components: Components, chosen: Array, work: float) -> Array:
+def solve_exactly(table: Table, components: Components, chosen: Array, work: float, run: Run) -> Array:
     """Raise the bounds of those `chosen` that are small to their optimum, and return the others.
 
     Smaller sizes come first, and a size is left alone if it needs more than the `work` that is left.
@@ -55,22 +57,30 @@ def solve_exactly(table: Table, components: Components, chosen: Array, work: flo
             continue
         patterns = np.empty((these.sum(), len(leaves)), np.int64)
         _encode(table.mate, leaves, components, chosen[these], local, patterns)
-        kinds, kind = np.unique(patterns, return_inverse=True)
-        rows = np.ascontiguousarray(kind.reshape(patterns.shape), np.int32)
-        _, first, shape = np.unique(
-            rows.view(f"V{4 * len(leaves)}").ravel(), return_index=True, return_inverse=True
-        )
-        pairings, moves = _pairings(size)
-        work -= (len(first) * table.inner.sum() + len(kinds)) * moves.size * size / 2
+        rows = patterns.view(f"V{8 * len(leaves)}").ravel()
+        _, first, shape = np.unique(rows, return_index=True, return_inverse=True)
+        branch_work = _pairings(size)[1].size * size // 2
+        work -= (len(first) * table.inner.sum() + len(np.unique(patterns[first]))) * branch_work
         if work < 0:
             break
-        optimum = np.empty(len(first), np.int64)
-        distances = np.empty((len(kinds), len(moves)), np.int32)
-        costs = np.empty((len(table.inner), len(moves)), np.int32)
-        _solve(table, pairings, moves, kinds, rows[first], distances, costs, optimum)
+        step = max(_CHUNK_WORK // (int(table.inner.sum()) * branch_work), 1)
+        chunks = (patterns[first[start : start + step]] for start in range(0, len(first), step))
+        optimum = np.concatenate(list(run.spread(_optima, chunks, table.inner, table.neighbours, size)))
         components.bound[chosen[these]] = optimum[shape]
         unsolved[these] = False
     return chosen[unsolved]
+
+
+def _optima(inner: Array, neighbours: Groups, size: int, patterns: Array) -> Array:
+    """The least cost of each shape, which is a row with a pattern for each leaf."""
+    pairings, moves = _pairings(size)
+    kinds, kind = np.unique(patterns, return_inverse=True)
+    shapes = np.ascontiguousarray(kind.reshape(patterns.shape), np.int32)
+    optimum = np.empty(len(shapes), np.int64)
+    distances = np.empty((len(kinds), len(moves)), np.int32)
+    costs = np.empty((len(inner), len(moves)), np.int32)
+    _solve(inner, neighbours, pairings, moves, kinds, shapes, distances, costs, optimum)
+    return optimum
 
 
 @kernel
@@ -106,7 +116,7 @@ def _relax(cost: Array, moves: Array, rounds: int) -> None:
 
 @kernel
 def _solve(
-    table: Table, pairings: Array, moves: Array, kinds: Array, shapes: Array,
+    inner: Array, neighbours: Groups, pairings: Array, moves: Array, kinds: Array, shapes: Array,
     distances: Array, costs: Array, optimum: Array,
 ) -> None:  # fmt: skip
     count, size = pairings.shape
@@ -124,13 +134,13 @@ def _solve(
             for pairing in range(count):
                 costs[node, pairing] = 0
         for node in range(len(costs) - 1, 0, -1):
-            if table.inner[node]:
+            if inner[node]:
                 cost = costs[node]
                 _relax(cost, moves, size // 2 - 1)
             else:
                 leaf -= 1
                 cost = distances[shapes[shape, leaf]]
-            above = costs[table.neighbours.members[table.neighbours.first[node]]]
+            above = costs[neighbours.members[neighbours.first[node]]]
             for pairing in range(count):
                 above[pairing] += cost[pairing]
         optimum[shape] = costs[0, 0]

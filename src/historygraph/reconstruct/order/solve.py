@@ -14,6 +14,7 @@ from historygraph.reconstruct.order.search import Search, anneal, descend, new_s
 from historygraph.reconstruct.order.table import Table, loose_sides, set_caps
 from historygraph.reconstruct.order.vote import vote
 from historygraph.runtime.arrays import Array
+from historygraph.runtime.run import Run
 
 # Work at effort 1. It is counted in steps and never in seconds, so that a seed gives one result.
 _EXACT_WORK = 1.5e9
@@ -39,13 +40,16 @@ class Budget:
         return self.cut_short
 
 
-def choose_orders(table: Table, components: Components, lengths: Array, seed: int, budget: Budget) -> None:
+def choose_orders(
+    table: Table, components: Components, lengths: Array, seed: int, budget: Budget, run: Run
+) -> None:
     """Fill the ancestors' rows, and raise the components' bounds as far as can be proven."""
     vote(table, lengths)
     search = new_search(table, new_move(table), seed)
     _descend(table, search, components, _gaps(table, components) != 0, budget)
     chosen = np.flatnonzero((_gaps(table, components) > 0) & ~components.copied)
-    raise_by_tours(table, components, solve_exactly(table, components, chosen, _EXACT_WORK * budget.effort))
+    unsolved = solve_exactly(table, components, chosen, _EXACT_WORK * budget.effort, run)
+    raise_by_tours(table, components, unsolved, run)
     annealed = _anneal(table, search, components, budget)
     open_circles(table)
     _descend(table, search, components, annealed, budget)
