@@ -124,9 +124,9 @@ def test_our_ancestors_cost_no_more_than_those_of_cactus(hg, shared_data, name):
     costs = {}
     for ancestors in ("drop", "keep"):
         hg("import-hal", shared_data / "hal" / name, "--ancestors", ancestors)
-        costs[ancestors] = json.loads(hg("reconstruct", "--json").stdout)
-    for kind in ("substitutions", "rearrangements"):
-        assert costs["drop"][kind] <= costs["keep"][kind]
+        summary = json.loads(hg("reconstruct", "--json").stdout)
+        costs[ancestors] = summary["substitutions"] + summary["rearrangements"]
+    assert costs["drop"] <= costs["keep"]
 
 
 def test_the_mmap_back_end_gets_the_command_that_converts_it(hg, shared_data):

@@ -90,6 +90,12 @@ def test_the_tree_names_genomes_and_ancestors(rewritten):
     assert graph.genomes[graph.genome[graph.parent[0]]] == "up"
 
 
+def test_a_genome_is_not_merged_into_one_whose_name_starts_its_own(hg):
+    Path("t.nwk").write_text("(A,B);")
+    result = hg("import-order", "-", "--tree", "t.nwk", input=GRIMM + ">A.2\n1 $\n", ok=False)
+    assert "lacks the genome(s) A.2" in result.stderr
+
+
 def test_infercars_blocks_keep_their_coordinates(rewritten, hg):
     assert rewritten(BLOCKS) == ">a\n# a.chr1\ny -x $\n>b\n# b.chr2\nx -y $\n"
     graph = Store().imported()

@@ -62,12 +62,16 @@ def marker_names(graph: HistoryGraph) -> dict[int, str]:
 
 
 def _source(chromosome: Chromosome, options: ImportOptions) -> Source:
-    """A tree may spell the blanks in a genome's name as underscores, as Newick does."""
+    """A tree may spell the blanks in a genome's name as underscores, as Newick does.
+
+    Only `--names` may move a chromosome out of a stated genome. So without it the chromosome's name
+    is withheld, lest genome `strain.2` be matched to a `strain` in the tree.
+    """
     genome = chromosome.genome
     if genome and options.tree and genome not in options.tree.index:
         joined = genome.replace(" ", "_")
         genome = joined if joined in options.tree.index else genome
-    return Source(chromosome.name, NONE, genome)
+    return Source("" if genome and not options.names else chromosome.name, NONE, genome)
 
 
 def _report_private_markers(threads: list[_Thread], run: Run) -> None:

@@ -14,7 +14,8 @@ from historygraph.formats.text import excerpt
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
-MAX_TEXT = 2**27  # characters, comments apart: some twenty million markers
+MAX_TEXT = 2**26  # characters, comments apart: some ten million markers
+_BYTES_PER_MARKER = 400
 
 Line = tuple[int, str]
 
@@ -56,52 +57,55 @@ class _Record(NamedTuple):
 
 def parse_orders(lines: Iterable[Line], path: str, skip_invalid: bool, run: Run) -> list[Chromosome]:
     """The chromosomes of a GRIMM, UniMoG or inferCARs file."""
-    records = _records(lines, path)
-    _check_records(records, path)
+    records = list(_checked(_records(lines, path), path))
     if any(_LIKE_A_ROW.search(record.body[0][1][: limits.MAX_NAME + 50]) for record in records):
         return _from_blocks(records, path, skip_invalid, run)
+    words = sum(len(text) for record in records for _, text in record.body) // 4
+    run.require_memory(words * _BYTES_PER_MARKER, "reading these marker orders")
     return _from_genomes(records, path, run)
 
 
-def _records(lines: Iterable[Line], path: str) -> list[_Record]:
-    records: list[_Record] = []
-    size = 0
+def _records(lines: Iterable[Line], path: str) -> Iterator[_Record]:
+    record, size = None, 0
     for number, whole in lines:
         text = whole.strip()
         if text.startswith(">"):
-            name = re.split(r"\s(?:#|//)", text[1:], maxsplit=1)[0].strip().rstrip(",")
-            if not 0 < len(name) <= limits.MAX_NAME or not name.replace("\t", " ").isprintable():
-                cause = f"a '>' needs a name of 1 to {limits.MAX_NAME:,} printable characters after it."
-                raise InputError(cause, path, number)
-            records.append(_Record(name, number, []))
+            if record:
+                yield record
+            record = _Record(_title(text, path, number), number, [])
         elif text := _COMMENT.split(text, maxsplit=1)[0].strip():
-            if not records:
-                cause = (
-                    f"{excerpt(text)} comes before the first '>' line. Add that, or make it a '#' comment."
-                )
+            if record is None:
+                cause = f"{excerpt(text)} comes before the first '>' line. Add one, or start it with '#'."
                 raise InputError(cause, path, number)
-            records[-1].body.append((number, text))
+            record.body.append((number, text))
         size += len(text)
         if size > MAX_TEXT:
-            raise InputError(
-                f"marker orders are limited to {MAX_TEXT:,} characters. Use fewer.", path, number
-            )
-    return records
-
-
-def _check_records(records: list[_Record], path: str) -> None:
-    if not records:
+            cause = f"marker orders are limited to {MAX_TEXT:,} characters. Use fewer markers."
+            raise InputError(cause, path, number)
+    if record is None:
         raise InputError("the file holds no marker orders, so there is nothing to reconstruct.", path)
+    yield record
+
+
+def _title(text: str, path: str, line: int) -> str:
+    name = re.split(r"\s(?:#|//)", text[1:], maxsplit=1)[0].strip().rstrip(",")
+    if not 0 < len(name) <= limits.MAX_NAME or not name.replace("\t", " ").isprintable():
+        cause = f"a '>' needs a name of 1 to {limits.MAX_NAME:,} printable characters after it."
+        raise InputError(cause, path, line)
+    return name
+
+
+def _checked(records: Iterable[_Record], path: str) -> Iterator[_Record]:
     seen: dict[str, int] = {}
-    for name, line, body in records:
+    for record in records:
+        name, line, body = record
         if seen.setdefault(name, line) != line:
-            raise InputError(
-                f"{excerpt(name)} is on line {seen[name]} too. Rename or join the two.", path, line
-            )
+            cause = f"{excerpt(name)} is on line {seen[name]} too. Rename or join the two."
+            raise InputError(cause, path, line)
         if not body:
-            raise InputError(
-                f"nothing follows {excerpt(name)}. Is the file truncated? If not, remove it.", path, line
-            )
+            cause = f"nothing follows {excerpt(name)}. Is the file truncated? If not, remove it."
+            raise InputError(cause, path, line)
+        yield record
 
 
 def _from_blocks(records: list[_Record], path: str, skip_invalid: bool, run: Run) -> list[Chromosome]:

@@ -177,11 +177,12 @@ function segments(name, ends) {
   return svg("path", { class: name, d });
 }
 
-// Drawn from left to right. A thread's name is shown where it fits, without its genome's.
+// Drawn from left to right. A thread's name is shown where it fits, without its genome's and without "chr".
 function axis(threads, genome, role, transform, side) {
   const labels = threads.map(([thread, from, to]) => {
     const name = figures.threads[thread];
-    const short = name.startsWith(`${genome}.`) ? name.slice(genome.length + 1) : name;
+    const own = name.startsWith(`${genome}.`) ? name.slice(genome.length + 1) : name;
+    const short = own.replace(/^chr_?(?=.)/, "");
     const text = to < from ? `−${short}` : short;
     const fits = 25 * (text.length + 1) < Math.abs(to - from);
     return fits && svg("text", { x: (from + to) / 2, y: 14 + 40 * side }, text, svg("title", {}, name));
