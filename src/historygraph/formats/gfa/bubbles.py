@@ -31,6 +31,7 @@ from historygraph.runtime.jit import helper, kernel
 
 BYTES_PER_BASE = 32  # resident while aligning, and while the result is cut into runs
 _WIDTH = 256
+_COLUMN_SAMPLE = 16  # bases of a column among which the genome at hand is looked for
 
 # A cell holds a score in its upper half and the cell of the latest match in its lower half.
 _POINT = 1 << 32
@@ -185,7 +186,9 @@ def _code(graph: ColumnGraph, base: int) -> int:
 @helper
 def _carried(graph: ColumnGraph, column: int) -> bool:
     member = graph.ring[column >> 1]
-    while member != column >> 1 and not graph.carried[graph.segment[member]]:
+    for _ in range(_COLUMN_SAMPLE):
+        if member == column >> 1 or graph.carried[graph.segment[member]]:
+            break
         member = graph.ring[member]
     return graph.carried[graph.segment[member]]
 

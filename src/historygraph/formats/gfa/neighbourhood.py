@@ -15,7 +15,8 @@ from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper
 
 MAX_NODES = 4096
-_MAX_EDGES = 4 * MAX_NODES
+_EDGES_PER_NODE = 4
+_MAX_EDGES = _EDGES_PER_NODE * MAX_NODES
 _SLACK = 32  # columns searched beyond twice the length of the bases to align
 
 
@@ -92,17 +93,17 @@ def branches(graph: ColumnGraph, base: int) -> bool:
 
 
 @helper
-def _follow(graph: ColumnGraph, column: int, out: Array, count: int) -> int:
-    """Append the columns that follow an oriented column to `out`, as far as there is room."""
+def _follow(graph: ColumnGraph, column: int, out: Array, count: int, room: int) -> int:
+    """Append the columns that follow an oriented column to `out`, until it holds `room`."""
     member = column >> 1
-    while count < len(out):
+    while count < room:
         base = 2 * member + ((graph.column[member] ^ column) & 1)
         if _ends_segment(graph, base):
             side = 2 * graph.segment[member] + 1 - (base & 1)
-            for link in range(graph.links.first[side], graph.links.first[side + 1]):
-                if count < len(out):
-                    out[count] = column_of(graph, graph.links.members[link])
-                    count += 1
+            first = graph.links.first[side]
+            for link in range(first, min(graph.links.first[side + 1], first + room - count)):
+                out[count] = column_of(graph, graph.links.members[link])
+                count += 1
         else:
             out[count] = column_of(graph, base + stride(base))
             count += 1
@@ -110,6 +111,12 @@ def _follow(graph: ColumnGraph, column: int, out: Array, count: int) -> int:
         if member == column >> 1:
             break
     return count
+
+
+@helper
+def _most_nodes(window: Window) -> int:
+    """A tangle is searched only so far, so that the work on an ear depends on its own length."""
+    return min(MAX_NODES, 192 + 12 * window.width)
 
 
 @helper
@@ -129,19 +136,21 @@ def explore(graph: ColumnGraph, window: Window, near: Neighbourhood) -> int:
 def _search(graph: ColumnGraph, window: Window, near: Neighbourhood) -> int:
     """Breadth first. An edge holds a column when it is found, and that column's node once it has one."""
     before, after = column_of(graph, window.before), column_of(graph, window.after)
+    most = _most_nodes(window)
+    room = _EDGES_PER_NODE * most
     count, node, filled = 1, 0, near.first[0]
     while node < count:
         column, end = near.column[node], filled
         is_flank = node > 0 and (column == before or column == after)
         near.usable[node] = node == 0 or (column >> 1 < window.known and not is_flank)
         if node == 0:
-            for index in range(_follow(graph, window.first ^ 1, near.found, filled)):
-                end = _follow(graph, near.found[index] ^ 1, near.edges, end)
+            for index in range(_follow(graph, window.first ^ 1, near.found, filled, room)):
+                end = _follow(graph, near.found[index] ^ 1, near.edges, end, room)
         elif not is_flank and near.depth[node] <= 2 * window.width + _SLACK:
-            end = _follow(graph, column, near.edges, end)
+            end = _follow(graph, column, near.edges, end, room)
         for edge in range(filled, end):
             column = near.edges[edge]
-            if not near.slot[column] and count < MAX_NODES:
+            if not near.slot[column] and count < most:
                 near.slot[column], near.column[count], near.depth[count] = count, column, near.depth[node] + 1
                 near.cursor[count] = NONE  # the last node that was found to lead to it
                 count += 1
@@ -166,7 +175,9 @@ def _place(window: Window, near: Neighbourhood, node: int) -> int:
 def _find_exits(graph: ColumnGraph, window: Window, near: Neighbourhood, count: int) -> None:
     for node in range(count):
         near.cursor[node] = 0  # whether the ear leads to it
-    for index in range(_follow(graph, window.last, near.found, near.first[0])):
+    for index in range(
+        _follow(graph, window.last, near.found, near.first[0], _EDGES_PER_NODE * _most_nodes(window))
+    ):
         near.cursor[near.slot[near.found[index]]] = 1
     for node in range(count):
         near.closes[node] = 0
