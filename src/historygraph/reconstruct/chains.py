@@ -19,7 +19,7 @@ from historygraph.runtime.jit import helper, kernel
 from historygraph.runtime.spool import release
 
 MOST_CANDIDATES = 128  # per vertex
-_LOOKAHEAD = 16  # vertices passed over, on both threads together, to continue a chain
+LOOKAHEAD = 16  # vertices passed over, on both threads together, to continue a chain
 
 # A wrong jump misplaces all that follows it, while mismatches against a relative are noisy. So a jump
 # is priced far above one rearrangement, and a mismatch below one substitution.
@@ -52,13 +52,10 @@ class _Paths(NamedTuple):
     jumped: Array
 
 
-def steps_near(steps: Array, is_open: Array) -> Array:
-    """The steps that are open, or near enough to one that is to anchor it."""
-    total = offsets(is_open[steps >> 1])
-    index = np.arange(len(steps))
-    return steps[
-        total[np.minimum(index + _LOOKAHEAD + 1, len(steps))] > total[np.maximum(index - _LOOKAHEAD, 0)]
-    ]
+def steps_near(steps: Array, flagged: Array, reach: int = LOOKAHEAD) -> Array:
+    """The steps that are `flagged`, or within `reach` of one that is."""
+    total, index = offsets(flagged), np.arange(len(steps))
+    return steps[total[np.minimum(index + reach + 1, len(steps))] > total[np.maximum(index - reach, 0)]]
 
 
 def ranges_of(offered: Array, trees: Array) -> tuple[Array, Array]:
@@ -118,12 +115,12 @@ def _forward(
                 if model == step >> 1:
                     continue
                 mismatches = min(mismatches, _mismatches(graph, step >> 1, model) if stop > start + 1 else 0)
-                mine, theirs, passed = _next_homologs(graph.partner, known.tree, step, 2 * model + (step & 1))
-                slot = known.slot[mine] if mine >= 0 else NONE
+                mine, theirs, passed = next_homologs(graph.partner, known.tree, step, 2 * model + (step & 1))
+                slot = known.slot[mine >> 1] if mine >= 0 else NONE
                 if 0 <= slot < index:
                     for earlier in range(candidates.first[slot], candidates.first[slot + 1]):
                         linked = paths.cost[earlier] + _INDEL * (passed > 0)
-                        held, offered = known.candidate[theirs], candidates.members[earlier]
+                        held, offered = known.candidate[theirs >> 1], candidates.members[earlier]
                         if (offered == held or (held < 0 and not known.late[offered])) and linked < cost:
                             cost, paths.before[match], paths.jumped[match] = linked, earlier, False
             mismatches = 0 if stop == start + 1 else mismatches
@@ -151,11 +148,11 @@ def _backward(paths: _Paths, candidates: Array, last: int, chains: Chains) -> No
 
 
 @helper
-def _next_homologs(partner: Array, tree: Array, side: int, other: int) -> tuple[int, int, int]:
-    """The nearest two vertices beyond the sides that are homologous and point alike, and the number passed."""
-    best = (NONE, NONE, _LOOKAHEAD)
+def next_homologs(partner: Array, tree: Array, side: int, other: int) -> tuple[int, int, int]:
+    """The nearest two steps beyond the sides that are homologous, and the number passed."""
+    best = (NONE, NONE, LOOKAHEAD)
     mine = np.int64(partner[side])
-    for near in range(_LOOKAHEAD):
+    for near in range(LOOKAHEAD):
         if mine < 0 or near >= best[2]:
             break
         theirs = np.int64(partner[other])
@@ -163,7 +160,7 @@ def _next_homologs(partner: Array, tree: Array, side: int, other: int) -> tuple[
             if theirs < 0:
                 break
             if tree[mine >> 1] == tree[theirs >> 1] and mine & 1 == theirs & 1:
-                best = (mine >> 1, theirs >> 1, near + far)  # type: ignore[assignment]
+                best = (mine, theirs, near + far)  # type: ignore[assignment]
                 break
             theirs = partner[theirs ^ 1]
         mine = partner[mine ^ 1]

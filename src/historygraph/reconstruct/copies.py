@@ -6,7 +6,6 @@ duplication. Locus `t` is the oldest of branch-tree `t`; those that duplications
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,15 +25,13 @@ class Loci(NamedTuple):
     example: Array  # per locus: one of its vertices
 
 
-def assign_loci(
-    graph: HistoryGraph, homologs: Homologs, tree: Tree, order: Sequence[int], weights: Weights
-) -> Loci:
-    """Genomes are matched one after another in `order`, each against the loci that the earlier ones have."""
+def assign_loci(graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights) -> Loci:
+    """Without copies, each branch-tree is one locus."""
     count = len(homologs.root)
     if not homologs.copied.any():
         return _placed(graph, homologs, tree, homologs.tree, np.arange(count, dtype=np.int32))
-    copies = np.flatnonzero(homologs.copied[homologs.tree] & (graph.genome >= 0))
-    founders, group = np.unique(find_orthologs(graph, homologs, order, weights)[copies], return_inverse=True)
+    copies, founders = find_orthologs(graph, homologs, tree, weights)
+    founders, group = np.unique(founders, return_inverse=True)
     of_vertex = homologs.tree.copy()
     of_vertex[copies] = count + group
     trees = np.concatenate((np.arange(count, dtype=np.int32), homologs.tree[founders]))

@@ -44,7 +44,7 @@ def choose_parents(
                 by_tree = vertices[np.argsort(homologs.tree[vertices], kind="stable")]
                 for near in below:
                     _adopt(graph, known, near, by_tree, is_open, weights)
-            below = [steps_near(near, is_open) for near in (*below, steps.of(genomes[node]))]
+            below = [steps_near(near, is_open[near >> 1]) for near in (*below, steps.of(genomes[node]))]
         waiting.setdefault(tree.parent[node], []).extend(near for near in below if len(near))
 
 

@@ -1,122 +1,131 @@
 """Which copies in different genomes are the same locus.
 
-Genomes are laid one after another along the loci that the earlier ones have. Where two copies follow
-one locus, the one on the longer chain continues it and the other founds a new locus.
-
-A copy is *plain* if it lies in a long stretch that its genome has only once. All plain copies of a
-branch-tree are one locus from the start, so the first genome's duplicates are known for what they are.
+Sister clades are matched from the leaves up. Where both have a duplicate, it has had time to differ
+from its source, and so sequence and synteny can tell the two apart. Where only one has it, either copy
+could continue the locus, and only the genomes outside show which does. So there are two passes.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.result import Weights
 from historygraph.model.threads import genome_steps
-from historygraph.reconstruct.chains import Known, candidates_of, find_chains, ranges_of, steps_near
-from historygraph.reconstruct.homologs import Homologs
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.model.tree import Tree
+from historygraph.reconstruct.chains import steps_near
+from historygraph.reconstruct.homologs import Homologs, node_genomes
+from historygraph.reconstruct.marks import mark_bases, mark_sides, shared_marks
+from historygraph.reconstruct.matching import Likeness, choose_pairs
+from historygraph.reconstruct.pairs import Copies, Pairs, find_pairs
+from historygraph.runtime.arrays import Array, Groups, group_by
 
-_PLAIN_RUN, _LOST_RUN = 8, 32  # vertices
+# Vertices around the copies that are matched with them. One that only a single copy has kept is no anchor.
+_MARGIN = 3
 
 
-def find_orthologs(graph: HistoryGraph, homologs: Homologs, order: Sequence[int], weights: Weights) -> Array:
-    """For each vertex of a genome, the vertex that stands for its locus."""
-    steps = genome_steps(graph)
-    loci = _Loci(graph, homologs)
-    for genome in order:
+class _Clade(NamedTuple):
+    copies: Array
+    loci: Array  # rising
+
+
+def find_orthologs(
+    graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights
+) -> tuple[Array, Array]:
+    """The genomes' vertices in branch-trees with copies, and for each the vertex that stands for its locus."""
+    matcher = _Matcher(graph, homologs, weights)
+    for _ in range(2):
+        matcher.climb(tree, node_genomes(graph, tree))
+    vertices = matcher.vertices
+    copied = homologs.copied[homologs.tree[vertices]]
+    return vertices[copied], vertices[matcher.copies.locus[copied]]
+
+
+def _placed_copies(graph: HistoryGraph, homologs: Homologs) -> tuple[Array, Array]:
+    """The copies, sorted by their place: the branch-tree, and then where they lie in their genome.
+
+    That is measured from a landmark beside them: a branch-tree that most genomes have, and only once.
+    """
+    steps, wanted = genome_steps(graph), homologs.copied.copy()
+    for genome in range(steps.size):
+        trees = homologs.tree[steps.of(genome) >> 1]
+        wanted[steps_near(trees, homologs.copied[trees], _MARGIN)] = True
+    holders = np.bincount(homologs.tree, minlength=len(homologs.root)) - 1
+    landmark = ~homologs.copied & (holders > 0.9 * len(graph.genomes))
+    columns = []
+    for genome in range(steps.size):
         vertices = steps.of(genome) >> 1
-        loci.settle(vertices[_is_plain(homologs, homologs.tree[vertices])])
-    for genome in order:
-        near = steps_near(steps.of(genome), loci.is_open)
-        if len(near):
-            loci.match(near, weights)
-    return loci.known.candidate
+        trees = homologs.tree[vertices]
+        at = np.flatnonzero(wanted[trees])
+        posts = np.concatenate(([-1], np.flatnonzero(landmark[trees]), [len(trees)]))
+        names = np.concatenate(([len(landmark)], trees[posts[1:-1]], [len(landmark)]))
+        post = np.searchsorted(posts, at)
+        post -= names[post - 1] <= names[post]
+        columns.append(np.stack((vertices[at], trees[at], names[post] << 32 | np.abs(at - posts[post]))))
+    vertices, trees, spot = np.concatenate(columns, axis=1)
+    place = trees << 32 | np.unique(spot, return_inverse=True)[1]
+    order = np.argsort(place, kind="stable")
+    return vertices[order].astype(np.int32), place[order]
 
 
-def _is_plain(homologs: Homologs, trees: Array) -> Array:
-    copied = homologs.copied[trees]
-    _, tree, counts = np.unique(trees[copied], return_inverse=True, return_counts=True)
-    several = np.zeros(len(trees), np.bool_)
-    several[copied] = counts[tree] > 1
-    run = np.cumsum(several)
-    long = np.bincount(run, ~several)[run] >= min(_PLAIN_RUN, len(trees))
-    return np.asarray(~copied | (long & ~several))
+class _Matcher:
+    def __init__(self, graph: HistoryGraph, homologs: Homologs, weights: Weights):
+        self.vertices, place = _placed_copies(graph, homologs)
+        count = len(place)
+        number = np.full(len(graph), NONE, np.int32)
+        number[self.vertices] = np.arange(count)
+        marked = mark_sides(graph.partner, homologs.tree, self.vertices)
+        locus, missed, witness = (np.empty(shape, np.int32) for shape in (count, count, (2 * count, 2)))
+        self.copies = Copies(graph.partner, homologs.tree, number, place, marked, locus, witness, missed)
+        first = np.flatnonzero(np.diff(place >> 32, prepend=NONE, append=NONE))
+        self.all_marks = self.marks = mark_bases(graph.columns, Groups(first, self.vertices))
+        self.of_genome = group_by(graph.genome[self.vertices], len(graph.genomes))
+        self.length, self.slot = graph.length[self.vertices], np.zeros(count, np.int64)
+        self.density = len(self.marks.bases) / max(int(self.length.sum()), 1)
+        self.unit = weights.substitution / weights.rearrangement
+        self.origin = np.zeros(count, np.int32)  # per locus: where the last pass last matched a copy of it
 
+    def climb(self, tree: Tree, genomes: list[int]) -> None:
+        """One pass from the leaves to the root."""
+        copies, everything = self.copies, self.all_marks
+        self.marks = everything._replace(count=everything.count.copy(), bases=everything.bases.copy())
+        copies.locus[:], copies.missed[:] = np.arange(len(copies.locus)), 0
+        copies.witness[:, 0], copies.witness[:, 1] = (2 * self.vertices[:, None] + np.arange(2)).ravel(), NONE
+        origin = np.full(len(copies.locus), len(tree), np.int32)
+        clades: dict[int, _Clade] = {}
+        for node in range(len(tree) - 1, 0, -1):
+            own = None if genomes[node] < 0 else self.of_genome.of(genomes[node])
+            clade, above = clades.pop(node) if own is None else _Clade(own, own), tree.parent[node]
+            if above in clades:
+                clade = self._join(clade, clades[above], above)
+                origin[clade.loci[copies.missed[clade.loci] == 0]] = above
+            clades[above] = clade
+        self.origin = origin[copies.locus]
 
-def _among_losers(won: Array, lost: Array, length: Array) -> Array:
-    """Short runs with nothing but losers beside them on their chain: parts of a new copy that the old one lost."""
-    run = np.cumsum(lost)
-    losers = np.concatenate(([0], length[lost], [0]))
-    before, after = losers[run] == length, losers[run + 1] == length
-    return np.asarray(before & after & (np.bincount(run, won)[run] < _LOST_RUN))
+    def _join(self, first: _Clade, second: _Clade, node: int) -> _Clade:
+        """The clade of both, which meet at `node`. The larger one's loci keep their numbers."""
+        if len(first.copies) < len(second.copies):
+            first, second = second, first
+        copies, pairs = self.copies, find_pairs(self.copies, first.loci, second.loci, self.slot)
+        chosen = self._choose(pairs, node)
+        one, other = pairs.one[chosen], pairs.other[chosen]
+        shared_marks(self.marks, one, other, narrow=True)
+        self.origin[one] = np.minimum(self.origin[one], self.origin[other])
+        copies.witness.reshape(-1, 4)[one] = pairs.witness.reshape(-1, 4)[chosen]
+        copies.locus[other] = one
+        copies.locus[second.copies] = copies.locus[copies.locus[second.copies]]
+        loci = np.concatenate((first.loci, second.loci[copies.locus[second.loci] == second.loci]))
+        copies.missed[loci] += 1
+        copies.missed[one] = 0
+        return _Clade(np.concatenate((first.copies, second.copies)), np.sort(loci, kind="stable"))
 
-
-class _Loci:
-    """The loci so far. Each is known by its first vertex, and also shown by its latest."""
-
-    def __init__(self, graph: HistoryGraph, homologs: Homologs):
-        self.columns, self.tree = graph.columns, homologs.tree
-        founder, latest, slot = (np.full(len(graph), NONE, np.int32) for _ in range(3))
-        self.known = Known(homologs.tree, founder, latest, np.zeros(len(graph), np.bool_), slot)
-        self.is_open = graph.genome >= 0
-        copies = homologs.tree[homologs.copied[homologs.tree]]
-        self.room = offsets(np.maximum(np.bincount(copies, minlength=len(homologs.root)), 1))
-        self.founders = np.empty(self.room[-1], np.int32)  # of each branch-tree, from its place in `room`
-        self.found = np.zeros(len(homologs.root), np.int64)
-
-    def settle(self, vertices: Array) -> None:
-        """Put vertices of different branch-trees in the first locus of each."""
-        self._found(vertices[self.found[self.tree[vertices]] == 0])
-        self._continue(vertices, self.founders[self.room[self.tree[vertices]]])
-
-    def match(self, steps: Array, weights: Weights) -> None:
-        """First against all loci, then against the rest of each duplicate that the genome turns out to have."""
-        vertices = steps >> 1
-        trees = self.tree[vertices]
-        self._follow(steps, self.room[trees], self.found[trees], self.founders, weights)
-        rest = self._rest_of_duplicates(self.known.candidate[vertices])
-        if len(rest):
-            self._follow(steps, *ranges_of(self.tree[rest], trees), rest, weights)
-        self._found(vertices[self.is_open[vertices]])
-
-    def _follow(self, steps: Array, start: Array, count: Array, pool: Array, weights: Weights) -> None:
-        vertices = steps >> 1
-        settled = self.known.candidate[vertices]
-        candidates = candidates_of(self.tree[vertices], settled, start, count, pool)
-        choice, length = find_chains(self.columns, self.known, steps, candidates, weights)
-        ranked = np.argsort(-length, kind="stable")[: np.count_nonzero(length)]
-        won = np.zeros(len(steps), np.bool_)
-        won[ranked[np.unique(choice[ranked], return_index=True)[1]]] = True
-        won &= (settled >= 0) | ~_among_losers(won, (length > 0) & ~won, length)
-        self._continue(vertices[won], choice[won])
-
-    def _rest_of_duplicates(self, held: Array) -> Array:
-        """The free loci, by branch-tree, of duplicates of which some locus is `held`.
-
-        Rearrangements scatter a duplicate, but not the branch-trees that it was copied from, whose
-        numbers follow the first genome.
-        """
-        late = np.flatnonzero(self.known.late)
-        key = self.columns.genome[late].astype(np.int64) << 32 | self.tree[late]
-        order = np.argsort(key, kind="stable")
-        late, duplicate = late[order], np.cumsum(np.diff(key[order], prepend=0) > _PLAIN_RUN)
-        taken = np.isin(late, held)
-        rest = late[np.isin(duplicate, duplicate[taken]) & ~taken].astype(np.int32)
-        return rest[np.argsort(self.tree[rest], kind="stable")]
-
-    def _continue(self, vertices: Array, founders: Array) -> None:
-        self.known.candidate[vertices], self.known.other[founders] = founders, vertices
-        self.is_open[vertices] = False
-
-    def _found(self, vertices: Array) -> None:
-        vertices = vertices[np.argsort(self.tree[vertices], kind="stable")]
-        trees = self.tree[vertices]
-        rank = np.arange(len(trees)) - np.searchsorted(trees, trees)
-        self.founders[self.room[trees] + self.found[trees] + rank] = vertices
-        self.known.late[vertices] = self.found[trees] > 0
-        self._continue(vertices, vertices)
-        np.add.at(self.found, trees, 1)
+    def _choose(self, pairs: Pairs, node: int) -> Array:
+        """An unusual adjacency is seen from both its ends, so each counts half."""
+        if not len(pairs.one):
+            return np.empty(0, np.int64)
+        found = float(self.unit) * shared_marks(self.marks, pairs.one, pairs.other)
+        found += 0.5 * pairs.marked.reshape(-1, 2).sum(axis=1)
+        likeness = Likeness(found, self.unit * self.density * self.length[pairs.one], self.density, self.unit)
+        return choose_pairs(self.copies, pairs, likeness, self.origin >= node)

@@ -18,7 +18,7 @@ from historygraph.reconstruct.bases import Ties
 from historygraph.reconstruct.certificate import Proof, certify
 from historygraph.reconstruct.copies import Loci, assign_loci
 from historygraph.reconstruct.finish import add_bases, add_bridges, complete
-from historygraph.reconstruct.homologs import Homologs, find_homologs, is_stars, node_genomes
+from historygraph.reconstruct.homologs import Homologs, find_homologs, is_stars
 from historygraph.reconstruct.junctions import add_duplication_points
 from historygraph.reconstruct.order.components import Components, find_components
 from historygraph.reconstruct.order.solve import Budget, choose_orders
@@ -108,8 +108,7 @@ def pose(
 def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders:
     graph, homologs, tree = problem.graph, problem.homologs, problem.tree
     with run.stage("matching copies"):
-        order = [genome for genome in node_genomes(graph, tree) if genome >= 0]
-        loci = assign_loci(graph, homologs, tree, order, problem.weights)
+        loci = assign_loci(graph, homologs, tree, problem.weights)
     with run.stage("ordering ancestors"):
         run.require_memory(_resident_bytes(graph, tree, loci), "reconstructing these ancestors")
         table = leaf_table(graph, homologs, tree, loci)
