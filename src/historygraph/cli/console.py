@@ -6,7 +6,7 @@ import json
 import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,14 +24,19 @@ def say(message: str) -> None:
 @contextmanager
 def join_cluster(scheduler: str | None, chunks: Path) -> Iterator[Cluster | None]:
     """The scheduler's cluster, if one is given. Kept `chunks` are removed once the command has succeeded."""
-    if scheduler is None:
-        yield None
-    else:
-        from historygraph.runtime.cluster import Cluster
+    chunks.mkdir(mode=0o700, exist_ok=True)
+    try:
+        if scheduler is None:
+            yield None
+        else:
+            from historygraph.runtime.cluster import Cluster
 
-        with Cluster(scheduler, chunks, say) as cluster:
-            yield cluster
-    shutil.rmtree(chunks, ignore_errors=True)
+            with Cluster(scheduler, chunks, say) as cluster:
+                yield cluster
+        shutil.rmtree(chunks, ignore_errors=True)
+    finally:
+        with suppress(OSError):
+            chunks.rmdir()
 
 
 def start_run(

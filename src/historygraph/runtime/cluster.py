@@ -13,7 +13,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -62,8 +62,6 @@ class Cluster:
 
     def __exit__(self, *_: object) -> None:
         self._client.close()
-        with suppress(OSError):
-            self._folder.rmdir()
 
     def map(
         self, function: Callable[..., T], tasks: Iterable[Any], shared: tuple[Any, ...], memory: int | None
@@ -72,7 +70,6 @@ class Cluster:
         tasks = list(tasks)
         if not tasks:
             return
-        self._folder.mkdir(mode=0o700, exist_ok=True)
         with _temporary_folder(self._folder) as transit, self._failures():
             name, common = f"{function.__module__}:{function.__name__}", parcels.pack(shared, transit)
             chunks = [
@@ -122,7 +119,8 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise HistoryGraphError("--scheduler needs Dask: pip install 'historygraph[cluster]'") from error
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks of what we report
+    for logger in ("distributed", "distributed.client"):  # they log tracebacks of what we report
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -55,10 +55,8 @@ def sample(
     on_tree = along_tree(graph, bounded, tree, search["outgroup"])
     make_folder(folder)
     out = _Folder(folder, protect, history or not on_tree or not len(graph.bases), len(str(count)))
-    with (
-        TemporaryDirectory(prefix=".historygraph-scratch-", dir=folder) as scratch,
-        join_cluster(scheduler, Path(folder, ".historygraph-chunks")) as cluster,
-    ):
+    chunks = Path(folder, ".historygraph-chunks")
+    with join_cluster(scheduler, chunks) as cluster, TemporaryDirectory(dir=chunks) as scratch:
         run = start_run(threads, memory, Path(scratch), cluster)
         if on_tree:
             rows = _along_tree(graph, count, out, iupac, run, tree_arguments(tree, **search))
