@@ -1,7 +1,8 @@
-"""Marks: the bases and adjacencies in which a copy differs from most copies of its branch-tree.
+"""Marks: the bases and adjacencies in which a copy differs from the consensus of its branch-tree.
 
 Two copies that share a mark are likely to share the change that made it. Counting shared marks, and
 not mismatches, leaves out what happened to each copy alone, which says nothing about descent.
+The consensus stands in for the root, so each copy has a say that makes sister clades count alike.
 """
 
 from __future__ import annotations
@@ -25,21 +26,21 @@ class Marks(NamedTuple):
     bases: Array  # 4 * column + code
 
 
-def mark_bases(graph: Columns, copies: Groups) -> Marks:
+def mark_bases(graph: Columns, copies: Groups, say: Array) -> Marks:
     """`copies` holds the vertices of each branch-tree; a copy is an index into its members."""
     length = np.where(graph.label[copies.members] >= 0, graph.length[copies.members], 0).astype(np.int32)
-    tally = np.zeros((int(length.max()), UNKNOWN + 1), np.int32)
+    tally = np.zeros((int(length.max()), UNKNOWN + 1))
     marks = Marks(np.zeros(len(length) + 1, np.int64), np.zeros_like(length), np.empty(0, np.int32))
-    _mark(graph, copies, length, tally, marks)
+    _mark(graph, copies, length, say, tally, marks)
     marks = Marks(offsets(marks.count), np.zeros_like(length), np.empty(marks.count.sum(), np.int32))
-    _mark(graph, copies, length, tally, marks)
+    _mark(graph, copies, length, say, tally, marks)
     release(graph.bases)
     return marks
 
 
 @kernel
-def _mark(graph: Columns, copies: Groups, length: Array, tally: Array, marks: Marks) -> None:
-    """Only counts, if `marks.bases` is empty. A base that one copy has alone is no mark."""
+def _mark(graph: Columns, copies: Groups, length: Array, say: Array, tally: Array, marks: Marks) -> None:
+    """Only counts, if `marks.bases` is empty."""
     for tree in range(len(copies.first) - 1):
         for turn in range(3):  # tally, mark, and clear the tally
             for copy in range(copies.first[tree], copies.first[tree + 1]):
@@ -47,11 +48,12 @@ def _mark(graph: Columns, copies: Groups, length: Array, tally: Array, marks: Ma
                 for column in range(length[copy]):
                     code = np.int64(CODE[graph.bases[label + column]])
                     if turn != 1:
-                        tally[column, code] += 1 - turn
-                    elif code != UNKNOWN and tally[column, code] > 1:
+                        tally[column, code] = 0 if turn else tally[column, code] + say[copy]
+                    elif code != UNKNOWN:
                         outvoted = False
                         for other in range(UNKNOWN):
-                            outvoted |= tally[column, other] + (other < code) > tally[column, code]
+                            lead = tally[column, other] - tally[column, code]
+                            outvoted |= lead > 0 or (lead == 0 and other < code)
                         if outvoted and len(marks.bases):
                             marks.bases[marks.first[copy] + marks.count[copy]] = 4 * column + code
                         marks.count[copy] += outvoted
@@ -80,14 +82,14 @@ def _intersect(marks: Marks, one: Array, other: Array, narrow: bool, shared: Arr
                 shared[pair] += 1
 
 
-def mark_sides(partner: Array, tree: Array, vertices: Array) -> Array:
-    """For both sides of each of `vertices`: whether its neighbour is not the one that most homologs have."""
+def mark_sides(partner: Array, tree: Array, vertices: Array, say: Array) -> Array:
+    """For both sides of each of `vertices`: whether its neighbour is not that of the consensus."""
     sides = (2 * vertices[:, None] + np.arange(2)).ravel()
     across = partner[sides]
     own = 2 * tree[sides >> 1].astype(np.int64) + (sides & 1)
     neighbour = np.where(across < 0, NONE, 2 * tree[across >> 1] + (across & 1))
-    kinds, kind, counts = np.unique(own << 32 | neighbour + 1, return_inverse=True, return_counts=True)
-    ranked = np.lexsort((-counts, kinds >> 32))
+    kinds, kind = np.unique(own << 32 | neighbour + 1, return_inverse=True)
+    ranked = np.lexsort((-np.bincount(kind, np.repeat(say, 2)), kinds >> 32))
     marked = np.ones(len(kinds), np.bool_)
     marked[ranked[np.unique(kinds[ranked] >> 32, return_index=True)[1]]] = False
     return np.asarray(marked[kind] & (across >= 0))

@@ -24,6 +24,7 @@ _YOUTH = 4.0  # against loci that, by an earlier pass, no genome outside the cla
 _SURE = 1.5
 _SHARE = 0.5
 _CUT = 6
+_CHANCE = 1
 
 _INDEL = 32  # vertices: anything longer is not taken for an indel
 _FAMILY = 3  # up to this many copies of a branch-tree are taken one run at a time
@@ -123,7 +124,7 @@ class _Matching:
         indel = ~held[edge[:-1]] & ~apart[edge[:-1]] & ~apart[edge[1:]] & (np.diff(edge) < _INDEL)
         start = edge[:-1][~(indel | np.roll(indel, 1))]
         if self.youth.any():
-            young = self.youth[steps >> 1] > 0
+            young = (self.youth[steps >> 1] > 0) & ~held
             edge = np.flatnonzero(apart | np.diff(young, prepend=False, append=False))
             long = young[edge[:-1]] & (np.diff(edge) >= _CUT)
             start = np.union1d(start, np.concatenate((edge[:-1][long], edge[1:][long])))
@@ -139,7 +140,7 @@ class _Matching:
 
     def _evidence(self, runs: _Runs, lead: Array) -> Array:
         """The total `lead` of each run, less what separate changes to the same base could give or take."""
-        total, chance = runs.total(lead), 3 * self.likeness.density * runs.total(self.likeness.usual)
+        total, chance = runs.total(lead), _CHANCE * self.likeness.density * runs.total(self.likeness.usual)
         noise = chance + 2 * np.sqrt(self.likeness.unit * chance)
         return np.asarray(total - np.clip(total, -noise, noise))
 

@@ -35,7 +35,7 @@ def find_orthologs(
     graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights
 ) -> tuple[Array, Array]:
     """The genomes' vertices in branch-trees with copies, and for each the vertex that stands for its locus."""
-    matcher = _Matcher(graph, homologs, weights)
+    matcher = _Matcher(graph, homologs, tree, weights)
     for _ in range(2):
         matcher.climb(tree, node_genomes(graph, tree))
     vertices = matcher.vertices
@@ -70,17 +70,27 @@ def _placed_copies(graph: HistoryGraph, homologs: Homologs) -> tuple[Array, Arra
     return vertices[order].astype(np.int32), place[order]
 
 
+def _say(graph: HistoryGraph, tree: Tree, genomes: Array, trees: Array) -> Array:
+    """Per copy: a node's say is split evenly among its children, and a genome's among its copies."""
+    share = [1.0] * len(tree)
+    for node in range(1, len(tree)):
+        share[node] = max(share[tree.parent[node]] / len(tree.children[tree.parent[node]]), 1e-9)
+    _, group, sizes = np.unique(trees << 32 | genomes, return_inverse=True, return_counts=True)
+    return np.asarray(np.array([share[tree.index[name]] for name in graph.genomes])[genomes] / sizes[group])
+
+
 class _Matcher:
-    def __init__(self, graph: HistoryGraph, homologs: Homologs, weights: Weights):
+    def __init__(self, graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights):
         self.vertices, place = _placed_copies(graph, homologs)
         count = len(place)
         number = np.full(len(graph), NONE, np.int32)
         number[self.vertices] = np.arange(count)
-        marked = mark_sides(graph.partner, homologs.tree, self.vertices)
+        say = _say(graph, tree, graph.genome[self.vertices], place >> 32)
+        marked = mark_sides(graph.partner, homologs.tree, self.vertices, say)
         locus, missed, witness = (np.empty(shape, np.int32) for shape in (count, count, (2 * count, 2)))
         self.copies = Copies(graph.partner, homologs.tree, number, place, marked, locus, witness, missed)
         first = np.flatnonzero(np.diff(place >> 32, prepend=NONE, append=NONE))
-        self.all_marks = self.marks = mark_bases(graph.columns, Groups(first, self.vertices))
+        self.all_marks = self.marks = mark_bases(graph.columns, Groups(first, self.vertices), say)
         self.of_genome = group_by(graph.genome[self.vertices], len(graph.genomes))
         self.length, self.slot = graph.length[self.vertices], np.zeros(count, np.int64)
         self.density = len(self.marks.bases) / max(int(self.length.sum()), 1)
