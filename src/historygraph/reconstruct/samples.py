@@ -31,6 +31,7 @@ from historygraph.runtime.run import Run
 class Sample(NamedTuple):
     result: Reconstruction
     names: Array  # per vertex of an ancestor, rising: its genome and locus, alike in all samples
+    events: Array  # per row of `list_events`: a key that is alike in all samples
 
 
 class Support(NamedTuple):
@@ -57,10 +58,12 @@ class Sampler:
         self._run, self._seed, self._budget = run or Run(), seed, Budget.starting_now(effort, time_limit)
         self._problem = pose(graph, tree, outgroup, weights, self._run)
         self._orders = find_orders(self._problem, seed, self._budget, self._run)
-        self.best, self._names = _finish(self._problem, self._orders, BEST, seed, seed, self._run)
+        self.best, self._names, self._events = _finish(
+            self._problem, self._orders, BEST, seed, seed, self._run
+        )
         vertices = np.arange(len(graph), len(graph) + len(self._names))
         labeled = np.where(self.best.graph.label[vertices] < 0, 0, self.best.graph.length[vertices])
-        self._first_base, self._events = offsets(labeled), self._event_keys(Sample(self.best, self._names))
+        self._first_base = offsets(labeled)
         counts = (np.zeros(size, np.int32) for size in (2 * len(vertices), labeled.sum(), len(self._events)))
         self.support, self.drawn = Support(vertices, *counts), 0
 
@@ -75,17 +78,8 @@ class Sampler:
         found = np.minimum(np.searchsorted(sample.names, self._names), len(sample.names) - 1)
         twin = np.where(sample.names[found] == self._names, found + len(self._problem.graph), NONE)
         _agree(self.best.graph.columns, sample.result.graph.columns, twin, self._first_base, self.support)
-        self.support.events[:] += np.isin(self._events, self._event_keys(sample))
+        self.support.events[:] += np.isin(self._events, sample.events)
         self.drawn += 1
-
-    def _event_keys(self, sample: Sample) -> Array:
-        """Two events are the same if they are of one kind, on one branch, and join the same loci."""
-        graph, events = sample.result.graph, list_events(sample.result.graph)
-        locus = np.concatenate((self._orders.loci.of_vertex, sample.names & 0xFFFFFFFF, [NONE]))
-        sides = events.sides.members
-        mixed = (2 * locus[np.minimum(sides >> 1, len(locus) - 1)] + (sides & 1) + 3) * 0x2545F4914F6CDD1D
-        joined = np.diff(offsets((mixed ^ mixed >> 31) * 0x2545F4914F6CDD1D)[events.sides.first])
-        return np.asarray(joined + events.kind.astype(np.int64) * len(graph.genomes) + events.genome)
 
 
 def _draw(problem: Problem, orders: Orders, seed: int, run: Run, number: int) -> Sample:
@@ -99,7 +93,17 @@ def _finish(problem: Problem, orders: Orders, rule: int, tie_seed: int, seed: in
     ancestors = place_ancestors(problem, orders, run)
     genome = ancestors.genome[len(problem.graph) :][: len(ancestors.locus)]
     result = finish(problem, ancestors, orders.proof, problem.ties(rule, tie_seed), seed, run)
-    return Sample(result, genome.astype(np.int64) << 32 | ancestors.locus)
+    locus = np.concatenate((orders.loci.of_vertex, ancestors.locus, [NONE]), dtype=np.int64)
+    return Sample(result, genome.astype(np.int64) << 32 | ancestors.locus, _event_keys(result.graph, locus))
+
+
+def _event_keys(graph: HistoryGraph, locus: Array) -> Array:
+    """Two events are the same if they are of one kind, on one branch, and join the same loci."""
+    events = list_events(graph)
+    sides = events.sides.members
+    mixed = (2 * locus[np.minimum(sides >> 1, len(locus) - 1)] + (sides & 1) + 3) * 0x2545F4914F6CDD1D
+    joined = np.diff(offsets((mixed ^ mixed >> 31) * 0x2545F4914F6CDD1D)[events.sides.first])
+    return np.asarray(joined + events.kind.astype(np.int64) * len(graph.genomes) + events.genome)
 
 
 @kernel
