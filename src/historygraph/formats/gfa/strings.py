@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.formats.printing import ZERO, put_number
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.jit import helper, kernel
 
-_ZERO = ord("0")
+_DIGIT_ZERO = ord("0")
 _MAX_DIGITS = 18  # so that a number fits in int64
 
 
@@ -76,7 +77,7 @@ def decimals(values: Array) -> Strings:
     width = len(str(values.max(initial=0)))
     count = len(values)
     result = Strings(np.empty(count * width, np.uint8), np.empty(count, np.int64), np.empty(count, np.int64))
-    _format(values.astype(np.uint64), width, result)
+    _format(values.astype(np.int64), result)
     return result
 
 
@@ -112,16 +113,12 @@ def _copy(column: Strings, cursor: Array, out: Array) -> None:
 
 
 @kernel
-def _format(values: Array, width: int, out: Strings) -> None:
-    ten = np.uint64(10)
+def _format(values: Array, out: Strings) -> None:
+    at = ZERO
     for row in range(len(values)):
-        value = values[row]
-        at = end = (row + 1) * width
-        while value or at == end:
-            at -= 1
-            out.pool[at] = np.uint64(_ZERO) + value % ten
-            value //= ten
-        out.start[row], out.length[row] = at, end - at
+        out.start[row] = at
+        at = put_number(out.pool, at, values[row], ZERO)
+        out.length[row] = at - out.start[row]
 
 
 @kernel
@@ -130,7 +127,7 @@ def _parse(column: Strings, out: Array) -> None:
         if 0 < column.length[row] <= _MAX_DIGITS:
             value = 0
             for at in range(column.start[row], column.start[row] + column.length[row]):
-                digit = np.int64(column.pool[at]) - _ZERO
+                digit = np.int64(column.pool[at]) - _DIGIT_ZERO
                 value = 10 * value + digit if value >= 0 and 0 <= digit <= 9 else NONE  # type: ignore[assignment]
             out[row] = value
 
@@ -170,7 +167,7 @@ def _bucket(index: Index, pool: Array, start: int, end: int) -> int:
     """Consecutive numbers fall into consecutive buckets, so a path reads the table almost in order."""
     value = np.uint64(0)
     for at in range(start, end):
-        factor = np.uint64(10 if _ZERO <= pool[at] <= _ZERO + 9 else 1_000_003)
+        factor = np.uint64(10 if _DIGIT_ZERO <= pool[at] <= _DIGIT_ZERO + 9 else 1_000_003)
         value = value * factor + np.uint64(pool[at])
     return np.int64(value % np.uint64(len(index.latest)))  # type: ignore[return-value]
 
