@@ -77,7 +77,14 @@ def treetime_rows(simulation, rows, marginal):
     }
 
 
-def base_errors(comparison):
+def treetime_peers(simulation, rows):
+    return {
+        "TreeTime joint": treetime_rows(simulation, rows, marginal=False),
+        "TreeTime marginal": treetime_rows(simulation, rows, marginal=True),
+    }
+
+
+def base_errors(comparison, peers=treetime_peers):
     """Errors below the root: in all columns, and where every method and the truth has a base."""
     simulation = comparison.simulation
     sites = int(np.abs(comparison.sites).max())
@@ -89,8 +96,7 @@ def base_errors(comparison):
         "historygraph": {
             name: as_row(comparison.walk(genome), sites)[shown] for name, genome in names.items()
         },
-        "TreeTime joint": treetime_rows(simulation, rows, marginal=False),
-        "TreeTime marginal": treetime_rows(simulation, rows, marginal=True),
+        **peers(simulation, rows),
     }
     truth = np.array([rows[name] for name in names])
     calls = {method: np.array([found[name] for name in names]) for method, found in methods.items()}

@@ -1,0 +1,134 @@
+"""Whole processes on the clock, and Markdown tables of what they took."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from historygraph.formats.store import Store
+
+HG = [sys.executable, "-m", "historygraph"]
+MB = 10**6
+
+# A child's peak memory starts at its parent's, so a small process stands between us and it.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(f"\\n{time.perf_counter() - start} {usage.ru_maxrss}", file=sys.stderr)
+sys.exit(status != 0)
+"""
+_MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
+
+
+class Failure(Exception):
+    """Something that a set needs is missing, or a process failed."""
+
+
+class Process(NamedTuple):
+    seconds: float
+    memory: int  # peak resident bytes
+    output: str
+    compiled: bool  # whether it said that it compiled kernels
+
+
+class Job(NamedTuple):
+    """Our commands on one store, one process each."""
+
+    processes: dict[str, Process]
+    stages: dict[str, dict[str, float]]  # by command
+    store: Path
+
+    @property
+    def seconds(self):
+        return sum(process.seconds for process in self.processes.values())
+
+    @property
+    def memory(self):
+        return max(process.memory for process in self.processes.values())
+
+    @property
+    def stage_seconds(self):
+        return sum(sum(stages.values()) for stages in self.stages.values())
+
+
+def measure(*command, **environment):
+    words = [str(word) for word in command]
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", _LAUNCHER, *words],
+        capture_output=True,
+        text=True,
+        env=os.environ | environment,
+    )
+    errors, _, figures = done.stderr.rstrip().rpartition("\n")
+    if done.returncode:
+        raise Failure(f"`{' '.join(words)}` failed:\n{done.stdout[-1000:]}{errors[-2000:] or figures}")
+    seconds, peak = figures.split()
+    return Process(float(seconds), int(peak) * _MAXRSS_UNIT, done.stdout, "Compiling kernels" in errors)
+
+
+def median(trial, repeats):
+    """The trial of median time."""
+    return sorted((trial() for _ in range(repeats)), key=lambda result: result.seconds)[(repeats - 1) // 2]
+
+
+def _run_job(store, commands):
+    """An import into a fresh store and, if there is a second command, a reconstruction."""
+    shutil.rmtree(store, ignore_errors=True)
+    processes = {command[0]: measure(*HG, *command, "-g", store) for command in commands}
+    timings = (made["timings"] for made in Store(store).provenance().values())
+    return Job(processes, dict(zip(processes, timings, strict=True)), store)
+
+
+def warm_job(store, commands):
+    """The commands on a fresh store, and once more if kernels had to be compiled."""
+    job = _run_job(store, commands)
+    return _run_job(store, commands) if any(each.compiled for each in job.processes.values()) else job
+
+
+def print_table(title, header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    print(f"\n### {title}\n")
+    print("\n".join(f"| {' | '.join(map(str, line))} |" for line in lines), flush=True)
+
+
+def print_stages(jobs):
+    """Seconds by stage, with a column for each of the named jobs."""
+    rows = {}
+    for name, job in jobs.items():
+        for command, stages in job.stages.items():
+            rest = {"start-up, store and output": job.processes[command].seconds - sum(stages.values())}
+            for stage, seconds in (stages | rest).items():
+                rows.setdefault(f"`{command}`: {stage}", Counter())[name] = seconds
+    cells = ([stage, *(f"{row[name]:.2f}" for name in jobs)] for stage, row in rows.items())
+    print_table("Seconds by stage", ["Stage", *jobs], cells)
+
+
+def usage(result):
+    """The cells for wall time and peak memory."""
+    return f"{result.seconds:.2f} s", f"{result.memory / MB:,.0f} MB"
+
+
+class Targets:
+    """Collects figures with their limits. Those of a scaled run are shown, but not judged."""
+
+    def __init__(self, judged):
+        self.judged, self.rows, self.missed = judged, [], False
+
+    def at_most(self, name, value, limit, unit):
+        self._add(name, f"{value:,.2f} {unit}", f"at most {limit:,g}", value <= limit)
+
+    def at_least(self, name, value, limit, unit):
+        self._add(name, f"{value:,.2f} {unit}", f"at least {limit:,g}", value >= limit)
+
+    def _add(self, name, value, limit, met):
+        self.rows.append([name, value, limit, ("met" if met else "MISSED") if self.judged else "not judged"])
+        self.missed |= self.judged and not met
+
+    def print(self):
+        if self.rows:
+            print_table("Targets", ["Figure", "Measured", "Target", ""], self.rows)
+        self.rows = []
