@@ -8,6 +8,7 @@ from historygraph.formats.fasta import export_fasta
 from historygraph.formats.output import check_output, open_output
 from historygraph.model.graph import HistoryGraph
 from historygraph.runtime.errors import InputError
+from historygraph.runtime.run import Run
 
 
 def _is_gfa(path: str) -> bool:
@@ -23,11 +24,11 @@ def check_ancestors_output(imported: HistoryGraph, path: str, protect: Iterable[
         raise InputError("marker orders have no bases to write. Leave out --out, and run `hg export-order`.")
 
 
-def export_ancestors(avg: HistoryGraph, path: str, protect: Iterable[str]) -> None:
+def export_ancestors(avg: HistoryGraph, path: str, protect: Iterable[str], run: Run) -> None:
     if _is_gfa(path):
-        from historygraph.formats.gfa import write_gfa
+        from historygraph.formats.gfa.writer import least_size, write_gfa
 
-        with open_output(path, protect=protect) as file:
-            write_gfa(avg, file)
+        with open_output(path, protect=protect, size=least_size(avg)) as file:
+            write_gfa(avg, file, run=run)
     else:
         export_fasta(avg, path, protect=protect)

@@ -68,6 +68,7 @@ def reconstruct_ancestors(
     weights: Weights = Weights(),  # noqa: B008
     seed: int = 0,
     effort: float = 1.0,
+    exact: bool = False,
     time_limit: float | None = None,
     run: Run | None = None,
 ) -> Reconstruction:
@@ -75,9 +76,10 @@ def reconstruct_ancestors(
 
     The tree is `tree`, or else the graph's own, or else inferred. A graph that holds its ancestors
     already is only completed. `effort` scales the search, and `time_limit` cuts it short.
+    `exact` searches longer, and lets ancestors of linear genomes have circles that save a DCJ.
     """
     run = run or Run()
-    budget = Budget.starting_now(effort, time_limit)
+    budget = Budget.starting_now(effort, time_limit, exact)
     if has_ancestors(graph) or not is_stars(graph):
         if tree is not None or outgroup:
             raise InputError(

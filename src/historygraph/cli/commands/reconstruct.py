@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from historygraph.model.result import Reconstruction
     from historygraph.runtime.run import Run
 
-_EXACT_EFFORT = 30
-
 
 @hg.command()
 @click.argument("inputs", metavar="[INPUT]...", nargs=-1)
@@ -29,7 +27,9 @@ _EXACT_EFFORT = 30
 @click.option("-o", "--out", metavar="FILE", help="Write the ancestors here: GFA if named .gfa, else FASTA.")
 @click.option("--iupac", is_flag=True, help="In FASTA, write tied bases as IUPAC codes.")
 @search_options
-@click.option("--exact", is_flag=True, help="On a small graph, search until optimal or out of time.")
+@click.option(
+    "--exact", is_flag=True, help="On a small graph, search for the optimum, even if it has circles."
+)
 @click.option("--no-tree", is_flag=True, help="On a small graph, allow any recombination instead of a tree.")
 @import_options
 @options.resources
@@ -82,9 +82,8 @@ def reconstruct(
         writer.save_reconstruction(result, **made)
         if out:
             with run.stage(f"writing {out}"):
-                export_ancestors(
-                    with_tied_bases(result.graph, len(graph), run) if iupac else result.graph, out, protect
-                )
+                shown = with_tied_bases(result.graph, len(graph), run) if iupac else result.graph
+                export_ancestors(shown, out, protect, run)
     _report(result, run, as_json, err=out == "-")
 
 
@@ -108,8 +107,9 @@ def _search(
     if along_tree(graph, no_tree, tree, search["outgroup"]):
         from historygraph.reconstruct.pipeline import reconstruct_ancestors
 
-        effort *= _EXACT_EFFORT if exact else 1
-        return reconstruct_ancestors(graph, **tree_arguments(tree, effort=effort, run=run, **search))
+        return reconstruct_ancestors(
+            graph, **tree_arguments(tree, effort=effort, exact=exact, run=run, **search)
+        )
 
     from historygraph.model.result import Weights
     from historygraph.search.solve import search_avg

@@ -22,6 +22,7 @@ _ANNEALING_STEPS = 24_000_000
 _SMALL_COST = 1000  # a history up to this many DCJs gets all the steps
 _STEPS_PER_CELL = 6000  # at most, in one cooling, for each side in each ancestor
 _LONGEST_COOLING = 4_000_000
+_EXACT_EFFORT = 10
 _BATCH = 50_000  # sides between two looks at the clock
 
 
@@ -29,11 +30,13 @@ _BATCH = 50_000  # sides between two looks at the clock
 class Budget:
     effort: float = 1.0
     deadline: float | None = None  # on the clock of `time.monotonic`
+    exact: bool = False  # search much longer, and last allow any circle that saves a DCJ
     cut_short: bool = False
 
     @classmethod
-    def starting_now(cls, effort: float, seconds: float | None) -> Budget:
-        return cls(effort, None if seconds is None else time.monotonic() + seconds)
+    def starting_now(cls, effort: float, seconds: float | None, exact: bool = False) -> Budget:
+        deadline = None if seconds is None else time.monotonic() + seconds
+        return cls(effort * (_EXACT_EFFORT if exact else 1), deadline, exact)
 
     def spent(self) -> bool:
         self.cut_short = self.cut_short or (self.deadline is not None and time.monotonic() > self.deadline)
@@ -53,6 +56,9 @@ def choose_orders(
     annealed = _anneal(table, search, components, budget)
     open_circles(table)
     _descend(table, search, components, annealed, budget)
+    if budget.exact:
+        table.cyclic[:] = True
+        _descend(table, search, components, _anneal(table, search, components, budget), budget)
     set_caps(table)
 
 

@@ -45,7 +45,7 @@ def leaf_table(graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci) 
     if any(sequence.telomeres or graph.partner[sequence.first] >= 0 for sequence in graph.sequences):
         paths = threads(graph)
         cyclic[loci.of_vertex[is_circular(graph, paths)[thread_of(paths)]]] = True
-        nodes = graph.genome_nodes()
+        nodes = [tree.index[name] for name in graph.genomes]
         for thread, sequence in enumerate(graph.sequences):
             for bit, side in ((1, sequence.first), (2, paths.of(thread)[-1] ^ 1)):
                 if sequence.telomeres & bit and graph.partner[side] < 0:

@@ -1,0 +1,83 @@
+"""Small parsimony by trying everything."""
+
+from functools import cache
+from itertools import product
+from math import ceil
+
+import networkx as nx
+import numpy as np
+
+
+def fitch(tree, column):
+    """The fewest changes that give the leaves their bases. Hartigan's rule, so polytomies are hard."""
+
+    def visit(node):
+        if not tree.children[node]:
+            base = column.get(tree.names[node], "N").upper()
+            return ({base} if base in "ACGT" else set("ACGT")), 0
+        below = [visit(child) for child in tree.children[node]]
+        votes = {base: sum(base in states for states, _ in below) for base in "ACGT"}
+        most = max(votes.values())
+        return {b for b in votes if votes[b] == most}, sum(cost for _, cost in below) + len(below) - most
+
+    return visit(0)[1]
+
+
+def cheapest_labelings(tree, column):
+    """Every most parsimonious choice of bases for the ancestors."""
+    choices = [
+        dict(zip(tree.ancestors, bases, strict=True)) for bases in product("ACGT", repeat=len(tree.ancestors))
+    ]
+
+    def changes(choice):
+        base = column | choice
+        return sum(
+            base[tree.names[node]] != base[tree.names[tree.parent[node]]] for node in range(1, len(tree))
+        )
+
+    least = min(map(changes, choices))
+    return [choice for choice in choices if changes(choice) == least]
+
+
+def adjacencies(chromosomes, circular):
+    """Signed markers from 1 as pairs of sides."""
+    pairs = set()
+    for markers in chromosomes:
+        following = markers[1:] + markers[:1] if circular else markers[1:]
+        for one, other in zip(markers, following, strict=False):
+            pairs.add(frozenset((2 * abs(one) - 2 + (one > 0), 2 * abs(other) - 2 + (other < 0))))
+    return frozenset(pairs)
+
+
+@cache
+def distance(one, other):
+    modules = nx.connected_components(nx.Graph(map(tuple, one | other)))
+    return sum(ceil(len(module) / 2) - 1 for module in modules)
+
+
+def pairings(sides):
+    if not sides:
+        return [frozenset()]
+    return [
+        rest | {frozenset((sides[0], other))}
+        for other in sides[1:]
+        for rest in pairings([side for side in sides[1:] if side != other])
+    ]
+
+
+@cache
+def _distances(sides):
+    everything = pairings(list(range(sides)))
+    return everything, np.array([[distance(one, other) for other in everything] for one in everything])
+
+
+def fewest_dcjs(tree, genomes, sides):
+    """The optimum when every ancestor may pair all `sides` in any way, whatever their components."""
+    everything, between = _distances(sides)
+
+    def above(node):
+        if not tree.children[node]:
+            return np.array([distance(pairing, genomes[tree.names[node]]) for pairing in everything])
+        return (between + sum(map(above, tree.children[node]))).min(axis=1)
+
+    return int(above(0).min())
