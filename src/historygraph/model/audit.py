@@ -32,7 +32,11 @@ def _check_leaves(graph: HistoryGraph, imported: HistoryGraph) -> None:
         graph.genome[:count], imported.genome
     ):
         raise InvalidGraphError("a vertex of the input has changed its genome")
-    if not set(imported.sequences) <= set(graph.sequences):
+    past_stubs = (
+        row._replace(first=int(graph.partner[row.first ^ 1])) if row.first >= 2 * count else row
+        for row in graph.sequences
+    )
+    if not set(imported.sequences) <= set(past_stubs):
         raise InvalidGraphError("a sequence of the input has lost its name or its coordinates")
     kept = graph.gaps.side < 2 * count
     if not all(np.array_equal(new[kept], old) for new, old in zip(graph.gaps, imported.gaps, strict=True)):
