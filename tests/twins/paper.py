@@ -18,6 +18,7 @@ class Paper:
         self.adjacencies = [(x, y) for x, y in self.partner.items() if x < y]
         self.label = {v: graph.label_of(v).upper() for v in self.vertices if graph.label_of(v) is not None}
         self.alleles = graph.alleles
+        self._junctions = {}  # by the set of attached sides
 
     def ancestors(self, vertex):
         """From the parent up to the free-root."""
@@ -79,8 +80,11 @@ class Paper:
 
     def junction_sides(self):
         """The most recent common ancestors of two attached, indirectly related sides."""
-        found = set()
-        for x, y in combinations(self.partner, 2):
+        attached = frozenset(self.partner)
+        if attached in self._junctions:
+            return self._junctions[attached]
+        found = self._junctions[attached] = set()
+        for x, y in combinations(attached, 2):
             above_x, above_y = self.side_ancestors(x), self.side_ancestors(y)
             if x not in above_y and y not in above_x:
                 found.update([side for side in above_x if side in above_y][:1])

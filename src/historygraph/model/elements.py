@@ -255,8 +255,8 @@ class Fix:
         return self.is_added(above) and len(self._towards[above]) == 1
 
     def stand_in(self, vertex: int) -> int:
-        """An added child that could take the place of this vertex of G, or NONE."""
-        if not self.is_blank(vertex):
+        """An added child that could take the place of this vertex of G, if that is blank; or NONE."""
+        if not self._graph.is_blank(vertex):
             return NONE
         below = self._towards.get(vertex) or [v for v, p in enumerate(self._graph.parent) if p == vertex][:1]
         return below[0] if len(below) == 1 and self.is_added(below[0]) else NONE

@@ -11,13 +11,14 @@ import random
 from collections.abc import Iterator
 from contextlib import suppress
 
+from historygraph.model.graph import NONE
 from historygraph.model.result import Weights
 from historygraph.search.budget import Budget
 from historygraph.search.conflicts import FIXED, Conflicts
 from historygraph.search.lineages import Lineages, Move, Obstructed
 from historygraph.search.stretches import Stretch, Stretches
 
-PAIRS = 60_000  # with more pairs of siblings than about this, each is compared only with the nearest
+PAIRS = 60_000  # with more pairs of siblings than about this, each is compared only with the most alike
 MIN_REACH = 4
 
 
@@ -35,6 +36,7 @@ class Greedy:
         self._contested: list[int] = []
         self._stale = {vertex for vertex, active in enumerate(state.active) if active}
         self._offers: list[tuple[float, int, int, float]] = []  # minus rank, two siblings, optimism
+        self._alike: dict[int, list[int]] = {}  # per parent, its lineages in order of their features
         self._arrivals = sorted(state.waiting)
 
     def finish(self) -> None:
@@ -63,12 +65,18 @@ class Greedy:
                 else:
                     self._contested.append(ancestor)
 
-    def _movable(self, ancestor: int) -> list[int]:
-        """One side for each of the lifted adjacencies here that a move could remove."""
-        conflicts, active = self._conflicts, self._state.active
+    def _movable(self, ancestor: int, beside: int = NONE) -> list[int]:
+        """A side for each lifted adjacency here that can be removed: on the thread of `beside`, if one is."""
+        conflicts, active, thread = self._conflicts, self._state.active, self._state.problem.thread
         fan = conflicts.fan(ancestor)
         self._budget.work += len(fan)
-        chosen = [self._rng.choice(sides) for sides in fan.values() if sides]
+        chosen = [
+            self._rng.choice(
+                [s for s in sides if beside >= 0 and thread[s >> 1] == thread[beside >> 1]] or sides
+            )
+            for sides in fan.values()
+            if sides
+        ]
         return [side for side in chosen if active[side >> 1] and conflicts.copies_of(side) < FIXED]
 
     def _sure_moves(self, ancestor: int) -> Iterator[Move]:
@@ -92,7 +100,7 @@ class Greedy:
         here, across = lift[side], lift[partner[side]]
         for near in self._conflicts.fan(here):
             if near not in (here, across):
-                yield from (other for other in self._movable(near) if lift[partner[other]] != here)
+                yield from (other for other in self._movable(near, side) if lift[partner[other]] != here)
 
     def _closes(self, side: int, other: int) -> int:
         """The copies that exist of the second adjacency that a swap would make."""
@@ -136,6 +144,7 @@ class Greedy:
                 if (rank := stretches.best(run, optimism).rank) > 0:
                     heapq.heappush(self._offers, (-rank * optimism, one, two, optimism))
         self._stale.clear()
+        self._alike.clear()
 
     def _rivals(self, vertex: int) -> list[int]:
         """The siblings to compare a lineage with: none where nothing is contested."""
@@ -146,15 +155,26 @@ class Greedy:
         sides = self._lift[2 * vertex : 2 * vertex + 2]
         if not (conflicts.carriers(above).informative or any(map(conflicts.is_contested, sides))):
             return []
-        siblings = state.children[above]
+        if above not in self._alike:
+            self._alike[above] = sorted(state.lineages_below(above), key=self._features)
+        siblings = self._alike[above]
         place = siblings.index(vertex)
-        near = siblings[max(place - self._reach, 0) : place + self._reach + 1]
-        return [sibling for sibling in near if sibling != vertex and state.active[sibling]]
+        return siblings[max(place - self._reach, 0) : place] + siblings[place + 1 : place + self._reach + 1]
+
+    def _features(self, vertex: int) -> tuple[int, ...]:
+        """Sorting by this brings together the siblings that are alike."""
+        state = self._state
+        sides = state.partner[2 * vertex : 2 * vertex + 2]
+        return state.label[vertex], *(self._lift[side] if side >= 0 else NONE for side in sides)
 
     def _fold(self, stretch: Stretch) -> None:
         partner = self._state.partner
         for pair in stretch.ends:
             if partner[pair[0]] >= 0 and partner[pair[1]] >= 0:
+                if swaps := [swap for side in pair for swap in self._closing_swaps(side)]:
+                    self._play(self._rng.choice(swaps))  # the stretch changes, and is offered again
+                    self._stale.update(side >> 1 for side in stretch.inside)
+                    return
                 self._play(Move("cut", self._rarest(list(pair))))
         with suppress(Obstructed):  # only a stretch that overlaps itself can be
             self._play(Move("fold", stretch.inside[0] >> 1, stretch.inside[1] >> 1))
@@ -179,18 +199,19 @@ class Greedy:
                 return True
         return False
 
-    def _remove(self, side: int) -> None:
-        """Swap towards commoner adjacencies if that is possible, which cannot go on for ever; else cut."""
+    def _closing_swaps(self, side: int) -> Iterator[Move]:
+        """Swaps to two adjacencies that are at least as common as the old, which cannot go on for ever."""
         conflicts, lift = self._conflicts, self._lift
         own = conflicts.copies_of(side)
-        others = list(self._swaps(side)) if own < FIXED else []
-        self._rng.shuffle(others)
-        rare = []
-        for other in others:
+        for other in self._swaps(side) if own < FIXED else ():
             closing, removed = self._closes(side, other), own + conflicts.copies_of(other)
             if closing and closing + conflicts.copies(lift[side], lift[other]) >= removed:
-                self._play(Move("swap", side, other))
-                return
-            if removed == 2:
-                rare.append(other)
-        self._play(Move("swap", side, rare[0]) if rare and self._rng.random() < 0.5 else Move("cut", side))
+                yield Move("swap", side, other)
+
+    def _remove(self, side: int) -> None:
+        """By a swap that closes, or now and then by one that removes two rare adjacencies; else by a cut."""
+        copies = self._conflicts.copies_of
+        swaps = list(self._closing_swaps(side))
+        if not swaps and copies(side) == 1 and self._rng.random() < 0.5:
+            swaps = [Move("swap", side, other) for other in self._swaps(side) if copies(other) == 1]
+        self._play(self._rng.choice(swaps) if swaps else Move("cut", side))

@@ -22,7 +22,7 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.lifting import lift_sides
 from historygraph.model.result import Cost
 from historygraph.model.sketch import Sketch
-from historygraph.model.threads import event_depths, threads
+from historygraph.model.threads import event_depths, thread_of, threads
 
 
 class Move(NamedTuple):
@@ -76,6 +76,7 @@ class Problem:
         self.ancestral: list[list[int]] = []  # the threads that have children, oldest first
         self.last: list[int] = []  # but unattached roots, which wait until every conflict is gone
         paths = threads(graph)
+        self.thread: list[int] = thread_of(paths).tolist()
         for thread in event_depths(graph, paths).argsort(kind="stable").tolist():
             vertices = (paths.of(thread) >> 1).tolist()
             if any(self.children[vertex] for vertex in vertices):

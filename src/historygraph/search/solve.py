@@ -43,7 +43,7 @@ def search_avg(
     """
     budget = Budget(time_limit)
     require_small(graph, MAX_VERTICES, "the search without a tree", "Reconstruct along a tree")
-    if not (0 < min(weights) <= max(weights) <= MAX_WEIGHT_RATIO * min(weights) < math.inf):
+    if not all(0 < weight < math.inf for weight in weights) or max(weights) > MAX_WEIGHT_RATIO * min(weights):
         raise HistoryGraphError(f"weights must be positive, and within a factor of {MAX_WEIGHT_RATIO:,.0f}")
     unit = Weights(*(weight / max(weights) for weight in weights))
     problem = Problem(graph)

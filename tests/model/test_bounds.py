@@ -1,0 +1,60 @@
+import json
+
+import pytest
+from twins.paper import Paper
+from twins.small_graphs import BASES, UNEQUAL, WORDS, random_graph, write, written
+
+from historygraph.formats.gfa import parse_history_gfa
+from historygraph.model.bounds import Bound, bounds
+from historygraph.model.close import extend_to_avg
+from historygraph.model.invariants import validate, validate_extension
+from historygraph.model.labels import WINDOW
+
+LABELS = pytest.mark.parametrize(
+    ("labels", "alleles"), [(BASES, False), (WORDS, False), (WORDS, True), (UNEQUAL, False)]
+)
+
+
+def graphs(labels, alleles, count):
+    for seed in range(count):
+        yield random_graph(seed, vertices=6 + seed % 12, labels=labels, alleles=alleles, stars=seed % 5 == 0)
+
+
+@LABELS
+def test_bounds_follow_the_definitions(labels, alleles):
+    for graph in graphs(labels, alleles, 150):
+        paper, found = Paper(graph), bounds(graph)
+        assert found.substitution == Bound(*paper.substitution_bounds()), write(graph)
+        assert found.rearrangement == Bound(*paper.rearrangement_bounds()), write(graph)
+
+
+def test_the_twin_agrees_with_the_prototype(shared_data):
+    lines = (shared_data / "paper" / "bounds.jsonl").read_text().splitlines()
+    for line in sorted(lines, key=len)[:300:4]:
+        row = json.loads(line)
+        paper, known = Paper(parse_history_gfa(row["gfa"])), row.get("bounds", row)
+        assert Bound(*paper.substitution_bounds()) == Bound(**known["substitution"])
+        assert Bound(*paper.rearrangement_bounds()) == Bound(**known["rearrangement"])
+
+
+def test_columns_beyond_the_first_window_count():
+    same = "A" * WINDOW
+    graph = written(f"r:{same}AAA a<r:{same}ACN b<r:{same}aCG")
+    assert bounds(graph).substitution == Bound(ambiguity=1, lower=2, upper=3)
+
+
+@LABELS
+def test_closing_gives_an_avg_within_the_bounds(labels, alleles):
+    for graph in graphs(labels, alleles, 100):
+        avg, before = extend_to_avg(graph), bounds(graph)
+        validate(avg)
+        validate_extension(avg, graph)
+        paper = Paper(avg)
+        assert paper.is_acyclic()
+        after = (paper.substitution_bounds(), paper.rearrangement_bounds())
+        for old, (ambiguity, lower, upper) in zip(
+            (before.substitution, before.rearrangement), after, strict=True
+        ):
+            assert ambiguity == 0, write(graph)
+            assert old.lower <= lower == upper <= old.upper, write(graph)
+        assert len(extend_to_avg(avg)) == len(avg)
