@@ -31,6 +31,26 @@ def add_duplication_points(draft: Draft, genome: Array, copied: Array) -> Array:
 
     `genome` gives each vertex the genome that it is in, or whose thread it ends.
     """
+    genome = _add_points(draft, genome, copied)
+    return np.concatenate((genome, np.full(_join_origins(draft, copied), NONE, np.int32)))
+
+
+def _join_origins(draft: Draft, copied: Array) -> int:
+    """Where copies arose on several branches with no vertex above them but a star's root, add one."""
+    graph = draft.graph
+    above = graph.parent[copied]
+    tops = np.unique(np.where((graph.genome[above] < 0) & (graph.parent[above] >= 0), above, copied))
+    tops = tops[graph.genome[graph.parent[tops]] < 0]
+    roots, root, counts = np.unique(graph.parent[tops], return_inverse=True, return_counts=True)
+    shared = counts > 1
+    roots[shared] = draft.add(roots[shared])
+    moved = shared[root]
+    draft.graph.parent[tops[moved]] = roots[root[moved]]
+    draft.graph.length[roots[root[moved]]] = draft.graph.length[tops[moved]]
+    return int(shared.sum())
+
+
+def _add_points(draft: Draft, genome: Array, copied: Array) -> Array:
     graph = draft.graph
     broods = _find_broods(graph, genome, copied)
     if not (broods.size > 1).any():
