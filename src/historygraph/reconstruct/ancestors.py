@@ -103,7 +103,7 @@ def _link_copies(
     graph = draft.graph
     locus = np.concatenate([loci.of_vertex, *(row.loci for row in rows.values())])
     grown = homologs._replace(tree=loci.tree[locus], of_genome=group_by(graph.genome, len(graph.genomes)))
-    copies = np.flatnonzero(homologs.copied[grown.tree] & (graph.genome >= 0))
+    copies = np.flatnonzero(loci.copied[grown.tree] & (graph.genome >= 0))
     is_open = np.zeros(len(graph), np.bool_)
     is_open[copies] = graph.genome[graph.parent[copies]] < 0
     added = copies[copies >= len(loci.of_vertex)]
@@ -140,6 +140,9 @@ def _with_gaps(graph: HistoryGraph, loci: Loci, table: Table, tree: Tree, rows: 
 def _name_threads(graph: HistoryGraph, table: Table, rows: dict[int, _Row]) -> list[Sequence]:
     """Longest first. An end is a telomere if a leaf has one there, or if no leaf has an unknown end."""
     complete = all(row.telomeres == 3 or graph.partner[row.first] >= 0 for row in graph.sequences)
+    capped = np.full(table.mate.shape[1], complete)
+    for leaf in np.flatnonzero(~table.inner):
+        capped |= table.mate[leaf] == CAPPED
     sequences = []
     for row in rows.values():
         if not len(row.loci):
@@ -151,8 +154,7 @@ def _name_threads(graph: HistoryGraph, table: Table, rows: dict[int, _Row]) -> l
             graph.length[row.first + (paths.members >> 1)], paths.first[:-1], dtype=np.int64
         )
         ends = np.stack((paths.members[paths.first[:-1]], paths.members[paths.first[1:] - 1] ^ 1))
-        in_leaves = table.mate[np.ix_(~table.inner, (2 * row.loci[ends >> 1] + (ends & 1)).ravel())]
-        telomere = (complete | (in_leaves == CAPPED).any(axis=0).reshape(ends.shape)) & (partner[ends] < 0)
+        telomere = capped[2 * row.loci[ends >> 1] + (ends & 1)] & (partner[ends] < 0)
         firsts, bits = (ends[0] + base).tolist(), (telomere[0] + 2 * telomere[1]).tolist()
         for number, thread in enumerate(np.argsort(-sizes, kind="stable").tolist(), 1):
             name = f"{graph.genomes[genome]}.{number}"
@@ -172,7 +174,8 @@ def _add_stubs(draft: Draft, tree: Tree, table: Table, rows: dict[int, _Row]) ->
     genomes, parts = node_genomes(draft.graph, tree), [draft.graph.genome]
     for node, row in rows.items():
         if needed[node].any():
-            above = stubs[tree.parent[node], needed[node]]
-            stubs[node, needed[node]] = draft.attach_stubs(row.own(sides[needed[node]]), above)
-            parts.append(np.full(len(above), genomes[node], np.int32))
+            stubs[node, needed[node]] = added = draft.add(stubs[tree.parent[node], needed[node]])
+            draft.join(row.own(sides[needed[node]]), 2 * added)
+            parts.append(np.full(len(added), genomes[node], np.int32))
+    draft.start_at_stubs(draft.graph.partner[2 * stubs[stubs >= 0]])
     return np.concatenate(parts)

@@ -1,8 +1,8 @@
-"""Chains: a genome's threads laid along known copies with as few jumps as possible.
+"""Chains: a genome's threads laid along an ancestor's with as few jumps as possible.
 
-One branch-tree is too short to tell its copies apart, and a duplication of many vertices must be
-matched as a whole. So each thread takes the cheapest path through the candidates of its vertices, by
-Viterbi's method. A *chain* is a part of that path that follows known adjacencies, indels aside.
+One branch-tree is too short to tell its copies apart, and a duplication of many vertices has one
+source. So each thread takes the cheapest path through the candidates of its vertices, by Viterbi's
+method. A *chain* is a part of that path that follows the ancestor's adjacencies, indels aside.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from historygraph.runtime.arrays import Array, Groups, offsets
 from historygraph.runtime.jit import helper, kernel
 from historygraph.runtime.spool import release
 
-MOST_CANDIDATES = 128  # per vertex
+_MOST_CANDIDATES = 128  # per vertex
 LOOKAHEAD = 16  # vertices passed over, on both threads together, to continue a chain
 
 # A wrong jump misplaces all that follows it, while mismatches against a relative are noisy. So a jump
@@ -26,21 +26,13 @@ LOOKAHEAD = 16  # vertices passed over, on both threads together, to continue a 
 _JUMP, _INDEL, _MISMATCH = 40.0, 1.0, 0.25
 
 
-class Known(NamedTuple):
-    """Per vertex. A candidate is a vertex that stands for itself and for one other."""
+class Steps(NamedTuple):
+    """The steps to be laid, in the order of their threads."""
 
-    tree: Array
-    candidate: Array  # the candidate that this vertex counts as
-    other: Array  # for a candidate: the second vertex that shows its surroundings
-    late: Array  # for a candidate: whether it is a duplicate, which a jump should not lead to or from
-    slot: Array  # scratch, all NONE
-
-
-class Chains(NamedTuple):
-    """Per step."""
-
-    choice: Array  # its best candidate, or NONE if it has none
-    length: Array  # of its chain, in steps; 0 if the path passes it over as an insertion
+    step: Array
+    candidates: Groups  # per step: the vertices that it may descend from
+    tree: Array  # per vertex of the graph
+    slot: Array  # per vertex of the graph: scratch, all NONE
 
 
 class _Paths(NamedTuple):
@@ -49,7 +41,6 @@ class _Paths(NamedTuple):
     cost: Array
     before: Array
     step: Array
-    jumped: Array
 
 
 def steps_near(steps: Array, flagged: Array, reach: int = LOOKAHEAD) -> Array:
@@ -72,7 +63,7 @@ def candidates_of(trees: Array, settled: Array, start: Array, count: Array, pool
     order = np.argsort(trees, kind="stable")
     low, copies = ranges_of(trees[order], trees)
     share = (np.argsort(order) - low) / copies
-    taken = np.where(settled >= 0, 1, np.minimum(count, MOST_CANDIDATES))
+    taken = np.where(settled >= 0, 1, np.minimum(count, _MOST_CANDIDATES))
     start = start + np.clip((share * count).astype(np.int64) - taken // 2, 0, np.maximum(count - taken, 0))
     first = offsets(taken)
     members = np.repeat(settled, taken)
@@ -80,71 +71,51 @@ def candidates_of(trees: Array, settled: Array, start: Array, count: Array, pool
     return Groups(first, members)
 
 
-def find_chains(graph: Columns, known: Known, steps: Array, candidates: Groups, weights: Weights) -> Chains:
-    """`steps` are in the order of their threads."""
-    count = len(candidates.members)
-    paths = _Paths(
-        np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.bool_)
-    )
-    chains = Chains(np.full(len(steps), NONE, np.int32), np.zeros(len(steps), np.int64))
-    known.slot[steps >> 1] = np.arange(len(steps))
-    last = _forward(
-        graph, known, steps, candidates, weights.substitution / weights.rearrangement, paths, chains.choice
-    )
-    _backward(paths, candidates.members, last, chains)
-    known.slot[steps >> 1] = NONE
+def find_chains(graph: Columns, steps: Steps, weights: Weights) -> Array:
+    """For each step its best candidate, or NONE if it has none."""
+    count = len(steps.candidates.members)
+    paths = _Paths(np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64))
+    choice = np.full(len(steps.step), NONE, np.int32)
+    steps.slot[steps.step >> 1] = np.arange(len(steps.step))
+    _viterbi(graph, steps, _MISMATCH * weights.substitution / weights.rearrangement, paths, choice)
+    steps.slot[steps.step >> 1] = NONE
     release(graph.bases)
-    return chains
+    return choice
 
 
 @kernel
-def _forward(
-    graph: Columns, known: Known, steps: Array, candidates: Groups, ratio: float, paths: _Paths, choice: Array
-) -> int:
-    """Returns the end of the cheapest path. `leave` is the least that it costs to jump from the last step."""
-    leave, source = 0.0, NONE
-    for index in range(len(steps)):
-        step, start, stop = np.int64(steps[index]), candidates.first[index], candidates.first[index + 1]
-        fewest, best = np.inf, start
+def _viterbi(graph: Columns, steps: Steps, mismatch: float, paths: _Paths, choice: Array) -> None:
+    """`best` ends the cheapest path so far. A step that the path passes over keeps its own cheapest match."""
+    first, candidates = steps.candidates
+    best = np.int64(NONE)
+    for index in range(len(steps.step)):
+        step, start, stop = np.int64(steps.step[index]), first[index], first[index + 1]
+        jump, fewest = _JUMP + (paths.cost[best] if best >= 0 else 0.0), np.inf
         for match in range(start, stop):
-            candidate = candidates.members[match]
-            cost = leave + _JUMP * (1 + 0.5 * (known.late[candidate] and graph.partner[step] >= 0))
-            paths.before[match], paths.step[match], paths.jumped[match] = source, index, True
-            mismatches = np.inf
-            for model in (np.int64(candidate), np.int64(known.other[candidate])):
-                if model == step >> 1:
-                    continue
-                mismatches = min(mismatches, _mismatches(graph, step >> 1, model) if stop > start + 1 else 0)
-                mine, theirs, passed = next_homologs(graph.partner, known.tree, step, 2 * model + (step & 1))
-                slot = known.slot[mine >> 1] if mine >= 0 else NONE
-                if 0 <= slot < index:
-                    for earlier in range(candidates.first[slot], candidates.first[slot + 1]):
-                        linked = paths.cost[earlier] + _INDEL * (passed > 0)
-                        held, offered = known.candidate[theirs >> 1], candidates.members[earlier]
-                        if (offered == held or (held < 0 and not known.late[offered])) and linked < cost:
-                            cost, paths.before[match], paths.jumped[match] = linked, earlier, False
-            mismatches = 0 if stop == start + 1 else mismatches
-            fewest = min(fewest, mismatches)
-            paths.cost[match] = cost + _MISMATCH * ratio * mismatches
+            paths.cost[match], paths.before[match], paths.step[match] = jump, best, index
+            mine, theirs, passed = next_homologs(
+                graph.partner, steps.tree, step, 2 * candidates[match] + (step & 1)
+            )
+            slot = steps.slot[mine >> 1] if mine >= 0 else NONE
+            if 0 <= slot < index:
+                for earlier in range(first[slot], first[slot + 1]):
+                    linked = paths.cost[earlier] + _INDEL * (passed > 0)
+                    if candidates[earlier] == theirs >> 1 and linked < paths.cost[match]:
+                        paths.cost[match], paths.before[match] = linked, earlier
+            price = (
+                mismatch * _mismatches(graph, step >> 1, np.int64(candidates[match]))
+                if stop > start + 1
+                else 0.0
+            )
+            paths.cost[match] += price
+            fewest = min(fewest, price)
         for match in range(start, stop):
-            paths.cost[match] -= _MISMATCH * ratio * fewest
-            best = match if paths.cost[match] < paths.cost[best] else best
-            late = known.late[candidates.members[match]] and graph.partner[step ^ 1] >= 0
-            if match == start or paths.cost[match] + 0.5 * _JUMP * late < leave:
-                leave, source = paths.cost[match] + 0.5 * _JUMP * late, match
-            choice[index] = candidates.members[best]
-    return source
-
-
-@kernel
-def _backward(paths: _Paths, candidates: Array, last: int, chains: Chains) -> None:
-    while last >= 0:
-        first, length = last, 1
-        while not paths.jumped[first]:
-            first, length = paths.before[first], length + 1
-        for _ in range(length):
-            chains.choice[paths.step[last]], chains.length[paths.step[last]] = candidates[last], length
-            last = paths.before[last]
+            paths.cost[match] -= fewest
+            if match == start or paths.cost[match] < paths.cost[best]:
+                best, choice[index] = match, candidates[match]
+    while best >= 0:
+        choice[paths.step[best]] = candidates[best]
+        best = paths.before[best]
 
 
 @helper

@@ -15,7 +15,7 @@ from historygraph.model.result import Weights
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.homologs import Homologs, node_genomes
 from historygraph.reconstruct.orthologs import find_orthologs
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, offsets
 
 
 class Loci(NamedTuple):
@@ -24,21 +24,27 @@ class Loci(NamedTuple):
     origin: Array  # per locus: the highest node of the species tree that has it
     example: Array  # per locus: one of its vertices
 
+    @property
+    def copied(self) -> Array:
+        """Per branch-tree: whether it has several loci. No genome need have kept more than one of them."""
+        return np.bincount(self.tree) > 1
+
 
 def assign_loci(graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights) -> Loci:
     """Without copies, each branch-tree is one locus."""
     count = len(homologs.root)
     if not homologs.copied.any():
         return _placed(graph, homologs, tree, homologs.tree, np.arange(count, dtype=np.int32))
-    copies, founders = find_orthologs(graph, homologs, tree, weights)
-    founders, group = np.unique(founders, return_inverse=True)
+    copies, numbers = find_orthologs(graph, homologs, tree, weights)
+    _, example, group = np.unique(numbers, return_index=True, return_inverse=True)
     of_vertex = homologs.tree.copy()
     of_vertex[copies] = count + group
-    trees = np.concatenate((np.arange(count, dtype=np.int32), homologs.tree[founders]))
+    trees = np.concatenate((np.arange(count, dtype=np.int32), homologs.tree[copies[example]]))
     groups = _placed(graph, homologs, tree, of_vertex, trees)
-    _raise_origins(graph, copies, tree, groups)
+    leaf = np.array([tree.index[name] for name in graph.genomes], np.int32)
+    _raise_origins(graph, copies, tree, leaf, groups)
     origin = groups.origin[count:]
-    oldest = _oldest(tree, trees[count:], origin)
+    oldest = _oldest(tree, trees[count:], origin, group, leaf[graph.genome[copies]])
     number = np.where(oldest, trees[count:], count + np.cumsum(~oldest) - 1)
     of_vertex[copies] = number[group]
     loci = _placed(graph, homologs, tree, of_vertex, np.concatenate((trees[:count], trees[count:][~oldest])))
@@ -46,19 +52,25 @@ def assign_loci(graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: We
     return loci
 
 
-def _oldest(tree: Tree, trees: Array, origin: Array) -> Array:
-    """Flag the groups that become their branch-tree's first locus.
+def _oldest(tree: Tree, trees: Array, origin: Array, group: Array, leaf: Array) -> Array:
+    """Flag the groups that become their branch-tree's first locus. `group` and `leaf` are per copy.
 
-    That is the group with the highest origin, and with it one group from each clade outside that origin's.
+    Those are the groups that had nothing to be copied from, since the parent of their origin holds
+    no homolog. Of several with one origin, it is the first. No two of them share a leaf.
     """
     last = np.arange(len(tree))
     for node in range(len(tree) - 1, 0, -1):
         last[tree.parent[node]] = max(last[tree.parent[node]], last[node])
-    order = np.lexsort((origin, trees))
-    base = trees[order].astype(np.int64) * len(tree)
-    covered = np.maximum.accumulate(base + last[origin[order]])
-    oldest = np.ones(len(trees), np.bool_)
-    oldest[order[1:]] = (base + origin[order])[1:] > covered[:-1]
+    base = trees.astype(np.int64) * len(tree)
+    cells, cell = np.unique(base[group] + leaf, return_inverse=True)
+    highest = np.full(len(cells) + 1, len(tree), np.int32)  # per branch-tree and leaf: the oldest origin
+    np.minimum.at(highest, cell, origin[group])
+    first = np.unique(base + origin, return_index=True)[1]
+    above = np.array(tree.parent)[origin[first]]
+    clade = np.maximum(above, 0)
+    spans = np.searchsorted(cells, base[first, None] + np.column_stack((clade, last[clade] + 1)))
+    oldest = np.zeros(len(trees), np.bool_)
+    oldest[first] = np.minimum.reduceat(highest, spans.ravel())[::2] > above
     return oldest
 
 
@@ -85,31 +97,28 @@ def _common_ancestors(tree: Tree, low: Array, high: Array) -> Array:
     return result
 
 
-def _raise_origins(graph: HistoryGraph, copies: Array, tree: Tree, loci: Loci) -> None:
+def _raise_origins(graph: HistoryGraph, copies: Array, tree: Tree, leaf: Array, loci: Loci) -> None:
     """A piece of a copy that some lineages lost is as old as the rest of that copy.
 
     A locus inherits its neighbour's age if their two branch-trees were adjacent that long ago, neither
-    had another neighbour before, and no other copy of it stands beside that neighbour in any genome.
+    had another neighbour before, and no other locus has as good a claim to stand there.
     """
     sides = np.concatenate((2 * copies, 2 * copies + 1))
     sides = sides[graph.partner[sides] >= 0]
+    sides = np.union1d(sides, graph.partner[sides])
     ends = np.column_stack((graph.partner[sides], sides))
     pairs = 2 * loci.of_vertex[ends >> 1].astype(np.int64) + (ends & 1)
     kinds = 2 * loci.tree[pairs >> 1].astype(np.int64) + (pairs & 1)
-    known, kind = np.unique(kinds[:, 0] << 32 | kinds[:, 1], return_inverse=True)
-    node = np.array([tree.index[name] for name in graph.genomes], np.int32)[graph.genome[sides >> 1]]
-    low, high = np.full(len(known), len(tree), np.int32), np.zeros(len(known), np.int32)
-    np.minimum.at(low, kind, node)
-    np.maximum.at(high, kind, node)
-    since = _common_ancestors(tree, low, high)[kind]
+    since, holders = _ages(tree, kinds[:, 0] << 32 | kinds[:, 1], leaf[graph.genome[sides >> 1]])
     depth = np.array(tree.depth, np.int32)[since]
     oldest = np.full(2 * len(loci.tree), len(tree), np.int32)
     np.minimum.at(oldest, kinds, depth[:, None])
     edges = np.unique(pairs[:, 0] << 32 | pairs[:, 1], return_index=True)[1]
-    _, rival, rivals = np.unique(
-        pairs[edges, 0] << 32 | kinds[edges, 1], return_inverse=True, return_counts=True
-    )
-    edges = edges[(rivals[rival] == 1) & (oldest[kinds[edges]] == depth[edges, None]).all(axis=1)]
+    edges = edges[(oldest[kinds[edges]] == depth[edges, None]).all(axis=1)]
+    most = np.zeros(2 * len(loci.tree), np.int64)
+    np.maximum.at(most, pairs[edges, 0], holders[edges])
+    edges = edges[holders[edges] == most[pairs[edges, 0]]]
+    edges = edges[np.bincount(pairs[edges, 0])[pairs[edges, 0]] == 1]
     older, younger = (pairs[edges] >> 1).T
     while True:  # all three nodes are above one leaf, so the lower number is the higher node
         target = np.maximum(loci.origin[older], since[edges])
@@ -117,3 +126,11 @@ def _raise_origins(graph: HistoryGraph, copies: Array, tree: Tree, loci: Loci) -
         if not rising.any():
             return
         np.minimum.at(loci.origin, younger[rising], target[rising])
+
+
+def _ages(tree: Tree, keys: Array, leaf: Array) -> tuple[Array, Array]:
+    """For each key seen in a leaf: the common ancestor of the leaves that have it, and their number."""
+    kind = np.unique(keys, return_inverse=True)[1]
+    holder, leaves = np.divmod(np.unique(kind * len(tree) + leaf), len(tree))
+    first = offsets(np.bincount(holder))
+    return _common_ancestors(tree, leaves[first[:-1]], leaves[first[1:] - 1])[kind], np.diff(first)[kind]

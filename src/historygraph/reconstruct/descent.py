@@ -10,9 +10,9 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.result import Weights
 from historygraph.model.threads import genome_steps
 from historygraph.model.tree import Tree
-from historygraph.reconstruct.chains import Known, candidates_of, find_chains, ranges_of, steps_near
+from historygraph.reconstruct.chains import Steps, candidates_of, find_chains, ranges_of, steps_near
 from historygraph.reconstruct.homologs import Homologs, find_homologs, node_genomes
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, Groups
 
 
 def link_ancestors(graph: HistoryGraph) -> HistoryGraph:
@@ -31,10 +31,7 @@ def choose_parents(
     This writes to `graph.parent`, and clears `is_open` for the vertices that find a parent.
     """
     genomes, steps = node_genomes(graph, tree), genome_steps(graph)
-    itself = np.arange(len(graph), dtype=np.int32)
-    known = Known(
-        homologs.tree, itself, itself, np.zeros(len(graph), np.bool_), np.full(len(graph), NONE, np.int32)
-    )
+    slot = np.full(len(graph), NONE, np.int32)
     waiting: dict[int, list[Array]] = {}
     for node in range(len(tree) - 1, -1, -1):
         below = waiting.pop(node, [])
@@ -43,23 +40,25 @@ def choose_parents(
             if below:
                 by_tree = vertices[np.argsort(homologs.tree[vertices], kind="stable")]
                 for near in below:
-                    _adopt(graph, known, near, by_tree, is_open, weights)
+                    laid = Steps(
+                        near, _candidates(graph, homologs, near >> 1, by_tree, is_open), homologs.tree, slot
+                    )
+                    _adopt(graph, laid, is_open, weights)
             below = [steps_near(near, is_open[near >> 1]) for near in (*below, steps.of(genomes[node]))]
         waiting.setdefault(tree.parent[node], []).extend(near for near in below if len(near))
 
 
-def _adopt(
-    graph: HistoryGraph, known: Known, steps: Array, by_tree: Array, is_open: Array, weights: Weights
-) -> None:
-    """Choose among the vertices `by_tree` of one ancestor, for the open steps of one genome."""
-    vertices = steps >> 1
-    trees, offered, opened = known.tree[vertices], known.tree[by_tree], is_open[vertices]
-    start, count = ranges_of(offered, trees)
-    parents = graph.parent[vertices]
-    settled = np.where(opened | (graph.genome[parents] < 0), np.int32(NONE), parents)
-    choice = find_chains(
-        graph.columns, known, steps, candidates_of(trees, settled, start, count, by_tree), weights
-    ).choice
-    adopted = opened & (choice >= 0)
+def _candidates(
+    graph: HistoryGraph, homologs: Homologs, vertices: Array, by_tree: Array, is_open: Array
+) -> Groups:
+    """For each of `vertices` the parent that it has, or else its homologs among one ancestor's `by_tree`."""
+    trees, parents = homologs.tree[vertices], graph.parent[vertices]
+    settled = np.where(is_open[vertices] | (graph.genome[parents] < 0), np.int32(NONE), parents)
+    return candidates_of(trees, settled, *ranges_of(homologs.tree[by_tree], trees), by_tree)
+
+
+def _adopt(graph: HistoryGraph, steps: Steps, is_open: Array, weights: Weights) -> None:
+    vertices, choice = steps.step >> 1, find_chains(graph.columns, steps, weights)
+    adopted = is_open[vertices] & (choice >= 0)
     graph.parent[vertices[adopted]] = choice[adopted]
     is_open[vertices[adopted]] = False

@@ -14,7 +14,7 @@ import numpy as np
 from historygraph.model.graph import NONE
 from historygraph.model.threads import trace_threads
 from historygraph.reconstruct.chains import LOOKAHEAD
-from historygraph.reconstruct.pairs import ANCHORED, Copies, Pairs
+from historygraph.reconstruct.pairs import ANCHORED, MARGIN, Copies, Pairs
 from historygraph.runtime.arrays import Array
 
 # Scores, in rearrangements.
@@ -22,12 +22,10 @@ _ANCHOR = 3.0  # for each end of a run that continues what is matched already
 _DOUBT = 3.0  # against loci that a nearer relative lacks
 _YOUTH = 4.0  # against loci that, by an earlier pass, no genome outside the clades has
 _SURE = 1.5
-_SHARE = 0.5
-_CUT = 6
-_CHANCE = 1
 
-_INDEL = 32  # vertices: anything longer is not taken for an indel
+_SHORT_INDEL, _LONG_INDEL = 6, 32  # vertices
 _FAMILY = 3  # up to this many copies of a branch-tree are taken one run at a time
+_OWN_SHARE = 0.1  # of its marks, what a copy that is older than a split should have of its own
 
 
 class Likeness(NamedTuple):
@@ -62,7 +60,8 @@ class _Clade:
         self.youth = _above_least(tree, young[loci].astype(np.int32))
         self.count = np.bincount(tree[example], self.doubt[example] == 0)  # per branch-tree: its sure loci
         self.taken = np.zeros(len(example), np.bool_)
-        self.beaten = np.zeros(len(example))  # per locus: its greatest likeness to one that is taken
+        self.worth = np.zeros(len(example))  # per taken locus: half the likeness of its pair
+        self.beaten = np.full(len(example), -np.inf)  # per locus: its best likeness to such a one, less that
 
 
 def choose_pairs(copies: Copies, pairs: Pairs, likeness: Likeness, young: Array) -> Array:
@@ -86,6 +85,7 @@ class _Matching:
         self.lead = np.where(np.isinf(rival), 0, likeness.found - rival)
         returned = pairs.link[np.maximum(pairs.link, 0)] == np.arange(len(pairs.link))
         self.mutual = np.where((pairs.link >= 0) & returned, pairs.link, np.int32(NONE))
+        self.returned = (self.mutual >= 0) | (pairs.link == ANCHORED)
         self.steps = trace_threads(self.mutual, np.empty(0, np.int32)).members  # of the free pairs
 
         self.chosen = np.zeros(len(self.tree) + 1, np.bool_)  # the last entry stands for no pair
@@ -94,7 +94,7 @@ class _Matching:
         self.onward = np.zeros(2 * len(self.held))  # and the most room that their links lead to
 
     def take_best(self) -> bool:
-        """Take the pairs whose run is the best for both their loci: the sure ones first. False if none is left."""
+        """Take the pairs whose run is the best for both their loci, sure ones first. False if none fits."""
         runs = self._runs()
         anchors = self._anchors(runs)
         further = self.held[self.tree[runs.ends[0] >> 1]] > 0
@@ -109,7 +109,7 @@ class _Matching:
         won = (_above_least(tree, rank[run]) == 0) | (self.held[tree] >= _FAMILY)
         for clade in self.clades:
             won &= _above_least(clade.locus[offered], rank[run]) == 0
-        won &= np.bincount(run, won)[run] >= _SHARE * runs.size[run]
+        won &= np.bincount(run, won)[run] >= runs.size[run] / 2  # a loser must not keep what its rival lacks
         for clade in self.clades:
             won &= _first_of(clade.locus[offered], rank[run])
         sure = won & (score[run] >= _SURE)
@@ -117,30 +117,37 @@ class _Matching:
         return True
 
     def _runs(self) -> _Runs:
-        """Runs also end where their branch-trees begin or cease to have a chosen pair, indels aside."""
-        steps, held = self.steps, self.held[self.tree[self.steps >> 1]] > 0
+        """Chains are also cut where the question changes, so that no stretch is carried by the rest.
+
+        That is around a stretch of branch-trees with no chosen pair yet, or of young or doubtful loci.
+        Inside a chain, such a stretch stays if an indel could explain it.
+        """
+        steps, free = self.steps, self.steps >> 1
+        first = self.held[self.tree[free]] == 0
         apart = np.concatenate(([True], self.mutual[steps[:-1] ^ 1] != steps[1:], [True]))
-        edge = np.flatnonzero(apart | np.diff(held, prepend=False, append=False))
-        indel = ~held[edge[:-1]] & ~apart[edge[:-1]] & ~apart[edge[1:]] & (np.diff(edge) < _INDEL)
-        start = edge[:-1][~(indel | np.roll(indel, 1))]
-        if self.youth.any():
-            young = (self.youth[steps >> 1] > 0) & ~held
-            edge = np.flatnonzero(apart | np.diff(young, prepend=False, append=False))
-            long = young[edge[:-1]] & (np.diff(edge) >= _CUT)
-            start = np.union1d(start, np.concatenate((edge[:-1][long], edge[1:][long])))
-            start = start[start < len(steps)]
-        size = np.diff(start, append=len(steps))
-        return _Runs(steps >> 1, start, size, np.stack((steps[start], steps[start + size - 1] ^ 1)))
+        cut = apart.copy()
+        for flagged, shortest in (
+            (first, _LONG_INDEL),
+            (first & (self.youth[free] > 0), _SHORT_INDEL),
+            (first & (self.doubt[free] > 0), np.inf),
+        ):
+            edge = np.flatnonzero(apart | np.diff(flagged, prepend=False, append=False))
+            start, stop = edge[:-1], edge[1:]
+            own = flagged[start] & (apart[start] | apart[stop] | (stop - start >= shortest))
+            cut[start[own]] = cut[stop[own]] = True
+        edge = np.flatnonzero(cut)
+        return _Runs(free, edge[:-1], np.diff(edge), np.stack((steps[edge[:-1]], steps[edge[1:] - 1] ^ 1)))
 
     def _anchors(self, runs: _Runs) -> Array:
-        """By end and run: 1 if it adjoins what is matched, less if indels lie between, and else 0."""
-        link = self.pairs.link[runs.ends]
-        anchored = (link == ANCHORED) | self.chosen[link >> 1]
-        return np.asarray(anchored * (1 - self.pairs.passed[runs.ends] / (2 * LOOKAHEAD)))
+        """By end and run: 1 if it adjoins what is matched, or closes a circle; less if indels lie between."""
+        link, passed = self.pairs.link[runs.ends], self.pairs.passed[runs.ends]
+        anchored = np.where(link == ANCHORED, passed < 2 * MARGIN, self.chosen[link >> 1])
+        anchored |= self.mutual[runs.ends] == runs.ends[::-1]
+        return np.asarray(anchored * (1 - passed / (2 * LOOKAHEAD)))
 
     def _evidence(self, runs: _Runs, lead: Array) -> Array:
         """The total `lead` of each run, less what separate changes to the same base could give or take."""
-        total, chance = runs.total(lead), _CHANCE * self.likeness.density * runs.total(self.likeness.usual)
+        total, chance = runs.total(lead), self.likeness.density * runs.total(self.likeness.usual)
         noise = chance + 2 * np.sqrt(self.likeness.unit * chance)
         return np.asarray(total - np.clip(total, -noise, noise))
 
@@ -148,35 +155,43 @@ class _Matching:
         """Whether a further copy is older than the split, and not one that each clade made for itself.
 
         Separate duplications share no marks, and they end at different places. So where they cease to
-        overlap, one clade has fewer copies; at a rearrangement inside a shared one, neither has.
+        overlap, one clade has fewer copies; at a rearrangement inside a shared one, neither has. An anchor
+        is firm if the other copies go on at that point too.
         """
+        lead = self.likeness.found - sum(clade.beaten[clade.locus] for clade in self.clades)
+        lead[np.isinf(lead)] = 0
+        surplus = runs.total(lead - _OWN_SHARE * self.likeness.usual)
         tree = self.tree[runs.ends >> 1]
-        side = 2 * tree + (runs.ends & 1)
-        lead = self.likeness.found - np.maximum(*(clade.beaten[clade.locus] for clade in self.clades))
-        firm = (anchored & (2 * self.broken[side] <= self.held[tree])).any(axis=0)
-        level = (anchored | (self.onward[side] > self.held[tree])).all(axis=0)
-        level &= runs.total(lead) > 0.1 * runs.total(self.likeness.usual) - 0.5
-        synteny = (firm | level) * (1 + anchored.sum(axis=0)) - runs.mean(self.doubt)
-        return np.asarray(np.maximum(self._evidence(runs, lead), 0) + _DOUBT * synteny >= _SURE)
+        side, held = 2 * tree + (runs.ends & 1), self.held[tree]
+        anchored = anchored & (self.returned[runs.ends] | (self.pairs.passed[runs.ends] == 0))
+        firm = (anchored & (2 * self.broken[side] <= held)).any(axis=0)
+        level = (anchored | (self.onward[side] > held)).all(axis=0) & (surplus > -0.5)
+        support = (firm | level | (surplus > 2)) * (1 + anchored.sum(axis=0)) - runs.mean(self.doubt)
+        return np.asarray(np.maximum(self._evidence(runs, lead), 0) + _DOUBT * support >= _SURE)
 
     def _is_scrap(self, runs: _Runs, anchored: Array) -> Array:
         """What is left of a chain that lost, where a new copy has kept what the old one deleted."""
-        within = (self.mutual[runs.ends] >= 0).sum(axis=0)
-        return np.asarray(~anchored.any(axis=0) & (runs.size < np.array([0, _INDEL // 8, _INDEL])[within]))
+        beside = self.mutual[runs.ends]
+        enclosed = (self.held[self.tree[beside >> 1]] > 0).all(axis=0) & (beside >= 0).all(axis=0)
+        short = runs.size < np.where(enclosed, _LONG_INDEL, _SHORT_INDEL)
+        return np.asarray(short & (beside >= 0).any(axis=0) & ~anchored.any(axis=0))
 
     def _take(self, won: Array) -> None:
         self.chosen[won] = True
         np.add.at(self.held, self.tree[won], 1)
         for end in range(2):
             side, link = 2 * self.tree[won] + end, self.pairs.link[2 * won + end]
-            np.add.at(self.broken, side, link == NONE)
+            np.add.at(self.broken, side, ~self.returned[2 * won + end])
             np.maximum.at(self.onward, side[link >= 0], self.room[link[link >= 0] >> 1])
         free, gone = self.steps >> 1, np.zeros(len(self.steps), np.bool_)
         for clade in self.clades:
-            clade.taken[clade.locus[won]] = True
+            clade.taken[clade.locus[won]], clade.worth[clade.locus[won]] = True, self.likeness.found[won] / 2
             gone |= clade.taken[clade.locus[free]]
-        for clade in self.clades:
-            np.maximum.at(clade.beaten, clade.locus[free[gone]], self.likeness.found[free[gone]])
+        lost = free[gone]
+        for clade, sister in (self.clades, self.clades[::-1]):
+            np.maximum.at(
+                clade.beaten, clade.locus[lost], self.likeness.found[lost] - sister.worth[sister.locus[lost]]
+            )
         self.steps = self.steps[~gone]
 
 

@@ -19,11 +19,8 @@ from historygraph.reconstruct.chains import steps_near
 from historygraph.reconstruct.homologs import Homologs, node_genomes
 from historygraph.reconstruct.marks import mark_bases, mark_sides, shared_marks
 from historygraph.reconstruct.matching import Likeness, choose_pairs
-from historygraph.reconstruct.pairs import Copies, Pairs, find_pairs
+from historygraph.reconstruct.pairs import MARGIN, Copies, Pairs, find_pairs
 from historygraph.runtime.arrays import Array, Groups, group_by
-
-# Vertices around the copies that are matched with them. One that only a single copy has kept is no anchor.
-_MARGIN = 3
 
 
 class _Clade(NamedTuple):
@@ -34,13 +31,11 @@ class _Clade(NamedTuple):
 def find_orthologs(
     graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights
 ) -> tuple[Array, Array]:
-    """The genomes' vertices in branch-trees with copies, and for each the vertex that stands for its locus."""
+    """The genomes' vertices in and beside branch-trees with copies, and for each a number for its locus."""
     matcher = _Matcher(graph, homologs, tree, weights)
     for _ in range(2):
         matcher.climb(tree, node_genomes(graph, tree))
-    vertices = matcher.vertices
-    copied = homologs.copied[homologs.tree[vertices]]
-    return vertices[copied], vertices[matcher.copies.locus[copied]]
+    return matcher.vertices, matcher.copies.locus
 
 
 def _placed_copies(graph: HistoryGraph, homologs: Homologs) -> tuple[Array, Array]:
@@ -51,7 +46,7 @@ def _placed_copies(graph: HistoryGraph, homologs: Homologs) -> tuple[Array, Arra
     steps, wanted = genome_steps(graph), homologs.copied.copy()
     for genome in range(steps.size):
         trees = homologs.tree[steps.of(genome) >> 1]
-        wanted[steps_near(trees, homologs.copied[trees], _MARGIN)] = True
+        wanted[steps_near(trees, homologs.copied[trees], MARGIN)] = True
     holders = np.bincount(homologs.tree, minlength=len(homologs.root)) - 1
     landmark = ~homologs.copied & (holders > 0.9 * len(graph.genomes))
     columns = []

@@ -16,11 +16,12 @@ from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.jit import kernel
 
 ANCHORED = -2  # a link to a branch-tree without copies, or to the end of both threads
+MARGIN = 3  # vertices around the copies that are paired too: one that a single copy has kept is no anchor
 _MOST_PAIRS = 48  # per locus of the first clade
 
 
 class Copies(NamedTuple):
-    """The vertices of the branch-trees with copies, numbered by branch-tree. A locus is known by one of them."""
+    """The vertices to be matched, numbered by branch-tree. A locus is known by one of its copies."""
 
     partner: Array  # per side of the graph
     tree: Array  # per vertex of the graph
@@ -81,7 +82,7 @@ def _link(copies: Copies, slot: Array, pairs: Pairs) -> None:
             if near < 0:
                 if copies.partner[mine] >= 0 or copies.partner[theirs] >= 0:
                     continue
-                passed = LOOKAHEAD // 2
+                passed = MARGIN
             elif copies.number[near >> 1] >= 0:
                 left, right = copies.locus[copies.number[near >> 1]], copies.locus[copies.number[far >> 1]]
                 pair = slot[left] + slot[right]

@@ -115,7 +115,7 @@ def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders
         run.require_memory(_resident_bytes(graph, tree, loci), "reconstructing these ancestors")
         table = leaf_table(graph, homologs, tree, loci)
         release(*graph.columns)
-        components = find_components(table, loci.tree, homologs.copied)
+        components = find_components(table, loci.tree, loci.copied)
         proof = Proof(components.of_side[: 2 * len(homologs.root)], components.bound, components.bound.copy())
         choose_orders(table, components, tie_lengths(tree), seed, budget, run)
     if budget.cut_short:

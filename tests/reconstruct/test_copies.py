@@ -1,0 +1,183 @@
+"""Duplications: textbook cases, the choice between sequence and synteny, and simulated truth."""
+
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+import pytest
+from benchmarks.scoring import Comparison
+
+from historygraph.formats.newick import parse_newick
+from historygraph.model.audit import validate_reconstruction
+from historygraph.model.bounds import bounds
+from historygraph.model.builder import GraphBuilder
+from historygraph.model.graph import NONE, Sequence
+from historygraph.model.result import Weights
+from historygraph.reconstruct.descent import link_ancestors
+from historygraph.reconstruct.finish import complete
+from historygraph.reconstruct.homologs import find_homologs
+from historygraph.reconstruct.pipeline import reconstruct_ancestors
+from historygraph.simulate.genomes import Evolution, simulate_genomes
+from historygraph.simulate.history import true_history
+
+TREE = "(((g0,g1),g2),g3);"
+
+
+def stars(genomes, newick=TREE, labels=None):
+    """Genomes g0, g1, ... from chromosomes of letters. Lower case is reversed, and brackets close a circle.
+
+    A digit after a letter is that vertex's key in `labels`. Other vertices have no label.
+    """
+    builder, roots, sequences, owner = GraphBuilder(), {}, [], {}
+    for genome, text in enumerate(genomes):
+        for index, word in enumerate(text.split()):
+            steps = []
+            for letter, after in zip(word, word[1:] + " ", strict=True):
+                if letter.isalpha():
+                    if letter.upper() not in roots:
+                        roots[letter.upper()] = builder.add_vertex()
+                    vertex = builder.add_vertex(
+                        labels[after] if after.isdigit() else None, roots[letter.upper()]
+                    )
+                    steps.append(2 * vertex + letter.islower())
+                    owner[vertex] = genome
+            for one, other in zip(steps, steps[1:] + steps[: word[0] == "("], strict=False):
+                builder.add_adjacency(one ^ 1, other)
+            sequences.append(Sequence(f"g{genome}.{index}", genome, steps[0]))
+    graph = builder.build()
+    return replace(
+        graph,
+        length=np.maximum(graph.length, 1),
+        genome=np.array([owner.get(vertex, NONE) for vertex in range(len(graph))], np.int32),
+        genomes=tuple(f"g{genome}" for genome in range(len(genomes))),
+        sequences=tuple(sequences),
+        tree=parse_newick(newick),
+    )
+
+
+def solved(graph, **options):
+    result = reconstruct_ancestors(graph, effort=0.05, **options)
+    validate_reconstruction(result, graph)
+    return result
+
+
+DUPLICATIONS = [
+    ("ABCDEFG", "ABBCDEFG", 1),
+    ("ABCDEFG", "ABCDBCDEFG", 1),
+    ("ABCDEFG", "ABCDEBFG", 2),
+    ("ABCDEFG", "ABCDEFBCDG", 2),
+    ("ABCDEFG", "AEFBCDEFG", 2),
+    ("ABCDEFG", "ABCDEFdcbG", 2),
+    ("ABCDEFG", "ABCcbDEFG", 2),
+    ("ABCD EFG", "ABCD EBCFG", 2),
+    ("(ABCDEFG)", "(ABCBCDEFG)", 1),
+    ("(ABCDEFG)", "(ABCDEBCFG)", 2),
+]
+
+
+@pytest.mark.parametrize(("before", "after", "cost"), DUPLICATIONS)
+@pytest.mark.parametrize("holders", ["0", "2", "3", "01", "012", "0123"])
+def test_a_duplication_costs_the_same_on_every_branch(before, after, cost, holders):
+    result = solved(stars([after if str(genome) in holders else before for genome in range(4)]))
+    assert result.cost.rearrangements == cost
+
+
+@pytest.mark.parametrize(
+    ("genomes", "cost"),
+    [
+        pytest.param("ABCDEBCFG ABCDEFG ABCDEBCFG ABCDEFG", 3, id="copy lost"),
+        pytest.param("ABCDEBCFG ADEBCFG ABCDEBCFG ABCDEFG", 3, id="source lost"),
+        pytest.param("ABCDEFBCDG ABCDEFBDG ABCDEFG ABCDEFG", 3, id="part of the copy lost"),
+        pytest.param("ABCDEFBCDG ABDEFBCDG ABCDEFG ABCDEFG", 3, id="part of the source lost"),
+        pytest.param("ABDEFBCDG ABDEFBCDG ABCDEFG ABCDEFG", 3, id="part of the source lost at once"),
+        pytest.param("ABCDEFBCDG ABCDEFBCDG ABCDEFG ABDEFG", 3, id="inserted and then copied"),
+        pytest.param("ABCDEBCFGH ABCDEFGBCH ABCDEBCFGH ABCDEFGH", 4, id="copy moved"),
+        pytest.param("ABCDEBCFGH ADEBCFGBCH ABCDEBCFGH ABCDEFGH", 4, id="source moved"),
+        pytest.param("ABCDEBCFGH ABCDEBgfcH ABCDEFGH ABCDEFGH", 3, id="copy cut by an inversion"),
+        pytest.param("ABCDEBCFGH ABCDEFGBCH ABCDEFGH ABCDEFGH", 4, id="copied twice"),
+        pytest.param("ABCBCDEFG ABCDCDEFG ABCDEFG ABCDEFG", 2, id="overlapping tandems"),
+        pytest.param("ABCBCBCDE ABCBCDE ABCDE ABCDE", 2, id="a growing array"),
+    ],
+)
+def test_what_happens_to_a_copy_later(genomes, cost):
+    assert solved(stars(genomes.split())).cost.rearrangements == cost
+
+
+@pytest.mark.parametrize("count", [3, 5, 200])
+@pytest.mark.parametrize("unit", ["B", "BC"])
+def test_an_array_is_cut_out_once_and_put_back_once(unit, count):
+    genomes = [f"A{unit * copies}D" for copies in (count, count, 1, 1)]
+    assert solved(stars(genomes)).cost.rearrangements == 2
+
+
+@pytest.mark.parametrize("count", [5, 200])
+def test_a_long_array_gains_a_unit_in_one_leaf_alone(count):
+    graph = solved(stars([f"A{'BC' * copies}D" for copies in (count, count + 1, count, count)])).graph
+    sizes = np.bincount(graph.genome[graph.genome >= 0])
+    assert sizes.tolist() == [2 * (count + (name == "g1")) + 2 for name in graph.genomes]
+
+
+@pytest.mark.parametrize("newick", [TREE, "((g0,g1),(g2,g3));", "(g0,g1,(g2,g3));"])
+def test_any_jumble_of_copies_gives_a_valid_history(newick):
+    random = Random(newick)
+    labels = {str(key): "".join(random.choices("ACGTN", k=6)) for key in range(10)}
+
+    def chromosome():
+        text = "".join(
+            random.choice("ABCDEabc") + random.choice("0123456789") for _ in range(random.randint(1, 8))
+        )
+        return f"({text})" if random.random() < 0.2 else text
+
+    for _ in range(40):
+        genomes = [" ".join(chromosome() for _ in range(random.randint(1, 2))) for _ in range(4)]
+        result = solved(stars(genomes, newick, labels))
+        assert result.lower_bound.rearrangements <= result.cost.rearrangements, genomes
+
+
+def test_weights_decide_between_sequence_and_synteny():
+    """In g0 the two copies seem to have changed places."""
+    labels = {"1": "A" * 12 + "T" * 200, "2": "C" * 12 + "T" * 200}
+    graph = stars(["AB2CDEB1FG", *["AB1CDEB2FG"] * 3], labels=labels)
+    assert solved(graph, weights=Weights(1, 100)).cost == (36, 2)
+    by_sequence = solved(graph, weights=Weights(100, 1)).cost
+    assert by_sequence.substitutions == 12
+    assert 2 < by_sequence.rearrangements <= 6
+
+
+def test_a_copy_descends_from_the_source_that_it_resembles():
+    labels = {"1": "AAAAAAAA", "2": "CCCCCCCC"}
+    for key in labels:
+        graph = stars([f"AB1CDB2EFB{key}G", *["AB1CDB2EFG"] * 3], labels=labels)
+        assert solved(graph).cost == (8, 4)
+
+
+def simulated(seed, **changes):
+    return simulate_genomes(Evolution(length=40_000, rearrangements=2, duplications=2, **changes), seed)
+
+
+@pytest.mark.parametrize(("seed", "losses"), [(0, 0), (1, 0), (2, 1)])
+def test_simulated_duplications_cost_about_what_the_truth_does(seed, losses, imported):
+    simulation = simulated(seed, losses=losses)
+    result, true = solved(imported(simulation)), bounds(complete(true_history(simulation)))
+    assert sum(result.cost) <= true.substitution.upper + true.rearrangement.upper
+    assert result.cost.rearrangements <= 1.02 * true.rearrangement.upper
+    scores = Comparison(simulation, result.graph).score_ancestors()
+    assert np.mean([score.threads_per_chromosome for score in scores]) <= 1.2
+
+
+def test_given_ancestors_are_linked_about_as_cheaply_as_the_truth():
+    truth = true_history(simulated(3))
+    homologs = find_homologs(truth)
+    none = np.full(len(homologs.root), NONE, np.int32)
+    unlinked = replace(
+        truth,
+        parent=np.concatenate((len(truth) + homologs.tree, none), dtype=np.int32),
+        partner=np.concatenate((truth.partner, none, none)),
+        label=np.concatenate((truth.label, none)),
+        length=np.concatenate((truth.length, truth.length[homologs.root])),
+        genome=np.concatenate((truth.genome, none)),
+    )
+    found, true = bounds(complete(link_ancestors(unlinked))), bounds(complete(truth))
+    assert found.ambiguity == 0
+    assert found.rearrangement.upper <= 1.01 * true.rearrangement.upper
+    assert found.substitution.upper <= 1.01 * true.substitution.upper
