@@ -6,6 +6,7 @@ from random import Random
 import numpy as np
 import pytest
 from benchmarks.scoring import Comparison
+from twins.marks import marks
 
 from historygraph.formats.newick import parse_newick
 from historygraph.model.audit import validate_reconstruction
@@ -16,7 +17,9 @@ from historygraph.model.result import Weights
 from historygraph.reconstruct.descent import link_ancestors
 from historygraph.reconstruct.finish import complete
 from historygraph.reconstruct.homologs import find_homologs
+from historygraph.reconstruct.marks import mark_bases, shared_marks
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
+from historygraph.runtime.arrays import Groups
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history
 
@@ -149,6 +152,30 @@ def test_a_copy_descends_from_the_source_that_it_resembles():
     for key in labels:
         graph = stars([f"AB1CDB2EFB{key}G", *["AB1CDB2EFG"] * 3], labels=labels)
         assert solved(graph).cost == (8, 4)
+
+
+def test_shared_marks_are_those_of_the_definition():
+    random, builder, expected, say = Random(0), GraphBuilder(), [], []
+    for _ in range(30):
+        labels = ["".join(random.choices("AAACGTN", k=random.choice([0, 7, 9, 9]))) for _ in range(5)]
+        say += random.choices([0.25, 0.5, 1.0], k=5)
+        expected += marks(labels, say[-5:])
+        for label in labels:
+            builder.add_vertex(label or None)
+    copies = np.arange(150, dtype=np.int32)
+    found = mark_bases(builder.build().columns, Groups(np.arange(0, 151, 5), copies), np.array(say))
+    first, second, third = (copies[start::5].copy() for start in range(3))
+    both = [expected[copy] & expected[copy + 1] for copy in first]
+    assert shared_marks(found, first, second, narrow=True).tolist() == [len(shared) for shared in both]
+    assert shared_marks(found, first, third).tolist() == [
+        len(shared & expected[copy]) for shared, copy in zip(both, third, strict=True)
+    ]
+
+
+def test_copies_with_no_genome_above_them_get_a_labeled_ancestor():
+    graph = stars(["AB1", "AB2B2", "AB3"], "(g0,g1,g2);", {"1": "AA", "2": "CC", "3": "AC"})
+    result = bounds(complete(graph))
+    assert (result.ambiguity, result.substitution.upper) == (0, 2)
 
 
 def simulated(seed, **changes):

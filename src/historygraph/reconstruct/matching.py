@@ -87,6 +87,7 @@ class _Matching:
         self.mutual = np.where((pairs.link >= 0) & returned, pairs.link, np.int32(NONE))
         self.returned = (self.mutual >= 0) | (pairs.link == ANCHORED)
         self.steps = trace_threads(self.mutual, np.empty(0, np.int32)).members  # of the free pairs
+        self.unbroken = _unbroken(self.steps, pairs.passed)
 
         self.chosen = np.zeros(len(self.tree) + 1, np.bool_)  # the last entry stands for no pair
         self.held = np.zeros(len(one.count), np.int64)  # per branch-tree: its chosen pairs
@@ -110,8 +111,8 @@ class _Matching:
         for clade in self.clades:
             won &= _above_least(clade.locus[offered], rank[run]) == 0
         won &= np.bincount(run, won)[run] >= runs.size[run] / 2  # a loser must not keep what its rival lacks
-        for clade in self.clades:
-            won &= _first_of(clade.locus[offered], rank[run])
+        for clade in self.clades:  # a run may pass one locus twice
+            won &= _first_of(clade.locus[offered], 256 * rank[run] - self.unbroken[offered])
         sure = won & (score[run] >= _SURE)
         self._take(offered[sure if sure.any() else won])
         return True
@@ -193,6 +194,14 @@ class _Matching:
                 clade.beaten, clade.locus[lost], self.likeness.found[lost] - sister.worth[sister.locus[lost]]
             )
         self.steps = self.steps[~gone]
+
+
+def _unbroken(steps: Array, passed: Array) -> Array:
+    """Per pair: how long its part of the chain is between two indels, up to 255."""
+    part = np.cumsum(passed[steps] > 0)
+    length = np.empty(len(steps), np.int64)
+    length[steps >> 1] = np.minimum(np.bincount(part)[part], 255)
+    return length
 
 
 def _first_of(group: Array, rank: Array) -> Array:

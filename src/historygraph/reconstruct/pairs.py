@@ -17,7 +17,7 @@ from historygraph.runtime.jit import kernel
 
 ANCHORED = -2  # a link to a branch-tree without copies, or to the end of both threads
 MARGIN = 3  # vertices around the copies that are paired too: one that a single copy has kept is no anchor
-_MOST_PAIRS = 48  # per locus of the first clade
+_MOST_PAIRS = 32  # per locus of the first clade
 
 
 class Copies(NamedTuple):
