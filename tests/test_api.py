@@ -74,6 +74,11 @@ def test_help_loads_no_numpy():
     assert "numpy" not in imported
 
 
+def test_a_misspelt_choice_does_not_drop_the_ancestors():
+    with pytest.raises(historygraph.InputError, match="not 'Keep'"):
+        historygraph.ImportOptions(ancestors="Keep")
+
+
 def parent_and_children(*labels):
     """A thread of two vertices, a child that keeps its adjacency, and one that inverts the second."""
     builder = historygraph.GraphBuilder()

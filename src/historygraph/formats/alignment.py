@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array
+from historygraph.runtime.errors import InputError
 
 
 class Source(NamedTuple):
@@ -52,6 +53,10 @@ class ImportOptions:
     complete: bool = False
     skip_invalid: bool = False
     alleles: bool = False
+
+    def __post_init__(self) -> None:
+        if self.ancestors not in ("drop", "keep"):
+            raise InputError(f'ancestors must be "drop" or "keep", not {self.ancestors!r}')
 
 
 def split_fasta_option(option: str) -> tuple[str | None, str]:
