@@ -56,8 +56,8 @@ class _Clade:
 
     def __init__(self, loci: Array, tree: Array, missed: Array, young: Array):
         _, example, self.locus = np.unique(loci, return_index=True, return_inverse=True)
-        self.doubt = np.minimum(_above_least(tree, missed[loci]), 2)
-        self.youth = _above_least(tree, young[loci].astype(np.int32))
+        self.doubt = np.minimum(_above_least(tree, missed), 2)
+        self.youth = _above_least(tree, young.astype(np.int32))
         self.count = np.bincount(tree[example], self.doubt[example] == 0)  # per branch-tree: its sure loci
         self.taken = np.zeros(len(example), np.bool_)
         self.worth = np.zeros(len(example))  # per taken locus: half the likeness of its pair
@@ -65,7 +65,10 @@ class _Clade:
 
 
 def choose_pairs(copies: Copies, pairs: Pairs, likeness: Likeness, young: Array) -> Array:
-    """The pairs that are one locus in the clades' ancestor. `young` flags loci that seem to start there."""
+    """The pairs that are one locus in the clades' ancestor.
+
+    `young` flags, by clade and pair, the loci that no genome outside the two seems to have.
+    """
     matching = _Matching(copies, pairs, likeness, young)
     while len(matching.steps) and matching.take_best():
         pass
@@ -77,7 +80,8 @@ class _Matching:
         self.pairs, self.likeness = pairs, likeness
         self.tree = np.unique(copies.place[pairs.one] >> 32, return_inverse=True)[1]
         self.clades = one, other = [
-            _Clade(loci, self.tree, copies.missed, young) for loci in (pairs.one, pairs.other)
+            _Clade(loci, self.tree, copies.missed[loci], flags)
+            for loci, flags in zip((pairs.one, pairs.other), young, strict=True)
         ]
         self.doubt, self.youth = one.doubt + other.doubt, one.youth + other.youth
         self.room = np.minimum(one.count, other.count)[self.tree]

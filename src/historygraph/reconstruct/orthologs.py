@@ -90,7 +90,7 @@ class _Matcher:
         self.length, self.slot = graph.length[self.vertices], np.zeros(count, np.int64)
         self.density = len(self.marks.bases) / max(int(self.length.sum()), 1)
         self.unit = weights.substitution / weights.rearrangement
-        self.origin = np.zeros(count, np.int32)  # per locus: where the last pass last matched a copy of it
+        self.origin = np.zeros(count, np.int32)  # per locus: the highest node that the last pass took it to
 
     def climb(self, tree: Tree, genomes: list[int]) -> None:
         """One pass from the leaves to the root."""
@@ -133,4 +133,5 @@ class _Matcher:
         found = float(self.unit) * shared_marks(self.marks, pairs.one, pairs.other)
         found += 0.5 * pairs.marked.reshape(-1, 2).sum(axis=1)
         likeness = Likeness(found, self.unit * self.density * self.length[pairs.one], self.density, self.unit)
-        return choose_pairs(self.copies, pairs, likeness, self.origin >= node)
+        young = self.origin[np.stack((pairs.one, pairs.other))] >= node
+        return choose_pairs(self.copies, pairs, likeness, young)
