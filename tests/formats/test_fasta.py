@@ -73,7 +73,10 @@ def test_a_leaf_starts_at_its_known_flank_and_has_n_in_gaps():
     assert genome_statistics(graph) == [("a b", None, None, 12, 1, 12, 4, False)]
 
 
-def test_a_gap_that_no_disk_can_hold_is_refused(tmp_path):
+def test_a_gap_that_no_disk_can_hold_is_refused(tmp_path, monkeypatch):
+    with pytest.raises(HistoryGraphError, match="too long to write"):
+        export_fasta(gapped_leaf(2**60), tmp_path / "huge.fa", leaves=True)
+    monkeypatch.setattr("historygraph.formats.fasta.MAX_GAP", 2**60)
     with pytest.raises(HistoryGraphError, match="Make room"):
         export_fasta(gapped_leaf(2**60), tmp_path / "huge.fa", leaves=True)
     assert not list(tmp_path.iterdir())

@@ -1,3 +1,4 @@
+import gzip
 import io
 
 import pytest
@@ -31,6 +32,20 @@ def ladder(leaves):
 )
 def test_accepted_forms(text, plain):
     assert format_newick(parse_newick(text)) == plain
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.replace("\n", " \t\r\n"),
+        lambda text: "\ufeff" + text.rstrip(),
+        lambda text: text.encode("utf-16"),
+        lambda text: gzip.compress(text.encode()),
+    ],
+)
+def test_a_resaved_file_gives_the_clean_tree(saved, resave):
+    text = "((é:1,\nb:2):1,\nc:3);\n"
+    assert read_newick(saved(resave(text), "x.nwk")) == parse_newick(text)
 
 
 @pytest.mark.parametrize(

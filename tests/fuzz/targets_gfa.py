@@ -8,8 +8,8 @@ from twins import gfa
 from twins.segmentation import contents
 
 from historygraph.formats.alignment import ImportOptions
+from historygraph.formats.fasta import check_gaps
 from historygraph.formats.gfa import parse_history_gfa, write_gfa, write_history_gfa
-from historygraph.formats.gfa.writer import least_size
 from historygraph.formats.load import import_file
 from historygraph.model.bounds import bounds
 from historygraph.model.invariants import validate
@@ -70,7 +70,7 @@ def _check(path):
     history = _written(write_history_gfa, graph)
     again = parse_history_gfa(history)
     assert (contents(again)[1:], _written(write_history_gfa, again)) == (contents(graph)[1:], history)
-    if graph.genomes and len(graph.bases) and least_size(graph) < 10**6 and graph.length.max() < 10**6:
+    if graph.genomes and len(graph.bases) and check_gaps(graph) < 10**6 and graph.length.max() < 10**6:
         written = gfa.spelled(_written(write_gfa, graph)).values()
         leaves = {re.sub("[^ACGT]", "N", bases.upper()) for bases in gfa.records(graph).values()}
         assert leaves - {""} <= set(written)

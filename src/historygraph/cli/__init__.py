@@ -6,7 +6,7 @@ import importlib
 import os
 import pkgutil
 
-from historygraph.cli import commands
+from historygraph.cli import commands, signals
 from historygraph.cli.app import hg
 
 for _module in pkgutil.iter_modules(commands.__path__):
@@ -15,4 +15,5 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads only slow the start
+    signals.install()
     hg(prog_name="hg")

@@ -75,13 +75,22 @@ def run_import(
 
 
 def import_into(
-    writer: StoreWriter, paths: Sequence[str], expect: str | None, run: Run, **choices: Any
+    writer: StoreWriter,
+    paths: Sequence[str],
+    expect: str | None,
+    run: Run,
+    out: str | None = None,
+    **choices: Any,
 ) -> HistoryGraph:
-    """Read the files and save their graph in a store that is already locked."""
+    """Read the files and save their graph in a store that is already locked.
+
+    `out` is what the command will write later. If it cannot, the store stays as it is.
+    """
     from historygraph.formats.alignment import ImportOptions, split_fasta_option
     from historygraph.formats.load import import_file
     from historygraph.formats.names import read_genome_list
     from historygraph.formats.newick import read_newick
+    from historygraph.formats.output import check_output
 
     files = [
         *paths,
@@ -93,6 +102,9 @@ def import_into(
     if files.count("-") > 1:
         raise click.UsageError("only one file can be standard input.")
     inputs = [os.path.abspath(path) for path in files if path not in (None, "-")]
+    writer.check_inputs(inputs)
+    if out:
+        check_output(out, inputs)
     choices["tree"] = None if choices["tree"] is None else read_newick(choices["tree"])
     choices["genomes"] = tuple(name for word in choices["genomes"] for name in read_genome_list(word))
     graph = import_file(paths, ImportOptions(**choices), run, expect)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from historygraph.formats.fasta import export_fasta
+from historygraph.formats.fasta import check_gaps, export_fasta
 from historygraph.formats.output import check_output, open_output
 from historygraph.model.graph import HistoryGraph
 from historygraph.runtime.errors import InputError
@@ -26,9 +26,9 @@ def check_ancestors_output(imported: HistoryGraph, path: str, protect: Iterable[
 
 def export_ancestors(avg: HistoryGraph, path: str, protect: Iterable[str], run: Run) -> None:
     if _is_gfa(path):
-        from historygraph.formats.gfa.writer import least_size, write_gfa
+        from historygraph.formats.gfa.writer import write_gfa
 
-        with open_output(path, protect=protect, size=least_size(avg)) as file:
+        with open_output(path, protect=protect, size=check_gaps(avg)) as file:
             write_gfa(avg, file, run=run)
     else:
         export_fasta(avg, path, protect=protect)

@@ -61,7 +61,9 @@ def unpacked(file: BinaryIO, path: str) -> Iterator[bytes]:
             return pieces
         source = PieceReader(pieces)
         packed = packed or source
-        pieces = _within_limit(_inflate(source, method, bool(_BGZIP_START.match(head)), path), packed, path)
+        most = limits.MAX_GZIP_EXPANSION if method == "gz" and source is packed else limits.MAX_EXPANSION
+        pieces = _inflate(source, method, bool(_BGZIP_START.match(head)), path)
+        pieces = _within_limit(pieces, packed, most, path)
     raise InputError(f"it is compressed more than {_MAX_LAYERS} times over. Unpack it first.", path)
 
 
@@ -80,19 +82,19 @@ def _inflate(source: PieceReader, method: str, bgzip: bool, path: str) -> Iterat
         raise InputError(cause, path) from error
 
 
-def _within_limit(pieces: Iterator[bytes], packed: PieceReader, path: str) -> Iterator[bytes]:
+def _within_limit(pieces: Iterator[bytes], packed: PieceReader, most: int, path: str) -> Iterator[bytes]:
     """The first pieces are held back, so that a small file that expands too far is refused unparsed."""
     size, held = 0, []
     for piece in pieces:
         size += len(piece)
         held.append(piece)
-        if max(size, limits.FREE_EXPANSION) <= limits.MAX_EXPANSION * packed.taken:
+        if max(size, limits.FREE_EXPANSION) <= most * packed.taken:
             yield from held
             held = []
         elif size > limits.FREE_EXPANSION:
             raise InputError(
-                f"it expands more than {limits.MAX_EXPANSION:,} times, which is the limit for compressed "
-                "input. If you trust the file, unpack it first.",
+                f"it expands more than {most:,} times, which is the limit for its compression. "
+                "If you trust the file, unpack it first.",
                 path,
             )
     yield from held

@@ -8,6 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from historygraph.formats.limits import MAX_GAP
 from historygraph.formats.output import FilePath, header_word, open_output
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
@@ -48,9 +49,21 @@ def export_fasta(
     """Write the ancestors, the leaves or the named genomes. A .gz is bgzipped and indexed."""
     speller, records = fasta_records(graph, leaves, genomes)
     size = sum(record.length for record in records)
+    check_gaps(graph)
     with open_output(path, protect=protect, size=size, index=_index if size else None) as file:
         _write(speller, records, file)
     return records
+
+
+def check_gaps(graph: HistoryGraph) -> int:
+    """Refuse a gap that would take hours to write, as a tiny input can declare. Returns the longest."""
+    longest = int(graph.gaps.length[graph.partner[graph.gaps.side] >= 0].max(initial=0))
+    if longest > MAX_GAP:
+        raise HistoryGraphError(
+            f"a gap of {longest:,} bases is too long to write as N: the limit is {MAX_GAP:,}. "
+            "Check the coordinates of the input."
+        )
+    return longest
 
 
 def write_fasta(graph: HistoryGraph, file: BinaryIO, leaves: bool = False) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fcntl
 import io
 import os
 import re
@@ -9,6 +10,7 @@ import secrets
 import shutil
 import stat
 import sys
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -135,10 +137,8 @@ def _require_room(place: Path | int, size: int, name: str) -> None:
 @contextmanager
 def _draft(target: Path, name: str, protect: tuple[FilePath, ...]) -> Iterator[str]:
     """A path in a hidden folder beside `target`. On success it, and its indexes, take their places."""
-    folder = target.with_name(f".historygraph-draft-{secrets.token_hex(4)}")
-    draft = folder / "draft"
-    folder.mkdir()
-    try:
+    with _draft_folder(target) as folder:
+        draft = folder / "draft"
         yield str(draft)
         indexes = {file: name + file.suffix for file in folder.glob("draft.*")}
         for place in indexes.values():
@@ -150,6 +150,23 @@ def _draft(target: Path, name: str, protect: tuple[FilePath, ...]) -> Iterator[s
         os.replace(draft, target)
         for file, place in indexes.items():
             shutil.move(file, place)
+
+
+@contextmanager
+def _draft_folder(target: Path) -> Iterator[Path]:
+    """A folder that is locked while in use. So one for this target that is not was left by a killed run."""
+    prefix = f".historygraph-draft-{zlib.crc32(os.fsencode(target.name)):08x}-"
+    for other in target.parent.glob(f"{prefix}*"):
+        with suppress(OSError), open(other / "lock", "r+b") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            shutil.rmtree(other)
+    folder = target.with_name(prefix + secrets.token_hex(4))
+    try:
+        folder.mkdir()
+        with open(folder / "lock", "wb") as held:
+            with suppress(OSError):  # on a disk without locks, no other run gets one either
+                fcntl.flock(held, fcntl.LOCK_EX)
+            yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 

@@ -9,27 +9,31 @@ from __future__ import annotations
 import fcntl
 import json
 import os
+import re
 import secrets
 import shutil
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from historygraph.formats.store_columns import read_graph, write_graph
+from historygraph.formats.store_shapes import IMPORTED, RECONSTRUCTION, check_shape
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Cost, Reconstruction
-from historygraph.runtime.errors import StoreError
+from historygraph.runtime.errors import NewerStoreError, StoreError
 from historygraph.version import __version__
 
 FORMAT = "historygraph store"
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 LOCK = "historygraph.lock"
+_CHUNKS = "chunks"
 _PARTS = ("imported", "reconstruction")
+_OWN_FOLDER = re.compile(r"(imported|reconstruction|scratch)-[0-9a-f]{8}")
 
 
 class Store:
@@ -50,17 +54,17 @@ class Store:
         if not self.has_reconstruction:
             raise StoreError(f"{self.path} holds no reconstruction yet. Run `hg reconstruct` first.")
         graph = self._graph("reconstruction")
-        with self._damage():
-            figures = dict(self.manifest["reconstruction"]["summary"])
-            cost = Cost(figures.pop("substitutions"), figures.pop("rearrangements"))
-            del figures["ambiguity"]
-            bound, optimal, seed = (figures.pop(key) for key in ("lower_bound", "optimal", "seed"))
-            return Reconstruction(graph, cost, Cost(**bound), optimal, seed, figures)
+        figures = dict(self.manifest["reconstruction"]["summary"])
+        cost = Cost(figures.pop("substitutions"), figures.pop("rearrangements"))
+        del figures["ambiguity"]
+        bound, optimal, seed = (figures.pop(key) for key in ("lower_bound", "optimal", "seed"))
+        return Reconstruction(
+            graph, cost, Cost(*(bound[key] for key in Cost._fields)), optimal, seed, figures
+        )
 
     def provenance(self) -> dict[str, dict[str, Any]]:
         """For the import and the reconstruction: command, release, date, notices and seconds per stage."""
-        with self._damage():
-            return {part: self.manifest[part]["provenance"] for part in _PARTS if part in self.manifest}
+        return {part: self.manifest[part]["provenance"] for part in _PARTS if part in self.manifest}
 
     def _graph(self, part: str) -> HistoryGraph:
         with self._damage():
@@ -73,9 +77,14 @@ class Store:
                 raise
 
     def _read_manifest(self) -> dict[str, Any]:
+        if _holds_other_data(self.path):
+            raise StoreError(f"{self.path} is not a historygraph store. Name the store with -g.")
         if not (self.path / MANIFEST).exists():
-            if _holds_other_data(self.path):
-                raise StoreError(f"{self.path} is not a historygraph store. Name the store with -g.")
+            if (self.path / LOCK).exists():
+                raise StoreError(
+                    f"the store {self.path} has no {MANIFEST}: its first import has not finished, or it is "
+                    "corrupt. Wait for the import, or import again."
+                )
             raise StoreError(
                 f"there is no store at {self.path}. Import something first, as in "
                 "`hg import-maf aln.maf`, or name the store with -g."
@@ -85,12 +94,15 @@ class Store:
             if manifest["format"] != FORMAT:
                 raise ValueError("its manifest is of another format")
             if manifest["version"] > FORMAT_VERSION:
-                raise StoreError(
+                raise NewerStoreError(
                     f"{self.path} is from a newer historygraph: it has format version {manifest['version']}, "
                     f"and release {__version__} reads up to {FORMAT_VERSION}. Upgrade historygraph."
                 )
             if manifest.pop("crc32") != _checksum(manifest):
                 raise ValueError("its manifest does not match its checksum")
+            check_shape(manifest["imported"], IMPORTED, "its manifest")
+            if "reconstruction" in manifest:
+                check_shape(manifest["reconstruction"], RECONSTRUCTION, "its manifest")
             return dict(manifest)
 
     @contextmanager
@@ -98,7 +110,8 @@ class Store:
         try:
             yield
         except (ValueError, LookupError, TypeError, RecursionError, FileNotFoundError) as error:
-            cause = f"{error} is missing" if isinstance(error, KeyError) else error
+            lost = error.filename if isinstance(error, FileNotFoundError) else error
+            cause = f"{lost} is missing" if isinstance(error, KeyError | FileNotFoundError) else error
             raise StoreError(f"the store {self.path} is corrupt ({cause}). Import again.") from error
 
 
@@ -110,12 +123,18 @@ def _holds_other_data(path: Path) -> bool:
     """Whether `path` is anything but a store, an empty folder or nothing."""
     if not path.is_dir():
         return os.path.lexists(path)
-    if (path / LOCK).exists() or not any(path.iterdir()):
+    names = os.listdir(path)
+    if LOCK in names or not names:
         return False
     try:
         return bool(json.loads((path / MANIFEST).read_bytes())["format"] != FORMAT)
     except (OSError, ValueError, LookupError, TypeError):
         return True
+
+
+def _is_own(name: str) -> bool:
+    """Whether we made this entry of a store. Anything else in its folder is the user's, and stays."""
+    return name in (MANIFEST, LOCK, _CHUNKS) or bool(_OWN_FOLDER.fullmatch(name))
 
 
 class StoreWriter:
@@ -127,24 +146,49 @@ class StoreWriter:
     def __init__(self, path: str | os.PathLike[str] = "history.hg"):
         self.path = Path(path)
         self.scratch = self.path / f"scratch-{secrets.token_hex(4)}"
-        self.chunks = self.path / "chunks"
+        self.chunks = self.path / _CHUNKS
 
     def __enter__(self) -> StoreWriter:
         if self.path.name == ".hg":
             raise StoreError("the name .hg belongs to Mercurial. Choose another with -g.")
         if _holds_other_data(self.path):
             raise StoreError(f"{self.path} exists and is not a store, so it stays. Choose another with -g.")
+        if (self.path / MANIFEST).exists():
+            self._refuse_newer()
         self._created = not self.path.exists()
         self.path.mkdir(exist_ok=True)
+        self._take_lock()
+        try:
+            self._sweep()
+            self.scratch.mkdir()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def _refuse_newer(self) -> None:
+        try:
+            Store(self.path)
+        except NewerStoreError:
+            raise
+        except StoreError:
+            pass  # an import may replace a corrupt store
+
+    def _take_lock(self) -> None:
+        """The system holds the lock for us, so it ends with the process, however that ends."""
         self._lock = open(self.path / LOCK, "ab")
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            if not os.fstat(self._lock.fileno()).st_nlink:  # a failed first import has just removed it
+                raise BlockingIOError
+        except OSError as error:
             self._lock.close()
-            raise StoreError(f"another run is writing {self.path}. Wait, or use another with -g.") from None
-        self._sweep()
-        self.scratch.mkdir()
-        return self
+            busy = isinstance(error, BlockingIOError)
+            raise StoreError(
+                f"another run is writing {self.path}. Wait, or use another with -g."
+                if busy
+                else f"cannot lock {self.path}: {error.strerror}. Put the store on another disk with -g."
+            ) from None
 
     def __exit__(self, *_: object) -> None:
         self._sweep()
@@ -153,6 +197,20 @@ class StoreWriter:
                 (self.path / LOCK).unlink()
                 self.path.rmdir()
         self._lock.close()
+
+    def check_inputs(self, paths: Iterable[str]) -> None:
+        """Refuse files that lie where an import would remove them: among the store's or its backup's own."""
+        stores = {Path(os.path.realpath(store)) for store in (self.path, self._backup)}
+        for path in paths:
+            file = Path(os.path.realpath(path))
+            for place in (file, *file.parents):
+                if place.parent in stores and _is_own(place.name):
+                    raise StoreError(f"{path} is part of the store {place.parent}. Import a copy of it.")
+
+    @property
+    def _backup(self) -> Path:
+        named = self.path if self.path.name not in ("", "..") else self.path.resolve()
+        return named.with_name(named.name + ".bak")
 
     def save_import(self, graph: HistoryGraph, *, backup: bool = False, **provenance: Any) -> Path | None:
         """Replace all that the store holds. Returns where the old state was kept, if it was.
@@ -190,12 +248,15 @@ class StoreWriter:
         os.replace(self.scratch / MANIFEST, self.path / MANIFEST)
 
     def _back_up(self, new_folder: str) -> Path:
-        target = self.path.with_name(self.path.name + ".bak")
-        if _holds_other_data(target):
-            raise StoreError(f"cannot keep a backup: {target} is not a store. Move it, or use -g.")
+        target = self._backup
+        if _holds_other_data(target) or (target.exists() and not all(map(_is_own, os.listdir(target)))):
+            raise StoreError(f"cannot keep a backup: {target} holds other data. Move it, or use -g.")
         copy = self.scratch / "backup"
-        skip = shutil.ignore_patterns("scratch-*", self.chunks.name, new_folder, LOCK)
-        shutil.copytree(self.path, copy, ignore=skip, copy_function=_link_or_copy)
+        copy.mkdir()
+        shutil.copy2(self.path / MANIFEST, copy)
+        for folder in self._own_folders():
+            if folder.name not in (new_folder, self.scratch.name):
+                shutil.copytree(folder, copy / folder.name, copy_function=_link_or_copy)
         (copy / LOCK).touch()
         if target.exists():
             shutil.move(target, self.scratch / "old-backup")
@@ -204,16 +265,17 @@ class StoreWriter:
 
     def _sweep(self) -> None:
         """Remove scratch space, and columns that the manifest does not name."""
-        patterns, live = ["scratch-*"], set()
-        with suppress(StoreError, KeyError):  # a manifest that we cannot read may name any folder
-            if (self.path / MANIFEST).exists():
-                manifest = Store(self.path).manifest
-                live = {manifest[part]["folder"] for part in _PARTS if part in manifest}
-            patterns += [f"{part}-*" for part in _PARTS]
-        for pattern in patterns:
-            for folder in self.path.glob(pattern):
-                if folder.name not in live:
-                    shutil.rmtree(folder, ignore_errors=True)
+        try:
+            manifest = Store(self.path).manifest if (self.path / MANIFEST).exists() else {}
+            live = {manifest[part]["folder"] for part in _PARTS if part in manifest}
+        except StoreError:  # a manifest that we cannot read may name any columns
+            live = {folder.name for folder in self._own_folders() if folder.name.startswith(_PARTS)}
+        for folder in self._own_folders():
+            if folder.name not in live:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _own_folders(self) -> list[Path]:
+        return [folder for folder in self.path.glob("*") if _OWN_FOLDER.fullmatch(folder.name)]
 
 
 def _link_or_copy(source: str, target: str) -> None:

@@ -10,17 +10,21 @@ from typing import Any
 import numpy as np
 from zlib_ng.zlib_ng import crc32
 
+from historygraph.formats.store_shapes import FACTS, check_rows, check_shape, check_tree
 from historygraph.model.graph import COLUMN_TYPES, Gaps, HistoryGraph, Sequence
+from historygraph.model.structure import check_structure
 from historygraph.model.tree import Tree
-from historygraph.runtime.spool import link_mapped, map_file, pieces
+from historygraph.runtime.spool import link_mapped, map_file, pieces, release
 
 _ANNEX = "annex_"
 _TYPES = {"|u1", "|i1", "|b1", "<i2", "<i4", "<i8", "<u4", "<u8", "<f8"}
 
 
-def checksum(column: np.ndarray) -> int:
+def _checksum(column: np.ndarray, must_be_ascii: bool = False) -> int:
     value = 0
     for piece in pieces(column):
+        if must_be_ascii and np.frombuffer(piece, np.uint8).max() > 127:
+            raise ValueError("its bases are not all ASCII")
         value = crc32(piece, value)
     return value
 
@@ -46,17 +50,21 @@ def _write_column(column: np.ndarray, path: Path) -> dict[str, Any]:
     else:
         with open(path, "xb") as file:
             file.writelines(pieces(column))
-    return {"type": column.dtype.str, "count": len(column), "crc32": checksum(column)}
+    return {"type": column.dtype.str, "count": len(column), "crc32": _checksum(column)}
 
 
 def read_graph(folder: Path, entries: dict[str, Any]) -> HistoryGraph:
-    """Map the columns, after checking each against the manifest. Damage raises `ValueError`."""
+    """Map the columns, after checking their checksums and structure. Damage raises `ValueError`."""
     columns = {name: _read_column(folder, name, entry) for name, entry in entries.items()}
     for name, dtype in (COLUMN_TYPES | {f"gap_{name}": np.int64 for name in Gaps._fields}).items():
         if columns[name].dtype != dtype:
             raise ValueError(f"column {name} has the wrong type")
     facts = json.loads(columns["facts"].tobytes())
-    return HistoryGraph(
+    check_shape(facts, FACTS, "column facts")
+    check_rows(facts["sequences"], Sequence, "a sequence")
+    if facts["tree"] is not None:
+        check_tree(facts["tree"])
+    graph = HistoryGraph(
         **{name: columns[name] for name in COLUMN_TYPES},
         genomes=tuple(facts["genomes"]),
         sequences=tuple(Sequence(*row) for row in facts["sequences"]),
@@ -66,6 +74,9 @@ def read_graph(folder: Path, entries: dict[str, Any]) -> HistoryGraph:
         alleles=facts["alleles"],
         annex={name.removeprefix(_ANNEX): data for name, data in columns.items() if name.startswith(_ANNEX)},
     )
+    check_structure(graph)
+    release(*columns.values())
+    return graph
 
 
 def _read_column(folder: Path, name: str, entry: dict[str, Any]) -> np.ndarray:
@@ -74,6 +85,6 @@ def _read_column(folder: Path, name: str, entry: dict[str, Any]) -> np.ndarray:
     if (folder / name).stat().st_size != entry["count"] * np.dtype(entry["type"]).itemsize:
         raise ValueError(f"column {name} has the wrong size")
     column = map_file(folder / name, entry["type"])
-    if checksum(column) != entry["crc32"]:
+    if _checksum(column, must_be_ascii=name == "bases") != entry["crc32"]:
         raise ValueError(f"column {name} does not match its checksum")
     return column

@@ -58,12 +58,16 @@ class Draft:
         """Attach an empty vertex to each side. A sequence that began at one now begins with its stub."""
         stubs = self.add(parents)
         self.join(sides, 2 * stubs + ends)
+        self.start_at_stubs(sides)
+        return stubs
+
+    def start_at_stubs(self, sides: Array) -> None:
+        """Let each sequence that began at one of `sides` begin with the stub that is now attached there."""
         sequences = list(self.graph.sequences)
         firsts = np.array([sequence.first for sequence in sequences], np.int64)
         for row in np.flatnonzero(np.isin(firsts, sides)).tolist():
             sequences[row] = sequences[row]._replace(first=int(self.graph.partner[firsts[row]]) ^ 1)
         self.update(sequences=tuple(sequences))
-        return stubs
 
     def _reserve(self, capacity: int) -> None:
         """Memory that is reserved but never written to does not become resident."""

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.graph import COLUMN_TYPES, MAX_VERTICES, NONE, HistoryGraph
-from historygraph.model.threads import event_depths, thread_of, threads
+from historygraph.model.graph import HistoryGraph
+from historygraph.model.structure import check_structure
+from historygraph.model.threads import event_depths, threads
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InvalidGraphError
 from historygraph.runtime.jit import kernel
@@ -15,50 +16,10 @@ from historygraph.runtime.spool import CHUNK_BYTES, release
 
 def validate(graph: HistoryGraph) -> None:
     """Raise `InvalidGraphError` at the first invariant that the graph breaks."""
-    _check_ranges(graph)
-    attached = np.flatnonzero(graph.partner >= 0)
-    other = graph.partner[attached]
-    _refuse(graph, attached[other == attached] >> 1, "has a side that is adjacent to itself")
-    _refuse(graph, attached[graph.partner[other] != attached] >> 1, "has a side with two adjacencies")
+    check_structure(graph)
     paths = threads(graph)
-    firsts = np.array([sequence.first for sequence in graph.sequences], np.int64)
-    own_thread = np.array_equal(thread_of(paths)[firsts >> 1], np.arange(len(firsts)))
-    begins, ends = paths.members[paths.first[:-1]], paths.members[paths.first[1:] - 1] ^ 1
-    whole = np.where(graph.partner[begins] < 0, graph.partner[ends] < 0, graph.partner[begins] == ends)
-    if not own_thread or not whole.all():
-        raise InvalidGraphError("the sequences do not each start a thread of their own")
-    cyclic = begins[event_depths(graph, paths) < 0] >> 1
+    cyclic = paths.members[paths.first[:-1]][event_depths(graph, paths) < 0] >> 1
     _refuse(graph, cyclic, "is in or below a thread that is its own ancestor: the event graph has a cycle")
-
-
-def _check_ranges(graph: HistoryGraph) -> None:
-    count = len(graph)
-    if count > MAX_VERTICES:
-        raise InvalidGraphError(f"the graph has more than {MAX_VERTICES:,} vertices")
-    for name, dtype in COLUMN_TYPES.items():
-        column = getattr(graph, name)
-        size = {"partner": 2 * count, "bases": len(column)}.get(name, count)
-        if column.dtype != dtype or column.shape != (size,):
-            raise InvalidGraphError(f"column {name} must hold {size} values of {dtype.__name__}")
-    gaps, pool = graph.gaps, len(graph.bases)
-    if not len(gaps.side) == len(gaps.length) == len(gaps.text):
-        raise InvalidGraphError("the columns of the gaps differ in length")
-    for name, values, low, high in (
-        ("a parent", graph.parent, NONE, count),
-        ("an adjacency", graph.partner, NONE, 2 * count),
-        ("a genome", graph.genome, NONE, len(graph.genomes)),
-        ("a length", graph.length, 0, 2**31),
-        ("a label", graph.label, NONE, pool + 1),
-        ("a label", (graph.label + graph.length)[graph.label >= 0], 0, pool + 1),
-        ("a gap", gaps.side, 0, 2 * count),
-        ("a gap", gaps.length, 0, 2**62),
-        ("a gap", gaps.text, NONE, pool + 1),
-        ("a gap", (gaps.text + gaps.length)[gaps.text >= 0], 0, pool + 1),
-        ("a sequence", np.array([row.first for row in graph.sequences]), 0, 2 * count),
-        ("a sequence's genome", np.array([row.genome for row in graph.sequences]), NONE, len(graph.genomes)),
-    ):
-        if len(values) and not (low <= int(values.min()) and int(values.max()) < high):
-            raise InvalidGraphError(f"{name} is out of range")
 
 
 def _refuse(graph: HistoryGraph, vertices: Array, cause: str) -> None:

@@ -31,3 +31,7 @@ class InvalidGraphError(HistoryGraphError, ValueError):
 
 class StoreError(HistoryGraphError):
     """A store that is missing, busy, corrupt or from a newer release."""
+
+
+class NewerStoreError(StoreError):
+    """A store in a later format, which this release neither reads nor changes."""

@@ -7,14 +7,17 @@ types is compiled separately, so pass writable, contiguous arrays of one fixed d
 
 from __future__ import annotations
 
+import fcntl
 import os
 import stat
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 from historygraph.runtime import compiling
 
@@ -44,10 +47,42 @@ def inlined(function: F) -> F:
 
 
 def _cached(function: F, options: dict[str, Any]) -> F:
+    compiled = numba.njit(**options)(function)
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        compiled._cache = _SharedCache(function)
     except RuntimeError:  # neither the installation nor the home folder is writable
-        return cast(F, numba.njit(cache=_cache_in_temporary_folder(), **options)(function))
+        if _cache_in_temporary_folder():
+            compiled._cache = _SharedCache(function)
+    return cast(F, compiled)
+
+
+class _SharedCache(FunctionCache):
+    """Numba's cache, for several runs at once and for a disk that is full.
+
+    Numba numbers a kernel's files as it saves them. Two runs that do so at the same moment could file
+    the code for one tuple of types under another, so they take turns.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with self._turn(fcntl.LOCK_SH):
+            return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        with self._turn(fcntl.LOCK_EX):
+            try:
+                super().save_overload(signature, code)
+            except OSError:  # the index may now name a file of older code
+                with suppress(OSError):
+                    self.flush()
+
+    @contextmanager
+    def _turn(self, mode: int) -> Iterator[None]:
+        with ExitStack() as stack:
+            with suppress(OSError):  # not every disk has locks
+                folder = os.open(self.cache_path, os.O_RDONLY)
+                stack.callback(os.close, folder)
+                fcntl.flock(folder, mode)
+            yield
 
 
 def _cache_in_temporary_folder() -> bool:

@@ -32,8 +32,8 @@ def export_gfa(
       hg export-gfa --out ancestors.gfa
       hg export-gfa --leaves --walks --out leaves.gfa.gz
     """
+    from historygraph.formats.fasta import check_gaps
     from historygraph.formats.gfa import annex, write_gfa, write_history_gfa
-    from historygraph.formats.gfa.writer import least_size
     from historygraph.formats.output import open_output
     from historygraph.runtime.errors import HistoryGraphError
 
@@ -49,7 +49,7 @@ def export_gfa(
     if pathless and about_paths:
         raise HistoryGraphError("the imported GFA has no paths. Write it back with --imported alone.")
     verbatim = (imported or pathless) and annex.has_text(graph) and not (history or about_paths)
-    with open_output(out, protect=protect, size=0 if verbatim or history else least_size(graph)) as file:
+    with open_output(out, protect=protect, size=0 if verbatim or history else check_gaps(graph)) as file:
         if verbatim:
             annex.write_text(graph, file)
         elif history:

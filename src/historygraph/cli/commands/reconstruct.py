@@ -64,7 +64,7 @@ def reconstruct(
     with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
         run = start_run(threads, memory, writer.scratch, cluster)
         if inputs:
-            import_into(writer, inputs, None, run, **choices)
+            import_into(writer, inputs, None, run, out, **choices)
             run = start_run(threads, memory, writer.scratch, cluster)
         stored = Store(store)
         graph, protect = stored.imported(), (*input_files(stored), *named_files(tree))

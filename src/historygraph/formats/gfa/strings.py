@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.formats.printing import ZERO, put_number
+from historygraph.formats.limits import MAX_DIGITS
+from historygraph.formats.printing import ZERO, Words, put_number
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.jit import helper, kernel
 
 _DIGIT_ZERO = ord("0")
-_MAX_DIGITS = 18  # so that a number fits in int64
 
 
 class Strings(NamedTuple):
@@ -25,9 +25,8 @@ class Strings(NamedTuple):
 
     @classmethod
     def of(cls, texts: Iterable[str]) -> Strings:
-        encoded = [text.encode() for text in texts]
-        length = np.array([len(text) for text in encoded], np.int64)
-        return cls(as_array(b"".join(encoded)), offsets(length)[:-1], length)
+        first, pool = Words.of(texts)
+        return cls(pool, first[:-1], np.diff(first))
 
     @property
     def size(self) -> int:
@@ -124,7 +123,7 @@ def _format(values: Array, out: Strings) -> None:
 @kernel
 def _parse(column: Strings, out: Array) -> None:
     for row in range(len(out)):
-        if 0 < column.length[row] <= _MAX_DIGITS:
+        if 0 < column.length[row] <= MAX_DIGITS:
             value = 0
             for at in range(column.start[row], column.start[row] + column.length[row]):
                 digit = np.int64(column.pool[at]) - _DIGIT_ZERO

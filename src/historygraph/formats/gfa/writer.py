@@ -63,11 +63,6 @@ def write_gfa(
         file.write(_closing(record, sizes.get(record.first, NONE), walks).encode())
 
 
-def least_size(graph: HistoryGraph) -> int:
-    """Bytes that the GFA needs for its longest gap, which a tiny input can make huge."""
-    return int(graph.gaps.length[graph.partner[graph.gaps.side] >= 0].max(initial=0))
-
-
 def _records(graph: HistoryGraph, ancestors: Collection[str] | None) -> tuple[HistoryGraph, list[Record]]:
     """The leaves and then the ancestors, and the graph whose labels they spell."""
     for name in ancestors or ():

@@ -66,7 +66,8 @@ def iter_substitutions(graph: HistoryGraph, places: Places | None = None) -> Ite
         for low, high in ranges(first, _PIECE_BASES) or [(0, 0)]:
             changes = np.empty((first[high] - first[low], 3), np.int32)
             count = _find_changes(graph.columns, labels, vertices[low:high], changes)
-            yield _table(places, labels, branch, *changes[:count].T.copy())
+            if count or branch == places.branches[-1]:
+                yield _table(places, labels, branch, *changes[:count].T.copy())
             release(graph.bases)
 
 
