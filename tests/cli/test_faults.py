@@ -144,9 +144,10 @@ def test_a_second_run_may_read_but_not_write(hg, waiting_import):
     assert child.wait() == 0 and held() == (("x", "y"), None) and not leftovers()
 
 
-def test_kill_from_outside_while_the_input_is_silent(waiting_import):
-    child, _ = waiting_import
+def test_kill_from_outside_in_the_middle_of_the_input(waiting_import):
+    child, pipe = waiting_import
     child.send_signal(signal.SIGTERM)
+    pipe.close()
     assert child.stderr.read().endswith("Interrupted. Nothing unfinished was kept.\n")
     assert child.wait() == 143 and held()[1] == 2 and not leftovers()
 

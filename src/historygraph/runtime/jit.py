@@ -28,12 +28,13 @@ _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    return _cached(function, _OPTIONS)
-
-
-def allocating_kernel(function: F) -> F:
-    """Like `kernel`, for a function that creates arrays or returns them."""
-    return _cached(function, {**_OPTIONS, "_nrt": True})
+    compiled = numba.njit(**_OPTIONS)(function)
+    try:
+        compiled._cache = _SharedCache(function)
+    except RuntimeError:  # neither the installation nor the home folder is writable
+        if _cache_in_temporary_folder():
+            compiled._cache = _SharedCache(function)
+    return cast(F, compiled)
 
 
 def helper(function: F) -> F:
@@ -44,16 +45,6 @@ def helper(function: F) -> F:
 def inlined(function: F) -> F:
     """A helper for an inner loop, where passing its tuples of arrays would cost more than its work."""
     return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
-
-
-def _cached(function: F, options: dict[str, Any]) -> F:
-    compiled = numba.njit(**options)(function)
-    try:
-        compiled._cache = _SharedCache(function)
-    except RuntimeError:  # neither the installation nor the home folder is writable
-        if _cache_in_temporary_folder():
-            compiled._cache = _SharedCache(function)
-    return cast(F, compiled)
 
 
 class _SharedCache(FunctionCache):
