@@ -116,6 +116,7 @@ class Bench:
             for name, result in results.items()
         )  # fmt: skip
         print_table("Ancestors below the root", ["Program", *USAGE, *header, "Misjoins"], rows)
+        print("\nIQ-TREE infers no gaps, so only its errors in bases compare with the others'.")
 
     def gfa(self):
         """Loading chr6.C4, beside gfapy."""

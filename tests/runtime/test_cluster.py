@@ -248,7 +248,10 @@ def test_no_scheduler_no_dask_and_no_address(hg, monkeypatch):
         silent.bind(("127.0.0.1", 0))
         command = ["import-maf", "a.maf", "--scheduler", f"127.0.0.1:{silent.getsockname()[1]}"]
         assert "no Dask scheduler answers" in hg(*command, ok=False).stderr
+        silent.listen()
+        assert "no Dask scheduler answers" in hg(*command, ok=False).stderr
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "historygraph[cluster]" in hg(*command, ok=False).stderr
-    assert hg("import-maf", "a.maf", "--scheduler", "", ok=False).exit_code == 2
+    for address in ("", "127.0.0.1", "127.0.0.1:99999", "http://127.0.0.1:8787"):
+        assert hg("import-maf", "a.maf", "--scheduler", address, ok=False).exit_code == 2
     assert not Path("history.hg").exists()

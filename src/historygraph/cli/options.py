@@ -34,7 +34,8 @@ def _bytes(_context: click.Context, _parameter: click.Parameter, text: str | Non
 
 
 def _address(_context: click.Context, _parameter: click.Parameter, text: str | None) -> str | None:
-    if text is not None and not re.fullmatch(r"\S+:\d{1,5}", text):
+    match = re.fullmatch(r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", text or "")
+    if text is not None and not (match and 0 < int(match[1]) < 2**16):
         raise click.BadParameter("give a host and a port, such as tcp://node1:8786")
     return text
 

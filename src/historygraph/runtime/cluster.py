@@ -6,6 +6,7 @@ each finished chunk of work stays under a checksum of its function, the release 
 
 from __future__ import annotations
 
+import asyncio
 import hashlib
 import logging
 import pkgutil
@@ -122,12 +123,21 @@ def _connect(address: str) -> Any:
     for logger in ("distributed", "distributed.client"):  # they log tracebacks of what we report
         logging.getLogger(logger).setLevel(logging.CRITICAL)
     try:
+        asyncio.run(asyncio.wait_for(_greet(address), _CONNECT_SECONDS))
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise HistoryGraphError(
-            f"no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints."
+            f"no Dask scheduler answers at {address} ({str(error) or 'timed out'}). Start one with "
+            "`dask scheduler`, and give the address that it prints."
         ) from error
+
+
+async def _greet(address: str) -> None:
+    """A client would wait for ever on a port that accepts it and then says nothing."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    await (await connect(address, **Security().get_connection_args("client"))).close()
 
 
 @contextmanager
