@@ -16,9 +16,14 @@ from historygraph.runtime.run import Run
 
 
 def add_bases(draft: Draft, imported: int, branch: Array, ties: Ties, run: Run) -> Labeled:
-    """Label every vertex after the first `imported` that spans any bases."""
-    wanted = draft.graph.length > 0
+    """Label the vertices after the first `imported`, and any star's root that still has several children."""
+    graph = draft.graph
+    wanted = graph.length > 0
     wanted[:imported] = False
+    roots = np.flatnonzero((graph.parent[:imported] < 0) & (graph.label[:imported] < 0))
+    children = np.zeros(len(graph) + 1, np.int32)
+    np.add.at(children, graph.parent, np.int32(1))
+    wanted[roots[children[roots] > 1]] = True
     return label_vertices(draft, wanted, branch, ties, run)
 
 
