@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import helper
+from historygraph.runtime.jit import helper, wide
 
 # Numba compiles a helper anew for a literal or a narrower integer. Adding this makes either an int64.
-ZERO: Any = np.int64(0)
+ZERO = wide(0)
 
 
 class Words(NamedTuple):

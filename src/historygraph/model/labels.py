@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.runtime.arrays import Array, Groups, offsets, ranges
-from historygraph.runtime.jit import helper, inlined, kernel
+from historygraph.runtime.jit import helper, inlined, kernel, wide
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import CHUNK_BYTES, release
 
 WINDOW = 4096  # columns scanned at a time
 WHOLE = -1  # in place of a width: the labels of this branch-tree are compared whole
-ONCE: Any = np.int64(1)  # not a literal, which Numba would compile a second copy of the callee for
+ONCE = wide(1)
 
 
 class LabelCounts(NamedTuple):

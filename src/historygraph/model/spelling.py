@@ -6,19 +6,19 @@ What the graph does not know is spelled N. A flank is spelled only if its bases 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.spool import release
 
 CHUNK_BASES = 60 << 16  # every chunk but a thread's last has this size, a whole number of FASTA lines
 _N = ord("N")
-_NO_BASES: Any = np.int64(0)
+_NO_BASES = wide(0)
 
 
 class _Text(NamedTuple):
@@ -72,7 +72,7 @@ class Speller:
 def _gap_beside(text: _Text, side: int) -> tuple[int, int, bool]:
     """The gap that is met on leaving by `side`: its start in `bases`, its length, and if it is reversed."""
     other, gaps = text.partner[side], text.gaps
-    for wanted in (np.int64(side), np.int64(other)):
+    for wanted in (wide(side), wide(other)):
         low, high = 0, len(gaps.side)
         while low < high:
             middle = (low + high) >> 1
@@ -127,8 +127,8 @@ def _spell(text: _Text, first: int, cursor: Array, out: Array) -> int:
             source = np.uint64(start + done)
             for at in range(count):
                 out[target + at] = text.bases[source + at]
-        filled += np.int64(count)
-        done += np.int64(count)
+        filled += wide(count)
+        done += wide(count)
         if done == size:
             done = 0
             if part == 0 or (part == 1 and text.has_gap[step >> 1] & (2 >> (step & 1))):

@@ -22,7 +22,7 @@ from historygraph.model.labels import (
 )
 from historygraph.reconstruct.sankoff import ALL, BEST, DRAW, Column, solve_column
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import helper, inlined, kernel
+from historygraph.runtime.jit import helper, inlined, kernel, wide
 from historygraph.runtime.random import new_state
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
@@ -215,13 +215,13 @@ def _label_column(
             key, packed = _mixed(key, packed), 0
     if not known:
         return 0
-    slot = np.int64(key * _MIX >> np.uint64(48))
+    slot = wide(key * _MIX >> np.uint64(48))
     cached = rows <= work.letters.shape[1] and job.ties.rule != DRAW
     letters = work.letters[slot] if cached else work.uncached
     if cached and work.keys[slot] == key:
         cost = work.costs[slot]
     else:
-        cost = solve_column(column, rows, np.int64(4), job.ties.rule)
+        cost = solve_column(column, rows, wide(4), job.ties.rule)
         _flag_excess(column, rows, work.seen, letters)
         for row in range(rows):
             letters[row] |= _IUPAC[column.state[row]] if job.ties.rule == ALL else LETTERS[column.state[row]]
@@ -259,7 +259,7 @@ def _label_whole(
             work.lengths[column.observed[row]] = family.vertex[row]
     if states == 4:  # four states would be taken for bases; a fifth that nothing has changes no result
         states += 1
-    cost = solve_column(column, rows, states, np.int64(DRAW if job.ties.rule == DRAW else BEST))
+    cost = solve_column(column, rows, states, wide(DRAW if job.ties.rule == DRAW else BEST))
     _flag_excess(column, rows, work.seen, work.uncached)
     for row in range(rows):
         output.excess[family.vertex[row]] = work.uncached[row] > 0

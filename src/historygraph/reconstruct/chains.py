@@ -15,7 +15,7 @@ from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns
 from historygraph.model.result import Weights
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.spool import release
 
 _MOST_CANDIDATES = 128  # per vertex
@@ -87,9 +87,9 @@ def find_chains(graph: Columns, steps: Steps, weights: Weights) -> Array:
 def _viterbi(graph: Columns, steps: Steps, mismatch: float, paths: _Paths, choice: Array) -> None:
     """`best` ends the cheapest path so far. A step that the path passes over keeps its own cheapest match."""
     first, candidates = steps.candidates
-    best = np.int64(NONE)
+    best = wide(NONE)
     for index in range(len(steps.step)):
-        step, start, stop = np.int64(steps.step[index]), first[index], first[index + 1]
+        step, start, stop = wide(steps.step[index]), first[index], first[index + 1]
         jump, fewest = _JUMP + (paths.cost[best] if best >= 0 else 0.0), np.inf
         for match in range(start, stop):
             paths.cost[match], paths.before[match], paths.step[match] = jump, best, index
@@ -103,9 +103,7 @@ def _viterbi(graph: Columns, steps: Steps, mismatch: float, paths: _Paths, choic
                     if candidates[earlier] == theirs >> 1 and linked < paths.cost[match]:
                         paths.cost[match], paths.before[match] = linked, earlier
             price = (
-                mismatch * _mismatches(graph, step >> 1, np.int64(candidates[match]))
-                if stop > start + 1
-                else 0.0
+                mismatch * _mismatches(graph, step >> 1, wide(candidates[match])) if stop > start + 1 else 0.0
             )
             paths.cost[match] += price
             fewest = min(fewest, price)
@@ -122,16 +120,16 @@ def _viterbi(graph: Columns, steps: Steps, mismatch: float, paths: _Paths, choic
 def next_homologs(partner: Array, tree: Array, side: int, other: int) -> tuple[int, int, int]:
     """The nearest two steps beyond the sides that are homologous, and the number passed."""
     best = (NONE, NONE, LOOKAHEAD)
-    mine = np.int64(partner[side])
+    mine = wide(partner[side])
     for near in range(LOOKAHEAD):
         if mine < 0 or near >= best[2]:
             break
-        theirs = np.int64(partner[other])
+        theirs = wide(partner[other])
         for far in range(best[2] - near):
             if theirs < 0:
                 break
             if tree[mine >> 1] == tree[theirs >> 1] and mine & 1 == theirs & 1:
-                best = (mine, theirs, near + far)  # type: ignore[assignment]
+                best = (mine, theirs, near + far)
                 break
             theirs = partner[theirs ^ 1]
         mine = partner[mine ^ 1]

@@ -14,15 +14,15 @@ import numpy as np
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.jit import kernel, wide
 from historygraph.runtime.spool import release
 
 
 class Marks(NamedTuple):
-    """The marked bases of copy `c` are `bases[first[c]:][:count[c]]`, rising."""
+    """The marked bases of copy `c` are `bases[first[c]:][:size[c]]`, rising."""
 
     first: Array
-    count: Array
+    size: Array
     bases: Array  # 4 * column + code
 
 
@@ -32,7 +32,7 @@ def mark_bases(graph: Columns, copies: Groups, say: Array) -> Marks:
     tally = np.zeros((int(length.max()), UNKNOWN + 1))
     marks = Marks(np.zeros(len(length) + 1, np.int64), np.zeros_like(length), np.empty(0, np.int32))
     _mark(graph, copies, length, say, tally, marks)
-    marks = Marks(offsets(marks.count), np.zeros_like(length), np.empty(marks.count.sum(), np.int32))
+    marks = Marks(offsets(marks.size), np.zeros_like(length), np.empty(marks.size.sum(), np.int32))
     _mark(graph, copies, length, say, tally, marks)
     release(graph.bases)
     return marks
@@ -46,7 +46,7 @@ def _mark(graph: Columns, copies: Groups, length: Array, say: Array, tally: Arra
             for copy in range(copies.first[tree], copies.first[tree + 1]):
                 label = graph.label[copies.members[copy]]
                 for column in range(length[copy]):
-                    code = np.int64(CODE[graph.bases[label + column]])
+                    code = wide(CODE[graph.bases[label + column]])
                     if turn != 1:
                         tally[column, code] = 0 if turn else tally[column, code] + say[copy]
                     elif code != UNKNOWN:
@@ -55,8 +55,8 @@ def _mark(graph: Columns, copies: Groups, length: Array, say: Array, tally: Arra
                             lead = tally[column, other] - tally[column, code]
                             outvoted |= lead > 0 or (lead == 0 and other < code)
                         if outvoted and len(marks.bases):
-                            marks.bases[marks.first[copy] + marks.count[copy]] = 4 * column + code
-                        marks.count[copy] += outvoted
+                            marks.bases[marks.first[copy] + marks.size[copy]] = 4 * column + code
+                        marks.size[copy] += outvoted
 
 
 def shared_marks(marks: Marks, one: Array, other: Array, *, narrow: bool = False) -> Array:
@@ -64,7 +64,7 @@ def shared_marks(marks: Marks, one: Array, other: Array, *, narrow: bool = False
     shared = np.zeros(len(one), np.int32)
     _intersect(marks, one, other, narrow, shared)
     if narrow:
-        marks.count[one] = shared
+        marks.size[one] = shared
     return shared
 
 
@@ -72,8 +72,8 @@ def shared_marks(marks: Marks, one: Array, other: Array, *, narrow: bool = False
 def _intersect(marks: Marks, one: Array, other: Array, narrow: bool, shared: Array) -> None:
     for pair in range(len(one)):
         start, theirs = marks.first[one[pair]], marks.first[other[pair]]
-        stop = theirs + marks.count[other[pair]]
-        for mine in range(start, start + marks.count[one[pair]]):
+        stop = theirs + marks.size[other[pair]]
+        for mine in range(start, start + marks.size[one[pair]]):
             while theirs < stop and marks.bases[theirs] < marks.bases[mine]:
                 theirs += 1
             if theirs < stop and marks.bases[theirs] == marks.bases[mine]:

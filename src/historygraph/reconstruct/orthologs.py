@@ -95,7 +95,7 @@ class _Matcher:
     def climb(self, tree: Tree, genomes: list[int]) -> None:
         """One pass from the leaves to the root."""
         copies, everything = self.copies, self.all_marks
-        self.marks = everything._replace(count=everything.count.copy(), bases=everything.bases.copy())
+        self.marks = everything._replace(size=everything.size.copy(), bases=everything.bases.copy())
         copies.locus[:], copies.missed[:] = np.arange(len(copies.locus)), 0
         copies.witness[:, 0], copies.witness[:, 1] = (2 * self.vertices[:, None] + np.arange(2)).ravel(), NONE
         origin = np.full(len(copies.locus), len(tree), np.int32)

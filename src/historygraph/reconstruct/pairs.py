@@ -13,7 +13,7 @@ import numpy as np
 from historygraph.model.graph import NONE
 from historygraph.reconstruct.chains import LOOKAHEAD, next_homologs
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.jit import kernel, wide
 
 ANCHORED = -2  # a link to a branch-tree without copies, or to the end of both threads
 MARGIN = 3  # vertices around the copies that are paired too: one that a single copy has kept is no anchor
@@ -77,8 +77,8 @@ def _link(copies: Copies, slot: Array, pairs: Pairs) -> None:
             mine, theirs = copies.witness[one, choice >> 1], copies.witness[other, choice & 1]
             if mine < 0 or theirs < 0 or least == 0:
                 continue
-            near, far, passed = next_homologs(copies.partner, copies.tree, np.int64(mine), np.int64(theirs))
-            link, doubt = np.int64(ANCHORED), 0
+            near, far, passed = next_homologs(copies.partner, copies.tree, wide(mine), wide(theirs))
+            link, doubt = wide(ANCHORED), 0
             if near < 0:
                 if copies.partner[mine] >= 0 or copies.partner[theirs] >= 0:
                     continue

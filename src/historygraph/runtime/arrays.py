@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 
 Array = NDArray[Any]
 
@@ -67,13 +67,13 @@ def ranges(first: Array, weight: int) -> list[tuple[int, int]]:
 @helper
 def find(sets: Array, item: int) -> int:
     """The representative of `item` in a union-find forest, where a root holds minus its set's size."""
-    root = np.int64(item)
+    root = wide(item)
     while sets[root] >= 0:
         above = sets[root]
         if sets[above] >= 0:
             sets[root] = sets[above]
         root = above
-    return root  # type: ignore[return-value]
+    return root
 
 
 @helper

@@ -16,6 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 
@@ -24,6 +25,9 @@ from historygraph.runtime import compiling
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+
+# Makes any integer an int64. Numba would compile a callee again for each narrower type, and for each literal.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: F) -> F:

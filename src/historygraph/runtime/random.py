@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper
+from historygraph.runtime.jit import helper, wide
 
 
 def new_state(*seed: int) -> Array:
@@ -16,4 +16,4 @@ def new_state(*seed: int) -> Array:
 def uniform(state: Array) -> float:
     """A number in [0, 1), from the high bits of Knuth's 64-bit linear congruential generator."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(state[0] >> np.uint64(11)) / 2.0**53  # type: ignore[return-value]
+    return wide(state[0] >> np.uint64(11)) / 2.0**53

@@ -27,7 +27,7 @@ from historygraph.formats.gfa.neighbourhood import (
 )
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 
 BYTES_PER_BASE = 32  # resident while aligning, and while the result is cut into runs
 _WIDTH = 256
@@ -179,8 +179,8 @@ def _pass_on(near: Neighbourhood, node: int, span: int, cells: _Cells) -> None:
 
 @helper
 def _code(graph: ColumnGraph, base: int) -> int:
-    code = np.int64(graph.code[base >> 1])
-    return 3 - code if base & 1 and code != UNKNOWN else code  # type: ignore[return-value]
+    code = wide(graph.code[base >> 1])
+    return 3 - code if base & 1 and code != UNKNOWN else code
 
 
 @helper

@@ -12,7 +12,7 @@ import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import helper
+from historygraph.runtime.jit import helper, wide
 
 MAX_NODES = 4096
 _EDGES_PER_NODE = 4
@@ -107,7 +107,7 @@ def _follow(graph: ColumnGraph, column: int, out: Array, count: int, room: int) 
         else:
             out[count] = column_of(graph, base + stride(base))
             count += 1
-        member = np.int64(graph.ring[member])  # type: ignore[assignment]
+        member = wide(graph.ring[member])
         if member == column >> 1:
             break
     return count

@@ -11,7 +11,7 @@ from historygraph.formats.limits import MAX_DIGITS
 from historygraph.formats.printing import ZERO, Words, put_number
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 
 _DIGIT_ZERO = ord("0")
 
@@ -126,8 +126,8 @@ def _parse(column: Strings, out: Array) -> None:
         if 0 < column.length[row] <= MAX_DIGITS:
             value = 0
             for at in range(column.start[row], column.start[row] + column.length[row]):
-                digit = np.int64(column.pool[at]) - _DIGIT_ZERO
-                value = 10 * value + digit if value >= 0 and 0 <= digit <= 9 else NONE  # type: ignore[assignment]
+                digit = wide(column.pool[at]) - _DIGIT_ZERO
+                value = 10 * value + digit if value >= 0 and 0 <= digit <= 9 else NONE
             out[row] = value
 
 
@@ -168,7 +168,7 @@ def _bucket(index: Index, pool: Array, start: int, end: int) -> int:
     for at in range(start, end):
         factor = np.uint64(10 if _DIGIT_ZERO <= pool[at] <= _DIGIT_ZERO + 9 else 1_000_003)
         value = value * factor + np.uint64(pool[at])
-    return np.int64(value % np.uint64(len(index.latest)))  # type: ignore[return-value]
+    return wide(value % np.uint64(len(index.latest)))
 
 
 @helper

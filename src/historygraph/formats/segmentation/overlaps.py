@@ -16,7 +16,7 @@ from historygraph.formats.segmentation.merging import CUT, UNSEEN, Walks, meet, 
 from historygraph.formats.segmentation.placing import Rows, reach_of_earlier_rows
 from historygraph.runtime.arrays import Array, Groups, find, offsets, unite
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.jit import kernel, wide
 from historygraph.runtime.run import Run
 
 _BYTES_PER_COLUMN = 19
@@ -144,7 +144,7 @@ def _compare_neighbours(sets: Array, forced: Array, neighbour: Array) -> None:
     for column in range(1, len(sets) // 2):
         meet(neighbour, find(sets, 2 * column - 1), find(sets, 2 * column))
     for side in forced:
-        neighbour[find(sets, np.int64(side))] = CUT  # type: ignore[arg-type]
+        neighbour[find(sets, wide(side))] = CUT
 
 
 @kernel

@@ -10,14 +10,14 @@ Cut `c` has the side `2c` on its left and `2c + 1` on its right. *Blocks* lie be
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.model.kinds import KINDS, Kind
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 
 # The weight of a translocation is 1. Moving a segment weighs `scale / length`, which takes every order
 # of magnitude of length to be as likely as another, and `scale` is this share of the genome.
@@ -27,7 +27,7 @@ _EXACT_WORK = 1 << 21  # subsets times sides
 _INVERSION, _TRANSLOCATION, _TRANSPOSITION, _COMPLEX = (
     int(kind) for kind in (Kind.INVERSION, Kind.TRANSLOCATION, Kind.TRANSPOSITION, Kind.COMPLEX)
 )
-_FORWARD: Any = np.int64(0)
+_FORWARD = wide(0)
 
 
 class Operations(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table, trace
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined
+from historygraph.runtime.jit import helper, inlined, wide
 
 DCJ = 1024  # the price of one rearrangement, against 1 for each thread end and 2 for each circle
 REFUSED = 1 << 40
@@ -77,7 +77,7 @@ def _pair(table: Table, move: Move, node: int, one: int, other: int) -> None:
         attached = 0
         for index in range(table.neighbours.first[node], table.neighbours.first[node + 1]):
             attached += table.mate[table.neighbours.members[index], one] >= CAPPED
-        _set(move, row, one, np.int64(CAPPED if attached > 1 else FREE))  # type: ignore[arg-type]
+        _set(move, row, one, wide(CAPPED if attached > 1 else FREE))
 
 
 @inlined
@@ -91,7 +91,7 @@ def propose(table: Table, move: Move, node: int, neighbour: int, side: int, kind
     """Put a move in hand, if there is one of that kind. The table is left as it was."""
     row, model = table.mate[node], table.mate[neighbour]
     move.state[SIZE], move.state[GAINED], move.state[LOST], move.state[SOURCE] = 0, FREE, FREE, neighbour
-    wanted, displaced = np.int64(model[side]), np.int64(row[side])
+    wanted, displaced = wide(model[side]), wide(row[side])
     if displaced == ABSENT or wanted < CAPPED or wanted == displaced:
         return False
     if wanted >= 0 and row[wanted] == ABSENT and kind == ADOPT:
@@ -105,7 +105,7 @@ def propose(table: Table, move: Move, node: int, neighbour: int, side: int, kind
             return False
         move.state[GAINED] = first
         if displaced != wanted:
-            _pair(table, move, node, displaced, np.int64(row[wanted]))
+            _pair(table, move, node, displaced, wide(row[wanted]))
         _pair(table, move, node, side, first)
         _pair(table, move, node, last, wanted)
     else:
@@ -120,16 +120,16 @@ def propose(table: Table, move: Move, node: int, neighbour: int, side: int, kind
             displaced = _far_end(row, side, wanted, move.state[REACH])
             if displaced < 0:
                 return False
-        other = np.int64(row[wanted] if wanted >= 0 else FREE)
+        other = wide(row[wanted] if wanted >= 0 else FREE)
         if kind == ADOPT and displaced >= 0 and other >= 0 and _can_lose(table, node, displaced, other):
             move.state[LOST] = displaced
-            _set(move, row, displaced, np.int64(ABSENT))
-            _set(move, row, other, np.int64(ABSENT))
+            _set(move, row, displaced, wide(ABSENT))
+            _set(move, row, other, wide(ABSENT))
         elif kind == ADOPT_TWICE:
-            third = np.int64(model[displaced] if displaced >= 0 else FREE)
+            third = wide(model[displaced] if displaced >= 0 else FREE)
             if third < 0 or third == other or other < 0 or row[third] == ABSENT:
                 return False
-            _pair(table, move, node, other, np.int64(row[third]))
+            _pair(table, move, node, other, wide(row[third]))
             _pair(table, move, node, displaced, third)
         else:
             _pair(table, move, node, displaced, other)
@@ -143,12 +143,12 @@ def _far_end(row: Array, side: int, avoid: int, reach: int) -> int:
     """The other end of the thread that ends at `side`; negative if it is far or the thread holds `avoid`."""
     if row[side] >= 0 or avoid < 0 or row[avoid] < 0:
         return FREE
-    step = np.int64(side)
+    step = wide(side)
     for _ in range(reach):
         if step >> 1 == avoid >> 1:
             break
         if row[step ^ 1] < 0:
-            return step ^ 1  # type: ignore[return-value]
+            return step ^ 1
         step = row[step ^ 1]
     return FREE
 
@@ -156,7 +156,7 @@ def _far_end(row: Array, side: int, avoid: int, reach: int) -> int:
 @helper
 def _can_lose(table: Table, node: int, first: int, last: int) -> bool:
     """Whether a run goes from `first` to `last` in which each locus is held by one neighbour only."""
-    step = np.int64(first)
+    step = wide(first)
     while step >= 0 and not table.pinned[step >> 1]:
         holders = 0
         for index in range(table.neighbours.first[node], table.neighbours.first[node + 1]):
@@ -179,7 +179,7 @@ def _branch_cost(move: Move, row: Array, other: Array) -> int:
     for index in range(move.state[SIZE]):
         if move.seen[move.side[index]] != move.state[MARK]:
             cost, sides = trace(
-                row, other, move.side[index], move.seen, move.state[MARK], np.int64(_LONGEST_MODULE)
+                row, other, move.side[index], move.seen, move.state[MARK], wide(_LONGEST_MODULE)
             )
             total += cost if sides < _LONGEST_MODULE else REFUSED
     return total

@@ -28,7 +28,7 @@ from historygraph.reconstruct.order.moves import (
 )
 from historygraph.reconstruct.order.table import FREE, Table
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.random import new_state, uniform
 
 _LOCI_PER_STEP = 24  # walking this far in search of circles takes as long as an average step
@@ -69,7 +69,7 @@ def descend(table: Table, search: Search, sides: Array, ties: bool) -> None:
         for node in search.ancestors:
             row = table.mate[node]
             for index in range(table.neighbours.first[node], table.neighbours.first[node + 1]):
-                neighbour = np.int64(table.neighbours.members[index])
+                neighbour = wide(table.neighbours.members[index])
                 model = table.mate[neighbour]
                 if model[side] == row[side] or model[side] <= FREE or row[side] < FREE:
                     continue
@@ -78,10 +78,10 @@ def descend(table: Table, search: Search, sides: Array, ties: bool) -> None:
                         kind > ADOPT_TWICE or (kind == ADOPT and _seen_from_other_end(row, model, side))
                     ):
                         continue
-                    if not propose(table, move, node, neighbour, side, kind, np.int64(64)):
+                    if not propose(table, move, node, neighbour, side, kind, wide(64)):
                         continue
                     chance = _FROM_EITHER_END if move.state[GAINED] >= 0 else 0.5
-                    ceiling = -2 if kind == CLOSE else np.int64(ties and uniform(search.random) < chance)
+                    ceiling = -2 if kind == CLOSE else wide(ties and uniform(search.random) < chance)
                     if _priced(table, move, node, ceiling, kind != SPLICE) < REFUSED:
                         make(table, move)
                         for edit in range(move.state[SIZE]):
@@ -104,18 +104,18 @@ def anneal(table: Table, search: Search, sides: Array, steps: int, goal: int) ->
         move.state[WALKED] += _LOCI_PER_STEP
         node = search.ancestors[int(len(search.ancestors) * uniform(search.random))]
         first, last = table.neighbours.first[node], table.neighbours.first[node + 1]
-        neighbour = np.int64(table.neighbours.members[first + int((last - first) * uniform(search.random))])
-        side = np.int64(sides[int(len(sides) * uniform(search.random))])
+        neighbour = wide(table.neighbours.members[first + int((last - first) * uniform(search.random))])
+        side = wide(sides[int(len(sides) * uniform(search.random))])
         if table.mate[node, side] == table.mate[neighbour, side]:
             continue
         draw = int(16 * uniform(search.random))
-        kind = np.int64(ADOPT if draw < 9 else ADOPT_TWICE if draw < 11 else CLOSE)
+        kind = wide(ADOPT if draw < 9 else ADOPT_TWICE if draw < 11 else CLOSE)
         if not propose(table, move, node, neighbour, side, kind, draw - 10):
             continue
         if move.state[GAINED] >= 0 or move.state[LOST] >= 0:
             continue
         heat = _HOT + (_COLD - _HOT) * move.state[WALKED] / (steps * _LOCI_PER_STEP)
-        ceiling = np.int64(1 - heat * math.log(1 - uniform(search.random)))
+        ceiling = wide(1 - heat * math.log(1 - uniform(search.random)))
         change = _priced(table, move, node, ceiling, draw == 0)
         if change == REFUSED:
             continue
@@ -142,10 +142,10 @@ def anneal(table: Table, search: Search, sides: Array, steps: int, goal: int) ->
 
 def open_circles(table: Table) -> None:
     """Cut circles that were too long for a move to notice, where no leaf has one. Descent mends the ends."""
-    for node in np.flatnonzero(table.inner):
+    for node in np.flatnonzero(table.inner).tolist():
         row = table.mate[node]
         paths = trace_threads(row, np.empty(0, np.int32))
-        for thread in np.flatnonzero(row[paths.members[paths.first[:-1]]] >= 0):
+        for thread in np.flatnonzero(row[paths.members[paths.first[:-1]]] >= 0).tolist():
             steps = paths.of(thread)
             if not table.cyclic[steps >> 1].any():
                 agreeing = (table.mate[np.ix_(table.neighbours.of(node), steps)] == row[steps]).sum(axis=0)

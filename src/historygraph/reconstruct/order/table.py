@@ -16,7 +16,7 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies import Loci
 from historygraph.reconstruct.homologs import Homologs, node_genomes
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import inlined, kernel
+from historygraph.runtime.jit import inlined, kernel, wide
 
 # Entries other than a partner.
 CAPPED = -1  # a telomere, or an ancestor's unattached side that must be a junction
@@ -82,7 +82,7 @@ def trace(one: Array, other: Array, start: int, seen: Array, mark: int, limit: i
     seen[start] = mark
     sides, capped = 1, False
     for direction in range(2):
-        side, turn = np.int64(start), direction
+        side, turn = wide(start), direction
         while sides < limit:
             following = other[side] if turn else one[side]
             if following < 0:

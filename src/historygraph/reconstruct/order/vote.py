@@ -12,7 +12,7 @@ import numpy as np
 
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, kernel
+from historygraph.runtime.jit import helper, inlined, kernel, wide
 
 _CONTESTED = -4
 _DOUBTED = 0.35  # the weight of a vote for an adjacency that itself won only a tie
@@ -172,7 +172,7 @@ def _fit(table: Table, poll: _Poll, voter: Array, side: int) -> None:
 @helper
 def _lies_on(row: Array, start: int, side: int) -> bool:
     """Whether the thread that begins at `start` passes through the locus of `side`."""
-    step = np.int64(start)
+    step = wide(start)
     while step >= 0 and step >> 1 != side >> 1:
         step = row[step ^ 1]
     return bool(step >= 0)
