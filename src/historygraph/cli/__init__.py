@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import pkgutil
@@ -15,5 +16,9 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads only slow the start
+    gc.set_threshold(200_000)  # the imports make many objects, and no garbage
     signals.install()
-    hg(prog_name="hg")
+    try:
+        hg(prog_name="hg")
+    finally:
+        gc.freeze()  # spares the exit a walk over all of them

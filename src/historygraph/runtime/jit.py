@@ -17,8 +17,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
 from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
 
 from historygraph.runtime import compiling
 
@@ -51,6 +53,23 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
 
 
+@intrinsic
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [place.type, *[cgutils.int32_t] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [place.type], shape)
+        builder.call(function, [place, *map(cgutils.int32_t, (0, 3, 1))])  # to read, to keep, as data
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.int64), generate
+
+
+# Asks the processor for `array[index]`, which will soon be read. Any index is harmless.
+prefetch = cast(Callable[[Any, int], None], _prefetch)
+
+
 class _SharedCache(FunctionCache):
     """Numba's cache, for several runs at once and for a disk that is full.
 
@@ -59,8 +78,9 @@ class _SharedCache(FunctionCache):
     """
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Unlike Numba's, this does not first import the whole compiler, which takes half a second."""
         with self._turn(fcntl.LOCK_SH):
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, code: Any) -> None:
         with self._turn(fcntl.LOCK_EX):
