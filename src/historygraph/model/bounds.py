@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from operator import call
-from typing import Any
 
 import numpy as np
 
@@ -44,12 +40,9 @@ def bounds(graph: HistoryGraph, run: Run | None = None) -> Bounds:
 
 def bounds_and_modules(graph: HistoryGraph, run: Run) -> tuple[Bounds, Modules]:
     numbering = number_trees(graph.parent)
-    jobs: list[Callable[[], Any]] = [
-        partial(modules, graph, numbering),
-        partial(_substitution_bound, graph, numbering, run),
-    ]
-    # Side by side they finish sooner, but hold their scratch space at the same time.
-    found, substitution = [job() for job in jobs] if run.memory else run.map(call, jobs)
+    found, substitution = run.together(
+        lambda: modules(graph, numbering), lambda: _substitution_bound(graph, numbering, run)
+    )
     return Bounds(substitution, _rearrangement_bound(found)), found
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from historygraph.model.graph import MAX_VERTICES, NONE, HistoryGraph
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
 
 _PER_VERTEX = {"parent": 1, "partner": 2, "label": 1, "length": 1, "genome": 1}
@@ -18,8 +19,9 @@ _PER_VERTEX = {"parent": 1, "partner": 2, "label": 1, "length": 1, "genome": 1}
 class Draft:
     """`graph` is the current state. Its columns may be written to, until vertices are next added."""
 
-    def __init__(self, graph: HistoryGraph, room: int = 0):
+    def __init__(self, graph: HistoryGraph, room: int = 0, run: Run | None = None):
         self.graph = graph
+        self._run = run or Run(threads=1)
         self._columns: dict[str, Array] = {}
         self._reserve(len(graph) + room)
         self._show(len(graph))
@@ -71,11 +73,13 @@ class Draft:
 
     def _reserve(self, capacity: int) -> None:
         """Memory that is reserved but never written to does not become resident."""
-        for name, width in _PER_VERTEX.items():
-            old = getattr(self.graph, name)
-            self._columns[name] = np.empty(width * capacity, old.dtype)
-            self._columns[name][: len(old)] = old
-            release(old)
+        self._run.map_large(self._reserve_column, list(_PER_VERTEX), capacity)
+
+    def _reserve_column(self, capacity: int, name: str) -> None:
+        old = getattr(self.graph, name)
+        self._columns[name] = np.empty(_PER_VERTEX[name] * capacity, old.dtype)
+        self._columns[name][: len(old)] = old
+        release(old)
 
     def _show(self, count: int) -> None:
         self.update(**{name: self._columns[name][: width * count] for name, width in _PER_VERTEX.items()})

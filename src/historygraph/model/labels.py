@@ -9,13 +9,14 @@ import numpy as np
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.runtime.arrays import Array, Groups, offsets, ranges
-from historygraph.runtime.jit import helper, inlined, kernel, wide
+from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import CHUNK_BYTES, release
 
 WINDOW = 4096  # columns scanned at a time
 WHOLE = -1  # in place of a width: the labels of this branch-tree are compared whole
 ONCE = wide(1)
+AHEAD = 32  # members: those of a branch-tree lie far apart, so their columns are asked for early
 
 
 class LabelCounts(NamedTuple):
@@ -93,10 +94,22 @@ def _count_range(
 
 
 @inlined
+def _look_ahead(graph: Columns, members: Array, rank: Array, index: int) -> None:
+    if index + AHEAD < len(members):
+        far, near = members[index + AHEAD], members[index + AHEAD // 2]
+        prefetch(graph.parent, far)
+        prefetch(graph.label, far)
+        prefetch(graph.length, far)
+        prefetch(rank, graph.parent[near])
+        prefetch(graph.bases, graph.label[near])
+
+
+@inlined
 def gather(graph: Columns, trees: Groups, tree: int, rank: Array, family: Family) -> tuple[int, int]:
     """Fill `family`, with each vertex as its index in `trees.members`. Returns its rows and their width."""
     rows, width = 0, 0
     for index in range(trees.first[tree], trees.first[tree + 1]):
+        _look_ahead(graph, trees.members, rank, index)
         vertex = trees.members[index]
         above = NONE if graph.parent[vertex] < 0 else family.row[rank[graph.parent[vertex]]]
         if graph.label[vertex] >= 0:
@@ -165,17 +178,42 @@ def _count(
                 span = min(WINDOW, width - offset)
                 mark_variable(bases, family.start, rows, offset, span, varies)
                 for column in range(offset, offset + span):
-                    if varies[column - offset]:
+                    if not varies[column - offset]:
+                        times += CODE[bases[family.start[0] + column]] != UNKNOWN
+                        continue
+                    changes = _plain_changes(bases, family, rows, column, symbol)
+                    if changes >= 0:
+                        totals[1] += changes
+                        totals[2] += changes
+                    else:
                         for row in range(rows):
                             code = CODE[bases[family.start[row] + column]]
                             symbol[row] = NONE if code == UNKNOWN else code
                         _count_column(family, rows, scratch, ONCE, totals, excess)
-                    elif CODE[bases[family.start[0] + column]] != UNKNOWN:
-                        times += 1
             for row in range(rows):
                 symbol[row] = 0
         if times:
             _count_column(family, rows, scratch, times, totals, excess)
+
+
+@inlined
+def _plain_changes(bases: Array, family: Family, rows: int, column: int, symbol: Array) -> int:
+    """The changes in a column with one top row, no unknown base and no ambiguity; NONE for any other.
+
+    Nearly every column of an AVG is such, and this loop has no branch for the processor to guess.
+    """
+    if rows > 62:
+        return NONE
+    symbol[0] = codes = wide(CODE[bases[family.start[0] + column]])
+    changes = changed = crowded = 0
+    for row in range(np.uint64(1), np.uint64(rows)):
+        above = family.above[row]
+        symbol[row] = code = wide(CODE[bases[np.uint64(family.start[row] + column)]])
+        differs = wide(code != symbol[np.uint64(max(above, 0))])
+        bit = differs << (above & 63)
+        crowded |= (changed & bit) | (above < 0)
+        changed, changes, codes = changed | bit, changes + differs, codes | code
+    return NONE if crowded or codes >= UNKNOWN else changes
 
 
 @inlined

@@ -17,6 +17,7 @@ from historygraph.reconstruct.homologs import Homologs, node_genomes
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, Table, loose_sides, must_attach
 from historygraph.runtime.arrays import Array, group_by
 from historygraph.runtime.jit import kernel
+from historygraph.runtime.run import Run
 
 _NO_EVIDENCE = np.iinfo(np.int64).max
 
@@ -40,19 +41,21 @@ class _Row(NamedTuple):
 
 
 def add_ancestors(
-    graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci, table: Table, weights: Weights
+    graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci, table: Table, weights: Weights, run: Run
 ) -> Ancestors:
     """Extend the imported graph by every ancestor, still unlabeled."""
     rows, size = {}, len(graph)
     for node in np.flatnonzero(table.inner).tolist():
         rows[node] = _Row(size, np.flatnonzero(table.mate[node, ::2] != ABSENT).astype(np.int32))
         size += len(rows[node].loci)
-    draft = Draft(graph, room=2 * size - len(graph))
+    draft = Draft(graph, 2 * size - len(graph), run)
     draft.update(genomes=(*graph.genomes, *tree.ancestors), tree=tree)
     _add_vertices(draft, homologs, tree, loci, table, rows)
-    copies = _link_copies(draft, homologs, tree, loci, rows, weights)
-    gaps = _with_gaps(graph, loci, table, tree, rows)
-    draft.update(gaps=gaps, sequences=(*graph.sequences, *_name_threads(draft.graph, table, rows)))
+    copies, (gaps, named) = run.together(
+        lambda: _link_copies(draft, homologs, tree, loci, rows, weights),
+        lambda: (_with_gaps(graph, loci, table, tree, rows), _name_threads(draft.graph, table, rows)),
+    )
+    draft.update(gaps=gaps, sequences=(*graph.sequences, *named))
     locus = np.concatenate([row.loci for row in rows.values()])
     return Ancestors(draft, _add_stubs(draft, tree, table, rows), copies, locus)
 

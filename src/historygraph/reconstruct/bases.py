@@ -11,6 +11,7 @@ from historygraph.model.dna import CODE, LETTERS, UNKNOWN
 from historygraph.model.draft import Draft
 from historygraph.model.graph import NONE, Columns
 from historygraph.model.labels import (
+    AHEAD,
     WHOLE,
     WINDOW,
     Family,
@@ -22,14 +23,14 @@ from historygraph.model.labels import (
 )
 from historygraph.reconstruct.sankoff import ALL, BEST, DRAW, Column, solve_column
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import helper, inlined, kernel, wide
+from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.random import new_state
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
 
 _IUPAC = np.frombuffer(b"NACMGRSVTWYHKDBN", np.uint8).copy()  # by the bits of A, C, G and T
 _SLOTS = 1 << 16
-_WIDEST_CACHED = 256
+_CACHE_BYTES = 1 << 24
 _EXCESS = 128  # flags a row's letter when its change is not the first below its parent
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
@@ -67,23 +68,23 @@ class _Output(NamedTuple):
 
 class _Work(NamedTuple):
     fixed: Array  # the starts of the labels that are given
+    wanted: Array  # the other rows
     lengths: Array
     seen: Array
     varies: Array
     keys: Array  # per slot of the cache: the hash of a branch-tree's shape and a column's bases
     costs: Array
+    crowded: Array  # whether any of its letters is flagged
     letters: Array  # by slot and row
-    uncached: Array  # per row
 
 
 def label_vertices(draft: Draft, wanted: Array, branch: Array, ties: Ties, run: Run) -> Labeled:
     """Label the vertices flagged `wanted`, in the branch-trees that have labels."""
     graph = draft.graph
     graph.label[wanted] = pending = len(graph.bases)
-    trees = branch_trees(graph)
-    job = _Job(graph.columns, trees, ranks_of(trees), branch, graph.alleles, ties)
     spool = run.spool()
-    spool.append(graph.bases)
+    trees, _ = run.together(lambda: branch_trees(graph), lambda: spool.append(graph.bases))
+    job = _Job(graph.columns, trees, ranks_of(trees), branch, graph.alleles, ties)
     spans = tree_ranges(graph.length, trees)
     total, excess = 0, [np.empty(0, np.int32)]
     for span, (cost, output) in zip(spans, run.spread(_label_range, spans, job), strict=True):
@@ -111,17 +112,18 @@ def _label_range(job: _Job, span: tuple[int, int]) -> tuple[int, _Output]:
     part = Groups(first - first[0], job.trees.members[first[0] : first[-1]])
     size, count = int(np.diff(first).max()) + 1, len(part.members)
     family = Family.sized(size)
-    room, states = _measure(graph, part, job.rank, job.alleles, family)
+    room, states = _measure(graph, part, job.alleles)
     output = _Output(np.full(count, NONE, np.int64), np.zeros(count, np.bool_), np.empty(room, np.uint8))
     column = Column(
         family.above, np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size),
         np.empty((size, states), np.int64), np.zeros((size, states)), np.zeros((size, states)),
         np.array([0, 1, job.ties.bias, 1]) / (job.ties.bias + 2), new_state(job.ties.seed, span[0]),
     )  # fmt: skip
+    slots = min(_SLOTS, _CACHE_BYTES // size + 1)
+    fixed, wanted, lengths, seen = np.empty((4, size), np.int64)
     work = _Work(
-        np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64),
-        np.empty(WINDOW, np.uint8), np.zeros(_SLOTS, np.uint64), np.empty(_SLOTS, np.int64),
-        np.empty((_SLOTS, min(size, _WIDEST_CACHED)), np.uint8), np.empty(size, np.uint8),
+        fixed, wanted, lengths, seen, np.empty(WINDOW, np.uint8), np.zeros(slots, np.uint64),
+        np.empty(slots, np.int32), np.empty(slots, np.bool_), np.empty((slots, size), np.uint8),
     )  # fmt: skip
     cost = _label_trees(job._replace(trees=part), family, column, work, output)
     release(graph.bases)
@@ -129,18 +131,24 @@ def _label_range(job: _Job, span: tuple[int, int]) -> tuple[int, _Output]:
 
 
 @kernel
-def _measure(graph: Columns, trees: Groups, rank: Array, alleles: bool, family: Family) -> tuple[int, int]:
+def _measure(graph: Columns, trees: Groups, alleles: bool) -> tuple[int, int]:
     """The bases that the new labels take, and the most states that a column can have."""
     room, states = 0, 4
     for tree in range(len(trees.first) - 1):
-        rows, width = gather(graph, trees, tree, rank, family)
-        wanted = 0
-        for row in range(rows):
-            wanted += family.start[row] == len(graph.bases)
-        if alleles or width == WHOLE:
-            states = max(states, rows - wanted + 1)
-        elif wanted < rows:
-            room += wanted * width
+        given = wanted = longest = 0
+        shortest = 1 << 32
+        for index in range(trees.first[tree], trees.first[tree + 1]):
+            vertex, later = trees.members[index], trees.members[min(index + AHEAD, len(trees.members) - 1)]
+            prefetch(graph.label, later)
+            prefetch(graph.length, later)
+            if graph.label[vertex] >= 0:
+                wanted += graph.label[vertex] == len(graph.bases)
+                given += graph.label[vertex] != len(graph.bases)
+                shortest, longest = min(shortest, graph.length[vertex]), max(longest, graph.length[vertex])
+        if alleles or shortest < longest:
+            states = max(states, given + 1)
+        elif given:
+            room += wanted * longest
     return room, states
 
 
@@ -150,32 +158,45 @@ def _label_trees(job: _Job, family: Family, column: Column, work: _Work, output:
     total = used = 0
     for tree in range(len(trees.first) - 1):
         rows, width = gather(graph, trees, tree, job.rank, family)
-        given, shape = 0, np.uint64(rows)
+        given, shape = wide(0), np.uint64(rows)
         for row in range(rows):
+            prefetch(job.branch, trees.members[min(family.vertex[row] + AHEAD, len(trees.members) - 1)])
             genome = job.branch[trees.members[family.vertex[row]]]
+            is_given = family.start[row] < len(graph.bases)
             column.change[row] = job.ties.change[genome]
-            shape = _mixed(shape, (family.above[row] + 1 << 32) + genome + 1)
-            if family.start[row] < len(graph.bases):
-                work.fixed[given] = family.start[row]
-                work.lengths[given] = graph.length[trees.members[family.vertex[row]]]
-                given += 1
+            shape = _mixed(shape, (2 * (family.above[row] + 1) + is_given << 32) + genome + 1)
+            work.fixed[given], work.wanted[row - given] = family.start[row], row
+            given += is_given
         if given == 0 or given == rows:
             continue
         if job.alleles or width == WHOLE:
             total += _label_whole(job, family, rows, given, column, work, output)
             continue
-        for row in range(rows):
-            if family.start[row] == len(graph.bases):
-                output.start[family.vertex[row]] = used
-                for at in range(np.uint64(width)):
-                    output.text[np.uint64(used) + at] = _upper(graph.bases[np.uint64(work.fixed[0]) + at])
-                used += width
+        texts = output.text[used : used + (rows - given) * width]  # the new labels, one after the other
+        for index in range(rows - given):
+            output.start[family.vertex[work.wanted[index]]] = used + index * width
+            for at in range(np.uint64(width)):
+                texts[np.uint64(index * width) + at] = _upper(graph.bases[np.uint64(work.fixed[0]) + at])
+        used += len(texts)
         for offset in range(0, width, WINDOW):
             span = min(WINDOW, width - offset)
             mark_variable(graph.bases, work.fixed, given, offset, span, work.varies)
-            for at in range(span):
-                if work.varies[at]:
-                    total += _label_column(job, family, rows, shape, offset + at, column, work, output)
+            for at in range(offset, offset + span):
+                if not work.varies[at - offset]:
+                    continue
+                key = _column_key(graph.bases, work.fixed, given, at, shape)
+                if not key:
+                    continue
+                slot = wide((key >> np.uint64(32)) * np.uint64(len(work.keys)) >> np.uint64(32))
+                if work.keys[slot] != key or job.ties.rule == DRAW:
+                    work.keys[slot] = key
+                    _solve_into(slot, job, family, rows, at, column, work)
+                for index in range(rows - given):
+                    letter = work.letters[np.uint64(slot), np.uint64(work.wanted[np.uint64(index)])]
+                    texts[np.uint64(index * width + at)] = letter & (_EXCESS - 1)
+                for row in range(rows if work.crowded[slot] else 0):
+                    output.excess[family.vertex[row]] |= work.letters[slot, row] >= _EXCESS
+                total += work.costs[slot]
     return total
 
 
@@ -193,46 +214,33 @@ def _mixed(key: np.uint64, value: int) -> np.uint64:
 
 
 @inlined
-def _label_column(
-    job: _Job,
-    family: Family,
-    rows: int,
-    key: np.uint64,
-    at: int,
-    column: Column,
-    work: _Work,
-    output: _Output,
-) -> int:
-    """Solve one column, or look up one that had the same bases on a branch-tree of the same shape."""
-    bases, known, packed = job.graph.bases, False, 0
+def _column_key(bases: Array, starts: Array, given: int, at: int, shape: np.uint64) -> np.uint64:
+    """Equal for the same bases on branch-trees of the same shape. It is 0 if no base is known."""
+    key, unknown = shape, UNKNOWN
+    for first in range(0, given, 20):
+        packed = 0
+        for row in range(np.uint64(first), np.uint64(min(first + 20, given))):
+            code = CODE[bases[np.uint64(starts[row] + at)]]
+            packed, unknown = packed << 3 | code, unknown & code
+        key = _mixed(key, packed)
+    return np.uint64(0) if unknown else key | np.uint64(1)
+
+
+@helper
+def _solve_into(
+    slot: int, job: _Job, family: Family, rows: int, at: int, column: Column, work: _Work
+) -> None:
+    """Solve one column, and keep the result in a slot of the cache."""
+    bases, letters = job.graph.bases, work.letters[slot]
     for row in range(rows):
-        wanted = family.start[row] == len(bases)
-        code = UNKNOWN if wanted else CODE[bases[family.start[row] + at]]
+        code = UNKNOWN if family.start[row] == len(bases) else CODE[bases[family.start[row] + at]]
         column.observed[row] = NONE if code == UNKNOWN else code
-        known |= code != UNKNOWN
-        packed = packed << 3 | code
-        if row % 16 == 15 or row == rows - 1:
-            key, packed = _mixed(key, packed), 0
-    if not known:
-        return 0
-    slot = wide(key * _MIX >> np.uint64(48))
-    cached = rows <= work.letters.shape[1] and job.ties.rule != DRAW
-    letters = work.letters[slot] if cached else work.uncached
-    if cached and work.keys[slot] == key:
-        cost = work.costs[slot]
-    else:
-        cost = solve_column(column, rows, wide(4), job.ties.rule)
-        _flag_excess(column, rows, work.seen, letters)
-        for row in range(rows):
-            letters[row] |= _IUPAC[column.state[row]] if job.ties.rule == ALL else LETTERS[column.state[row]]
-        if cached:
-            work.keys[slot], work.costs[slot] = key, cost
+    work.costs[slot] = solve_column(column, rows, wide(4), job.ties.rule)
+    _flag_excess(column, rows, work.seen, letters)
+    work.crowded[slot] = False
     for row in range(rows):
-        if family.start[row] == len(bases):
-            output.text[output.start[family.vertex[row]] + at] = letters[row] & (_EXCESS - 1)
-        if letters[row] & _EXCESS:
-            output.excess[family.vertex[row]] = True
-    return cost
+        work.crowded[slot] |= letters[row] > 0
+        letters[row] |= _IUPAC[column.state[row]] if job.ties.rule == ALL else LETTERS[column.state[row]]
 
 
 @inlined
@@ -250,7 +258,10 @@ def _label_whole(
     job: _Job, family: Family, rows: int, given: int, column: Column, work: _Work, output: _Output
 ) -> int:
     """Each wanted vertex takes one of the given labels whole."""
-    pending = len(job.graph.bases)
+    pending, index = len(job.graph.bases), 0
+    for row in range(rows):
+        work.lengths[index] = job.graph.length[job.trees.members[family.vertex[row]]]
+        index += family.start[row] < pending
     states = number_alleles(job.graph.bases, work.fixed, work.lengths, given, column.state, work.seen)
     for row in range(rows - 1, -1, -1):
         given -= family.start[row] < pending
@@ -260,9 +271,9 @@ def _label_whole(
     if states == 4:  # four states would be taken for bases; a fifth that nothing has changes no result
         states += 1
     cost = solve_column(column, rows, states, wide(DRAW if job.ties.rule == DRAW else BEST))
-    _flag_excess(column, rows, work.seen, work.uncached)
+    _flag_excess(column, rows, work.seen, work.wanted)
     for row in range(rows):
-        output.excess[family.vertex[row]] = work.uncached[row] > 0
+        output.excess[family.vertex[row]] = work.wanted[row] > 0
         if family.start[row] == pending:
             output.start[family.vertex[row]] = -2 - work.lengths[column.state[row]]
     return cost

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
-from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.reconstruct.homologs import Homologs
 from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.jit import kernel
 from historygraph.runtime.spool import release
 
 _CELLS = 20_000_000  # genomes times columns, at most
@@ -22,13 +23,7 @@ def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
     """
     count = len(homologs.root)
     width, holders = np.zeros(count, np.int32), np.zeros(count, np.int32)
-    for genome in range(len(graph.genomes)):
-        vertices = _labeled(graph, homologs, genome)
-        trees = homologs.tree[vertices]
-        width[trees] = np.where(
-            holders[trees] > 0, np.minimum(width[trees], graph.length[vertices]), graph.length[vertices]
-        )
-        holders[trees] += 1
+    _shared_widths(graph.columns, homologs, width, holders, np.full(count, NONE, np.int32))
     width[holders < 2] = 0
     if width[~homologs.copied].any():
         width[homologs.copied] = 0
@@ -51,6 +46,17 @@ def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
             release(graph.bases)
         holder[tree] = NONE
     return codes
+
+
+@kernel
+def _shared_widths(graph: Columns, homologs: Homologs, width: Array, holders: Array, latest: Array) -> None:
+    """Per branch-tree: its shortest label, and the genomes that have one."""
+    for vertex in homologs.of_genome.members:
+        tree = homologs.tree[vertex]
+        if graph.label[vertex] >= 0:
+            width[tree] = min(width[tree], graph.length[vertex]) if holders[tree] else graph.length[vertex]
+            holders[tree] += latest[tree] != graph.genome[vertex]
+            latest[tree] = graph.genome[vertex]
 
 
 def _labeled(graph: HistoryGraph, homologs: Homologs, genome: int) -> Array:

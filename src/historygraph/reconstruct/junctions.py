@@ -51,6 +51,8 @@ def _join_origins(draft: Draft, copied: Array) -> int:
 
 
 def _add_points(draft: Draft, genome: Array, copied: Array) -> Array:
+    if not len(copied):
+        return genome
     graph = draft.graph
     broods = _find_broods(graph, genome, copied)
     if not (broods.size > 1).any():
@@ -74,7 +76,8 @@ def _find_broods(graph: HistoryGraph, genome: Array, copied: Array) -> _Broods:
     parents = graph.parent[copied]
     near[parents] = True
     for end in range(2):
-        near[np.append(graph.parent, NONE)[graph.partner[2 * copied + end] >> 1]] = True
+        beside = graph.partner[2 * copied + end]
+        near[graph.parent[beside[beside >= 0] >> 1]] = True
         near[graph.partner[2 * parents[parents >= 0] + end] >> 1] = True
     near[NONE] = False
     members = np.flatnonzero(near[graph.parent] & (genome >= 0))

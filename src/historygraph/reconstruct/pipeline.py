@@ -134,7 +134,7 @@ def _resident_bytes(graph: HistoryGraph, tree: Tree, loci: Loci) -> int:
 def place_ancestors(problem: Problem, orders: Orders, run: Run) -> Ancestors:
     with run.stage("building ancestors"):
         ancestors = add_ancestors(
-            problem.graph, problem.homologs, problem.tree, orders.loci, orders.table, problem.weights
+            problem.graph, problem.homologs, problem.tree, orders.loci, orders.table, problem.weights, run
         )
         release(*problem.graph.columns)
         return ancestors._replace(genome=add_duplication_points(*ancestors[:3]))

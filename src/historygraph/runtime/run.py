@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from historygraph.runtime.spool import Spool
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 def usable_cores() -> int:
@@ -84,6 +85,17 @@ class Run:
         if self.cluster is None:
             return self.map(function, tasks, *shared)
         return self.cluster.map(function, tasks, shared, self.memory)
+
+    def map_large(self, function: Callable[..., T], tasks: Sequence[Any], *shared: Any) -> list[T]:
+        """Like `map`, for tasks whose scratch space grows with the graph. Under a cap, they take turns."""
+        if self.memory or len(tasks) == 1:
+            return [function(*shared, task) for task in tasks]
+        return list(self.map(function, tasks, *shared))
+
+    def together(self, one: Callable[[], T], other: Callable[[], U]) -> tuple[T, U]:
+        """The results of two large, independent jobs."""
+        first, second = self.map_large(lambda job: job(), [one, other])
+        return first, second
 
     def map(self, function: Callable[..., T], tasks: Iterable[Any], *shared: Any) -> Iterator[T]:
         """Yield `function(*shared, task)` for each task, in order, working only a few tasks ahead."""

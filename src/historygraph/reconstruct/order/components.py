@@ -52,16 +52,21 @@ def _join(table: Table, kind: Array, sets: Array, component: Array) -> int:
     return count
 
 
-def component_costs(table: Table, components: Components) -> Array:
+def component_costs(table: Table, components: Components, run: Run) -> Array:
     """What the table spends on each component. A module that spans several counts for the first."""
-    costs = np.zeros(len(components.bound), np.int64)
-    _add_costs(table, components.of_side, np.zeros(len(components.of_side), np.int64), costs)
+    shares = np.array_split(np.arange(1, len(table.inner)), min(run.threads, 4))
+    return np.sum(run.map_large(_branch_costs, shares, table, components), axis=0)
+
+
+def _branch_costs(table: Table, components: Components, nodes: Array) -> Array:
+    costs = np.zeros(len(components.bound), np.int32)
+    _add_costs(table, nodes, components.of_side, np.zeros(len(components.of_side), np.int32), costs)
     return costs
 
 
 @kernel
-def _add_costs(table: Table, component: Array, seen: Array, costs: Array) -> None:
-    for node in range(1, len(table.inner)):
+def _add_costs(table: Table, nodes: Array, component: Array, seen: Array, costs: Array) -> None:
+    for node in nodes:
         row, above = table.mate[node], table.mate[table.neighbours.members[table.neighbours.first[node]]]
         for side in range(len(row)):
             if row[side] != above[side] and min(row[side], above[side]) >= CAPPED and seen[side] != node:

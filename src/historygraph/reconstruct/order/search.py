@@ -28,7 +28,7 @@ from historygraph.reconstruct.order.moves import (
 )
 from historygraph.reconstruct.order.table import FREE, Table
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.jit import helper, kernel, prefetch, wide
 from historygraph.runtime.random import new_state, uniform
 
 _LOCI_PER_STEP = 24  # walking this far in search of circles takes as long as an average step
@@ -65,7 +65,9 @@ def _priced(table: Table, move: Move, node: int, ceiling: int, spread: bool) -> 
 def descend(table: Table, search: Search, sides: Array, ties: bool) -> None:
     """Make each move at `sides` that lowers the price; with `ties`, also half of those that keep it."""
     move = search.move
-    for side in sides:
+    for place, side in enumerate(sides):
+        for node in range(len(table.inner)):
+            prefetch(table.mate[node], sides[min(place + 4, len(sides) - 1)])
         for node in search.ancestors:
             row = table.mate[node]
             for index in range(table.neighbours.first[node], table.neighbours.first[node + 1]):

@@ -22,6 +22,7 @@ _ANNEALING_STEPS = 24_000_000
 _SMALL_COST = 1000  # a history up to this many DCJs gets all the steps
 _STEPS_PER_CELL = 6000  # at most, in one cooling, for each side in each ancestor
 _LONGEST_COOLING = 4_000_000
+_SMALL_SIDES = 24
 _EXACT_EFFORT = 10
 _BATCH = 50_000  # sides between two looks at the clock
 
@@ -47,25 +48,27 @@ def choose_orders(
     table: Table, components: Components, lengths: Array, seed: int, budget: Budget, run: Run
 ) -> None:
     """Fill the ancestors' rows, and raise the components' bounds as far as can be proven."""
-    vote(table, lengths)
+    vote(table, lengths, run)
     search = new_search(table, new_move(table), seed)
-    _descend(table, search, components, _gaps(table, components) != 0, budget)
-    chosen = np.flatnonzero((_gaps(table, components) > 0) & ~components.copied)
+    _descend(table, search, components, _gaps(components, _costs(table, components, run)) != 0, budget)
+    costs = _costs(table, components, run)
+    chosen = np.flatnonzero((_gaps(components, costs) > 0) & ~components.copied)
     unsolved = solve_exactly(table, components, chosen, _EXACT_WORK * budget.effort, run)
     raise_by_tours(table, components, unsolved, run)
-    annealed = _anneal(table, search, components, budget)
+    annealed = _anneal(table, search, components, costs, budget)
     open_circles(table)
     _descend(table, search, components, annealed, budget)
     if budget.exact:
         table.cyclic[:] = True
-        _descend(table, search, components, _anneal(table, search, components, budget), budget)
+        annealed = _anneal(table, search, components, _costs(table, components, run), budget)
+        _descend(table, search, components, annealed, budget)
     set_caps(table)
 
 
 def vary_orders(table: Table, components: Components, seed: int) -> None:
     """Wander from a finished table among orders that cost no more."""
     search = new_search(table, new_move(table), seed)
-    sides = np.flatnonzero((component_costs(table, components) > 0)[components.of_side])
+    sides = np.flatnonzero((component_costs(table, components, Run(threads=1)) > 0)[components.of_side])
     random = np.random.default_rng(seed)
     for _ in range(4):
         descend(table, search, random.permutation(sides), True)
@@ -73,10 +76,13 @@ def vary_orders(table: Table, components: Components, seed: int) -> None:
     set_caps(table)
 
 
-def _gaps(table: Table, components: Components) -> Array:
-    """How far each component is above its bound. The table prices copies loosely, so theirs count as open."""
+def _costs(table: Table, components: Components, run: Run) -> Array:
     set_caps(table)
-    costs = component_costs(table, components)
+    return component_costs(table, components, run)
+
+
+def _gaps(components: Components, costs: Array) -> Array:
+    """How far each component is above its bound. The table prices copies loosely, so theirs count as open."""
     return np.where(
         components.copied & (costs > 0), np.maximum(costs - components.bound, 1), costs - components.bound
     )
@@ -102,12 +108,13 @@ def _descend(table: Table, search: Search, components: Components, chosen: Array
         search.changed[:] = False
 
 
-def _anneal(table: Table, search: Search, components: Components, budget: Budget) -> Array:
+def _anneal(table: Table, search: Search, components: Components, costs: Array, budget: Budget) -> Array:
     """Cool the open components, largest first, for a short while and then again and again for longer.
 
-    The more the whole history costs, the less one DCJ matters, and the fewer steps are spent.
+    The more the whole history costs, the less one DCJ matters, and the fewer steps are spent. A small
+    component is left alone once a full cooling has gained nothing.
     """
-    gaps, sizes = _gaps(table, components), np.diff(components.sides.first)
+    gaps, sizes = _gaps(components, costs), np.diff(components.sides.first)
     cells = sizes * len(search.ancestors)
     full = np.minimum(cells * np.minimum(_STEPS_PER_CELL, 4 * sizes**2 + 500), _LONGEST_COOLING)
     scale = np.clip(_SMALL_COST / max(int(components.bound.sum()), 1), 0.04, 1)
@@ -122,7 +129,8 @@ def _anneal(table: Table, search: Search, components: Components, budget: Budget
                 return annealed
             sides = components.sides.of(component)
             saved = anneal(table, search, sides, int(steps[component]), int(gaps[component]))
-            gaps[component] -= saved
+            settled = share == 1 and not saved and sizes[component] <= _SMALL_SIDES
+            gaps[component] -= gaps[component] if settled else saved
             annealed[component] |= saved > 0
             left -= steps[component]
     return annealed

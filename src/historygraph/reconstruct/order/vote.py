@@ -13,6 +13,7 @@ import numpy as np
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, inlined, kernel, wide
+from historygraph.runtime.run import Run
 
 _CONTESTED = -4
 _DOUBTED = 0.35  # the weight of a vote for an adjacency that itself won only a tie
@@ -35,24 +36,26 @@ class _Ballots(NamedTuple):
     score: Array
 
 
-def vote(table: Table, lengths: Array) -> None:
+def vote(table: Table, lengths: Array, run: Run) -> None:
     """Fill the ancestors' rows. Between equal votes the shorter branch wins, so changes go on long ones."""
-    nodes, sides = table.mate.shape
-    doubt = np.zeros((nodes, sides), np.bool_)
-    far, only, named = (np.empty(sides, np.int32) for _ in range(3))
-    ancestors = np.flatnonzero(table.inner).tolist()
-    for node, upward in [
-        *((node, True) for node in ancestors[:0:-1]),
-        *((node, False) for node in ancestors),
-    ]:
-        voters = table.neighbours.of(node)[upward:]
-        length = lengths[np.maximum(voters, node)]
-        weight = 1 - (0.2 * length / (1 + length) + 1e-9 * np.arange(len(voters))) / len(voters)
-        poll = _Poll(node, voters, weight, doubt, far, only, named)
-        room = len(voters) * sides
-        ballots = _Ballots(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
-        count = _count_votes(table, poll, ballots)
-        _elect(table, poll, ballots, np.argsort(-ballots.score[:count], kind="stable"))
+    doubt, depth = np.zeros(table.mate.shape, np.bool_), {0: 0}
+    levels: dict[int, list[int]] = {0: [0]}
+    for node in np.flatnonzero(table.inner)[1:].tolist():
+        depth[node] = depth[table.neighbours.of(node)[0]] + 1
+        levels.setdefault(depth[node], []).append(node)
+    for level in range(1 - len(levels), len(levels)):  # the nodes of one depth are no neighbours
+        run.map_large(_hold_poll, levels[abs(level)], table, lengths, doubt, level < 0)
+
+
+def _hold_poll(table: Table, lengths: Array, doubt: Array, upward: bool, node: int) -> None:
+    voters, sides = table.neighbours.of(node)[upward:], table.mate.shape[1]
+    length = lengths[np.maximum(voters, node)]
+    weight = 1 - (0.2 * length / (1 + length) + 1e-9 * np.arange(len(voters))) / len(voters)
+    poll = _Poll(node, voters, weight, doubt, *np.empty((3, sides), np.int32))
+    room = len(voters) * sides
+    ballots = _Ballots(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
+    count = _count_votes(table, poll, ballots)
+    _elect(table, poll, ballots, np.argsort(-ballots.score[:count], kind="stable"))
 
 
 @inlined
@@ -99,7 +102,7 @@ def _count_votes(table: Table, poll: _Poll, ballots: _Ballots) -> int:
             row[side] = CAPPED
         elif other >= 0 and only[other] == side:
             if side < other:
-                _join(table, poll, side, other)
+                _join(table, poll, wide(side), wide(other))
         elif other != FREE:
             capped = False
             for node in poll.voters:
@@ -140,7 +143,7 @@ def _elect(table: Table, poll: _Poll, ballots: _Ballots, ranking: Array) -> None
         unsure = (score - _UNOPPOSED if score > _UNOPPOSED else score) < 0.5
         if row[side] == FREE and other == CAPPED:
             row[side], doubt[side] = CAPPED, unsure
-        elif row[side] == FREE and row[other] == FREE and _join(table, poll, side, other):
+        elif row[side] == FREE and row[other] == FREE and _join(table, poll, wide(side), wide(other)):
             doubt[side] = doubt[other] = unsure
     for ballot in ranking:
         for turn in range(2):
@@ -161,7 +164,7 @@ def _fit(table: Table, poll: _Poll, voter: Array, side: int) -> None:
     while row[last] >= 0 and voter[row[last]] == ABSENT:
         last = row[last] ^ 1
     if row[last] == FREE:
-        _join(table, poll, side, last)
+        _join(table, poll, wide(side), wide(last))
     elif row[last] >= 0 and row[end] == FREE and _projected(voter, row, end) == row[last]:
         if _lies_on(row, side, wanted):
             return
