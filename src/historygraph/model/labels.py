@@ -8,10 +8,11 @@ import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
+from historygraph.model.visits import visits
 from historygraph.runtime.arrays import Array, Groups, offsets, ranges
 from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import CHUNK_BYTES, release
+from historygraph.runtime.spool import CHUNK_BYTES
 
 WINDOW = 4096  # columns scanned at a time
 WHOLE = -1  # in place of a width: the labels of this branch-tree are compared whole
@@ -70,7 +71,7 @@ def tree_ranges(length: Array, trees: Groups) -> list[tuple[int, int]]:
 
 
 def count_labels(graph: HistoryGraph, trees: Groups, run: Run) -> LabelCounts:
-    shared = (graph.columns, trees, ranks_of(trees), graph.alleles)
+    shared = (graph.columns, trees, ranks_of(trees), graph.alleles, bool(run.memory))
     parts = list(run.map(_count_range, tree_ranges(graph.length, trees), *shared))
     ambiguity, lower, upper = sum((totals for totals, _ in parts), np.zeros(3, np.int64)).tolist()
     excess = np.concatenate([np.empty(0, np.int32), *(vertices for _, vertices in parts)])
@@ -78,18 +79,16 @@ def count_labels(graph: HistoryGraph, trees: Groups, run: Run) -> LabelCounts:
 
 
 def _count_range(
-    graph: Columns, trees: Groups, rank: Array, alleles: bool, span: tuple[int, int]
+    graph: Columns, trees: Groups, rank: Array, alleles: bool, capped: bool, span: tuple[int, int]
 ) -> tuple[Array, Array]:
     first = trees.first[span[0] : span[1] + 1]
     members = trees.members[first[0] : first[-1]]
     size = int(np.diff(first).max()) + 5
     scratch = _Scratch(*(np.zeros(size, np.int64) for _ in _Scratch._fields))
     totals, excess = np.zeros(3, np.int64), np.zeros(len(members), np.bool_)
-    part = Groups(first - first[0], members)
-    _count(
-        graph, part, rank, alleles, Family.sized(size), scratch, np.empty(WINDOW, np.uint8), totals, excess
-    )
-    release(graph.bases)
+    family, varies = Family.sized(size), np.empty(WINDOW, np.uint8)
+    for part in visits(graph, Groups(first - first[0], members), capped):
+        _count(graph, part, rank, alleles, family, scratch, varies, totals, excess)
     return totals, members[excess]
 
 

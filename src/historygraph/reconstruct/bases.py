@@ -21,12 +21,12 @@ from historygraph.model.labels import (
     ranks_of,
     tree_ranges,
 )
+from historygraph.model.visits import visits
 from historygraph.reconstruct.sankoff import ALL, BEST, DRAW, Column, solve_column
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.random import new_state
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
 
 _IUPAC = np.frombuffer(b"NACMGRSVTWYHKDBN", np.uint8).copy()  # by the bits of A, C, G and T
 _SLOTS = 1 << 16
@@ -87,7 +87,9 @@ def label_vertices(draft: Draft, wanted: Array, branch: Array, ties: Ties, run: 
     job = _Job(graph.columns, trees, ranks_of(trees), branch, graph.alleles, ties)
     spans = tree_ranges(graph.length, trees)
     total, excess = 0, [np.empty(0, np.int32)]
-    for span, (cost, output) in zip(spans, run.spread(_label_range, spans, job), strict=True):
+    for span, (cost, output) in zip(
+        spans, run.spread(_label_range, spans, job, bool(run.memory)), strict=True
+    ):
         members = trees.members[trees.first[span[0]] : trees.first[span[1]]]
         _store_labels(graph.columns, members, output.start, pending, spool.append(output.text))
         total += cost
@@ -107,7 +109,7 @@ def _store_labels(graph: Columns, members: Array, start: Array, pending: int, of
             graph.label[vertex] = NONE if start[index] == NONE else offset + start[index]
 
 
-def _label_range(job: _Job, span: tuple[int, int]) -> tuple[int, _Output]:
+def _label_range(job: _Job, capped: bool, span: tuple[int, int]) -> tuple[int, _Output]:
     graph, first = job.graph, job.trees.first[span[0] : span[1] + 1]
     part = Groups(first - first[0], job.trees.members[first[0] : first[-1]])
     size, count = int(np.diff(first).max()) + 1, len(part.members)
@@ -125,8 +127,10 @@ def _label_range(job: _Job, span: tuple[int, int]) -> tuple[int, _Output]:
         fixed, wanted, lengths, seen, np.empty(WINDOW, np.uint8), np.zeros(slots, np.uint64),
         np.empty(slots, np.int32), np.empty(slots, np.bool_), np.empty((slots, size), np.uint8),
     )  # fmt: skip
-    cost = _label_trees(job._replace(trees=part), family, column, work, output)
-    release(graph.bases)
+    cost = used = 0
+    for some in visits(graph, part, capped):
+        more, used = _label_trees(job._replace(trees=some), family, column, work, output, used)
+        cost += more
     return cost, output
 
 
@@ -153,9 +157,11 @@ def _measure(graph: Columns, trees: Groups, alleles: bool) -> tuple[int, int]:
 
 
 @kernel
-def _label_trees(job: _Job, family: Family, column: Column, work: _Work, output: _Output) -> int:
-    graph, trees = job.graph, job.trees
-    total = used = 0
+def _label_trees(
+    job: _Job, family: Family, column: Column, work: _Work, output: _Output, used: int
+) -> tuple[int, int]:
+    """Returns the substitutions, and how much of the output's text is now `used`."""
+    graph, trees, total = job.graph, job.trees, 0
     for tree in range(len(trees.first) - 1):
         rows, width = gather(graph, trees, tree, job.rank, family)
         given, shape = wide(0), np.uint64(rows)
@@ -197,7 +203,7 @@ def _label_trees(job: _Job, family: Family, column: Column, work: _Work, output:
                 for row in range(rows if work.crowded[slot] else 0):
                     output.excess[family.vertex[row]] |= work.letters[slot, row] >= _EXCESS
                 total += work.costs[slot]
-    return total
+    return total, used
 
 
 @helper

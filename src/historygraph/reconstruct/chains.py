@@ -14,9 +14,9 @@ import numpy as np
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns
 from historygraph.model.result import Weights
+from historygraph.model.visits import visits
 from historygraph.runtime.arrays import Array, Groups, offsets
 from historygraph.runtime.jit import helper, kernel, wide
-from historygraph.runtime.spool import release
 
 _MOST_CANDIDATES = 128  # per vertex
 LOOKAHEAD = 16  # vertices passed over, on both threads together, to continue a chain
@@ -77,14 +77,14 @@ def find_chains(graph: Columns, steps: Steps, weights: Weights) -> Array:
     paths = _Paths(np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64))
     choice = np.full(len(steps.step), NONE, np.int32)
     steps.slot[steps.step >> 1] = np.arange(len(steps.step))
-    _viterbi(graph, steps, _MISMATCH * weights.substitution / weights.rearrangement, paths, choice)
+    prices = _MISMATCH * weights.substitution / weights.rearrangement * _mismatches(graph, steps)
+    _viterbi(graph, steps, prices, paths, choice)
     steps.slot[steps.step >> 1] = NONE
-    release(graph.bases)
     return choice
 
 
 @kernel
-def _viterbi(graph: Columns, steps: Steps, mismatch: float, paths: _Paths, choice: Array) -> None:
+def _viterbi(graph: Columns, steps: Steps, prices: Array, paths: _Paths, choice: Array) -> None:
     """`best` ends the cheapest path so far. A step that the path passes over keeps its own cheapest match."""
     first, candidates = steps.candidates
     best = wide(NONE)
@@ -102,11 +102,8 @@ def _viterbi(graph: Columns, steps: Steps, mismatch: float, paths: _Paths, choic
                     linked = paths.cost[earlier] + _INDEL * (passed > 0)
                     if candidates[earlier] == theirs >> 1 and linked < paths.cost[match]:
                         paths.cost[match], paths.before[match] = linked, earlier
-            price = (
-                mismatch * _mismatches(graph, step >> 1, wide(candidates[match])) if stop > start + 1 else 0.0
-            )
-            paths.cost[match] += price
-            fewest = min(fewest, price)
+            paths.cost[match] += prices[match]
+            fewest = min(fewest, prices[match])
         for match in range(start, stop):
             paths.cost[match] -= fewest
             if match == start or paths.cost[match] < paths.cost[best]:
@@ -136,17 +133,28 @@ def next_homologs(partner: Array, tree: Array, side: int, other: int) -> tuple[i
     return best
 
 
-@helper
-def _mismatches(graph: Columns, one: int, other: int) -> int:
-    if graph.label[one] < 0 or graph.label[other] < 0:
-        return 0
-    if graph.length[one] != graph.length[other]:
-        return 1
-    count = 0
-    for column in range(graph.length[one]):
-        mine, theirs = (
-            CODE[graph.bases[graph.label[one] + column]],
-            CODE[graph.bases[graph.label[other] + column]],
-        )
-        count += mine != theirs and mine != UNKNOWN and theirs != UNKNOWN
-    return count
+def _mismatches(graph: Columns, steps: Steps) -> Array:
+    """Per candidate, the bases in which it differs from its step; 0 where the step has no choice."""
+    choices = np.diff(steps.candidates.first)
+    open_matches = np.repeat(choices > 1, choices)
+    pairs = np.column_stack((np.repeat(steps.step >> 1, choices), steps.candidates.members))[open_matches]
+    counts, found = np.zeros(len(open_matches)), np.zeros(len(pairs))
+    for some in visits(graph, Groups(np.arange(0, pairs.size + 1, 2), pairs.ravel().astype(np.int32))):
+        _compare(graph, some, found)
+    counts[open_matches] = found
+    return counts
+
+
+@kernel
+def _compare(graph: Columns, pairs: Groups, counts: Array) -> None:
+    for index in pairs.first[:-1]:
+        one, other = pairs.members[index], pairs.members[index + 1]
+        if graph.label[one] < 0 or graph.label[other] < 0:
+            continue
+        if graph.length[one] != graph.length[other]:
+            counts[index >> 1] = 1
+            continue
+        for column in range(graph.length[one]):
+            mine = CODE[graph.bases[graph.label[one] + column]]
+            theirs = CODE[graph.bases[graph.label[other] + column]]
+            counts[index >> 1] += mine != theirs and mine != UNKNOWN and theirs != UNKNOWN

@@ -6,14 +6,13 @@ import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
+from historygraph.model.visits import visits
 from historygraph.reconstruct.homologs import Homologs
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.arrays import Array, Groups, offsets
 from historygraph.runtime.jit import kernel
-from historygraph.runtime.spool import release
 
 _CELLS = 20_000_000  # genomes times columns, at most
 _CLUMP = 16  # neighbouring columns taken together, since each place read costs a page
-_BATCH = 16384  # bases read before their pages are given back
 
 
 def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
@@ -40,10 +39,9 @@ def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
         vertices = _labeled(graph, homologs, genome)
         holder[homologs.tree[vertices]] = vertices
         held = np.flatnonzero(holder[tree] >= 0)
-        for start in range(0, len(held), _BATCH):
-            batch = held[start : start + _BATCH]
-            codes[genome, batch] = CODE[graph.bases[graph.label[holder[tree[batch]]] + column[batch]]]
-            release(graph.bases)
+        for first, members in visits(graph.columns, Groups(np.arange(len(held) + 1), holder[tree[held]])):
+            batch = slice(first[0], first[-1])
+            codes[genome, held[batch]] = CODE[graph.bases[graph.label[members[batch]] + column[held[batch]]]]
         holder[tree] = NONE
     return codes
 

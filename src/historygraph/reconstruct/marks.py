@@ -13,9 +13,9 @@ import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns
+from historygraph.model.visits import visits
 from historygraph.runtime.arrays import Array, Groups, offsets
 from historygraph.runtime.jit import kernel, wide
-from historygraph.runtime.spool import release
 
 
 class Marks(NamedTuple):
@@ -31,10 +31,11 @@ def mark_bases(graph: Columns, copies: Groups, say: Array) -> Marks:
     length = np.where(graph.label[copies.members] >= 0, graph.length[copies.members], 0).astype(np.int32)
     tally = np.zeros((int(length.max()), UNKNOWN + 1))
     marks = Marks(np.zeros(len(length) + 1, np.int64), np.zeros_like(length), np.empty(0, np.int32))
-    _mark(graph, copies, length, say, tally, marks)
+    for some in visits(graph, copies):
+        _mark(graph, some, length, say, tally, marks)
     marks = Marks(offsets(marks.size), np.zeros_like(length), np.empty(marks.size.sum(), np.int32))
-    _mark(graph, copies, length, say, tally, marks)
-    release(graph.bases)
+    for some in visits(graph, copies):
+        _mark(graph, some, length, say, tally, marks)
     return marks
 
 

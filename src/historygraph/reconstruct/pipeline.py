@@ -13,6 +13,7 @@ from historygraph.model.lifting import Modules
 from historygraph.model.result import Cost, Reconstruction, Weights
 from historygraph.model.summary import has_ancestors
 from historygraph.model.tree import Tree
+from historygraph.model.visits import BLOCK_BITS, BLOCKS
 from historygraph.reconstruct.ancestors import Ancestors, add_ancestors
 from historygraph.reconstruct.bases import Ties
 from historygraph.reconstruct.certificate import Proof, certify
@@ -124,10 +125,13 @@ def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders
 
 
 def _resident_bytes(graph: HistoryGraph, tree: Tree, loci: Loci) -> int:
-    """The peak of the stages to come. Sequence is read in chunks, so it does not count."""
+    """The peak of the stages to come. Sequence counts only as far as two threads have it mapped."""
     vertices = len(graph) * len(tree) // len(graph.genomes)  # with ancestors as large as the leaves
-    return _FIXED_BYTES + max(
-        _BYTES_PER_VERTEX * vertices, _BYTES_PER_CELL * len(tree) * len(loci.tree) + 28 * vertices
+    mapped = min(len(graph.bases), 2 * BLOCKS << BLOCK_BITS)
+    return (
+        _FIXED_BYTES
+        + mapped
+        + max(_BYTES_PER_VERTEX * vertices, _BYTES_PER_CELL * len(tree) * len(loci.tree) + 28 * vertices)
     )
 
 

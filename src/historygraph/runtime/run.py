@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 U = TypeVar("U")
 
+_BYTES_PER_THREAD = 256 << 20  # a chunk of sequence, its result, and the pages that it maps
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -67,7 +69,10 @@ class Run:
         return Spool(self.scratch)
 
     def require_memory(self, size: int, purpose: str) -> None:
-        """Refuse now if `size` resident bytes exceed the cap, or this machine's memory."""
+        """Refuse now if `size` resident bytes exceed the cap, or this machine's memory.
+
+        `size` allows for two threads. Of any further ones, only those that fit are kept.
+        """
         limit = self.memory or os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         if size > limit:
             source = "--memory allows" if self.memory else "this machine has"
@@ -75,6 +80,7 @@ class Run:
                 f"{purpose} needs about {size / 2**20:,.0f} MiB of memory, and {source} "
                 f"{limit / 2**20:,.0f} MiB. Allow more, or split the input by chromosome."
             )
+        self.threads = min(self.threads, 2 + (limit - size) // _BYTES_PER_THREAD)
 
     def spread(self, function: Callable[..., T], tasks: Iterable[Any], *shared: Any) -> Iterator[T]:
         """Like `map`, but on the cluster if there is one.

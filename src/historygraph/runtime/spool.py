@@ -35,6 +35,10 @@ def _mapping(array: Any) -> _Mapping | None:
     return owner if isinstance(owner, _Mapping) else None
 
 
+def is_mapped(array: np.ndarray) -> bool:
+    return _mapping(array) is not None
+
+
 def mapped_file(array: np.ndarray) -> Path | None:
     """The file that `array` shows in full, if there is one."""
     mapping = _mapping(array)
