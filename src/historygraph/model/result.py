@@ -23,6 +23,9 @@ class Weights(NamedTuple):
         return self.substitution * cost.substitutions + self.rearrangement * cost.rearrangements
 
 
+EQUAL_WEIGHTS = Weights()
+
+
 @dataclass(frozen=True)
 class Reconstruction:
     """An AVG that extends the imported graph, with its cost and what is proven about it."""

@@ -10,7 +10,7 @@ import numpy as np
 from historygraph.model.bounds import bounds, bounds_and_modules
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.lifting import Modules
-from historygraph.model.result import Cost, Reconstruction, Weights
+from historygraph.model.result import EQUAL_WEIGHTS, Cost, Reconstruction, Weights
 from historygraph.model.summary import has_ancestors
 from historygraph.model.tree import Tree
 from historygraph.model.visits import BLOCK_BITS, BLOCKS
@@ -66,7 +66,7 @@ def reconstruct_ancestors(
     *,
     tree: Tree | None = None,
     outgroup: Sequence[str] = (),
-    weights: Weights = Weights(),  # noqa: B008
+    weights: Weights = EQUAL_WEIGHTS,
     seed: int = 0,
     effort: float = 1.0,
     exact: bool = False,

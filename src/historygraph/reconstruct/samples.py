@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import NONE, Columns, HistoryGraph
-from historygraph.model.result import Reconstruction, Weights
+from historygraph.model.result import EQUAL_WEIGHTS, Reconstruction, Weights
 from historygraph.model.summary import has_ancestors
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.events import list_events
@@ -48,7 +48,7 @@ class Sampler:
 
     def __init__(
         self, graph: HistoryGraph, *, tree: Tree | None = None, outgroup: Sequence[str] = (),
-        weights: Weights = Weights(), seed: int = 0, effort: float = 1.0,  # noqa: B008
+        weights: Weights = EQUAL_WEIGHTS, seed: int = 0, effort: float = 1.0,
         time_limit: float | None = None, run: Run | None = None,
     ):  # fmt: skip
         if has_ancestors(graph) or not is_stars(graph):

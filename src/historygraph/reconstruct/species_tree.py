@@ -33,6 +33,7 @@ def settle_tree(
     """The tree to use, with a length on every branch."""
     if tree is None:
         tree = infer_tree(graph, homologs)
+        tree = Tree(tree.names, tree.parent, tuple(length and _rounded(length) for length in tree.lengths))
         rooting = "on the outgroup" if outgroup else "at the midpoint (--outgroup chooses the root)"
         run.notice(
             f"no tree was given, so one was inferred and rooted {rooting}. `hg export-tree` prints it."
@@ -107,8 +108,12 @@ def _estimate(tree: Tree, genomes: list[int], codes: Array) -> tuple[list[float]
         best = cost == cost.min(axis=(0, 1))
         share = (best / best.sum(axis=(0, 1))).sum(axis=2)
         transitions, changes = transitions + share[_TRANSITION].sum(), changes + share[_CHANGE].sum()
-        lengths.append(float(f"{share[_CHANGE].sum() * scale:.4g}") if scale else 1.0)
+        lengths.append(_rounded(share[_CHANGE].sum() * scale) if scale else 1.0)
     return lengths, float(2 * transitions / (changes - transitions))
+
+
+def _rounded(length: float) -> float:
+    return float(f"{length:.4g}")
 
 
 def _across_branch(cost: Array) -> Array:

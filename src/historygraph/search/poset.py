@@ -12,11 +12,11 @@ from historygraph.model.alphabet import alphabets
 from historygraph.model.elements import Anatomy, Fix
 from historygraph.model.fix import extends
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.result import Cost
+from historygraph.model.result import EQUAL_WEIGHTS, Cost
 from historygraph.model.sketch import Sketch
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.search.moves import KINDS, Every, attach
-from historygraph.search.solve import EQUAL_WEIGHTS, lower_cost, require_small
+from historygraph.search.solve import lower_cost, require_small
 
 CostFunction = Callable[[Cost], float]  # must rise with each of the two counts
 

@@ -10,13 +10,13 @@ from historygraph.model.bounds import bounds
 from historygraph.model.close import extend_to_avg
 from historygraph.model.elements import Anatomy
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.result import Cost, Reconstruction
+from historygraph.model.result import EQUAL_WEIGHTS, Cost, Reconstruction
 from historygraph.model.sketch import Sketch
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.search.budget import Budget
 from historygraph.search.moves import KINDS, Random, attach
 from historygraph.search.poset import CostFunction
-from historygraph.search.solve import EQUAL_WEIGHTS, lower_cost, require_small
+from historygraph.search.solve import lower_cost, require_small
 
 MAX_VERTICES = 500
 RESTARTS = 10  # under one bound, before a looser one is tried

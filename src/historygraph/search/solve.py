@@ -7,7 +7,7 @@ import math
 from historygraph.model.bounds import bounds
 from historygraph.model.close import extend_to_avg
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.result import Cost, Reconstruction, Weights
+from historygraph.model.result import EQUAL_WEIGHTS, Cost, Reconstruction, Weights
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.search.assemble import assemble
@@ -16,7 +16,6 @@ from historygraph.search.exact import Proof
 from historygraph.search.lineages import Problem, replay
 from historygraph.search.local import TOLERANCE, LocalSearch, Solution
 
-EQUAL_WEIGHTS = Weights()
 MAX_VERTICES = 50_000
 MAX_BASES = 50_000_000
 MAX_PROOF_VERTICES = 3_000  # above this, branch and bound would only use up time and memory

@@ -138,5 +138,9 @@ def _report(result: Reconstruction, run: Run, as_json: bool, err: bool) -> None:
     if components and not result.optimal:
         verdict += f" {components['optimal']:,} of {components['count']:,} components are."
     click.echo(verdict, err=err)
+    titles = ["ancestor", "epoch", "length", "threads", "N50"]
+    if any(ancestor.unknown for ancestor in ancestors):
+        titles.append("in gaps")
+        rows = [[*row, ancestor.unknown] for row, ancestor in zip(rows, ancestors, strict=True)]
     if rows:
-        print_table(["ancestor", "epoch", "length", "threads", "N50"], rows, err=err)
+        print_table(titles, rows, err=err)
