@@ -1,5 +1,5 @@
 import random
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -13,8 +13,10 @@ from twins.segmentation import Row, random_blocks, shuffled
 
 from historygraph.formats.fasta import fasta_records
 from historygraph.model import labels
+from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import bounds
 from historygraph.model.invariants import validate, validate_extension
+from historygraph.reconstruct.events import list_events, list_substitutions
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.reconstruct.tied_bases import with_tied_bases
 from historygraph.runtime.run import Run
@@ -135,3 +137,27 @@ def test_a_time_limit_still_gives_an_avg(imported):
     graph, run = imported(simulate_genomes(Evolution(length=20_000, duplications=2), 2)), Run()
     assert bounds(reconstruct_ancestors(graph, time_limit=1e-9, run=run).graph).ambiguity == 0
     assert "time limit" in run.notices[-1]
+
+
+def with_odd_labels(graph, rng):
+    """As a history GFA may have them: some are missing, and some shorter than their homologs'."""
+    label, length = graph.label.copy(), graph.length.copy()
+    for vertex in range(len(graph)):
+        draw = rng.random()
+        if draw < 0.2:
+            label[vertex], length[vertex] = -1, rng.choice([0, length[vertex], 7])
+        elif draw < 0.25:
+            length[vertex] = rng.randint(0, length[vertex])
+    return replace(graph, label=label, length=length)
+
+
+@settings(max_examples=100)
+@given(seeds, st.sampled_from(TREES))
+def test_labels_may_be_missing_or_of_unequal_length(imported, seed, tree):
+    rng = random.Random(seed)
+    graph = with_odd_labels(imported(write_maf(tangled_blocks(rng)), tree), rng)
+    result = reconstruct_ancestors(graph, effort=0.02)
+    validate_reconstruction(result, graph)
+    assert result.lower_bound.substitutions == result.cost.substitutions
+    assert sum(list_events(result.graph).cost) == result.cost.rearrangements
+    assert len(list_substitutions(result.graph).genome) == result.cost.substitutions

@@ -4,27 +4,48 @@ from __future__ import annotations
 
 import numpy as np
 
+from historygraph.model.branch_trees import number_trees
 from historygraph.model.close import close_adjacencies
 from historygraph.model.close_labels import close_labels
 from historygraph.model.draft import Draft
-from historygraph.model.graph import HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.reconstruct.bases import Labeled, Ties, label_vertices
 from historygraph.reconstruct.homologs import find_homologs
 from historygraph.reconstruct.junctions import add_duplication_points
 from historygraph.runtime.arrays import Array
+from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 
 
 def add_bases(draft: Draft, imported: int, branch: Array, ties: Ties, run: Run) -> Labeled:
     """Label the vertices after the first `imported`, and any star's root that still has several children."""
     graph = draft.graph
-    wanted = graph.length > 0
-    wanted[:imported] = False
     roots = np.flatnonzero((graph.parent[:imported] < 0) & (graph.label[:imported] < 0))
     children = np.zeros(len(graph) + 1, np.int32)
     np.add.at(children, graph.parent, np.int32(1))
-    wanted[roots[children[roots] > 1]] = True
+    wanted = np.zeros(len(graph), np.bool_)
+    wanted[imported:] = wanted[roots[children[roots] > 1]] = True
+    del children
+    _fit_lengths(graph, wanted)
     return label_vertices(draft, wanted, branch, ties, run)
+
+
+def _fit_lengths(graph: HistoryGraph, wanted: Array) -> None:
+    """A new vertex has the length of some homolog. If homologs differ in length, it needs a label's."""
+    if _lengths_differ(graph.parent, graph.length):
+        tree, _, count = number_trees(graph.parent)
+        longest = np.full(count, NONE, np.int32)
+        np.maximum.at(longest, tree, np.where(graph.label >= 0, graph.length, np.int32(NONE)))
+        fitted = wanted & (longest[tree] >= 0)
+        graph.length[fitted] = longest[tree[fitted]]
+
+
+@kernel
+def _lengths_differ(parent: Array, length: Array) -> bool:
+    for vertex in range(len(parent)):
+        if parent[vertex] >= 0 and length[parent[vertex]] != length[vertex]:
+            return True
+    return False
 
 
 def add_bridges(draft: Draft, branch: Array, excess: Array) -> None:
