@@ -76,11 +76,11 @@ def median(trial, repeats):
 
 
 def _run_job(store, commands):
-    """An import into a fresh store and, if there is a second command, a reconstruction."""
+    """Commands on a fresh store. The first has the import's stages, and any second the reconstruction's."""
     shutil.rmtree(store, ignore_errors=True)
     processes = {command[0]: measure(*HG, *command, "-g", store) for command in commands}
     timings = (made["timings"] for made in Store(store).provenance().values())
-    return Job(processes, dict(zip(processes, timings, strict=True)), store)
+    return Job(processes, dict(zip(processes, timings, strict=False)), store)
 
 
 def warm_job(store, commands):

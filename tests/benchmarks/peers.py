@@ -42,6 +42,8 @@ from historygraph.version import __version__
 
 ROOT = Path(__file__).resolve().parents[2]
 PRIMATE_TREE = "(((Hsap,Ptro),Ggor),Ppyg);"
+MAMMALS = "(((mm9,rn4),canFam2),(rheMac2,(hg18,panTro2)));"
+GRAPHS = ("odgi_DRB1-3123", "odgi_chr6.C4", "vg_micb-kir3dl1")
 REAL = {"primate": (16, 600), "fungal": (14.5, 2500)}  # prequel 1.9.5 in bx-python passes; our megabytes
 USAGE = ["Wall time", "Peak memory"]
 
@@ -120,9 +122,7 @@ class Bench:
 
     def gfa(self):
         """Loading chr6.C4, beside gfapy."""
-        path = self.options.gfa
-        if not path.exists():
-            raise Failure(f"there is no {path}. Name odgi's test/chr6.C4.gfa with --gfa.")
+        path = self._public("gfa/odgi_chr6.C4.gfa")
         command = warm_job(self.folder / "store", [["import-gfa", path, "--threads", self.options.threads]])
         loads = {library: programs.load_gfa(library, path) for library in ("historygraph", "gfapy")}
         ours, theirs = (float(process.output) for process in loads.values())
@@ -132,6 +132,22 @@ class Bench:
         ]
         print_table(path.name, ["Program", *USAGE, "Loading alone"], rows)
         self.targets.at_least("faster than gfapy, start-up aside", theirs / ours, 50, "times")
+
+    def small(self):
+        """Marker orders and pangenome graphs, each imported and reconstructed by one command."""
+        mammals = [self._public("order/mammals6.txt"), "--complete", "--tree", self._saved("m.nwk", MAMMALS)]
+        bells = [self._public("order/campanulaceae.txt"), "--tree", self._public("order/campanulaceae.nwk")]
+        runs = {f"Campanulaceae, seed {seed}": ([*bells, "--seed", seed], 5) for seed in range(10)}
+        runs["mammals6"] = mammals, 30
+        runs |= {name: ([self._public(f"gfa/{name}.gfa")], 10) for name in GRAPHS}
+        found = {}
+        for name, (arguments, seconds) in runs.items():
+            job = warm_job(self.folder / "store", [["reconstruct", *arguments, "--json"]])
+            found[name] = job
+            self.targets.at_most(f"{name}: time", job.seconds, seconds, "s")
+        bells = [_summary(job)["rearrangements"] for name, job in found.items() if "seed" in name]
+        self.targets.at_most("Campanulaceae: the dearest", max(bells), 59, "DCJs")
+        _print_costs(found)
 
     def big_gfa(self):
         """Importing a simulated graph with 50 million path steps."""
@@ -211,6 +227,12 @@ class Bench:
         )
         return inputs.simulated_maf(self.options.cache, **options | scaled)
 
+    def _public(self, name):
+        path = self.options.public / name
+        if not path.exists():
+            raise Failure(f"there is no {path}. Name the folder of the tests' public data with --public.")
+        return path
+
     def _saved(self, name, text):
         (self.folder / name).write_text(text + "\n")
         return self.folder / name
@@ -233,12 +255,31 @@ def _print_jobs(title, runs):
     print_table(title, ["Input", "File", "Imported vertices", *USAGE], rows)
 
 
+def _summary(job):
+    return json.loads(job.processes["reconstruct"].output)
+
+
 def _print_costs(jobs):
     rows, kinds = [], ("substitutions", "rearrangements")
     for name, job in jobs.items():
-        found = json.loads(job.processes["reconstruct"].output)
-        rows.append([name, *(f"{each[kind]:,}" for kind in kinds for each in (found, found["lower_bound"]))])
-    print_table("What that time bought", ["Input", "Substitutions", "Bound", "Rearrangements", "Bound"], rows)
+        found = _summary(job)
+        costs = (f"{each[kind]:,}" for kind in kinds for each in (found, found["lower_bound"]))
+        proven = "{optimal:,} of {count:,}".format(**found["components"])
+        ancestors = ([row[key] for row in found["ancestors"]] for key in ("threads", "n50"))
+        rows.append(
+            [name, *costs, f"{found['gap']:.2%}", proven, *(f"{min(a):,} to {max(a):,}" for a in ancestors)]
+        )
+    header = [
+        "Substitutions",
+        "Bound",
+        "Rearrangements",
+        "Bound",
+        "Gap",
+        "Proven components",
+        "Threads",
+        "N50",
+    ]
+    print_table("What that time bought", ["Input", *header], rows)
 
 
 SETS = {name.replace("_", "-"): method for name, method in vars(Bench).items() if not name.startswith("_")}
@@ -250,10 +291,10 @@ def parse_arguments():
         description=__doc__, epilog=f"sets:\n{sets}", formatter_class=argparse.RawDescriptionHelpFormatter
     )
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "historygraph-benchmarks")
-    c4 = ROOT.parent / "shared" / "data" / "gfa" / "odgi_chr6.C4.gfa"
+    public = ROOT.parent / "shared" / "data"
     parser.add_argument("sets", nargs="*", metavar="SET", default=list(SETS))
     parser.add_argument("--data", type=Path, help="a folder with primate.maf and fungal.maf, not to download")
-    parser.add_argument("--gfa", type=Path, default=c4, help="the graph for the set gfa")
+    parser.add_argument("--public", type=Path, default=public, help="the files for the sets gfa and small")
     parser.add_argument(
         "--cache", type=Path, default=cache, help="for inputs and scratch: up to 25 GB at a time"
     )

@@ -21,7 +21,7 @@ from historygraph.runtime.jit import helper, kernel, wide
 
 # The weight of a translocation is 1. Moving a segment weighs `scale / length`, which takes every order
 # of magnitude of length to be as likely as another, and `scale` is this share of the genome.
-_SCALE = 1 / 10
+_SCALE = 1 / 15
 _IMPLAUSIBLE = 1e-3  # of anything else, such as cutting out a circle
 _EXACT_WORK = 1 << 21  # subsets times sides
 _INVERSION, _TRANSLOCATION, _TRANSPOSITION, _COMPLEX = (
