@@ -100,8 +100,8 @@ def _common_ancestors(tree: Tree, low: Array, high: Array) -> Array:
 def _raise_origins(graph: HistoryGraph, copies: Array, tree: Tree, leaf: Array, loci: Loci) -> None:
     """A piece of a copy that some lineages lost is as old as the rest of that copy.
 
-    A locus inherits its neighbour's age if their two branch-trees were adjacent that long ago, neither
-    had another neighbour before, and no other locus has as good a claim to stand there.
+    A locus inherits its neighbour's age if their two branch-trees were adjacent that long ago, its own
+    had no other neighbour before, and no other locus has as good a claim to stand there.
     """
     sides = np.concatenate((2 * copies, 2 * copies + 1))
     sides = sides[graph.partner[sides] >= 0]
@@ -114,7 +114,7 @@ def _raise_origins(graph: HistoryGraph, copies: Array, tree: Tree, leaf: Array, 
     oldest = np.full(2 * len(loci.tree), len(tree), np.int32)
     np.minimum.at(oldest, kinds, depth[:, None])
     edges = np.unique(pairs[:, 0] << 32 | pairs[:, 1], return_index=True)[1]
-    edges = edges[(oldest[kinds[edges]] == depth[edges, None]).all(axis=1)]
+    edges = edges[oldest[kinds[edges, 1]] == depth[edges]]
     most = np.zeros(2 * len(loci.tree), np.int64)
     np.maximum.at(most, pairs[edges, 0], holders[edges])
     edges = edges[holders[edges] == most[pairs[edges, 0]]]
