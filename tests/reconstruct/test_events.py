@@ -80,7 +80,13 @@ def test_one_event_has_its_kind_cost_and_coordinates(parent, child, expected):
         ("ABCDE", "AdCbE", ["inversion", "inversion"]),
         ("ABCDE", "ABCDBDE", ["deletion", "tandem_duplication"]),
         # B and G come together by a translocation, and are then inverted: two chromosomes in the parent.
-        ("ZYXWVUTSABCD EFGHIJKLMNOP", "ZYXWVUTSAgbHIJKLMNOP EFCD", ["inversion", "translocation"]),
+        (
+            "0123456789STUVABCD EFGHIJKLMNOPQR",
+            "0123456789STUVAgbHIJKLMNOPQR EFCD",
+            ["inversion", "translocation"],
+        ),
+        # Two translocations give the same. They are preferred where B and G are much of the genome.
+        ("STUVABCD EFGHIJ", "STUVAgbHIJ EFCD", ["translocation", "translocation"]),
     ],
 )
 def test_events_that_meet(parent, child, expected):
