@@ -131,8 +131,10 @@ def test_overlaps_invalid_rows_and_private_markers_are_reported(hg):
         (BLOCKS.replace("500-600", f"0-{2**31}"), 2, "must end"),
         (BLOCKS.replace("500-600", f"{2**41}-{2**41 + 1}"), 2, "limited to"),
         (BLOCKS.replace(">y", ">-y"), 5, "cannot name a block"),
+        (BLOCKS.replace(">y", ">3)"), 5, "cannot name a block"),
+        (BLOCKS.replace(">y", ">#3"), 5, "cannot name a block"),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_bad_input_is_named_with_its_line(tmp_path, content, line, cause):
     (tmp_path / "in.txt").write_text(content)

@@ -113,12 +113,7 @@ def _from_blocks(records: list[_Record], path: str, skip_invalid: bool, run: Run
     copies: dict[str, list[Marker]] = defaultdict(list)
     skipped = []
     for name, line, body in records:
-        if (
-            not _MARKER.fullmatch(name)
-            or name[0] in _SIGNS
-            or name[-1] in "$|;@"
-            or not _WORD.fullmatch(name)
-        ):
+        if not _is_marker_name(name):
             raise InputError(f"{excerpt(name)} cannot name a block. Use a number or one word.", path, line)
         for row in body:
             try:
@@ -134,6 +129,12 @@ def _from_blocks(records: list[_Record], path: str, skip_invalid: bool, run: Run
     if skipped:
         run.notice(f"{path}: {len(skipped):,} invalid rows were dropped, the first on line {skipped[0]}.")
     return [Chromosome(name, None, sorted(markers)) for name, markers in copies.items()]
+
+
+def _is_marker_name(name: str) -> bool:
+    """Whether GRIMM would read this word back as one forward marker, and nothing more."""
+    found = _WORD.fullmatch(name) and _MARKER.fullmatch(name)
+    return bool(found and not found[2] and name[0] not in _SIGNS and not _COMMENT.search(name))
 
 
 def _block_row(block: str, line: Line, path: str) -> tuple[str, Marker]:
