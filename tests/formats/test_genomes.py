@@ -1,7 +1,5 @@
 import pytest
 
-from historygraph.formats.alignment import Source
-from historygraph.formats.names import genomes_of
 from historygraph.formats.newick import format_newick, parse_newick
 from historygraph.runtime.errors import InputError
 
@@ -118,8 +116,3 @@ def test_kept_ancestors_are_the_parents_of_their_descendants(load):
     assert graph.genomes == ("a", "b", "c", "mr", "top") and graph.parent[:4].tolist() == [3, 3, 4, 4]
     with pytest.raises(InputError, match=r"needs a tree with the inner node\(s\) Anc0"):
         load(maf("a.1", "b.1", "Anc0.1"), ancestors="keep")
-
-
-def test_a_stated_genome_is_not_taken_for_a_contig_of_another():
-    sources = [Source("s.2.chr", 9, "s.2"), Source("s.chr", 9, "s"), Source("h#1#chr", 9, "h#1")]
-    assert genomes_of(sources, ["s", "h"], {}) == ["s.2", "s", "h"]

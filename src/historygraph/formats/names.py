@@ -34,9 +34,7 @@ def genomes_of(sources: Sequence[Source], known: Collection[str], table: dict[st
         elif key := longest_match(name, table):
             result.append(table[key])
         else:
-            match = longest_match(name, known)
-            other_genome = genome is not None and genome.startswith(f"{match}.")  # as `s.2` is beside `s`
-            result.append((None if other_genome else match) or genome or inferred[name])
+            result.append(longest_match(name, known) or genome or inferred[name])
     return result
 
 
