@@ -96,6 +96,16 @@ def test_a_genome_is_not_merged_into_one_whose_name_starts_its_own(hg):
     assert "lacks the genome(s) A.2" in result.stderr
 
 
+def test_a_history_gfa_keeps_the_names_of_markers(hg):
+    hg("reconstruct", "-", input=">A\nx -trnL(UAA) é $\n>B\n1 x é $\n")
+    orders, text = hg("export-order", "--all").stdout, hg("export-gfa", "--history").stdout
+    hg("import-gfa", "-", input=text)
+    assert hg("export-order", "--all").stdout == orders
+    hg("import-gfa", "-", input=text.replace("\tmk:Z:x", ""))
+    assert hg("export-order", "--all").stdout == orders.replace("x", "2")
+    assert "Correct mk" in hg("import-gfa", "-", input=text.replace("mk:Z:x", "mk:Z:1"), ok=False).stderr
+
+
 def test_infercars_blocks_keep_their_coordinates(rewritten, hg):
     assert rewritten(BLOCKS) == ">a\n# a.chr1\ny -x $\n>b\n# b.chr2\nx -y $\n"
     graph = Store().imported()

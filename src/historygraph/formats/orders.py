@@ -61,6 +61,12 @@ def marker_names(graph: HistoryGraph) -> dict[int, str]:
     )
 
 
+def marker_annex(names: dict[int, str]) -> dict[str, Array]:
+    """The annex from which `marker_names` reads these names."""
+    text = np.frombuffer("\n".join(names.values()).encode(), np.uint8)
+    return {_NAMES: text, _ROOTS: np.array(list(names), np.int32)} if names else {}
+
+
 def _source(chromosome: Chromosome, options: ImportOptions) -> Source:
     """A tree may spell the blanks in a genome's name as underscores, as Newick does.
 
@@ -119,10 +125,7 @@ def _star_graph(threads: list[_Thread], genomes: Genomes, options: ImportOptions
         sequences=sequences,
         gaps=Gaps(steps[gap > 0] ^ 1, gap[gap > 0], np.full(np.count_nonzero(gap), NONE, np.int64)),
         tree=genomes.tree,
-        annex={
-            _NAMES: np.frombuffer("\n".join(roots).encode(), np.uint8),
-            _ROOTS: np.arange(len(markers), count, dtype=np.int32),
-        },
+        annex=marker_annex(dict(enumerate(roots, len(markers)))),
     )
 
 

@@ -113,7 +113,7 @@ def _from_blocks(records: list[_Record], path: str, skip_invalid: bool, run: Run
     copies: dict[str, list[Marker]] = defaultdict(list)
     skipped = []
     for name, line, body in records:
-        if not _is_marker_name(name):
+        if not is_marker_name(name):
             raise InputError(f"{excerpt(name)} cannot name a block. Use a number or one word.", path, line)
         for row in body:
             try:
@@ -131,7 +131,7 @@ def _from_blocks(records: list[_Record], path: str, skip_invalid: bool, run: Run
     return [Chromosome(name, None, sorted(markers)) for name, markers in copies.items()]
 
 
-def _is_marker_name(name: str) -> bool:
+def is_marker_name(name: str) -> bool:
     """Whether GRIMM would read this word back as one forward marker, and nothing more."""
     found = _WORD.fullmatch(name) and _MARKER.fullmatch(name)
     return bool(found and not found[2] and name[0] not in _SIGNS and not _COMMENT.search(name))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from itertools import count
 from typing import BinaryIO, Literal
 
 import numpy as np
@@ -64,7 +65,9 @@ def _namer(graph: HistoryGraph, keep_names: bool) -> Namer:
     if not names:
         return lambda marker: str(marker + 1)
     tree = number_trees(graph.parent)[0]
-    return {int(tree[root]): name for root, name in names.items()}.__getitem__
+    known, taken = {int(tree[root]): name for root, name in names.items()}, set(names.values())
+    spare = (name for name in map(str, count(1)) if name not in taken)
+    return [known.get(marker) or next(spare) for marker in range(int(tree.max()) + 1)].__getitem__
 
 
 def _write_grimm(

@@ -13,6 +13,8 @@ from historygraph.formats.gfa.header import Header, read_header
 from historygraph.formats.gfa.records import LETTERS, Records, Table, without_blanks
 from historygraph.formats.gfa.segments import Segments, read_links, read_segments
 from historygraph.formats.gfa.strings import Strings, as_array, decimals, join
+from historygraph.formats.orders import marker_annex
+from historygraph.formats.orders_syntax import is_marker_name
 from historygraph.formats.text import excerpt
 from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence
 from historygraph.model.threads import event_depths, is_circular, thread_of, threads
@@ -52,6 +54,7 @@ def history_graph(table: Table, header: Header) -> HistoryGraph:
         tree=header.tree,
         names=_names(segments.index.names),
         alleles=header.alleles,
+        annex=marker_annex(_marker_names(records)),
     )
     paths = threads(graph)
     _refuse_cycles(graph, paths, segments)
@@ -63,6 +66,16 @@ def _names(names: Strings) -> tuple[str, ...]:
     """Vertices that are called 1, 2, 3, ... in order need no names."""
     numbered = join(decimals(np.arange(1, names.size + 1)), b"\n")
     return () if np.array_equal(join(names, b"\n").pool, numbered.pool) else tuple(names.texts())
+
+
+def _marker_names(records: Records) -> dict[int, str]:
+    tags, vertex_of = records.tag("mk"), dict[str, int]()
+    vertices = np.flatnonzero(tags.length > 0)
+    for vertex, name in zip(vertices.tolist(), map(unquote, tags.take(vertices).texts()), strict=True):
+        if not is_marker_name(name) or vertex_of.setdefault(name, vertex) != vertex:
+            cause = f"{excerpt(name)} cannot name a marker, or names another already. Correct mk."
+            records.table.fail(records.lines[vertex], cause)
+    return {vertex: name for name, vertex in vertex_of.items()}
 
 
 def _genomes(names: Strings, numbers: dict[str, int]) -> Array:

@@ -12,6 +12,7 @@ from historygraph.formats.gfa.printing import integer_tag, link_lines, sequence_
 from historygraph.formats.gfa.records import escape
 from historygraph.formats.gfa.segments import look_up
 from historygraph.formats.gfa.strings import Strings, decimals, join
+from historygraph.formats.orders import marker_names
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.threads import thread_epochs, thread_of, threads
 from historygraph.runtime.arrays import Array, offsets, ranges
@@ -47,6 +48,11 @@ class _Lines:
         )
         self.sequences = Strings.of([*rows, ""])
         self.begins = np.array([*(row.first >> 1 for row in graph.sequences), NONE])
+        markers = dict(sorted(marker_names(graph).items()))
+        self.marked, self.markers = (
+            np.array(list(markers), np.int64),
+            Strings.of([*map(escape, markers.values()), ""]),
+        )
 
     def vertices(self, vertices: Array) -> Strings:
         graph = self.graph
@@ -59,6 +65,11 @@ class _Lines:
             text_tag("pa", self.names(np.maximum(parent, 0)).where(parent >= 0)),
             integer_tag("LN", np.where((label < 0) & (length > 0), length, NONE)),
             text_tag("gn", self.genomes.take(graph.genome[vertices])),
+            *(
+                [text_tag("mk", self.markers.take(look_up(self.marked, vertices)))]
+                if len(self.marked)
+                else []
+            ),
             integer_tag("ep", self.epochs[self.thread[vertices]]),
             self.sequences.take(sequence).where(self.begins[sequence] == vertices),
             *self._gaps(2 * vertices, "t"),
