@@ -43,7 +43,7 @@ U\tu\ta b
 """
 HISTORY = """\
 H\tVN:Z:1.0\thg:Z:history\tnw:Z:(a:1,b)r;\tgs:Z:a,b
-S\t1\t*\tLN:i:3
+S\t1\t*\tLN:i:3\tmk:Z:m1
 S\t2\tACG\tpa:Z:1\tgn:Z:a\tsn:Z:a.1\tso:i:5\tsl:i:40\tgh:i:2\tbh:Z:TT
 S\t3\tATG\tpa:Z:1\tgn:Z:b\tsn:Z:b.1\tsd:A:-\tte:i:3\tpl:i:0
 S\tx\tC\tgn:Z:a\tgh:i:9
