@@ -1,12 +1,14 @@
 import random
 
+import numpy as np
 import pytest
-from twins.parsimony import adjacencies, distance, fewest_dcjs
+from twins.parsimony import adjacencies, distance, fewest_dcjs, half_dcjs
 
 from historygraph.formats.alignment import ImportOptions
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import read_newick
 from historygraph.model.threads import is_circular, threads
+from historygraph.reconstruct.order import exact
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 
 TREES = ["(a,b,c);", "((a,b),(c,d));", "(((a,b),c),(d,e));", "((a,b,c,d),e);"]
@@ -103,3 +105,25 @@ def test_campanulaceae(shared_data, seed):
     options = ImportOptions(tree=read_newick(shared_data / "order/campanulaceae.nwk"))
     result = reconstruct_ancestors(import_file(shared_data / "order/campanulaceae.txt", options), seed=seed)
     assert result.lower_bound.rearrangements <= result.cost.rearrangements <= 59
+
+
+@pytest.mark.parametrize("size", [4, 6])
+def test_the_exact_search_moves_by_the_charge_between_two_pairings(size):
+    pairings = exact._pairings(size)
+    edges = [{(side, other) for side, other in enumerate(row) if side < other} for row in pairings.partner]
+    assert len(edges) == {4: 10, 6: 76}[size]
+    for source, one in enumerate(edges):
+        cost = np.where(np.arange(len(edges)) == source, 0, 100).astype(np.int32)
+        exact._relax.py_func(cost, pairings, 1)
+        assert cost.tolist() == [half_dcjs(one, other) for other in edges]
+
+
+def test_the_bound_holds_where_two_components_are_cheaper_together(imported):
+    """Seven pairings of eight sides, twice. An ancestor that joins each side to its twin costs 4 a branch."""
+    genomes = {}
+    for turn in range(7):
+        pairs = [(7, turn), *(((turn + step) % 7, (turn - step) % 7) for step in (1, 2, 3))]
+        genomes[f"g{turn}"] = [[one + first, -(other + first)] for first in (1, 9) for one, other in pairs]
+    result = reconstruct_ancestors(imported(grimm(genomes, False), f"({','.join(genomes)});"))
+    assert result.lower_bound.rearrangements == 7 * 4
+    assert result.optimal == (result.cost.rearrangements == 7 * 4)

@@ -55,6 +55,13 @@ def distance(one, other):
     return sum(ceil(len(module) / 2) - 1 for module in modules)
 
 
+def half_dcjs(one, other):
+    """Between two sets of pairs: one for each pair on a path, and two for each DCJ that a cycle needs."""
+    graph = nx.MultiGraph([*one, *other])
+    modules = (graph.subgraph(sides) for sides in nx.connected_components(graph))
+    return sum(module.size() - 2 * (module.size() == len(module)) for module in modules)
+
+
 def pairings(sides):
     if not sides:
         return [frozenset()]

@@ -15,8 +15,7 @@ class Proof(NamedTuple):
     """What the order stage proved."""
 
     component: Array  # per side of a branch-tree
-    bound: Array  # per component
-    paper_bound: Array  # per component: the paper's bound alone
+    halves: Array  # per component: the half DCJs that any history spends on it
 
 
 class Certificate(NamedTuple):
@@ -26,12 +25,8 @@ class Certificate(NamedTuple):
 
 
 def certify(proof: Proof, found: Modules) -> Certificate:
-    """Components that a module spans are judged together.
-
-    Only the paper's bound covers adjacencies between components, so it stands in wherever such an
-    adjacency has beaten the stronger ones.
-    """
-    count = len(proof.bound)
+    """Components that a module spans are judged together. Halves are rounded up only in the total."""
+    count = len(proof.halves)
     imported = 2 * found.tree < len(proof.component)  # a stub's branch-tree is in no component
     component = proof.component[2 * found.tree[imported] + (found.side[imported] & 1)]
     module = found.module[imported]
@@ -41,10 +36,10 @@ def certify(proof: Proof, found: Modules) -> Certificate:
     group = np.empty(count, np.int32)
     _merge(home[module[strays]], component[strays], np.full(count, -1, np.int32), group)
     cost = np.bincount(group[home], found.cost, count)
-    bound, floor = np.bincount(group, proof.bound, count), np.bincount(group, proof.paper_bound, count)
-    bound = np.where(bound > cost, floor, bound)
-    counted = (proof.bound > 0) | (cost[group] > 0)
-    return Certificate(int(bound.sum()), int(counted.sum()), int((counted & (cost == bound)[group]).sum()))
+    bound = (int(proof.halves.sum()) + 1) // 2
+    proven = (2 * cost == np.bincount(group, proof.halves, count)) | (cost.sum() == bound)
+    counted = (proof.halves > 0) | (cost[group] > 0)
+    return Certificate(bound, int(counted.sum()), int((counted & proven[group]).sum()))
 
 
 @kernel

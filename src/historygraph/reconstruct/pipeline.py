@@ -117,7 +117,7 @@ def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders
         table = leaf_table(graph, homologs, tree, loci)
         release(*graph.columns)
         components = find_components(table, loci.tree, loci.copied)
-        proof = Proof(components.of_side[: 2 * len(homologs.root)], components.bound, components.bound.copy())
+        proof = Proof(components.of_side[: 2 * len(homologs.root)], components.halves)
         choose_orders(table, components, tie_lengths(tree), seed, budget, run)
     if budget.cut_short:
         run.notice("the time limit cut the search short, so another run may give another result")

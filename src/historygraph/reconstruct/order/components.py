@@ -19,7 +19,15 @@ class Components(NamedTuple):
     of_side: Array  # per side of a locus; the first loci are the branch-trees themselves
     sides: Groups
     copied: Array  # per component: whether it touches a branch-tree with copies
-    bound: Array  # per component: the best lower bound proven so far, at first the paper's
+    halves: Array  # per component: the half DCJs that it is proven to need, at first by the paper's bound
+
+    @property
+    def bound(self) -> Array:
+        """What a component costs at least if it shares no DCJ with another. The search aims for this."""
+        return np.asarray((self.halves + 1) // 2)
+
+    def prove(self, chosen: Array, halves: Array) -> None:
+        self.halves[chosen] = np.maximum(self.halves[chosen], halves)
 
 
 def find_components(table: Table, trees: Array, copied: Array) -> Components:
@@ -31,7 +39,7 @@ def find_components(table: Table, trees: Array, copied: Array) -> Components:
     has_copies = np.zeros(count, np.bool_)
     has_copies[of_kind[np.repeat(copied, 2)]] = True
     bound = (np.bincount(of_kind, minlength=count) + 1) // 2 - 1
-    return Components(of_side, group_by(of_side, count), has_copies, bound)
+    return Components(of_side, group_by(of_side, count), has_copies, 2 * bound)
 
 
 @kernel
@@ -59,7 +67,7 @@ def component_costs(table: Table, components: Components, run: Run) -> Array:
 
 
 def _branch_costs(table: Table, components: Components, nodes: Array) -> Array:
-    costs = np.zeros(len(components.bound), np.int32)
+    costs = np.zeros(len(components.halves), np.int32)
     _add_costs(table, nodes, components.of_side, np.zeros(len(components.of_side), np.int32), costs)
     return costs
 
@@ -83,7 +91,7 @@ def raise_by_tours(table: Table, components: Components, chosen: Array, run: Run
     chunks = [chosen[start:stop] for start, stop in ranges(cells, _CHUNK_CELLS)]
     found = run.spread(_tour_bounds, chunks, table.mate, leaves, components.sides)
     for chunk, bounds in zip(chunks, found, strict=True):
-        components.bound[chunk] = np.maximum(components.bound[chunk], bounds)
+        components.prove(chunk, bounds)
 
 
 def _tour_bounds(mate: Array, leaves: Array, sides: Groups, chosen: Array) -> Array:
@@ -121,4 +129,4 @@ def _tours(
                     if seen[index] != mark:
                         total += trace(rows[previous], rows[current], index, seen, mark, size + 1)[0]
             previous = current if attached else previous
-        bounds[place] = (total + 1) // 2
+        bounds[place] = total

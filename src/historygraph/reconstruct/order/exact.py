@@ -1,19 +1,22 @@
-"""The exact optimum of small components, by Sankoff's method over all ways to pair their sides.
+"""The least that a small component can be charged, by Sankoff's method over all ways to pair its sides.
 
-A leaf's unattached sides may pair up in any way, which is what the paper's cost allows them. Each
-shape of component, and each leaf pattern, is solved once.
+An ancestor may leave a side unpaired, which stands for an adjacency into another component. Cutting or
+making an adjacency is charged half a DCJ, since one DCJ can do that in two components at once. So the
+results of all components add up to a bound. A leaf's unattached sides may pair up in any way, which is
+what the paper's cost allows them. Each shape of component, and each leaf pattern, is solved once.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cache
-from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.reconstruct.order.components import Components
 from historygraph.reconstruct.order.table import Table
-from historygraph.runtime.arrays import Array, Groups
+from historygraph.runtime.arrays import Array, Groups, offsets
 from historygraph.runtime.jit import helper, kernel
 from historygraph.runtime.run import Run
 
@@ -23,27 +26,59 @@ _FAR = 100
 _CHUNK_WORK = 250_000_000
 
 
+class _Pairings(NamedTuple):
+    """Every way to pair some of the sides, those with fewer pairs first."""
+
+    partner: Array  # by pairing and side; an unpaired side is its own
+    swaps: Groups  # per pairing: those one DCJ away
+    cuts: Groups  # per pairing: those that lack one of its pairs
+
+
+def _ways_to_pair(sides: tuple[int, ...]) -> Iterator[frozenset[tuple[int, int]]]:
+    if not sides:
+        yield frozenset()
+        return
+    yield from _ways_to_pair(sides[1:])
+    for index in range(1, len(sides)):
+        for rest in _ways_to_pair(sides[1:index] + sides[index + 1 :]):
+            yield rest | {(sides[0], sides[index])}
+
+
 @cache
-def _pairings(size: int) -> tuple[Array, Array]:
-    """Each pairing of `size` sides as a row of partners, and for each the pairings one DCJ away."""
-    start = tuple(side ^ 1 for side in range(size))
-    number, found, moves = {start: 0}, [start], []
-    for pairing in found:
-        near = set()
-        for one, other in combinations(range(size), 2):
-            if pairing[one] != other:
-                moved = list(pairing)
-                moved[one], moved[other] = other, one
-                moved[pairing[one]], moved[pairing[other]] = pairing[other], pairing[one]
-                if number.setdefault(tuple(moved), len(found)) == len(found):
-                    found.append(tuple(moved))
-                near.add(number[tuple(moved)])
-        moves.append(sorted(near))
-    return np.array(found, np.int64), np.array(moves, np.int16)
+def _pairings(size: int) -> _Pairings:
+    ways = sorted(_ways_to_pair(tuple(range(size))), key=len)
+    partner = np.tile(np.arange(size), (len(ways), 1))
+    rows, ones, others = np.array([(row, *pair) for row, way in enumerate(ways) for pair in way]).T
+    partner[rows, ones], partner[rows, others] = others, ones
+    digits = size ** np.arange(size)
+    keys = partner @ digits
+    order = np.argsort(keys)
+
+    def neighbours(rows: Array, changes: list[tuple[Array, Array]]) -> Groups:
+        """The pairings that `rows`, which are rising, become when some sides get other partners."""
+        changed = keys[rows] + sum((new - partner[rows, side]) * digits[side] for side, new in changes)
+        found = order[np.searchsorted(keys, changed, sorter=order)]
+        first = offsets(np.bincount(rows, minlength=len(ways)))
+        return Groups(first.astype(np.uint32), found.astype(np.uint16))  # unsigned indices need no test
+
+    cuts = neighbours(rows, [(ones, ones), (others, others)])
+    # Side `a` is the lowest of the four, and gets `c` from another pair.
+    a, c = np.ogrid[:size, :size]
+    b, d = partner[:, :, None], partner[:, None, :]
+    rows, a, c = np.nonzero((a < b) & (a < c) & (a < d) & (c != d))
+    b, d = partner[rows, a], partner[rows, c]
+    return _Pairings(partner, neighbours(rows, [(a, c), (c, a), (b, d), (d, b)]), cuts)
+
+
+def _branch_work(size: int) -> int:
+    pairings = _pairings(size)
+    return (
+        len(pairings.swaps.members) * (size // 2 - 1) + 2 * len(pairings.cuts.members) + len(pairings.partner)
+    )
 
 
 def solve_exactly(table: Table, components: Components, chosen: Array, work: float, run: Run) -> Array:
-    """Raise the bounds of those `chosen` that are small to their optimum, and return the others.
+    """Raise the bounds of those `chosen` that are small, and return the others.
 
     Smaller sizes come first, and a size is left alone if it needs more than the `work` that is left.
     """
@@ -51,6 +86,7 @@ def solve_exactly(table: Table, components: Components, chosen: Array, work: flo
     leaves = np.flatnonzero(~table.inner)
     local = np.empty(len(components.of_side), np.int64)
     unsolved = np.ones(len(chosen), np.bool_)
+    cut = 1 if np.count_nonzero(components.halves) > 1 else _FAR  # a lone one has none to share a DCJ with
     for size in SIZES:
         these = (sizes + 1) // 2 * 2 == size
         if not these.any():
@@ -59,27 +95,27 @@ def solve_exactly(table: Table, components: Components, chosen: Array, work: flo
         _encode(table.mate, leaves, components, chosen[these], local, patterns)
         rows = patterns.view(f"V{8 * len(leaves)}").ravel()
         _, first, shape = np.unique(rows, return_index=True, return_inverse=True)
-        branch_work = _pairings(size)[1].size * size // 2
+        branch_work = _branch_work(size)
         work -= (len(first) * table.inner.sum() + len(np.unique(patterns[first]))) * branch_work
         if work < 0:
             break
         step = max(_CHUNK_WORK // (int(table.inner.sum()) * branch_work), 1)
         chunks = (patterns[first[start : start + step]] for start in range(0, len(first), step))
-        optimum = np.concatenate(list(run.spread(_optima, chunks, table.inner, table.neighbours, size)))
-        components.bound[chosen[these]] = optimum[shape]
+        optimum = np.concatenate(list(run.spread(_optima, chunks, table.inner, table.neighbours, size, cut)))
+        components.prove(chosen[these], optimum[shape])
         unsolved[these] = False
     return chosen[unsolved]
 
 
-def _optima(inner: Array, neighbours: Groups, size: int, patterns: Array) -> Array:
-    """The least cost of each shape, which is a row with a pattern for each leaf."""
-    pairings, moves = _pairings(size)
+def _optima(inner: Array, neighbours: Groups, size: int, cut: int, patterns: Array) -> Array:
+    """The least charge of each shape, in half DCJs. A shape is a row with a pattern for each leaf."""
+    pairings = _pairings(size)
     kinds, kind = np.unique(patterns, return_inverse=True)
     shapes = np.ascontiguousarray(kind.reshape(patterns.shape), np.int32)
     optimum = np.empty(len(shapes), np.int64)
-    distances = np.empty((len(kinds), len(moves)), np.int32)
-    costs = np.empty((len(inner), len(moves)), np.int32)
-    _solve(inner, neighbours, pairings, moves, kinds, shapes, distances, costs, optimum)
+    distances = np.empty((len(kinds), len(pairings.partner)), np.int32)
+    costs = np.empty((len(inner), len(pairings.partner)), np.int32)
+    _solve(inner, neighbours, pairings, cut, kinds, shapes, distances, costs, optimum)
     return optimum
 
 
@@ -100,34 +136,41 @@ def _encode(
 
 
 @helper
-def _relax(cost: Array, moves: Array, rounds: int) -> None:
-    """Turn costs at the foot of a branch into costs at its top. No two pairings are over `rounds` apart."""
-    for _ in range(rounds):
+def _relax(cost: Array, pairings: _Pairings, cut: int) -> None:
+    """Turn costs at the foot of a branch into costs at its top. Some cheapest way swaps, cuts, then joins."""
+    swaps, cuts = pairings.swaps, pairings.cuts
+    for _ in range(pairings.partner.shape[1] // 2 - 1):
         lowered = False
         for pairing in range(len(cost)):
-            least = cost[pairing] - 1
-            for move in range(moves.shape[1]):
-                least = min(least, cost[moves[pairing, move]])
-            lowered = lowered or least + 1 < cost[pairing]
-            cost[pairing] = least + 1
+            least = cost[pairing] - 2
+            for index in range(swaps.first[pairing], swaps.first[pairing + 1]):
+                least = min(least, cost[swaps.members[index]])
+            lowered = lowered or least + 2 < cost[pairing]
+            cost[pairing] = least + 2
         if not lowered:
             break
+    for pairing in range(len(cost) - 1, -1, -1):
+        for index in range(cuts.first[pairing], cuts.first[pairing + 1]):
+            cost[cuts.members[index]] = min(cost[cuts.members[index]], cost[pairing] + cut)
+    for pairing in range(len(cost)):
+        for index in range(cuts.first[pairing], cuts.first[pairing + 1]):
+            cost[pairing] = min(cost[pairing], cost[cuts.members[index]] + cut)
 
 
 @kernel
 def _solve(
-    inner: Array, neighbours: Groups, pairings: Array, moves: Array, kinds: Array, shapes: Array,
+    inner: Array, neighbours: Groups, pairings: _Pairings, cut: int, kinds: Array, shapes: Array,
     distances: Array, costs: Array, optimum: Array,
 ) -> None:  # fmt: skip
-    count, size = pairings.shape
+    count, size = pairings.partner.shape
     for kind in range(len(kinds)):
         for pairing in range(count):
             fits = True
             for side in range(size):
                 partner = kinds[kind] >> 4 * side & 15
-                fits = fits and (partner == _UNATTACHED or partner == pairings[pairing, side])
+                fits = fits and (partner == _UNATTACHED or partner == pairings.partner[pairing, side])
             distances[kind, pairing] = 0 if fits else _FAR
-        _relax(distances[kind], moves, size // 2 - 1)
+        _relax(distances[kind], pairings, cut)
     for shape in range(len(shapes)):
         leaf = shapes.shape[1]
         for node in range(len(costs)):
@@ -136,7 +179,7 @@ def _solve(
         for node in range(len(costs) - 1, 0, -1):
             if inner[node]:
                 cost = costs[node]
-                _relax(cost, moves, size // 2 - 1)
+                _relax(cost, pairings, cut)
             else:
                 leaf -= 1
                 cost = distances[shapes[shape, leaf]]
