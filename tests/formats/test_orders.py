@@ -143,8 +143,9 @@ def test_overlaps_invalid_rows_and_private_markers_are_reported(hg):
         (BLOCKS.replace(">y", ">-y"), 5, "cannot name a block"),
         (BLOCKS.replace(">y", ">3)"), 5, "cannot name a block"),
         (BLOCKS.replace(">y", ">#3"), 5, "cannot name a block"),
+        (BLOCKS.replace(">x", ">3").replace(">y", ">03"), 5, "on line 1 too"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_bad_input_is_named_with_its_line(tmp_path, content, line, cause):
     (tmp_path / "in.txt").write_text(content)

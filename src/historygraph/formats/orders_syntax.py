@@ -59,6 +59,7 @@ def parse_orders(lines: Iterable[Line], path: str, skip_invalid: bool, run: Run)
     """The chromosomes of a GRIMM, UniMoG or inferCARs file."""
     records = list(_checked(_records(lines, path), path))
     if any(_LIKE_A_ROW.search(record.body[0][1][: limits.MAX_NAME + 50]) for record in records):
+        records = list(_checked((record._replace(name=_unpadded(record.name)) for record in records), path))
         return _from_blocks(records, path, skip_invalid, run)
     words = sum(len(text) for record in records for _, text in record.body) // 4
     run.require_memory(words * _BYTES_PER_MARKER, "reading these marker orders")
@@ -133,7 +134,7 @@ def _from_blocks(records: list[_Record], path: str, skip_invalid: bool, run: Run
 
 def is_marker_name(name: str) -> bool:
     """Whether GRIMM would read this word back as one forward marker, and nothing more."""
-    found = _WORD.fullmatch(name) and _MARKER.fullmatch(name)
+    found = name == _unpadded(name) and _WORD.fullmatch(name) and _MARKER.fullmatch(name)
     return bool(found and not found[2] and name[0] not in _SIGNS and not _COMMENT.search(name))
 
 
@@ -201,7 +202,9 @@ def _tokens(line: Line, path: str) -> Iterator[str]:
 
 
 def _marker(word: str, position: int) -> Marker:
-    name = word[1:] if word[0] in _SIGNS else word
-    if name.isascii() and name.isdigit():
-        name = name.lstrip("0") or "0"
+    name = _unpadded(word[1:] if word[0] in _SIGNS else word)
     return Marker(position, position + 1, name, word[0] in _SIGNS[1:])
+
+
+def _unpadded(name: str) -> str:
+    return name.lstrip("0") or "0" if name.isascii() and name.isdigit() else name
