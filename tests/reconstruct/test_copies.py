@@ -6,6 +6,7 @@ from random import Random
 import numpy as np
 import pytest
 from benchmarks.scoring import Comparison
+from twins.exhaustive import exhaustive_cost
 from twins.marks import marks
 
 from historygraph.formats.newick import parse_newick
@@ -208,3 +209,19 @@ def test_given_ancestors_are_linked_about_as_cheaply_as_the_truth():
     assert found.ambiguity == 0
     assert found.rearrangement.upper <= 1.01 * true.rearrangement.upper
     assert found.substitution.upper <= 1.01 * true.substitution.upper
+
+
+def test_bound_and_cost_enclose_brute_force():
+    """Two genomes, so that the tree forbids nothing that the brute force may do."""
+    proven = []
+    for seed in range(40):
+        rng = Random(seed)
+        words = (
+            "".join(rng.choice([x, x, x.lower()]) for x in rng.sample(w, len(w))) for w in ("AABC", "ABC")
+        )
+        graph = stars(list(words), "(g0,g1);")
+        result, best = reconstruct_ancestors(graph, effort=0.1), exhaustive_cost(graph)
+        assert sum(result.lower_bound) <= best <= sum(result.cost), seed
+        if result.optimal:
+            proven.append(sum(result.cost) == best)
+    assert len(proven) > 10 and all(proven)
