@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.formats.coordinates import Coordinates
-from historygraph.formats.printing import ZERO
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.runtime.arrays import Array, Groups, group_by
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 
 FULL_WIDTH = 1000  # a block takes no more branch-trees once it has this many columns
 LONGEST_GAP = 100  # a row that would need a longer run of dashes ends the block
@@ -64,9 +63,9 @@ def gather_blocks(graph: HistoryGraph, placed: Coordinates) -> Blocks:
 @kernel
 def _gather(seeds: Array, work: _Work, blocks: Blocks) -> tuple[int, int]:
     """From each seed, follow the rows until none goes on. Rows from `opened` on are in the current block."""
-    block, opened, rows = ZERO - 1, ZERO, ZERO
+    block, opened, rows = wide(-1), wide(0), wide(0)
     for seed in seeds:
-        side = _entrance(blocks, ZERO + seed)
+        side = _entrance(blocks, wide(seed))
         fresh = True
         while side >= 0:
             if fresh:
@@ -87,7 +86,7 @@ def _entrance(blocks: Blocks, step: int) -> int:
 
 @helper
 def _next(work: _Work, blocks: Blocks, row: int) -> int:
-    return _entrance(blocks, ZERO + work.link[blocks.row_last[row] ^ 1])
+    return _entrance(blocks, wide(work.link[blocks.row_last[row] ^ 1]))
 
 
 @helper
@@ -115,7 +114,7 @@ def _add(work: _Work, blocks: Blocks, side: int, block: int, opened: int, rows: 
             work.block_of_genome[work.genome[vertex]] = block
         blocks.row_last[row], work.row[vertex] = step, row
         for end in range(2):
-            neighbour = _entrance(blocks, ZERO + work.link[step ^ end])
+            neighbour = _entrance(blocks, wide(work.link[step ^ end]))
             if neighbour >= 0:
                 work.waiting[neighbour] -= 1
     return rows

@@ -12,18 +12,18 @@ from historygraph.formats.coordinates import Coordinates, coordinates, source_na
 from historygraph.formats.maf_blocks import Blocks, gather_blocks
 from historygraph.formats.newick import format_newick
 from historygraph.formats.output import FilePath, header_word, open_output
-from historygraph.formats.printing import ZERO, Words, printed, put_number, put_word
+from historygraph.formats.printing import Words, printed, put_number, put_word
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import Columns, HistoryGraph
 from historygraph.model.summary import genomes_in_order
 from historygraph.runtime.arrays import Array, offsets, ranges
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import CHUNK_BYTES, release
 from historygraph.version import __version__
 
 _PUNCTUATION = Words.of(["\na\n", "s ", " + ", " - ", " ", "\n"])
-_BLOCK, _ROW, _STRAND, _BLANK, _NEWLINE = (ZERO + word for word in (0, 1, 2, 4, 5))
+_BLOCK, _ROW, _STRAND, _BLANK, _NEWLINE = (wide(word) for word in (0, 1, 2, 4, 5))
 
 
 class _Rows(NamedTuple):
@@ -115,13 +115,13 @@ def _widest(widths: Array, block: Array) -> Array:
 def _write_rows(
     graph: Columns, blocks: Blocks, rows: _Rows, names: Words, marks: Words, low: int, high: int, out: Array
 ) -> int:
-    at = ZERO
+    at = wide(0)
     for row in range(low, high):
         if row == 0 or rows.block[row] != rows.block[row - 1]:
             at = put_word(out, at, marks, _BLOCK)
         at = put_word(out, at, marks, _ROW)
         end = at + rows.name_width[row] + 1
-        at = put_word(out, at, names, ZERO + rows.thread[row])
+        at = put_word(out, at, names, wide(rows.thread[row]))
         while at < end:
             at = put_word(out, at, marks, _BLANK)
         width = rows.number_width[row]

@@ -12,10 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import helper, wide
-
-# Numba compiles a helper anew for a literal or a narrower integer. Adding this makes either an int64.
-ZERO = wide(0)
+from historygraph.runtime.jit import helper
 
 
 class Words(NamedTuple):

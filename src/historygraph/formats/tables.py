@@ -9,9 +9,9 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from historygraph.formats.output import table_cell
-from historygraph.formats.printing import ZERO, Words, printed, put_number, put_word
+from historygraph.formats.printing import Words, printed, put_number, put_word
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.jit import kernel, wide
 
 _ROWS = 1 << 16
 
@@ -73,12 +73,12 @@ def _words(piece: Piece, style: str) -> tuple[Words, Array]:
 
 @kernel
 def _write_rows(cells: Array, words: Words, first_word: Array, out: Array) -> int:
-    at, width = ZERO, len(first_word)
+    at, width = wide(0), len(first_word)
     for row in range(cells.shape[1]):
         for column in range(width):
             at, value = put_word(out, at, words, column), cells[column, row]
             if value >= 0 and first_word[column] < 0:
-                at = put_number(out, at, value, ZERO)
+                at = put_number(out, at, value, wide(0))
             else:
                 at = put_word(out, at, words, width + 1 if value < 0 else first_word[column] + value)
         at = put_word(out, at, words, width)

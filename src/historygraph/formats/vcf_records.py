@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.formats.printing import ZERO, Words, put_byte, put_number, put_word
+from historygraph.formats.printing import Words, put_byte, put_number, put_word
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN
 from historygraph.model.graph import NONE, Columns
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 
 LONGEST_INDEL = 10_000  # bases that a record may delete, and bases that it may insert
 
@@ -22,7 +22,7 @@ MISSING = -1  # the genome lacks the site
 OTHER = -2  # it has a base next to the indel, but none of the record's alleles
 
 MARKS = Words.of(["\t", "\t.\t", ",", "\t.\t.\tAA=", ".", ";BRANCH=", "\tGT", "\n"])
-_TAB, _NO_ID, _COMMA, _INFO, _DOT, _BRANCH, _FORMAT, _NEWLINE = (ZERO + word for word in range(8))
+_TAB, _NO_ID, _COMMA, _INFO, _DOT, _BRANCH, _FORMAT, _NEWLINE = (wide(word) for word in range(8))
 
 
 class Panel(NamedTuple):
@@ -65,7 +65,7 @@ class Site(NamedTuple):
 @kernel
 def write_records(panel: Panel, stretch: Stretch, site: Site, out: Array) -> int:
     """A vertex's SNPs, then the indels that follow its last base: so positions never fall."""
-    at = ZERO
+    at = wide(0)
     for index in range(stretch.written):
         length = panel.graph.length[stretch.copy[index, panel.reference] >> 1]
         contig, start = stretch.contig[index], stretch.position[index]
@@ -86,8 +86,8 @@ def _code(graph: Columns, step: int, offset: int) -> int:
     """The base `offset` bases into a step."""
     label, length = graph.label[step >> 1], graph.length[step >> 1]
     if step & 1 == 0:
-        return ZERO + CODE[graph.bases[label + offset]]
-    code = ZERO + CODE[graph.bases[label + length - 1 - offset]]
+        return wide(CODE[graph.bases[label + offset]])
+    code = wide(CODE[graph.bases[label + length - 1 - offset]])
     return code if code == UNKNOWN else 3 - code
 
 
@@ -158,7 +158,7 @@ def _trace_indel(panel: Panel, stretch: Stretch, site: Site, index: int, genome:
 def _spell_allele(panel: Panel, stretch: Stretch, site: Site, index: int, end: int, genome: int) -> bool:
     """The last base of vertex `index`, then the genome's up to its copy of `end`, if it gets there."""
     graph, anchor = panel.graph, stretch.copy[index, panel.reference]
-    site.text[genome, 0] = LETTERS[_code(graph, anchor, ZERO + graph.length[anchor >> 1] - 1)]
+    site.text[genome, 0] = LETTERS[_code(graph, anchor, wide(graph.length[anchor >> 1]) - 1)]
     size, step = 1, panel.link[stretch.copy[index, genome] ^ 1]
     while step != stretch.copy[end, genome]:
         if step < 0 or size + graph.length[step >> 1] > LONGEST_INDEL + 1:
@@ -200,7 +200,7 @@ def _put_record(panel: Panel, site: Site, contig: int, position: int, out: Array
     """Nothing stays of a record in which no sample differs from the reference."""
     marks, alleles = panel.marks, 1
     at = put_word(out, put_word(out, start, panel.contigs, contig), marks, _TAB)
-    at = put_word(out, put_number(out, at, position, ZERO), marks, _NO_ID)
+    at = put_word(out, put_number(out, at, position, wide(0)), marks, _NO_ID)
     at = _put_allele(site, panel.reference, out, at)
     for genome in range(len(panel.parent)):
         site.number[genome] = 0 if genome == panel.reference else NONE
@@ -219,7 +219,7 @@ def _put_record(panel: Panel, site: Site, contig: int, position: int, out: Array
             if state < 0:
                 at = put_word(out, at, marks, _DOT)
             else:
-                at = put_number(out, at, site.number[state], ZERO)
+                at = put_number(out, at, site.number[state], wide(0))
     return put_word(out, at, marks, _NEWLINE)
 
 

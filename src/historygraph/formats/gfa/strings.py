@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.formats.limits import MAX_DIGITS
-from historygraph.formats.printing import ZERO, Words, put_number
+from historygraph.formats.printing import Words, put_number
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.jit import helper, kernel, wide
@@ -113,10 +113,10 @@ def _copy(column: Strings, cursor: Array, out: Array) -> None:
 
 @kernel
 def _format(values: Array, out: Strings) -> None:
-    at = ZERO
+    at = wide(0)
     for row in range(len(values)):
         out.start[row] = at
-        at = put_number(out.pool, at, values[row], ZERO)
+        at = put_number(out.pool, at, values[row], wide(0))
         out.length[row] = at - out.start[row]
 
 
