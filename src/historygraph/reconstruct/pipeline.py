@@ -118,7 +118,7 @@ def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders
         release(*graph.columns)
         components = find_components(table, loci.tree, loci.copied)
         proof = Proof(components.of_side[: 2 * len(homologs.root)], components.halves)
-        choose_orders(table, components, tie_lengths(tree), seed, budget, run)
+        choose_orders(table, components, tree, seed, budget, run)
     if budget.cut_short:
         run.notice("the time limit cut the search short, so another run may give another result")
     return Orders(loci, table, components, proof)

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from historygraph.model.tree import Tree
 from historygraph.reconstruct.order.components import Components, component_costs, raise_by_tours
 from historygraph.reconstruct.order.exact import solve_exactly
 from historygraph.reconstruct.order.moves import new_move
 from historygraph.reconstruct.order.search import Search, anneal, descend, new_search, open_circles
 from historygraph.reconstruct.order.table import Table, loose_sides, set_caps
 from historygraph.reconstruct.order.vote import vote
+from historygraph.reconstruct.species_tree import tie_lengths
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
 
@@ -45,10 +47,10 @@ class Budget:
 
 
 def choose_orders(
-    table: Table, components: Components, lengths: Array, seed: int, budget: Budget, run: Run
+    table: Table, components: Components, tree: Tree, seed: int, budget: Budget, run: Run
 ) -> None:
     """Fill the ancestors' rows, and raise the components' bounds as far as can be proven."""
-    vote(table, lengths, run)
+    vote(table, tie_lengths(tree), tree.depth, run)
     search = new_search(table, new_move(table), seed)
     _descend(table, search, components, _gaps(components, _costs(table, components, run)) != 0, budget)
     costs = _costs(table, components, run)

@@ -6,6 +6,7 @@ and abstains on loci that it lacks itself. So a deletion never outvotes what it 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +37,11 @@ class _Ballots(NamedTuple):
     score: Array
 
 
-def vote(table: Table, lengths: Array, run: Run) -> None:
+def vote(table: Table, lengths: Array, depth: Sequence[int], run: Run) -> None:
     """Fill the ancestors' rows. Between equal votes the shorter branch wins, so changes go on long ones."""
-    doubt, depth = np.zeros(table.mate.shape, np.bool_), {0: 0}
-    levels: dict[int, list[int]] = {0: [0]}
-    for node in np.flatnonzero(table.inner)[1:].tolist():
-        depth[node] = depth[table.neighbours.of(node)[0]] + 1
+    doubt = np.zeros(table.mate.shape, np.bool_)
+    levels: dict[int, list[int]] = {}
+    for node in np.flatnonzero(table.inner).tolist():
         levels.setdefault(depth[node], []).append(node)
     for level in range(1 - len(levels), len(levels)):  # the nodes of one depth are no neighbours
         run.map_large(_hold_poll, levels[abs(level)], table, lengths, doubt, level < 0)
