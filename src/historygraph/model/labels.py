@@ -8,7 +8,7 @@ import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
-from historygraph.model.visits import visits
+from historygraph.model.visits import AHEAD, visits
 from historygraph.runtime.arrays import Array, Groups, offsets, ranges
 from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.run import Run
@@ -17,7 +17,6 @@ from historygraph.runtime.spool import CHUNK_BYTES
 WINDOW = 4096  # columns scanned at a time
 WHOLE = -1  # in place of a width: the labels of this branch-tree are compared whole
 ONCE = wide(1)
-AHEAD = 32  # members: those of a branch-tree lie far apart, so their columns are asked for early
 
 
 class LabelCounts(NamedTuple):

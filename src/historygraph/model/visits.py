@@ -11,9 +11,10 @@ import numpy as np
 
 from historygraph.model.graph import Columns
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import kernel, prefetch
+from historygraph.runtime.jit import inlined, kernel, prefetch
 from historygraph.runtime.spool import is_mapped, release
 
+AHEAD = 32  # members: those of a branch-tree lie far apart, so their columns are asked for early
 BLOCK_BITS = 21
 BLOCKS = 64  # in one visit, unless a single group needs more than half of them
 _UNCAPPED = 8  # times as many where speed matters more: mapping a block again takes time
@@ -35,15 +36,21 @@ def visits(graph: Columns, vertices: Groups, capped: bool = True) -> Iterator[Gr
         low = high
 
 
+@inlined
+def prefetch_label(graph: Columns, members: Array, index: int) -> None:
+    """Ask for the label's start and length of the member that is `AHEAD` of this one."""
+    later = members[min(index + AHEAD, len(members) - 1)]
+    prefetch(graph.label, later)
+    prefetch(graph.length, later)
+
+
 @kernel
 def _reach(graph: Columns, vertices: Groups, low: int, bits: int, most: int, seen: Array) -> int:
     """The group after the one with which `most` blocks are reached. `seen` holds `low` for those blocks."""
     members, count = vertices.members, 0
     for group in range(low, len(vertices.first) - 1):
         for index in range(vertices.first[group], vertices.first[group + 1]):
-            later = members[min(index + 32, len(members) - 1)]
-            prefetch(graph.label, later)
-            prefetch(graph.length, later)
+            prefetch_label(graph, members, index)
             start = graph.label[members[index]]
             if 0 <= start < len(graph.bases):
                 for block in range(start >> bits, (start + graph.length[members[index]] >> bits) + 1):

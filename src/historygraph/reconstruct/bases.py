@@ -11,7 +11,6 @@ from historygraph.model.dna import CODE, LETTERS, UNKNOWN
 from historygraph.model.draft import Draft
 from historygraph.model.graph import NONE, Columns
 from historygraph.model.labels import (
-    AHEAD,
     WHOLE,
     WINDOW,
     Family,
@@ -21,7 +20,7 @@ from historygraph.model.labels import (
     ranks_of,
     tree_ranges,
 )
-from historygraph.model.visits import visits
+from historygraph.model.visits import AHEAD, prefetch_label, visits
 from historygraph.reconstruct.sankoff import ALL, BEST, DRAW, Column, solve_column
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
@@ -142,9 +141,8 @@ def _measure(graph: Columns, trees: Groups, alleles: bool) -> tuple[int, int]:
         given = wanted = longest = 0
         shortest = 1 << 32
         for index in range(trees.first[tree], trees.first[tree + 1]):
-            vertex, later = trees.members[index], trees.members[min(index + AHEAD, len(trees.members) - 1)]
-            prefetch(graph.label, later)
-            prefetch(graph.length, later)
+            prefetch_label(graph, trees.members, index)
+            vertex = trees.members[index]
             if graph.label[vertex] >= 0:
                 wanted += graph.label[vertex] == len(graph.bases)
                 given += graph.label[vertex] != len(graph.bases)
