@@ -79,8 +79,8 @@ def _run_job(store, commands):
     """Commands on a fresh store. The first has the import's stages, and any second the reconstruction's."""
     shutil.rmtree(store, ignore_errors=True)
     processes = {command[0]: measure(*HG, *command, "-g", store) for command in commands}
-    timings = (made["timings"] for made in Store(store).provenance().values())
-    return Job(processes, dict(zip(processes, timings, strict=False)), store)
+    timings = [made["timings"] for made in Store(store).provenance().values()][: len(processes)]
+    return Job(processes, dict(zip(processes, timings, strict=True)), store)
 
 
 def warm_job(store, commands):
