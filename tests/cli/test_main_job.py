@@ -56,7 +56,7 @@ def test_a_read_only_installation_without_a_home_keeps_its_kernels_elsewhere():
         for place in {path.parent for path in package.rglob("*.py")}:
             (place / "__pycache__").touch()
         (folder / "home").touch()
-        shutil.copytree(Path(__file__).parents[1] / "stores" / "version1", folder / "history.hg")
+        shutil.copytree(Path(__file__).parents[1] / "release" / "stores" / "version1", folder / "history.hg")
         environment = {
             key: value for key, value in os.environ.items() if not key.startswith(("NUMBA", "XDG"))
         }

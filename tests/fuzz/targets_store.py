@@ -27,7 +27,7 @@ from historygraph.reconstruct.events import list_events, list_substitutions
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.errors import HistoryGraphError, StoreError
 
-ORIGINAL = Path(__file__).resolve().parent.parent / "stores" / "version1"
+ORIGINAL = Path(__file__).resolve().parent.parent / "release" / "stores" / "version1"
 _FILES = sorted(path.relative_to(ORIGINAL) for path in ORIGINAL.glob("*/*"))
 _BORDER = b"\n=====\n"
 _TEXTS = ("bases", "facts")
