@@ -7,6 +7,12 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from historygraph.cli import hg as command
+from historygraph.formats.load import import_file
+from historygraph.formats.newick import parse_newick
+from historygraph.formats.truth import write_true_alignment
+from historygraph.homology.alignments.alignment import ImportOptions
+from historygraph.model.invariants import validate
+from historygraph.runtime.run import Run
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -45,3 +51,41 @@ def hg(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Writes text or bytes to a file, and returns its path."""
+
+    def save(content, name="in"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return str(tmp_path / name)
+
+    return save
+
+
+@pytest.fixture
+def load(saved):
+    """Imports text or bytes, and checks the graph's invariants. `load.notices` has the last notices."""
+
+    def read(content, run=None, **choices):
+        run = run or Run(threads=1)
+        graph = import_file(saved(content), ImportOptions(**choices), run)
+        validate(graph)
+        read.notices = "\n".join(run.notices)
+        return graph
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def imported(tmp_path_factory):
+    """Imports the text of any format, or a simulation's MAF."""
+    path = tmp_path_factory.mktemp("input") / "input"
+
+    def read(content, tree=None, **choices):
+        with open(path, "wb") as file:
+            file.write(content.encode()) if isinstance(content, str) else write_true_alignment(content, file)
+        return import_file(path, ImportOptions(tree=tree and parse_newick(tree), **choices))
+
+    return read

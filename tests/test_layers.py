@@ -10,10 +10,16 @@ LAYERS = [
     {"version"},
     {"runtime"},
     {"model"},
-    {"reconstruct", "search", "simulate"},
+    {"store"},
+    {"files"},
+    {"theory"},
+    {"changes"},
+    {"simulate"},
+    {"reconstruct"},
+    {"homology"},
     {"formats"},
     {"report"},
-    {"__init__", "theory"},  # the public API
+    {"__init__"},  # the public API
     {"cli"},
     {"__main__"},
 ]
@@ -45,5 +51,6 @@ def test_imports_point_only_down():
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE).with_suffix("").parts
         layers = imported_layers(path.read_text(encoding="utf-8"), ".".join(("historygraph", *parts[:-1])))
-        upward += [f"{'/'.join(parts)} imports {name}" for name in layers if HEIGHT[name] > HEIGHT[parts[0]]]
+        height = HEIGHT["__init__" if parts == ("theory", "__init__") else parts[0]]  # it is public API too
+        upward += [f"{'/'.join(parts)} imports {name}" for name in layers if HEIGHT[name] > height]
     assert not upward

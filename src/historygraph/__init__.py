@@ -4,9 +4,9 @@ The names in `__all__`, and those of `historygraph.theory`, are the public API; 
 Each is imported on first use, so that `hg --help` loads no NumPy.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from historygraph.runtime.lazy import importer
 from historygraph.version import __version__ as __version__
 
 __all__ = [
@@ -22,83 +22,77 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "formats.alignment": ("ImportOptions",),
-    "formats.fasta": ("export_fasta",),
+    "changes.kinds": ("KINDS",),
+    "changes.listing": ("Events", "list_events"),
+    "changes.substitutions": ("Substitutions", "list_substitutions"),
+    "formats.fasta.writer": ("export_fasta",),
     "formats.gfa": ("parse_history_gfa", "write_gfa", "write_history_gfa"),
     "formats.interop": ("event_graph", "from_gfapy", "module_graphs", "seq_records", "to_gfapy"),
     "formats.load": ("import_file",),
-    "formats.maf_writer": ("export_maf",),
+    "formats.maf.writer": ("export_maf",),
     "formats.newick": ("format_newick", "parse_newick", "read_newick"),
-    "formats.orders_writer": ("export_orders",),
-    "formats.saving": ("save_store",),
-    "formats.store": ("Store",),
-    "formats.vcf": ("export_vcf",),
+    "formats.orders.writer": ("export_orders",),
+    "formats.vcf.writer": ("export_vcf",),
+    "homology.alignments.alignment": ("ImportOptions",),
     "model.bounds": ("Bound", "Bounds", "bounds"),
     "model.branch_trees": ("branch_trees",),
-    "model.builder": ("GraphBuilder",),
     "model.close": ("extend_to_avg",),
+    "model.genome_statistics": ("GenomeStatistics", "genome_statistics"),
     "model.graph": ("HistoryGraph", "head", "tail"),
     "model.invariants": ("validate", "validate_extension"),
-    "model.kinds": ("KINDS",),
-    "model.lifts": ("LiftedAdjacency", "LiftedLabel", "lifted_adjacencies", "lifted_labels"),
     "model.result": ("Cost", "Reconstruction", "Weights"),
-    "model.summary": ("GenomeStatistics", "genome_statistics"),
     "model.threads": ("threads",),
     "model.tree": ("Tree",),
-    "reconstruct.events.listing": ("Events", "list_events"),
-    "reconstruct.events.substitutions": ("Substitutions", "list_substitutions"),
     "reconstruct.pipeline": ("reconstruct_ancestors",),
     "reconstruct.samples": ("Sampler",),
     "report.page": ("export_report",),
     "runtime.arrays": ("Groups",),
     "runtime.errors": ("HistoryGraphError", "InputError", "InvalidGraphError", "StoreError"),
     "runtime.run": ("Run",),
-    "search.sampling": ("sample_bounded",),
-    "search.solve": ("search_avg",),
+    "store.folder": ("Store",),
+    "store.saving": ("save_store",),
+    "theory.builder": ("GraphBuilder",),
+    "theory.lift_rows": ("LiftedAdjacency", "LiftedLabel", "lifted_adjacencies", "lifted_labels"),
+    "theory.search.sampling": ("sample_bounded",),
+    "theory.search.solve": ("search_avg",),
 }
 
 if TYPE_CHECKING:
-    from historygraph.formats.alignment import ImportOptions
-    from historygraph.formats.fasta import export_fasta
+    from historygraph.changes.kinds import KINDS
+    from historygraph.changes.listing import Events, list_events
+    from historygraph.changes.substitutions import Substitutions, list_substitutions
+    from historygraph.formats.fasta.writer import export_fasta
     from historygraph.formats.gfa import parse_history_gfa, write_gfa, write_history_gfa
     from historygraph.formats.interop import event_graph, from_gfapy, module_graphs, seq_records, to_gfapy
     from historygraph.formats.load import import_file
-    from historygraph.formats.maf_writer import export_maf
+    from historygraph.formats.maf.writer import export_maf
     from historygraph.formats.newick import format_newick, parse_newick, read_newick
-    from historygraph.formats.orders_writer import export_orders
-    from historygraph.formats.saving import save_store
-    from historygraph.formats.store import Store
-    from historygraph.formats.vcf import export_vcf
+    from historygraph.formats.orders.writer import export_orders
+    from historygraph.formats.vcf.writer import export_vcf
+    from historygraph.homology.alignments.alignment import ImportOptions
     from historygraph.model.bounds import Bound, Bounds, bounds
     from historygraph.model.branch_trees import branch_trees
-    from historygraph.model.builder import GraphBuilder
     from historygraph.model.close import extend_to_avg
+    from historygraph.model.genome_statistics import GenomeStatistics, genome_statistics
     from historygraph.model.graph import HistoryGraph, head, tail
     from historygraph.model.invariants import validate, validate_extension
-    from historygraph.model.kinds import KINDS
-    from historygraph.model.lifts import LiftedAdjacency, LiftedLabel, lifted_adjacencies, lifted_labels
     from historygraph.model.result import Cost, Reconstruction, Weights
-    from historygraph.model.summary import GenomeStatistics, genome_statistics
     from historygraph.model.threads import threads
     from historygraph.model.tree import Tree
-    from historygraph.reconstruct.events.listing import Events, list_events
-    from historygraph.reconstruct.events.substitutions import Substitutions, list_substitutions
     from historygraph.reconstruct.pipeline import reconstruct_ancestors
     from historygraph.reconstruct.samples import Sampler
     from historygraph.report.page import export_report
     from historygraph.runtime.arrays import Groups
     from historygraph.runtime.errors import HistoryGraphError, InputError, InvalidGraphError, StoreError
     from historygraph.runtime.run import Run
-    from historygraph.search.sampling import sample_bounded
-    from historygraph.search.solve import search_avg
+    from historygraph.store.folder import Store
+    from historygraph.store.saving import save_store
+    from historygraph.theory.builder import GraphBuilder
+    from historygraph.theory.lift_rows import LiftedAdjacency, LiftedLabel, lifted_adjacencies, lifted_labels
+    from historygraph.theory.search.sampling import sample_bounded
+    from historygraph.theory.search.solve import search_avg
 else:  # hidden from type checkers, which would otherwise accept any name
-
-    def __getattr__(name: str) -> object:
-        for home, names in _HOMES.items():
-            if name in names:
-                globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
-                return globals()[name]
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    __getattr__ = importer(globals(), _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -15,13 +15,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from benchmarks.scoring import Comparison, true_walk
 
+from historygraph.changes.listing import list_events
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import format_newick
 from historygraph.formats.truth import write_true_alignment
 from historygraph.model.bounds import bounds
 from historygraph.model.dna import LETTERS
-from historygraph.reconstruct.events import list_events
-from historygraph.reconstruct.finish import complete
+from historygraph.reconstruct.close import complete
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history

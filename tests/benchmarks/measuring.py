@@ -8,7 +8,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from historygraph.formats.store import Store
+from historygraph.store.folder import Store
 
 HG = [sys.executable, "-m", "historygraph"]
 MB = 10**6

@@ -8,9 +8,9 @@ with a star where the total is proven optimal. The instances are random, so only
 import argparse
 
 from historygraph.model.bounds import bounds
-from historygraph.search.sampling import sample_bounded
-from historygraph.search.solve import search_avg
 from historygraph.simulate.paper import simulate_paper
+from historygraph.theory.search.sampling import sample_bounded
+from historygraph.theory.search.solve import search_avg
 
 
 def experiment(roots, seed, samples):

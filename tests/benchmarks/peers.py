@@ -34,10 +34,10 @@ from benchmarks.measuring import (
 from benchmarks.scoring import Comparison
 
 from historygraph.formats.newick import format_newick
-from historygraph.formats.store import Store
 from historygraph.formats.truth import write_true_alignment
 from historygraph.runtime.run import usable_cores
 from historygraph.simulate.genomes import Evolution, simulate_genomes
+from historygraph.store.folder import Store
 from historygraph.version import __version__
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.changes.kinds import KINDS, Kind
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.dna import CODE
 from historygraph.model.graph import NONE
-from historygraph.model.kinds import KINDS, Kind
 from historygraph.model.spelling import Speller
 from historygraph.model.threads import layout
 from historygraph.runtime.arrays import offsets

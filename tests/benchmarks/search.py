@@ -11,9 +11,9 @@ import time
 from pathlib import Path
 
 from historygraph.formats.gfa import parse_history_gfa
-from historygraph.search import budget
-from historygraph.search.solve import search_avg
 from historygraph.simulate.paper import simulate_paper
+from historygraph.theory.search import budget
+from historygraph.theory.search.solve import search_avg
 
 KNOWN = Path(__file__).resolve().parents[3] / "shared" / "data" / "paper" / "search.jsonl"
 

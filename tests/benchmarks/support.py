@@ -17,9 +17,9 @@ from benchmarks.accuracy import SETS
 from benchmarks.scoring import NEAR, Comparison, true_walk
 
 from historygraph import Sampler, import_file, list_events
-from historygraph.formats.support import support_tables
+from historygraph.changes.kinds import Kind
 from historygraph.formats.truth import write_true_alignment
-from historygraph.model.kinds import Kind
+from historygraph.formats.tsv.support import support_tables
 from historygraph.simulate.genomes import simulate_genomes
 from historygraph.simulate.pieces import locate, unsigned
 

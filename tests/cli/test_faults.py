@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from cli.forking import DATA, STRUCK
 
-from historygraph.formats.store import LOCK, MANIFEST, Store
+from historygraph.store.folder import LOCK, MANIFEST, Store
 
 HG = [sys.executable, "-m", "historygraph"]
 OLD_MAF = "a\ns a.1 0 4 + 9 AC-GT\ns b.1 2 5 - 9 ACCGA\ns c.1 0 5 + 5 ACCGA\n"

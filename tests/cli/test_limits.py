@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from historygraph.formats import limits
+from historygraph.files import limits
 
 CAPS = {"DATA": 3 * 2**30, "CPU": 300}  # the time includes any compiling
 ROWS = "a\ns a.1 0 2 + 2 AC\ns b.1 0 2 + 2 AG\n"

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from Bio import SeqIO
 
-from historygraph.formats.store import Store, StoreWriter
 from historygraph.model.result import Cost
+from historygraph.store.folder import Store, StoreWriter
 
 DATA = Path(__file__).resolve().parents[2] / "data"
 SMALL = ("--genomes", 4, "--length", 4000, "--rearrangements", 2, "--duplications", 1)

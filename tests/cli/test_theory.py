@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from historygraph.formats.gfa import parse_history_gfa
-from historygraph.model.simple_history import simple_history_cost
+from historygraph.theory.simple_history import simple_history_cost
 
 GFA = "H\tVN:Z:1.0\thg:Z:history\nS\troot\t*\nS\ta\tA\tpa:Z:root\nS\tb\tC\tpa:Z:root\n"
 

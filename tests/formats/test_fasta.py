@@ -8,12 +8,12 @@ import pytest
 from Bio import SeqIO
 from twins.small_graphs import WORDS, random_graph, written
 
-from historygraph.formats.fasta import export_fasta, write_fasta
+from historygraph.formats.fasta.writer import export_fasta, write_fasta
 from historygraph.model import spelling
 from historygraph.model.dna import reverse_complement
+from historygraph.model.genome_statistics import genome_statistics, n50
 from historygraph.model.graph import NONE, Gaps, Sequence
 from historygraph.model.spelling import Speller
-from historygraph.model.summary import genome_statistics, n50
 from historygraph.model.threads import threads
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.simulate.genomes import Evolution, simulate_genomes
@@ -76,7 +76,7 @@ def test_a_leaf_starts_at_its_known_flank_and_has_n_in_gaps():
 def test_a_gap_that_no_disk_can_hold_is_refused(tmp_path, monkeypatch):
     with pytest.raises(HistoryGraphError, match="too long to write"):
         export_fasta(gapped_leaf(2**60), tmp_path / "huge.fa", leaves=True)
-    monkeypatch.setattr("historygraph.formats.fasta.MAX_GAP", 2**60)
+    monkeypatch.setattr("historygraph.formats.fasta.writer.MAX_GAP", 2**60)
     with pytest.raises(HistoryGraphError, match="Make room"):
         export_fasta(gapped_leaf(2**60), tmp_path / "huge.fa", leaves=True)
     assert not list(tmp_path.iterdir())

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from twins.hal import PARENTS, base_parents, random_genomes, write_hal
 
-from historygraph.formats import hal_file
-from historygraph.formats.alignment import ImportOptions
+from historygraph.formats.hal import tables as hal_file
 from historygraph.formats.load import import_file
+from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.invariants import validate
 from historygraph.model.spelling import Speller

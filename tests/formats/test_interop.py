@@ -6,7 +6,7 @@ from Bio import SeqIO
 from twins import gfa
 
 from historygraph.formats import interop
-from historygraph.formats.fasta import write_fasta
+from historygraph.formats.fasta.writer import write_fasta
 from historygraph.formats.gfa import parse_history_gfa
 from historygraph.formats.newick import parse_newick
 from historygraph.model.bounds import bounds

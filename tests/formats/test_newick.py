@@ -6,7 +6,7 @@ from Bio import Phylo
 from hypothesis import given
 from hypothesis import strategies as st
 
-from historygraph.formats import limits
+from historygraph.files import limits
 from historygraph.formats.newick import format_newick, parse_newick, read_newick
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError

@@ -6,10 +6,10 @@ import pytest
 from twins.alignments import read_fasta
 from twins.segmentation import contents, describe, segment
 
-from historygraph.formats import text
-from historygraph.formats.alignment import ImportOptions
+from historygraph.files import text
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import parse_newick
+from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.spelling import Speller
 from historygraph.runtime.errors import InputError
 

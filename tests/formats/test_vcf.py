@@ -3,8 +3,8 @@ from pathlib import Path
 import pysam
 import pytest
 
-from historygraph.formats import vcf
-from historygraph.formats.vcf import export_vcf
+from historygraph.formats.vcf import writer as vcf
+from historygraph.formats.vcf.writer import export_vcf
 from historygraph.model.spelling import Speller
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history

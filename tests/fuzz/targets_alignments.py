@@ -10,10 +10,10 @@ from fuzz.driver import Target
 from twins import alignments
 from twins.segmentation import Undefined, describe, random_blocks, reads_back, segment
 
-from historygraph.formats.alignment import ImportOptions
+from historygraph.files.text import lines, open_input
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import format_newick, parse_newick, read_newick
-from historygraph.formats.text import lines, open_input
+from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.invariants import validate
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run

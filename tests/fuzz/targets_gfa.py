@@ -7,10 +7,10 @@ from fuzz.driver import Target
 from twins import gfa
 from twins.segmentation import contents
 
-from historygraph.formats.alignment import ImportOptions
-from historygraph.formats.fasta import check_gaps
+from historygraph.formats.fasta.writer import check_gaps
 from historygraph.formats.gfa import parse_history_gfa, write_gfa, write_history_gfa
 from historygraph.formats.load import import_file
+from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.bounds import bounds
 from historygraph.model.invariants import validate
 

@@ -5,10 +5,10 @@ from collections import Counter
 
 from fuzz.driver import Target
 
-from historygraph.formats.alignment import ImportOptions
+from historygraph.files.text import lines
 from historygraph.formats.load import import_file
-from historygraph.formats.orders_writer import export_orders
-from historygraph.formats.text import lines
+from historygraph.formats.orders.writer import export_orders
+from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.invariants import validate
 
 

@@ -17,15 +17,16 @@ import numpy as np
 from fuzz.driver import Target
 from twins.segmentation import contents
 
-from historygraph.formats.fasta import write_fasta
+from historygraph.changes.listing import list_events
+from historygraph.changes.substitutions import list_substitutions
+from historygraph.formats.fasta.writer import write_fasta
 from historygraph.formats.gfa import write_history_gfa
-from historygraph.formats.store import LOCK, MANIFEST, Store
 from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import bounds
-from historygraph.model.summary import genome_statistics
-from historygraph.reconstruct.events import list_events, list_substitutions
+from historygraph.model.genome_statistics import genome_statistics
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.errors import HistoryGraphError, StoreError
+from historygraph.store.folder import LOCK, MANIFEST, Store
 
 ORIGINAL = Path(__file__).resolve().parent.parent / "release" / "stores" / "version1"
 _FILES = sorted(path.relative_to(ORIGINAL) for path in ORIGINAL.glob("*/*"))

@@ -10,11 +10,11 @@ from twins.paper import Paper
 from twins.small_graphs import random_graph, write, written
 
 from historygraph.model.branch_trees import branch_trees
-from historygraph.model.builder import GraphBuilder
 from historygraph.model.graph import head, tail
 from historygraph.model.invariants import validate, validate_extension
 from historygraph.model.threads import event_depths, is_circular, thread_of, threads
 from historygraph.runtime.errors import InvalidGraphError
+from historygraph.theory.builder import GraphBuilder
 
 
 def test_the_builder_keeps_what_it_is_given():

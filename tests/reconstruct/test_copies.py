@@ -12,17 +12,17 @@ from twins.marks import marks
 from historygraph.formats.newick import parse_newick
 from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import bounds
-from historygraph.model.builder import GraphBuilder
 from historygraph.model.graph import NONE, Sequence
 from historygraph.model.result import Weights
-from historygraph.reconstruct.descent import link_ancestors
-from historygraph.reconstruct.finish import complete
-from historygraph.reconstruct.homologs import find_homologs
-from historygraph.reconstruct.marks import mark_bases, shared_marks
+from historygraph.reconstruct.close import complete
+from historygraph.reconstruct.copies.descent import link_ancestors
+from historygraph.reconstruct.copies.marks import mark_bases, shared_marks
+from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.arrays import Groups
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history
+from historygraph.theory.builder import GraphBuilder
 
 TREE = "(((g0,g1),g2),g3);"
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from twins.parsimony import adjacencies, distance, fewest_dcjs, half_dcjs
 
-from historygraph.formats.alignment import ImportOptions
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import read_newick
+from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.threads import is_circular, threads
 from historygraph.reconstruct.order import exact
 from historygraph.reconstruct.pipeline import reconstruct_ancestors

@@ -6,9 +6,9 @@ from benchmarks.scoring import clades
 
 from historygraph.formats.newick import parse_newick
 from historygraph.model.tree import Tree
-from historygraph.reconstruct.homologs import find_homologs
+from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
-from historygraph.reconstruct.species_tree import settle_tree
+from historygraph.reconstruct.tree.settling import settle_tree
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes

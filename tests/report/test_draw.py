@@ -8,12 +8,12 @@ import pytest
 from twins.paper import Paper
 from twins.small_graphs import random_graph, written
 
-from historygraph.model.sketch import empty_graph
 from historygraph.report import draw_layout
 from historygraph.report.draw import draw, draw_hasse
 from historygraph.report.draw_layout import NON_TRIVIAL, TRIVIAL
 from historygraph.runtime.errors import HistoryGraphError
-from historygraph.search.poset import bounded_poset
+from historygraph.theory.search.poset import bounded_poset
+from historygraph.theory.small_graph import empty_graph
 
 NAMES = ("<b>&lt;</b>", 'q"];x [a="', "\\N\\", "é\x01")
 

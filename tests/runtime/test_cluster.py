@@ -14,9 +14,9 @@ from pathlib import Path
 
 import pytest
 
-from historygraph.formats.store import Store, StoreWriter
 from historygraph.runtime import cluster as cluster_module
 from historygraph.runtime.errors import HistoryGraphError
+from historygraph.store.folder import Store, StoreWriter
 
 distributed = pytest.importorskip("distributed")
 

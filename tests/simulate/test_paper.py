@@ -3,10 +3,10 @@ import pytest
 from twins.small_graphs import write
 
 from historygraph.model.invariants import validate, validate_extension
-from historygraph.model.simple_history import simple_history_epochs
 from historygraph.runtime.errors import HistoryGraphError
-from historygraph.search.solve import lower_cost
 from historygraph.simulate.paper import simulate_paper
+from historygraph.theory.search.solve import lower_cost
+from historygraph.theory.simple_history import simple_history_epochs
 
 
 def test_the_protocol():

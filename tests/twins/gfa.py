@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from historygraph.formats.fasta import fasta_records
+from historygraph.formats.fasta.writer import fasta_records
 
 FLIP = {"+": "-", "-": "+"}
 

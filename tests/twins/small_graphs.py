@@ -3,9 +3,9 @@
 import random
 import re
 
-from historygraph.model.builder import GraphBuilder
 from historygraph.model.graph import head, tail
 from historygraph.runtime.errors import InvalidGraphError
+from historygraph.theory.builder import GraphBuilder
 
 BASES = ("A", "C", "G")
 WORDS = ("ACG", "acg", "ATG", "NCG", "TTN", "ARg", "NNN", "TCA")

@@ -12,9 +12,9 @@ from historygraph.cli import options
 from historygraph.cli.console import join_cluster, print_json, print_table, say, start_run
 
 if TYPE_CHECKING:
-    from historygraph.formats.store import StoreWriter
     from historygraph.model.graph import HistoryGraph
     from historygraph.runtime.run import Run
+    from historygraph.store.folder import StoreWriter
 
 import_options = options.together(
     options.tree,
@@ -59,7 +59,7 @@ def run_import(
     **choices: Any,
 ) -> None:
     """A whole import command. `choices` are the values of `import_options`."""
-    from historygraph.formats.store import StoreWriter
+    from historygraph.store.folder import StoreWriter
 
     with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
         run = start_run(threads, memory, writer.scratch, cluster)
@@ -86,11 +86,11 @@ def import_into(
 
     `out` is what the command will write later. If it cannot, the store stays as it is.
     """
-    from historygraph.formats.alignment import ImportOptions, split_fasta_option
+    from historygraph.files.output import check_output
     from historygraph.formats.load import import_file
-    from historygraph.formats.names import read_genome_list
     from historygraph.formats.newick import read_newick
-    from historygraph.formats.output import check_output
+    from historygraph.homology.alignments.alignment import ImportOptions, split_fasta_option
+    from historygraph.homology.alignments.names import read_genome_list
 
     files = [
         *paths,
@@ -118,7 +118,7 @@ def import_into(
 
 
 def _figures(graph: HistoryGraph) -> dict[str, Any]:
-    from historygraph.model.census import census
+    from historygraph.model.genome_counts import census
 
     counts = census(graph)
     rows = zip(graph.genomes, *(column.tolist() for column in counts[:3]), strict=True)

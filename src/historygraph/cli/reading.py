@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from historygraph.cli.console import start_run
 
 if TYPE_CHECKING:
-    from historygraph.formats.store import Store
     from historygraph.model.graph import HistoryGraph
     from historygraph.runtime.run import Run
+    from historygraph.store.folder import Store
 
 
 class Reading(NamedTuple):
@@ -23,7 +23,7 @@ def read_store(
     path: str, part: Literal["imported", "reconstruction", "latest"] = "reconstruction"
 ) -> Reading:
     """Open one graph of a store. The latest is the reconstruction if there is one, and else the import."""
-    from historygraph.formats.store import Store
+    from historygraph.store.folder import Store
 
     run, store = start_run(), Store(path)
     imported = part == "imported" or (part == "latest" and not store.has_reconstruction)

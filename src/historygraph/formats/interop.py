@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from historygraph.formats.alignment import ImportOptions
-from historygraph.formats.fasta import fasta_records
+from historygraph.files.text import Input
+from historygraph.formats.fasta.writer import fasta_records
 from historygraph.formats.gfa import read_gfa, write_gfa, write_history_gfa
-from historygraph.formats.text import Input
+from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.lifting import lift_sides, modules
 from historygraph.model.threads import is_circular, thread_epochs, thread_of, threads

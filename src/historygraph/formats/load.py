@@ -7,15 +7,15 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from historygraph.formats.alignment import ImportOptions
-from historygraph.formats.fasta_records import read_aligned_fasta
-from historygraph.formats.maf import read_maf
-from historygraph.formats.parts import Part, finish, join_parts
-from historygraph.formats.segmentation import build_graph
-from historygraph.formats.sniffing import ACCEPTED, ALIGNMENTS
+from historygraph.files.sniffing import ACCEPTED, ALIGNMENTS
+from historygraph.files.text import Input, Readable, open_input
+from historygraph.formats.fasta.reader import read_aligned_fasta
+from historygraph.formats.maf.reader import read_maf
 from historygraph.formats.taf import read_taf
-from historygraph.formats.text import Input, Readable, open_input
 from historygraph.formats.xmfa import read_xmfa
+from historygraph.homology.alignments.alignment import ImportOptions
+from historygraph.homology.alignments.parts import Part, finish, join_parts
+from historygraph.homology.alignments.segmentation import build_graph
 from historygraph.model.graph import HistoryGraph
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -101,9 +101,9 @@ def _import_other(kind: str | None, file: Input, options: ImportOptions, run: Ru
 
         return read_gfa(file, options, run)
     if kind == "orders":
-        from historygraph.formats.orders import read_orders
+        from historygraph.formats.orders.reader import read_orders
 
         return read_orders(file, options, run)
-    from historygraph.formats.hal import read_hal
+    from historygraph.formats.hal.reader import read_hal
 
     return read_hal(file.path, options, run)

@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterator
 from typing import NoReturn
 
-from historygraph.formats import limits
-from historygraph.formats.text import excerpt, open_input
+from historygraph.files import limits
+from historygraph.files.text import excerpt, open_input
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NoReturn
 
-from historygraph.formats import limits, text
-from historygraph.formats.alignment import Source
-from historygraph.formats.blocks import GAP, Row, read_blocks
-from historygraph.formats.maf import take_header_tree
-from historygraph.formats.parts import Part
+from historygraph.files import limits, text
+from historygraph.formats.maf.reader import take_header_tree
+from historygraph.homology.alignments.alignment import Source
+from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
+from historygraph.homology.alignments.parts import Part
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 

@@ -6,10 +6,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from historygraph.formats.fasta import header_line, write_lines
+from historygraph.changes.kinds import KINDS
+from historygraph.files.output import table_cell
+from historygraph.formats.fasta.writer import header_line, write_lines
 from historygraph.formats.newick import format_newick
-from historygraph.formats.output import table_cell
-from historygraph.model.kinds import KINDS
 from historygraph.model.spelling import CHUNK_BASES
 from historygraph.runtime.spool import release
 from historygraph.simulate.blocks import true_blocks

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from historygraph.formats import limits, text
-from historygraph.formats.alignment import Alignment, Source
-from historygraph.formats.blocks import GAP, Row, read_blocks
-from historygraph.formats.parts import Invalid, Part
+from historygraph.files import limits, text
+from historygraph.homology.alignments.alignment import Alignment, Source
+from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
+from historygraph.homology.alignments.parts import Invalid, Part
 from historygraph.model.graph import NONE
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run

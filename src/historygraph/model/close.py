@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.close_labels import close_labels
-from historygraph.model.draft import Draft
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.growing_graph import Draft
 from historygraph.model.lifting import JUNCTION, LiftedSides, lift_sides, nontrivial_sides
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run

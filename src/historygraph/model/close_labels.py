@@ -8,8 +8,8 @@ import numpy as np
 
 from historygraph.model.branch_trees import branch_trees, number_trees
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN
-from historygraph.model.draft import Draft
 from historygraph.model.graph import NONE, Columns
+from historygraph.model.growing_graph import Draft
 from historygraph.model.labels import WHOLE, Family, count_labels, gather, number_alleles, ranks_of
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
-from historygraph.model.visits import AHEAD, visits
+from historygraph.model.label_reading import AHEAD, visits
 from historygraph.runtime.arrays import Array, Groups, offsets, ranges
 from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.run import Run

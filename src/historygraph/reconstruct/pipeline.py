@@ -8,24 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from historygraph.model.bounds import bounds, bounds_and_modules
+from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.label_reading import BLOCK_BITS, BLOCKS
 from historygraph.model.lifting import Modules
 from historygraph.model.result import EQUAL_WEIGHTS, Cost, Reconstruction, Weights
-from historygraph.model.summary import has_ancestors
 from historygraph.model.tree import Tree
-from historygraph.model.visits import BLOCK_BITS, BLOCKS
-from historygraph.reconstruct.ancestors import Ancestors, add_ancestors
-from historygraph.reconstruct.bases import Ties
-from historygraph.reconstruct.certificate import Proof, certify
-from historygraph.reconstruct.copies import Loci, assign_loci
-from historygraph.reconstruct.finish import add_bases, add_bridges, complete
-from historygraph.reconstruct.homologs import Homologs, find_homologs, is_stars
-from historygraph.reconstruct.junctions import add_duplication_points
+from historygraph.reconstruct.bases.labelling import Ties
+from historygraph.reconstruct.bases.sankoff import BEST
+from historygraph.reconstruct.close import add_bases, add_bridges, complete
+from historygraph.reconstruct.copies.duplication_points import add_duplication_points
+from historygraph.reconstruct.copies.loci import Loci, assign_loci
+from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
+from historygraph.reconstruct.order.ancestors import Ancestors, add_ancestors
+from historygraph.reconstruct.order.certificate import Proof, certify
 from historygraph.reconstruct.order.components import Components, find_components
 from historygraph.reconstruct.order.solve import Budget, choose_orders
 from historygraph.reconstruct.order.table import Table, leaf_table
-from historygraph.reconstruct.sankoff import BEST
-from historygraph.reconstruct.species_tree import Rates, settle_tree, tie_lengths
+from historygraph.reconstruct.tree.settling import Rates, settle_tree, tie_lengths
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release

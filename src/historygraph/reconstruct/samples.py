@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.changes.listing import list_events
+from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.result import EQUAL_WEIGHTS, Reconstruction, Weights
-from historygraph.model.summary import has_ancestors
 from historygraph.model.tree import Tree
-from historygraph.reconstruct.events import list_events
-from historygraph.reconstruct.homologs import is_stars
+from historygraph.reconstruct.bases.sankoff import BEST, DRAW
+from historygraph.reconstruct.imported import is_stars
 from historygraph.reconstruct.order.solve import Budget, vary_orders
 from historygraph.reconstruct.pipeline import Orders, Problem, find_orders, finish, place_ancestors, pose
-from historygraph.reconstruct.sankoff import BEST, DRAW
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import kernel

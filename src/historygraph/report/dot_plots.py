@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from historygraph.changes.orthology import genome_parents
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.orthology import genome_parents
 from historygraph.model.threads import Layout
 from historygraph.runtime.arrays import Array, offsets
 

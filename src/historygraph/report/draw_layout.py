@@ -6,11 +6,11 @@ import colorsys
 from statistics import mean
 from typing import NamedTuple
 
-from historygraph.model.elements import Anatomy
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.sketch import Sketch
 from historygraph.model.threads import event_depths, threads
 from historygraph.runtime.errors import HistoryGraphError
+from historygraph.theory.elements import Anatomy
+from historygraph.theory.small_graph import Sketch
 
 MAX_VERTICES = 2_000
 MAX_LETTERS = 7

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from historygraph.changes.kinds import KINDS
+from historygraph.changes.listing import Events, list_events
+from historygraph.changes.places import Places
+from historygraph.changes.totals import branch_totals
+from historygraph.model.genome_statistics import genome_statistics, thread_name
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Reconstruction
-from historygraph.model.summary import genome_statistics, thread_name
-from historygraph.reconstruct.events import KINDS, Events, Places, branch_totals, list_events
 from historygraph.report.dot_plots import GRID, DotPlots
 from historygraph.runtime.arrays import Array
 

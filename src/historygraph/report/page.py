@@ -13,7 +13,7 @@ from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from string import Template
 
-from historygraph.formats.output import FilePath, open_output
+from historygraph.files.output import FilePath, open_output
 from historygraph.model.result import Reconstruction
 from historygraph.report.figures import report_figures
 from historygraph.version import __version__

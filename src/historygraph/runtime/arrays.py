@@ -56,6 +56,13 @@ def _group(keys: Array, order: Array, first: Array, members: Array) -> None:
             first[key + 1] += 1
 
 
+def distinct(values: Array) -> Array:
+    """The values that are not negative, sorted and once each. On integers this outruns `np.unique`."""
+    values = np.sort(values)
+    values = values[np.searchsorted(values, 0) :]
+    return values[np.append(True, values[1:] != values[:-1])] if len(values) else values
+
+
 def ranges(first: Array, weight: int) -> list[tuple[int, int]]:
     """Cut pieces with the given `offsets` into ranges that weigh about `weight` each."""
     count = len(first) - 1

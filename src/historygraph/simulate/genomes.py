@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import MT19937, RandomState
 
+from historygraph.changes.kinds import Kind
 from historygraph.model.dna import CODE, LETTERS, reverse_complement
-from historygraph.model.kinds import Kind
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from historygraph.model.graph import NONE, HistoryGraph, head, tail
 from historygraph.model.result import Cost
-from historygraph.model.simple_history import simple_history_cost
-from historygraph.model.sketch import Sketch, empty_graph
 from historygraph.runtime.errors import HistoryGraphError
+from historygraph.theory.simple_history import simple_history_cost
+from historygraph.theory.small_graph import Sketch, empty_graph
 
 BASES = "ACGT"
 MAX_LEAVES = 1_000_000

@@ -9,10 +9,10 @@ import pytest
 from twins import gfa
 
 from historygraph.formats.gfa import parse_history_gfa, write_history_gfa
-from historygraph.formats.store import Store
 from historygraph.model.graph import Gaps, HistoryGraph, Sequence, head, tail
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError
+from historygraph.store.folder import Store
 
 HEADER = "H\tVN:Z:1.0\thg:Z:history\n"
 

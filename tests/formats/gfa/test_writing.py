@@ -10,8 +10,9 @@ from Bio import SeqIO
 from twins import gfa
 from twins.segmentation import contents
 
-from historygraph.formats.gfa import ears, splitting, writer
-from historygraph.formats.store import Store
+from historygraph.formats.gfa import splitting, writer
+from historygraph.homology.bubbles import detours
+from historygraph.store.folder import Store
 
 GAPPED = """##maf
 a
@@ -95,7 +96,7 @@ def test_our_ancestors_are_recognised_again(hg, simulated):
 def test_the_size_of_the_chunks_changes_nothing(hg, simulated, load, monkeypatch):
     text = hg("export-gfa").stdout
     graph = load(text)
-    for module, name in ((splitting, "_AT_ONCE"), (writer, "_LINES_AT_ONCE"), (ears, "_STEPS_AT_ONCE")):
+    for module, name in ((splitting, "_AT_ONCE"), (writer, "_LINES_AT_ONCE"), (detours, "_STEPS_AT_ONCE")):
         monkeypatch.setattr(module, name, 7)
     assert hg("export-gfa").stdout == text
     assert contents(load(text)) == contents(graph)

@@ -30,10 +30,10 @@ def epochs(store: str, out: str | None, as_json: bool) -> None:
     Example:
       hg epochs --out branches.tsv
     """
-    from historygraph.formats.output import open_output
-    from historygraph.formats.tables import write_rows
-    from historygraph.model.summary import genome_statistics, has_ancestors
-    from historygraph.reconstruct.events import branch_totals
+    from historygraph.changes.totals import branch_totals
+    from historygraph.files.output import open_output
+    from historygraph.files.tables import write_rows
+    from historygraph.model.genome_statistics import genome_statistics, has_ancestors
 
     _, graph, protect, _ = read_store(store)
     with open_output(out, protect=protect) as file:
@@ -51,7 +51,7 @@ def epochs(store: str, out: str | None, as_json: bool) -> None:
 
 
 def _kinds(_context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]) -> list[str]:
-    from historygraph.model.kinds import KINDS
+    from historygraph.changes.kinds import KINDS
 
     kinds = [kind for word in words for kind in word.lower().replace("-", "_").split(",")]
     for kind in kinds:
@@ -81,9 +81,9 @@ def events(store: str, out: str | None, bed: bool, as_json: bool, **filters: Any
     Example:
       hg events --kind inversion --min-size 1000
     """
-    from historygraph.formats.changes import ChangeTables, Selection, as_bed
-    from historygraph.formats.output import open_output
-    from historygraph.formats.tables import write_table
+    from historygraph.files.output import open_output
+    from historygraph.files.tables import write_table
+    from historygraph.formats.tsv.changes import ChangeTables, Selection, as_bed
 
     bed = bed or (out or "").lower().endswith((".bed", ".bed.gz"))
     if bed and as_json:
@@ -110,9 +110,9 @@ def substitutions(store: str, out: str | None, as_json: bool, **filters: Any) ->
     Example:
       hg substitutions --branch G1 --out G1.tsv
     """
-    from historygraph.formats.changes import ChangeTables, Selection
-    from historygraph.formats.output import open_output
-    from historygraph.formats.tables import write_table
+    from historygraph.files.output import open_output
+    from historygraph.files.tables import write_table
+    from historygraph.formats.tsv.changes import ChangeTables, Selection
 
     _, graph, protect, _ = read_store(store)
     with open_output(out, protect=protect) as file:

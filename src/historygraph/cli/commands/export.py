@@ -21,15 +21,15 @@ def export_fasta(store: str, out: str | None, leaves: bool, genomes: tuple[str, 
     Example:
       hg export-fasta --out ancestors.fa.gz
     """
-    from historygraph.formats import fasta
-    from historygraph.formats.names import read_genome_list
-    from historygraph.model.summary import has_ancestors
+    from historygraph.formats.fasta import writer
+    from historygraph.homology.alignments.names import read_genome_list
+    from historygraph.model.genome_statistics import has_ancestors
 
     source, graph, protect, run = read_store(store, "latest")
     names = [name for word in genomes for name in read_genome_list(word)]
     if not (leaves or names or has_ancestors(graph) or source.has_reconstruction):
         raise click.ClickException(f"{store} holds no ancestors yet. Run `hg reconstruct`, or add --leaves.")
-    records = fasta.export_fasta(graph, out, leaves, (*protect, *genomes), names)
+    records = writer.export_fasta(graph, out, leaves, (*protect, *genomes), names)
     if not records:
         run.notice(
             f"the graph has no labeled {'leaf' if leaves else 'ancestral'} thread, so the FASTA is empty"
@@ -51,8 +51,8 @@ def export_tree(store: str, out: str | None) -> None:
     Example:
       hg export-tree --out tree.nwk
     """
+    from historygraph.files.output import open_output
     from historygraph.formats.newick import format_newick
-    from historygraph.formats.output import open_output
 
     source, graph, protect, _ = read_store(store, "latest")
     if graph.tree is None:

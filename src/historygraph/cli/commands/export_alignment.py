@@ -22,10 +22,10 @@ def export_maf(store: str, out: str | None, imported: bool) -> None:
     Example:
       hg export-maf --out ancestors.maf
     """
-    from historygraph.formats import maf_writer
+    from historygraph.formats.maf import writer
 
     _, graph, protect, run = read_store(store, "imported" if imported else "reconstruction")
-    maf_writer.export_maf(graph, out, protect, run)
+    writer.export_maf(graph, out, protect, run)
 
 
 @hg.command("export-vcf")
@@ -41,10 +41,10 @@ def export_vcf(store: str, out: str | None, reference: str) -> None:
     Example:
       hg export-vcf --reference hg38 --out variants.vcf.gz
     """
-    from historygraph.formats import vcf
+    from historygraph.formats.vcf import writer
 
     _, graph, protect, _ = read_store(store)
-    vcf.export_vcf(graph, reference, out, protect)
+    writer.export_vcf(graph, reference, out, protect)
 
 
 @hg.command("export-order")
@@ -64,7 +64,7 @@ def export_order(
     Example:
       hg export-order --all --min-block 5000 --out orders.txt
     """
-    from historygraph.formats.orders_writer import export_orders
+    from historygraph.formats.orders.writer import export_orders
 
     if leaves and both:
         raise click.UsageError("give --leaves or --all, not both.")

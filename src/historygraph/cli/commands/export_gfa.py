@@ -32,9 +32,9 @@ def export_gfa(
       hg export-gfa --out ancestors.gfa
       hg export-gfa --leaves --walks --out leaves.gfa.gz
     """
-    from historygraph.formats.fasta import check_gaps
+    from historygraph.files.output import open_output
+    from historygraph.formats.fasta.writer import check_gaps
     from historygraph.formats.gfa import annex, write_gfa, write_history_gfa
-    from historygraph.formats.output import open_output
     from historygraph.runtime.errors import HistoryGraphError
 
     about_paths = walks or leaves or ancestors or colours

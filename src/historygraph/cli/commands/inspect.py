@@ -28,7 +28,7 @@ def info(store: str, as_json: bool) -> None:
       hg info
     """
     from historygraph.formats.newick import format_newick
-    from historygraph.model.summary import genome_statistics
+    from historygraph.model.genome_statistics import genome_statistics
 
     source, graph, _, _ = read_store(store, "imported")
     made = source.provenance()

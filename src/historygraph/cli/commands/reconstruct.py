@@ -47,9 +47,9 @@ def reconstruct(
     Example:
       hg reconstruct --out ancestors.fa
     """
-    from historygraph.formats.ancestors import check_ancestors_output, export_ancestors
-    from historygraph.formats.store import Store, StoreWriter
-    from historygraph.reconstruct.tied_bases import with_tied_bases
+    from historygraph.cli.writing import check_ancestors_output, export_ancestors
+    from historygraph.reconstruct.bases.ties import with_tied_bases
+    from historygraph.store.folder import Store, StoreWriter
 
     search = {
         key: choices.pop(key)
@@ -112,7 +112,7 @@ def _search(
         )
 
     from historygraph.model.result import Weights
-    from historygraph.search.solve import search_avg
+    from historygraph.theory.search.solve import search_avg
 
     with run.stage("searching without a tree"):
         weights = Weights(*search["weights"])
@@ -122,7 +122,7 @@ def _search(
 
 
 def _report(result: Reconstruction, run: Run, as_json: bool, err: bool) -> None:
-    from historygraph.model.summary import genome_statistics
+    from historygraph.model.genome_statistics import genome_statistics
 
     ancestors = genome_statistics(result.graph, ancestors_only=True)
     header = ("name", "epoch", "length", "threads", "n50")

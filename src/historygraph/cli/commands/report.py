@@ -20,9 +20,9 @@ def report(store: str, out: str | None) -> None:
     Example:
       hg report --out report.html
     """
-    from historygraph.formats.output import check_output
-    from historygraph.formats.store import Store
+    from historygraph.files.output import check_output
     from historygraph.report.page import export_report
+    from historygraph.store.folder import Store
 
     start_run()
     stored = Store(store)

@@ -46,9 +46,9 @@ def sample(
     Example:
       hg sample -n 20 --out samples
     """
-    from historygraph.formats.output import make_folder, open_output
-    from historygraph.formats.store import Store
-    from historygraph.formats.tables import write_rows
+    from historygraph.files.output import make_folder, open_output
+    from historygraph.files.tables import write_rows
+    from historygraph.store.folder import Store
 
     stored = Store(store)
     graph, protect = stored.imported(), (*input_files(stored), *named_files(tree))
@@ -76,9 +76,9 @@ class _Folder:
         self.path, self.protect, self.history, self.digits = path, protect, history, digits
 
     def write(self, stem: str, graph: HistoryGraph) -> str:
-        from historygraph.formats.fasta import write_fasta
+        from historygraph.files.output import open_output
+        from historygraph.formats.fasta.writer import write_fasta
         from historygraph.formats.gfa import write_history_gfa
-        from historygraph.formats.output import open_output
 
         name = f"{stem}.{'gfa' if self.history else 'fa'}"
         with open_output(os.path.join(self.path, name), protect=self.protect) as file:
@@ -95,11 +95,11 @@ class _Folder:
 def _along_tree(
     graph: HistoryGraph, count: int, out: _Folder, iupac: bool, run: Run, arguments: dict[str, Any]
 ) -> list[tuple[str, int, int]]:
-    from historygraph.formats.output import open_output
-    from historygraph.formats.support import support_tables
-    from historygraph.formats.tables import write_table
+    from historygraph.files.output import open_output
+    from historygraph.files.tables import write_table
+    from historygraph.formats.tsv.support import support_tables
+    from historygraph.reconstruct.bases.ties import with_tied_bases
     from historygraph.reconstruct.samples import Sampler
-    from historygraph.reconstruct.tied_bases import with_tied_bases
 
     if iupac and out.history:
         raise click.UsageError("--iupac applies to FASTA only.")
@@ -117,7 +117,7 @@ def _bounded(
     graph: HistoryGraph, count: int, out: _Folder, run: Run, search: dict[str, Any]
 ) -> list[tuple[str, int, int]]:
     from historygraph.model.result import Weights
-    from historygraph.search.sampling import sample_bounded
+    from historygraph.theory.search.sampling import sample_bounded
 
     cost = Weights(*search["weights"]).total
     rows = out.write_all(

@@ -59,7 +59,7 @@ def simulate(
       hg simulate --out sim --genomes 4 --length 50000
       hg reconstruct sim/alignment.maf --out ancestors.fa
     """
-    from historygraph.formats.output import check_output, open_output
+    from historygraph.files.output import check_output, open_output
 
     if paper:
         _refuse("--paper", "tree", *rates)
@@ -89,7 +89,7 @@ def _refuse(mode: str, *names: str) -> None:
 
 
 def _scratch_in(folder: Path) -> TemporaryDirectory[str]:
-    from historygraph.formats.output import make_folder
+    from historygraph.files.output import make_folder
 
     make_folder(folder)
     return TemporaryDirectory(prefix=".historygraph-scratch-", dir=folder)
@@ -114,7 +114,7 @@ def _genomes(
     if history:
         from historygraph.formats.gfa import write_history_gfa
         from historygraph.model.bounds import bounds
-        from historygraph.reconstruct.finish import complete
+        from historygraph.reconstruct.close import complete
         from historygraph.simulate.history import true_history
 
         avg = complete(true_history(simulation), run)

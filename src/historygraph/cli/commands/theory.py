@@ -37,10 +37,10 @@ def realise_command(store: str, out: str | None, max_vertices: int, as_json: boo
     """
     if as_json and out == "-":
         raise click.UsageError("--json needs standard output for itself. Give --out a file.")
+    from historygraph.files.output import open_output
     from historygraph.formats.gfa import write_history_gfa
-    from historygraph.formats.output import open_output
-    from historygraph.model.realise import realise
-    from historygraph.model.simple_history import simple_history_epochs, total_cost
+    from historygraph.theory.realisation import realise
+    from historygraph.theory.simple_history import simple_history_epochs, total_cost
 
     reading = read_store(store, "latest")
     history = realise(reading.graph, max_vertices=max_vertices)
@@ -92,9 +92,9 @@ def draw_command(
         raise click.UsageError(
             f"draw writes SVG or DOT. For {suffix}, convert the one or run dot on the other."
         )
-    from historygraph.formats.output import open_output
+    from historygraph.files.output import open_output
     from historygraph.report.draw import draw, draw_hasse
-    from historygraph.search.poset import bounded_poset
+    from historygraph.theory.search.poset import bounded_poset
 
     language = language or ("dot" if suffix in (".dot", ".gv") else "svg")
     reading = read_store(store, "imported" if imported or hasse else "latest")

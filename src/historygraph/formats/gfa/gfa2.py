@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from historygraph.files.strings import as_array
+from historygraph.files.text import excerpt
 from historygraph.formats.gfa.records import Table
-from historygraph.formats.gfa.strings import as_array
-from historygraph.formats.text import excerpt
 
 MAX_NESTED_STEPS = 2**22  # that groups within groups may add
 _OTHER_SIGN = {"+": "-", "-": "+"}

@@ -8,14 +8,14 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from historygraph.formats import limits
+from historygraph.files import limits
+from historygraph.files.strings import Strings, as_array, decimals, join
+from historygraph.files.text import excerpt
 from historygraph.formats.gfa.header import Header, read_header
 from historygraph.formats.gfa.records import LETTERS, Records, Table, without_blanks
 from historygraph.formats.gfa.segments import Segments, read_links, read_segments
-from historygraph.formats.gfa.strings import Strings, as_array, decimals, join
-from historygraph.formats.orders import marker_annex
-from historygraph.formats.orders_syntax import is_marker_name
-from historygraph.formats.text import excerpt
+from historygraph.formats.orders.reader import marker_annex
+from historygraph.formats.orders.syntax import is_marker_name
 from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence
 from historygraph.model.threads import event_depths, is_circular, thread_of, threads
 from historygraph.runtime.arrays import Array, Groups

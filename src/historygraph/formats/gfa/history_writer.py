@@ -7,12 +7,12 @@ from typing import BinaryIO
 
 import numpy as np
 
+from historygraph.files.strings import Strings, decimals, join
 from historygraph.formats.gfa.header import HISTORY, Header
 from historygraph.formats.gfa.printing import integer_tag, link_lines, sequence_field, text_tag
 from historygraph.formats.gfa.records import escape
 from historygraph.formats.gfa.segments import look_up
-from historygraph.formats.gfa.strings import Strings, decimals, join
-from historygraph.formats.orders import marker_names
+from historygraph.formats.orders.reader import marker_names
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.threads import thread_epochs, thread_of, threads
 from historygraph.runtime.arrays import Array, offsets, ranges

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.formats import limits
+from historygraph.files import limits
+from historygraph.files.strings import Index, Strings, find_name
+from historygraph.files.text import excerpt
 from historygraph.formats.gfa.path_names import PathName, parse_path_name
 from historygraph.formats.gfa.records import Records
 from historygraph.formats.gfa.segments import Segments, no_such_segment
-from historygraph.formats.gfa.strings import Index, Strings, find_name
-from historygraph.formats.text import excerpt
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import kernel

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from historygraph.formats.gfa.strings import Strings, decimals, join, symbols
+from historygraph.files.strings import Strings, decimals, join, symbols
 from historygraph.runtime.arrays import Array
 
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from historygraph.formats.alignment import Alignment, ImportOptions
+from historygraph.files.strings import join
+from historygraph.files.text import Readable, chunks, open_input
 from historygraph.formats.gfa.annex import with_text
 from historygraph.formats.gfa.gfa2 import as_gfa1, is_gfa2
 from historygraph.formats.gfa.header import HISTORY, VARIATION, Header, read_header
@@ -15,10 +16,9 @@ from historygraph.formats.gfa.paths import read_paths
 from historygraph.formats.gfa.records import Table, without_blanks
 from historygraph.formats.gfa.segments import Segments, read_segments
 from historygraph.formats.gfa.stretches import cut_paths
-from historygraph.formats.gfa.strings import join
 from historygraph.formats.gfa.variation import align_paths
-from historygraph.formats.segmentation import build_graph
-from historygraph.formats.text import Readable, chunks, open_input
+from historygraph.homology.alignments.alignment import Alignment, ImportOptions
+from historygraph.homology.alignments.segmentation import build_graph
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run

@@ -11,8 +11,8 @@ from urllib.parse import quote
 
 import numpy as np
 
-from historygraph.formats.gfa.strings import Strings
-from historygraph.formats.text import excerpt
+from historygraph.files.strings import Strings
+from historygraph.files.text import excerpt
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.formats import limits
+from historygraph.files import limits
+from historygraph.files.strings import Index, Strings
+from historygraph.files.text import excerpt
 from historygraph.formats.gfa.records import LETTERS, Records, Table
-from historygraph.formats.gfa.strings import Index, Strings
-from historygraph.formats.text import excerpt
+from historygraph.homology.bubbles.link_keys import link_keys
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, Groups
+from historygraph.runtime.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -56,33 +57,6 @@ def is_overlap(cigars: Strings) -> Array:
 
 def no_such_segment(name: str) -> str:
     return f"no S line defines the segment {excerpt(name)}. Add one. Is the file truncated?"
-
-
-def link_keys(one: Array, other: Array) -> Array:
-    """One int64 for each pair of sides, the same in either order."""
-    keys = np.minimum(one, other).astype(np.int64)
-    keys <<= 32
-    keys |= np.maximum(one, other)
-    return keys
-
-
-def link_sides(keys: Array) -> tuple[Array, Array]:
-    return keys >> 32, keys & 0xFFFFFFFF
-
-
-def step_keys(paths: Groups) -> Array:
-    """For each step the key of the link that leads to it; NONE for the first step of a path."""
-    keys = np.empty(len(paths.members), np.int64)
-    keys[1:] = link_keys(paths.members[:-1] ^ 1, paths.members[1:])
-    keys[paths.first[paths.first < len(keys)]] = NONE
-    return keys
-
-
-def distinct(values: Array) -> Array:
-    """The values that are not negative, sorted and once each. On integers this outruns `np.unique`."""
-    values = np.sort(values)
-    values = values[np.searchsorted(values, 0) :]
-    return values[np.append(True, values[1:] != values[:-1])] if len(values) else values
 
 
 def look_up(keys: Array, wanted: Array) -> Array:

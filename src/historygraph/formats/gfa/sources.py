@@ -8,12 +8,12 @@ from itertools import pairwise
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from historygraph.formats import limits
-from historygraph.formats.alignment import Source
+from historygraph.files import limits
+from historygraph.files.text import excerpt
 from historygraph.formats.gfa.path_names import genome_names
 from historygraph.formats.gfa.paths import Path
 from historygraph.formats.gfa.records import Table
-from historygraph.formats.text import excerpt
+from historygraph.homology.alignments.alignment import Source
 from historygraph.model.graph import NONE
 from historygraph.runtime.run import Run
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.formats.gfa.strings import Strings
+from historygraph.files.strings import Strings
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph

@@ -7,19 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.formats import limits
+from historygraph.files import limits
+from historygraph.files.text import excerpt
 from historygraph.formats.gfa.paths import Path, Paths
-from historygraph.formats.gfa.segments import (
-    Links,
-    Segments,
-    distinct,
-    look_up,
-    read_links,
-    step_keys,
-)
-from historygraph.formats.text import excerpt
+from historygraph.formats.gfa.segments import Links, Segments, look_up, read_links
+from historygraph.homology.bubbles.link_keys import step_keys
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, Groups, offsets
+from historygraph.runtime.arrays import Array, Groups, distinct, offsets
 from historygraph.runtime.run import Run
 
 UNKNOWN_JUMP = 100  # bases; what assembly formats write for a gap of unknown size

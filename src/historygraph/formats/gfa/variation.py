@@ -6,14 +6,14 @@ from collections.abc import Collection
 
 import numpy as np
 
-from historygraph.formats.alignment import Alignment, Source
-from historygraph.formats.gfa.bubbles import BYTES_PER_BASE, align_alleles
-from historygraph.formats.gfa.ears import expand, lay_out
 from historygraph.formats.gfa.paths import Paths
-from historygraph.formats.gfa.runs import cut_into_runs
 from historygraph.formats.gfa.segments import Segments
 from historygraph.formats.gfa.sources import Fragment, place_paths
 from historygraph.formats.gfa.stretches import Stretches
+from historygraph.homology.alignments.alignment import Alignment, Source
+from historygraph.homology.bubbles.aligning import BYTES_PER_BASE, align_alleles
+from historygraph.homology.bubbles.detours import expand, lay_out
+from historygraph.homology.bubbles.runs import cut_into_runs
 from historygraph.model.dna import COMPLEMENT
 from historygraph.runtime.arrays import Array, Groups, offsets
 from historygraph.runtime.errors import InputError

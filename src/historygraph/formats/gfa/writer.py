@@ -7,18 +7,18 @@ from typing import BinaryIO
 
 import numpy as np
 
-from historygraph.formats.fasta import Record, fasta_records
+from historygraph.files.strings import Strings, decimals, join, symbols
+from historygraph.formats.fasta.writer import Record, fasta_records
 from historygraph.formats.gfa.header import VARIATION, Header
 from historygraph.formats.gfa.path_names import pansn_fields
 from historygraph.formats.gfa.printing import integer_tag, link_lines, text_tag
 from historygraph.formats.gfa.records import escape
-from historygraph.formats.gfa.segments import distinct, link_keys, link_sides
 from historygraph.formats.gfa.splitting import Splitting
-from historygraph.formats.gfa.strings import Strings, decimals, join, symbols
+from historygraph.homology.bubbles.link_keys import link_keys, link_sides
 from historygraph.model.dna import CODE, COMPLEMENT, LETTERS
+from historygraph.model.genome_statistics import find_genome
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.summary import find_genome
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, distinct
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run

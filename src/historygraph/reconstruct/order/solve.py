@@ -14,7 +14,7 @@ from historygraph.reconstruct.order.moves import new_move
 from historygraph.reconstruct.order.search import Search, anneal, descend, new_search, open_circles
 from historygraph.reconstruct.order.table import Table, loose_sides, set_caps
 from historygraph.reconstruct.order.vote import vote
-from historygraph.reconstruct.species_tree import tie_lengths
+from historygraph.reconstruct.tree.settling import tie_lengths
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
 

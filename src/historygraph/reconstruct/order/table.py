@@ -13,8 +13,8 @@ import numpy as np
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.threads import is_circular, thread_of, threads
 from historygraph.model.tree import Tree
-from historygraph.reconstruct.copies import Loci
-from historygraph.reconstruct.homologs import Homologs, node_genomes
+from historygraph.reconstruct.copies.loci import Loci
+from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.runtime.arrays import Array, Groups, offsets
 from historygraph.runtime.jit import inlined, kernel, wide
 

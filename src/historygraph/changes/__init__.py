@@ -1,0 +1,1 @@
+"""Reading a finished history: events, substitutions, orthology. docs/events.md gives the rules."""

@@ -1,0 +1,143 @@
+"""The table of rearrangements, branch by branch. Its costs sum to the AVG's rearrangement cost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.changes.chains import Chains, Incidences, find_chains
+from historygraph.changes.classifying import Found, classify
+from historygraph.changes.kinds import Kind
+from historygraph.changes.places import FAR, Copies, Places
+from historygraph.changes.telomeres import fissions, fusions, telomere_sides
+from historygraph.model.genome_statistics import lineage
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.lifting import modules
+from historygraph.runtime.arrays import Array, Groups, group_by, offsets
+from historygraph.runtime.errors import InvalidGraphError
+
+
+class Events(NamedTuple):
+    """A row per event, by branch and then along the child.
+
+    Threads are numbered as `model.threads.threads` does, so that they index `graph.sequences`, and are
+    NONE where there is no such place. Coordinates are 0-based and half-open.
+    """
+
+    genome: Array  # the child of its branch, or NONE without a tree
+    epoch: Array
+    kind: Array  # an index into KINDS
+    cost: Array
+    length: Array
+    parent_thread: Array
+    parent_start: Array
+    parent_end: Array
+    child_thread: Array
+    child_start: Array
+    child_end: Array
+    target_thread: Array  # its other place in the parent: where a segment went, or a second breakpoint
+    target_position: Array
+    unaligned: Array  # whether it rests on an adjacency that spans a gap
+    unpolarised: Array  # whether it might as well have happened, backwards, on the root's other branch
+    sides: Groups  # in the child, both ends of each new adjacency of its modules; a fission's new telomeres
+
+
+def list_events(graph: HistoryGraph, places: Places | None = None) -> Events:
+    """Every rearrangement of an AVG, with fusions and fissions beside them."""
+    places = places or Places(graph)
+    telomeres = telomere_sides(places)
+    tables = [
+        _branch_events(places, branch, found, telomeres)
+        for branch, found in _incidences(places)
+        if len(found.side) or telomeres or branch == NONE
+    ]
+    columns = (np.concatenate([table[index] for table in tables]) for index in range(len(Events._fields) - 1))
+    first = offsets(np.concatenate([np.diff(table.sides.first) for table in tables]))
+    return Events._make((*columns, Groups(first, np.concatenate([table.sides.members for table in tables]))))
+
+
+def _incidences(places: Places) -> Iterator[tuple[int, Incidences]]:
+    graph, found = places.graph, modules(places.graph)
+    if len(found.side) != found.touched.sum():
+        raise InvalidGraphError("only an AVG has events, and this graph is ambiguous. Reconstruct it first.")
+    branch = np.full(len(found.size), NONE, np.int32)
+    np.maximum.at(branch, found.module, places.branch_of(found.side >> 1))
+    cost = np.zeros(len(found.side), np.int64)
+    cost[np.unique(found.module, return_index=True)[1]] = found.cost
+    ancestor = np.where(found.ancestor < len(graph.partner), found.ancestor, np.int32(NONE))
+    lower = np.flatnonzero(found.side < graph.partner[found.side])
+    pairs = np.column_stack((lower, np.searchsorted(found.side, graph.partner[found.side[lower]])))
+    groups = group_by(branch[found.module[lower]] + np.int32(1), len(graph.genomes) + 1)
+    for genome in places.branches:
+        rows = pairs[groups.of(genome + 1)].ravel()
+        yield genome, Incidences(found.side[rows], ancestor[rows], cost[rows])
+
+
+def _branch_events(
+    places: Places, branch: int, incidences: Incidences, telomeres: dict[int, list[int]]
+) -> Events:
+    with places.copies_on(branch) as copies:
+        vertices = places.vertices_on(branch)
+        chains = find_chains(places, copies, incidences, above_root=not places.inherited[vertices].any())
+        parts = classify(places, copies, chains, int(places.graph.length[vertices].sum(dtype=np.int64)))
+        beside = list(_telomere_events(places, copies, branch, telomeres))
+    found = Found(*(np.concatenate(columns) for columns in zip(*parts, *beside, strict=True)))
+    found = _without_repeated_fusions(found, chains)
+    order = np.lexsort((places.point(found.child[:, 0]), places.thread(found.child[:, 0])))
+    return _table(places, branch, found.where(order), chains)
+
+
+def _telomere_events(
+    places: Places, copies: Copies, branch: int, telomeres: dict[int, list[int]]
+) -> Iterator[Found]:
+    above = lineage(places.graph, places.graph.genomes[branch])[1] if telomeres and branch != NONE else None
+    if above not in places.graph.genomes:
+        return
+    for kind, (parent, child) in (
+        (Kind.FUSION, fusions(places, copies, telomeres.get(places.graph.genomes.index(above), []))),
+        (Kind.FISSION, fissions(places, copies, telomeres.get(branch, []))),
+    ):
+        chain, kinds, zero = (np.full(len(parent), value) for value in (NONE, kind, 0))
+        target = parent[:, 1] if kind == Kind.FUSION else chain
+        yield Found(chain, kinds, zero, zero, parent, child, target)
+
+
+def _without_repeated_fusions(found: Found, chains: Chains) -> Found:
+    """A fusion that the AVG pays for is listed once, with that cost."""
+    free = np.flatnonzero(found.kind == Kind.FUSION)
+    if not len(free):
+        return found
+    unnamed = np.flatnonzero(np.isin(found.kind, (Kind.COMPLEX, Kind.TRANSLOCATION)) & (found.cost == 1))
+    unnamed = unnamed[chains.joint[chains.first[found.chain[unnamed]]] < 0]
+    _, paid, repeated = np.intersect1d(
+        found.child[unnamed, 0], found.child[free].ravel(), return_indices=True
+    )
+    found.kind[unnamed[paid]] = Kind.FUSION
+    return found.where(np.delete(np.arange(len(found.kind)), free[repeated // 2]))
+
+
+def _table(places: Places, branch: int, found: Found, chains: Chains) -> Events:
+    spans = []
+    for sides in (found.parent, found.child):
+        thread, start, length = places.segments(*sides.T)
+        spans += [thread, start, start + np.where((length == FAR) | (found.chain < 0), 0, length)]
+    target = places.segments(found.target, found.target)
+    epoch, unpolarised = places.epochs(branch, spans[3])
+    unaligned = np.append(chains.total(chains.unaligned) > 0, False)[found.chain]
+    unaligned |= (found.chain < 0) & (places.beside_gap[found.parent] | places.beside_gap[found.child]).any(
+        axis=1
+    )
+    genome, kind = np.full(len(found.kind), branch, np.int32), found.kind.astype(np.uint8)
+    return Events._make((genome, epoch, kind, found.cost, found.length, *spans, target.thread, target.start,
+                         unaligned, unpolarised, _sides(found, chains)))  # fmt: skip
+
+
+def _sides(found: Found, chains: Chains) -> Groups:
+    in_chain = found.chain >= 0
+    source = np.where(in_chain, chains.first[found.chain], len(chains.child) + 2 * np.arange(len(in_chain)))
+    count = np.where(in_chain, chains.first[found.chain + 1] - source, 2)
+    first = offsets(count)
+    sides = np.append(chains.child, found.child)[np.repeat(source - first[:-1], count) + np.arange(first[-1])]
+    return Groups(offsets(sides >= 0)[first], sides[sides >= 0].astype(np.int32))

@@ -1,0 +1,1 @@
+"""Opening text, compression, limits, atomic output and tables. Knows no genomics format."""

@@ -1,0 +1,56 @@
+"""Named sequences, each under a `>` line, read into a spool: assemblies, and the rows of aligned FASTA."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from historygraph.files import text
+from historygraph.runtime.errors import InputError
+from historygraph.runtime.spool import Spool
+
+_BASES = b"ACGTUNRYKMSWBDHVXacgtunrykmswbdhvx"
+_NOT_SEQUENCE = re.compile(rb"([>;#].*)")  # a header or a comment
+
+
+@dataclass
+class Record:
+    name: str
+    path: str
+    line: int
+    offset: int  # of its text in the spool
+    length: int = 0
+
+
+def read_records(file: text.Input, spool: Spool, marks: bytes) -> list[Record]:
+    """Append the text of every record to `spool`. It may hold bases, and `marks`."""
+    records: list[Record] = []
+    for line, data in text.chunks(file):
+        at_line_start = True
+        for index, piece in enumerate(_NOT_SEQUENCE.split(data)):
+            if index % 2 == 0:
+                _add_text(records, piece, marks, spool, file.path, line)
+                line += piece.count(b"\n")
+                at_line_start = not piece.rpartition(b"\n")[2].strip()
+            elif piece.startswith(b">"):
+                if not at_line_start or not piece[1:].strip():
+                    cause = "a record must start on a new line, with '>' and a name. Correct the line."
+                    raise InputError(cause, file.path, line)
+                records.append(Record(piece[1:].split()[0].decode(), file.path, line, spool.size))
+    if not records:
+        raise InputError("it holds no FASTA record. Check the file.", file.path)
+    return records
+
+
+def _add_text(records: list[Record], piece: bytes, marks: bytes, spool: Spool, path: str, line: int) -> None:
+    if stray := piece.translate(None, text.BLANKS + (_BASES + marks if records else b"")):
+        line += piece.count(b"\n", 0, piece.index(stray[:1]))
+        if not records:
+            raise InputError("this is not FASTA, where a record starts with '>'. Check the file.", path, line)
+        letter = stray[:4].decode(errors="replace")[0]
+        raise InputError(f"{letter!r} is not a base. Give DNA{'' if marks else ' without gaps'}.", path, line)
+    if letters := piece.translate(None, text.BLANKS):
+        spool.append(np.frombuffer(letters, np.uint8))
+        records[-1].length += len(letters)

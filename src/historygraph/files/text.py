@@ -1,0 +1,195 @@
+"""The one place that reads text, so that every reader sees UTF-8 lines that end in LF.
+
+Compression, byte-order marks, UTF-16 and other line ends are recognised by content, also on a pipe.
+"""
+
+from __future__ import annotations
+
+import codecs
+import io
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.files import limits
+from historygraph.files.compression import PieceReader, unpacked
+from historygraph.files.sniffing import binary_format, require_format, text_format
+from historygraph.runtime.errors import InputError
+
+CHUNK_BYTES = 1 << 22
+BLANKS = b" \t\n\v\f"
+
+_WIDE_ENCODINGS = {
+    "utf-32-le": rb"\xff\xfe\0\0",
+    "utf-32-be": rb"\0\0\xfe\xff",
+    "utf-16-le": rb"\xff\xfe|[^\0]\0[^\0]\0",
+    "utf-16-be": rb"\xfe\xff|\0[^\0]\0[^\0]",
+}
+# What editors leave in text unseen: byte-order marks, zero-width spaces and no-break spaces.
+_INVISIBLE = {"\ufeff": "", "\u200b": "", "\u00a0": " "}
+
+
+class Input(io.BufferedReader):
+    """An open file of clean text. `format` is what its start looks like: see `sniffing`."""
+
+    def __init__(self, pieces: Iterator[bytes], path: str):
+        self.path = path
+        head = next(pieces, b"")
+        self.format = binary_format(head)
+        pieces = _clean_lines(_as_utf8(head, pieces, path), path)
+        if self.format is None:
+            head = _start_of(pieces)
+            self.format = text_format(head)
+            pieces = chain([head], pieces)
+        super().__init__(PieceReader(pieces))
+
+
+Readable = str | os.PathLike[str] | Input
+
+
+class Chunk(NamedTuple):
+    """Whole lines, each with its LF."""
+
+    line: int  # the 1-based number of the first
+    data: bytes
+
+
+@contextmanager
+def open_input(
+    source: Readable, accept: tuple[str, ...] | None = None, name: str | None = None
+) -> Iterator[Input]:
+    """Open a path, or `-` for standard input; an open input is passed through.
+
+    With `accept`, a file of any other known format is refused with the command that reads it.
+    Messages call the file `name`, if that is given.
+    """
+    with ExitStack() as stack:
+        if not isinstance(source, Input):
+            path = name or os.fspath(source)
+            try:
+                file = sys.stdin.buffer if path == "-" else stack.enter_context(open(source, "rb"))
+            except OSError as error:
+                raise InputError(f"cannot read it: {error.strerror}. Check the path.", path) from error
+            source = stack.enter_context(Input(unpacked(file, path), path))
+        if accept is not None:
+            require_format(source.format, accept, source.path)
+        yield source
+
+
+def chunks(source: Readable, cut: Callable[[bytes], int] = len) -> Iterator[Chunk]:
+    """The text in chunks of a few megabytes.
+
+    `cut(lines)` gives the last offset in some whole lines at which a chunk may end, or else -1.
+    """
+    with open_input(source) as file:
+        line, held, held_bytes, held_lines = 1, list[bytes | memoryview](), 0, 0
+        while data := file.read(CHUNK_BYTES):
+            if not data.endswith(b"\n"):
+                data += file.readline()
+            end = cut(data)
+            held_bytes += len(data) if end < 0 else end
+            held_lines = held_lines + count_lines(data) if end < 0 else 0
+            if held_bytes > limits.MAX_BLOCK or held_lines > limits.MAX_BLOCK_LINES:
+                cause = (
+                    f"a block from here on is over the limit of {limits.MAX_BLOCK:,} bytes or "
+                    f"{limits.MAX_BLOCK_LINES:,} lines. Check the format, or split the block."
+                )
+                raise InputError(cause, file.path, line)
+            if end < 0:
+                held.append(data)
+                continue
+            whole = b"".join([*held, memoryview(data)[:end]])
+            held, held_bytes = [data[end:]], len(data) - end
+            if whole:
+                yield Chunk(line, whole)
+                line += count_lines(whole)
+        if held_bytes:
+            yield Chunk(line, b"".join(held))
+
+
+def lines(source: Readable) -> Iterator[tuple[int, str]]:
+    """Each line with its 1-based number, without its line end and trailing blanks."""
+    for chunk in chunks(source):
+        yield from enumerate((line.rstrip() for line in chunk.data.decode().split("\n")[:-1]), chunk.line)
+
+
+def count_lines(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
+def excerpt(text: str | bytes) -> str:
+    """A piece of input, short and harmless enough for a message."""
+    shown = text[:200].decode(errors="replace") if isinstance(text, bytes) else text
+    return repr(shown if len(shown) <= 60 else shown[:57] + "...")
+
+
+def _start_of(pieces: Iterator[bytes]) -> bytes:
+    """Enough lines to tell the format by: two pieces, for the first may be a lone header line."""
+    return next(pieces, b"") + next(pieces, b"")
+
+
+def _as_utf8(head: bytes, rest: Iterator[bytes], path: str) -> Iterator[bytes]:
+    encoding = next((name for name, start in _WIDE_ENCODINGS.items() if re.match(start, head)), None)
+    if encoding is None:
+        yield from chain([head], rest)
+        return
+    try:
+        yield from (text.encode() for text in codecs.iterdecode(chain([head], rest), encoding))
+    except UnicodeError as error:
+        cause = f"it starts like {encoding.upper()} text but is truncated or is not text. Save it as UTF-8."
+        raise InputError(cause, path) from error
+
+
+def _with_line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    held = b""
+    for piece in pieces:
+        piece = held + piece
+        held = b""
+        if b"\r" in piece:
+            held = piece[len(piece[:-2]) + len(piece[-2:].rstrip(b"\r")) :]  # its LF may come next
+            piece = piece[: len(piece) - len(held)]
+            piece = piece.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield piece
+    yield held.replace(b"\r", b"\n")
+
+
+def _clean_lines(pieces: Iterator[bytes], path: str) -> Iterator[bytes]:
+    """Pieces that each hold whole lines."""
+    line, held, held_bytes = 1, list[bytes](), 0
+    for piece in _with_line_feeds(pieces):
+        if b"\0" in piece:
+            cause = "it holds a zero byte, so it is damaged or is not text. Check the file."
+            raise InputError(cause, path, line + piece.count(b"\n", 0, piece.index(b"\0")))
+        end = piece.rfind(b"\n") + 1
+        held_bytes += piece.index(b"\n") if end else len(piece)
+        if held_bytes > limits.MAX_LINE:
+            cause = f"the line is over the limit of {limits.MAX_LINE:,} bytes. Split it."
+            raise InputError(cause, path, line)
+        if end:
+            whole = b"".join([*held, memoryview(piece)[:end]])
+            held, held_bytes = [], len(piece) - end
+            yield _checked(whole, path, line)
+            line += count_lines(whole)
+        held.append(piece[end:])
+    if last := b"".join(held).rstrip(b"\x1a"):  # the end-of-file mark of DOS
+        yield _checked(last + b"\n", path, line)
+
+
+def _checked(data: bytes, path: str, line: int) -> bytes:
+    if data.isascii():
+        return data
+    text = data.decode(errors="surrogateescape")
+    for invisible, replacement in _INVISIBLE.items():
+        text = text.replace(invisible, replacement)
+    for found in re.finditer("[\udc80-\udcff].*", text):
+        start = text.rfind("\n", 0, found.start()) + 1
+        if not text[start : found.start()].lstrip().startswith("#"):  # a comment may be in any code page
+            cause = f"byte 0x{ord(found[0][0]) & 0xFF:02X} is not UTF-8. Save the file as UTF-8."
+            raise InputError(cause, path, line + text.count("\n", 0, start))
+    return text.encode(errors="replace")

@@ -1,0 +1,1 @@
+"""FASTA in and out."""

@@ -1,0 +1,76 @@
+"""Aligned FASTA as an alignment."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from historygraph.files import text
+from historygraph.files.sequence_records import Record, read_records
+from historygraph.homology.alignments.alignment import Source
+from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
+from historygraph.homology.alignments.parts import Invalid, Part
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.errors import InputError
+from historygraph.runtime.run import Run
+from historygraph.runtime.spool import release
+
+_ALIGNED_MARKS = b"-.~?"
+_AS_DNA = bytes.maketrans(b".~?Uu", b"--NTt")
+
+
+def read_aligned_fasta(file: text.Input, skip_invalid: bool, run: Run) -> Part:
+    """Each record is a genome of one whole sequence."""
+    spool, invalid = run.spool(), Invalid(skip_invalid)
+    records = _rows_of_one_width(read_records(file, spool, _ALIGNED_MARKS), invalid)
+    gapped = spool.finish()
+    sizes, rewritten = np.zeros(len(records), np.int64), set[int]()
+    for window in _windows(records, gapped):
+        sizes += [len(row) - row.translate(_AS_DNA).count(GAP) for row in window]
+        rewritten |= {letter for letter in b"?Uu" if any(letter in row for row in window)}
+    sources = [
+        Source(record.name, size, record.name) for record, size in zip(records, sizes.tolist(), strict=True)
+    ]
+    part = read_blocks(_blocks(records, sources, gapped), file.path, skip_invalid, run)
+    part.invalid.include(invalid)
+    if rewritten:
+        part.notices.append(f"{file.path}: U is read as T, and ? as N.")
+    return part
+
+
+def _rows_of_one_width(records: list[Record], invalid: Invalid) -> list[Record]:
+    width = Counter(record.length for record in records).most_common(1)[0][0]
+    rows: dict[str, Record] = {}
+    for record in records:
+        if record.length != width:
+            cause = (
+                f"{record.name} has {record.length:,} columns and another record {width:,}, "
+                "so the file is truncated or is not aligned"
+            )
+            invalid.add(InputError(cause, record.path, record.line))
+        elif rows.setdefault(record.name, record) is not record:
+            cause = f"the record on line {rows[record.name].line} is named {record.name} too"
+            invalid.add(InputError(cause, record.path, record.line))
+    return list(rows.values())
+
+
+def _windows(records: list[Record], gapped: Array) -> Iterator[list[bytes]]:
+    """The alignment, some columns at a time."""
+    width, stride = records[0].length, max(1024, text.CHUNK_BYTES // len(records))
+    for low in range(0, width, stride):
+        high = min(low + stride, width)
+        yield [gapped[record.offset + low : record.offset + high].tobytes() for record in records]
+        release(gapped)
+
+
+def _blocks(records: list[Record], sources: list[Source], gapped: Array) -> Iterator[list[Row]]:
+    starts = [0] * len(records)
+    for window in _windows(records, gapped):
+        block = []
+        for index, row in enumerate(row.translate(_AS_DNA) for row in window):
+            size = len(row) - row.count(GAP)
+            block.append(Row(records[index].line, sources[index], starts[index], size, False, row))
+            starts[index] += size
+        yield block

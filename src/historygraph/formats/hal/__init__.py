@@ -1,0 +1,1 @@
+"""HAL files, in their HDF5 form."""

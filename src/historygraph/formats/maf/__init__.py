@@ -1,0 +1,1 @@
+"""MAF in and out."""

@@ -1,0 +1,1 @@
+"""Marker orders in and out: GRIMM, UniMoG and inferCARs."""

@@ -1,0 +1,243 @@
+"""The kernels that find variants along a stretch of the reference, and write them as VCF lines.
+
+Genomes are numbered as the nodes of the tree. At a site each has a *state*: the genome whose row of
+`Site.text` spells its allele, or one of the two negative values below.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.files.printing import Words, put_byte, put_number, put_word
+from historygraph.model.dna import CODE, LETTERS, UNKNOWN
+from historygraph.model.graph import NONE, Columns
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.jit import helper, kernel, wide
+
+LONGEST_INDEL = 10_000  # bases that a record may delete, and bases that it may insert
+
+MISSING = -1  # the genome lacks the site
+OTHER = -2  # it has a base next to the indel, but none of the record's alleles
+
+MARKS = Words.of(["\t", "\t.\t", ",", "\t.\t.\tAA=", ".", ";BRANCH=", "\tGT", "\n"])
+_TAB, _NO_ID, _COMMA, _INFO, _DOT, _BRANCH, _FORMAT, _NEWLINE = (wide(word) for word in range(8))
+
+
+class Panel(NamedTuple):
+    """What is the same for every record."""
+
+    graph: Columns
+    link: Array  # see `Coordinates`
+    reference: int
+    parent: Array  # per genome
+    is_sample: Array
+    names: Words  # per genome
+    contigs: Words
+    marks: Words
+
+
+class Stretch(NamedTuple):
+    """Vertices of the reference in order. Those from `written` on are only there to look ahead."""
+
+    copy: Array  # per vertex and genome: the ortholog's step in the reference's direction, or NONE
+    contig: Array
+    position: Array
+    written: int
+
+
+class Site(NamedTuple):
+    """Working space, with one entry or row per genome."""
+
+    state: Array
+    text: Array
+    size: Array  # of the allele in `text`
+    number: Array  # of that allele in the record, or NONE
+    reach: Array  # the vertex of the stretch at which the genome's indel ends, or NONE
+
+    @classmethod
+    def of(cls, genomes: int) -> Site:
+        state, size, number, reach = np.zeros((4, genomes), np.int64)
+        return cls(state, np.zeros((genomes, LONGEST_INDEL + 1), np.uint8), size, number, reach)
+
+
+@kernel
+def write_records(panel: Panel, stretch: Stretch, site: Site, out: Array) -> int:
+    """A vertex's SNPs, then the indels that follow its last base: so positions never fall."""
+    at = wide(0)
+    for index in range(stretch.written):
+        length = panel.graph.length[stretch.copy[index, panel.reference] >> 1]
+        contig, start = stretch.contig[index], stretch.position[index]
+        for offset in range(length):
+            if _find_snp(panel, stretch, site, index, offset):
+                at = _put_record(panel, site, contig, start + offset + 1, out, at)
+        for genome in range(len(panel.parent)):
+            site.reach[genome] = _trace_indel(panel, stretch, site, index, genome)
+        for genome in range(len(panel.parent)):
+            if site.reach[genome] >= 0:
+                _gather_indel(panel, stretch, site, index, site.reach[genome])
+                at = _put_record(panel, site, contig, start + length, out, at)
+    return at
+
+
+@helper
+def _code(graph: Columns, step: int, offset: int) -> int:
+    """The base `offset` bases into a step."""
+    label, length = graph.label[step >> 1], graph.length[step >> 1]
+    if step & 1 == 0:
+        return wide(CODE[graph.bases[label + offset]])
+    code = wide(CODE[graph.bases[label + length - 1 - offset]])
+    return code if code == UNKNOWN else 3 - code
+
+
+@helper
+def _find_snp(panel: Panel, stretch: Stretch, site: Site, index: int, offset: int) -> bool:
+    """Whether the reference and the samples show two bases here. If so, the site is filled in."""
+    seen = 0
+    for genome in range(len(panel.parent)):
+        step = stretch.copy[index, genome]
+        if step >= 0 and (panel.is_sample[genome] or genome == panel.reference):
+            seen |= 1 << _code(panel.graph, step, offset)
+    seen &= (1 << UNKNOWN) - 1
+    if seen & (seen - 1) == 0:
+        return False
+    for genome in range(len(panel.parent)):
+        step = stretch.copy[index, genome]
+        code = UNKNOWN if step < 0 else _code(panel.graph, step, offset)
+        site.text[genome, 0], site.size[genome] = LETTERS[code], 1
+        site.state[genome] = MISSING if code == UNKNOWN else genome
+    for genome in range(len(panel.parent)):
+        if site.state[genome] >= 0:
+            _match_allele(panel, site, genome)
+    return True
+
+
+@helper
+def _match_allele(panel: Panel, site: Site, genome: int) -> None:
+    """Give the genome the state of the reference, or of the first genome, that has the same allele."""
+    for earlier in range(-1, genome):
+        other = panel.reference if earlier < 0 else earlier
+        if site.state[other] == other and site.size[other] == site.size[genome]:
+            same = 0
+            while same < site.size[genome] and site.text[other, same] == site.text[genome, same]:
+                same += 1
+            if same == site.size[genome]:
+                site.state[genome] = other
+                return
+
+
+@helper
+def _follows(panel: Panel, stretch: Stretch, index: int, genome: int) -> bool:
+    """Whether the genome goes straight on from its copy of vertex `index` to its copy of the next."""
+    if (
+        index + 1 == len(stretch.copy)
+        or stretch.copy[index, genome] < 0
+        or stretch.copy[index + 1, genome] < 0
+    ):
+        return False
+    return bool(panel.link[stretch.copy[index, genome] ^ 1] == stretch.copy[index + 1, genome])
+
+
+@helper
+def _trace_indel(panel: Panel, stretch: Stretch, site: Site, index: int, genome: int) -> int:
+    """Where the genome rejoins the reference if it leaves it after `index`; its allele is then spelled."""
+    if stretch.copy[index, genome] < 0 or _follows(panel, stretch, index, genome):
+        return NONE
+    end, deleted = index, 0
+    while end == index or stretch.copy[end, genome] < 0:
+        if end > index:
+            deleted += panel.graph.length[stretch.copy[end, panel.reference] >> 1]
+        if deleted > LONGEST_INDEL or not _follows(panel, stretch, end, panel.reference):
+            return NONE
+        end += 1
+    return end if _spell_allele(panel, stretch, site, index, end, genome) else NONE
+
+
+@helper
+def _spell_allele(panel: Panel, stretch: Stretch, site: Site, index: int, end: int, genome: int) -> bool:
+    """The last base of vertex `index`, then the genome's up to its copy of `end`, if it gets there."""
+    graph, anchor = panel.graph, stretch.copy[index, panel.reference]
+    site.text[genome, 0] = LETTERS[_code(graph, anchor, wide(graph.length[anchor >> 1]) - 1)]
+    size, step = 1, panel.link[stretch.copy[index, genome] ^ 1]
+    while step != stretch.copy[end, genome]:
+        if step < 0 or size + graph.length[step >> 1] > LONGEST_INDEL + 1:
+            return False
+        for offset in range(graph.length[step >> 1]):
+            site.text[genome, size] = LETTERS[_code(graph, step, offset)]
+            size += 1
+        step = panel.link[step ^ 1]
+    site.size[genome] = size
+    return True
+
+
+@helper
+def _gather_indel(panel: Panel, stretch: Stretch, site: Site, index: int, end: int) -> None:
+    """One site for all genomes whose indel lies between the same two vertices. Their `reach` is cleared."""
+    _spell_allele(panel, stretch, site, index, end, panel.reference)
+    site.state[panel.reference] = panel.reference
+    for genome in range(len(panel.parent)):
+        if site.reach[genome] == end:
+            site.reach[genome], site.state[genome] = NONE, genome
+            _match_allele(panel, site, genome)
+            continue
+        agreed = index
+        while agreed < end and _follows(panel, stretch, agreed, genome):
+            agreed += 1
+        near = stretch.copy[index, genome] >= 0 or stretch.copy[end, genome] >= 0
+        site.state[genome] = panel.reference if agreed == end else OTHER if near else MISSING
+
+
+@helper
+def _put_allele(site: Site, genome: int, out: Array, at: int) -> int:
+    for offset in range(site.size[genome]):
+        at = put_byte(out, at, site.text[genome, offset])
+    return at
+
+
+@helper
+def _put_record(panel: Panel, site: Site, contig: int, position: int, out: Array, start: int) -> int:
+    """Nothing stays of a record in which no sample differs from the reference."""
+    marks, alleles = panel.marks, 1
+    at = put_word(out, put_word(out, start, panel.contigs, contig), marks, _TAB)
+    at = put_word(out, put_number(out, at, position, wide(0)), marks, _NO_ID)
+    at = _put_allele(site, panel.reference, out, at)
+    for genome in range(len(panel.parent)):
+        site.number[genome] = 0 if genome == panel.reference else NONE
+    for genome in range(len(panel.parent)):
+        state = site.state[genome]
+        if panel.is_sample[genome] and state >= 0 and site.number[state] < 0:
+            at = _put_allele(site, state, out, put_word(out, at, marks, _COMMA if alleles > 1 else _TAB))
+            site.number[state] = alleles
+            alleles += 1
+    if alleles == 1:
+        return start
+    at = put_word(out, _put_history(panel, site, out, at), marks, _FORMAT)
+    for genome in range(len(panel.parent)):
+        if panel.is_sample[genome]:
+            at, state = put_word(out, at, marks, _TAB), site.state[genome]
+            if state < 0:
+                at = put_word(out, at, marks, _DOT)
+            else:
+                at = put_number(out, at, site.number[state], wide(0))
+    return put_word(out, at, marks, _NEWLINE)
+
+
+@helper
+def _put_history(panel: Panel, site: Site, out: Array, at: int) -> int:
+    """The allele of the oldest genome that has the site, and the genomes whose parent has another."""
+    oldest = 0
+    while site.state[oldest] == MISSING:
+        oldest += 1
+    at = put_word(out, at, panel.marks, _INFO)
+    if site.state[oldest] == OTHER or panel.is_sample[oldest]:
+        at = put_word(out, at, panel.marks, _DOT)
+    else:
+        at = _put_allele(site, site.state[oldest], out, at)
+    mark = _BRANCH
+    for genome in range(1, len(panel.parent)):
+        below, above = site.state[genome], site.state[panel.parent[genome]]
+        if below != above and below != MISSING and above != MISSING:
+            at = put_word(out, put_word(out, at, panel.marks, mark), panel.names, genome)
+            mark = _COMMA
+    return at

@@ -1,0 +1,1 @@
+"""From rows or paths to stars: which bases are copies of one another."""

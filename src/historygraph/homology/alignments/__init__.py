@@ -1,0 +1,1 @@
+"""From the rows of an alignment, in whichever format, to a history graph of genomes."""

@@ -1,0 +1,144 @@
+"""The first stage: sort the rows along their threads, and find the sequences whose rows contradict."""
+
+from __future__ import annotations
+
+from hashlib import blake2b
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.homology.alignments.alignment import Alignment, Source
+from historygraph.homology.alignments.segmentation.bases import SAME_LETTER, first_differences
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.jit import kernel
+from historygraph.runtime.run import Run
+from historygraph.runtime.spool import release
+from historygraph.runtime.wording import listing
+
+
+class Rows(NamedTuple):
+    """Rows as int64 columns. After this stage they are sorted by thread and start."""
+
+    thread: Array
+    start: Array
+    length: Array
+    text: Array
+    first: Array  # the row takes steps[first:last]
+    last: Array
+
+    def take(self, which: Array) -> Rows:
+        return Rows(*(column[which] for column in self))
+
+    def opens_thread(self) -> Array:
+        return np.diff(self.thread, prepend=-1) != 0
+
+    def gap_before(self) -> Array:
+        """The bases between each row and the one before it on its thread."""
+        gap = self.start - np.roll(self.start + self.length, 1)
+        gap[self.opens_thread()] = 0
+        return gap
+
+
+class Thread(NamedTuple):
+    source: Source  # with its genome set
+    placed: bool
+
+
+def place_rows(
+    alignment: Alignment, sources: list[Source], row_source: Array, run: Run
+) -> tuple[Rows, list[Thread]]:
+    """One thread for each of the sorted `sources`, or one for each row if its coordinates are unusable."""
+    first, last = alignment.row_first[:-1], alignment.row_first[1:]
+    rows = Rows(
+        row_source, alignment.row_start, np.zeros(len(first), np.int64), alignment.row_text, first, last
+    )
+    _measure(alignment.steps, alignment.run_length, first, last, rows.length)
+    rows = rows.take(np.lexsort((-rows.length, rows.start, rows.thread)))
+    release(alignment.row_source, alignment.row_start, alignment.row_text, alignment.row_first)
+    unusable = np.zeros(len(sources), np.bool_)
+    unusable[_contradicting(rows, alignment.text)] = True
+    if unusable.any():
+        names = listing(sources[index].name for index in np.flatnonzero(unusable))
+        run.notice(
+            f"the coordinates of {names} are unusable: rows claim one position with different bases. "
+            "These rows stay, as unplaced fragments."
+        )
+    loose = unusable[rows.thread]
+    rows, repeats = _break_ties(rows, loose, alignment)
+    opens = rows.opens_thread() | (loose & ~repeats)
+    threads = [Thread(sources[index], not unusable[index]) for index in rows.thread[opens].tolist()]
+    return rows._replace(thread=np.cumsum(opens) - 1), threads
+
+
+@kernel
+def _measure(steps: Array, run_length: Array, first: Array, last: Array, length: Array) -> None:
+    for row in range(len(length)):
+        for index in range(first[row], last[row]):
+            length[row] += run_length[steps[index] >> 1]
+
+
+def reach_of_earlier_rows(rows: Rows) -> tuple[Array, Array]:
+    """For each sorted row, how far beyond its start the rows before it reach, and which of them does."""
+    reach, holder = np.zeros(len(rows.start), np.int64), np.zeros(len(rows.start), np.int64)
+    _reach(rows, reach, holder)
+    return reach, holder
+
+
+@kernel
+def _reach(rows: Rows, reach: Array, holder: Array) -> None:
+    """`furthest` is the row of this thread that reaches furthest so far."""
+    furthest = 0
+    for row in range(1, len(reach)):
+        if rows.thread[row] == rows.thread[furthest]:
+            reach[row] = max(0, rows.start[furthest] + rows.length[furthest] - rows.start[row])
+            holder[row] = furthest
+        if reach[row] < rows.length[row]:
+            furthest = row
+
+
+def _contradicting(rows: Rows, text: Array) -> Array:
+    """The threads on which two rows give one position different letters."""
+    reach, holder = reach_of_earlier_rows(rows)
+    later = np.flatnonzero(reach)
+    earlier, shared = holder[later], np.minimum(reach[later], rows.length[later])
+    there = rows.text[earlier] + rows.start[later] - rows.start[earlier]
+    differences = first_differences(text, rows.text[later], text, there, shared, SAME_LETTER)
+    return rows.thread[later[differences >= 0]]
+
+
+def _break_ties(rows: Rows, loose: Array, alignment: Alignment) -> tuple[Rows, Array]:
+    """Order rows of the same place by what they hold and are aligned to, never by the input's order.
+
+    Also returns which rows repeat the one before them in both.
+    """
+    tied = np.zeros(len(loose), np.bool_)
+    tied[1:] = (np.diff(rows.thread) == 0) & (np.diff(rows.start) == 0) & (np.diff(rows.length) == 0)
+    if not tied.any():
+        return rows, tied
+    identity = _mixed(_mixed(_mixed(rows.thread) + rows.start) + rows.length)
+    for count, row in enumerate(np.flatnonzero(loose).tolist()):
+        letters = alignment.text[rows.text[row] : rows.text[row] + rows.length[row]].tobytes().upper()
+        identity[row] ^= int.from_bytes(blake2b(letters, digest_size=7).digest())
+        if count % 1024 == 0:
+            release(alignment.text)
+    context = identity.copy()
+    _add_context(rows, alignment.steps, identity, np.zeros(2 * len(alignment.run_length), np.int64), context)
+    order = np.lexsort((context, np.cumsum(~tied)))
+    tied[1:] &= np.diff(context[order]) == 0
+    return rows.take(order), tied
+
+
+def _mixed(values: Array) -> Array:
+    product = (values + 1) * 0x5851F42D4C957F2D
+    return product ^ (product >> 29)
+
+
+@kernel
+def _add_context(rows: Rows, steps: Array, identity: Array, sums: Array, context: Array) -> None:
+    """Hash into each row the rows that it shares runs with, and on which strand, step by step."""
+    for row in range(len(identity)):
+        for index in range(rows.first[row], rows.last[row]):
+            sums[steps[index]] += identity[row]
+    for row in range(len(identity)):
+        for index in range(rows.first[row], rows.last[row]):
+            context[row] = context[row] * 1099511628211 + sums[steps[index]] + 3 * sums[steps[index] ^ 1]

@@ -1,0 +1,1 @@
+"""Homology between the alleles of a variation graph, which its segments do not show."""

@@ -1,0 +1,80 @@
+"""From the columns of a graph's bases to the runs and rows of an alignment."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.homology.bubbles.detours import Layout, expand
+from historygraph.runtime.arrays import Array, Groups, distinct, offsets
+
+
+class Rows(NamedTuple):
+    run_length: Array
+    steps: Groups
+    walk: Array  # per row: the walk that it is part of
+    offset: Array  # per row: of its first base in that walk
+    trimmed: Array  # per walk: the Ns that were taken off its end
+
+
+def cut_into_runs(layout: Layout, column: Array, closes: Array) -> Rows:
+    """Each walk as a row, or as several where it has Ns that nothing else is aligned to: those are gaps.
+
+    Ns at the end of a walk lie between nothing, so they stay, unless that walk `closes` a circle.
+    """
+    unknown = _private_unknowns(layout, column)
+    forward = np.where(column[:-1] & 1, np.int32(-2), np.int32(2))
+    breaks = 1 + np.flatnonzero((np.diff(column) != forward) | (unknown[1:] != unknown[:-1]))
+    pieces = distinct(np.append(layout.start, breaks))
+    one, other = column[pieces[:-1]] >> 1, column[pieces[1:] - 1] >> 1
+    low, high, backward = np.minimum(one, other), np.maximum(one, other) + 1, column[pieces[:-1]] & 1
+    cuts = distinct(np.append(low, high))
+    is_run = column[cuts[:-1]] == 2 * cuts[:-1]
+    starts, run_length = cuts[:-1][is_run], np.diff(cuts)[is_run].astype(np.int32)
+    low, high = np.searchsorted(starts, low), np.searchsorted(starts, high)
+    first = offsets(high - low)
+    origin = np.where(backward, 2 * (high - 1 + first[:-1]) + 1, 2 * (low - first[:-1]))
+    items = np.repeat(origin, high - low) + np.repeat(2 - 4 * backward, high - low) * np.arange(first[-1])
+    steps = _through_runs(layout.walks, items.astype(np.int32), first[np.searchsorted(pieces, layout.start)])
+    return _cut_at_gaps(run_length, steps, unknown[starts], closes)
+
+
+def _private_unknowns(layout: Layout, column: Array) -> Array:
+    """For each base, whether it is an N that is visited once and is alone in its column."""
+    unknown = layout.text == ord("N")
+    if unknown.any():
+        unknown &= np.repeat(np.bincount(layout.walks.members >> 1) == 1, np.diff(layout.start))
+        joined = np.flatnonzero(column != np.arange(0, 2 * len(column), 2, dtype=np.int32))
+        unknown[joined] = unknown[column[joined] >> 1] = False
+    return unknown
+
+
+def _through_runs(walks: Groups, items: Array, first: Array) -> Groups:
+    sizes = np.add.reduceat(np.diff(first)[walks.members >> 1], walks.first[:-1])
+    return Groups(offsets(sizes), np.concatenate(list(expand(items, items ^ 1, first, walks.members))))
+
+
+def _cut_at_gaps(run_length: Array, walks: Groups, is_gap: Array, closes: Array) -> Rows:
+    trimmed = np.zeros(walks.size, np.int64)
+    if not is_gap.any():
+        return Rows(run_length, walks, np.arange(walks.size), np.zeros(walks.size, np.int64), trimmed)
+    in_gap = is_gap[walks.members >> 1]
+    solid = offsets(~in_gap)
+    gaps = np.flatnonzero(in_gap)
+    walk = np.searchsorted(walks.first, gaps, "right") - 1
+    begun, trailing = solid[walks.first[walk]] < solid[gaps], solid[gaps] == solid[walks.first[walk + 1]]
+    del solid
+    closing = begun & trailing & closes[walk]
+    np.add.at(trimmed, walk[closing], run_length[walks.members[gaps[closing]] >> 1])
+    gaps = gaps[begun & ~trailing | closing]
+    firsts = np.setdiff1d(np.append(walks.first, gaps + 1), gaps)[:-1]
+    walk = np.searchsorted(walks.first, firsts, "right") - 1
+    position = offsets(run_length[walks.members >> 1])
+    kept = np.ones(len(run_length), np.bool_)
+    kept[walks.members[gaps] >> 1] = False
+    steps = np.delete(walks.members, gaps)
+    steps -= 2 * np.cumsum(~kept, dtype=np.int32)[steps >> 1]
+    first = np.append(firsts - np.searchsorted(gaps, firsts), len(steps))
+    offset = position[firsts] - position[walks.first[walk]]
+    return Rows(run_length[kept], Groups(first, steps), walk, offset, trimmed)

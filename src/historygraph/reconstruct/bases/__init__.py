@@ -1,0 +1,1 @@
+"""Stage 4, bases: the labels of the ancestors. Start at `labelling`."""

@@ -1,0 +1,73 @@
+"""The last stages, shared by ancestors that we ordered and ancestors that the input gave."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from historygraph.model.branch_trees import number_trees
+from historygraph.model.close import close_adjacencies
+from historygraph.model.close_labels import close_labels
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.growing_graph import Draft
+from historygraph.reconstruct.bases.labelling import Labeled, Ties, label_vertices
+from historygraph.reconstruct.copies.duplication_points import add_duplication_points
+from historygraph.reconstruct.imported import find_homologs
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.jit import kernel
+from historygraph.runtime.run import Run
+
+
+def add_bases(draft: Draft, imported: int, branch: Array, ties: Ties, run: Run) -> Labeled:
+    """Label the vertices after the first `imported`, and any star's root that still has several children."""
+    graph = draft.graph
+    roots = np.flatnonzero((graph.parent[:imported] < 0) & (graph.label[:imported] < 0))
+    children = np.zeros(len(graph) + 1, np.int32)
+    np.add.at(children, graph.parent, np.int32(1))
+    wanted = np.zeros(len(graph), np.bool_)
+    wanted[imported:] = wanted[roots[children[roots] > 1]] = True
+    del children
+    _fit_lengths(graph, wanted)
+    return label_vertices(draft, wanted, branch, ties, run)
+
+
+def _fit_lengths(graph: HistoryGraph, wanted: Array) -> None:
+    """A new vertex has the length of some homolog. If homologs differ in length, it needs a label's."""
+    if _lengths_differ(graph.parent, graph.length):
+        tree, _, count = number_trees(graph.parent)
+        longest = np.full(count, NONE, np.int32)
+        np.maximum.at(longest, tree, np.where(graph.label >= 0, graph.length, np.int32(NONE)))
+        fitted = wanted & (longest[tree] >= 0)
+        graph.length[fitted] = longest[tree[fitted]]
+
+
+@kernel
+def _lengths_differ(parent: Array, length: Array) -> bool:
+    for vertex in range(len(parent)):
+        if parent[vertex] >= 0 and length[parent[vertex]] != length[vertex]:
+            return True
+    return False
+
+
+def add_bridges(draft: Draft, branch: Array, excess: Array) -> None:
+    """Stage 5, close, when every junction has a label and `excess` is known."""
+    below, bridges = close_adjacencies(draft, branch)
+    bridged = np.isin(excess, below, kind="table")
+    labeled = np.concatenate(
+        (bridges[np.searchsorted(below, excess[bridged])], draft.interpolate(excess[~bridged]))
+    )
+    graph = draft.graph
+    graph.label[labeled] = graph.label[graph.parent[labeled]]
+    graph.length[labeled] = graph.length[graph.parent[labeled]]
+
+
+def complete(graph: HistoryGraph, run: Run | None = None) -> HistoryGraph:
+    """The AVG of a history whose genomes are all given, each vertex under its parent."""
+    run = run or Run()
+    draft = Draft(graph, room=len(graph))
+    homologs = find_homologs(graph)
+    copies = np.flatnonzero(homologs.copied[homologs.tree] & (graph.genome >= 0) & (graph.parent >= 0))
+    branch = add_duplication_points(draft, graph.genome, copies)
+    add_bases(draft, len(graph), branch, Ties(np.full(len(graph.genomes) + 1, 0.01), 1.0), run)
+    close_adjacencies(draft, branch)
+    close_labels(draft, run)
+    return draft.graph

@@ -1,0 +1,1 @@
+"""Stage 2, copies: which copy of a branch-tree continues which. Start at `loci`."""

@@ -1,0 +1,184 @@
+"""From the table of orders to vertices: each ancestor's threads, gaps and place in the branch-trees."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence
+from historygraph.model.growing_graph import Draft
+from historygraph.model.result import Weights
+from historygraph.model.threads import trace_threads
+from historygraph.model.tree import Tree
+from historygraph.reconstruct.copies.descent import choose_parents
+from historygraph.reconstruct.copies.loci import Loci
+from historygraph.reconstruct.imported import Homologs, node_genomes
+from historygraph.reconstruct.order.table import ABSENT, CAPPED, Table, loose_sides, must_attach
+from historygraph.runtime.arrays import Array, group_by
+from historygraph.runtime.jit import kernel
+from historygraph.runtime.run import Run
+
+_NO_EVIDENCE = np.iinfo(np.int64).max
+
+
+class Ancestors(NamedTuple):
+    draft: Draft
+    genome: Array  # per vertex: the genome that it is in, or whose thread it ends
+    copies: Array  # the genomes' vertices in branch-trees that have copies
+    locus: Array  # per vertex of an ancestor; these follow the imported ones, by genome and then locus
+
+
+class _Row(NamedTuple):
+    """One ancestor's vertices. They are consecutive, and in the order of their loci."""
+
+    first: int
+    loci: Array
+
+    def own(self, sides: Array) -> Array:
+        """The ancestor's sides for sides of loci that it has."""
+        return np.asarray(2 * (self.first + np.searchsorted(self.loci, sides >> 1)) + (sides & 1))
+
+
+def add_ancestors(
+    graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci, table: Table, weights: Weights, run: Run
+) -> Ancestors:
+    """Extend the imported graph by every ancestor, still unlabeled."""
+    rows, size = {}, len(graph)
+    for node in np.flatnonzero(table.inner).tolist():
+        rows[node] = _Row(size, np.flatnonzero(table.mate[node, ::2] != ABSENT).astype(np.int32))
+        size += len(rows[node].loci)
+    draft = Draft(graph, 2 * size - len(graph), run)
+    draft.update(genomes=(*graph.genomes, *tree.ancestors), tree=tree)
+    _add_vertices(draft, homologs, tree, loci, table, rows)
+    copies, (gaps, named) = run.together(
+        lambda: _link_copies(draft, homologs, tree, loci, rows, weights),
+        lambda: (_with_gaps(graph, loci, table, tree, rows), _name_threads(draft.graph, table, rows)),
+    )
+    draft.update(gaps=gaps, sequences=(*graph.sequences, *named))
+    locus = np.concatenate([row.loci for row in rows.values()])
+    return Ancestors(draft, _add_stubs(draft, tree, table, rows), copies, locus)
+
+
+def _add_vertices(
+    draft: Draft, homologs: Homologs, tree: Tree, loci: Loci, table: Table, rows: dict[int, _Row]
+) -> None:
+    """A vertex goes under its locus's vertex in the parent genome, or else under its branch-tree's root."""
+    genomes = node_genomes(draft.graph, tree)
+    for node, row in rows.items():
+        draft.add(homologs.root[loci.tree[row.loci]])
+        draft.graph.genome[row.first :] = genomes[node]
+        draft.graph.length[row.first :] = draft.graph.length[loci.example[row.loci]]
+    graph, vertex = draft.graph, np.empty(len(loci.tree), np.int32)
+    for node, row in rows.items():
+        vertex[:] = NONE
+        vertex[row.loci] = np.arange(row.first, row.first + len(row.loci), dtype=np.int32)
+        _copy_row(table.mate[node], vertex, graph.partner)
+        for child in tree.children[node]:
+            if child in rows:
+                first, below = rows[child]
+                _hang(np.arange(first, first + len(below), dtype=np.int32), below, vertex, graph.parent)
+            else:
+                leaves = homologs.of_genome.of(genomes[child])
+                _hang(leaves, loci.of_vertex[leaves], vertex, graph.parent)
+
+
+@kernel
+def _copy_row(row: Array, vertex: Array, partner: Array) -> None:
+    for side in range(len(row)):
+        if row[side] >= 0:
+            partner[2 * vertex[side >> 1] + (side & 1)] = 2 * vertex[row[side] >> 1] + (row[side] & 1)
+
+
+@kernel
+def _hang(children: Array, loci: Array, vertex: Array, parent: Array) -> None:
+    for index in range(len(children)):
+        if vertex[loci[index]] >= 0:
+            parent[children[index]] = vertex[loci[index]]
+
+
+def _link_copies(
+    draft: Draft, homologs: Homologs, tree: Tree, loci: Loci, rows: dict[int, _Row], weights: Weights
+) -> Array:
+    """Choose what each duplicate was copied from. An ancestor's vertex is judged by a leaf's label."""
+    if not homologs.copied.any():
+        return np.empty(0, np.int64)
+    graph = draft.graph
+    locus = np.concatenate([loci.of_vertex, *(row.loci for row in rows.values())])
+    grown = homologs._replace(tree=loci.tree[locus], of_genome=group_by(graph.genome, len(graph.genomes)))
+    copies = np.flatnonzero(loci.copied[grown.tree] & (graph.genome >= 0))
+    is_open = np.zeros(len(graph), np.bool_)
+    is_open[copies] = graph.genome[graph.parent[copies]] < 0
+    added = copies[copies >= len(loci.of_vertex)]
+    graph.label[added] = graph.label[loci.example[locus[added]]]
+    choose_parents(graph, tree, grown, is_open, weights)
+    graph.label[added] = NONE
+    return copies
+
+
+def _with_gaps(graph: HistoryGraph, loci: Loci, table: Table, tree: Tree, rows: dict[int, _Row]) -> Gaps:
+    """An ancestor has a gap where every leaf below has one beside both sides: the shortest of those."""
+    inside = graph.partner[graph.gaps.side] >= 0
+    ends = np.concatenate((graph.gaps.side[inside], graph.partner[graph.gaps.side[inside]]))
+    sides, column = np.unique(2 * loci.of_vertex[ends >> 1] + (ends & 1), return_inverse=True)
+    if not len(sides):
+        return graph.gaps
+    mate = table.mate[:, sides]
+    length = np.where((mate >= 0) & ~table.inner[:, None], 0, _NO_EVIDENCE)
+    nodes = np.array([tree.index[name] for name in graph.genomes])
+    length[nodes[graph.genome[ends >> 1]], column] = np.tile(graph.gaps.length[inside], 2)
+    for node in range(len(tree) - 1, 0, -1):
+        np.minimum(length[tree.parent[node]], length[node], out=length[tree.parent[node]])
+    parts = [graph.gaps]
+    for node, row in rows.items():
+        if node:
+            length[node] = np.where(length[node] == _NO_EVIDENCE, length[tree.parent[node]], length[node])
+        other = np.minimum(np.searchsorted(sides, mate[node]), len(sides) - 1)
+        gap = np.minimum(length[node], length[node, other])
+        kept = (mate[node] > sides) & (sides[other] == mate[node]) & (gap > 0) & (gap != _NO_EVIDENCE)
+        parts.append(Gaps(row.own(sides[kept]), gap[kept], np.full(kept.sum(), NONE, np.int64)))
+    return Gaps(*(np.concatenate(columns, dtype=np.int64) for columns in zip(*parts, strict=True)))
+
+
+def _name_threads(graph: HistoryGraph, table: Table, rows: dict[int, _Row]) -> list[Sequence]:
+    """Longest first. An end is a telomere if a leaf has one there, or if no leaf has an unknown end."""
+    complete = all(row.telomeres == 3 or graph.partner[row.first] >= 0 for row in graph.sequences)
+    capped = np.full(table.mate.shape[1], complete)
+    for leaf in np.flatnonzero(~table.inner):
+        capped |= table.mate[leaf] == CAPPED
+    sequences = []
+    for row in rows.values():
+        if not len(row.loci):
+            continue
+        genome, base = int(graph.genome[row.first]), 2 * row.first
+        partner = graph.partner[base : base + 2 * len(row.loci)] - np.int32(base)
+        paths = trace_threads(partner, np.empty(0, np.int32))
+        sizes = np.add.reduceat(
+            graph.length[row.first + (paths.members >> 1)], paths.first[:-1], dtype=np.int64
+        )
+        ends = np.stack((paths.members[paths.first[:-1]], paths.members[paths.first[1:] - 1] ^ 1))
+        telomere = capped[2 * row.loci[ends >> 1] + (ends & 1)] & (partner[ends] < 0)
+        firsts, bits = (ends[0] + base).tolist(), (telomere[0] + 2 * telomere[1]).tolist()
+        for number, thread in enumerate(np.argsort(-sizes, kind="stable").tolist(), 1):
+            name = f"{graph.genomes[genome]}.{number}"
+            sequences.append(Sequence(name, genome, firsts[thread], telomeres=bits[thread]))
+    return sequences
+
+
+def _add_stubs(draft: Draft, tree: Tree, table: Table, rows: dict[int, _Row]) -> Array:
+    """Attach an empty vertex to each thread end that lifts would otherwise pass through.
+
+    The stub that ends a side in one genome descends from the one that ends it in the parent genome.
+    Returns each vertex's genome, a stub counting for the genome whose thread it ends.
+    """
+    sides = loose_sides(table)
+    needed = must_attach(table, sides, False) & (table.mate[:, sides] < 0) & (table.mate[:, sides] != ABSENT)
+    stubs = np.full((len(tree) + 1, len(sides)), NONE, np.int32)
+    genomes, parts = node_genomes(draft.graph, tree), [draft.graph.genome]
+    for node, row in rows.items():
+        if needed[node].any():
+            stubs[node, needed[node]] = added = draft.add(stubs[tree.parent[node], needed[node]])
+            draft.join(row.own(sides[needed[node]]), 2 * added)
+            parts.append(np.full(len(added), genomes[node], np.int32))
+    draft.start_at_stubs(draft.graph.partner[2 * stubs[stubs >= 0]])
+    return np.concatenate(parts)

@@ -1,0 +1,1 @@
+"""Stage 1, tree: a rooted, named species tree with branch lengths. Start at `settling`."""

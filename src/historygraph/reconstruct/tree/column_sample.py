@@ -1,0 +1,62 @@
+"""A sample of alignment columns, from which the tree and its branch lengths are estimated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from historygraph.model.dna import CODE, UNKNOWN
+from historygraph.model.graph import NONE, Columns, HistoryGraph
+from historygraph.model.label_reading import visits
+from historygraph.reconstruct.imported import Homologs
+from historygraph.runtime.arrays import Array, Groups, offsets
+from historygraph.runtime.jit import kernel
+
+_CELLS = 20_000_000  # genomes times columns, at most
+_CLUMP = 16  # neighbouring columns taken together, since each place read costs a page
+
+
+def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
+    """Base codes by genome and column, for evenly spaced clumps of columns that two genomes or more share.
+
+    Branch-trees with copies are used only if there are no others.
+    """
+    count = len(homologs.root)
+    width, holders = np.zeros(count, np.int32), np.zeros(count, np.int32)
+    _shared_widths(graph.columns, homologs, width, holders, np.full(count, NONE, np.int32))
+    width[holders < 2] = 0
+    if width[~homologs.copied].any():
+        width[homologs.copied] = 0
+    first = offsets(width)
+    size = min(int(first[-1]), most, _CELLS // len(graph.genomes))
+    index = np.arange(size)
+    spots = (index - index % _CLUMP) * (first[-1] / max(size, 1)) // 1
+    spots = np.minimum(spots.astype(np.int64) + index % _CLUMP, first[-1] - 1)
+    tree = np.searchsorted(first, spots, side="right") - 1
+    column = spots - first[tree]
+    codes = np.full((len(graph.genomes), size), UNKNOWN, np.uint8)
+    holder = np.full(count, NONE, np.int32)
+    for genome in range(len(graph.genomes)):
+        vertices = _labeled(graph, homologs, genome)
+        holder[homologs.tree[vertices]] = vertices
+        held = np.flatnonzero(holder[tree] >= 0)
+        for first, members in visits(graph.columns, Groups(np.arange(len(held) + 1), holder[tree[held]])):
+            batch = slice(first[0], first[-1])
+            codes[genome, held[batch]] = CODE[graph.bases[graph.label[members[batch]] + column[held[batch]]]]
+        holder[tree] = NONE
+    return codes
+
+
+@kernel
+def _shared_widths(graph: Columns, homologs: Homologs, width: Array, holders: Array, latest: Array) -> None:
+    """Per branch-tree: its shortest label, and the genomes that have one."""
+    for vertex in homologs.of_genome.members:
+        tree = homologs.tree[vertex]
+        if graph.label[vertex] >= 0:
+            width[tree] = min(width[tree], graph.length[vertex]) if holders[tree] else graph.length[vertex]
+            holders[tree] += latest[tree] != graph.genome[vertex]
+            latest[tree] = graph.genome[vertex]
+
+
+def _labeled(graph: HistoryGraph, homologs: Homologs, genome: int) -> Array:
+    vertices = homologs.of_genome.of(genome)
+    return vertices[graph.label[vertices] >= 0]

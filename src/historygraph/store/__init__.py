@@ -1,0 +1,1 @@
+"""The folder `history.hg`. docs/formats/store.md gives its layout and guarantees."""

@@ -1,0 +1,285 @@
+"""The store: a folder with the imported graph, the latest reconstruction and how each was made.
+
+Columns never change once written. A writer puts new ones in a new folder and then replaces
+`manifest.json` in one step, so a run that is killed leaves the previous state.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import json
+import os
+import re
+import secrets
+import shutil
+import sys
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from historygraph.model.graph import HistoryGraph
+from historygraph.model.result import Cost, Reconstruction
+from historygraph.runtime.errors import NewerStoreError, StoreError
+from historygraph.store.columns import read_graph, write_graph
+from historygraph.store.shapes import IMPORTED, RECONSTRUCTION, check_shape
+from historygraph.version import __version__
+
+FORMAT = "historygraph store"
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+LOCK = "historygraph.lock"
+_CHUNKS = "chunks"
+_PARTS = ("imported", "reconstruction")
+_OWN_FOLDER = re.compile(r"(imported|reconstruction|scratch)-[0-9a-f]{8}")
+
+
+class Store:
+    """Reads the store at `path`. Graphs are mapped, so only the slices that are used get read."""
+
+    def __init__(self, path: str | os.PathLike[str] = "history.hg"):
+        self.path = Path(path)
+        self.manifest = self._read_manifest()
+
+    @property
+    def has_reconstruction(self) -> bool:
+        return "reconstruction" in self.manifest
+
+    def imported(self) -> HistoryGraph:
+        return self._graph("imported")
+
+    def reconstruction(self) -> Reconstruction:
+        if not self.has_reconstruction:
+            raise StoreError(f"{self.path} holds no reconstruction yet. Run `hg reconstruct` first.")
+        graph = self._graph("reconstruction")
+        figures = dict(self.manifest["reconstruction"]["summary"])
+        cost = Cost(figures.pop("substitutions"), figures.pop("rearrangements"))
+        del figures["ambiguity"]
+        bound, optimal, seed = (figures.pop(key) for key in ("lower_bound", "optimal", "seed"))
+        return Reconstruction(
+            graph, cost, Cost(*(bound[key] for key in Cost._fields)), optimal, seed, figures
+        )
+
+    def provenance(self) -> dict[str, dict[str, Any]]:
+        """For the import and the reconstruction: command, release, date, notices and seconds per stage."""
+        return {part: self.manifest[part]["provenance"] for part in _PARTS if part in self.manifest}
+
+    def _graph(self, part: str) -> HistoryGraph:
+        with self._damage():
+            entry = self.manifest[part]
+            try:
+                return read_graph(self.path / Path(entry["folder"]).name, entry["columns"])
+            except FileNotFoundError:
+                if self._read_manifest() != self.manifest:
+                    raise StoreError(f"{self.path} was changed by another run. Try again.") from None
+                raise
+
+    def _read_manifest(self) -> dict[str, Any]:
+        if _holds_other_data(self.path):
+            raise StoreError(f"{self.path} is not a historygraph store. Name the store with -g.")
+        if not (self.path / MANIFEST).exists():
+            if (self.path / LOCK).exists():
+                raise StoreError(
+                    f"the store {self.path} has no {MANIFEST}: its first import has not finished, or it is "
+                    "corrupt. Wait for the import, or import again."
+                )
+            raise StoreError(
+                f"there is no store at {self.path}. Import something first, as in "
+                "`hg import-maf aln.maf`, or name the store with -g."
+            )
+        with self._damage():
+            manifest = json.loads((self.path / MANIFEST).read_bytes())
+            if manifest["format"] != FORMAT:
+                raise ValueError("its manifest is of another format")
+            if manifest["version"] > FORMAT_VERSION:
+                raise NewerStoreError(
+                    f"{self.path} is from a newer historygraph: it has format version {manifest['version']}, "
+                    f"and release {__version__} reads up to {FORMAT_VERSION}. Upgrade historygraph."
+                )
+            if manifest.pop("crc32") != _checksum(manifest):
+                raise ValueError("its manifest does not match its checksum")
+            check_shape(manifest["imported"], IMPORTED, "its manifest")
+            if "reconstruction" in manifest:
+                check_shape(manifest["reconstruction"], RECONSTRUCTION, "its manifest")
+            return dict(manifest)
+
+    @contextmanager
+    def _damage(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, LookupError, TypeError, RecursionError, FileNotFoundError) as error:
+            lost = error.filename if isinstance(error, FileNotFoundError) else error
+            cause = f"{lost} is missing" if isinstance(error, KeyError | FileNotFoundError) else error
+            raise StoreError(f"the store {self.path} is corrupt ({cause}). Import again.") from error
+
+
+def _checksum(manifest: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(manifest, sort_keys=True).encode())
+
+
+def _holds_other_data(path: Path) -> bool:
+    """Whether `path` is anything but a store, an empty folder or nothing."""
+    if not path.is_dir():
+        return os.path.lexists(path)
+    names = os.listdir(path)
+    if LOCK in names or not names:
+        return False
+    try:
+        return bool(json.loads((path / MANIFEST).read_bytes())["format"] != FORMAT)
+    except (OSError, ValueError, LookupError, TypeError):
+        return True
+
+
+def _is_own(name: str) -> bool:
+    """Whether we made this entry of a store. Anything else in its folder is the user's, and stays."""
+    return name in (MANIFEST, LOCK, _CHUNKS) or bool(_OWN_FOLDER.fullmatch(name))
+
+
+class StoreWriter:
+    """The one run that may change a store, as a context manager. `scratch` is its folder for spools.
+
+    `chunks` is for a cluster's finished work. It is never swept, so that a killed run can resume.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] = "history.hg"):
+        self.path = Path(path)
+        self.scratch = self.path / f"scratch-{secrets.token_hex(4)}"
+        self.chunks = self.path / _CHUNKS
+
+    def __enter__(self) -> StoreWriter:
+        if self.path.name == ".hg":
+            raise StoreError("the name .hg belongs to Mercurial. Choose another with -g.")
+        if _holds_other_data(self.path):
+            raise StoreError(f"{self.path} exists and is not a store, so it stays. Choose another with -g.")
+        if (self.path / MANIFEST).exists():
+            self._refuse_newer()
+        self._created = not self.path.exists()
+        self.path.mkdir(exist_ok=True)
+        self._take_lock()
+        try:
+            self._sweep()
+            self.scratch.mkdir()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def _refuse_newer(self) -> None:
+        try:
+            Store(self.path)
+        except NewerStoreError:
+            raise
+        except StoreError:
+            pass  # an import may replace a corrupt store
+
+    def _take_lock(self) -> None:
+        """The system holds the lock for us, so it ends with the process, however that ends."""
+        self._lock = open(self.path / LOCK, "ab")
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if not os.fstat(self._lock.fileno()).st_nlink:  # a failed first import has just removed it
+                raise BlockingIOError
+        except OSError as error:
+            self._lock.close()
+            busy = isinstance(error, BlockingIOError)
+            raise StoreError(
+                f"another run is writing {self.path}. Wait, or use another with -g."
+                if busy
+                else f"cannot lock {self.path}: {error.strerror}. Put the store on another disk with -g."
+            ) from None
+
+    def __exit__(self, *_: object) -> None:
+        self._sweep()
+        if self._created and not (self.path / MANIFEST).exists() and not self.chunks.exists():
+            with suppress(OSError):
+                (self.path / LOCK).unlink()
+                self.path.rmdir()
+        self._lock.close()
+
+    def check_inputs(self, paths: Iterable[str]) -> None:
+        """Refuse files that lie where an import would remove them: among the store's or its backup's own."""
+        stores = {Path(os.path.realpath(store)) for store in (self.path, self._backup)}
+        for path in paths:
+            file = Path(os.path.realpath(path))
+            for place in (file, *file.parents):
+                if place.parent in stores and _is_own(place.name):
+                    raise StoreError(f"{path} is part of the store {place.parent}. Import a copy of it.")
+
+    @property
+    def _backup(self) -> Path:
+        named = self.path if self.path.name not in ("", "..") else self.path.resolve()
+        return named.with_name(named.name + ".bak")
+
+    def save_import(self, graph: HistoryGraph, *, backup: bool = False, **provenance: Any) -> Path | None:
+        """Replace all that the store holds. Returns where the old state was kept, if it was.
+
+        With `backup`, a store that holds a reconstruction is kept, and so is one that we cannot read.
+        """
+        entry = self._write("imported", graph, provenance)
+        kept = None
+        if (self.path / MANIFEST).exists():
+            try:
+                worth_keeping = backup and Store(self.path).has_reconstruction
+            except StoreError:
+                worth_keeping = True
+            kept = self._back_up(entry["folder"]) if worth_keeping else None
+        self._commit({"imported": entry})
+        return kept
+
+    def save_reconstruction(self, result: Reconstruction, **provenance: Any) -> None:
+        imported = Store(self.path).manifest["imported"]
+        entry = self._write("reconstruction", result.graph, provenance) | {"summary": result.summary()}
+        self._commit({"imported": imported, "reconstruction": entry})
+
+    def _write(self, part: str, graph: HistoryGraph, provenance: dict[str, Any]) -> dict[str, Any]:
+        folder = f"{part}-{secrets.token_hex(4)}"
+        date = datetime.now(UTC).isoformat(timespec="seconds")
+        made = {"command": sys.argv[1:], "release": __version__, "date": date} | provenance
+        return {"folder": folder, "columns": write_graph(graph, self.path / folder), "provenance": made}
+
+    def _commit(self, parts: dict[str, Any]) -> None:
+        manifest = json.loads(json.dumps({"format": FORMAT, "version": FORMAT_VERSION, **parts}))
+        with open(self.scratch / MANIFEST, "w") as file:
+            json.dump(manifest | {"crc32": _checksum(manifest)}, file, indent=1)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(self.scratch / MANIFEST, self.path / MANIFEST)
+
+    def _back_up(self, new_folder: str) -> Path:
+        target = self._backup
+        if _holds_other_data(target) or (target.exists() and not all(map(_is_own, os.listdir(target)))):
+            raise StoreError(f"cannot keep a backup: {target} holds other data. Move it, or use -g.")
+        copy = self.scratch / "backup"
+        copy.mkdir()
+        shutil.copy2(self.path / MANIFEST, copy)
+        for folder in self._own_folders():
+            if folder.name not in (new_folder, self.scratch.name):
+                shutil.copytree(folder, copy / folder.name, copy_function=_link_or_copy)
+        (copy / LOCK).touch()
+        if target.exists():
+            shutil.move(target, self.scratch / "old-backup")
+        shutil.move(copy, target)
+        return target
+
+    def _sweep(self) -> None:
+        """Remove scratch space, and columns that the manifest does not name."""
+        try:
+            manifest = Store(self.path).manifest if (self.path / MANIFEST).exists() else {}
+            live = {manifest[part]["folder"] for part in _PARTS if part in manifest}
+        except StoreError:  # a manifest that we cannot read may name any columns
+            live = {folder.name for folder in self._own_folders() if folder.name.startswith(_PARTS)}
+        for folder in self._own_folders():
+            if folder.name not in live:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _own_folders(self) -> list[Path]:
+        return [folder for folder in self.path.glob("*") if _OWN_FOLDER.fullmatch(folder.name)]
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy2(source, target)
