@@ -7,22 +7,17 @@ types is compiled separately, so pass writable, contiguous arrays of one fixed d
 
 from __future__ import annotations
 
-import fcntl
-import os
-import stat
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event
-from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 from historygraph.runtime import compiling
+from historygraph.runtime.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,11 +30,7 @@ wide = cast(Callable[[Any], int], np.int64)
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
-    try:
-        compiled._cache = _SharedCache(function)
-    except RuntimeError:  # neither the installation nor the home folder is writable
-        if _cache_in_temporary_folder():
-            compiled._cache = _SharedCache(function)
+    compiled._cache = KernelCache(function, compiled)
     return cast(F, compiled)
 
 
@@ -68,51 +59,6 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 # Asks the processor for `array[index]`, which will soon be read. Any index is harmless.
 prefetch = cast(Callable[[Any, int], None], _prefetch)
-
-
-class _SharedCache(FunctionCache):
-    """Numba's cache, for several runs at once and for a disk that is full.
-
-    Numba numbers a kernel's files as it saves them. Two runs that do so at the same moment could file
-    the code for one tuple of types under another, so they take turns.
-    """
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Unlike Numba's, this does not first import the whole compiler, which takes half a second."""
-        with self._turn(fcntl.LOCK_SH):
-            return self._load_overload(signature, context)
-
-    def save_overload(self, signature: Any, code: Any) -> None:
-        with self._turn(fcntl.LOCK_EX):
-            try:
-                super().save_overload(signature, code)
-            except OSError:  # the index may now name a file of older code
-                with suppress(OSError):
-                    self.flush()
-
-    @contextmanager
-    def _turn(self, mode: int) -> Iterator[None]:
-        with ExitStack() as stack:
-            with suppress(OSError):  # not every disk has locks
-                folder = os.open(self.cache_path, os.O_RDONLY)
-                stack.callback(os.close, folder)
-                fcntl.flock(folder, mode)
-            yield
-
-
-def _cache_in_temporary_folder() -> bool:
-    """Point Numba at a folder that only this user can write to; the cache holds code that we run."""
-    try:
-        folder = os.path.join(tempfile.gettempdir(), f"historygraph-kernels-{os.getuid()}")
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-        status = os.lstat(folder)
-    except OSError:
-        return False
-    private = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o022
-    if not private or not os.access(folder, os.W_OK):
-        return False
-    numba.config.CACHE_DIR = folder
-    return True
 
 
 class _CompileListener(event.Listener):
