@@ -10,10 +10,11 @@ from click.core import ParameterSource
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.console import join_cluster, print_json, print_table, start_run
+from historygraph.cli.console import join_cluster, start_run
 from historygraph.cli.importing import import_into, import_options
 from historygraph.cli.reading import input_files
 from historygraph.cli.reconstructing import along_tree, named_files, search_options, tree_arguments
+from historygraph.cli.summary import print_summary
 
 if TYPE_CHECKING:
     from historygraph.model.graph import HistoryGraph
@@ -84,7 +85,7 @@ def reconstruct(
             with run.stage(f"writing {out}"):
                 shown = with_tied_bases(result.graph, len(graph), run) if iupac else result.graph
                 export_ancestors(shown, out, protect, run)
-    _report(result, run, as_json, err=out == "-")
+    print_summary(result, run, as_json, err=out == "-")
 
 
 def _refuse_import_options(choices: dict[str, Any]) -> None:
@@ -119,28 +120,3 @@ def _search(
         return search_avg(
             graph, weights=weights, seed=search["seed"], time_limit=search["time_limit"], exact=exact
         )
-
-
-def _report(result: Reconstruction, run: Run, as_json: bool, err: bool) -> None:
-    from historygraph.model.genome_statistics import genome_statistics
-
-    ancestors = genome_statistics(result.graph, ancestors_only=True)
-    header = ("name", "epoch", "length", "threads", "n50")
-    rows = [[getattr(ancestor, field) for field in header] for ancestor in ancestors]
-    if as_json:
-        listed = [dict(zip(header, row, strict=True)) for row in rows]
-        print_json({**result.summary(), "ancestors": listed, "notices": run.notices})
-        return
-    costs = zip(result.cost._fields, result.cost, result.lower_bound, strict=True)
-    print_table(["", "cost", "lower bound", "gap"], [[*row, row[1] - row[2]] for row in costs], err=err)
-    verdict = "Proven optimal." if result.optimal else "Not proven optimal."
-    components = result.details.get("components")
-    if components and not result.optimal:
-        verdict += f" {components['optimal']:,} of {components['count']:,} components are."
-    click.echo(verdict, err=err)
-    titles = ["ancestor", "epoch", "length", "threads", "N50"]
-    if any(ancestor.unknown for ancestor in ancestors):
-        titles.append("in gaps")
-        rows = [[*row, ancestor.unknown] for row, ancestor in zip(rows, ancestors, strict=True)]
-    if rows:
-        print_table(titles, rows, err=err)
