@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Problem:
     tree: Tree
     rates: Rates
     weights: Weights
+    fewest_events: bool = False  # with no regard to the size of blocks
 
     def ties(self, rule: int = BEST, seed: int = 0) -> Ties:
         lengths = tie_lengths(self.tree)
@@ -71,6 +72,7 @@ def reconstruct_ancestors(
     effort: float = 1.0,
     exact: bool = False,
     time_limit: float | None = None,
+    fewest_events: bool = False,
     run: Run | None = None,
 ) -> Reconstruction:
     """The cheapest AVG that we find for the genomes of `graph` along a species tree.
@@ -87,7 +89,7 @@ def reconstruct_ancestors(
                 "this graph keeps its own ancestors, so its tree cannot be changed. Import it again."
             )
         return _completed(graph, seed, run)
-    problem = pose(graph, tree, outgroup, weights, run)
+    problem = replace(pose(graph, tree, outgroup, weights, run), fewest_events=fewest_events)
     orders = [find_orders(problem, seed, budget, run)]
     proof = orders[0].proof
     # No name here holds the table, the largest part of the orders, while the bases are reconstructed.

@@ -49,14 +49,14 @@ class Sampler:
     def __init__(
         self, graph: HistoryGraph, *, tree: Tree | None = None, outgroup: Sequence[str] = (),
         weights: Weights = EQUAL_WEIGHTS, seed: int = 0, effort: float = 1.0,
-        time_limit: float | None = None, run: Run | None = None,
+        time_limit: float | None = None, fewest_events: bool = False, run: Run | None = None,
     ):  # fmt: skip
         if has_ancestors(graph) or not is_stars(graph):
             raise InputError(
                 "this graph's ancestors are given, so there are none to sample. Drop them on import."
             )
         self._run, self._seed, self._budget = run or Run(), seed, Budget.starting_now(effort, time_limit)
-        self._problem = pose(graph, tree, outgroup, weights, self._run)
+        self._problem = replace(pose(graph, tree, outgroup, weights, self._run), fewest_events=fewest_events)
         self._orders = find_orders(self._problem, seed, self._budget, self._run)
         self.best, self._names, self._events = _finish(
             self._problem, self._orders, BEST, seed, seed, self._run
