@@ -25,14 +25,14 @@ PARSNP = """#FormatVersion Parsnp v1.1
 ##SequenceHeader >second
 ##SequenceLength 30bp
 #IntervalCount 2
->1:3-6 + cluster1 s1:p3
+>1:2-5 + cluster1 s1:p2
 acGT
->2:1-3 + cluster1 s1:p1
+>2:0-2 + cluster1 :p1
 ac-T
 =
->1:9-10 + cluster2 s1:p9
+>1:8-9 + cluster2 s1:p8
 GG
->2:21-22 - cluster2 s2:p4
+>2:20-21 - cluster2 s2:p4
 GA
 =
 """
@@ -104,8 +104,8 @@ def test_parsnps_contigs_are_threads_of_their_own(load):
     [
         (PARSNP[:-2], "line 20: the file is truncated"),
         (PARSNP[: PARSNP.index("=") + 2], "truncated: 1 block"),
-        (PARSNP.replace("3-6", "3-9"), "line 12: .* has 4 bases"),
-        (PARSNP.replace("3-6 +", "3-6 ?"), "line 12: .* is not of the form"),
+        (PARSNP.replace("2-5", "2-9"), "line 12: .* has 4 bases"),
+        (PARSNP.replace("2-5 +", "2-5 ?"), "line 12: .* is not of the form"),
     ],
 )
 def test_xmfa_faults(load, content, message):

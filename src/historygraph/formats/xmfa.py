@@ -20,7 +20,7 @@ from historygraph.runtime.run import Run
 _NUMBER = rf"([0-9]{{1,{limits.MAX_DIGITS}}})"
 _NOT_SEQUENCE = re.compile(rb"^[ \t]*([>=#].*)", re.MULTILINE)
 _ROW = re.compile(rf">\s*{_NUMBER}:{_NUMBER}-{_NUMBER}\s+([+-])(?:\s+(.*))?")
-_PARSNP_PLACE = re.compile(r"cluster[0-9]+\s+(s[0-9]+):p-?[0-9]+")
+_PARSNP_PLACE = re.compile(r"cluster[0-9]+\s+(s[0-9]+)?:p-?[0-9]+")
 _MAUVE_FILE = re.compile(rf"#Sequence{_NUMBER}File\s+(.+)", re.IGNORECASE)
 _PARSNP_COUNT = re.compile(
     rf"#+(SequenceIndex|SequenceLength|IntervalCount)\s+{_NUMBER}(?:bp)?", re.IGNORECASE
@@ -48,6 +48,7 @@ class _Reader:
         self.reach: defaultdict[str, int] = defaultdict(int)
         self.described = ""  # the sequence that Parsnp's header is at
         self.promised = 0  # blocks
+        self.origin = 1  # the position of a genome's first base
 
     def blocks(self, file: text.Input) -> Iterator[list[Row]]:
         records: list[tuple[int, str, bytearray]] = []
@@ -85,7 +86,9 @@ class _Reader:
             self.invalid.add(InputError("this text follows no '>' line", self.path, line))
 
     def _read_header(self, line: str) -> None:
-        if found := _MAUVE_FILE.fullmatch(line):
+        if line.lower().split()[:2] == ["#formatversion", "parsnp"]:  # Parsnp 2 counts from 1, and says Mauve
+            self.origin = 0
+        elif found := _MAUVE_FILE.fullmatch(line):
             self.files[str(int(found[1]))] = found[2]
         elif found := _PARSNP_FILE.fullmatch(line):
             self.files[self.described] = found[1]
@@ -116,14 +119,14 @@ class _Reader:
             path, _, entry = (field.strip() for field in remark.partition("#"))
             self.files.setdefault(number, path)
             self.entries.setdefault(number, entry)
-        source = Source(f"{number}.{place[1]}" if place else number, NONE, number)
+        source = Source(f"{number}.{place[1] or 's1'}" if place else number, NONE, number)
         self.bases[source.name] += size
         self.reach[source.name] = max(self.reach[source.name], start + size)
         return Row(line, source, start, size, found[4] == "-", bytes(gapped))
 
     def resolved(self, alignment: Alignment) -> Alignment:
-        """With names and sizes, and with positions from 0. They are from 1 unless a row starts at 0."""
-        origin = int(alignment.row_start.min(initial=1))
+        """With names and sizes, and with positions from 0."""
+        origin = int(alignment.row_start.min(initial=self.origin))
         genomes = self._genome_names({str(source.genome) for source in alignment.sources})
         divided = {
             source.genome for source in alignment.sources if source.name.partition(".")[2] not in ("", "s1")
