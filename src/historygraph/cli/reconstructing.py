@@ -45,6 +45,8 @@ search_options = options.together(
                  callback=_positive, help="Search this many times as long along a tree."),
     click.option("--time-limit", metavar="SECONDS", type=float, callback=_positive,
                  help="Cut the search short after this long, and keep the best so far."),
+    click.option("--fewest-events", is_flag=True,
+                 help="Minimise the paper's cost alone, with no regard to the size of blocks."),
 )  # fmt: skip
 
 

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from historygraph.model.result import Reconstruction
     from historygraph.runtime.run import Run
 
+_SEARCH = ("outgroup", "seed", "weights", "effort", "time_limit", "fewest_events", "exact", "no_tree")
+
 
 @hg.command()
 @click.argument("inputs", metavar="[INPUT]...", nargs=-1)
@@ -52,10 +54,7 @@ def reconstruct(
     from historygraph.reconstruct.bases.ties import with_tied_bases
     from historygraph.store.folder import Store, StoreWriter
 
-    search = {
-        key: choices.pop(key)
-        for key in ("outgroup", "seed", "weights", "effort", "time_limit", "exact", "no_tree")
-    }
+    search = {key: choices.pop(key) for key in _SEARCH}
     if not inputs:
         _refuse_import_options(choices)
         Store(store)
@@ -64,6 +63,7 @@ def reconstruct(
     tree = None if inputs else choices["tree"]
     with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
         run = start_run(threads, memory, writer.scratch, cluster)
+        of_import = run.notices if inputs else []
         if inputs:
             import_into(writer, inputs, None, run, out, **choices)
             run = start_run(threads, memory, writer.scratch, cluster)
@@ -85,6 +85,7 @@ def reconstruct(
             with run.stage(f"writing {out}"):
                 shown = with_tied_bases(result.graph, len(graph), run) if iupac else result.graph
                 export_ancestors(shown, out, protect, run)
+    run.notices[:0] = of_import
     print_summary(result, run, as_json, err=out == "-")
 
 
