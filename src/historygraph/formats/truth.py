@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import BinaryIO
 
 import numpy as np
@@ -12,7 +13,7 @@ from historygraph.formats.fasta.writer import header_line, write_lines
 from historygraph.formats.newick import format_newick
 from historygraph.model.spelling import CHUNK_BASES
 from historygraph.runtime.spool import release
-from historygraph.simulate.blocks import true_blocks
+from historygraph.simulate.blocks import Row, projected, true_blocks
 from historygraph.simulate.branch import DCJ
 from historygraph.simulate.genomes import Simulation
 from historygraph.simulate.pieces import unsigned
@@ -28,7 +29,10 @@ def write_true_alignment(simulation: Simulation, file: BinaryIO, ancestors: bool
     digits = len(str(max(len(genome.bases) for genome in genomes)))
     line = f"s %-{names}s %{digits}d %4d %s %{digits}d "
     file.write(f"##maf version=1\n# hal {format_newick(tree)}\n\n".encode())
-    for block in true_blocks(simulation, genomes):
+    blocks: Iterable[list[Row]] = true_blocks(simulation, genomes)
+    if simulation.reference:
+        blocks = projected(blocks, simulation.genomes[tree.index[simulation.reference]])
+    for block in blocks:
         parts = [b"a"]
         for name, start, size, reverse, whole, text in block:
             parts.append((line % (name, start, size, "+-"[reverse], whole)).encode() + text)

@@ -6,7 +6,7 @@ the alignment's columns, where an insertion stands next to the site that it was 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -65,14 +65,15 @@ class _Stretch:
 
 
 def true_blocks(simulation: Simulation, genomes: Sequence[Genome]) -> Iterator[list[Row]]:
-    """Blocks that hold every base of `genomes` once, and have no column of gaps alone."""
-    cuts = site_cuts(simulation)
-    cuts = np.union1d(cuts, np.arange(0, cuts[-1], BLOCK_COLUMNS // 4))
+    """Blocks that hold every base of `genomes` once, unless it is hidden. No column has gaps alone."""
+    births = len(simulation.genomes[0].bases) + offsets(simulation.insertions[:, 1])
+    cuts = np.union1d(site_cuts(simulation), np.append(births, np.arange(0, births[-1], BLOCK_COLUMNS // 4)))
+    shown = cuts[:-1] < (simulation.first_hidden or cuts[-1])
     rank = column_ranks(simulation, cuts)
     width = np.zeros(len(rank), np.int64)
-    width[rank] = np.diff(cuts) * _is_used(genomes, cuts)
+    width[rank] = np.diff(cuts) * (_is_used(genomes, cuts) & shown)
     column = offsets(width)
-    stretches = [stretch for genome in genomes for stretch in _stretches(genome, cuts, rank, column)]
+    stretches = [stretch for genome in genomes for stretch in _stretches(genome, cuts, rank, column, shown)]
     low, high = np.array([(stretch.low, stretch.high) for stretch in stretches]).T
     edges = np.unique(np.concatenate((low, high, np.flatnonzero(np.diff(column // BLOCK_COLUMNS)) + 1)))
     for first, last in ranges(column[edges], max(CHUNK_BYTES // len(genomes), 1)):
@@ -113,12 +114,32 @@ def _is_used(genomes: Sequence[Genome], cuts: Array) -> Array:
     )
 
 
-def _stretches(genome: Genome, cuts: Array, rank: Array, column: Array) -> Iterator[_Stretch]:
+def _stretches(genome: Genome, cuts: Array, rank: Array, column: Array, shown: Array) -> Iterator[_Stretch]:
     copies = take(between(cuts), genome.sites)
-    ranks, reverse = rank[np.searchsorted(cuts, lowest(copies))], copies[:, 0] < 0
+    runs = np.searchsorted(cuts, lowest(copies))
+    ranks, reverse, shown = rank[runs], copies[:, 0] < 0, shown[runs]
     starts = offsets(sizes(copies))
     advance = np.diff(column[ranks]) * np.where(reverse[1:], -1, 1)
     follows = (reverse[1:] == reverse[:-1]) & (advance > 0) & (advance < BLOCK_COLUMNS)
+    follows &= shown[1:] & shown[:-1]
     breaks = np.union1d(np.flatnonzero(~follows) + 1, np.searchsorted(starts, genome.edges)).tolist()
     for first, last in pairwise(breaks):
-        yield _Stretch(genome, int(starts[first]), int(starts[last]), ranks[first:last], bool(reverse[first]))
+        if shown[first]:
+            start, end = starts[[first, last]].tolist()
+            yield _Stretch(genome, start, end, ranks[first:last], bool(reverse[first]))
+
+
+def projected(blocks: Iterable[list[Row]], reference: Genome) -> list[list[Row]]:
+    """The blocks that hold the reference, as multiz writes them: along its forward strand, with it on top."""
+    names = {reference.sequence_name(index): index for index in range(len(reference.edges) - 1)}
+    kept = []
+    for block in blocks:
+        block.sort(key=lambda row: row.name not in names)
+        if block[0].name in names:
+            kept.append([_turned(row) for row in block] if block[0].reverse else block)
+    return sorted(kept, key=lambda block: (names[block[0].name], block[0].start))
+
+
+def _turned(row: Row) -> Row:
+    start = row.source_size - row.start - row.size
+    return row._replace(start=start, reverse=not row.reverse, text=reverse_complement(row.text))

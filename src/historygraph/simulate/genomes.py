@@ -62,6 +62,8 @@ class Simulation:
     genomes: list[Genome]  # one for each node of the tree
     insertions: Array  # a row for each, in order of birth: the signed site before it, and its length
     circular: bool
+    first_hidden: int | None = None  # the alignment leaves out the sites from this one on
+    reference: str | None = None  # the alignment has only the blocks that hold this leaf
 
     @property
     def substitutions(self) -> int:

@@ -41,6 +41,10 @@ _COUNT = click.FloatRange(0, 100_000)
 @_number("--rearrangements", _COUNT, 12, "Inversions, translocations and transpositions per branch.")
 @_number("--duplications", _COUNT, 0, "Tandem and dispersed duplications per branch.")
 @_number("--losses", _COUNT, 0, "Long deletions per branch.")
+@_number("--ragged", click.FloatRange(0, 10_000), 0, "Bases by which the alignment misses a breakpoint.")
+@_number("--misplaced", _COUNT, 0, "Small blocks per leaf that are aligned to the wrong place or strand.")
+@_number("--unaligned", click.FloatRange(0, 1), 0, "The share of each leaf that is not aligned.")
+@click.option("--project", metavar="GENOME", help="Write only the blocks that hold this leaf.")
 @click.option("--history", is_flag=True, help="Also write the true history, and print its cost.")
 @click.option("--paper", is_flag=True, help="Make a small graph by the paper's protocol instead of genomes.")
 @_number("--roots", click.IntRange(1, 100_000), 5, "With --paper: vertices of the root.")
@@ -101,11 +105,13 @@ def _genomes(
     from historygraph.formats import truth
     from historygraph.formats.newick import read_newick
     from historygraph.model.result import Cost
+    from historygraph.simulate.faults import Faults, misalign
     from historygraph.simulate.genomes import Evolution, simulate_genomes
 
+    faults = Faults(*map(rates.pop, ("ragged", "misplaced", "unaligned", "project")))
     simulation = simulate_genomes(Evolution(tree=read_newick(tree) if tree else None, **rates), seed, run)
     writers: Writers = {
-        "alignment.maf": partial(truth.write_true_alignment, simulation),
+        "alignment.maf": partial(truth.write_true_alignment, misalign(simulation, faults, seed)),
         "tree.nwk": partial(truth.write_true_tree, simulation),
         "ancestors.fa": partial(truth.write_true_ancestors, simulation),
         "events.tsv": partial(truth.write_true_events, simulation),
