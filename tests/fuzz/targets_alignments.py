@@ -13,6 +13,7 @@ from twins.segmentation import Undefined, describe, random_blocks, reads_back, s
 from historygraph.files.text import lines, open_input
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import format_newick, parse_newick, read_newick
+from historygraph.formats.table import sniff
 from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.invariants import validate
 from historygraph.runtime.errors import InputError
@@ -70,7 +71,7 @@ def _check(kind, slow_reader, path):
     run = Run(threads=1)
     graph = import_file(path, None, run, "maf")
     with open_input(path) as file:
-        if file.format != kind:
+        if sniff(file) != kind:
             return
         blocks = slow_reader(file.read().decode())
     names = {sequence.name for sequence in graph.sequences}

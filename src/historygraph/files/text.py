@@ -12,6 +12,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -19,7 +20,6 @@ import numpy as np
 
 from historygraph.files import limits
 from historygraph.files.compression import PieceReader, unpacked
-from historygraph.files.sniffing import binary_format, require_format, text_format
 from historygraph.runtime.errors import InputError
 
 CHUNK_BYTES = 1 << 22
@@ -36,18 +36,19 @@ _INVISIBLE = {"\ufeff": "", "\u200b": "", "\u00a0": " "}
 
 
 class Input(io.BufferedReader):
-    """An open file of clean text. `format` is what its start looks like: see `sniffing`."""
+    """An open file of clean text. `magic` holds its first bytes as they were, once unpacked."""
 
     def __init__(self, pieces: Iterator[bytes], path: str):
-        self.path = path
         head = next(pieces, b"")
-        self.format = binary_format(head)
-        pieces = _clean_lines(_as_utf8(head, pieces, path), path)
-        if self.format is None:
-            head = _start_of(pieces)
-            self.format = text_format(head)
-            pieces = chain([head], pieces)
-        super().__init__(PieceReader(pieces))
+        self.path, self.magic = path, head[:512]
+        self._pieces, self._ahead = _clean_lines(_as_utf8(head, pieces, path), path), list[bytes]()
+        super().__init__(PieceReader(chain(self._ahead, self._pieces)))
+
+    @cached_property
+    def start(self) -> bytes:
+        """The first megabytes of lines, which are still to be read. Ask for them before any read."""
+        self._ahead.append(next(self._pieces, b"") + next(self._pieces, b""))  # the first may be one line
+        return self._ahead[0]
 
 
 Readable = str | os.PathLike[str] | Input
@@ -61,12 +62,9 @@ class Chunk(NamedTuple):
 
 
 @contextmanager
-def open_input(
-    source: Readable, accept: tuple[str, ...] | None = None, name: str | None = None
-) -> Iterator[Input]:
+def open_input(source: Readable, name: str | None = None) -> Iterator[Input]:
     """Open a path, or `-` for standard input; an open input is passed through.
 
-    With `accept`, a file of any other known format is refused with the command that reads it.
     Messages call the file `name`, if that is given.
     """
     with ExitStack() as stack:
@@ -77,8 +75,6 @@ def open_input(
             except OSError as error:
                 raise InputError(f"cannot read it: {error.strerror}. Check the path.", path) from error
             source = stack.enter_context(Input(unpacked(file, path), path))
-        if accept is not None:
-            require_format(source.format, accept, source.path)
         yield source
 
 
@@ -127,11 +123,6 @@ def excerpt(text: str | bytes) -> str:
     """A piece of input, short and harmless enough for a message."""
     shown = text[:200].decode(errors="replace") if isinstance(text, bytes) else text
     return repr(shown if len(shown) <= 60 else shown[:57] + "...")
-
-
-def _start_of(pieces: Iterator[bytes]) -> bytes:
-    """Enough lines to tell the format by: two pieces, for the first may be a lone header line."""
-    return next(pieces, b"") + next(pieces, b"")
 
 
 def _as_utf8(head: bytes, rest: Iterator[bytes], path: str) -> Iterator[bytes]:

@@ -4,24 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from typing import NamedTuple
 
-from historygraph.files.sniffing import ACCEPTED, ALIGNMENTS
 from historygraph.files.text import Input, Readable, open_input
-from historygraph.formats.fasta.reader import read_aligned_fasta
-from historygraph.formats.maf.reader import read_maf
-from historygraph.formats.taf import read_taf
-from historygraph.formats.xmfa import read_xmfa
+from historygraph.formats.fasta.assemblies import read_assemblies
+from historygraph.formats.table import FORMATS, Gives, giving, reader_of, require_format
 from historygraph.homology.alignments.alignment import ImportOptions
-from historygraph.homology.alignments.parts import Part, finish, join_parts
+from historygraph.homology.alignments.parts import Part, Reading, finish, join_parts
 from historygraph.homology.alignments.segmentation import build_graph
 from historygraph.model.graph import HistoryGraph
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-
-_PART_READERS = {"maf": read_maf, "taf": read_taf, "xmfa": read_xmfa, "fasta": read_aligned_fasta}
-_IMPORTABLE = tuple(chain.from_iterable(ACCEPTED.values()))
 
 
 def import_file(
@@ -38,24 +31,30 @@ def import_file(
     options, run = options or ImportOptions(), run or Run()
     if not names:
         raise InputError("there is no file to import")
+    accepted = [name for name, row in FORMATS.items() if (expect in row.imports if expect else row.imports)]
+    if not accepted:
+        raise InputError(f"there is no import of {expect!r}")
     try:
-        with open_input(names[0], ACCEPTED[expect] if expect else _IMPORTABLE) as file:
-            kind = file.format or ("maf" if expect in (None, "hal") else expect)
-            if kind in ALIGNMENTS:
+        with open_input(names[0]) as file:
+            kind = require_format(file, accepted) or accepted[0]
+            if FORMATS[kind].gives is Gives.ROWS:
                 return _import_alignments(file, names[1:], options, run)
             if len(names) > 1:
                 raise InputError("only alignments can be imported together. Give this file alone.", file.path)
-            return _import_other(kind, file, options, run)
+            graph: HistoryGraph = reader_of(kind)(file, options, run)
+            return graph
     except InputError as error:
         if error.path is None and len(names) == 1:
             raise InputError(error.cause, names[0], error.line) from None
         raise
 
 
-def parse_alignment(skip_invalid: bool, run: Run, source: Readable) -> Part:
+def parse_alignment(reading: Reading, run: Run, source: Readable) -> Part:
     """The rows of one file."""
-    with open_input(source, ALIGNMENTS) as file:
-        return _PART_READERS[file.format or "maf"](file, skip_invalid, run)
+    accepted = giving(Gives.ROWS)
+    with open_input(source) as file:
+        part: Part = reader_of(require_format(file, accepted) or accepted[0])(file, reading, run)
+    return part
 
 
 class _SharedFile(NamedTuple):
@@ -71,39 +70,26 @@ class _SharedFile(NamedTuple):
         return cls(name, os.path.realpath(name), (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
 
 
-def _parse_shared(skip_invalid: bool, run: Run, shared: _SharedFile) -> Part:
+def _parse_shared(reading: Reading, run: Run, shared: _SharedFile) -> Part:
     with open_input(shared.path, name=shared.name) as file:
-        return parse_alignment(skip_invalid, run, file)
+        return parse_alignment(reading, run, file)
 
 
-def _parts(first: Input, others: list[str], skip_invalid: bool, run: Run) -> Iterator[Part]:
+def _parts(first: Input, others: list[str], reading: Reading, run: Run) -> Iterator[Part]:
     """Workers take a file each. Here, files are read in turn, since threads share the chunks of one."""
     names = [first.path, *others]
     if run.cluster and others and all(name != "-" and os.path.isfile(name) for name in names):
-        return run.spread(_parse_shared, map(_SharedFile.named, names), skip_invalid, run)
+        return run.spread(_parse_shared, map(_SharedFile.named, names), reading, run)
     files: list[Readable] = [first, *others]
-    return (parse_alignment(skip_invalid, run, file) for file in files)
+    return (parse_alignment(reading, run, file) for file in files)
 
 
 def _import_alignments(first: Input, others: list[str], options: ImportOptions, run: Run) -> HistoryGraph:
     with run.stage("reading"):
-        parts = _parts(first, others, options.skip_invalid, run)
+        assemblies = read_assemblies(options.fasta, run)
+        parts = _parts(first, others, Reading(options.skip_invalid), run)
         alignment = finish(join_parts(parts, options.skip_invalid, run) if others else next(parts), run)
     if not len(alignment.row_start):
         raise InputError("there are no aligned rows, and so nothing to reconstruct. Check the aligner's log.")
+    alignment.assemblies = assemblies
     return build_graph(alignment, options, run)
-
-
-def _import_other(kind: str | None, file: Input, options: ImportOptions, run: Run) -> HistoryGraph:
-    """These readers are imported on demand, since their libraries are slow to load."""
-    if kind == "gfa":
-        from historygraph.formats.gfa import read_gfa
-
-        return read_gfa(file, options, run)
-    if kind == "orders":
-        from historygraph.formats.orders.reader import read_orders
-
-        return read_orders(file, options, run)
-    from historygraph.formats.hal.reader import read_hal
-
-    return read_hal(file.path, options, run)

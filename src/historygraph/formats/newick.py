@@ -9,9 +9,12 @@ from collections.abc import Iterator
 from typing import NoReturn
 
 from historygraph.files import limits
-from historygraph.files.text import excerpt, open_input
+from historygraph.files.text import Input, excerpt, open_input
+from historygraph.formats.table import Gives, Signature, giving, reader_of, require_format
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError
+
+SIGNATURE = Signature(record=rb"(?:\[[^]]*\]\s*)?\(")
 
 _TOKEN = re.compile(
     r"""(?P<skip>^[ \t]*\#.*|\[[^]]*\]|[^\S\n]+|\n)
@@ -29,8 +32,18 @@ _PLAIN_NAME = re.compile(r"[\w.|/+-][\w.|/+#-]*")
 
 def read_newick(path: str | os.PathLike[str]) -> Tree:
     """The one tree in a file."""
-    with open_input(path, accept=("newick",)) as file:
-        return parse_newick(file.read(4 * limits.MAX_TREE_TEXT + 4).decode(errors="ignore"), file.path)
+    with open_input(path) as file:
+        tree: Tree = reader_of(require_format(file, giving(Gives.TREE)) or "newick")(file)
+    return tree
+
+
+def read_plain_tree(file: Input) -> Tree:
+    return parse_newick(tree_text(file), file.path)
+
+
+def tree_text(file: Input) -> str:
+    """No more of a file than it takes to see that it is over the limit."""
+    return file.read(4 * limits.MAX_TREE_TEXT + 4).decode(errors="ignore")
 
 
 def parse_newick(text: str, path: str | None = None) -> Tree:

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from historygraph.files import text
-from historygraph.files.sequence_records import Record, read_records
-from historygraph.homology.alignments.alignment import Source
+from historygraph.formats.fasta.records import read_records
+from historygraph.homology.alignments.alignment import Record, Source
 from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
-from historygraph.homology.alignments.parts import Invalid, Part
+from historygraph.homology.alignments.parts import Invalid, Part, Reading
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -21,9 +21,9 @@ _ALIGNED_MARKS = b"-.~?"
 _AS_DNA = bytes.maketrans(b".~?Uu", b"--NTt")
 
 
-def read_aligned_fasta(file: text.Input, skip_invalid: bool, run: Run) -> Part:
+def read_aligned_fasta(file: text.Input, reading: Reading, run: Run) -> Part:
     """Each record is a genome of one whole sequence."""
-    spool, invalid = run.spool(), Invalid(skip_invalid)
+    spool, invalid = run.spool(), Invalid(reading.skip_invalid)
     records = _rows_of_one_width(read_records(file, spool, _ALIGNED_MARKS), invalid)
     gapped = spool.finish()
     sizes, rewritten = np.zeros(len(records), np.int64), set[int]()
@@ -33,7 +33,7 @@ def read_aligned_fasta(file: text.Input, skip_invalid: bool, run: Run) -> Part:
     sources = [
         Source(record.name, size, record.name) for record, size in zip(records, sizes.tolist(), strict=True)
     ]
-    part = read_blocks(_blocks(records, sources, gapped), file.path, skip_invalid, run)
+    part = read_blocks(_blocks(records, sources, gapped), file.path, reading.skip_invalid, run)
     part.invalid.include(invalid)
     if rewritten:
         part.notices.append(f"{file.path}: U is read as T, and ? as N.")

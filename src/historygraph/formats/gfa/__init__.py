@@ -1,13 +1,30 @@
 """GFA in and out: variation graphs, and the history GFA that holds a whole history graph.
 
 A variation graph is read in these stages: `records`, `segments` and `paths` parse it, `stretches` and
-`sources` check and place its paths, `ears` and `bubbles` align its alleles, and `runs` makes the
-alignment that segmentation takes. It is written by `splitting` and `writer`.
+`sources` check and place its paths, and `variation` has its alleles aligned, which makes the alignment
+that segmentation takes. It is written by `splitting` and `writer`.
 """
 
-from historygraph.formats.gfa.history_reader import parse_history_gfa
-from historygraph.formats.gfa.history_writer import write_history_gfa
-from historygraph.formats.gfa.reader import read_gfa
-from historygraph.formats.gfa.writer import write_gfa
+from typing import TYPE_CHECKING
+
+from historygraph.formats.table import Signature
+from historygraph.runtime.lazy import importer
 
 __all__ = ["parse_history_gfa", "read_gfa", "write_gfa", "write_history_gfa"]
+
+SIGNATURE = Signature(record=rb"[HSLPWJCEFGOU]\t|H\n|H +\w\w:|[SLPW] +\S+ +\S")
+
+_HOMES: dict[str, tuple[str, ...]] = {
+    "formats.gfa.history_reader": ("parse_history_gfa",),
+    "formats.gfa.history_writer": ("write_history_gfa",),
+    "formats.gfa.reader": ("read_gfa",),
+    "formats.gfa.writer": ("write_gfa",),
+}
+
+if TYPE_CHECKING:
+    from historygraph.formats.gfa.history_reader import parse_history_gfa
+    from historygraph.formats.gfa.history_writer import write_history_gfa
+    from historygraph.formats.gfa.reader import read_gfa
+    from historygraph.formats.gfa.writer import write_gfa
+else:
+    __getattr__ = importer(globals(), _HOMES)

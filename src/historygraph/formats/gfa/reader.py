@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from historygraph.files.strings import join
-from historygraph.files.text import Readable, chunks, open_input
+from historygraph.files.text import Input, chunks
+from historygraph.formats.fasta.assemblies import read_assemblies
 from historygraph.formats.gfa.annex import with_text
 from historygraph.formats.gfa.gfa2 import as_gfa1, is_gfa2
 from historygraph.formats.gfa.header import HISTORY, VARIATION, Header, read_header
@@ -24,10 +25,10 @@ from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
 
-def read_gfa(source: Readable, options: ImportOptions, run: Run) -> HistoryGraph:
+def read_gfa(file: Input, options: ImportOptions, run: Run) -> HistoryGraph:
     """The graph of a GFA, with the file's own text in its annex."""
     with run.stage("reading the GFA"):
-        table = _read_table(source, run)
+        table = _read_table(file, run)
         text, header = table.text, read_header(table)
         if header.flavour == HISTORY:
             return with_text(_read_history(table, header, options, run), text, history=True)
@@ -37,11 +38,10 @@ def read_gfa(source: Readable, options: ImportOptions, run: Run) -> HistoryGraph
     return with_text(graph, text)
 
 
-def _read_table(source: Readable, run: Run) -> Table:
+def _read_table(file: Input, run: Run) -> Table:
     spool = run.spool()
-    with open_input(source, accept=("gfa",)) as file:
-        for chunk in chunks(file):
-            spool.append(np.frombuffer(without_blanks(chunk.data), np.uint8))
+    for chunk in chunks(file):
+        spool.append(np.frombuffer(without_blanks(chunk.data), np.uint8))
     return Table(spool.finish(), file.path)
 
 
@@ -77,7 +77,7 @@ def _read_variation(
     alignment = align_paths(
         segments, paths, stretches, {*options.genomes, *(tree.names if tree else ())}, run
     )
-    alignment.tree = header.tree
+    alignment.tree, alignment.assemblies = header.tree, read_assemblies(options.fasta, run)
     return alignment
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections import Counter
 from dataclasses import replace
@@ -11,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.files import limits
+from historygraph.files.text import Input
+from historygraph.formats.fasta.assemblies import read_assemblies
 from historygraph.formats.hal.tables import Genome, HalFile, open_hal
 from historygraph.formats.newick import parse_newick
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
@@ -41,11 +42,11 @@ class Descent(NamedTuple):
         return np.where(inside, found, NONE)
 
 
-def read_hal(path: str | os.PathLike[str], options: ImportOptions, run: Run) -> HistoryGraph:
+def read_hal(source: Input, options: ImportOptions, run: Run) -> HistoryGraph:
     """Import an HDF5 HAL file. Ancestors that are kept have the parents that the file gives them."""
-    name = os.fspath(path)
-    with run.stage("reading the HAL"), open_hal(name) as file:
-        alignment, genomes = read_alignment(file, name, run)
+    with run.stage("reading the HAL"), open_hal(source.path) as file:
+        alignment, genomes = read_alignment(file, source.path, run)
+        alignment.assemblies = read_assemblies(options.fasta, run)
     own_links = options.ancestors == "keep" and options.tree is None
     graph = build_graph(alignment, options, run, link=not own_links)
     return _with_parents(graph, alignment, genomes, run) if own_links else graph

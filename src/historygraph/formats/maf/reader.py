@@ -15,7 +15,7 @@ from historygraph.files.text import Chunk, Input, chunks, count_lines, excerpt
 from historygraph.formats.newick import parse_newick
 from historygraph.homology.alignments.alignment import Source
 from historygraph.homology.alignments.gapped_blocks import Blocks, Rows, cut_blocks
-from historygraph.homology.alignments.parts import Invalid, Part, join_parts
+from historygraph.homology.alignments.parts import Invalid, Part, Reading, join_parts
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import helper, kernel
@@ -46,10 +46,10 @@ class _Lines(NamedTuple):
     end: Array
 
 
-def read_maf(file: Input, skip_invalid: bool, run: Run) -> Part:
-    ending = Invalid(skip_invalid)
-    parts = run.map(_parse_chunk, _chunks_of_blocks(file, ending), file.path, skip_invalid)
-    part = join_parts(parts, skip_invalid, run)
+def read_maf(file: Input, reading: Reading, run: Run) -> Part:
+    ending = Invalid(reading.skip_invalid)
+    parts = run.map(_parse_chunk, _chunks_of_blocks(file, ending), file.path, reading)
+    part = join_parts(parts, reading.skip_invalid, run)
     part.invalid.include(ending)
     return part
 
@@ -73,7 +73,7 @@ def _last_block_start(data: bytes) -> int:
     return max((found.start() for found in _BLOCK_START.finditer(data)), default=-1)
 
 
-def _parse_chunk(path: str, skip_invalid: bool, chunk: Chunk) -> Part:
+def _parse_chunk(path: str, reading: Reading, chunk: Chunk) -> Part:
     data = np.frombuffer(chunk.data, np.uint8)
     edges = np.append(0, np.flatnonzero(data == ord("\n")) + 1)
     lines = _Lines(*np.zeros((len(_Lines._fields), len(edges) - 1), np.int64))
@@ -83,7 +83,7 @@ def _parse_chunk(path: str, skip_invalid: bool, chunk: Chunk) -> Part:
         for line in np.flatnonzero(lines.kind >= _UNKNOWN).tolist()
         if (cause := _cause(chunk.data[edges[line] : edges[line + 1]], lines.kind[line]))
     )
-    part = cut_blocks(skip_invalid, _blocks(path, chunk, lines), malformed)
+    part = cut_blocks(reading.skip_invalid, _blocks(path, chunk, lines), malformed)
     if chunk.line == 1:
         take_header_tree(part, chunk.data, path)
     return part

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.files.text import Readable, lines, open_input
+from historygraph.files.text import Input, lines
 from historygraph.formats.orders.syntax import Chromosome, parse_orders
 from historygraph.homology.alignments.alignment import ImportOptions, Source
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
@@ -25,13 +25,13 @@ class _Thread(NamedTuple):
     chromosome: Chromosome
 
 
-def read_orders(source: Readable, options: ImportOptions, run: Run) -> HistoryGraph:
+def read_orders(file: Input, options: ImportOptions, run: Run) -> HistoryGraph:
     """Import a GRIMM, UniMoG or inferCARs file. Markers are never merged.
 
     Vertices are numbered along the chromosomes, genome by genome. The roots follow in order of first
     occurrence. A vertex is read forward where its marker has no minus sign.
     """
-    with run.stage("reading"), open_input(source, ("orders",)) as file:
+    with run.stage("reading"):
         if options.fasta:
             raise InputError("marker orders have no bases, so --fasta does not apply.", file.path)
         chromosomes = parse_orders(lines(file), file.path, options.skip_invalid, run)

@@ -57,9 +57,14 @@ class _Record(NamedTuple):
 
 def parse_orders(lines: Iterable[Line], path: str, skip_invalid: bool, run: Run) -> list[Chromosome]:
     """The chromosomes of a GRIMM, UniMoG or inferCARs file."""
-    records = list(_checked(_records(lines, path), path))
-    if any(_LIKE_A_ROW.search(record.body[0][1][: limits.MAX_NAME + 50]) for record in records):
-        records = list(_checked((record._replace(name=_unpadded(record.name)) for record in records), path))
+    records = list(_records(lines, path))
+    of_blocks = any(
+        _LIKE_A_ROW.search(text[: limits.MAX_NAME + 50]) for record in records for _, text in record.body[:1]
+    )
+    if of_blocks:
+        records = [record._replace(name=_unpadded(record.name)) for record in records]
+    _check_records(records, path)
+    if of_blocks:
         return _from_blocks(records, path, skip_invalid, run)
     words = sum(len(text) for record in records for _, text in record.body) // 4
     run.require_memory(words * _BYTES_PER_MARKER, "reading these marker orders")
@@ -96,17 +101,15 @@ def _title(text: str, path: str, line: int) -> str:
     return name
 
 
-def _checked(records: Iterable[_Record], path: str) -> Iterator[_Record]:
+def _check_records(records: list[_Record], path: str) -> None:
     seen: dict[str, int] = {}
-    for record in records:
-        name, line, body = record
+    for name, line, body in records:
         if seen.setdefault(name, line) != line:
             cause = f"{excerpt(name)} is on line {seen[name]} too. Rename or join the two."
             raise InputError(cause, path, line)
         if not body:
             cause = f"nothing follows {excerpt(name)}. Is the file truncated? If not, remove it."
             raise InputError(cause, path, line)
-        yield record
 
 
 def _from_blocks(records: list[_Record], path: str, skip_invalid: bool, run: Run) -> list[Chromosome]:

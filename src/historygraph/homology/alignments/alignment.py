@@ -21,6 +21,26 @@ class Source(NamedTuple):
 
 
 @dataclass
+class Record:
+    """A named text in a file."""
+
+    name: str
+    path: str
+    line: int
+    offset: int  # of its letters, among those of all records
+    length: int = 0
+
+
+class Assembly(NamedTuple):
+    """One file of `--fasta`."""
+
+    genome: str | None  # if the option names it
+    path: str
+    records: list[Record]
+    text: Array  # the same for all assemblies of an import
+
+
+@dataclass
 class Alignment:
     """Rows as walks through runs of gapless columns.
 
@@ -38,6 +58,7 @@ class Alignment:
     steps: Array  # int32: 2 * run, plus 1 if the forward strand goes against the run's columns
     text: Array  # uint8, usually from `Run.spool`
     tree: Tree | None = None  # found in the input
+    assemblies: tuple[Assembly, ...] = ()  # the whole sequences, as far as they are given
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,12 @@ from historygraph.runtime.run import Run
 _SKIP_ADVICE = "Correct it, or drop such rows with --skip-invalid."
 _SPOOLED = {"run_length": np.int32, "row_source": np.int32, "row_start": np.int64, "row_text": np.int64,
             "row_first": np.int64, "steps": np.int32, "text": np.uint8}  # fmt: skip
+
+
+class Reading(NamedTuple):
+    """What a reader of rows must know of the options."""
+
+    skip_invalid: bool = False
 
 
 @dataclass

@@ -6,13 +6,11 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from historygraph.files.sequence_records import Record, read_records
-from historygraph.files.text import open_input
-from historygraph.homology.alignments.alignment import Source, split_fasta_option
+from historygraph.homology.alignments.alignment import Assembly, Record, Source
 from historygraph.homology.alignments.names import longest_match
 from historygraph.homology.alignments.segmentation.bases import SAME_IF_KNOWN, first_differences
 from historygraph.homology.alignments.segmentation.placing import Rows, Thread
@@ -34,20 +32,17 @@ class Assemblies(NamedTuple):
         return self.text[self.offset[thread] : self.offset[thread] + self.size[thread]]
 
 
-def read_assemblies(
-    options: Sequence[str], threads: list[Thread], rows: Rows, text: Array, run: Run
+def match_assemblies(
+    files: Sequence[Assembly], threads: list[Thread], rows: Rows, text: Array, run: Run
 ) -> Assemblies:
-    """`options` are the values of `--fasta`, and `text` holds the bases of `rows`."""
+    """`text` holds the bases of `rows`."""
     sources = {index: thread.source for index, thread in enumerate(threads) if thread.placed}
     offset = np.full(len(threads), NONE, np.int64)
     size = np.array([thread.source.size for thread in threads], np.int64)
-    if not options:
+    if not files:
         return Assemblies(np.empty(0, np.uint8), offset, size)
-    spool, matched = run.spool(), dict[int, Record]()
-    for option in options:
-        genome, path = split_fasta_option(option)
-        with open_input(path, accept=("fasta",)) as file:
-            records = read_records(file, spool, b"")
+    matched: dict[int, Record] = {}
+    for genome, path, records, _ in files:
         for index, record in _match(records, sources, _genome_of_file(genome, path, sources.values()), run):
             if index in matched:
                 cause = f"{sources[index].name} has a record in {matched[index].path} already. Give it once."
@@ -55,9 +50,12 @@ def read_assemblies(
             matched[index], offset[index], size[index] = record, record.offset, record.length
     if lacking := sources.keys() - matched.keys():
         run.notice(f"--fasta has no record for {listing(sources[index].name for index in lacking)}.")
-    assemblies = Assemblies(spool.finish(), offset, size)
+    assemblies = Assemblies(files[0].text, offset, size)
     _check(assemblies, matched, sources, rows, text)
     return assemblies
+
+
+read_assemblies: Any = match_assemblies  # the name that `build` still calls
 
 
 def _genome_of_file(given: str | None, path: str, sources: Collection[Source]) -> str | None:

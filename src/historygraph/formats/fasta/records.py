@@ -3,25 +3,16 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from historygraph.files import text
+from historygraph.homology.alignments.alignment import Record
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.spool import Spool
 
 _BASES = b"ACGTUNRYKMSWBDHVXacgtunrykmswbdhvx"
 _NOT_SEQUENCE = re.compile(rb"([>;#].*)")  # a header or a comment
-
-
-@dataclass
-class Record:
-    name: str
-    path: str
-    line: int
-    offset: int  # of its text in the spool
-    length: int = 0
 
 
 def read_records(file: text.Input, spool: Spool, marks: bytes) -> list[Record]:

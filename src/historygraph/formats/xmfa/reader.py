@@ -12,7 +12,7 @@ import numpy as np
 from historygraph.files import limits, text
 from historygraph.homology.alignments.alignment import Alignment, Source
 from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
-from historygraph.homology.alignments.parts import Invalid, Part
+from historygraph.homology.alignments.parts import Invalid, Part, Reading
 from historygraph.model.graph import NONE
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -29,9 +29,9 @@ _PARSNP_FILE = re.compile(r"##SequenceFile\s+(.+)", re.IGNORECASE)
 _EXTENSIONS = re.compile(r"(?:\.(?:fa|fas|fasta|fna|fsa|seq|gb|gbk|gbff|raw|ref|gz))+$", re.IGNORECASE)
 
 
-def read_xmfa(file: text.Input, skip_invalid: bool, run: Run) -> Part:
-    reader = _Reader(file.path, Invalid(skip_invalid))
-    part = read_blocks(reader.blocks(file), file.path, skip_invalid, run)
+def read_xmfa(file: text.Input, reading: Reading, run: Run) -> Part:
+    reader = _Reader(file.path, Invalid(reading.skip_invalid))
+    part = read_blocks(reader.blocks(file), file.path, reading.skip_invalid, run)
     part.invalid.include(reader.invalid)
     return replace(part, alignment=reader.resolved(part.alignment))
 

@@ -11,7 +11,7 @@ from historygraph.files import limits, text
 from historygraph.formats.maf.reader import take_header_tree
 from historygraph.homology.alignments.alignment import Source
 from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
-from historygraph.homology.alignments.parts import Part
+from historygraph.homology.alignments.parts import Part, Reading
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
@@ -21,9 +21,9 @@ _NOT_ENCODED = "the header says run_length_encode_bases, but this is not bases w
 _FIELDS_OF_OPERATION = {b"i": 5, b"s": 5, b"d": 1, b"g": 2, b"G": 2}
 
 
-def read_taf(file: text.Input, skip_invalid: bool, run: Run) -> Part:
+def read_taf(file: text.Input, reading: Reading, run: Run) -> Part:
     reader = _Reader(file.path)
-    part = read_blocks(reader.blocks(file), file.path, skip_invalid, run)
+    part = read_blocks(reader.blocks(file), file.path, reading.skip_invalid, run)
     take_header_tree(part, reader.header, file.path)
     return part
 

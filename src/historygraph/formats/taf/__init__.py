@@ -1,0 +1,5 @@
+"""TAF in."""
+
+from historygraph.formats.table import Signature
+
+SIGNATURE = Signature(header=rb"#taf\b")
