@@ -1,8 +1,10 @@
-"""Imports point only down the layers, also those inside functions."""
+"""Imports point only down the layers and form no circle, also those inside functions and for types."""
 
 import ast
 from importlib.util import resolve_name
 from pathlib import Path
+
+import networkx
 
 import historygraph
 
@@ -25,9 +27,11 @@ LAYERS = [
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 PACKAGE = Path(historygraph.__file__).parent
+MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 
 
-def imported_layers(source, package):
+def imported_modules(source, package):
+    """Each as the parts of its file's path."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             names = [alias.name for alias in node.names]
@@ -36,21 +40,32 @@ def imported_layers(source, package):
             names = [f"{module}.{alias.name}" for alias in node.names]
         else:
             continue
-        for top, layer, *_ in (f"{name}.".split(".") for name in names):
+        for top, *parts in (name.split(".") for name in names):
             if top == "historygraph":
-                yield layer if layer in HEIGHT else "__init__"
+                files = (parts, [*parts, "__init__"], parts[:-1], [*parts[:-1], "__init__"])
+                yield next(file for file in map(tuple, files) if file in MODULES)
+
+
+def imports():
+    for module, path in MODULES.items():
+        package = ".".join(("historygraph", *module[:-1]))
+        yield from ((module, other) for other in imported_modules(path.read_text(encoding="utf-8"), package))
+
+
+def height(module):
+    return HEIGHT["__init__" if module == ("theory", "__init__") else module[0]]  # it is public API too
 
 
 def test_every_form_of_import_is_seen():
-    source = "import os, historygraph.cli\ndef f():\n from ..formats import x\n from historygraph import Tree"
-    assert list(imported_layers(source, "historygraph.model")) == ["cli", "formats", "__init__"]
+    source = "import os, historygraph.cli\ndef f():\n from .tree import x\n from historygraph import Tree"
+    found = list(imported_modules(source, "historygraph.model"))
+    assert found == [("cli", "__init__"), ("model", "tree"), ("__init__",)]
 
 
 def test_imports_point_only_down():
-    upward = []
-    for path in PACKAGE.rglob("*.py"):
-        parts = path.relative_to(PACKAGE).with_suffix("").parts
-        layers = imported_layers(path.read_text(encoding="utf-8"), ".".join(("historygraph", *parts[:-1])))
-        height = HEIGHT["__init__" if parts == ("theory", "__init__") else parts[0]]  # it is public API too
-        upward += [f"{'/'.join(parts)} imports {name}" for name in layers if HEIGHT[name] > height]
-    assert not upward
+    assert not [(module, other) for module, other in imports() if height(other) > height(module)]
+
+
+def test_no_modules_import_each_other():
+    groups = networkx.strongly_connected_components(networkx.DiGraph(imports()))
+    assert not [group for group in groups if len(group) > 1]

@@ -10,12 +10,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from historygraph.runtime.errors import HistoryGraphError
 
 if TYPE_CHECKING:
-    from historygraph.runtime.cluster import Cluster
     from historygraph.runtime.spool import Spool
 
 T = TypeVar("T")
@@ -30,6 +29,14 @@ def usable_cores() -> int:
 
 def _ignore(_: str) -> None:
     pass
+
+
+class Workers(Protocol):
+    """Other machines, as `cluster.Cluster` offers them."""
+
+    def map(
+        self, function: Callable[..., T], tasks: Iterable[Any], shared: tuple[Any, ...], memory: int | None
+    ) -> Iterator[T]: ...
 
 
 @dataclass
@@ -48,7 +55,7 @@ class Run:
     on_stage: Callable[[str], None] = _ignore
     notices: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
-    cluster: Cluster | None = None
+    cluster: Workers | None = None
 
     def notice(self, message: str) -> None:
         """Tell the user something about their data, once."""
