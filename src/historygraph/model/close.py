@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from historygraph.model.branch_trees import Numbering
 from historygraph.model.close_labels import close_labels
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.growing_graph import Draft
@@ -20,12 +21,14 @@ def extend_to_avg(graph: HistoryGraph) -> HistoryGraph:
     return draft.graph
 
 
-def close_adjacencies(draft: Draft, branch: Array | None = None) -> tuple[Array, Array]:
+def close_adjacencies(
+    draft: Draft, branch: Array | None = None, numbering: Numbering | None = None
+) -> tuple[Array, Array]:
     """Remove all rearrangement ambiguity. Returns the vertices that got a bridge above, and the bridges.
 
     `branch` gives a number to each vertex. Lifts from different branches never share a module.
     """
-    lifted = lift_sides(draft.graph.parent, draft.graph.partner)
+    lifted = lift_sides(draft.graph.parent, draft.graph.partner, numbering)
     if _attach_junctions(draft, lifted):
         lifted = lift_sides(draft.graph.parent, draft.graph.partner)
     side = nontrivial_sides(draft.graph.partner, lifted)

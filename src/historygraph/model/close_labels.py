@@ -27,11 +27,12 @@ class _Labels(NamedTuple):
 
 def close_labels(draft: Draft, run: Run) -> None:
     """Label the roots of ambiguous branch-trees, then bridge the lifts that are still one too many."""
-    excess = count_labels(draft.graph, branch_trees(draft.graph), run).excess
+    numbering = number_trees(draft.graph.parent)
+    excess = count_labels(draft.graph, numbering.groups(), run).excess
     if not len(excess):
         return
-    tree, order, _ = number_trees(draft.graph.parent)
-    roots = order[np.unique(tree[excess])]
+    roots = numbering.order[np.unique(numbering.tree[excess])]
+    del numbering
     labeled = draft.graph.label[roots] >= 0
     roots[labeled] = draft.interpolate(roots[labeled])
     _label(draft, roots, run)
@@ -41,8 +42,9 @@ def close_labels(draft: Draft, run: Run) -> None:
 def _label(draft: Draft, vertices: Array, run: Run) -> None:
     """Give a root the commonest label that lifts to it, and another vertex what it inherits."""
     graph = draft.graph
-    trees = branch_trees(graph)
-    tree = number_trees(graph.parent)[0]
+    numbering = number_trees(graph.parent)
+    trees, tree = numbering.groups(), numbering.tree
+    del numbering
     width = np.maximum.reduceat(graph.length[trees.members], trees.first[:-1])
     text = np.empty(int(width[tree[vertices]].sum()), np.uint8)
     new = _Labels(np.zeros(len(graph), np.bool_), graph.label.copy(), graph.length.copy(), text)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 UNKNOWN = 4
+NO_CASE = 0xDF  # the bits that a letter has in common with its other case
 LETTERS = np.frombuffer(b"ACGTN", np.uint8).copy()
 
 # A, C, G and T in either case are 0 to 3, so a transition flips bit 1. Anything else is UNKNOWN.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.dna import CODE, UNKNOWN
+from historygraph.model.dna import CODE, NO_CASE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.label_reading import AHEAD, visits
 from historygraph.runtime.arrays import Array, Groups, offsets, ranges
@@ -16,7 +16,9 @@ from historygraph.runtime.spool import CHUNK_BYTES
 
 WINDOW = 4096  # columns scanned at a time
 WHOLE = -1  # in place of a width: the labels of this branch-tree are compared whole
-ONCE = wide(1)
+_ONCE = wide(1)
+_ROWS_IN_A_WORD = 62
+_AMBIGUITY, _LOWER, _UPPER = range(3)  # the entries of `totals`
 
 
 class LabelCounts(NamedTuple):
@@ -128,7 +130,7 @@ def mark_variable(bases: Array, starts: Array, rows: int, offset: int, width: in
     for row in range(1, rows):
         start = np.uint64(starts[row] + offset)
         for at in range(np.uint64(width)):  # unsigned indices let the loop be vectorised
-            varies[at] |= (bases[start + at] ^ bases[model + at]) & 0xDF
+            varies[at] |= (bases[start + at] ^ bases[model + at]) & NO_CASE
 
 
 @helper
@@ -142,7 +144,7 @@ def number_alleles(bases: Array, starts: Array, lengths: Array, rows: int, symbo
             same = lengths[other] == lengths[row]
             column = 0
             while same and column < lengths[row]:
-                same = (bases[starts[row] + column] ^ bases[starts[other] + column]) & 0xDF == 0
+                same = (bases[starts[row] + column] ^ bases[starts[other] + column]) & NO_CASE == 0
                 column += 1
             if same:
                 break
@@ -160,34 +162,18 @@ def _count(
     varies: Array, totals: Array, excess: Array,
 ) -> None:  # fmt: skip
     """Columns in which all labels agree lift alike, so they are counted once and multiplied."""
-    bases, symbol = graph.bases, scratch.symbol
+    symbol = scratch.symbol
     for tree in range(len(trees.first) - 1):
         rows, width = gather(graph, trees, tree, rank, family)
         if rows < 2:
             continue
-        times = 0
         if alleles or width == WHOLE:
             for row in range(rows):
                 scratch.source[row] = graph.length[trees.members[family.vertex[row]]]
-            number_alleles(bases, family.start, scratch.source, rows, symbol, scratch.last)
-            times = 1
+            number_alleles(graph.bases, family.start, scratch.source, rows, symbol, scratch.last)
+            times = _ONCE
         else:
-            for offset in range(0, width, WINDOW):
-                span = min(WINDOW, width - offset)
-                mark_variable(bases, family.start, rows, offset, span, varies)
-                for column in range(offset, offset + span):
-                    if not varies[column - offset]:
-                        times += CODE[bases[family.start[0] + column]] != UNKNOWN
-                        continue
-                    changes = _plain_changes(bases, family, rows, column, symbol)
-                    if changes >= 0:
-                        totals[1] += changes
-                        totals[2] += changes
-                    else:
-                        for row in range(rows):
-                            code = CODE[bases[family.start[row] + column]]
-                            symbol[row] = NONE if code == UNKNOWN else code
-                        _count_column(family, rows, scratch, ONCE, totals, excess)
+            times = _count_variable(graph.bases, family, rows, width, scratch, varies, totals, excess)
             for row in range(rows):
                 symbol[row] = 0
         if times:
@@ -195,23 +181,55 @@ def _count(
 
 
 @inlined
-def _plain_changes(bases: Array, family: Family, rows: int, column: int, symbol: Array) -> int:
-    """The changes in a column with one top row, no unknown base and no ambiguity; NONE for any other.
+def _count_variable(
+    bases: Array, family: Family, rows: int, width: int, scratch: _Scratch, varies: Array, totals: Array,
+    excess: Array,
+) -> int:  # fmt: skip
+    """Count the columns in which the labels differ. Returns in how many they agree on a known base."""
+    agreeing = 0
+    for offset in range(0, width, WINDOW):
+        span = min(WINDOW, width - offset)
+        mark_variable(bases, family.start, rows, offset, span, varies)
+        for column in range(offset, offset + span):
+            if not varies[column - offset]:
+                agreeing += CODE[bases[family.start[0] + column]] != UNKNOWN
+                continue
+            changes = _plain_changes(bases, family, rows, column, scratch.symbol)
+            if changes != NONE:
+                totals[_LOWER] += changes
+                totals[_UPPER] += changes
+                continue
+            for row in range(rows):
+                code = CODE[bases[family.start[row] + column]]
+                scratch.symbol[row] = NONE if code == UNKNOWN else code
+            _count_column(family, rows, scratch, _ONCE, totals, excess)
+    return agreeing
 
-    Nearly every column of an AVG is such, and this loop has no branch for the processor to guess.
+
+@inlined
+def _plain_changes(bases: Array, family: Family, rows: int, column: int, symbol: Array) -> int:
+    """A short cut past `_count_column`: the changes in a plain column, and NONE for any other.
+
+    A column is plain if it has one top row, no unknown base, and at most one change below each row. Its
+    bounds are then both the number of rows that differ from the row above. Nearly every column of an AVG
+    is plain, so this loop only gathers the evidence, with no branch for the processor to guess.
     """
-    if rows > 62:
+    if rows > _ROWS_IN_A_WORD:
         return NONE
-    symbol[0] = codes = wide(CODE[bases[family.start[0] + column]])
-    changes = changed = crowded = 0
+    symbol[0] = all_codes = wide(CODE[bases[family.start[0] + column]])
+    changes = second_top = 0
+    changed_once = changed_twice = 0  # sets of rows, by the changes right below them
     for row in range(np.uint64(1), np.uint64(rows)):
         above = family.above[row]
         symbol[row] = code = wide(CODE[bases[np.uint64(family.start[row] + column)]])
         differs = wide(code != symbol[np.uint64(max(above, 0))])
-        bit = differs << (above & 63)
-        crowded |= (changed & bit) | (above < 0)
-        changed, changes, codes = changed | bit, changes + differs, codes | code
-    return NONE if crowded or codes >= UNKNOWN else changes
+        changed_here = differs << (above & 63)  # the set of just the row above, or the empty set
+        changed_twice |= changed_once & changed_here
+        changed_once |= changed_here
+        second_top |= above < 0
+        all_codes |= code
+        changes += differs
+    return NONE if changed_twice or second_top or all_codes & UNKNOWN else changes
 
 
 @inlined
@@ -219,7 +237,23 @@ def _count_column(
     family: Family, rows: int, scratch: _Scratch, times: int, totals: Array, excess: Array
 ) -> None:
     """Add `times` the ambiguity and bounds of one column. Row `rows` stands for the free-root."""
-    symbol, source, last, before, tally = scratch
+    lifts, crowded = _list_lifts(family, rows, scratch, excess)
+    if not crowded:
+        totals[_LOWER] += times * max(lifts - 1, 0)
+        totals[_UPPER] += times * max(lifts - 1, 0)
+        return
+    for target in range(rows + 1):
+        count, distinct, commonest = _tally_lifts(scratch, target)
+        if count:
+            totals[_AMBIGUITY] += times * (count - 1)
+            totals[_LOWER] += times * (distinct - (target == rows))
+            totals[_UPPER] += times * (count - (commonest if target == rows else 0))
+
+
+@inlined
+def _list_lifts(family: Family, rows: int, scratch: _Scratch, excess: Array) -> tuple[int, bool]:
+    """Chain the non-trivial lifts to each row. Returns their number, and whether any row has several."""
+    symbol, source, last, before, _ = scratch
     last[rows] = NONE
     lifts, crowded = 0, False
     for row in range(rows):
@@ -231,24 +265,23 @@ def _count_column(
                 excess[family.vertex[row]] = crowded = True
             before[row], last[target] = last[target], row
             lifts += 1
-    if not crowded:
-        totals[1] += times * max(lifts - 1, 0)
-        totals[2] += times * max(lifts - 1, 0)
-        return
-    for target in range(rows + 1):
-        count = distinct = commonest = 0
-        row = last[target]
-        while row >= 0:
-            count += 1
-            distinct += tally[symbol[row]] == 0
-            tally[symbol[row]] += 1
-            commonest = max(commonest, tally[symbol[row]])
-            row = before[row]
-        row = last[target]
-        while row >= 0:
-            tally[symbol[row]] = 0
-            row = before[row]
-        if count:
-            totals[0] += times * (count - 1)
-            totals[1] += times * (distinct - (target == rows))
-            totals[2] += times * (count - (commonest if target == rows else 0))
+    return lifts, crowded
+
+
+@inlined
+def _tally_lifts(scratch: _Scratch, target: int) -> tuple[int, int, int]:
+    """Of the lifts to one row: how many there are, of how many symbols, and how many of the commonest."""
+    symbol, _, last, before, tally = scratch
+    count = distinct = commonest = 0
+    row = last[target]
+    while row >= 0:
+        count += 1
+        distinct += tally[symbol[row]] == 0
+        tally[symbol[row]] += 1
+        commonest = max(commonest, tally[symbol[row]])
+        row = before[row]
+    row = last[target]
+    while row >= 0:
+        tally[symbol[row]] = 0
+        row = before[row]
+    return count, distinct, commonest

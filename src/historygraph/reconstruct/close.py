@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.model.branch_trees import number_trees
+from historygraph.model.branch_trees import Numbering, number_trees
 from historygraph.model.close import close_adjacencies
 from historygraph.model.close_labels import close_labels
 from historygraph.model.graph import NONE, HistoryGraph
@@ -17,7 +17,19 @@ from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 
 
-def add_bases(draft: Draft, imported: int, branch: Array, ties: Ties, run: Run) -> Labeled:
+def label_and_close(draft: Draft, imported: int, branch: Array, ties: Ties, run: Run) -> int:
+    """Stages 4 and 5, which see the same branch-trees. Returns the fewest substitutions that these allow."""
+    with run.stage("reconstructing bases"):
+        numbering = number_trees(draft.graph.parent)
+        labeled = add_bases(draft, imported, branch, ties, run, numbering)
+    with run.stage("closing the history"):
+        add_bridges(draft, branch, labeled.excess, numbering)
+    return labeled.substitutions
+
+
+def add_bases(
+    draft: Draft, imported: int, branch: Array, ties: Ties, run: Run, numbering: Numbering | None = None
+) -> Labeled:
     """Label the vertices after the first `imported`, and any star's root that still has several children."""
     graph = draft.graph
     roots = np.flatnonzero((graph.parent[:imported] < 0) & (graph.label[:imported] < 0))
@@ -26,14 +38,15 @@ def add_bases(draft: Draft, imported: int, branch: Array, ties: Ties, run: Run) 
     wanted = np.zeros(len(graph), np.bool_)
     wanted[imported:] = wanted[roots[children[roots] > 1]] = True
     del children
-    _fit_lengths(graph, wanted)
-    return label_vertices(draft, wanted, branch, ties, run)
+    numbering = numbering or number_trees(graph.parent)
+    _fit_lengths(graph, wanted, numbering)
+    return label_vertices(draft, wanted, branch, ties, run, numbering)
 
 
-def _fit_lengths(graph: HistoryGraph, wanted: Array) -> None:
+def _fit_lengths(graph: HistoryGraph, wanted: Array, numbering: Numbering) -> None:
     """A new vertex has the length of some homolog. If homologs differ in length, it needs a label's."""
     if _lengths_differ(graph.parent, graph.length):
-        tree, _, count = number_trees(graph.parent)
+        tree, _, count = numbering
         longest = np.full(count, NONE, np.int32)
         np.maximum.at(longest, tree, np.where(graph.label >= 0, graph.length, np.int32(NONE)))
         fitted = wanted & (longest[tree] >= 0)
@@ -48,9 +61,9 @@ def _lengths_differ(parent: Array, length: Array) -> bool:
     return False
 
 
-def add_bridges(draft: Draft, branch: Array, excess: Array) -> None:
+def add_bridges(draft: Draft, branch: Array, excess: Array, numbering: Numbering | None = None) -> None:
     """Stage 5, close, when every junction has a label and `excess` is known."""
-    below, bridges = close_adjacencies(draft, branch)
+    below, bridges = close_adjacencies(draft, branch, numbering)
     bridged = np.isin(excess, below, kind="table")
     labeled = np.concatenate(
         (bridges[np.searchsorted(below, excess[bridged])], draft.interpolate(excess[~bridged]))
@@ -67,7 +80,9 @@ def complete(graph: HistoryGraph, run: Run | None = None) -> HistoryGraph:
     homologs = find_homologs(graph)
     copies = np.flatnonzero(homologs.copied[homologs.tree] & (graph.genome >= 0) & (graph.parent >= 0))
     branch = add_duplication_points(draft, graph.genome, copies)
-    add_bases(draft, len(graph), branch, Ties(np.full(len(graph.genomes) + 1, 0.01), 1.0), run)
-    close_adjacencies(draft, branch)
+    numbering = number_trees(draft.graph.parent)
+    add_bases(draft, len(graph), branch, Ties(np.full(len(graph.genomes) + 1, 0.01), 1.0), run, numbering)
+    close_adjacencies(draft, branch, numbering)
+    del numbering
     close_labels(draft, run)
     return draft.graph

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.branch_trees import branch_trees
-from historygraph.model.dna import CODE, LETTERS, UNKNOWN
+from historygraph.model.branch_trees import Numbering
+from historygraph.model.dna import CODE, LETTERS, NO_CASE, UNKNOWN
 from historygraph.model.graph import NONE, Columns
 from historygraph.model.growing_graph import Draft
 from historygraph.model.label_reading import AHEAD, prefetch_label, visits
@@ -21,17 +21,15 @@ from historygraph.model.labels import (
     ranks_of,
     tree_ranges,
 )
-from historygraph.reconstruct.bases.sankoff import ALL, BEST, DRAW, Column, solve_column
+from historygraph.reconstruct.bases.sankoff import ALL, BASES, BEST, DRAW, Column, solve_column
+from historygraph.reconstruct.bases.solved_columns import NO_KEY, Solved, column_key, shape_with_row, slot_of
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.random import new_state
 from historygraph.runtime.run import Run
 
 _IUPAC = np.frombuffer(b"NACMGRSVTWYHKDBN", np.uint8).copy()  # by the bits of A, C, G and T
-_SLOTS = 1 << 16
-_CACHE_BYTES = 1 << 24
-_EXCESS = 128  # flags a row's letter when its change is not the first below its parent
-_MIX = np.uint64(0x9E3779B97F4A7C15)
+_A, _C, _G, _T, _N = b"ACGTN"
 
 
 class Ties(NamedTuple):
@@ -60,29 +58,31 @@ class _Job(NamedTuple):
 class _Output(NamedTuple):
     """Per member of a range of branch-trees."""
 
-    start: Array  # in `text`; below NONE, `-2 - start` is the member whose allele it takes
+    start: Array  # in `text`; or NONE for no label, or what `_borrowed_from` gives
     excess: Array
     text: Array
 
 
 class _Work(NamedTuple):
-    fixed: Array  # the starts of the labels that are given
+    """Scratch space for one branch-tree."""
+
+    given: Array  # the starts of the labels that are given
     wanted: Array  # the other rows
-    lengths: Array
-    seen: Array
-    varies: Array
-    keys: Array  # per slot of the cache: the hash of a branch-tree's shape and a column's bases
-    costs: Array
-    crowded: Array  # whether any of its letters is flagged
-    letters: Array  # by slot and row
+    lengths: Array  # of the given labels
+    holder: Array  # per allele: a member that has it
+    changed: Array  # per row: whether a child has another state
+    excess: Array  # per row
+    varies: Array  # per column of a window
 
 
-def label_vertices(draft: Draft, wanted: Array, branch: Array, ties: Ties, run: Run) -> Labeled:
+def label_vertices(
+    draft: Draft, wanted: Array, branch: Array, ties: Ties, run: Run, numbering: Numbering
+) -> Labeled:
     """Label the vertices flagged `wanted`, in the branch-trees that have labels."""
     graph = draft.graph
     graph.label[wanted] = pending = len(graph.bases)
     spool = run.spool()
-    trees, _ = run.together(lambda: branch_trees(graph), lambda: spool.append(graph.bases))
+    trees, _ = run.together(numbering.groups, lambda: spool.append(graph.bases))
     job = _Job(graph.columns, trees, ranks_of(trees), branch, graph.alleles, ties)
     spans = tree_ranges(graph.length, trees)
     total, excess = 0, [np.empty(0, np.int32)]
@@ -97,12 +97,23 @@ def label_vertices(draft: Draft, wanted: Array, branch: Array, ties: Ties, run: 
     return Labeled(total, np.concatenate(excess))
 
 
+@inlined
+def _borrowed_from(member: int) -> int:
+    """In place of a start: the label is that of `member`. Such values lie below NONE."""
+    return NONE - 1 - member
+
+
+@inlined
+def _lender(start: int) -> int:
+    return NONE - 1 - start
+
+
 @kernel
 def _store_labels(graph: Columns, members: Array, start: Array, pending: int, offset: int) -> None:
     for index in range(len(members)):
         vertex = members[index]
         if start[index] < NONE:
-            model = members[-2 - start[index]]
+            model = members[_lender(start[index])]
             graph.label[vertex], graph.length[vertex] = graph.label[model], graph.length[model]
         elif graph.label[vertex] == pending:
             graph.label[vertex] = NONE if start[index] == NONE else offset + start[index]
@@ -120,15 +131,13 @@ def _label_range(job: _Job, capped: bool, span: tuple[int, int]) -> tuple[int, _
         np.empty((size, states), np.int64), np.zeros((size, states)), np.zeros((size, states)),
         np.array([0, 1, job.ties.bias, 1]) / (job.ties.bias + 2), new_state(job.ties.seed, span[0]),
     )  # fmt: skip
-    slots = min(_SLOTS, _CACHE_BYTES // size + 1)
-    fixed, wanted, lengths, seen = np.empty((4, size), np.int64)
-    work = _Work(
-        fixed, wanted, lengths, seen, np.empty(WINDOW, np.uint8), np.zeros(slots, np.uint64),
-        np.empty(slots, np.int32), np.empty(slots, np.bool_), np.empty((slots, size), np.uint8),
-    )  # fmt: skip
+    given, wanted, lengths, holder = np.empty((4, size), np.int64)
+    changed, excess = np.empty((2, size), np.bool_)
+    work = _Work(given, wanted, lengths, holder, changed, excess, np.empty(WINDOW, np.uint8))
+    solved = Solved.sized(size)
     cost = used = 0
     for some in visits(graph, part, capped):
-        more, used = _label_trees(job._replace(trees=some), family, column, work, output, used)
+        more, used = _label_trees(job._replace(trees=some), family, column, work, solved, output, used)
         cost += more
     return cost, output
 
@@ -136,7 +145,7 @@ def _label_range(job: _Job, capped: bool, span: tuple[int, int]) -> tuple[int, _
 @kernel
 def _measure(graph: Columns, trees: Groups, alleles: bool) -> tuple[int, int]:
     """The bases that the new labels take, and the most states that a column can have."""
-    room, states = 0, 4
+    room, states = 0, BASES
     for tree in range(len(trees.first) - 1):
         given = wanted = longest = 0
         shortest = 1 << 32
@@ -156,105 +165,109 @@ def _measure(graph: Columns, trees: Groups, alleles: bool) -> tuple[int, int]:
 
 @kernel
 def _label_trees(
-    job: _Job, family: Family, column: Column, work: _Work, output: _Output, used: int
+    job: _Job, family: Family, column: Column, work: _Work, solved: Solved, output: _Output, used: int
 ) -> tuple[int, int]:
-    """Returns the substitutions, and how much of the output's text is now `used`."""
-    graph, trees, total = job.graph, job.trees, 0
-    for tree in range(len(trees.first) - 1):
-        rows, width = gather(graph, trees, tree, job.rank, family)
-        given, shape = wide(0), np.uint64(rows)
-        for row in range(rows):
-            prefetch(job.branch, trees.members[min(family.vertex[row] + AHEAD, len(trees.members) - 1)])
-            genome = job.branch[trees.members[family.vertex[row]]]
-            is_given = family.start[row] < len(graph.bases)
-            column.change[row] = job.ties.change[genome]
-            shape = _mixed(shape, (2 * (family.above[row] + 1) + is_given << 32) + genome + 1)
-            work.fixed[given], work.wanted[row - given] = family.start[row], row
-            given += is_given
+    """New labels start as copies of a given one, and only the columns that vary are then solved.
+
+    Returns the substitutions, and how much of the output's text is now `used`.
+    """
+    bases, total = job.graph.bases, 0
+    for tree in range(len(job.trees.first) - 1):
+        rows, width = gather(job.graph, job.trees, tree, job.rank, family)
+        given, shape = _sort_rows(job, family, rows, column.change, work)
         if given == 0 or given == rows:
             continue
         if job.alleles or width == WHOLE:
             total += _label_whole(job, family, rows, given, column, work, output)
             continue
-        texts = output.text[used : used + (rows - given) * width]  # the new labels, one after the other
-        for index in range(rows - given):
-            output.start[family.vertex[work.wanted[index]]] = used + index * width
-            for at in range(np.uint64(width)):
-                texts[np.uint64(index * width) + at] = _upper(graph.bases[np.uint64(work.fixed[0]) + at])
+        wanted = work.wanted[: rows - given]
+        texts = output.text[used : used + len(wanted) * width]  # the new labels, one after the other
+        for index in range(len(wanted)):
+            output.start[family.vertex[wanted[index]]] = used + index * width
+            _copy_upper(bases, work.given[0], texts, index * width, width)
         used += len(texts)
         for offset in range(0, width, WINDOW):
             span = min(WINDOW, width - offset)
-            mark_variable(graph.bases, work.fixed, given, offset, span, work.varies)
+            mark_variable(bases, work.given, given, offset, span, work.varies)
             for at in range(offset, offset + span):
                 if not work.varies[at - offset]:
                     continue
-                key = _column_key(graph.bases, work.fixed, given, at, shape)
-                if not key:
+                key = column_key(bases, work.given, given, at, shape)
+                if key == NO_KEY:
                     continue
-                slot = wide((key >> np.uint64(32)) * np.uint64(len(work.keys)) >> np.uint64(32))
-                if work.keys[slot] != key or job.ties.rule == DRAW:
-                    work.keys[slot] = key
-                    _solve_into(slot, job, family, rows, at, column, work)
-                for index in range(rows - given):
-                    letter = work.letters[np.uint64(slot), np.uint64(work.wanted[np.uint64(index)])]
-                    texts[np.uint64(index * width + at)] = letter & (_EXCESS - 1)
-                for row in range(rows if work.crowded[slot] else 0):
-                    output.excess[family.vertex[row]] |= work.letters[slot, row] >= _EXCESS
-                total += work.costs[slot]
+                slot = slot_of(key, len(solved.key))
+                if solved.key[slot] != key or job.ties.rule == DRAW:
+                    solved.key[slot] = key
+                    _solve_into(solved, slot, bases, family, rows, at, column, job.ties.rule, work.changed)
+                _write_column(solved.letter[slot], wanted, texts, at, width)
+                if solved.crowded[slot]:
+                    _note_excess(solved.excess[slot], family.vertex, rows, output.excess)
+                total += solved.cost[slot]
     return total, used
 
 
-@helper
-def _upper(letter: int) -> int:
-    """A, C, G or T in upper case, and N for anything else. It has no look-up, so that it is vectorised."""
-    letter &= 0xDF
-    return letter if (letter == 65) | (letter == 67) | (letter == 71) | (letter == 84) else 78
-
-
-@helper
-def _mixed(key: np.uint64, value: int) -> np.uint64:
-    key = (key ^ np.uint64(value)) * _MIX
-    return key ^ (key >> np.uint64(29))
+@inlined
+def _sort_rows(job: _Job, family: Family, rows: int, change: Array, work: _Work) -> tuple[int, np.uint64]:
+    """Tell given rows from wanted ones, and fill `change`. Returns how many are given, and the shape."""
+    members, given, shape = job.trees.members, wide(0), np.uint64(rows)
+    for row in range(rows):
+        prefetch(job.branch, members[min(family.vertex[row] + AHEAD, len(members) - 1)])
+        genome = job.branch[members[family.vertex[row]]]
+        is_given = family.start[row] < len(job.graph.bases)
+        change[row] = job.ties.change[genome]
+        shape = shape_with_row(shape, family.above[row], is_given, genome)
+        work.given[given], work.wanted[row - given] = family.start[row], row  # one of the two stays
+        given += is_given
+    return given, shape
 
 
 @inlined
-def _column_key(bases: Array, starts: Array, given: int, at: int, shape: np.uint64) -> np.uint64:
-    """Equal for the same bases on branch-trees of the same shape. It is 0 if no base is known."""
-    key, unknown = shape, UNKNOWN
-    for first in range(0, given, 20):
-        packed = 0
-        for row in range(np.uint64(first), np.uint64(min(first + 20, given))):
-            code = CODE[bases[np.uint64(starts[row] + at)]]
-            packed, unknown = packed << 3 | code, unknown & code
-        key = _mixed(key, packed)
-    return np.uint64(0) if unknown else key | np.uint64(1)
+def _copy_upper(bases: Array, start: int, texts: Array, target: int, width: int) -> None:
+    """A, C, G and T in upper case, and N for anything else. With no look-up, the loop is vectorised."""
+    for at in range(np.uint64(width)):
+        letter = bases[np.uint64(start) + at] & NO_CASE
+        is_base = (letter == _A) | (letter == _C) | (letter == _G) | (letter == _T)
+        texts[np.uint64(target) + at] = letter if is_base else _N
+
+
+@inlined
+def _write_column(letters: Array, wanted: Array, texts: Array, at: int, width: int) -> None:
+    for index in range(len(wanted)):
+        texts[np.uint64(index * width + at)] = letters[np.uint64(wanted[np.uint64(index)])]
+
+
+@inlined
+def _note_excess(of_row: Array, member: Array, rows: int, of_member: Array) -> None:
+    for row in range(rows):
+        of_member[member[row]] |= of_row[row]
 
 
 @helper
 def _solve_into(
-    slot: int, job: _Job, family: Family, rows: int, at: int, column: Column, work: _Work
-) -> None:
+    solved: Solved, slot: np.uint64, bases: Array, family: Family, rows: int, at: int, column: Column,
+    rule: int, changed: Array,
+) -> None:  # fmt: skip
     """Solve one column, and keep the result in a slot of the cache."""
-    bases, letters = job.graph.bases, work.letters[slot]
     for row in range(rows):
         code = UNKNOWN if family.start[row] == len(bases) else CODE[bases[family.start[row] + at]]
         column.observed[row] = NONE if code == UNKNOWN else code
-    work.costs[slot] = solve_column(column, rows, wide(4), job.ties.rule)
-    _flag_excess(column, rows, work.seen, letters)
-    work.crowded[slot] = False
+    solved.cost[slot] = solve_column(column, rows, wide(BASES), rule)
+    solved.crowded[slot] = _flag_excess(column.above, column.state, rows, changed, solved.excess[slot])
     for row in range(rows):
-        work.crowded[slot] |= letters[row] > 0
-        letters[row] |= _IUPAC[column.state[row]] if job.ties.rule == ALL else LETTERS[column.state[row]]
+        solved.letter[slot, row] = _IUPAC[column.state[row]] if rule == ALL else LETTERS[column.state[row]]
 
 
 @inlined
-def _flag_excess(column: Column, rows: int, changed: Array, flags: Array) -> None:
+def _flag_excess(above: Array, state: Array, rows: int, changed: Array, excess: Array) -> bool:
+    """Flag each row whose change is not the first below its parent. Returns whether there is any."""
+    crowded = False
     for row in range(rows):
-        above = column.above[row]
-        changed[row] = flags[row] = 0
-        if above >= 0 and column.state[row] != column.state[above]:
-            flags[row] = _EXCESS * changed[above]
-            changed[above] = 1
+        changed[row] = excess[row] = False
+        if above[row] >= 0 and state[row] != state[above[row]]:
+            excess[row] = changed[above[row]]
+            changed[above[row]] = True
+            crowded |= excess[row]
+    return crowded
 
 
 @helper
@@ -262,22 +275,31 @@ def _label_whole(
     job: _Job, family: Family, rows: int, given: int, column: Column, work: _Work, output: _Output
 ) -> int:
     """Each wanted vertex takes one of the given labels whole."""
-    pending, index = len(job.graph.bases), 0
-    for row in range(rows):
-        work.lengths[index] = job.graph.length[job.trees.members[family.vertex[row]]]
-        index += family.start[row] < pending
-    states = number_alleles(job.graph.bases, work.fixed, work.lengths, given, column.state, work.seen)
-    for row in range(rows - 1, -1, -1):
-        given -= family.start[row] < pending
-        column.observed[row] = column.state[given] if family.start[row] < pending else NONE
-        if column.observed[row] >= 0:
-            work.lengths[column.observed[row]] = family.vertex[row]
-    if states == 4:  # four states would be taken for bases; a fifth that nothing has changes no result
+    states = _observe_alleles(job.graph, job.trees.members, family, rows, given, column, work)
+    if states == BASES:  # these would be taken for bases; a further state that nothing has changes no result
         states += 1
     cost = solve_column(column, rows, states, wide(DRAW if job.ties.rule == DRAW else BEST))
-    _flag_excess(column, rows, work.seen, work.wanted)
+    _flag_excess(column.above, column.state, rows, work.changed, work.excess)
     for row in range(rows):
-        output.excess[family.vertex[row]] = work.wanted[row] > 0
-        if family.start[row] == pending:
-            output.start[family.vertex[row]] = -2 - work.lengths[column.state[row]]
+        output.excess[family.vertex[row]] = work.excess[row]
+        if column.observed[row] == NONE:
+            output.start[family.vertex[row]] = _borrowed_from(work.holder[column.state[row]])
     return cost
+
+
+@inlined
+def _observe_alleles(
+    graph: Columns, members: Array, family: Family, rows: int, given: int, column: Column, work: _Work
+) -> int:
+    """Make the given labels the column's states, each with its first holder. Returns how many there are."""
+    allele, index = column.state, 0
+    for row in range(rows):
+        work.lengths[index] = graph.length[members[family.vertex[row]]]
+        index += family.start[row] < len(graph.bases)
+    states = number_alleles(graph.bases, work.given, work.lengths, given, allele, work.holder)
+    for row in range(rows - 1, -1, -1):
+        column.observed[row] = NONE
+        if family.start[row] < len(graph.bases):
+            index -= 1
+            column.observed[row], work.holder[allele[index]] = allele[index], family.vertex[row]
+    return states

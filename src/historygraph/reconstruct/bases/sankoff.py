@@ -9,19 +9,21 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined
+from historygraph.runtime.jit import helper, inlined, wide
 from historygraph.runtime.random import uniform
 
 # What to do with ties.
 BEST = 0  # take the solution in which the most states are expected to be right
 DRAW = 1  # draw each state, from the root down, by its likelihood among those that stay cheapest
 ALL = 2  # give each row the set of its states, as bits
+_GIVE_UP = -1  # at the first tie
 
+BASES = 4  # this many states are A, C, G and T; any other number are alleles
 _FAR = 1 << 28
 
 
 class Column(NamedTuple):
-    """Per row of a branch-tree, parents first. Four states are the bases; more are alleles."""
+    """Per row of a branch-tree, parents first."""
 
     above: Array
     observed: Array  # a state, or negative
@@ -40,7 +42,7 @@ def solve_column(column: Column, rows: int, states: int, ties: int) -> int:
     total = _count_changes(column, rows, states)
     if ties == ALL:
         _all_states(column, rows)
-    elif not _descend(column, rows, states, -1):
+    elif not _descend(column, rows, states, wide(_GIVE_UP)):
         _likelihoods(column, rows, states)
         if ties == BEST:
             _merits(column, rows, states)
@@ -78,12 +80,12 @@ def _is_cheapest(column: Column, row: int, source: int, state: int) -> bool:
 def _chance(column: Column, row: int, source: int, state: int, states: int) -> float:
     if source < 0 or source == state:
         return 1 - column.change[row]
-    return column.change[row] * (column.share[source ^ state] if states == 4 else 1 / states)
+    return column.change[row] * (column.share[source ^ state] if states == BASES else 1 / states)
 
 
 @helper
 def _descend(column: Column, rows: int, states: int, ties: int) -> bool:
-    """Choose from the root down. With no rule for `ties`, give up at the first."""
+    """Choose from the root down. Returns whether every row has its state."""
     for row in range(rows):
         source = -1 if column.above[row] < 0 else column.state[column.above[row]]
         chosen, best = -1, 0.0
@@ -94,7 +96,7 @@ def _descend(column: Column, rows: int, states: int, ties: int) -> bool:
                 weight = column.below[row, state] * _chance(column, row, source, state, states)
                 best += weight
                 chosen = state if uniform(column.random) * best <= weight else chosen
-            elif ties < 0 and chosen >= 0:
+            elif ties == _GIVE_UP and chosen >= 0:
                 return False
             elif chosen < 0 or column.merit[row, state] > column.merit[row, chosen]:
                 chosen = state
@@ -162,7 +164,7 @@ def _merits(column: Column, rows: int, states: int) -> None:
 def _all_states(column: Column, rows: int) -> None:
     for row in range(rows):
         cheapest = kept = 0
-        for state in range(4):
+        for state in range(BASES):
             cheapest |= (column.cost[row, state] == 0) << state
             kept |= (column.cost[row, state] <= 1) << state
         sources = 0 if column.above[row] < 0 else column.state[column.above[row]]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.growing_graph import Draft
 from historygraph.reconstruct.bases.labelling import Ties, label_vertices
@@ -19,5 +20,6 @@ def with_tied_bases(avg: HistoryGraph, imported: int, run: Run) -> HistoryGraph:
     wanted = (graph.label >= 0) & ((graph.genome >= 0) | junction)
     wanted[:imported] = False
     graph.label[imported:] = NONE
-    label_vertices(draft, wanted, graph.genome, Ties(np.zeros(len(graph.genomes) + 1), 1.0, ALL), run)
+    ties = Ties(np.zeros(len(graph.genomes) + 1), 1.0, ALL)
+    label_vertices(draft, wanted, graph.genome, ties, run, number_trees(graph.parent))
     return draft.graph
