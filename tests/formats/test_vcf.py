@@ -2,10 +2,13 @@ from pathlib import Path
 
 import pysam
 import pytest
+from twins.outputs import fasta
 
 from historygraph.formats.vcf import writer as vcf
+from historygraph.formats.vcf.samples import ABSENT, sample_columns
 from historygraph.formats.vcf.writer import export_vcf
 from historygraph.model.spelling import Speller
+from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history
 
@@ -33,9 +36,9 @@ def test_each_change_has_its_ancestral_allele_and_branch(hg):
     assert ["##contig=<ID=a.1,length=50>"] in rows
     assert [" ".join(row[:2] + row[3:5] + row[7:]) for row in rows if len(row) > 1] == [
         "#CHROM POS REF ALT INFO FORMAT a b c d",
-        "a.1 12 C T AA=T;BRANCH=ab GT 0 0 1 1",
-        "a.1 16 C CTT AA=CTT;BRANCH=ab GT 0 0 1 1",
-        "a.1 19 ATTCA A AA=ATTCA;BRANCH=c GT 0 0 1 0",
+        "a.1 12 C T AA=T;BRANCH=ab;AC=2;AN=4 GT 0 0 1 1",
+        "a.1 16 C CTT AA=CTT;BRANCH=ab;AC=2;AN=4 GT 0 0 1 1",
+        "a.1 19 ATTCA A AA=ATTCA;BRANCH=c;AC=1;AN=4 GT 0 0 1 0",
     ]
 
 
@@ -49,21 +52,6 @@ def test_a_reference_on_the_minus_strand_is_read_forward(hg):
     ]
 
 
-def applied(reference, variants, sample):
-    """The reference with the sample's alleles. An indel leaves its first base to the SNPs."""
-    bases = list(reference)
-    for record in variants:
-        assert reference[record.start : record.stop] == record.ref
-        if record.samples[sample].allele_indices[0]:
-            allele = record.samples[sample].alleles[0]
-            if len(allele) == len(record.ref) == 1:
-                bases[record.start] = allele
-            else:
-                bases[record.start] += allele[1:]
-                bases[record.start + 1 : record.stop] = [""] * (len(record.ref) - 1)
-    return "".join(bases)
-
-
 def simulated(seed, **choices):
     graph = true_history(simulate_genomes(Evolution(genomes=5, length=6000, chromosomes=2, **choices), seed))
     speller = Speller(graph)
@@ -75,17 +63,19 @@ def names_of(graph, genome):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_applying_the_variants_of_a_sample_gives_its_bases(tmp_path, monkeypatch, seed):
+def test_bcftools_consensus_gives_each_sample_its_bases(hg, monkeypatch, tool, seed):
     monkeypatch.setattr(vcf, "STRETCH_WEIGHT", 500)
-    graph, spelled = simulated(seed, rearrangements=0, indels=0.01)
+    graph, spelled = simulated(
+        seed, rearrangements=0, substitutions=0.05 * (1 + seed), indels=0.01 * (1 + seed)
+    )
     for reference in (graph.tree.leaves[seed], graph.tree.ancestors[seed]):
-        export_vcf(graph, reference, tmp_path / "v.vcf.gz")
-        with pysam.VariantFile(tmp_path / "v.vcf.gz") as file:
-            assert list(file.header.samples) == graph.tree.leaves
-            for sample in graph.tree.leaves:
-                for contig, own in zip(names_of(graph, reference), names_of(graph, sample), strict=True):
-                    # An indel at the very end of a sequence has no record.
-                    assert spelled[own][60:-60] in applied(spelled[contig], file.fetch(contig), sample)
+        export_vcf(graph, reference, "v.vcf.gz", reference_out="r.fa")
+        tool("bcftools norm --check-ref e -f r.fa v.vcf.gz")
+        for sample in graph.tree.leaves:
+            applied = tool(f"bcftools consensus -s {sample} -f r.fa v.vcf.gz")
+            assert "overlaps" not in applied.stderr
+            for bases, own in zip(fasta(applied.stdout).values(), names_of(graph, sample), strict=True):
+                assert spelled[own][60:-60] in bases  # an indel at the very end of a sequence has no record
 
 
 def test_snps_are_those_of_the_true_genomes(tmp_path):
@@ -133,7 +123,7 @@ def test_a_tandem_duplication_is_an_indel(hg, reference, alleles):
         for row in records(hg, f"##maf\n# hal ((a,c),b);\na\n{rows}\na\n{rest}", reference)
         if row[0][0] != "#"
     ]
-    assert row[3:5] == alleles and row[7] == "AA=T;BRANCH=c"
+    assert row[3:5] == alleles and row[7].startswith("AA=T;BRANCH=c;")
 
 
 def test_names_cannot_break_fields(hg):
@@ -142,7 +132,7 @@ def test_names_cannot_break_fields(hg):
     hg("export-vcf", "--reference", "a", "--out", "v.vcf.gz")
     with pysam.VariantFile("v.vcf.gz") as file:
         assert sorted(file.header.samples) == ["a", "b", "c;x=1,%20y", "d"]
-        assert ("c%3Bx%3D1%2C%20y",) in [row.info["BRANCH"] for row in file.fetch("a.%3C1%3E%2C%C3%A9")]
+        assert ("c%3Bx%3D1%2C%20y",) in [row.info["BRANCH"] for row in file.fetch("a.%3C1%3E%2Cé")]
 
 
 def test_a_long_sequence_gets_a_csi_index(hg):
@@ -155,3 +145,61 @@ def test_a_long_sequence_gets_a_csi_index(hg):
 def test_an_unknown_reference_gets_near_matches(hg):
     records(hg, ALIGNMENT, "top")
     assert "did you mean top?" in hg("export-vcf", "--reference", "tops", ok=False).stderr
+
+
+def three(a, b, c, names="abc"):
+    """An alignment of one block."""
+    sizes = [len(row.replace("-", "")) for row in (a, b, c)]
+    rows = (f"s {name}.1 0 {n} + {n} {row}\n" for name, n, row in zip(names, sizes, (a, b, c), strict=True))
+    return "##maf\n# hal (({},{})ab,{})r;\na\n".format(*names) + "".join(rows)
+
+
+def calls(rows):
+    return [" ".join([row[1], *row[3:5], *row[9:]]) for row in rows if row[0][0] != "#"]
+
+
+def test_a_replacement_after_a_snp_has_no_padding(hg):
+    rows = records(hg, three("ACGTAGCA----TTGACC", "ACGTAC--GGGGTTGACC", "ACGTAG------TTGACC"), "a")
+    assert calls(rows) == ["6 G C 0 1 0", "6 GCA G 0 . 1", "7 CA GGGG 0 1 ."]
+
+
+def test_ref_reduces_iupac_codes_and_so_does_its_fasta(hg, tool):
+    rows = records(hg, three("AKGTAGRA----TTGACC", "ATGTAG--GGGGTTGACC", "AGGTAGRA----TTGACC"), "a")
+    assert calls(rows) == ["2 G T . 1 0", "6 GAA GGGGG 0 1 0"]
+    assert "IUPAC" in hg("export-vcf", "--reference", "a").stderr
+    assert not hg("export-vcf", "--reference", "a", "-o", "v.vcf.gz", "--reference-out", "a.fa").stderr
+    tool("bcftools norm --check-ref e -f a.fa v.vcf.gz")
+    assert fasta(tool("bcftools consensus -s b -f a.fa v.vcf.gz").stdout) == {"a.1": "ATGTAGGGGGTTGACC"}
+
+
+def test_ac_and_an_are_what_bcftools_counts(hg, tool):
+    graph, _ = simulated(0, substitutions=0.1, indels=0.02)
+    export_vcf(graph, graph.tree.ancestors[1], "v.vcf.gz")
+    tool("bcftools annotate -x INFO v.vcf.gz -o bare.vcf")
+    tool("bcftools +fill-tags bare.vcf -o counted.vcf -- -t AC,AN")
+    ours, theirs = (
+        tool(rf"bcftools query -f '%AC %AN\n' {name}").stdout for name in ("v.vcf.gz", "counted.vcf")
+    )
+    assert ours == theirs and "," in ours and " 4\n" in ours
+
+
+def test_haplotypes_share_a_phased_column(hg, tool):
+    rows = "ACGTAGCATTG", "ACCTAGC-TTG", "ACGTAGCATAG"
+    records(hg, three(*rows, names=["H#2", "ref", "H#1"]), "ref")
+    hg("export-vcf", "--reference", "ref", "--diploid", "-o", "v.vcf.gz", "--reference-out", "r.fa")
+    assert tool("bcftools query -l v.vcf.gz").stdout.split() == ["H", "ref"]
+    assert tool(r"bcftools query -f '[%GT ]%AN\n' v.vcf.gz").stdout == "1|1 0 3\n1|1 0 3\n1|0 0 3\n"
+    for haplotype, bases in ((1, rows[2]), (2, rows[0])):
+        assert (
+            fasta(tool(f"bcftools consensus -s H -H {haplotype} -f r.fa v.vcf.gz").stdout)["ref.1"] == bases
+        )
+
+
+def test_which_names_are_haplotypes():
+    leaves = ["a.1", "a.2", "s_1", "s_2", "s_3", "b#2", "c#0", "d", "d#1", "GCA_1.1"]
+    assert sample_columns(leaves, True, Run()) == {
+        "a": ["a.1", "a.2"], "b": [ABSENT, "b#2"], "c": ["c#0"],
+        **{leaf: [leaf] for leaf in ("s_1", "s_2", "s_3", "d", "d#1", "GCA_1.1")},
+    }  # fmt: skip
+    sample_columns(["a", "b"], True, run := Run())
+    assert "no two genomes" in run.notices[0]

@@ -5,8 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.ancestry import nearest_marked
+from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.threads import Layout, layout
 from historygraph.runtime.arrays import Array
+
+# The annex of an excerpt. Copies are told apart by their flanks, so it keeps the whole graph's lineages.
+LINEAGES = "lineages"
+LONGEST_SKIP = 1000  # bases of the parent that a collinear run may lack in one place
+
+
+def is_excerpt(graph: HistoryGraph) -> bool:
+    """Whether the graph was cut from another, down to a region."""
+    return LINEAGES in graph.annex
 
 
 def genome_parents(graph: HistoryGraph) -> Array:
@@ -16,23 +27,44 @@ def genome_parents(graph: HistoryGraph) -> Array:
     return np.where(in_genome & (graph.parent >= 0) & in_genome[above], above, np.int32(NONE))
 
 
-def ortholog_parents(graph: HistoryGraph) -> Array:
+def ortholog_parents(graph: HistoryGraph, places: Layout | None = None) -> Array:
     """Like `genome_parents`, but of a vertex's copies in one genome only one keeps it as parent.
 
-    That is the copy with most of the parent's adjacencies. So each tree of this forest holds at most
-    one vertex of each genome.
+    That is the copy that stayed in place: the one in the longest run that is collinear with the parent.
+    So each tree of this forest holds at most one vertex of each genome.
     """
     above = genome_parents(graph)
     keys = above.astype(np.int64) * len(graph.genomes) + graph.genome
     keys = np.sort(keys[above >= 0])
     duplicated = np.zeros(len(graph) + 1, np.bool_)
     duplicated[keys[1:][keys[1:] == keys[:-1]] // len(graph.genomes)] = True
-    copies = np.flatnonzero(duplicated[above])
-    kept = np.zeros(len(copies), np.int8)
-    for end in range(2):
-        other, parents_other = graph.partner[2 * copies + end], graph.partner[2 * above[copies] + end]
-        kept += (other >= 0) & (parents_other >= 0) & (2 * above[other >> 1] + (other & 1) == parents_other)
-    copies = copies[np.lexsort((-kept, graph.genome[copies], above[copies]))]
+    if not duplicated.any():
+        return above
+    places = places or layout(graph)
+    inherited = places.threads.members >> 1
+    inherited = inherited[above[inherited] >= 0]
+    is_copy = duplicated[above[inherited]]
+    copies, run = inherited[is_copy], _run_lengths(graph, places, inherited, above[inherited])[is_copy]
+    copies = copies[np.lexsort((-run, graph.genome[copies], above[copies]))]
     repeats = (np.diff(above[copies]) == 0) & (np.diff(graph.genome[copies]) == 0)
     above[copies[1:][repeats]] = NONE
     return above
+
+
+def _run_lengths(graph: HistoryGraph, places: Layout, vertices: Array, parents: Array) -> Array:
+    """For vertices in thread order: the bases in each one's run, whose parents follow one another too."""
+    turned = places.reverse[vertices] != places.reverse[parents]
+    length = graph.length[parents]
+    start = np.where(turned, -places.position[parents] - length, places.position[parents])
+    skipped = np.diff(start) - length[:-1]
+    breaks = (skipped < 0) | (skipped > LONGEST_SKIP) | np.diff(turned)
+    breaks |= (np.diff(places.thread[vertices]) != 0) | (np.diff(places.thread[parents]) != 0)
+    run = np.cumsum(np.append(False, breaks), dtype=np.int32)
+    return np.bincount(run, length)[run]
+
+
+def ortholog_lineages(graph: HistoryGraph, places: Layout) -> Array:
+    """Per vertex, a number below `len(graph)` that it shares with its orthologs, one in each genome."""
+    if is_excerpt(graph):
+        return graph.annex[LINEAGES].astype(np.int32)
+    return number_trees(ortholog_parents(graph, places)).tree

@@ -31,4 +31,4 @@ def export_ancestors(avg: HistoryGraph, path: str, protect: Iterable[str], run: 
         with open_output(path, protect=protect, size=check_gaps(avg)) as file:
             write_gfa(avg, file, run=run)
     else:
-        export_fasta(avg, path, protect=protect)
+        export_fasta(avg, path, protect=protect, run=run)

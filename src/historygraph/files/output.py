@@ -15,7 +15,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, cast
-from urllib.parse import quote
 
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.store.folder import LOCK
@@ -23,19 +22,29 @@ from historygraph.store.folder import LOCK
 FilePath = str | os.PathLike[str]
 
 _BEST_COMPRESSION = 1000  # deflate cannot shrink anything by much more than this
+_INDEXES = ".fai", ".gzi", ".tbi", ".csi"
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/\w+/fd/\d+")
 _BREAKS_WORD = re.compile(r"[\s\x00-\x1f\x7f-\x9f]")
 _BREAKS_CELL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
+def percent_encoded(unsafe: re.Pattern[str], name: str) -> str:
+    return unsafe.sub(lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode()), name)
+
+
 def header_word(name: str) -> str:
     """A name as one word of a header line: blanks and control characters are percent-encoded."""
-    return _BREAKS_WORD.sub(lambda match: quote(match[0]), name)
+    return percent_encoded(_BREAKS_WORD, name)
+
+
+def bed_cell(name: str) -> str:
+    """A name as one cell of a BED, which programs read as it stands."""
+    return percent_encoded(_BREAKS_CELL, name)
 
 
 def table_cell(name: str) -> str:
     """A name as one cell of a TSV. An apostrophe keeps a spreadsheet from running it as a formula."""
-    text = _BREAKS_CELL.sub(lambda match: quote(match[0]), name)
+    text = bed_cell(name)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", '"')) else text
 
 
@@ -52,10 +61,14 @@ def check_output(path: FilePath | None, protect: Iterable[FilePath] = ()) -> Non
     if not target.parent.is_dir():
         raise HistoryGraphError(f"cannot write {name}: there is no folder {target.parent}. Create it first.")
     _refuse_store(target.parent, name)
-    if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in protect):
+    if target.exists() and _is_among(target, protect):
         raise HistoryGraphError(f"{name} is an input, so it stays. Choose another name.")
     if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
         raise HistoryGraphError(f"cannot write {name}: permission denied. Choose another place.")
+
+
+def _is_among(file: Path, others: Iterable[FilePath]) -> bool:
+    return any(os.path.exists(other) and file.samefile(other) for other in others)
 
 
 def make_folder(path: FilePath) -> None:
@@ -84,7 +97,8 @@ def open_output(
 
     No file in `protect` is ever replaced. `size` is how many bytes will be written at least, so that
     a disk without room is found at once. `index` is called with the path of a finished .gz file, and
-    the files that it puts beside that path are moved into place with it.
+    the files that it puts beside that path are moved into place with it. Indexes of the file that it
+    replaces are removed, whoever made them, since tools would read the new file through them.
     """
     protect = tuple(protect)
     check_output(path, protect)
@@ -143,8 +157,9 @@ def _draft(target: Path, name: str, protect: tuple[FilePath, ...]) -> Iterator[s
         indexes = {file: name + file.suffix for file in folder.glob("draft.*")}
         for place in indexes.values():
             check_output(place, protect)
-        for place in indexes.values():  # an old index must never stand beside the new file
-            Path(place).unlink(missing_ok=True)
+        for place in {f"{path}{suffix}" for path in (name, target) for suffix in _INDEXES}:
+            if os.path.isfile(place) and not _is_among(Path(place), protect):
+                os.unlink(place)
         if target.exists():
             shutil.copymode(target, draft)
         os.replace(draft, target)

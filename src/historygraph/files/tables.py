@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from historygraph.files.output import table_cell
+from historygraph.files.output import bed_cell, table_cell
 from historygraph.files.printing import Words, printed, put_number, put_word
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import kernel, wide
 
 _ROWS = 1 << 16
+_SPELLING: dict[str, Callable[[str], str]] = {"tsv": table_cell, "bed": bed_cell, "json": json.dumps}
 
 
 class Coded(NamedTuple):
@@ -67,7 +68,7 @@ def _words(piece: Piece, style: str) -> tuple[Words, Array]:
     for index, column in enumerate(piece.values()):
         if isinstance(column, Coded):
             first_word[index] = len(words)
-            words += map(json.dumps if style == "json" else table_cell, column.words)
+            words += map(_SPELLING[style], column.words)
     return Words.of(words), first_word
 
 

@@ -14,7 +14,8 @@ from historygraph.cli.reading import read_store
 @options.out
 @click.option("--leaves", is_flag=True, help="Write the input genomes instead of the ancestors.")
 @click.option("--genomes", metavar="A,B,...", multiple=True, help="Write these genomes, ancestors or not.")
-def export_fasta(store: str, out: str | None, leaves: bool, genomes: tuple[str, ...]) -> None:
+@click.option("--pad", is_flag=True, help="Write N where the input shows nothing, so that positions fit.")
+def export_fasta(store: str, out: str | None, leaves: bool, genomes: tuple[str, ...], pad: bool) -> None:
     """Write the ancestors as FASTA, one record per thread. A .gz is bgzipped and indexed.
 
     \b
@@ -29,15 +30,10 @@ def export_fasta(store: str, out: str | None, leaves: bool, genomes: tuple[str, 
     names = [name for word in genomes for name in read_genome_list(word)]
     if not (leaves or names or has_ancestors(graph) or source.has_reconstruction):
         raise click.ClickException(f"{store} holds no ancestors yet. Run `hg reconstruct`, or add --leaves.")
-    records = writer.export_fasta(graph, out, leaves, (*protect, *genomes), names)
+    records = writer.export_fasta(graph, out, leaves, (*protect, *genomes), names, pad=pad, run=run)
     if not records:
         run.notice(
             f"the graph has no labeled {'leaf' if leaves else 'ancestral'} thread, so the FASTA is empty"
-        )
-    if repeats := len(records) - len({record.name for record in records}):
-        run.notice(
-            f"{repeats:,} records repeat a name, as fragments of one sequence do. `genome=` and `start=` "
-            "tell them apart, but an index finds only the first of each name."
         )
 
 

@@ -11,6 +11,11 @@ from historygraph.cli.app import hg
 from historygraph.cli.reading import read_store
 
 
+def _require_own_file(option: str, path: str | None, out: str | None) -> None:
+    if path is not None and os.path.realpath(path) == os.path.realpath(out or "-"):
+        raise click.UsageError(f"{option} needs a file of its own.")
+
+
 @hg.command("export-maf")
 @options.store
 @options.out
@@ -32,19 +37,24 @@ def export_maf(store: str, out: str | None, imported: bool) -> None:
 @options.store
 @options.out
 @click.option("--reference", metavar="GENOME", required=True, help="The leaf or ancestor that gives REF.")
-def export_vcf(store: str, out: str | None, reference: str) -> None:
+@click.option("--reference-out", metavar="FILE", help="Also write the FASTA that CHROM and POS refer to.")
+@click.option(
+    "--diploid", is_flag=True, help="Put a sample's haplotypes (HG1#1, HG1#2) in one phased column."
+)
+def export_vcf(store: str, out: str | None, reference: str, reference_out: str | None, diploid: bool) -> None:
     """Write SNPs and indels, with ancestral alleles and branches.
 
     An output named .gz is bgzipped and indexed.
 
     \b
     Example:
-      hg export-vcf --reference hg38 --out variants.vcf.gz
+      hg export-vcf --reference hg38 --out variants.vcf.gz --reference-out hg38.fa
     """
     from historygraph.formats.vcf import writer
 
-    _, graph, protect, _ = read_store(store)
-    writer.export_vcf(graph, reference, out, protect)
+    _require_own_file("--reference-out", reference_out, out)
+    _, graph, protect, run = read_store(store)
+    writer.export_vcf(graph, reference, out, protect, reference_out=reference_out, diploid=diploid, run=run)
 
 
 @hg.command("export-order")
@@ -68,8 +78,7 @@ def export_order(
 
     if leaves and both:
         raise click.UsageError("give --leaves or --all, not both.")
-    if blocks is not None and os.path.realpath(blocks) == os.path.realpath(out or "-"):
-        raise click.UsageError("--blocks needs a file of its own.")
+    _require_own_file("--blocks", blocks, out)
     _, graph, protect, run = read_store(store, "latest" if leaves or both else "reconstruction")
     export_orders(
         graph, out, "all" if both else "leaves" if leaves else "ancestors",

@@ -2,35 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, cast
 
 import numpy as np
 
+from historygraph.changes.naming import notice_cropped, output_name, sequence_sizes, with_output_names
+from historygraph.changes.orthology import is_excerpt
 from historygraph.files.limits import MAX_GAP
 from historygraph.files.output import FilePath, header_word, open_output
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import find_genome, genomes_in_order, lineage, thread_name
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
-from historygraph.model.spelling import Speller
+from historygraph.model.spelling import CHUNK_BASES, Speller
 from historygraph.model.threads import event_depths, thread_of, threads
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.run import Run
 
 LINE = 60
 
 
 class Record(NamedTuple):
-    name: str
+    name: str  # of its sequence in the graph
     fields: dict[str, object]  # the `key=value` words of its header
     first: int  # the step at which its thread starts
     length: int
+    title: str  # the first word of its header
 
     @property
     def header(self) -> str:
-        return header_line(self.name, self.fields)[1:-1].decode()
+        return header_line(self.title, self.fields)[1:-1].decode()
 
 
 def header_line(name: str, fields: dict[str, object]) -> bytes:
@@ -45,25 +51,107 @@ def export_fasta(
     leaves: bool = False,
     protect: Iterable[FilePath] = (),
     genomes: Collection[str] = (),
+    *,
+    pad: bool = False,
+    run: Run | None = None,
 ) -> list[Record]:
-    """Write the ancestors, the leaves or the named genomes. A .gz is bgzipped and indexed."""
+    """Write the ancestors, the leaves or the named genomes. A .gz is bgzipped and indexed.
+
+    With `pad` each record is a whole sequence, with N wherever the graph does not show it.
+    """
+    chosen = _choose(graph, leaves, genomes)
+    if pad and chosen:
+        return export_padded(graph, chosen, path, protect)
     speller, records = fasta_records(graph, leaves, genomes)
-    size = sum(record.length for record in records)
     check_gaps(graph)
-    with open_output(path, protect=protect, size=size, index=_index if size else None) as file:
+    with _open_fasta(path, protect, records) as file:
         _write(speller, records, file)
+    if run and not is_excerpt(graph):
+        notice_cropped(graph, chosen, "`hg export-fasta --pad` writes records that fit them.", run)
     return records
+
+
+def export_padded(
+    graph: HistoryGraph,
+    genomes: list[int],
+    path: FilePath | None,
+    protect: Iterable[FilePath],
+    letters: Array | None = None,
+) -> list[Record]:
+    """The sequences that other outputs' positions refer to. `letters` is a table to put bases through."""
+    sizes = dict(zip((row.first for row in graph.sequences), sequence_sizes(graph).tolist(), strict=True))
+    speller, parts = _genome_records(with_output_names(graph), genomes)
+    fragments: dict[str, list[Record]] = {}
+    for part in parts:
+        fragments.setdefault(part.name, []).append(part)
+    records = [_padded(part, sizes[part.first]) for part, *_ in fragments.values()]
+    check_gaps(graph)
+    _check_unknown(max((row.length - fragments[row.name][0].length for row in records), default=0))
+    with _open_fasta(path, protect, records) as file:
+        for record in records:
+            file.write(header_line(record.title, record.fields))
+            chunks = _whole_sequence(speller, fragments[record.name], record.length)
+            _write_uneven(chunks if letters is None else map(letters.take, chunks), file)
+    return records
+
+
+def _open_fasta(
+    path: FilePath | None, protect: Iterable[FilePath], records: list[Record]
+) -> AbstractContextManager[BinaryIO]:
+    size = sum(record.length for record in records)
+    return open_output(path, protect=protect, size=size, index=_index if size else None)
+
+
+def _start(record: Record) -> int:
+    return cast(int, record.fields.get("start", 0))
+
+
+def _padded(part: Record, size: int) -> Record:
+    fields = part.fields | {"start": 0 if "start" in part.fields else None, "sequence": None}
+    return Record(part.name, fields, part.first, size, part.name)
+
+
+def _whole_sequence(speller: Speller, fragments: list[Record], size: int) -> Iterator[Array]:
+    """Each fragment at its place, and N elsewhere. What a circle has beyond `size` comes first."""
+    spans = [(_start(part), part) for part in fragments]
+    spans += [(start - size, part) for start, part in spans if start + part.length > size]
+    done = 0
+    for at, part in sorted(spans, key=lambda span: span[0]):
+        yield from _unknown(at - done)
+        done = max(done, at)
+        for chunk in speller.chunks(part.first):
+            yield (wanted := chunk[done - at : max(size - at, 0)])
+            done, at = done + len(wanted), at + len(chunk)
+    yield from _unknown(size - done)
+
+
+def _unknown(count: int) -> Iterator[Array]:
+    for done in range(0, count, CHUNK_BASES):
+        yield np.full(min(CHUNK_BASES, count - done), ord("N"), np.uint8)
+
+
+def _write_uneven(chunks: Iterable[Array], file: BinaryIO) -> None:
+    """Chunks that may end within a line."""
+    rest = np.empty(0, np.uint8)
+    for chunk in chunks:
+        whole, rest = np.split(np.append(rest, chunk), [(len(rest) + len(chunk)) // LINE * LINE])
+        write_lines(whole, file)
+    write_lines(rest, file)
 
 
 def check_gaps(graph: HistoryGraph) -> int:
     """Refuse a gap that would take hours to write, as a tiny input can declare. Returns the longest."""
     longest = int(graph.gaps.length[graph.partner[graph.gaps.side] >= 0].max(initial=0))
+    _check_unknown(longest)
+    return longest
+
+
+def _check_unknown(longest: int) -> None:
     if longest > MAX_GAP:
         raise HistoryGraphError(
             f"a gap of {longest:,} bases is too long to write as N: the limit is {MAX_GAP:,}. "
             "Check the coordinates of the input."
         )
-    return longest
 
 
 def write_fasta(graph: HistoryGraph, file: BinaryIO, leaves: bool = False) -> None:
@@ -75,22 +163,31 @@ def fasta_records(
     graph: HistoryGraph, leaves: bool = False, genomes: Collection[str] = ()
 ) -> tuple[Speller, list[Record]]:
     """The records to write, and the speller that gives their bases."""
-    if graph.genomes and not len(graph.bases):
-        raise HistoryGraphError("marker orders have no bases. Write them with `hg export-order`.")
     chosen = _choose(graph, leaves, genomes)
-    if not chosen:
-        return _thread_records(graph, leaves)
-    rank = {genome: index for index, genome in enumerate(chosen)}
-    sequences = sorted((row for row in graph.sequences if row.genome in rank), key=lambda s: rank[s.genome])
-    speller = Speller(graph)
-    sizes = speller.measure(row.first for row in sequences).tolist()
-    return speller, [
-        Record(row.name, _fields(graph, row, flank), row.first, length)
-        for row, (length, _, flank) in zip(sequences, sizes, strict=True)
-    ]
+    return _genome_records(graph, chosen) if chosen else _thread_records(graph, leaves)
+
+
+def _genome_records(graph: HistoryGraph, genomes: list[int]) -> tuple[Speller, list[Record]]:
+    rank = {genome: index for index, genome in enumerate(genomes)}
+    pairs = zip(graph.sequences, with_output_names(graph).sequences, strict=True)
+    rows = sorted((pair for pair in pairs if pair[0].genome in rank), key=lambda pair: rank[pair[0].genome])
+    speller, records = Speller(graph), []
+    sizes = speller.measure(row.first for row, _ in rows).tolist()
+    sharing = Counter(whole.name for _, whole in rows)
+    for (row, whole), (length, _, flank) in zip(rows, sizes, strict=True):
+        title, start = whole.name, whole.start - flank
+        if is_excerpt(graph) or sharing[title] > 1:
+            title = f"{title}:{start + 1}-{start + length}"
+        elif start and output_name(row.name).startswith((f"{title}:", f"{title}%5B")):
+            title = row.name  # its range says that the record is only a part
+        fields = _fields(graph, row, flank) | ({} if title == whole.name else {"sequence": whole.name})
+        records.append(Record(row.name, fields, row.first, length, title))
+    return speller, records
 
 
 def _choose(graph: HistoryGraph, leaves: bool, names: Collection[str]) -> list[int]:
+    if graph.genomes and not len(graph.bases):
+        raise HistoryGraphError("marker orders have no bases. Write them with `hg export-order`.")
     if names:
         named = {find_genome(graph, name) for name in names}
         return [genome for genome in genomes_in_order(graph) if genome in named]
@@ -127,7 +224,8 @@ def _thread_records(graph: HistoryGraph, leaves: bool) -> tuple[Speller, list[Re
         chosen.tolist(), firsts, speller.measure(firsts)[:, 0].tolist(), strict=True
     ):
         fields = {"epoch": epochs[index], "topology": _topology(graph, first)}
-        records.append(Record(thread_name(graph, paths, index), fields, first, length))
+        name = thread_name(graph, paths, index)
+        records.append(Record(name, fields, first, length, name))
     return speller, records
 
 
@@ -145,7 +243,7 @@ def _with_inherited_labels(graph: HistoryGraph) -> HistoryGraph:
 
 def _write(speller: Speller, records: Iterable[Record], file: BinaryIO) -> None:
     for record in records:
-        file.write(header_line(record.name, record.fields))
+        file.write(header_line(record.title, record.fields))
         for chunk in speller.chunks(record.first):
             write_lines(chunk, file)
 

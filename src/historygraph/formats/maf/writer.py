@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.coordinates import Coordinates, coordinates, source_name
+from historygraph.changes.coordinates import Coordinates, coordinates
+from historygraph.changes.naming import source_name
 from historygraph.files.output import FilePath, header_word, open_output
 from historygraph.files.printing import Words, printed, put_number, put_word
 from historygraph.formats.maf.gathering import Blocks, gather_blocks

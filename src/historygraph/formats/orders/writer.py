@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import count
 from typing import BinaryIO, Literal
 
 import numpy as np
 
-from historygraph.changes.coordinates import source_name
+from historygraph.changes.naming import source_name, whole_sequences
 from historygraph.changes.synteny import Orders, branch_tree_orders, synteny_blocks
 from historygraph.files.output import FilePath, header_word, open_output
 from historygraph.formats.orders.reader import marker_names
@@ -43,6 +44,7 @@ def export_orders(
     ]
     if not genomes:
         raise HistoryGraphError("there are no ancestors to write. Use --leaves for the input genomes.")
+    graph = replace(graph, sequences=whole_sequences(graph))
     places = layout(graph)
     orders = (
         branch_tree_orders(graph, places) if min_block is None else synteny_blocks(graph, places, min_block)

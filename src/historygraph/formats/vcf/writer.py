@@ -3,80 +3,124 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 
 import numpy as np
 
 from historygraph.changes.coordinates import Coordinates, coordinates
-from historygraph.changes.orthology import ortholog_parents
-from historygraph.files.output import FilePath, header_word, open_output
+from historygraph.changes.naming import notice_cropped, output_name
+from historygraph.changes.orthology import ortholog_lineages
+from historygraph.files.output import FilePath, check_output, header_word, open_output, percent_encoded
 from historygraph.files.printing import Words, printed
-from historygraph.formats.vcf.records import LONGEST_INDEL, MARKS, Panel, Site, Stretch, write_records
-from historygraph.model.branch_trees import number_trees
+from historygraph.formats.fasta.writer import export_padded
+from historygraph.formats.vcf.records import (
+    LONGEST_INDEL,
+    MARKS,
+    REDUCED,
+    Panel,
+    Site,
+    Stretch,
+    write_records,
+)
+from historygraph.formats.vcf.samples import sample_columns
 from historygraph.model.genome_statistics import find_genome
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array, group_by, offsets, ranges
 from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.run import Run
 from historygraph.runtime.spool import CHUNK_BYTES, release
 from historygraph.version import __version__
 
 STRETCH_WEIGHT = 1 << 19  # bases of the reference, plus one per genome for each of its vertices
 
 _TABIX_REACH = 2**29
-_NOT_IN_CONTIG = re.compile(r"^[*=#]|[^0-9A-Za-z!#$%&*+./:;=?@^_|~-]")
 _NOT_IN_VALUE = re.compile(r"[\s\x00-\x1f\x7f-\x9f:;=%,]")
 _FIELDS = """\
 ##INFO=<ID=AA,Number=1,Type=String,Description="Ancestral allele: that of the oldest ancestor with the site">
 ##INFO=<ID=BRANCH,Number=.,Type=String,Description="Genomes whose allele differs from their parent's">
+##INFO=<ID=AC,Number=A,Type=Integer,Description="Haplotypes that have each ALT allele">
+##INFO=<ID=AN,Number=1,Type=Integer,Description="Haplotypes that have a call">
 ##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">
 """
 
 
 def export_vcf(
-    graph: HistoryGraph, reference: str, path: FilePath | None, protect: Iterable[FilePath] = ()
+    graph: HistoryGraph,
+    reference: str,
+    path: FilePath | None,
+    protect: Iterable[FilePath] = (),
+    *,
+    reference_out: FilePath | None = None,
+    diploid: bool = False,
+    run: Run | None = None,
 ) -> None:
-    """Write the SNPs and indels of the leaves. A .gz is bgzipped and indexed."""
-    placed, tree = coordinates(graph), graph.tree
+    """Write the SNPs and indels of the leaves. A .gz is bgzipped and indexed.
+
+    `reference_out` gets the FASTA that CHROM, POS and REF refer to. `diploid` gives the haplotypes of a
+    sample one phased column.
+    """
+    placed, tree, run, protect = coordinates(graph), graph.tree, run or Run(), tuple(protect)
     genome = find_genome(graph, reference)
     if tree is None or (graph.genome_nodes() < 0).any():
         raise HistoryGraphError("a VCF needs a reconstruction along a tree. Run `hg reconstruct` first.")
     if graph.alleles:
         raise HistoryGraphError("a VCF compares single bases. Import again without --alleles.")
-    rows = [row for row, sequence in enumerate(graph.sequences) if sequence.genome == genome]
-    sizes = {placed.names[row]: int(placed.sizes[row]) for row in rows}
+    names = {
+        row: output_name(placed.names[row]) for row, at in enumerate(graph.sequences) if at.genome == genome
+    }
+    sizes = {name: int(placed.sizes[row]) for row, name in names.items()}
     number = {name: index for index, name in enumerate(sizes)}
     contig = np.full(placed.places.threads.size, NONE)
-    contig[rows] = [number[placed.names[row]] for row in rows]
+    contig[list(names)] = [number[name] for name in names.values()]
+    samples = sample_columns(tree.leaves, diploid, run)
+    calls = np.array([tree.index.get(leaf, NONE) for own in samples.values() for leaf in own])
+    phased = np.array([at > 0 for own in samples.values() for at in range(len(own))])
     panel = Panel(
         graph.columns, placed.link, tree.index[reference], np.array(tree.parent, np.int64),
-        np.array([not children for children in tree.children]),
-        Words.of(_encoded(_NOT_IN_VALUE, name) for name in tree.names),
-        Words.of(_encoded(_NOT_IN_CONTIG, name) for name in sizes), MARKS,
+        np.array([not children for children in tree.children]), calls, phased,
+        Words.of(percent_encoded(_NOT_IN_VALUE, name) for name in tree.names), Words.of(sizes), MARKS,
     )  # fmt: skip
     index = partial(_index, long=max(sizes.values(), default=0) >= _TABIX_REACH)
+    site = Site.of(len(tree))
+    check_output(reference_out, protect)
     with open_output(path, protect=protect, index=index) as file:
-        file.write(_header(tree, reference, sizes).encode())
-        site = Site.of(len(tree))
+        file.write(_header(samples, reference, sizes).encode())
         for stretch in _stretches(graph, placed, contig, len(tree)):
             file.write(printed(write_records, CHUNK_BYTES, panel, stretch, site).data)
             release(graph.bases)
+        if reference_out is not None:
+            export_padded(graph, [genome], reference_out, protect, REDUCED)
+    _notice_names(sizes, reference, run)
+    if reference_out is None:
+        _notice_misfits(graph, genome, bool(site.reduced[0]), run)
 
 
-def _encoded(unsafe: re.Pattern[str], name: str) -> str:
-    return unsafe.sub(lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode()), name)
+def _notice_misfits(graph: HistoryGraph, genome: int, reduced: bool, run: Run) -> None:
+    remedy = "--reference-out writes the FASTA that fits this VCF."
+    notice_cropped(graph, [genome], remedy, run)
+    if reduced:
+        run.notice(f"REF has the first base of each IUPAC code, where the FASTA has the code. {remedy}")
 
 
-def _header(tree: Tree, reference: str, sizes: dict[str, int]) -> str:
-    contigs = (
-        f"##contig=<ID={_encoded(_NOT_IN_CONTIG, name)},length={size}>\n" for name, size in sizes.items()
-    )
+def _notice_names(contigs: Collection[str], reference: str, run: Run) -> None:
+    if not contigs:
+        run.notice(f"{reference} has no sequence here, so the VCF has no records.")
+    if odd := [name for name in contigs if name.startswith("=") or not name.isascii()]:
+        run.notice(
+            f"bcftools reads the name {odd[0]}, but VCF 4.3 does not allow it, so other tools may not."
+        )
+    if odd := [name for name in contigs if ":" in name]:
+        run.notice(f"`bcftools consensus` cuts the name {odd[0]} at its colon, and then finds no variants.")
+
+
+def _header(samples: Iterable[str], reference: str, sizes: dict[str, int]) -> str:
+    contigs = (f"##contig=<ID={name},length={size}>\n" for name, size in sizes.items())
     columns = "#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"
     return (
         f"##fileformat=VCFv4.3\n##source=historygraph-{__version__}\n"
-        f"##referenceGenome={_encoded(re.compile('[^0-9A-Za-z#._-]'), reference)}\n"
-        f"{''.join(contigs)}{_FIELDS}" + "\t".join((*columns, *map(header_word, tree.leaves))) + "\n"
+        f"##referenceGenome={percent_encoded(re.compile('[^0-9A-Za-z#._-]'), reference)}\n"
+        f"{''.join(contigs)}{_FIELDS}" + "\t".join((*columns, *map(header_word, samples))) + "\n"
     )
 
 
@@ -85,9 +129,9 @@ def _stretches(graph: HistoryGraph, placed: Coordinates, contig: Array, genomes:
     places = placed.places
     vertices = np.flatnonzero(placed.shown & (contig >= 0)[places.thread])
     vertices = vertices[np.lexsort((places.position[vertices], contig[places.thread[vertices]]))]
-    lineage, _, count = number_trees(ortholog_parents(graph))
+    lineage = ortholog_lineages(graph, places)
     lineage[~placed.shown] = NONE
-    orthologs, node = group_by(lineage, count), graph.genome_nodes()
+    orthologs, node = group_by(lineage, int(lineage.max()) + 1), graph.genome_nodes()
     lengths = graph.length[vertices].astype(np.int64)
     starts = offsets(lengths)
     for low, high in ranges(offsets(lengths + genomes), STRETCH_WEIGHT):

@@ -1,0 +1,173 @@
+"""One name and one coordinate system for each sequence, in FASTA, VCF, BED, chain and the tables.
+
+A position counts from the start of the whole sequence, as in the input, and a name stands for that
+whole. So a name loses a range that only says which part the input shows. An unplaced fragment is a
+sequence of its own, and no two genomes share a name. docs/formats/fasta.md has the rule in full.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.files.output import header_word, percent_encoded
+from historygraph.model.graph import NONE, HistoryGraph, Sequence
+from historygraph.model.spelling import Speller
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.errors import InputError
+from historygraph.runtime.run import Run
+from historygraph.runtime.wording import with_near_matches
+
+EVERYTHING = 2**62
+
+_RANGED = re.compile(r"(.+)(?::(\d{1,18})-(\d{1,18})|\[(\d{1,18})(?:-(\d{1,18}))?\])", re.ASCII)
+_REGION = re.compile(r"(.+):(\d[\d,]{0,17})(?:-(\d[\d,]{0,17})?)?", re.ASCII)
+_BREAKS_SOME_FORMAT = re.compile(r"""^[*#]|[\s\x00-\x1f\x7f-\x9f\\,"'`()\[\]{}<>]""")
+
+
+class Region(NamedTuple):
+    """A 0-based, half-open range on these threads."""
+
+    threads: list[int]
+    low: int
+    high: int
+
+
+def with_output_names(graph: HistoryGraph) -> HistoryGraph:
+    """The same graph, but its `sequences` have the names and starts that every output gives them."""
+    rows = (row._replace(name=output_name(row.name)) for row in whole_sequences(graph))
+    return replace(graph, sequences=tuple(rows))
+
+
+def output_name(name: str) -> str:
+    """Blanks, and the punctuation that VCF forbids in CHROM, are percent-encoded."""
+    return percent_encoded(_BREAKS_SOME_FORMAT, name)
+
+
+def source_name(genome: str, name: str) -> str:
+    """One word of the form `genome.sequence`, by which a reader of MAF tells the genome."""
+    if name != genome and not name.startswith(f"{genome}."):
+        name = f"{genome}.{name.removeprefix(f'{genome}#')}"
+    return header_word(name)
+
+
+def whole_sequences(graph: HistoryGraph) -> tuple[Sequence, ...]:
+    """`graph.sequences` under the rule, with names not yet encoded. Only placed fragments share a name."""
+    rows, fragments = [], Counter[tuple[int, str]]()
+    for row, name in zip(graph.sequences, _without_ranges(graph.sequences), strict=True):
+        if not row.placed:
+            fragments[row.genome, name] += 1
+            name = f"{name}.fragment{fragments[row.genome, name]}"
+            row = row._replace(start=0, size=NONE, placed=True)
+        rows.append(row if name == row.name else row._replace(name=name))
+    owners = Counter(name for name, _ in {(row.name, row.genome) for row in rows})
+    return tuple(
+        row._replace(name=source_name(graph.genomes[row.genome], row.name)) if owners[row.name] > 1 else row
+        for row in rows
+    )
+
+
+def _without_ranges(rows: tuple[Sequence, ...]) -> list[str]:
+    """A range stays where it is all that tells two sequences of a genome apart."""
+    stems = [_stem(row) for row in rows]
+    spellings = defaultdict(set)
+    for row, stem in zip(rows, stems, strict=True):
+        spellings[row.genome, stem].add(row.name)
+    return [stem if len(spellings[row.genome, stem]) == 1 else row.name
+            for row, stem in zip(rows, stems, strict=True)]  # fmt: skip
+
+
+def _stem(row: Sequence) -> str:
+    """An aligner that is given `chr1:101-200` counts from 0 within it. Such a range is part of the name."""
+    found = _RANGED.fullmatch(row.name)
+    if not found:
+        return row.name
+    low, high = int(found[2] or found[4]), int(found[3] or found[5] or 0)
+    on_the_whole = low - 1 <= row.start and (row.size == NONE or row.size >= high)
+    return found[1] if on_the_whole else row.name
+
+
+def sequence_sizes(graph: HistoryGraph) -> Array:
+    """Per thread of a genome, the length of its whole sequence: as stated, or else as far as it is known."""
+    rows = whole_sequences(graph)
+    length, _, flank = Speller(graph).measure(row.first for row in rows).T
+    longest: dict[str, int] = {}
+    for row, end in zip(rows, (length - flank).tolist(), strict=True):
+        end += row.start - _beyond_origin(graph, row)
+        longest[row.name] = max(longest.get(row.name, 0), end, row.size)
+    return np.array([longest[row.name] for row in rows], np.int64)
+
+
+def _beyond_origin(graph: HistoryGraph, row: Sequence) -> int:
+    """How much of the gap that closes a circle lies before the thread's start."""
+    closing = graph.partner[row.first]
+    if closing < 0 or not row.start:
+        return 0
+    return min(row.start, int(graph.gaps.length[np.isin(graph.gaps.side, (row.first, closing))].sum()))
+
+
+def notice_cropped(graph: HistoryGraph, genomes: Collection[int] | None, remedy: str, run: Run) -> None:
+    """Say so if positions on these genomes, or on any, are not offsets into their unpadded FASTA records."""
+    rows = [row for row in whole_sequences(graph) if row.start and (genomes is None or row.genome in genomes)]
+    if not rows:
+        return
+    flanks = Speller(graph).measure(row.first for row in rows)[:, 2].tolist()
+    late = [
+        (row.name, row.start - flank) for row, flank in zip(rows, flanks, strict=True) if row.start > flank
+    ]
+    if late:
+        more = f", and {len(late) - 1:,} more records start late too" if len(late) > 1 else ""
+        run.notice(
+            f"the FASTA record of {output_name(late[0][0])} leaves out its first {late[0][1]:,} bases{more}. "
+            f"Positions in VCF, BED, chains and tables count those bases. {remedy}"
+        )
+
+
+def find_region(graph: HistoryGraph, text: str, others: Iterable[str] = ()) -> Region:
+    """The place that `SEQUENCE` or `SEQUENCE:FROM-TO` names, 1-based and inclusive.
+
+    A sequence answers to its name in any output and in the input, with or without a range. `graph` is
+    as stored, and the range is that of `with_output_names`. `others` names the threads of no genome.
+    """
+    known = _spellings(graph, others)
+    found = None if text in known else _REGION.fullmatch(text)
+    name, low, high = text, 0, EVERYTHING
+    if found:
+        first, last = (
+            int(number.replace(",", "")) if number else EVERYTHING for number in found.groups()[1:]
+        )
+        if last < first:
+            raise InputError(f"the region {text} ends before it starts. Write it as SEQUENCE:FROM-TO.")
+        name, low, high = found[1], max(first - 1, 0), last
+    threads = known.get(name) or known.get(_bare(name))
+    if not threads:
+        raise InputError(f"there is no sequence named {with_near_matches([name], known)}")
+    return Region(threads, low, high)
+
+
+def _bare(name: str) -> str:
+    found = _RANGED.fullmatch(name)
+    return found[1] if found else name
+
+
+def _spellings(graph: HistoryGraph, others: Iterable[str]) -> dict[str, list[int]]:
+    """The threads that each name may mean. Of the kinds of spelling, an earlier one hides a later one."""
+    rows = whole_sequences(graph)
+    known: dict[str, list[int]] = {}
+    for names in (
+        [*(output_name(row.name) for row in rows), *others],
+        [row.name for row in rows],
+        [row.name for row in graph.sequences],
+        [source_name(graph.genomes[row.genome], row.name) for row in rows],
+        [_bare(row.name) for row in graph.sequences],
+    ):
+        threads = defaultdict(list)
+        for thread, name in enumerate(names):
+            threads[name].append(thread)
+        known = threads | known
+    return dict(known)
