@@ -51,13 +51,24 @@ def _kept_walks(
     number = np.zeros(len(alignment.sources), np.int64)
     number[used] = rank
     rows, threads = place_rows(alignment, sources, number[alignment.row_source], run)
-    walks = unite_overlaps(Walks(rows, alignment.steps, alignment.run_length), run)
+    genome = None if _holds_ancestors(alignment, sources) else _genome_numbers(threads)
+    walks = unite_overlaps(Walks(rows, alignment.steps, alignment.run_length), genome, run)
     wanted = set(genomes.kept)
     keep = np.array([thread.source.genome in wanted for thread in threads], np.bool_)
     if not keep.all():
         rows = walks.rows.take(keep[walks.rows.thread])
         walks = walks._replace(rows=rows._replace(thread=(np.cumsum(keep) - 1)[rows.thread]))
     return genomes, walks, [thread for thread in threads if thread.source.genome in wanted]
+
+
+def _holds_ancestors(alignment: Alignment, sources: list[Source]) -> bool:
+    """Such an alignment, as from a HAL, spells out one history, so its rows cannot disagree."""
+    inner = set(alignment.tree.ancestors if alignment.tree else ())
+    return any(source.genome in inner for source in sources)
+
+
+def _genome_numbers(threads: list[Thread]) -> Array:
+    return np.unique([str(thread.source.genome) for thread in threads], return_inverse=True)[1]
 
 
 def _sorted_sources(sources: list[Source], genomes: list[str]) -> tuple[list[Source], list[int]]:

@@ -12,7 +12,7 @@ import numpy as np
 from historygraph.files import limits
 from historygraph.homology.alignments.segmentation.placing import Rows
 from historygraph.model.graph import MAX_VERTICES, NONE
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import helper, kernel
 from historygraph.runtime.run import Run
@@ -42,6 +42,12 @@ class Stars(NamedTuple):
     length: Array
     reverse: Array  # per copy: whether the forward strand reads its reverse complement
     entry: Array  # per row: the step into the copy that holds its first base
+
+
+def spread(first: Array, counts: Array) -> tuple[Array, Array]:
+    """The members of the ranges `first[i]:first[i] + counts[i]`, and the `i` of each."""
+    which = np.repeat(np.arange(len(counts)), counts)
+    return np.arange(len(which)) + (first - offsets(counts)[:-1])[which], which
 
 
 def merge_runs(walks: Walks, run: Run) -> Stars:

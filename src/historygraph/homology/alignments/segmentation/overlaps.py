@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.files import limits
-from historygraph.homology.alignments.segmentation.merging import CUT, UNSEEN, Walks, meet, settle
+from historygraph.homology.alignments.segmentation.conflicts import roots, separate_owners, undo_conflicts
+from historygraph.homology.alignments.segmentation.merging import CUT, UNSEEN, Walks, meet, settle, spread
 from historygraph.homology.alignments.segmentation.placing import Rows, reach_of_earlier_rows
 from historygraph.runtime.arrays import Array, Groups, find, offsets, unite
 from historygraph.runtime.errors import InputError
@@ -31,11 +32,16 @@ class _Stretches(NamedTuple):
     length: Array
 
 
-def unite_overlaps(walks: Walks, run: Run) -> Walks:
-    """The same homologies, in rows that do not overlap."""
+def unite_overlaps(walks: Walks, genome: Array | None, run: Run) -> Walks:
+    """The same homologies, in rows that do not overlap.
+
+    Given the rising `genome` of each thread, those that `conflicts` finds false are left out.
+    """
     reach, _ = reach_of_earlier_rows(walks.rows)
     if not reach.any():
         return walks
+    if genome is not None:
+        walks, reach = separate_owners(walks, reach)
     claims, owners, trimmed = _claims(walks, reach, run)
     touched = np.zeros(len(walks.run_length), np.bool_)
     touched[claims.step >> 1] = touched[owners.step >> 1] = True
@@ -49,14 +55,13 @@ def unite_overlaps(walks: Walks, run: Run) -> Walks:
         run.notice(
             f"dropped the alignment of {dropped:,} base(s) that would be their own reverse complement."
         )
+    if genome is not None and (refused := undo_conflicts(sets, columns, walks, reach, genome, run)):
+        run.notice(
+            f"overlapping alignments disagree at gaps or at their ends. Refused the alignment of {refused:,} "
+            "base(s) that would be copies of their own neighbours, or duplications of a few bases."
+        )
     pieces, run_length = _recut(sets, columns, _entry(trimmed, columns), walks.run_length)
     return _rewritten(walks, reach, pieces, run_length)
-
-
-def _spread(first: Array, counts: Array) -> tuple[Array, Array]:
-    """The members of the ranges `first[i]:first[i] + counts[i]`, and the `i` of each."""
-    which = np.repeat(np.arange(len(counts)), counts)
-    return np.arange(len(which)) + (first - offsets(counts)[:-1])[which], which
 
 
 def _claims(walks: Walks, reach: Array, run: Run) -> tuple[_Stretches, _Stretches, _Stretches]:
@@ -68,7 +73,7 @@ def _claims(walks: Walks, reach: Array, run: Run) -> tuple[_Stretches, _Stretche
     rows, reach = walks.rows.take(involved), reach[involved]
     counts = rows.last - rows.first
     run.require_memory(walks.memory() + _BYTES_PER_CLAIM * int(counts.sum()), "uniting overlapping rows")
-    index, row = _spread(rows.first, counts)
+    index, row = spread(rows.first, counts)
     step = walks.steps[index]
     length = walks.run_length[step >> 1]
     owned_from = offsets(np.maximum(rows.length - reach, 0))[:-1]
@@ -76,7 +81,7 @@ def _claims(walks: Walks, reach: Array, run: Run) -> tuple[_Stretches, _Stretche
     split = np.clip(owned_from[row], begin, begin + length)  # claimed before it, owned from it on
     claiming, owning = np.flatnonzero(split > begin), np.flatnonzero(split < begin + length)
     low = np.searchsorted(split[owning], begin[claiming], "right") - 1
-    owner, claim = _spread(low, np.searchsorted(split[owning], split[claiming]) - low)
+    owner, claim = spread(low, np.searchsorted(split[owning], split[claiming]) - low)
     owner, claim = owning[owner], claiming[claim]
     start = np.maximum(begin[claim], split[owner])
     common = np.minimum(split[claim], begin[owner] + length[owner]) - start
@@ -122,7 +127,7 @@ def _recut(sets: Array, columns: Array, forced: Array, run_length: Array) -> tup
     opens = np.ones(len(sets) // 2 + 1, np.bool_)
     _mark_openings(sets, neighbour, opens)
     edges = np.flatnonzero(opens)
-    entry, leave = _roots(sets, 2 * edges[:-1]), _roots(sets, 2 * edges[1:] - 1)
+    entry, leave = roots(sets, 2 * edges[:-1]), roots(sets, 2 * edges[1:] - 1)
     _, example, new = np.unique(np.minimum(entry, leave), return_index=True, return_inverse=True)
     if len(run_length) + len(example) > limits.MAX_RUNS:
         raise InputError(f"it has over {limits.MAX_RUNS:,} gapless runs. Split it by chromosome.")
@@ -131,12 +136,6 @@ def _recut(sets: Array, columns: Array, forced: Array, run_length: Array) -> tup
     members = np.repeat(2 * np.arange(len(sizes), dtype=np.int32), sizes)
     members[np.repeat(counts > 0, sizes)] = 2 * (len(run_length) + new) + (entry > leave)
     return Groups(offsets(sizes), members), np.append(run_length, np.diff(edges)[example].astype(np.int32))
-
-
-def _roots(sets: Array, sides: Array) -> Array:
-    while (below := sets[sides] >= 0).any():
-        sides = np.where(below, sets[sides], sides)
-    return sides
 
 
 @kernel
