@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import BinaryIO
 
+import numpy as np
+
 from historygraph.model.graph import HistoryGraph
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.spool import CHUNK_BYTES, release
+from historygraph.runtime.spool import pieces
 
 _VARIATION, _HISTORY = "gfa", "history_gfa"
 
@@ -25,8 +27,10 @@ def lacks_paths(graph: HistoryGraph) -> bool:
     return _VARIATION in graph.annex and not graph.genomes
 
 
+def variation_text(graph: HistoryGraph) -> Array:
+    """The text of the variation graph that `graph` is from; empty after any other import."""
+    return graph.annex.get(_VARIATION, np.empty(0, np.uint8))
+
+
 def write_text(graph: HistoryGraph, file: BinaryIO) -> None:
-    text = graph.annex[_VARIATION if _VARIATION in graph.annex else _HISTORY]
-    for start in range(0, len(text), CHUNK_BYTES):
-        file.write(text[start : start + CHUNK_BYTES].data)
-        release(text)
+    file.writelines(pieces(graph.annex[_VARIATION if _VARIATION in graph.annex else _HISTORY]))

@@ -5,13 +5,19 @@ from __future__ import annotations
 from typing import NamedTuple
 from urllib.parse import unquote
 
+import numpy as np
+
 from historygraph.formats.gfa.records import Table, escape
 from historygraph.formats.newick import format_newick, parse_newick
 from historygraph.model.tree import Tree
+from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 
 HISTORY = "history"
 VARIATION = "variation"
+OVERLAY_END = b"\thg:Z:overlay\n"  # ends each line that an overlay adds
+
+_Tags = dict[str, tuple[int, str]]  # by name: the line and the value
 
 
 class Header(NamedTuple):
@@ -20,12 +26,10 @@ class Header(NamedTuple):
     tree: Tree | None = None
     genomes: tuple[str, ...] = ()
     alleles: bool = False
+    overlaid: bool = False  # whether an overlay was added; then the tree is the overlay's
 
     def line(self) -> bytes:
-        fields = ["H", f"VN:Z:{self.version}", f"hg:Z:{self.flavour}"]
-        if self.tree is not None:
-            lone = len(self.tree) == 1  # a Newick tree needs a branch
-            fields.append(f"rt:Z:{escape(self.tree.names[0])}" if lone else f"nw:Z:{_newick(self.tree)}")
+        fields = ["H", f"VN:Z:{self.version}", f"hg:Z:{self.flavour}", *_tree_tag(self.tree)]
         if self.genomes:
             fields.append("gs:Z:" + ",".join(escape(name).replace(",", "%2C") for name in self.genomes))
         if self.alleles:
@@ -33,26 +37,48 @@ class Header(NamedTuple):
         return ("\t".join(fields) + "\n").encode()
 
 
-def _newick(tree: Tree) -> str:
-    return escape(format_newick(tree))
+def overlay_header(tree: Tree | None) -> bytes:
+    return "\t".join(["H", *_tree_tag(tree)]).encode() + OVERLAY_END
+
+
+def overlay_lines(table: Table) -> Array:
+    """For each line, whether an overlay added it."""
+    last, mark = table.fields(table.first[1:] - 1), OVERLAY_END.strip()
+    lines = np.flatnonzero(last.length == len(mark))
+    for offset, letter in enumerate(mark):
+        lines = lines[table.text[last.start[lines] + offset] == letter]
+    return np.bincount(lines, minlength=last.size) > 0
+
+
+def _tree_tag(tree: Tree | None) -> list[str]:
+    if tree is None:
+        return []
+    lone = len(tree) == 1  # a Newick tree needs a branch
+    return [f"rt:Z:{escape(tree.names[0])}" if lone else f"nw:Z:{escape(format_newick(tree))}"]
 
 
 def read_header(table: Table) -> Header:
     """Lower-case tags are free for any program to use, so ours count only beside `hg`."""
-    tags: dict[str, tuple[int, str]] = {}
+    tags: _Tags = {}
+    overlay: _Tags = {}
     for line in table.records("H").lines.tolist():
-        for field in table.line(line).split("\t")[1:]:
-            tags.setdefault(field[:2].lower(), (line, field[5:]))
-    version, flavour, genomes, root, alleles = (
-        tags.get(name, (0, ""))[1] for name in ("vn", "hg", "gs", "rt", "al")
-    )
+        text = table.line(line)
+        found = overlay if text.endswith(OVERLAY_END[:-1].decode()) else tags
+        for field in text.split("\t")[1:]:
+            found.setdefault(field[:2].lower(), (line, field[5:]))
+    version, flavour, genomes, alleles = (tags.get(name, (0, ""))[1] for name in ("vn", "hg", "gs", "al"))
     if flavour.lower() not in (HISTORY, VARIATION):
-        return Header(version, "")
-    tree = Tree((unquote(root),), (-1,), (None,)) if root else None
-    if "nw" in tags:
-        try:
-            tree = parse_newick(unquote(tags["nw"][1]))
-        except InputError as error:
-            table.fail(tags["nw"][0], f"the tree in the tag nw: {error.cause}")
+        return Header(version, "", _read_tree(overlay, table), overlaid=bool(overlay))
     names = tuple(dict.fromkeys(unquote(name) for name in genomes.split(",") if name))
-    return Header(version, flavour.lower(), tree, names, alleles == "1")
+    tree = _read_tree(overlay or tags, table)
+    return Header(version, flavour.lower(), tree, names, alleles == "1", bool(overlay))
+
+
+def _read_tree(tags: _Tags, table: Table) -> Tree | None:
+    if "nw" not in tags:
+        root = tags.get("rt", (0, ""))[1]
+        return Tree((unquote(root),), (-1,), (None,)) if root else None
+    try:
+        return parse_newick(unquote(tags["nw"][1]))
+    except InputError as error:
+        table.fail(tags["nw"][0], f"the tree in the tag nw: {error.cause}")

@@ -29,9 +29,11 @@ def sequence_field(sequence: Strings) -> tuple[bytes, Strings, Strings]:
     return b"\t", sequence, symbols(b"*", np.zeros(sequence.size)).where(sequence.length == 0)
 
 
-def link_lines(one: Array, other: Array, names: Callable[[Array], Strings]) -> Strings:
-    """An L line for each pair of sides, with two `+` rather than two `-`."""
+def link_lines(one: Array, other: Array, names: Callable[[Array], Strings], end: bytes = b"0M\n") -> Strings:
+    """An L line for each pair of sides, with two `+` rather than two `-`. `end` starts with the overlap."""
     swap = other & 1 > one & 1
     one, other = np.where(swap, other, one), np.where(swap, one, other)
     leaving, entering = symbols(b"-+", one & 1), symbols(b"+-", other & 1)
-    return join(b"L\t", names(one >> 1), b"\t", leaving, b"\t", names(other >> 1), b"\t", entering, b"\t0M\n")
+    return join(
+        b"L\t", names(one >> 1), b"\t", leaving, b"\t", names(other >> 1), b"\t", entering, b"\t" + end
+    )

@@ -7,19 +7,16 @@ from typing import BinaryIO
 
 import numpy as np
 
-from historygraph.files.strings import Strings, decimals, join, symbols
+from historygraph.files.strings import Strings, decimals, join
 from historygraph.formats.fasta.writer import Record, fasta_records
 from historygraph.formats.gfa.header import VARIATION, Header
-from historygraph.formats.gfa.path_names import pansn_fields
+from historygraph.formats.gfa.path_lines import PathLine, ancestor_records, name_paths
 from historygraph.formats.gfa.printing import integer_tag, link_lines, text_tag
-from historygraph.formats.gfa.records import escape
 from historygraph.formats.gfa.splitting import Splitting
 from historygraph.homology.bubbles.link_keys import link_keys, link_sides
 from historygraph.model.dna import CODE, COMPLEMENT, LETTERS
-from historygraph.model.genome_statistics import find_genome
-from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.graph import HistoryGraph
 from historygraph.runtime.arrays import Array, distinct
-from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import CHUNK_BYTES, release
@@ -37,59 +34,45 @@ def write_gfa(
     ancestors: Collection[str] | None = None,
     colours: bool = False,
     run: Run | None = None,
-) -> None:
+) -> list[PathLine]:
     """Write the leaves and the named `ancestors`, by default all of them, as paths.
 
     `walks` gives the W lines of GFA 1.1. `colours` marks each segment with the first epoch that has it.
     """
-    graph, records = _records(graph, ancestors)
+    speller, records = fasta_records(graph, leaves=True)
+    if ancestors is None or ancestors:
+        speller, above = ancestor_records(graph, ancestors or ())
+        records += above
+    lines = name_paths(graph, records)
+    graph, records = speller.graph, [line.record for line in lines]
     splitting = Splitting(graph, np.array([record.first for record in records], np.int32))
     if splitting.ambiguous and run:
         run.notice(f"{splitting.ambiguous:,} IUPAC codes are written as N. `--history` keeps them.")
     links, epochs = _Links(splitting.size), _Epochs(splitting.size if colours else 0, records)
-    for thread, record in enumerate(records):
-        for steps in _linked_steps(splitting, thread, record):
+    for thread, line in enumerate(lines):
+        for steps in _linked_steps(splitting, thread, line.circular):
             links.add(steps)
-            epochs.add(steps, record)
+            epochs.add(steps, line.record)
     file.write(Header("1.1" if walks else "1.0", VARIATION, graph.tree).line())
     _write_segments(splitting, epochs, file)
     for keys in links.keys():
         file.write(link_lines(*link_sides(keys), _ids).pool.data)
-    sizes = {sequence.first: sequence.size for sequence in graph.sequences}
-    for thread, (record, opening) in enumerate(zip(records, _openings(records, walks), strict=True)):
-        file.write(opening.encode())
-        for number, steps in enumerate(splitting.walk(thread)):
-            file.write(_step_text(steps, walks)[0 if walks or number else 1 :].data)
-        file.write(_closing(record, sizes.get(record.first, NONE), walks).encode())
-
-
-def _records(graph: HistoryGraph, ancestors: Collection[str] | None) -> tuple[HistoryGraph, list[Record]]:
-    """The leaves and then the ancestors, and the graph whose labels they spell."""
-    for name in ancestors or ():
-        if not graph.is_ancestor(find_genome(graph, name)):
-            raise HistoryGraphError(f"{name} is a leaf, and every leaf is written. Name an ancestor.")
-    speller, records = fasta_records(graph, leaves=True)
-    has_ancestors = not graph.genomes or any(map(graph.is_ancestor, range(len(graph.genomes))))
-    if ancestors or (ancestors is None and has_ancestors):
-        records += fasta_records(graph, genomes=ancestors or ())[1]
-    return speller.graph, [record for record in records if record.length]
+    for thread, line in enumerate(lines):
+        line.write(splitting.walk(thread), _ids, walks, file, b"\n")
+    return lines
 
 
 def _ids(segments: Array) -> Strings:
     return decimals(segments + 1)
 
 
-def _is_circular(record: Record) -> bool:
-    return record.fields["topology"] == "circular"
-
-
-def _linked_steps(splitting: Splitting, thread: int, record: Record) -> Iterator[Array]:
+def _linked_steps(splitting: Splitting, thread: int, circular: bool) -> Iterator[Array]:
     """Pieces of a walk that overlap by one step, so that each link lies within one of them."""
     first = last = np.empty(0, np.int32)
     for steps in splitting.walk(thread):
         yield np.append(last, steps)
         first, last = first if len(first) else steps[:1], steps[-1:]
-    if _is_circular(record):
+    if circular:
         yield np.append(last, first)
 
 
@@ -185,40 +168,3 @@ def _gap_bases(bases: Array, length: int, text: int, backward: bool) -> Iterator
         yield LETTERS[CODE[COMPLEMENT[piece[::-1]] if backward else piece]].tobytes()
         if size == CHUNK_BYTES:
             release(bases)
-
-
-def _openings(records: list[Record], walks: bool) -> Iterator[str]:
-    """Each line up to its steps. A contig's name gets a number where it would not be unique."""
-    taken: dict[tuple[str, ...], int] = {}
-    for record in records:
-        sample, haplotype, stem = pansn_fields(str(record.fields.get("genome", record.name)), record.name)
-        contig = stem
-        while (sample, haplotype, contig) in taken:
-            taken[sample, haplotype, stem] += 1
-            contig = f"{stem}_{taken[sample, haplotype, stem]}"
-        taken[sample, haplotype, contig] = 1
-        start = int(str(record.fields.get("start", 0)))
-        end = start + record.length
-        if walks:
-            yield f"W\t{sample}\t{haplotype}\t{contig}\t{start}\t{end}\t"
-        else:
-            yield f"P\t{sample}#{haplotype}#{contig}{f':{start}-{end}' if start else ''}\t"
-
-
-def _step_text(steps: Array, walks: bool) -> Array:
-    if walks:
-        return join(symbols(b"><", steps & 1), _ids(steps >> 1)).pool
-    return join(b",", _ids(steps >> 1), symbols(b"+-", steps & 1)).pool
-
-
-def _closing(record: Record, size: int, walks: bool) -> str:
-    values = {
-        "ep:i": record.fields["epoch"],
-        "gn:Z": record.fields.get("genome"),
-        "pa:Z": record.fields.get("parent"),
-        "sn:Z": record.name,
-        "sl:i": size if size >= 0 else None,
-        "TP:Z": "circular" if _is_circular(record) else None,
-    }
-    tags = "".join(f"\t{name}:{escape(str(value))}" for name, value in values.items() if value is not None)
-    return f"{tags}\n" if walks else f"\t*{tags}\n"

@@ -1,0 +1,97 @@
+"""Where the segments of an imported GFA lie in the branch-trees that were made of them.
+
+Every visit to a base of a segment is in one column of one branch-tree, so any path through the segment
+shows its place. A *strand* is `2 * branch-tree`, plus 1 if that is read backward.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.formats.gfa.paths import Paths
+from historygraph.formats.gfa.segments import Segments
+from historygraph.formats.gfa.sources import place_paths
+from historygraph.formats.gfa.stretches import cut_paths
+from historygraph.model.branch_trees import number_trees
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.threads import layout
+from historygraph.runtime.arrays import Array, group_by, offsets
+from historygraph.runtime.run import Run
+
+
+class Course(NamedTuple):
+    """A thread's way through the branch-trees: a row for each of its vertices."""
+
+    strand: Array
+    start: Array
+    length: Array
+
+    def columns(self, positions: Array, backward: bool = False) -> tuple[Array, Array]:
+        """The strand that each base lies on, and how far along it. NONE is the strand of a gap's bases."""
+        row = np.maximum(np.searchsorted(self.start, positions, "right") - 1, 0)
+        ahead = positions - self.start[row]
+        behind = self.length[row] - 1 - ahead
+        strand = np.where((ahead >= 0) & (behind >= 0), self.strand[row] ^ backward, NONE)
+        return strand, behind if backward else ahead
+
+
+class Anchors:
+    """For each strand, the steps into segments that begin on it. A gap or an unused segment has no place."""
+
+    def __init__(self, graph: HistoryGraph, segments: Segments, paths: Paths):
+        self._graph, self._layout = graph, layout(graph)
+        self._tree, _, trees = number_trees(graph.parent)
+        strand = np.full(2 * len(segments), NONE, np.int32)
+        self._offset = np.zeros(2 * len(segments), np.int64)
+        for course, steps, bounds in self._visits(segments, paths):
+            for backward, positions in ((False, bounds[:-1]), (True, bounds[1:] - 1)):
+                new = np.flatnonzero(strand[steps ^ backward] < 0)
+                entry = steps[new] ^ backward
+                strand[entry], self._offset[entry] = course.columns(positions[new], backward)
+        self._steps = group_by(strand, 2 * trees)
+
+    def course(self, first: int, start: int) -> Course:
+        """The thread that begins with the step `first`, if that lies at position `start`."""
+        steps = self._layout.threads.of(self._layout.thread[first >> 1])
+        positions = self._layout.position[steps >> 1]
+        strand = 2 * self._tree[steps >> 1] + (steps & 1)
+        return Course(strand, positions - positions[0] + start, self._graph.length[steps >> 1])
+
+    def along(self, course: Course) -> tuple[Array, Array]:
+        """The steps that begin in a column of the thread, and their rising positions on it."""
+        first = self._steps.first[course.strand]
+        counts = self._steps.first[course.strand + 1] - first
+        rows = np.arange(counts.sum()) + np.repeat(first - offsets(counts)[:-1], counts)
+        steps = self._steps.members[rows]
+        positions = np.repeat(course.start, counts) + self._offset[steps]
+        order = np.argsort(positions, kind="stable")
+        return steps[order], positions[order]
+
+    def _visits(self, segments: Segments, paths: Paths) -> Iterator[tuple[Course, Array, Array]]:
+        """Each unbroken part of an imported path: its thread, its steps, and their bounds on that thread."""
+        graph, quiet = self._graph, Run()  # the import has given its notices
+        stretches = cut_paths(paths, segments, True, quiet)
+        of_path = group_by(stretches.path.astype(np.int32), len(paths.rows))
+        named = defaultdict(list)
+        for sequence in sorted(graph.sequences, key=lambda sequence: sequence.start):
+            named[sequence.name].append(sequence)
+        table = segments.records.table
+        for source, fragments in place_paths(
+            paths.rows, stretches.path_lengths(), graph.genomes, table, quiet
+        ):
+            namesakes = named[source.name]
+            threads = [row for row in namesakes if graph.genomes[row.genome] == source.genome] or namesakes
+            courses = [self.course(row.first, row.start) for row in threads]
+            starts = [row.start for row in threads]
+            for fragment in fragments if threads else ():
+                course = courses[max(bisect_right(starts, fragment.start) - 1, 0)]
+                start = course.start[0] if len(fragments) == 1 else fragment.start  # a circle may be moved
+                for stretch in of_path.of(fragment.path):
+                    steps = stretches.steps.of(stretch)
+                    bounds = offsets(segments.sequence.length[steps >> 1])
+                    yield course, steps, start + stretches.offset[stretch] + bounds

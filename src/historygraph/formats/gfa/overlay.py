@@ -1,0 +1,154 @@
+"""An imported GFA as it came, with the ancestors as further paths through its own segments."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import BinaryIO
+
+import numpy as np
+
+from historygraph.files.strings import Strings, as_array, join
+from historygraph.formats.gfa.anchors import Anchors, Course
+from historygraph.formats.gfa.annex import variation_text
+from historygraph.formats.gfa.gfa2 import is_gfa2
+from historygraph.formats.gfa.header import OVERLAY_END, VARIATION, overlay_header, overlay_lines, read_header
+from historygraph.formats.gfa.path_lines import PathLine, ancestor_records, name_paths
+from historygraph.formats.gfa.paths import read_paths
+from historygraph.formats.gfa.printing import link_lines
+from historygraph.formats.gfa.records import Table
+from historygraph.formats.gfa.segments import Segments, look_up, read_links, read_segments
+from historygraph.formats.gfa.tiling import Tiles, best_tiling
+from historygraph.homology.bubbles.link_keys import link_keys, link_sides
+from historygraph.model.dna import reverse_complement
+from historygraph.model.genome_statistics import has_ancestors
+from historygraph.model.graph import HistoryGraph
+from historygraph.runtime.arrays import Array, distinct
+from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.run import Run
+from historygraph.runtime.spool import pieces
+from historygraph.runtime.wording import listing
+
+_STEPS_AT_ONCE = 1 << 19
+
+
+def write_overlay(
+    imported: HistoryGraph, graph: HistoryGraph, file: BinaryIO, run: Run, ancestors: Collection[str] = ()
+) -> list[PathLine]:
+    """Write the text that was `imported`, and then the named `ancestors` of `graph`, by default all.
+
+    Ancestors that the import kept are in that text already. Returns the paths that were added.
+    """
+    table = Table(variation_text(imported), None)
+    if not len(table.text):
+        raise HistoryGraphError(
+            "--overlay adds to an imported variation graph, and this input was none. Drop it."
+        )
+    header = read_header(table)
+    if is_gfa2(table, header.version):
+        raise HistoryGraphError("--overlay adds to GFA 1, and this was GFA 2. Convert it, or drop --overlay.")
+    speller, records = ancestor_records(graph, ancestors)
+    if has_ancestors(imported):
+        run.notice("the ancestors are the imported GFA's own, so there is nothing to add to it.")
+        file.writelines(pieces(table.text))
+        return []
+    if (earlier := overlay_lines(table)).any():
+        run.notice("the imported GFA has an overlay already. Its lines are replaced.")
+        table = _without(table, earlier)
+    segments = read_segments(table)
+    paths = read_paths(segments, header.flavour == VARIATION)
+    lines = _apart_from({path.parsed.sample for path in paths.rows}, name_paths(graph, records), run)
+    additions = _Additions(segments, Anchors(speller.graph, segments, paths))
+    flanks = speller.measure(line.record.first for line in lines)[:, 2].tolist()
+    walks = [
+        additions.walk(speller.spell(line.record.first), line, flank)
+        for line, flank in zip(lines, flanks, strict=True)
+    ]
+    file.writelines(pieces(table.text))
+    file.write(overlay_header(graph.tree))
+    ids = additions.write(file)
+    as_walks = any(path.walk for path in paths.rows)
+    for line, steps in zip(lines, walks, strict=True):
+        parts = np.split(steps, range(_STEPS_AT_ONCE, len(steps), _STEPS_AT_ONCE))
+        line.write(parts, ids.take, as_walks, file, OVERLAY_END)
+    return lines
+
+
+def _without(table: Table, unwanted: Array) -> Table:
+    sizes = np.diff(table.fields(table.first[:-1]).start, append=len(table.text))
+    return Table(table.text[np.repeat(~unwanted, sizes)], None)
+
+
+def _apart_from(samples: set[str], lines: list[PathLine], run: Run) -> list[PathLine]:
+    """An ancestor must not join a sample of the input, such as an ancestor that was dropped on import."""
+    own = {line.sample for line in lines}
+    clashing, number = own & samples, 2
+    while any(f"{sample}_{number}" in samples or f"{sample}_{number}" in own for sample in clashing):
+        number += 1
+    if clashing:
+        run.notice(f"the GFA has paths of {listing(clashing)} already, so the new ones end in _{number}.")
+    return [
+        line._replace(sample=f"{line.sample}_{number}") if line.sample in clashing else line for line in lines
+    ]
+
+
+class _Additions:
+    """The segments and links that the ancestors need. New segments are numbered after the input's."""
+
+    def __init__(self, segments: Segments, anchors: Anchors):
+        self.segments, self.anchors = segments, anchors
+        links = read_links(segments, "L")
+        self.known = distinct(links.keys[~links.overlapping()])
+        stars = links.records.field(5).letters() == ord("*")
+        self.overlap = b"*" if len(stars) and stars.all() else b"0M"
+        self.links = [np.empty(0, np.int64)]
+        self.sequences: list[bytes] = []
+        self.steps: dict[tuple[int, int, bytes], int] = {}  # by their first column and their bases
+
+    def walk(self, bases: bytes, line: PathLine, flank: int) -> Array:
+        """Steps that spell the bases of a thread, of which `flank` come before its first vertex."""
+        course = self.anchors.course(line.record.first, flank)
+        tiles = best_tiling(as_array(bases), *self.anchors.along(course), self.segments.sequence, self.known)
+        steps = self._filled(tiles, bases, course)
+        joined = np.append(steps, steps[:1]) if line.circular else steps
+        keys = distinct(link_keys(joined[:-1] ^ 1, joined[1:]))
+        self.links.append(keys[look_up(self.known, keys) < 0])
+        return steps
+
+    def _filled(self, tiles: Tiles, bases: bytes, course: Course) -> Array:
+        """A new segment for each stretch between tiles, unless another ancestor has it in that place."""
+        starts, ends = np.append(0, tiles.end), np.append(tiles.start, len(bases))
+        holes = np.flatnonzero(starts < ends)
+        starts, ends = starts[holes], ends[holes]
+        columns = np.column_stack((starts, ends, *course.columns(starts), *course.columns(ends - 1, True)))
+        steps = []
+        for start, end, strand, offset, back_strand, back_offset in columns.tolist():
+            text = bases[start:end].upper()
+            step = self.steps.get((strand, offset, text)) if strand >= 0 else None
+            if step is None:
+                step = self.steps[strand, offset, text] = 2 * (len(self.segments) + len(self.sequences))
+                self.steps[back_strand, back_offset, reverse_complement(text)] = step ^ 1
+                self.sequences.append(text)
+            steps.append(step)
+        return np.insert(tiles.step, holes, steps)
+
+    def write(self, file: BinaryIO) -> Strings:
+        """Write the new S and L lines, and return the names of all segments."""
+        names = join(self.segments.index.names)
+        free = _first_free_number(names)
+        numbers = Strings.of(str(free + number) for number in range(len(self.sequences)))
+        for number, text in enumerate(self.sequences, free):
+            file.write(b"S\t%d\t%s%s" % (number, text, OVERLAY_END))
+        ids = Strings(
+            np.append(names.pool, numbers.pool),
+            np.append(names.start, len(names.pool) + numbers.start),
+            np.append(names.length, numbers.length),
+        )
+        keys = distinct(np.concatenate(self.links))
+        file.write(link_lines(*link_sides(keys), ids.take, self.overlap + OVERLAY_END).pool.data)
+        return ids
+
+
+def _first_free_number(names: Strings) -> int:
+    numbers = names.integers()
+    long = names.take((numbers < 0) & names.consist_of(b"0123456789")).texts()
+    return max([int(numbers.max(initial=0)), *map(int, long)]) + 1
