@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.changes.orthology import is_excerpt
 from historygraph.files.output import header_word, percent_encoded
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.spelling import Speller
@@ -58,6 +59,8 @@ def source_name(genome: str, name: str) -> str:
 
 def whole_sequences(graph: HistoryGraph) -> tuple[Sequence, ...]:
     """`graph.sequences` under the rule, with names not yet encoded. Only placed fragments share a name."""
+    if is_excerpt(graph):
+        return graph.sequences  # named while the other sequences were still there
     rows, fragments = [], Counter[tuple[int, str]]()
     for row, name in zip(graph.sequences, _without_ranges(graph.sequences), strict=True):
         if not row.placed:

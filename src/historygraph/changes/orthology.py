@@ -68,3 +68,39 @@ def ortholog_lineages(graph: HistoryGraph, places: Layout) -> Array:
     if is_excerpt(graph):
         return graph.annex[LINEAGES].astype(np.int32)
     return number_trees(ortholog_parents(graph, places)).tree
+
+
+def orthologs_between(graph: HistoryGraph, places: Layout, source: int, target: int) -> tuple[Array, Array]:
+    """The vertices of the genome `source` that have an ortholog in `target`, and one such ortholog for each.
+
+    Two vertices are orthologs if they descend from one vertex of their genomes' last common ancestor.
+    Of several in `target`, the one that was moved by fewest duplications is taken. Without a tree, the
+    nearest relative is.
+    """
+    ancestor = _common_ancestor(graph, source, target)
+    up, moved = graph.parent, np.zeros(len(graph), np.bool_)
+    if ancestor != NONE:
+        up = np.where(graph.genome == ancestor, np.int32(NONE), genome_parents(graph))
+        moved = ortholog_parents(graph, places) < 0
+    # Each vertex of `target` climbs with a bid: its own number, plus `step` for each time that it moved.
+    step, unbid = len(graph), np.iinfo(np.int64).max
+    best = np.full(len(graph), unbid)
+    climbing = bid = np.flatnonzero(graph.genome == target)
+    while len(climbing):
+        np.minimum.at(best, climbing, bid)
+        going = up[climbing] >= 0
+        climbing, bid = up[climbing[going]], (bid + step * moved[climbing])[going]
+    vertices = np.flatnonzero(graph.genome == source)
+    found = best[nearest_marked(up, best < unbid)[vertices]]
+    return vertices[found < unbid], found[found < unbid] % step
+
+
+def _common_ancestor(graph: HistoryGraph, one: int, other: int) -> int:
+    """The genome at which the two lines of descent meet, or NONE if the graph has none."""
+    nodes = graph.genome_nodes().tolist()
+    if graph.tree is None or NONE in (nodes[one], nodes[other]):
+        return NONE
+    low, high = sorted((nodes[one], nodes[other]))
+    while high > low:  # in preorder, the first ancestor at or before `low` is its ancestor too
+        high = graph.tree.parent[high]
+    return nodes.index(high) if high in nodes else NONE

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+import click
+
 from historygraph.cli.console import start_run
 
 if TYPE_CHECKING:
     from historygraph.model.graph import HistoryGraph
     from historygraph.runtime.run import Run
     from historygraph.store.folder import Store
+
+region_option = click.option("--region", metavar="SEQUENCE[:FROM-TO]",
+                             help="Only this place and its homologs. 1-based and inclusive.")  # fmt: skip
 
 
 class Reading(NamedTuple):
@@ -20,14 +25,23 @@ class Reading(NamedTuple):
 
 
 def read_store(
-    path: str, part: Literal["imported", "reconstruction", "latest"] = "reconstruction"
+    path: str,
+    part: Literal["imported", "reconstruction", "latest"] = "reconstruction",
+    region: str | None = None,
 ) -> Reading:
-    """Open one graph of a store. The latest is the reconstruction if there is one, and else the import."""
+    """Open one graph of a store. The latest is the reconstruction if there is one, and else the import.
+
+    With a `region`, the graph holds only that place and its homologs.
+    """
     from historygraph.store.folder import Store
 
     run, store = start_run(), Store(path)
     imported = part == "imported" or (part == "latest" and not store.has_reconstruction)
     graph = store.imported() if imported else store.reconstruction().graph
+    if region is not None:
+        from historygraph.changes.region import cut_to_region
+
+        graph = cut_to_region(graph, region)
     return Reading(store, graph, input_files(store), run)
 
 

@@ -62,6 +62,7 @@ FORMATS = {
                      "this is a Newick tree: give it with --tree, beside an alignment"),
     "vcf": Format(writers=("writer.export_vcf",),
                   advice="this is a VCF, which is not read. Build a GFA from it and use `hg import-gfa`"),
+    "chain": Format(writers=("writer.export_chain",)),
     "tsv": Format(writers=("changes.ChangeTables", "support.support_tables")),
     "truth": Format(writers=("write_true_alignment", "write_true_ancestors", "write_true_events")),
     "interop": Format(writers=("to_gfapy", "event_graph", "module_graphs", "seq_records")),

@@ -6,7 +6,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_store
+from historygraph.cli.reading import read_store, region_option
 
 
 @hg.command("export-fasta")
@@ -15,7 +15,10 @@ from historygraph.cli.reading import read_store
 @click.option("--leaves", is_flag=True, help="Write the input genomes instead of the ancestors.")
 @click.option("--genomes", metavar="A,B,...", multiple=True, help="Write these genomes, ancestors or not.")
 @click.option("--pad", is_flag=True, help="Write N where the input shows nothing, so that positions fit.")
-def export_fasta(store: str, out: str | None, leaves: bool, genomes: tuple[str, ...], pad: bool) -> None:
+@region_option
+def export_fasta(
+    store: str, out: str | None, leaves: bool, genomes: tuple[str, ...], pad: bool, region: str | None
+) -> None:
     """Write the ancestors as FASTA, one record per thread. A .gz is bgzipped and indexed.
 
     \b
@@ -26,12 +29,14 @@ def export_fasta(store: str, out: str | None, leaves: bool, genomes: tuple[str, 
     from historygraph.homology.alignments.names import read_genome_list
     from historygraph.model.genome_statistics import has_ancestors
 
-    source, graph, protect, run = read_store(store, "latest")
+    source, graph, protect, run = read_store(store, "latest", region)
     names = [name for word in genomes for name in read_genome_list(word)]
     if not (leaves or names or has_ancestors(graph) or source.has_reconstruction):
         raise click.ClickException(f"{store} holds no ancestors yet. Run `hg reconstruct`, or add --leaves.")
     records = writer.export_fasta(graph, out, leaves, (*protect, *genomes), names, pad=pad, run=run)
-    if not records:
+    if region and not records:
+        run.notice(f"none of these genomes has a homolog of {region}, so the FASTA is empty")
+    elif not records:
         run.notice(
             f"the graph has no labeled {'leaf' if leaves else 'ancestral'} thread, so the FASTA is empty"
         )

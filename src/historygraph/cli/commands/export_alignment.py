@@ -8,7 +8,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_store
+from historygraph.cli.reading import read_store, region_option
 
 
 def _require_own_file(option: str, path: str | None, out: str | None) -> None:
@@ -20,7 +20,8 @@ def _require_own_file(option: str, path: str | None, out: str | None) -> None:
 @options.store
 @options.out
 @click.option("--imported", is_flag=True, help="Write the graph as imported, without new ancestors.")
-def export_maf(store: str, out: str | None, imported: bool) -> None:
+@region_option
+def export_maf(store: str, out: str | None, imported: bool, region: str | None) -> None:
     """Write the alignment, with ancestor rows and the tree.
 
     \b
@@ -29,7 +30,7 @@ def export_maf(store: str, out: str | None, imported: bool) -> None:
     """
     from historygraph.formats.maf import writer
 
-    _, graph, protect, run = read_store(store, "imported" if imported else "reconstruction")
+    _, graph, protect, run = read_store(store, "imported" if imported else "reconstruction", region)
     writer.export_maf(graph, out, protect, run)
 
 
@@ -41,7 +42,10 @@ def export_maf(store: str, out: str | None, imported: bool) -> None:
 @click.option(
     "--diploid", is_flag=True, help="Put a sample's haplotypes (HG1#1, HG1#2) in one phased column."
 )
-def export_vcf(store: str, out: str | None, reference: str, reference_out: str | None, diploid: bool) -> None:
+@region_option
+def export_vcf(
+    store: str, out: str | None, reference: str, reference_out: str | None, diploid: bool, region: str | None
+) -> None:
     """Write SNPs and indels, with ancestral alleles and branches.
 
     An output named .gz is bgzipped and indexed.
@@ -53,7 +57,7 @@ def export_vcf(store: str, out: str | None, reference: str, reference_out: str |
     from historygraph.formats.vcf import writer
 
     _require_own_file("--reference-out", reference_out, out)
-    _, graph, protect, run = read_store(store)
+    _, graph, protect, run = read_store(store, region=region)
     writer.export_vcf(graph, reference, out, protect, reference_out=reference_out, diploid=diploid, run=run)
 
 

@@ -1,0 +1,1 @@
+"""UCSC chain files out."""
