@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ def _checksum(column: np.ndarray, must_be_ascii: bool = False) -> int:
     return value
 
 
-def write_graph(graph: HistoryGraph, folder: Path) -> dict[str, Any]:
+def write_graph(graph: HistoryGraph, folder: Path, on_written: Callable[[Path], None]) -> dict[str, Any]:
     """Write the columns into a new folder, and return their entry for the manifest."""
     tree = graph.tree and [graph.tree.names, graph.tree.parent, graph.tree.lengths]
     facts = {"genomes": graph.genomes, "sequences": graph.sequences, "tree": tree, "names": graph.names,
@@ -39,10 +40,13 @@ def write_graph(graph: HistoryGraph, folder: Path) -> dict[str, Any]:
     columns |= {_ANNEX + name: column for name, column in graph.annex.items()}
     columns["facts"] = np.frombuffer(json.dumps(facts, default=np.generic.item).encode(), np.uint8)
     folder.mkdir()
-    return {name: _write_column(np.ascontiguousarray(data), folder / name) for name, data in columns.items()}
+    return {
+        name: _write_column(np.ascontiguousarray(data), folder / name, on_written)
+        for name, data in columns.items()
+    }
 
 
-def _write_column(column: np.ndarray, path: Path) -> dict[str, Any]:
+def _write_column(column: np.ndarray, path: Path, on_written: Callable[[Path], None]) -> dict[str, Any]:
     if column.ndim != 1 or column.dtype.str not in _TYPES:
         raise TypeError(f"column {path.name} of {column.dtype} cannot be stored")
     if link_mapped(column, path):
@@ -50,6 +54,7 @@ def _write_column(column: np.ndarray, path: Path) -> dict[str, Any]:
     else:
         with open(path, "xb") as file:
             file.writelines(pieces(column))
+    on_written(path)
     return {"type": column.dtype.str, "count": len(column), "crc32": _checksum(column)}
 
 

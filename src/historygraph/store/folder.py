@@ -1,7 +1,7 @@
 """The store: a folder with the imported graph, the latest reconstruction and how each was made.
 
-Columns never change once written. A writer puts new ones in a new folder and then replaces
-`manifest.json` in one step, so a run that is killed leaves the previous state.
+Columns never change once written. A writer puts new ones in a new folder, waits until they are on disk,
+and then replaces `manifest.json` in one step. So a kill or a power cut leaves one state or the other.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ from historygraph.model.result import Cost, Reconstruction
 from historygraph.runtime.errors import NewerStoreError, StoreError
 from historygraph.store.columns import read_graph, write_graph
 from historygraph.store.shapes import IMPORTED, RECONSTRUCTION, check_shape
+from historygraph.store.syncing import Syncer, sync
 from historygraph.version import __version__
 
 FORMAT = "historygraph store"
@@ -147,6 +148,7 @@ class StoreWriter:
         self.path = Path(path)
         self.scratch = self.path / f"scratch-{secrets.token_hex(4)}"
         self.chunks = self.path / _CHUNKS
+        self._syncer = Syncer()
 
     def __enter__(self) -> StoreWriter:
         if self.path.name == ".hg":
@@ -162,7 +164,7 @@ class StoreWriter:
             self._sweep()
             self.scratch.mkdir()
         except BaseException:
-            self.__exit__()
+            self._leave()
             raise
         return self
 
@@ -191,6 +193,13 @@ class StoreWriter:
             ) from None
 
     def __exit__(self, *_: object) -> None:
+        try:
+            self._syncer.wait()
+        finally:
+            self._syncer.close()
+            self._leave()
+
+    def _leave(self) -> None:
         self._sweep()
         if self._created and not (self.path / MANIFEST).exists() and not self.chunks.exists():
             with suppress(OSError):
@@ -218,34 +227,46 @@ class StoreWriter:
         With `backup`, a store that holds a reconstruction is kept, and so is one that we cannot read.
         """
         entry = self._write("imported", graph, provenance)
-        kept = None
-        if (self.path / MANIFEST).exists():
-            try:
-                worth_keeping = backup and Store(self.path).has_reconstruction
-            except StoreError:
-                worth_keeping = True
-            kept = self._back_up(entry["folder"]) if worth_keeping else None
-        self._commit({"imported": entry})
+        if not (self.path / MANIFEST).exists():  # with no state to lose, the run need not wait for the disk
+            os.replace(self._draft_manifest({"imported": entry}), self.path / MANIFEST)
+            self._syncer.sync(self.path / MANIFEST)
+            self._syncer.sync(self.path)
+            return None
+        self._syncer.wait()
+        try:
+            worth_keeping = backup and Store(self.path).has_reconstruction
+        except StoreError:
+            worth_keeping = True
+        kept = self._back_up(entry["folder"]) if worth_keeping else None
+        self._publish(self._draft_manifest({"imported": entry}))
         return kept
 
     def save_reconstruction(self, result: Reconstruction, **provenance: Any) -> None:
+        """The run goes on meanwhile. Readers see the result once it is on disk, at the latest on exit."""
         imported = Store(self.path).manifest["imported"]
         entry = self._write("reconstruction", result.graph, provenance) | {"summary": result.summary()}
-        self._commit({"imported": imported, "reconstruction": entry})
+        draft = self._draft_manifest({"imported": imported, "reconstruction": entry})
+        self._syncer.then(lambda: self._publish(draft))
 
     def _write(self, part: str, graph: HistoryGraph, provenance: dict[str, Any]) -> dict[str, Any]:
-        folder = f"{part}-{secrets.token_hex(4)}"
+        folder = self.path / f"{part}-{secrets.token_hex(4)}"
         date = datetime.now(UTC).isoformat(timespec="seconds")
         made = {"command": sys.argv[1:], "release": __version__, "date": date} | provenance
-        return {"folder": folder, "columns": write_graph(graph, self.path / folder), "provenance": made}
+        columns = write_graph(graph, folder, self._syncer.sync)
+        self._syncer.sync(folder)
+        self._syncer.sync(self.path)
+        return {"folder": folder.name, "columns": columns, "provenance": made}
 
-    def _commit(self, parts: dict[str, Any]) -> None:
+    def _draft_manifest(self, parts: dict[str, Any]) -> Path:
         manifest = json.loads(json.dumps({"format": FORMAT, "version": FORMAT_VERSION, **parts}))
-        with open(self.scratch / MANIFEST, "w") as file:
-            json.dump(manifest | {"crc32": _checksum(manifest)}, file, indent=1)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(self.scratch / MANIFEST, self.path / MANIFEST)
+        draft = self.scratch / f"{secrets.token_hex(4)}-{MANIFEST}"
+        draft.write_text(json.dumps(manifest | {"crc32": _checksum(manifest)}, indent=1))
+        return draft
+
+    def _publish(self, draft: Path) -> None:
+        sync(draft)
+        os.replace(draft, self.path / MANIFEST)
+        sync(self.path)
 
     def _back_up(self, new_folder: str) -> Path:
         target = self._backup
@@ -261,6 +282,8 @@ class StoreWriter:
         if target.exists():
             shutil.move(target, self.scratch / "old-backup")
         shutil.move(copy, target)
+        for path in (*target.rglob("*"), target, target.parent):
+            sync(path)
         return target
 
     def _sweep(self) -> None:
