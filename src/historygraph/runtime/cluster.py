@@ -7,14 +7,17 @@ each finished chunk of work stays under a checksum of its function, the release 
 from __future__ import annotations
 
 import asyncio
+import errno
 import hashlib
 import logging
+import os
 import pkgutil
 import shutil
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,6 +29,8 @@ from historygraph.version import __version__
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
+_VISIBLE_SECONDS = 180  # by default, NFS remembers for up to a minute that a name did not exist
+_QUIET_SECONDS = 5
 _TRANSIT = "transit-"
 _RESUME = "Finished chunks are kept: repeat the command to resume."
 
@@ -81,7 +86,30 @@ class Cluster:
             for chunk in chunks:
                 if chunk in futures:
                     futures.pop(chunk).result()
-                yield parcels.only_value(chunk.result)
+                yield self._await(chunk.result)
+
+    def _await(self, result: Path) -> Any:
+        """The value that a worker has written, once this machine sees all its files."""
+        start, pause, told = time.monotonic(), 0.01, False
+        while True:
+            try:
+                return parcels.only_value(result)
+            except OSError as error:
+                if error.errno not in (errno.ENOENT, errno.ESTALE):
+                    raise
+            waited = time.monotonic() - start
+            if waited > _VISIBLE_SECONDS:
+                raise HistoryGraphError(
+                    f"a worker wrote {result}, but after {waited:.0f} s this machine still cannot see it. "
+                    f"Check that all machines share that folder. {_RESUME}"
+                )
+            if waited > _QUIET_SECONDS and not told:
+                self._say("Waiting for the file system to show a worker's result ...")
+                told = True
+            time.sleep(pause)
+            pause = min(2 * pause, 1)
+            with suppress(OSError):
+                os.listdir(result.parent)  # opening a folder makes NFS ask the server about it again
 
     def _unfinished(self, chunks: list[_Chunk]) -> list[_Chunk]:
         unfinished = [chunk for chunk in chunks if not parcels.is_intact(chunk.result)]

@@ -6,6 +6,7 @@ whole value, and equal values have equal checksums.
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import io
 import os
@@ -38,7 +39,10 @@ def unpack(folder: Path, checksum: str, run: Run | None = None) -> Any:
 
 def only_value(folder: Path) -> Any:
     """The value in a folder that holds just one."""
-    (path,) = folder.glob("*" + _SUFFIX)
+    paths = list(folder.glob("*" + _SUFFIX))
+    if not paths:
+        raise FileNotFoundError(errno.ENOENT, "it holds no value", str(folder))
+    (path,) = paths
     return unpack(folder, path.stem)
 
 
