@@ -5,11 +5,15 @@ from __future__ import annotations
 import errno
 import os
 import sys
+from contextlib import closing
+from fnmatch import fnmatchcase
+from itertools import groupby
 from typing import Any
 
 import click
 
 from historygraph.cli import signals
+from historygraph.cli.progress import display
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.version import __version__
 
@@ -17,11 +21,39 @@ _WAY_OUT: dict[int | None, str] = dict.fromkeys(
     (errno.ENOSPC, errno.EDQUOT, errno.EFBIG), ". Make room, or write to another disk."
 )
 
+# The help's sections, in the order of a user's work. Patterns match `MODULE:COMMAND`, so a new command
+# joins the others of its module or of its prefix.
+_SECTIONS = {
+    "Import": ("*:import-*",),
+    "Reconstruct": ("reconstruct:*", "sample:*"),
+    "Inspect": ("inspect:*", "changes:*", "report:*"),
+    "Export": ("*:export-*",),
+    "Small graphs": ("theory:*",),
+    "Other": ("simulate:*", "*"),
+}
+
+
+def _place(command: click.Command) -> tuple[int, str]:
+    """Its rank in the help, and its section."""
+    key = f"{command.callback.__module__.rpartition('.')[2]}:{command.name}"
+    patterns = enumerate((title, pattern) for title, patterns in _SECTIONS.items() for pattern in patterns)
+    return next((rank, title) for rank, (title, pattern) in patterns if fnmatchcase(key, pattern))
+
 
 class _Group(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """A summary is `short_help` or else the help's first sentence. It is never cut or wrapped."""
+        width = max(map(len, self.commands))
+        for title, commands in groupby(
+            sorted(self.commands.values(), key=_place), lambda each: _place(each)[1]
+        ):
+            with formatter.section(title):
+                for command in commands:
+                    formatter.write(f"  {command.name:{width}}  {command.get_short_help_str(sys.maxsize)}\n")
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with signals.as_interrupt():
+            with closing(display), signals.as_interrupt():
                 result = super().invoke(ctx)
                 sys.stdout.flush()
             return result

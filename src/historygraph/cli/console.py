@@ -11,13 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from historygraph.cli.progress import capitalised, display
+
 if TYPE_CHECKING:
     from historygraph.runtime.cluster import Cluster
     from historygraph.runtime.run import Run
 
 
 def say(message: str) -> None:
-    click.echo(message, err=True)
+    display.say(message)
 
 
 @contextmanager
@@ -44,7 +46,7 @@ def start_run(
     scratch: Path | None = None,
     cluster: Cluster | None = None,
 ) -> Run:
-    """A run that reports its notices and stages to the user."""
+    """A run that reports its notices, stages and progress to the user."""
     from historygraph.runtime.compiling import on_first_compile
     from historygraph.runtime.run import Run, usable_cores
 
@@ -54,8 +56,9 @@ def start_run(
         scratch,
         memory,
         on_notice=lambda message: say(f"Notice: {message}"),
-        on_stage=lambda name: say(f"{name[0].upper()}{name[1:]} ..."),
+        on_stage=lambda name: say(f"{capitalised(name)} ..."),
         cluster=cluster,
+        on_progress=display.show,
     )
 
 

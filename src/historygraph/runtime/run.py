@@ -1,11 +1,11 @@
-"""What a long job may use, and whom it tells. The one place that starts threads."""
+"""What a long job may use, and whom it tells. The one place that shares work among threads."""
 
 from __future__ import annotations
 
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.progress import Progress
 
 if TYPE_CHECKING:
     from historygraph.runtime.spool import Spool
@@ -27,7 +28,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _ignore(_: str) -> None:
+def _ignore(_: object) -> None:
     pass
 
 
@@ -45,7 +46,8 @@ class Run:
 
     Sequence is kept in files under `scratch` when that is set, and otherwise in memory. `memory` is
     a cap in bytes. Notices are collected in `notices`, and seconds per stage in `timings`.
-    With a `cluster`, its workers do the work that can be spread.
+    With a `cluster`, its workers do the work that can be spread. `on_progress` hears of each
+    step of a pass over chunks, from any thread.
     """
 
     threads: int = field(default_factory=usable_cores)
@@ -56,6 +58,8 @@ class Run:
     notices: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
     cluster: Workers | None = None
+    on_progress: Callable[[Progress], None] = _ignore
+    _stage: str = field(default="working", init=False, repr=False)
 
     def notice(self, message: str) -> None:
         """Tell the user something about their data, once."""
@@ -66,9 +70,20 @@ class Run:
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         self.on_stage(name)
-        start = time.perf_counter()
-        yield
+        start, outer, self._stage = time.perf_counter(), self._stage, name
+        try:
+            yield
+        finally:
+            self._stage = outer
         self.timings[name] = self.timings.get(name, 0.0) + time.perf_counter() - start
+
+    def track(self, items: Iterable[T], total: int | None = None) -> Iterator[T]:
+        """Yield the items, as the steps of the current stage. There are `total`, if that is known."""
+        with Progress(self._stage, total, self.on_progress) as progress:
+            for item in items:
+                yield item
+                del item  # it may be large, and the next one is made first
+                progress.advance()
 
     def spool(self) -> Spool:
         from historygraph.runtime.spool import Spool
@@ -97,13 +112,14 @@ class Run:
         """
         if self.cluster is None:
             return self.map(function, tasks, *shared)
-        return self.cluster.map(function, tasks, shared, self.memory)
+        tasks = list(tasks)
+        return self.track(self.cluster.map(function, tasks, shared, self.memory), len(tasks))
 
     def map_large(self, function: Callable[..., T], tasks: Sequence[Any], *shared: Any) -> list[T]:
         """Like `map`, for tasks whose scratch space grows with the graph. Under a cap, they take turns."""
         if self.memory or len(tasks) == 1:
             return [function(*shared, task) for task in tasks]
-        return list(self.map(function, tasks, *shared))
+        return list(self._results(function, tasks, shared))
 
     def together(self, one: Callable[[], T], other: Callable[[], U]) -> tuple[T, U]:
         """The results of two large, independent jobs."""
@@ -112,6 +128,13 @@ class Run:
 
     def map(self, function: Callable[..., T], tasks: Iterable[Any], *shared: Any) -> Iterator[T]:
         """Yield `function(*shared, task)` for each task, in order, working only a few tasks ahead."""
+        return self.track(
+            self._results(function, tasks, shared), len(tasks) if isinstance(tasks, Sized) else None
+        )
+
+    def _results(
+        self, function: Callable[..., T], tasks: Iterable[Any], shared: tuple[Any, ...]
+    ) -> Iterator[T]:
         if self.threads == 1:
             yield from (function(*shared, task) for task in tasks)
             return
