@@ -6,7 +6,7 @@ import numpy as np
 
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
-from historygraph.homology.alignments.segmentation.assemblies import read_assemblies
+from historygraph.homology.alignments.segmentation.assemblies import match_assemblies
 from historygraph.homology.alignments.segmentation.bases import Labels, write_labels
 from historygraph.homology.alignments.segmentation.gaps import Ends, collect_gaps, thread_ends
 from historygraph.homology.alignments.segmentation.merging import Stars, Walks, merge_runs
@@ -31,7 +31,7 @@ def build_graph(alignment: Alignment, options: ImportOptions, run: Run, *, link:
         rows = walks.rows
         del walks
         release(alignment.steps, alignment.run_length)
-        graph = _assemble(stars, rows, threads, genomes, alignment.text, options, run)
+        graph = _assemble(stars, rows, threads, genomes, alignment, options, run)
     if link and genomes.ancestors:
         from historygraph.reconstruct.copies.descent import link_ancestors
 
@@ -89,11 +89,12 @@ def _assemble(
     rows: Rows,
     threads: list[Thread],
     genomes: Genomes,
-    text: Array,
+    alignment: Alignment,
     options: ImportOptions,
     run: Run,
 ) -> HistoryGraph:
-    given = read_assemblies(options.fasta, threads, rows, text, run)
+    text = alignment.text
+    given = match_assemblies(alignment.assemblies, threads, rows, text, run)
     ends = thread_ends(rows, stars)
     circular = np.array(
         [placed and (source.circular or options.circular) for source, placed in threads], np.bool_
