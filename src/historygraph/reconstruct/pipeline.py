@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +24,11 @@ from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
 from historygraph.reconstruct.order.ancestors import Ancestors, add_ancestors
 from historygraph.reconstruct.order.certificate import Proof, certify
 from historygraph.reconstruct.order.components import Components, find_components
+from historygraph.reconstruct.order.ends import hint_at_circles
 from historygraph.reconstruct.order.solve import Budget, choose_orders
 from historygraph.reconstruct.order.table import Table, leaf_table
 from historygraph.reconstruct.tree.settling import Rates, settle_tree, tie_lengths
+from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
@@ -60,6 +63,7 @@ class Orders:
     table: Table
     components: Components
     proof: Proof
+    sizes: Array | None  # per locus, unless the size of blocks is not regarded
 
 
 def reconstruct_ancestors(
@@ -119,11 +123,15 @@ def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders
         table = leaf_table(graph, homologs, tree, loci)
         release(*graph.columns)
         components = find_components(table, loci.tree, loci.copied)
-        proof = Proof(components.of_side[: 2 * len(homologs.root)], components.halves)
-        choose_orders(table, components, tree, seed, budget, run)
+        length = graph.length[loci.example]
+        unsized = not len(graph.bases) and length.max(initial=0) <= 1  # markers, which may be whole genes
+        sizes = None if problem.fewest_events or budget.exact or unsized else length
+        constraint = choose_orders(table, components, tree, sizes, seed, budget, run)
+        hint_at_circles(table, length, tree, run)
+        proof = Proof(components.of_side[: 2 * len(homologs.root)], components.halves, constraint)
     if budget.cut_short:
         run.notice("the time limit cut the search short, so another run may give another result")
-    return Orders(loci, table, components, proof)
+    return Orders(loci, table, components, proof, sizes)
 
 
 def _resident_bytes(graph: HistoryGraph, tree: Tree, loci: Loci) -> int:
@@ -158,10 +166,12 @@ def finish(
     certificate = certify(proof, found)
     bound = Cost(labeled.substitutions, certificate.bound)
     total = problem.weights.total(cost)
-    details = {
+    details: dict[str, Any] = {
         "gap": round(1 - problem.weights.total(bound) / total, 6) if total else 0.0,
         "components": {"count": certificate.components, "optimal": certificate.proven},
     }
+    if proof.constraint:
+        details["skeleton"] = proof.constraint._asdict()
     return Reconstruction(draft.graph, cost, bound, cost == bound, seed, details)
 
 

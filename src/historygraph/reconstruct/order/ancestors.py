@@ -9,17 +9,17 @@ import numpy as np
 from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence
 from historygraph.model.growing_graph import Draft
 from historygraph.model.result import Weights
-from historygraph.model.threads import trace_threads
+from historygraph.model.threads import thread_of, trace_threads
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.descent import choose_parents
 from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.imported import Homologs, node_genomes
+from historygraph.reconstruct.order.gaps import ancestral_gaps
+from historygraph.reconstruct.order.strands import forward_votes, origins
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, Table, loose_sides, must_attach
-from historygraph.runtime.arrays import Array, group_by
+from historygraph.runtime.arrays import Array, Groups, group_by
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
-
-_NO_EVIDENCE = np.iinfo(np.int64).max
 
 
 class Ancestors(NamedTuple):
@@ -53,7 +53,10 @@ def add_ancestors(
     _add_vertices(draft, homologs, tree, loci, table, rows)
     copies, (gaps, named) = run.together(
         lambda: _link_copies(draft, homologs, tree, loci, rows, weights),
-        lambda: (_with_gaps(graph, loci, table, tree, rows), _name_threads(draft.graph, table, rows)),
+        lambda: (
+            _with_gaps(graph, loci, table, tree, rows),
+            _name_threads(graph, draft.graph, loci, table, tree, rows),
+        ),
     )
     draft.update(gaps=gaps, sequences=(*graph.sequences, *named))
     locus = np.concatenate([row.loci for row in rows.values()])
@@ -117,52 +120,49 @@ def _link_copies(
 
 
 def _with_gaps(graph: HistoryGraph, loci: Loci, table: Table, tree: Tree, rows: dict[int, _Row]) -> Gaps:
-    """An ancestor has a gap where every leaf below has one beside both sides: the shortest of those."""
-    inside = graph.partner[graph.gaps.side] >= 0
-    ends = np.concatenate((graph.gaps.side[inside], graph.partner[graph.gaps.side[inside]]))
-    sides, column = np.unique(2 * loci.of_vertex[ends >> 1] + (ends & 1), return_inverse=True)
-    if not len(sides):
-        return graph.gaps
-    mate = table.mate[:, sides]
-    length = np.where((mate >= 0) & ~table.inner[:, None], 0, _NO_EVIDENCE)
-    nodes = np.array([tree.index[name] for name in graph.genomes])
-    length[nodes[graph.genome[ends >> 1]], column] = np.tile(graph.gaps.length[inside], 2)
-    for node in range(len(tree) - 1, 0, -1):
-        np.minimum(length[tree.parent[node]], length[node], out=length[tree.parent[node]])
     parts = [graph.gaps]
-    for node, row in rows.items():
-        if node:
-            length[node] = np.where(length[node] == _NO_EVIDENCE, length[tree.parent[node]], length[node])
-        other = np.minimum(np.searchsorted(sides, mate[node]), len(sides) - 1)
-        gap = np.minimum(length[node], length[node, other])
-        kept = (mate[node] > sides) & (sides[other] == mate[node]) & (gap > 0) & (gap != _NO_EVIDENCE)
-        parts.append(Gaps(row.own(sides[kept]), gap[kept], np.full(kept.sum(), NONE, np.int64)))
+    for node, (sides, lengths) in ancestral_gaps(graph, loci, table, tree).items():
+        once = np.flatnonzero(table.mate[node, sides] > sides)
+        once = once[np.argsort(sides[once])]
+        parts.append(Gaps(rows[node].own(sides[once]), lengths[once], np.full(len(once), NONE, np.int64)))
     return Gaps(*(np.concatenate(columns, dtype=np.int64) for columns in zip(*parts, strict=True)))
 
 
-def _name_threads(graph: HistoryGraph, table: Table, rows: dict[int, _Row]) -> list[Sequence]:
+def _name_threads(
+    imported: HistoryGraph, graph: HistoryGraph, loci: Loci, table: Table, tree: Tree, rows: dict[int, _Row]
+) -> list[Sequence]:
     """Longest first. An end is a telomere if a leaf has one there, or if no leaf has an unknown end."""
     complete = all(row.telomeres == 3 or graph.partner[row.first] >= 0 for row in graph.sequences)
     capped = np.full(table.mate.shape[1], complete)
     for leaf in np.flatnonzero(~table.inner):
         capped |= table.mate[leaf] == CAPPED
-    sequences = []
-    for row in rows.values():
+    sequences: list[Sequence] = []
+    for node, forward in forward_votes(imported, loci, tree):
+        row = rows[node]
         if not len(row.loci):
             continue
         genome, base = int(graph.genome[row.first]), 2 * row.first
         partner = graph.partner[base : base + 2 * len(row.loci)] - np.int32(base)
         paths = trace_threads(partner, np.empty(0, np.int32))
-        sizes = np.add.reduceat(
-            graph.length[row.first + (paths.members >> 1)], paths.first[:-1], dtype=np.int64
-        )
-        ends = np.stack((paths.members[paths.first[:-1]], paths.members[paths.first[1:] - 1] ^ 1))
+        if (partner[paths.members[paths.first[:-1]]] >= 0).any():
+            cuts = row.own(np.array(origins(imported, loci, table, tree, node), np.int64)) - base
+            paths = trace_threads(partner, cuts[_on_circles(partner, paths)[cuts >> 1]].astype(np.int32))
+        steps, length = paths.members, graph.length[row.first + (paths.members >> 1)].astype(np.int64)
+        sizes = np.add.reduceat(length, paths.first[:-1])
+        agreeing = np.maximum(length, 1) * forward[row.loci[steps >> 1]] * (1 - 2 * (steps & 1))
+        ends = np.stack((steps[paths.first[:-1]], steps[paths.first[1:] - 1] ^ 1))
+        ends = np.where(np.add.reduceat(agreeing, paths.first[:-1]) < 0, ends[::-1], ends)
         telomere = capped[2 * row.loci[ends >> 1] + (ends & 1)] & (partner[ends] < 0)
         firsts, bits = (ends[0] + base).tolist(), (telomere[0] + 2 * telomere[1]).tolist()
-        for number, thread in enumerate(np.argsort(-sizes, kind="stable").tolist(), 1):
-            name = f"{graph.genomes[genome]}.{number}"
-            sequences.append(Sequence(name, genome, firsts[thread], telomeres=bits[thread]))
+        sequences[:0] = [
+            Sequence(f"{graph.genomes[genome]}.{number}", genome, firsts[thread], telomeres=bits[thread])
+            for number, thread in enumerate(np.argsort(-sizes, kind="stable").tolist(), 1)
+        ]
     return sequences
+
+
+def _on_circles(partner: Array, paths: Groups) -> Array:
+    return np.asarray((partner[paths.members[paths.first[:-1]]] >= 0)[thread_of(paths)])
 
 
 def _add_stubs(draft: Draft, tree: Tree, table: Table, rows: dict[int, _Row]) -> Array:

@@ -11,11 +11,19 @@ from historygraph.runtime.arrays import Array, find, unite
 from historygraph.runtime.jit import kernel
 
 
+class Constraint(NamedTuple):
+    """What the skeleton held the search to."""
+
+    joins: int  # its bonds, in all ancestors together
+    cost: int  # the DCJs that a descent from the result saves, if it may break them and any shape
+
+
 class Proof(NamedTuple):
     """What the order stage proved."""
 
     component: Array  # per side of a branch-tree
     halves: Array  # per component: the half DCJs that any history spends on it
+    constraint: Constraint | None = None
 
 
 class Certificate(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table, trace
+from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table, bound_behind, next_anchor, trace
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, inlined, wide
 
@@ -28,7 +28,12 @@ SPLICE = 2  # put a whole thread between the neighbour's partner for its end, an
 CLOSE = 3  # join a side to another of its module, an odd number of adjacencies on
 
 # Slots of `Move.state`.
-SIZE, GAINED, LOST, SOURCE, NODES, MARK, REACH, WALKED = range(8)
+SIZE, GAINED, LOST, SOURCE, NODES, MARK, REACH, WALKED, RULES = range(9)
+
+# Values of `RULES`. Each includes the one before.
+CHEAPEST = 0  # only circles of loci that no leaf has on a circle are refused
+SHAPED = 1  # no move adds a circle, or a thread end other than a leaf's telomere
+BONDED = 2  # no move breaks a bond of the skeleton
 
 
 class Move(NamedTuple):
@@ -45,9 +50,10 @@ class Move(NamedTuple):
     seen: Array  # per side
 
 
-def new_move(table: Table) -> Move:
+def new_move(table: Table, rules: int) -> Move:
     sides = table.mate.shape[1]
-    state = np.zeros(8, np.int64)
+    state = np.zeros(9, np.int64)
+    state[RULES] = rules
     state[REACH] = max(1000, 2_000_000_000 // max(sides, 1))
     edit = (np.zeros(12, np.int64) for _ in range(3))
     region = (np.zeros(_MOST_NODES, np.int64) for _ in range(4))
@@ -192,11 +198,9 @@ def price(table: Table, move: Move, spread: bool) -> int:
     A branch between two nodes that both move keeps its cost, so the best connected set of nodes
     follows from one pass back over those that have the same adjacencies at the edited sides.
     """
-    size, ends = move.state[SIZE], 0
+    size, ends = move.state[SIZE], _added_ends(move)
     for index in range(size):
-        old, new = move.old[index], move.new[index]
-        ends += (ABSENT < new < 0) - (ABSENT < old < 0)
-        spread = spread and new >= CAPPED
+        spread = spread and move.new[index] >= CAPPED
     count, done = 1, 0
     move.source[0] = -1
     while done < count:
@@ -293,8 +297,56 @@ def circle_price(table: Table, move: Move) -> int:
         if added and not cyclic:
             return REFUSED
         if cyclic:
-            total += 2 * (added - _circles(move, row, model, reach))
+            added -= _circles(move, row, model, reach)
+            if added > 0 and move.state[RULES] >= SHAPED:
+                return REFUSED
+            total += 2 * added
     return total
+
+
+@helper
+def obeys_rules(table: Table, move: Move) -> bool:
+    if move.state[RULES] >= SHAPED and _cuts_a_thread(table, move):
+        return False
+    for index in range(move.state[NODES] if move.state[RULES] >= BONDED else 0):
+        if _breaks_a_bond(table, move, move.node[index]):
+            return False
+    return True
+
+
+@inlined
+def _added_ends(move: Move) -> int:
+    ends = 0
+    for index in range(move.state[SIZE]):
+        ends += (ABSENT < move.new[index] < 0) - (ABSENT < move.old[index] < 0)
+    return ends
+
+
+@helper
+def _cuts_a_thread(table: Table, move: Move) -> bool:
+    """Whether the move adds thread ends where no leaf has a telomere."""
+    if _added_ends(move) <= 0:
+        return False
+    for node in range(len(table.inner)):
+        for index in range(0 if table.inner[node] else move.state[SIZE]):
+            if table.mate[node, move.side[index]] == CAPPED:
+                return False
+    return True
+
+
+@helper
+def _breaks_a_bond(table: Table, move: Move, node: int) -> bool:
+    """Whether some bound anchor that looks into the edited sides would see another anchor than before."""
+    row, model, anchors = table.mate[node], table.mate[move.state[SOURCE]], table.anchors[node]
+    for index in range(move.state[SIZE]):
+        anchor = bound_behind(row, anchors, move.side[index]) if move.old[index] >= 0 else FREE
+        if anchor >= 0:
+            write(move, row, move.new)
+            after = next_anchor(row, model, anchors, anchor)
+            write(move, row, move.old)
+            if after != next_anchor(row, model, anchors, anchor):
+                return True
+    return False
 
 
 @helper

@@ -23,6 +23,7 @@ from historygraph.reconstruct.order.moves import (
     Move,
     circle_price,
     make,
+    obeys_rules,
     price,
     propose,
 )
@@ -57,6 +58,8 @@ def _priced(table: Table, move: Move, node: int, ceiling: int, spread: bool) -> 
     move.node[0] = node
     total = price(table, move, spread)
     if total < ceiling + 2 * table.cyclic[move.side[0] >> 1]:
+        if not obeys_rules(table, move):
+            return REFUSED
         total += circle_price(table, move)
     return total if total < ceiling else REFUSED
 

@@ -8,12 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from historygraph.model.tree import Tree
+from historygraph.reconstruct.order.certificate import Constraint
 from historygraph.reconstruct.order.components import Components, component_costs, raise_by_tours
+from historygraph.reconstruct.order.ends import extend_ends
 from historygraph.reconstruct.order.exact import solve_exactly
-from historygraph.reconstruct.order.moves import new_move
+from historygraph.reconstruct.order.moves import BONDED, CHEAPEST, SHAPED, new_move
 from historygraph.reconstruct.order.search import Search, anneal, descend, new_search, open_circles
+from historygraph.reconstruct.order.shapes import mend_shapes
+from historygraph.reconstruct.order.skeleton import anchor, find_skeleton
 from historygraph.reconstruct.order.table import Table, loose_sides, set_caps
-from historygraph.reconstruct.order.vote import vote
+from historygraph.reconstruct.order.vote import no_bonds, vote
 from historygraph.reconstruct.tree.settling import tie_lengths
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
@@ -47,35 +51,84 @@ class Budget:
 
 
 def choose_orders(
-    table: Table, components: Components, tree: Tree, seed: int, budget: Budget, run: Run
-) -> None:
-    """Fill the ancestors' rows, and raise the components' bounds as far as can be proven."""
-    vote(table, tie_lengths(tree), tree.depth, run)
-    search = new_search(table, new_move(table), seed)
+    table: Table,
+    components: Components,
+    tree: Tree,
+    length: Array | None,
+    seed: int,
+    budget: Budget,
+    run: Run,
+) -> Constraint | None:
+    """Fill the ancestors' rows, and raise the components' bounds as far as can be proven.
+
+    Given each locus's `length`, this goes from coarse to fine. Otherwise only the cost counts.
+    """
+    skeleton = None if length is None else find_skeleton(table, length, tree)
+    vote(table, tie_lengths(tree), tree.depth, run, no_bonds if skeleton is None else anchor(table, skeleton))
+    if length is not None:
+        mend_shapes(table, length)
+    search = new_search(table, new_move(table, _rules(table, length)), seed)
     _descend(table, search, components, _gaps(components, _costs(table, components, run)) != 0, budget)
     costs = _costs(table, components, run)
     chosen = np.flatnonzero((_gaps(components, costs) > 0) & ~components.copied)
     unsolved = solve_exactly(table, components, chosen, _EXACT_WORK * budget.effort, run)
     raise_by_tours(table, components, unsolved, run)
     annealed = _anneal(table, search, components, costs, budget)
-    open_circles(table)
+    _mend(table, length)
     _descend(table, search, components, annealed, budget)
     if budget.exact:
         table.cyclic[:] = True
         annealed = _anneal(table, search, components, _costs(table, components, run), budget)
         _descend(table, search, components, annealed, budget)
+    if length is None:
+        _mend_if_no_dearer(table, components, run)
+    elif table.cyclic.any():
+        mend_shapes(table, length)
     set_caps(table)
+    extend_ends(table)
+    set_caps(table)
+    return None if skeleton is None else Constraint(skeleton.joins, _saving(table, components, budget, run))
 
 
-def vary_orders(table: Table, components: Components, seed: int) -> None:
-    """Wander from a finished table among orders that cost no more."""
-    search = new_search(table, new_move(table), seed)
+def vary_orders(table: Table, components: Components, length: Array | None, seed: int) -> None:
+    """Wander from a finished table among orders that cost no more, within its skeleton."""
+    search = new_search(table, new_move(table, _rules(table, length)), seed)
     sides = np.flatnonzero((component_costs(table, components, Run(threads=1)) > 0)[components.of_side])
     random = np.random.default_rng(seed)
     for _ in range(4):
         descend(table, search, random.permutation(sides), True)
-    open_circles(table)
+    _mend(table, length)
     set_caps(table)
+
+
+def _rules(table: Table, length: Array | None) -> int:
+    return CHEAPEST if length is None else BONDED if table.anchors.any() else SHAPED
+
+
+def _mend(table: Table, length: Array | None) -> None:
+    """Moves do not notice a long circle."""
+    if length is None:
+        open_circles(table)
+    else:
+        mend_shapes(table, length)
+
+
+def _mend_if_no_dearer(table: Table, components: Components, run: Run) -> None:
+    if table.cyclic.any():
+        mended = table._replace(mate=table.mate.copy())
+        mend_shapes(mended, np.ones(len(table.cyclic), np.int32))
+        if _costs(mended, components, run).sum() <= _costs(table, components, run).sum():
+            table.mate[:] = mended.mate
+
+
+def _saving(table: Table, components: Components, budget: Budget, run: Run) -> int:
+    costs = component_costs(table, components, run)
+    chosen = _gaps(components, costs) > 0
+    if not chosen.any():
+        return 0
+    free = table._replace(mate=table.mate.copy())
+    _descend(free, new_search(free, new_move(free, CHEAPEST), 0), components, chosen, budget)
+    return max(int(costs.sum() - _costs(free, components, run).sum()), 0)
 
 
 def _costs(table: Table, components: Components, run: Run) -> Array:

@@ -16,12 +16,15 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import inlined, kernel, wide
+from historygraph.runtime.jit import helper, inlined, kernel, wide
 
 # Entries other than a partner.
 CAPPED = -1  # a telomere, or an ancestor's unattached side that must be a junction
 FREE = -2  # unattached, and free to pair with anything
 ABSENT = -3  # the genome lacks the locus; as free as FREE
+
+# Bits of `Table.anchors`, above one for each side that is bound to the next anchor along its thread.
+ANCHOR = 4
 
 
 class Table(NamedTuple):
@@ -30,6 +33,7 @@ class Table(NamedTuple):
     inner: Array  # per node: whether it is an ancestor, whose row we choose
     cyclic: Array  # per locus: whether a leaf has it on a circle, so that an ancestor may
     pinned: Array  # per locus: whether a duplication fixes its origin
+    anchors: Array  # uint8 by node and locus: what the skeleton holds in place
 
 
 def leaf_table(graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci) -> Table:
@@ -55,7 +59,8 @@ def leaf_table(graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci) 
         offsets(np.array([len(nodes) for nodes in around])), np.concatenate(around).astype(np.int32)
     )
     inner = np.array([bool(below) for below in tree.children])
-    return Table(mate, neighbours, inner, cyclic, np.arange(len(loci.tree)) >= len(homologs.root))
+    pinned = np.arange(len(loci.tree)) >= len(homologs.root)
+    return Table(mate, neighbours, inner, cyclic, pinned, np.zeros((len(tree), len(pinned)), np.uint8))
 
 
 @kernel
@@ -96,6 +101,33 @@ def trace(one: Array, other: Array, start: int, seen: Array, mark: int, limit: i
     return (sides - 1) // 2 + (capped and sides % 2 == 0), sides
 
 
+@inlined
+def projected(voter: Array, row: Array, side: int) -> int:
+    """The partner of `side` in `voter`, passing over the loci that `row` lacks."""
+    other = voter[side]
+    while other >= 0 and row[other] == ABSENT:
+        other = voter[other ^ 1]
+    return other
+
+
+@helper
+def next_anchor(row: Array, model: Array, anchors: Array, side: int) -> int:
+    """The first side of an anchor beyond `side`, or negative. Loci that `row` lacks are read in `model`."""
+    other = wide(row[side])
+    while other >= 0 and not anchors[other >> 1]:
+        if other == side ^ 1:
+            return FREE
+        other = wide(model[other ^ 1] if row[other ^ 1] == ABSENT else row[other ^ 1])
+    return other
+
+
+@helper
+def bound_behind(row: Array, anchors: Array, side: int) -> int:
+    """The anchor's side whose bond passes out through `side`, or negative if there is none."""
+    anchor = wide(side) if anchors[side >> 1] else next_anchor(row, row, anchors, wide(side ^ 1))
+    return anchor if anchor >= 0 and anchors[anchor >> 1] >> (anchor & 1) & 1 else FREE
+
+
 def loose_sides(table: Table) -> Array:
     """The sides that some ancestor has but leaves unattached."""
     loose = np.zeros(table.mate.shape[1], np.bool_)
@@ -111,8 +143,13 @@ def must_attach(table: Table, sides: Array, telomeres: bool) -> Array:
     """
     rows = table.mate[:, sides]
     attached = (rows >= 0) | (telomeres & (rows == CAPPED) & ~table.inner[:, None])
-    below, directions = attached.astype(np.int32), np.zeros(rows.shape, np.int32)
-    for node in range(len(rows) - 1, 0, -1):
+    return in_two_directions(table, attached)
+
+
+def in_two_directions(table: Table, flags: Array) -> Array:
+    """By node and column: whether nodes with the flag lie in two directions from it."""
+    below, directions = flags.astype(np.int32), np.zeros(flags.shape, np.int32)
+    for node in range(len(flags) - 1, 0, -1):
         above = table.neighbours.of(node)[0]
         below[above] += below[node]
         directions[above] += below[node] > 0

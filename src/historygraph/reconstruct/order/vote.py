@@ -2,23 +2,28 @@
 
 A neighbour votes for the adjacencies that it has once the loci that the ancestor lacks are skipped,
 and abstains on loci that it lacks itself. So a deletion never outvotes what it deleted.
+
+On the way down, the vote keeps the skeleton's *bonds*. They are a row too: ABSENT for a locus that may go
+anywhere, and for each side of an anchor the side that must be the next anchor, or FREE if any may be.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table
+from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table, projected
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, inlined, kernel, wide
 from historygraph.runtime.run import Run
 
 _CONTESTED = -4
+_ENDED = -5
 _DOUBTED = 0.35  # the weight of a vote for an adjacency that itself won only a tie
 _UNOPPOSED = 1e4
+_ACROSS_ENDS = -1e4  # the best score of a join that nobody opposes, but where a voter has a thread end
 
 
 class _Poll(NamedTuple):
@@ -26,9 +31,12 @@ class _Poll(NamedTuple):
     voters: Array
     weight: Array  # per voter
     doubt: Array  # by node and side
+    bonds: Array  # per side; empty if there are none
+    ended: Array  # per side: how many leaves have a thread end there
     far: Array  # per side that ends a thread so far: the thread's other end
+    facing: Array  # per such side: the anchor's side that is nearest to it on its thread, or FREE
     only: Array  # per side: the one partner that is proposed for it, FREE, or _CONTESTED
-    named: Array  # per side: the side that last proposed it
+    named: Array  # per side: the side that last proposed it; before that, _ENDED if a voter ends there
 
 
 class _Ballots(NamedTuple):
@@ -37,21 +45,37 @@ class _Ballots(NamedTuple):
     score: Array
 
 
-def vote(table: Table, lengths: Array, depth: Sequence[int], run: Run) -> None:
-    """Fill the ancestors' rows. Between equal votes the shorter branch wins, so changes go on long ones."""
-    doubt = np.zeros(table.mate.shape, np.bool_)
+def no_bonds(_node: int) -> Array:
+    return np.empty(0, np.int32)
+
+
+def vote(
+    table: Table, lengths: Array, depth: Sequence[int], run: Run, bonds: Callable[[int], Array] = no_bonds
+) -> Array:
+    """Fill the ancestors' rows. Between equal votes the shorter branch wins, so changes go on long ones.
+
+    Returns, by node and side, whether its adjacency is in doubt.
+    """
+    doubt, ended = np.zeros(table.mate.shape, np.bool_), np.zeros(table.mate.shape[1], np.int32)
+    for leaf in np.flatnonzero(~table.inner):
+        ended[table.mate[leaf] == FREE] += 1
     levels: dict[int, list[int]] = {}
     for node in np.flatnonzero(table.inner).tolist():
         levels.setdefault(depth[node], []).append(node)
     for level in range(1 - len(levels), len(levels)):  # the nodes of one depth are no neighbours
-        run.map_large(_hold_poll, levels[abs(level)], table, lengths, doubt, level < 0)
+        run.map_large(_hold_poll, levels[abs(level)], table, lengths, doubt, ended, bonds, level < 0)
+    return doubt
 
 
-def _hold_poll(table: Table, lengths: Array, doubt: Array, upward: bool, node: int) -> None:
+def _hold_poll(
+    table: Table, lengths: Array, doubt: Array, ended: Array, bonds: Callable[[int], Array], upward: bool,
+    node: int,
+) -> None:  # fmt: skip
     voters, sides = table.neighbours.of(node)[upward:], table.mate.shape[1]
     length = lengths[np.maximum(voters, node)]
     weight = 1 - (0.2 * length / (1 + length) + 1e-9 * np.arange(len(voters))) / len(voters)
-    poll = _Poll(node, voters, weight, doubt, *np.empty((3, sides), np.int32))
+    kept = no_bonds(node) if upward else bonds(node)
+    poll = _Poll(node, voters, weight, doubt, kept, ended, *np.empty((4, sides), np.int32))
     room = len(voters) * sides
     ballots = _Ballots(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
     count = _count_votes(table, poll, ballots)
@@ -59,40 +83,46 @@ def _hold_poll(table: Table, lengths: Array, doubt: Array, upward: bool, node: i
 
 
 @inlined
-def _projected(voter: Array, row: Array, side: int) -> int:
-    """The partner of `side` in `voter`, passing over the loci that `row` lacks."""
-    other = voter[side]
-    while other >= 0 and row[other] == ABSENT:
-        other = voter[other ^ 1]
-    return other
-
-
-@inlined
 def _join(table: Table, poll: _Poll, side: int, other: int) -> bool:
-    """Join two thread ends, unless that closes a circle which no leaf has."""
-    row, far = table.mate[poll.node], poll.far
+    """Join two thread ends, unless that closes a circle which no leaf has, or breaks a bond."""
+    row, far, facing = table.mate[poll.node], poll.far, poll.facing
     if far[side] == other and not (table.cyclic[side >> 1] and table.cyclic[other >> 1]):
         return False
-    row[side], row[other] = other, side
     one, two = far[side], far[other]
+    if len(poll.bonds):
+        here, there = facing[side], facing[other]
+        if min(here, there) >= 0 and poll.bonds[here] != there and poll.bonds[here] != poll.bonds[there]:
+            return False
+        if here < 0:
+            facing[one] = there
+        if there < 0:
+            facing[two] = here
+    row[side], row[other] = other, side
     far[one], far[two] = two, one
     return True
 
 
 @kernel
 def _count_votes(table: Table, poll: _Poll, ballots: _Ballots) -> int:
-    """Take the adjacencies that nobody contests, and put the others on `ballots`."""
+    """Take the adjacencies that nobody contests, and put the others on `ballots`.
+
+    Joins across a voter's thread end come last, so that a circle is left open where most leaves open it.
+    """
     row, only, doubt = table.mate[poll.node], poll.only, poll.doubt[poll.node]
     for side in range(len(row)):
         poll.far[side], poll.named[side], only[side], doubt[side] = side ^ 1, FREE, FREE, True
         if row[side] != ABSENT:
             row[side] = FREE
+    for side in range(len(poll.bonds)):
+        poll.facing[side] = FREE if poll.bonds[side] == ABSENT else side
     for node in poll.voters:
         voter, unsure = table.mate[node], poll.doubt[node]
         for side in range(len(row)):
-            if row[side] != ABSENT and voter[side] >= CAPPED:
-                other = _projected(voter, row, side)
-                if other >= CAPPED:
+            if row[side] != ABSENT and voter[side] != ABSENT:
+                other = projected(voter, row, side)
+                if other == FREE:
+                    poll.named[side] = _ENDED
+                else:
                     only[side] = other if only[side] == FREE or only[side] == other else _CONTESTED
                     doubt[side] &= unsure[side]
     count = 0
@@ -101,12 +131,16 @@ def _count_votes(table: Table, poll: _Poll, ballots: _Ballots) -> int:
         if other == CAPPED:
             row[side] = CAPPED
         elif other >= 0 and only[other] == side:
-            if side < other:
+            if side < other and min(poll.named[side], poll.named[other]) == _ENDED:
+                ballots.side[count], ballots.partner[count] = side, other
+                ballots.score[count] = _ACROSS_ENDS - poll.ended[side] - poll.ended[other]
+                count += 1
+            elif side < other:
                 _join(table, poll, wide(side), wide(other))
         elif other != FREE:
             capped = False
             for node in poll.voters:
-                other = _projected(table.mate[node], row, side)
+                other = projected(table.mate[node], row, side)
                 if (other == CAPPED and not capped) or (other > side and poll.named[other] != side):
                     capped = capped or other == CAPPED
                     poll.named[side if other < 0 else other] = side
@@ -126,10 +160,10 @@ def _score(table: Table, poll: _Poll, side: int, other: int) -> float:
         if voter[side] == ABSENT or (other >= 0 and voter[other] == ABSENT):
             continue
         weight = poll.weight[index] * (_DOUBTED if poll.doubt[node, side] else 1.0)
-        chosen = _projected(voter, row, side)
+        chosen = projected(voter, row, side)
         if chosen == other:
             support += weight
-        elif chosen != FREE or (other >= 0 and _projected(voter, row, other) != FREE):
+        elif chosen != FREE or (other >= 0 and projected(voter, row, other) != FREE):
             against += weight
     return support - against if against else _UNOPPOSED + support
 
@@ -141,6 +175,8 @@ def _elect(table: Table, poll: _Poll, ballots: _Ballots, ranking: Array) -> None
     for ballot in ranking:
         side, other, score = ballots.side[ballot], ballots.partner[ballot], ballots.score[ballot]
         unsure = (score - _UNOPPOSED if score > _UNOPPOSED else score) < 0.5
+        if score <= _ACROSS_ENDS:
+            unsure = doubt[side]
         if row[side] == FREE and other == CAPPED:
             row[side], doubt[side] = CAPPED, unsure
         elif row[side] == FREE and row[other] == FREE and _join(table, poll, wide(side), wide(other)):
@@ -151,22 +187,38 @@ def _elect(table: Table, poll: _Poll, ballots: _Ballots, ranking: Array) -> None
             for node in poll.voters:
                 if side >= 0 and row[side] == FREE:
                     _fit(table, poll, table.mate[node], side)
+    _honour_bonds(row, poll)
+
+
+@helper
+def _honour_bonds(row: Array, poll: _Poll) -> None:
+    """Where the votes left a bond open, join the two thread ends that face its anchors."""
+    doubt, end_at = poll.doubt[poll.node], poll.only
+    for turn in range(2):
+        for side in range(len(poll.bonds)):
+            if ABSENT < row[side] < 0 and poll.facing[side] >= 0 and poll.bonds[poll.facing[side]] >= 0:
+                if turn == 0:
+                    end_at[poll.facing[side]] = side
+                else:
+                    row[side], doubt[side] = end_at[poll.bonds[poll.facing[side]]], True
 
 
 @helper
 def _fit(table: Table, poll: _Poll, voter: Array, side: int) -> None:
     """The partner that `voter` has for `side` is taken. If by loci that `voter` lacks, go beside those."""
     row = table.mate[poll.node]
-    wanted = _projected(voter, row, side)
+    wanted = projected(voter, row, side)
     if wanted < 0:
         return
     last, end = wanted, poll.far[side]
     while row[last] >= 0 and voter[row[last]] == ABSENT:
         last = row[last] ^ 1
+    doubt = poll.doubt[poll.node]
     if row[last] == FREE:
-        _join(table, poll, wide(side), wide(last))
-    elif row[last] >= 0 and row[end] == FREE and _projected(voter, row, end) == row[last]:
-        if _lies_on(row, side, wanted):
+        if _join(table, poll, wide(side), wide(last)):
+            doubt[side] = doubt[last] = True
+    elif row[last] >= 0 and row[end] == FREE and projected(voter, row, end) == row[last]:
+        if (len(poll.bonds) and poll.facing[side] >= 0) or _lies_on(row, side, wanted):
             return
         beyond = row[last]
         row[side], row[last], row[end], row[beyond] = last, side, beyond, end

@@ -1,0 +1,200 @@
+"""Ancestors take the shape of their descendants: no stray threads, and circles just where those have them.
+
+The paper's cost does not care. To it, a small block that every genome has elsewhere is cheapest as a thread
+or circle of its own, and a circle as cheap as a line.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.graph import NONE
+from historygraph.model.threads import thread_of, trace_threads
+from historygraph.reconstruct.order.table import ABSENT, FREE, Table, bound_behind, projected
+from historygraph.runtime.arrays import Array, Groups
+from historygraph.runtime.jit import helper, kernel, wide
+
+_MOST_ROUNDS = 10
+_UNFIT = -1_000_000
+
+
+class _Threads(NamedTuple):
+    """Of one row. Each locus that the row lacks is a thread too, which is neither line nor circle."""
+
+    paths: Groups
+    is_line: Array
+    is_circle: Array
+
+    @classmethod
+    def of(cls, row: Array) -> _Threads:
+        paths = trace_threads(row, np.empty(0, np.int32))
+        before = row[paths.members[paths.first[:-1]]]
+        return cls(paths, (before < 0) & (before != ABSENT), before >= 0)
+
+    def starts(self, chosen: Array) -> Array:
+        return np.asarray(self.paths.members[self.paths.first[chosen]])
+
+
+class _Placing(NamedTuple):
+    """Cut a thread between `side` and `end`, or take its two ends, and put it in next to `target`."""
+
+    score: int
+    side: int
+    end: int
+    target: int  # negative: leave it open
+
+
+def mend_shapes(table: Table, length: Array) -> None:
+    """From the leaves up, so that children are mended first. `length` gives each locus its bases."""
+    bases = np.maximum(length, 1).astype(np.float64)
+    for node in np.flatnonzero(table.inner)[::-1].tolist():
+        for _ in range(_MOST_ROUNDS):
+            if not _mend(table, node, bases):
+                break
+
+
+def _mend(table: Table, node: int, bases: Array) -> bool:
+    """Returns whether another round is needed, because threads grew before their turn."""
+    row = table.mate[node]
+    threads = _Threads.of(row)
+    closed = suggested = np.zeros(threads.paths.size, np.bool_)
+    if table.cyclic.any():
+        closed, suggested = _circles_below(table, node, threads, bases)
+        lines = np.flatnonzero(threads.is_line & closed)
+        firsts, lasts = threads.starts(lines), threads.paths.members[threads.paths.first[lines + 1] - 1] ^ 1
+        row[firsts], row[lasts] = lasts, firsts
+    odd = np.flatnonzero((threads.is_line & ~closed) | ((threads.is_circle | closed) & ~suggested))
+    odd = odd[np.argsort(threads.paths.first[odd + 1] - threads.paths.first[odd], kind="stable")]
+    return _place_all(table, node, threads.starts(odd), closed[odd], np.zeros(len(bases), np.int32))
+
+
+def _circles_below(table: Table, node: int, threads: _Threads, bases: Array) -> tuple[Array, Array]:
+    """Per thread: whether the children have most of it on circles only, and whether one has that circle.
+
+    It does if the two share most of the bases of each that both genomes have.
+    """
+    count, thread = threads.paths.size, thread_of(threads.paths)
+    bases = bases * (table.mate[node, ::2] != ABSENT)
+    on_line, on_circle = np.zeros((2, len(bases)), np.bool_)
+    suggested = np.zeros(count, np.bool_)
+    for child in table.neighbours.of(node)[node > 0 :]:
+        theirs = _Threads.of(table.mate[child])
+        other = thread_of(theirs.paths)
+        on_line |= theirs.is_line[other]
+        on_circle |= theirs.is_circle[other]
+        common = bases * (table.mate[child, ::2] != ABSENT)
+        loci = np.flatnonzero(theirs.is_circle[other] & (common > 0))
+        pairs, pair = np.unique(thread[loci].astype(np.int64) << 32 | other[loci], return_inverse=True)
+        one, two, shared = pairs >> 32, pairs & 0xFFFFFFFF, np.bincount(pair, bases[loci])
+        larger = np.maximum(np.bincount(thread, common)[one], np.bincount(other, common)[two])
+        suggested[one[2 * shared > larger]] = True
+    closed = np.bincount(thread, bases * (on_circle & ~on_line)) > np.bincount(thread, bases * on_line)
+    return closed, suggested
+
+
+@kernel
+def _place_all(table: Table, node: int, starts: Array, closed: Array, marks: Array) -> bool:
+    """Put each of the threads that begin at `starts` where the neighbours agree best, if anywhere."""
+    row, postponed = table.mate[node], False
+    for index in range(len(starts)):
+        start, mark = wide(starts[index]), index + 1
+        last, anchored, grown = _mark(row, table.anchors[node], start, marks, mark)
+        postponed = postponed or grown
+        if grown or (row[start] >= 0 and row[start] != last):
+            continue
+        best = _Placing(_UNFIT, NONE, NONE, NONE)
+        if row[start] >= 0:
+            step = start
+            while True:
+                best = _better(table, node, best, step, wide(row[step]), anchored, marks)
+                best = _better(table, node, best, wide(row[step]), step, anchored, marks)
+                best = best if closed[index] else _opened(table, node, best, step)
+                step = wide(row[step ^ 1])
+                if step == start:
+                    break
+        elif _is_stray(table, node, start, last):
+            best = _better(table, node, best, start, last, anchored, marks)
+            best = _better(table, node, best, last, start, anchored, marks)
+        if best.score > _UNFIT:
+            _place(row, best)
+    return postponed
+
+
+@helper
+def _mark(row: Array, anchors: Array, start: int, marks: Array, mark: int) -> tuple[int, bool, bool]:
+    """Mark a thread. Returns its last side, whether it has anchors, and whether it took in another."""
+    step, anchored, grown = start, False, False
+    while True:
+        anchored, grown = anchored or anchors[step >> 1] > 0, grown or marks[step >> 1] > 0
+        marks[step >> 1] = mark
+        if row[step ^ 1] < 0 or row[step ^ 1] == start:
+            return step ^ 1, anchored, grown
+        step = wide(row[step ^ 1])
+
+
+@helper
+def _is_stray(table: Table, node: int, first: int, last: int) -> bool:
+    """Whether no fewer neighbours go on beyond both ends of a thread than end with it."""
+    row, inside, ending = table.mate[node], 0, 0
+    for index in range(table.neighbours.first[node], table.neighbours.first[node + 1]):
+        voter = table.mate[table.neighbours.members[index]]
+        one, other = projected(voter, row, first), projected(voter, row, last)
+        if ABSENT < one < 0 or ABSENT < other < 0:
+            ending += 1
+        elif max(one, other) >= 0:
+            inside += 1
+    return inside >= max(ending, 1)
+
+
+@helper
+def _votes(table: Table, node: int, side: int, other: int) -> int:
+    """How many neighbours have `other` beyond `side`, or a thread end if `other` is negative."""
+    votes = 0
+    for index in range(table.neighbours.first[node], table.neighbours.first[node + 1] if side >= 0 else 0):
+        found = projected(table.mate[table.neighbours.members[index]], table.mate[node], side)
+        votes += found == other or (other < 0 and ABSENT < found < 0)
+    return votes
+
+
+@helper
+def _better(
+    table: Table, node: int, best: _Placing, side: int, end: int, anchored: bool, marks: Array
+) -> _Placing:
+    """The best of `best` and of the places on other threads that a neighbour has for `side`."""
+    row, anchors = table.mate[node], table.anchors[node]
+    for index in range(table.neighbours.first[node], table.neighbours.first[node + 1]):
+        target = wide(projected(table.mate[table.neighbours.members[index]], row, side))
+        if target < 0 or marks[target >> 1] == marks[side >> 1]:
+            continue
+        beyond = wide(row[target])
+        score = _votes(table, node, side, target) + _votes(table, node, end, beyond)
+        score -= _votes(table, node, target, beyond) + _votes(table, node, side, wide(row[side]))
+        if score > best.score and not (
+            anchored and max(bound_behind(row, anchors, side), bound_behind(row, anchors, target)) >= 0
+        ):
+            best = _Placing(score, side, end, target)
+    return best
+
+
+@helper
+def _opened(table: Table, node: int, best: _Placing, side: int) -> _Placing:
+    """The better of `best` and of opening a circle at `side`, which is poor if no neighbour ends there."""
+    row = table.mate[node]
+    end, free = wide(row[side]), wide(FREE)
+    ends = _votes(table, node, side, free) + _votes(table, node, end, free)
+    score = (ends if ends else _UNFIT // 2) - _votes(table, node, side, end)
+    if score > best.score and bound_behind(row, table.anchors[node], side) < 0:
+        return _Placing(score, side, end, NONE)
+    return best
+
+
+@helper
+def _place(row: Array, placing: _Placing) -> None:
+    row[placing.side] = row[placing.end] = FREE
+    if placing.target >= 0:
+        beyond = row[placing.target]
+        row[placing.side], row[placing.target], row[placing.end] = placing.target, placing.side, beyond
+        if beyond >= 0:
+            row[beyond] = placing.end

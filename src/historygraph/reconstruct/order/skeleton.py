@@ -1,0 +1,150 @@
+"""The skeleton: the joins between large blocks that the leaves clearly support, from coarse to fine.
+
+A DCJ's price ignores length, so a small block that an aligner misplaced can make it cheapest to invert a
+megabase. At each scale the ancestors are therefore voted on, and each join that is not in doubt becomes a
+*bond*: at all finer scales, its two *anchors* stay next to each other among the anchors. Finer blocks may go
+anywhere, and settle what the coarser ones leave tied. `vote` says how bonds are written as a row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.tree import Tree
+from historygraph.reconstruct.order.blocks import Scale, find_scales
+from historygraph.reconstruct.order.shapes import mend_shapes
+from historygraph.reconstruct.order.table import ABSENT, ANCHOR, FREE, Table, in_two_directions
+from historygraph.reconstruct.order.vote import vote
+from historygraph.reconstruct.tree.settling import tie_lengths
+from historygraph.runtime.arrays import Array, Groups
+from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.run import Run
+
+
+class Skeleton(NamedTuple):
+    bonds: Array  # by node and side of a block of the finest scale
+    chains: Groups  # per such block: its steps through loci
+
+    @property
+    def joins(self) -> int:
+        return int((self.bonds >= 0).sum()) // 2
+
+
+def find_skeleton(table: Table, length: Array, tree: Tree) -> Skeleton:
+    """`length` gives each locus its bases."""
+    scales = find_scales(table.mate[~table.inner], length)
+    cyclic = [table.cyclic]
+    for scale in scales:
+        cyclic.append(_any_in_chain(cyclic[-1], scale.chains))
+    bonds = np.full((len(tree), 2 * scales[-1].chains.size), ABSENT, np.int32)
+    for index in range(len(scales) - 1, 0, -1):
+        _add_bonds(table, tree, scales[index], cyclic[index + 1], bonds)
+        held = _held(table, scales[index].held)
+        bonds = np.array([_refined(*row, scales[index].chains) for row in zip(bonds, held, strict=True)])
+    return Skeleton(bonds, scales[0].chains)
+
+
+def anchor(table: Table, skeleton: Skeleton) -> Callable[[int], Array]:
+    """What gives the vote an ancestor's bonds between loci, and notes them in `table.anchors`."""
+
+    def bonds_of(node: int) -> Array:
+        bonds = _refined(skeleton.bonds[node], table.mate[node, ::2] != ABSENT, skeleton.chains)
+        table.anchors[node] = _anchor_bits(bonds)
+        return bonds
+
+    return bonds_of
+
+
+def _any_in_chain(flags: Array, chains: Groups) -> Array:
+    return np.asarray(np.logical_or.reduceat(flags[chains.members >> 1], chains.first[:-1]))
+
+
+def _held(table: Table, by_leaf: Array) -> Array:
+    """By node and block: whether an ancestor lies between leaves that have it."""
+    flags = np.zeros((len(table.inner), by_leaf.shape[1]), np.bool_)
+    flags[~table.inner] = by_leaf
+    return in_two_directions(table, flags) & table.inner[:, None]
+
+
+def _anchor_bits(bonds: Array) -> Array:
+    tails, heads = bonds[..., ::2], bonds[..., 1::2]
+    return np.asarray((tails != ABSENT) * np.uint8(ANCHOR) | (tails >= 0) | (heads >= 0) * np.uint8(2))
+
+
+def _add_bonds(fine: Table, tree: Tree, scale: Scale, cyclic: Array, bonds: Array) -> None:
+    """Order the blocks of one scale within `bonds`, and add to those the joins that are not in doubt."""
+    blocks = scale.blocks
+    held = _held(fine, blocks.mate[:, ::2] != ABSENT)
+    mate = np.repeat(np.where(held, np.int32(FREE), np.int32(ABSENT)), 2, axis=1)
+    mate[~fine.inner] = blocks.mate
+    table = Table(mate, fine.neighbours, fine.inner, cyclic, np.zeros_like(cyclic), _anchor_bits(bonds))
+    run = Run(threads=1)
+    doubt = vote(table, tie_lengths(tree), tree.depth, run, bonds.__getitem__)
+    voted = mate.copy()
+    mend_shapes(table, blocks.size.max(axis=0))
+    doubt |= mate != voted
+    for node in np.flatnonzero(table.inner).tolist():
+        _bind(mate[node], doubt[node], np.zeros(len(cyclic), np.bool_), bonds[node])
+
+
+@kernel
+def _bind(row: Array, doubt: Array, enclosed: Array, bonds: Array) -> None:
+    """Narrow each bond from both ends along sure joins. Blocks that stay within it are no anchors.
+
+    All other blocks become anchors, bound by their sure joins.
+    """
+    for side in range(len(row)):
+        if bonds[side] > side and row[side] != bonds[side]:
+            one = _narrowed(row, doubt, bonds, wide(side), wide(bonds[side]))
+            other = _narrowed(row, doubt, bonds, wide(bonds[one]), one)
+            step = row[one]
+            while step != other:
+                enclosed[step >> 1] = True
+                step = row[step ^ 1]
+    for side in range(len(row)):
+        if bonds[side] < 0 and row[side] != ABSENT and not enclosed[side >> 1]:
+            sure = row[side] >= 0 and not doubt[side] and not doubt[row[side]]
+            bonds[side] = row[side] if sure else FREE
+
+
+@helper
+def _narrowed(row: Array, doubt: Array, bonds: Array, side: int, goal: int) -> int:
+    """Follow sure joins from `side` towards `goal`, binding each. Returns the side now bound to `goal`."""
+    while row[side] != goal and not doubt[side] and not doubt[row[side]]:
+        bonds[side], bonds[row[side]] = row[side], side
+        side = wide(row[side] ^ 1)
+    bonds[side], bonds[goal] = goal, side
+    return side
+
+
+def _refined(bonds: Array, held: Array, chains: Groups) -> Array:
+    """One ancestor's bonds between the finer blocks that it has `held`, given those between chains."""
+    finer = np.full(2 * len(held), ABSENT, np.int32)
+    _refine(bonds, held, chains, np.full(len(bonds), ABSENT, np.int32), finer)
+    return finer
+
+
+@kernel
+def _refine(bonds: Array, held: Array, chains: Groups, outer: Array, finer: Array) -> None:
+    """`outer` gets the finer side at each end of a chain. A bond passes through a chain that has none."""
+    for block in range(len(bonds) // 2):
+        for index in range(chains.first[block], chains.first[block + 1]):
+            step = chains.members[index]
+            if bonds[2 * block] != ABSENT and held[step >> 1]:
+                before = outer[2 * block + 1]
+                finer[step] = finer[step ^ 1] = FREE
+                if before >= 0:
+                    finer[step], finer[before] = before, step
+                else:
+                    outer[2 * block] = step
+                outer[2 * block + 1] = step ^ 1
+    for side in range(len(bonds)):
+        if outer[side] >= 0:
+            other = bonds[side]
+            while other >= 0 and outer[other] < 0:
+                other = bonds[other ^ 1]
+            if other >= 0:
+                finer[outer[side]] = outer[other]

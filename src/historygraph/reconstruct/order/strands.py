@@ -1,0 +1,49 @@
+"""How ancestors are read: along the strand of most of their descendants, and from where those start."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from historygraph.model.graph import HistoryGraph
+from historygraph.model.threads import genome_steps
+from historygraph.model.tree import Tree
+from historygraph.reconstruct.copies.loci import Loci
+from historygraph.reconstruct.order.table import ABSENT, Table
+from historygraph.runtime.arrays import Array
+
+
+def forward_votes(graph: HistoryGraph, loci: Loci, tree: Tree) -> Iterator[tuple[int, Array]]:
+    """Each ancestor, from the last. Per locus: how many more leaves below read it forward than backward."""
+    steps, genomes = genome_steps(graph), {name: genome for genome, name in enumerate(graph.genomes)}
+    votes: dict[int, Array] = {}
+    for node in range(len(tree) - 1, -1, -1):
+        if tree.children[node]:
+            votes[node] = np.zeros(len(loci.tree), np.int32)
+            for child in tree.children[node]:
+                if tree.children[child]:
+                    votes[node] += votes.pop(child)
+                else:
+                    own = steps.of(genomes[tree.names[child]])
+                    votes[node][loci.of_vertex[own >> 1]] += 1 - 2 * (own & 1)
+            yield node, votes[node]
+
+
+def origins(graph: HistoryGraph, loci: Loci, table: Table, tree: Tree, node: int) -> list[int]:
+    """The sides of an ancestor's loci at which the leaves below start, the most common first."""
+    below, stack = set(), [node]
+    while stack:
+        below.add(stack[-1])
+        stack += tree.children[stack.pop()]
+    row, starts = table.mate[node], Counter[int]()
+    for sequence in graph.sequences:
+        leaf = tree.index[graph.genomes[sequence.genome]]
+        if leaf in below:
+            side = first = 2 * int(loci.of_vertex[sequence.first >> 1]) + (sequence.first & 1)
+            while side >= 0 and row[side] == ABSENT:
+                side = int(table.mate[leaf, side ^ 1])
+                side = ABSENT if side == first else side
+            starts[side] += side >= 0
+    return [side for side, count in starts.most_common() if count]
