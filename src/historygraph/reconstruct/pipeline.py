@@ -17,7 +17,7 @@ from historygraph.model.result import EQUAL_WEIGHTS, Cost, Reconstruction, Weigh
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.bases.labelling import Ties
 from historygraph.reconstruct.bases.sankoff import BEST
-from historygraph.reconstruct.close import add_bases, add_bridges, complete
+from historygraph.reconstruct.close import complete, label_and_close
 from historygraph.reconstruct.copies.duplication_points import add_duplication_points
 from historygraph.reconstruct.copies.loci import Loci, assign_loci
 from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
@@ -158,17 +158,15 @@ def finish(
     problem: Problem, ancestors: Ancestors, proof: Proof, ties: Ties, seed: int, run: Run
 ) -> Reconstruction:
     draft = ancestors.draft
-    with run.stage("reconstructing bases"):
-        labeled = add_bases(draft, len(problem.graph), ancestors.genome, ties, run)
-    with run.stage("closing the history"):
-        add_bridges(draft, ancestors.genome, labeled.excess)
+    substitutions = label_and_close(draft, len(problem.graph), ancestors.genome, ties, run)
     cost, found = _cost(draft.graph, run)
     certificate = certify(proof, found)
-    bound = Cost(labeled.substitutions, certificate.bound)
+    bound = Cost(substitutions, certificate.bound)
     total = problem.weights.total(cost)
     details: dict[str, Any] = {
         "gap": round(1 - problem.weights.total(bound) / total, 6) if total else 0.0,
         "components": {"count": certificate.components, "optimal": certificate.proven},
+        **problem.rates.details,
     }
     if proof.constraint:
         details["skeleton"] = proof.constraint._asdict()
