@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import click
@@ -14,25 +15,52 @@ if TYPE_CHECKING:
 
 
 def print_summary(result: Reconstruction, run: Run, as_json: bool, err: bool) -> None:
+    from historygraph.changes.doubts import doubts
     from historygraph.model.genome_statistics import genome_statistics
+    from historygraph.runtime.wording import listing
 
-    ancestors = genome_statistics(result.graph, ancestors_only=True)
+    graph = result.graph
+    genomes = [name for genome, name in enumerate(graph.genomes) if not graph.is_ancestor(genome)]
+    ancestors = genome_statistics(graph, ancestors_only=True)
+    warnings = doubts(result, ancestors)
     header = ("name", "epoch", "length", "threads", "n50")
     rows = [[getattr(ancestor, field) for field in header] for ancestor in ancestors]
     if as_json:
-        listed = [dict(zip(header, row, strict=True)) for row in rows]
-        print_json({**result.summary(), "ancestors": listed, "notices": run.notices})
+        print_json({
+            **result.summary(),
+            "genomes": genomes,
+            "ancestors": [dict(zip(header, row, strict=True)) for row in rows],
+            "warnings": [warning._asdict() for warning in warnings],
+            "notices": run.notices,
+        })  # fmt: skip
         return
+    if genomes:
+        click.echo(f"{len(genomes):,} genomes: {listing(genomes)}", err=err)
     costs = zip(result.cost._fields, result.cost, result.lower_bound, strict=True)
     print_table(["", "cost", "lower bound", "gap"], [[*row, row[1] - row[2]] for row in costs], err=err)
-    verdict = "Proven optimal." if result.optimal else "Not proven optimal."
-    components = result.details.get("components")
-    if components and not result.optimal:
-        verdict += f" {components['optimal']:,} of {components['count']:,} components are."
-    click.echo(verdict, err=err)
+    for line in _verdict(result, bool(warnings)):
+        click.echo(line, err=err)
     titles = ["ancestor", "epoch", "length", "threads", "N50"]
     if any(ancestor.unknown for ancestor in ancestors):
         titles.append("in gaps")
         rows = [[*row, ancestor.unknown] for row, ancestor in zip(rows, ancestors, strict=True)]
     if rows:
         print_table(titles, rows, err=err)
+    for warning in warnings:
+        click.echo(f"Warning: {warning.message}", err=err)
+
+
+def _verdict(result: Reconstruction, doubted: bool) -> Iterator[str]:
+    details = result.details
+    verdict = "Proven optimal." if result.optimal else "Not proven optimal."
+    if (components := details.get("components")) and not result.optimal:
+        verdict += f" {components['optimal']:,} of {components['count']:,} components are."
+    yield verdict + " The cheapest history need not be true: see the warnings below." * doubted
+    if (skeleton := details.get("skeleton")) and skeleton["joins"]:
+        kept = f"Keeping {skeleton['joins']:,} join(s) of large blocks"
+        if skeleton["cost"]:
+            yield f"{kept} cost {skeleton['cost']:,} rearrangement(s), which --fewest-events would save."
+        else:
+            yield f"{kept} cost nothing."
+    if "recombinations" in details:
+        yield f"Recombinations are {details['recombinations']:,} of the rearrangements."

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from historygraph.changes.doubts import doubts
 from historygraph.changes.kinds import KINDS
 from historygraph.changes.listing import Events, list_events
 from historygraph.changes.places import Places
-from historygraph.changes.totals import branch_totals
-from historygraph.model.genome_statistics import genome_statistics, thread_name
+from historygraph.changes.totals import BranchTotals, branch_totals
+from historygraph.model.genome_statistics import GenomeStatistics, genome_statistics, thread_name
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Reconstruction
 from historygraph.report.dot_plots import GRID, DotPlots
@@ -27,7 +28,8 @@ def report_figures(result: Reconstruction) -> dict[str, Any]:
     """Events and plots name a branch by its row in `branches`, and a thread by its key in `threads`."""
     graph, places = result.graph, Places(result.graph)
     events = list_events(graph, places)
-    branches = _branches(graph, events, places)
+    sizes = genome_statistics(graph) if places.along_tree else []
+    branches = _branches(branch_totals(graph, events, places), {row.name: row for row in sizes})
     if places.along_tree:
         _add_plots(graph, places, branches)
     rows = _event_rows(graph, events, branches)
@@ -37,6 +39,7 @@ def report_figures(result: Reconstruction) -> dict[str, Any]:
         branch["name"] = _shortened(branch["name"])
     return {
         "summary": result.summary(),
+        "doubts": [doubt.message for doubt in doubts(result, sizes)],
         "seed": str(result.seed),  # a number this large would be rounded in the browser
         "hasBases": bool(len(graph.bases)),
         "unit": "markers" if not len(graph.bases) and graph.length.max(initial=0) <= 1 else "bases",
@@ -54,10 +57,8 @@ def _shortened(name: str) -> str:
     return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 21]}…{name[-20:]}"
 
 
-def _branches(graph: HistoryGraph, events: Events, places: Places) -> list[dict[str, Any]]:
+def _branches(totals: list[BranchTotals], sizes: dict[str, GenomeStatistics]) -> list[dict[str, Any]]:
     """A row per genome, parents first; without a tree, a row per thread."""
-    totals = branch_totals(graph, events, places)
-    sizes = {row.name: row for row in genome_statistics(graph)} if places.along_tree else {}
     number = {row.name: index for index, row in enumerate(totals)}
     branches = []
     for row in totals:

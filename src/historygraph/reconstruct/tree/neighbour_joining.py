@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from historygraph.model.dna import UNKNOWN
@@ -14,25 +16,41 @@ from historygraph.runtime.arrays import Array
 _COLUMNS = 300_000
 _ADJACENCIES = 20_000
 _BLOCK = 8192
+_ENOUGH = 200  # shared columns for a distance to be trusted
 
 
-def infer_tree(graph: HistoryGraph, homologs: Homologs) -> Tree:
-    """Join by Jukes-Cantor distance, or by shared adjacencies if no base differs. Rooted at the midpoint."""
-    distance = _base_distances(sample_columns(graph, homologs, _COLUMNS))
+def infer_tree(graph: HistoryGraph, homologs: Homologs) -> tuple[Tree, dict[str, Any]]:
+    """Join by Jukes-Cantor distance, or by shared adjacencies if no base differs. Rooted at the midpoint.
+
+    Also returns what the tree rests on, as JSON values.
+    """
+    codes = sample_columns(graph, homologs, _COLUMNS)
+    distance, shared = _base_distances(codes)
+    trust = np.minimum(shared / np.clip(codes.shape[1] / 4, 1, _ENOUGH), 1)
     if not np.nansum(distance):
         distance = _breakpoint_distances(graph, homologs)
-    np.fill_diagonal(distance, 0)
-    return _rooted_at_midpoint(_join_neighbours(graph.genomes, _filled(distance)))
+        trust = 1.0 * ~np.isnan(distance)
+    tree = _rooted_at_midpoint(_join_neighbours(graph.genomes, _steadied(distance, trust)))
+    weak = _weakly_placed(shared, codes.shape[1]) if len(graph.bases) else []
+    return tree, {"columns": codes.shape[1], "weakly_placed": [graph.genomes[genome] for genome in weak]}
 
 
-def _base_distances(codes: Array) -> Array:
+def _weakly_placed(shared: Array, columns: int) -> list[int]:
+    """The genomes that have few columns in common with most of the others."""
+    thin = shared < np.clip(columns / 10, _ENOUGH / 2, 2 * _ENOUGH)
+    np.fill_diagonal(thin, False)
+    return [int(genome) for genome in np.flatnonzero(2 * thin.sum(axis=1) >= len(thin)) if len(thin) > 2]
+
+
+def _base_distances(codes: Array) -> tuple[Array, Array]:
+    """The distance of each pair, and the number of columns that it was measured on."""
     same, both = np.zeros((2, len(codes), len(codes)))
     for start in range(0, codes.shape[1], _BLOCK):
         block = codes[:, start : start + _BLOCK]
         both += _overlaps(block != UNKNOWN)
         same += sum(_overlaps(block == code) for code in range(UNKNOWN))
     with np.errstate(invalid="ignore"):
-        return np.asarray(-0.75 * np.log1p(-4 / 3 * np.minimum(1 - same / both, 0.7)))
+        return -0.75 * np.log1p(-4 / 3 * np.minimum(1 - same / both, 0.7)), both
 
 
 def _breakpoint_distances(graph: HistoryGraph, homologs: Homologs) -> Array:
@@ -53,14 +71,21 @@ def _overlaps(flags: Array) -> Array:
     return np.asarray(values @ values.T, np.float64)
 
 
-def _filled(distance: Array) -> Array:
-    """Genomes that share nothing get the distance by way of a third, or else the largest."""
-    known = np.nan_to_num(distance, nan=np.inf)
-    for row in np.flatnonzero(np.isnan(distance).any(axis=1)):
-        detour = (known[row][:, None] + known).min(axis=0)
-        distance[row] = np.where(np.isnan(distance[row]), detour, distance[row])
-    finite = np.isfinite(distance)
-    return np.where(finite, distance, distance[finite].max())
+def _steadied(distance: Array, trust: Array) -> Array:
+    """As far as a distance is not trusted, it gives way to what trusted ones imply.
+
+    Under a clock, two genomes are no further apart than the further of them is from any third.
+    Where no third links them, they get the largest distance.
+    """
+    measured = np.nan_to_num(distance)
+    np.fill_diagonal(measured, 0)
+    np.fill_diagonal(trust, 1)
+    known = np.where(trust == 1, measured, np.inf)
+    largest = known[trust == 1].max() or measured.max()
+    for row in np.flatnonzero((trust < 1).any(axis=1)):
+        implied = np.maximum(known[row][:, None], known).min(axis=0).clip(max=largest)
+        measured[row] = trust[row] * measured[row] + (1 - trust[row]) * implied
+    return np.asarray(measured)
 
 
 def _join_neighbours(names: tuple[str, ...], distance: Array) -> Tree:

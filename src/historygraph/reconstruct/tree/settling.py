@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,14 +25,16 @@ _CHANGE = ~np.eye(4, dtype=np.bool_)
 class Rates(NamedTuple):
     mean: float  # substitutions per base on an average branch, whatever unit the tree's lengths have
     bias: float  # how much likelier a transition is than one given transversion
+    details: dict[str, Any]  # for the result: what the tree rests on, if it was inferred
 
 
 def settle_tree(
     graph: HistoryGraph, homologs: Homologs, tree: Tree | None, outgroup: Sequence[str], run: Run
 ) -> tuple[Tree, Rates]:
     """The tree to use, with a length on every branch."""
+    details = {}
     if tree is None:
-        tree = infer_tree(graph, homologs)
+        tree, details["inferred_tree"] = infer_tree(graph, homologs)
         tree = Tree(tree.names, tree.parent, tuple(length and _rounded(length) for length in tree.lengths))
         rooting = "on the outgroup" if outgroup else "at the midpoint (--outgroup chooses the root)"
         run.notice(
@@ -50,7 +52,8 @@ def settle_tree(
     if None in tree.lengths[1:]:
         run.notice("missing branch lengths were estimated. They only break ties.")
     merged = [guess if given is None else given for given, guess in zip(tree.lengths, lengths, strict=True)]
-    return Tree(tree.names, tree.parent, (None, *merged[1:])), Rates(float(np.mean(lengths[1:])), bias)
+    rates = Rates(float(np.mean(lengths[1:])), bias, details)
+    return Tree(tree.names, tree.parent, (None, *merged[1:])), rates
 
 
 def _fitted(tree: Tree, genomes: Sequence[str], run: Run) -> Tree:

@@ -1,0 +1,93 @@
+import json
+from dataclasses import replace
+
+import pytest
+from benchmarks.scoring import clades
+
+from historygraph.changes.doubts import doubts
+from historygraph.changes.projection import projected_on
+from historygraph.cli.summary import print_summary
+from historygraph.formats.load import import_file
+from historygraph.model.genome_statistics import genome_statistics
+from historygraph.reconstruct.imported import find_homologs
+from historygraph.reconstruct.pipeline import reconstruct_ancestors
+from historygraph.reconstruct.tree.neighbour_joining import infer_tree
+from historygraph.runtime.run import Run
+from historygraph.simulate.faults import Faults, misalign
+from historygraph.simulate.genomes import Evolution, simulate_genomes
+
+LOSSY = Evolution(genomes=5, length=30_000, rearrangements=2, losses=3, duplications=1)
+
+
+@pytest.fixture(scope="module")
+def sound(imported):
+    return reconstruct_ancestors(replace(imported(simulate_genomes(LOSSY)), tree=None))
+
+
+def kinds(result, rows=None):
+    return [doubt.kind for doubt in doubts(result, rows or genome_statistics(result.graph))]
+
+
+def test_sound_results_raise_no_doubt(sound, imported):
+    assert kinds(sound) == []
+    assert (
+        kinds(reconstruct_ancestors(imported(misalign(simulate_genomes(LOSSY), Faults(10, 2, 0.02))))) == []
+    )
+    assert kinds(reconstruct_ancestors(imported(">a\n1 2 3 $\n>b\n1 -2 3 $\n>c\n1 2 -3 $\n"))) == []
+
+
+@pytest.mark.parametrize(
+    ("root", "expected"),
+    [({"length": 5000}, ["tiny_root"]), ({"length": 36_000, "unknown": 20_000}, ["mostly_unknown"]),
+     ({"length": 60_000}, ["too_long"]), ({"threads": 9}, ["fragmented"])],
+)  # fmt: skip
+def test_an_ancestor_is_held_against_its_leaves(sound, root, expected):
+    first, *rest = genome_statistics(sound.graph)
+    assert kinds(sound, [first._replace(**root), *rest]) == expected
+
+
+def test_a_projection_is_seen_and_its_reference_named(imported):
+    result = reconstruct_ancestors(imported(misalign(simulate_genomes(LOSSY), Faults(project="G4"))))
+    (doubt,) = doubts(result, genome_statistics(result.graph))
+    assert "projected on G4" in doubt.message
+
+
+def test_real_files_that_are_projected_and_one_that_is_not(shared_data):
+    for name, expected in [
+        ("maf/phast_chr22.14500000-15500000.maf", "hg17"),
+        ("aligned/rearranged.roast.maf.xz", "sp2"),
+        ("aligned/rearranged.tba.maf.xz", None),
+    ]:
+        graph = import_file(shared_data / name)
+        assert [*graph.genomes, None][projected_on(graph, list(range(len(graph.genomes))))] == expected
+
+
+def test_a_tree_on_little_shared_sequence_is_doubted_and_keeps_its_primates(shared_data, sound):
+    graph = import_file(shared_data / "deep" / "vertebrates100.maf.xz")
+    tree, basis = infer_tree(graph, find_homologs(graph))
+    around = min((clade for clade in clades(tree) if {"gorGor3", "hg19"} <= clade), key=len)
+    assert around <= {"hg19", "panTro4", "gorGor3", "ponAbe2", "nomLeu3", "papHam1", "chlSab1"}
+    assert "pseHum1" in basis["weakly_placed"]
+    assert kinds(replace(sound, details={"inferred_tree": basis})) == ["weak_tree"]
+
+
+def test_an_empty_root_is_said_in_the_summary_its_json_and_the_report(hg, saved):
+    blocks = "".join(
+        f"a\ns {x}.1 0 8 + 8 ACGTACGT\ns {y}.1 0 8 + 8 ACGTACGT\n\n" for x, y in ("ab", "cd", "ef")
+    )
+    path, tree = saved(f"##maf version=1\n{blocks}"), saved("((a,b),(c,d),(e,f));", "tree")
+    lines = hg("reconstruct", path, "--tree", tree).stdout.splitlines()
+    assert lines[0] == "6 genomes: a, b, c, d, e, f"
+    assert "Proven optimal." not in lines
+    assert any(line.startswith("Warning: the root Anc0 is empty") for line in lines)
+    summary = json.loads(hg("reconstruct", "--json").stdout)
+    assert summary["genomes"] == list("abcdef")
+    assert summary["warnings"][0]["kind"] == "tiny_root"
+    assert summary["warnings"][0]["message"] in hg("report").stdout
+
+
+def test_the_summary_says_what_the_skeleton_cost(sound, capsys):
+    details = {"skeleton": {"joins": 1200, "cost": 7}, "recombinations": 3}
+    print_summary(replace(sound, details=details), Run(), as_json=False, err=False)
+    text = capsys.readouterr().out
+    assert "1,200 join(s) of large blocks cost 7" in text and "Recombinations are 3" in text
