@@ -29,6 +29,7 @@ seen.rising = column(2);
 byId("more").click();
 seen.more = column(2).length;
 [seen.kind, seen.kinds] = [pick("event-kind", 3), column(1)];
+seen.confident = [column(7), pick("event-kind", 0) && pick("event-confident", 1) && column(7)];
 const row = all("#branches tr[tabindex]:not(.chosen)").pop();
 row.click();
 [seen.clicked, seen.plotted] = [row.cells[0].innerText, all("#plot .title").pop().textContent];
@@ -86,6 +87,7 @@ def test_the_browser_shows_costs_and_ancestors_and_obeys_the_reader(hg, simulate
     assert falling == sorted(falling, reverse=True) and rising == sorted(rising) and rising[-1] < falling[-1]
     assert (len(rising), seen["more"]) == (20, 100)
     assert set(seen["kinds"]) == {seen["kind"]}
+    assert [set(column) for column in seen["confident"]] == [{"yes"}, {"no"}]
     assert seen["plotted"] == f"{seen['clicked']} (child)"
     assert seen["bottoms"][0] == pytest.approx(seen["bottoms"][1], abs=1)
 
@@ -136,12 +138,12 @@ def test_lists_are_bounded_and_keep_the_largest(hg, simulated, monkeypatch):
     for kind in ("substitutions", "rearrangements"):
         assert sum(row[kind] for row in whole["branches"]) == summary[kind]
     assert sum(event["cost"] for event in whole["events"]) == summary["rearrangements"]
-    groups = {(event["branch"], event["kind"]) for event in whole["events"]}
+    groups = {(event["branch"], event["kind"], event["confident"]) for event in whole["events"]}
     for name, value in {"LARGEST_EVENTS": 5, "FURTHER_EVENTS": len(groups), "SEGMENTS": 14}.items():
         monkeypatch.setattr(report_figures, name, value)
     _, short = report(hg)
     assert short["events"][:5] == whole["events"][:5] and len(short["events"]) <= 5 + len(groups)
-    assert {(event["branch"], event["kind"]) for event in short["events"]} == groups
+    assert {(event["branch"], event["kind"], event["confident"]) for event in short["events"]} == groups
     for few, many in zip(short["branches"][1:], whole["branches"][1:], strict=True):
         drawn = [
             sum(len(row["plot"][key]) for key in ("forward", "reversed", "specks")) // 4

@@ -13,7 +13,7 @@ import numpy as np
 from historygraph.changes.chains import Beyond, Chains
 from historygraph.changes.kinds import Kind
 from historygraph.changes.places import FAR, Copies, Places, same_side
-from historygraph.changes.scenario import operations_of, replay
+from historygraph.changes.scenario import replay_cuts
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, offsets
 
@@ -31,6 +31,10 @@ class Found(NamedTuple):
 
     def where(self, rows: Array) -> Found:
         return Found(*(column[rows] for column in self))
+
+    @classmethod
+    def joined(cls, parts: list[Found]) -> Found:
+        return cls(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
 
 def classify(places: Places, copies: Copies, chains: Chains, genome_size: int) -> list[Found]:
@@ -114,13 +118,8 @@ def _name_cycles(
     leaving = 2 * np.flatnonzero((is_cut & chosen[chains.chain])[1::2]) + 1
     if not len(leaving):
         return
-    first = offsets(np.bincount(chains.chain[leaving], minlength=chains.size)[chosen])
-    sides = chains.parent[leaving]
-    thread = places.thread(sides)
-    operations = operations_of(
-        first, thread, places.point(sides), places.faces_right(sides), places.circle[thread]
-    )
-    verdicts = replay(operations, size, places.along_tree)
+    sizes = np.bincount(chains.chain[leaving], minlength=chains.size)[chosen]
+    _, verdicts = replay_cuts(places, chains.parent[leaving], sizes, size)
     ends = _pairs(leaving, chains.joint[leaving]).ravel()
     rows = _name(cores, chains, verdicts.kind, verdicts.length, ends[verdicts.one], ends[verdicts.other])
     cores.target[rows] = np.where(verdicts.target < 0, NONE, chains.parent[ends[verdicts.target]])

@@ -30,8 +30,9 @@ def doubts(result: Reconstruction, genomes: Sequence[GenomeStatistics]) -> list[
     found = list(_of_ancestors(graph, ancestors, leaves)) if ancestors and len(leaves) else []
     if weak := result.details.get("inferred_tree", {}).get("weakly_placed"):
         found.append(Doubt("weak_tree", (
-            f"the inferred tree rests on little shared sequence, so it may be wrong: "
-            f"{_some(weak, len(leaves))} genomes have few columns in common with most others. Give a tree with --tree."
+            "the inferred tree rests on little shared sequence, so it may be wrong: "
+            f"{_some(weak, len(leaves))} genomes have few columns in common with most others. "
+            "Give a tree with --tree."
         )))  # fmt: skip
     if len(graph.bases) and (reference := projected_on(graph, leaves)) != NONE:
         name = graph.genomes[reference]

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from historygraph.runtime.arrays import Array
 
 
 class Kind(IntEnum):
@@ -19,3 +23,7 @@ class Kind(IntEnum):
 
 
 KINDS = tuple(kind.name.lower() for kind in Kind)
+
+
+def is_indel(kinds: Array) -> Array:
+    return kinds <= Kind.DELETION

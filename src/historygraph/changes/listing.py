@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from historygraph.changes.chains import Chains, Incidences, find_chains
 from historygraph.changes.classifying import Found, classify
-from historygraph.changes.kinds import Kind
+from historygraph.changes.evidence import (
+    Runs,
+    Witnesses,
+    clear_indels,
+    indel_runs,
+    nearly_replace_each_other,
+    replace_each_other,
+)
+from historygraph.changes.kinds import Kind, is_indel
+from historygraph.changes.large import large_events, paid_for
 from historygraph.changes.places import FAR, Copies, Places
 from historygraph.changes.telomeres import fissions, fusions, telomere_sides
 from historygraph.model.genome_statistics import lineage
@@ -39,23 +48,42 @@ class Events(NamedTuple):
     child_end: Array
     target_thread: Array  # its other place in the parent: where a segment went, or a second breakpoint
     target_position: Array
-    unaligned: Array  # whether it rests on an adjacency that spans a gap
+    unaligned: Array  # whether it rests on a gap or a leaf's end, or may be a failure to align
     unpolarised: Array  # whether it might as well have happened, backwards, on the root's other branch
     sides: Groups  # in the child, both ends of each new adjacency of its modules; a fission's new telomeres
+    confident: Array = np.zeros(0, np.bool_)  # whether faults of the input could hardly have made it
 
 
 def list_events(graph: HistoryGraph, places: Places | None = None) -> Events:
     """Every rearrangement of an AVG, with fusions and fissions beside them."""
     places = places or Places(graph)
     telomeres = telomere_sides(places)
-    tables = [
-        _branch_events(places, branch, found, telomeres)
-        for branch, found in _incidences(places)
-        if len(found.side) or telomeres or branch == NONE
-    ]
-    columns = (np.concatenate([table[index] for table in tables]) for index in range(len(Events._fields) - 1))
-    first = offsets(np.concatenate([np.diff(table.sides.first) for table in tables]))
-    return Events._make((*columns, Groups(first, np.concatenate([table.sides.members for table in tables]))))
+    witnesses = Witnesses(places, telomeres) if places.along_tree else None
+    tables, runs = zip(
+        *(
+            _branch_events(places, branch, found, telomeres, witnesses)
+            for branch, found in _incidences(places)
+            if len(found.side) or telomeres or branch == NONE
+        ),
+        strict=True,
+    )
+    events = Events._make(map(_concatenated, zip(*tables, strict=True)))
+    if len(graph.bases):
+        number: dict[str | None, int] = {name: genome for genome, name in enumerate(graph.genomes)}
+        above = [number.get(lineage(graph, name)[1], NONE) for name in graph.genomes]
+        ends = events.genome, np.array([*above, NONE])[events.genome]
+        replaced = replace_each_other(
+            Runs(*map(_concatenated, zip(*runs, strict=True))), events.kind, events.length, *ends
+        )
+        events.unaligned[replaced], events.confident[replaced] = True, False
+    return events
+
+
+def _concatenated(parts: tuple[Any, ...]) -> Any:
+    if not isinstance(parts[0], Groups):
+        return np.concatenate(parts)
+    sizes, members = zip(*((np.diff(part.first), part.members) for part in parts), strict=True)
+    return Groups(offsets(np.concatenate(sizes)), np.concatenate(members))
 
 
 def _incidences(places: Places) -> Iterator[tuple[int, Incidences]]:
@@ -76,17 +104,38 @@ def _incidences(places: Places) -> Iterator[tuple[int, Incidences]]:
 
 
 def _branch_events(
-    places: Places, branch: int, incidences: Incidences, telomeres: dict[int, list[int]]
-) -> Events:
+    places: Places,
+    branch: int,
+    incidences: Incidences,
+    telomeres: dict[int, list[int]],
+    witnesses: Witnesses | None,
+) -> tuple[Events, Runs]:
+    vertices, aligned = places.vertices_on(branch), bool(len(places.graph.bases))
+    size = int(places.graph.length[vertices].sum(dtype=np.int64))
     with places.copies_on(branch) as copies:
-        vertices = places.vertices_on(branch)
         chains = find_chains(places, copies, incidences, above_root=not places.inherited[vertices].any())
-        parts = classify(places, copies, chains, int(places.graph.length[vertices].sum(dtype=np.int64)))
-        beside = list(_telomere_events(places, copies, branch, telomeres))
-    found = Found(*(np.concatenate(columns) for columns in zip(*parts, *beside, strict=True)))
-    found = _without_repeated_fusions(found, chains)
+        parts = [
+            *classify(places, copies, chains, size),
+            *_telomere_events(places, copies, branch, telomeres),
+        ]
+    found = _without_repeated_fusions(Found.joined(parts), chains)
+    moved = aligned and places.along_tree and not is_indel(found.kind).all()
+    found, large = paid_for(places, chains, found, large_events(places, vertices, size) if moved else [])
     order = np.lexsort((places.point(found.child[:, 0]), places.thread(found.child[:, 0])))
-    return _table(places, branch, found.where(order), chains)
+    found, large = found.where(order), large[order]
+
+    hidden = chains.total(chains.unaligned) > 0
+    if witnesses and aligned:
+        hidden |= witnesses.are_blind(branch, chains)
+    sides = np.hstack((found.parent, found.child))
+    at_gap = (places.beside_gap[sides] & (sides >= 0)).any(axis=1)
+    unaligned = np.append(hidden, False)[found.chain] | (at_gap & (large | (found.chain < 0)))
+    if aligned:
+        unaligned |= nearly_replace_each_other(places, found)
+        confident = large | (clear_indels(places, vertices, chains, found) & ~unaligned)
+    else:
+        confident = ~unaligned & (found.kind != Kind.COMPLEX)
+    return _table(places, branch, found, chains, unaligned, confident), indel_runs(places, found)
 
 
 def _telomere_events(
@@ -118,20 +167,18 @@ def _without_repeated_fusions(found: Found, chains: Chains) -> Found:
     return found.where(np.delete(np.arange(len(found.kind)), free[repeated // 2]))
 
 
-def _table(places: Places, branch: int, found: Found, chains: Chains) -> Events:
+def _table(
+    places: Places, branch: int, found: Found, chains: Chains, unaligned: Array, confident: Array
+) -> Events:
     spans = []
     for sides in (found.parent, found.child):
         thread, start, length = places.segments(*sides.T)
         spans += [thread, start, start + np.where((length == FAR) | (found.chain < 0), 0, length)]
     target = places.segments(found.target, found.target)
     epoch, unpolarised = places.epochs(branch, spans[3])
-    unaligned = np.append(chains.total(chains.unaligned) > 0, False)[found.chain]
-    unaligned |= (found.chain < 0) & (places.beside_gap[found.parent] | places.beside_gap[found.child]).any(
-        axis=1
-    )
     genome, kind = np.full(len(found.kind), branch, np.int32), found.kind.astype(np.uint8)
     return Events._make((genome, epoch, kind, found.cost, found.length, *spans, target.thread, target.start,
-                         unaligned, unpolarised, _sides(found, chains)))  # fmt: skip
+                         unaligned, unpolarised, _sides(found, chains), confident))  # fmt: skip
 
 
 def _sides(found: Found, chains: Chains) -> Groups:

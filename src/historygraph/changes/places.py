@@ -9,18 +9,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.model.ancestry import nearest_marked
+from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import genomes_in_order, has_ancestors
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import event_depths, gap_rows, is_circular, layout
-from historygraph.runtime.arrays import Array, group_by
+from historygraph.runtime.arrays import Array, group_by, offsets
 from historygraph.runtime.jit import kernel
 
 FAR = np.iinfo(np.int64).max  # in place of the length of a segment that does not exist
+_APART = 1000
 
 
 def same_side(vertices: Array, sides: Array) -> Array:
@@ -82,6 +85,21 @@ class Places:
                 below[parent[rising]] = below[rising]
                 rising = parent[rising]
         return below
+
+    @cached_property
+    def tree(self) -> Array:
+        """Each vertex's branch-tree."""
+        return number_trees(self.graph.parent).tree
+
+    @cached_property
+    def _axis(self) -> Array:
+        """What to add to each thread's coordinates to set all end to end, more than their lengths apart."""
+        room = np.maximum(self._end - self._start, self.circle) + _APART
+        return offsets(3 * room)[:-1] + room - self._start
+
+    def on_axis(self, sides: Array) -> Array:
+        """The place of each side as one positive number, which rises along its thread; NONE for NONE."""
+        return np.where(sides >= 0, self._axis[self.layout.thread[sides >> 1]] + self.point(sides), NONE)
 
     def branch_of(self, vertices: Array) -> Array:
         """The genome whose branch each vertex lies on, or NONE."""

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.kinds import KINDS, Kind
+from historygraph.changes.places import Places
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.jit import helper, kernel, wide
 
 # The weight of a translocation is 1. Moving a segment weighs `scale / length`, which takes every order
@@ -72,7 +73,16 @@ class Verdicts(NamedTuple):
             column[rows] = values[chosen]
 
 
-def operations_of(first: Array, thread: Array, point: Array, faces_right: Array, circle: Array) -> Operations:
+def replay_cuts(places: Places, sides: Array, sizes: Array, genome_size: int) -> tuple[Array, Verdicts]:
+    """Replay cycles of `sizes` cuts, from each cut's first side in the parent. Also returns their offsets."""
+    first, thread = offsets(sizes), places.thread(sides)
+    cuts = thread, places.point(sides), places.faces_right(sides), places.circle[thread]
+    return first, _replay(_operations_of(first, *cuts), genome_size, places.along_tree)
+
+
+def _operations_of(
+    first: Array, thread: Array, point: Array, faces_right: Array, circle: Array
+) -> Operations:
     """From the first side of each cut, in the order of the cycles. `first` counts cuts."""
     order = np.lexsort((point, thread))
     rank = np.argsort(order)
@@ -95,7 +105,7 @@ def operations_of(first: Array, thread: Array, point: Array, faces_right: Array,
     return Operations(2 * first, cycle, owner, new, across, span.clip(min=1))
 
 
-def replay(operations: Operations, genome_size: int, one_lineage: bool = True) -> Verdicts:
+def _replay(operations: Operations, genome_size: int, one_lineage: bool) -> Verdicts:
     """The likeliest kind of each operation. Without `one_lineage`, each acts on the parent alone."""
     count, sides = len(operations.first) - 1, len(operations.cycle)
     genome, scale = _Genome(*np.zeros((4, sides), np.int64)), max(genome_size, 1) * _SCALE

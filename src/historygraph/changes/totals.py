@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.kinds import KINDS
+from historygraph.changes.kinds import KINDS, Kind
 from historygraph.changes.listing import Events, list_events
 from historygraph.changes.places import Places
 from historygraph.changes.substitutions import iter_substitutions
@@ -23,6 +23,7 @@ class BranchTotals(NamedTuple):
     substitutions: int
     rearrangements: int
     kinds: dict[str, int]  # the number of events of each kind
+    confident: dict[str, int]  # how many of those are confident, but for `complex`, which never is
 
 
 def branch_totals(
@@ -39,13 +40,21 @@ def branch_totals(
         substitutions.update(dict(zip(rows.tolist(), counts.tolist(), strict=True)))
     row, size = getattr(events, key).astype(np.int64) + 1, max(heads, default=0) + 2
     costs = np.bincount(row, events.cost, size).astype(np.int64).tolist()
-    kinds = (
-        np.bincount(row * len(KINDS) + events.kind, minlength=size * len(KINDS)).reshape(size, -1).tolist()
+    cell = row * len(KINDS) + events.kind
+    kinds, sure = (
+        np.bincount(cells, minlength=size * len(KINDS)).reshape(size, -1).tolist()
+        for cells in (cell, cell[events.confident])
     )
     if substitutions[NONE] or any(kinds[0]):
         heads[NONE] = (".", None, None)
     return [
-        BranchTotals(*head, substitutions[row], costs[row + 1], dict(zip(KINDS, kinds[row + 1], strict=True)))
+        BranchTotals(
+            *head,
+            substitutions[row],
+            costs[row + 1],
+            dict(zip(KINDS, kinds[row + 1], strict=True)),
+            dict(zip(KINDS[: Kind.COMPLEX], sure[row + 1], strict=False)),
+        )
         for row, head in heads.items()
     ]
 

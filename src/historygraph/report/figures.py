@@ -68,6 +68,7 @@ def _branches(totals: list[BranchTotals], sizes: dict[str, GenomeStatistics]) ->
             "substitutions": row.substitutions,
             "rearrangements": row.rearrangements,
             "kinds": [row.kinds[kind] for kind in KINDS],
+            "confident": [row.confident.get(kind, 0) for kind in KINDS],
         }
         if size := sizes.get(row.name):
             branch |= {"length": size.length, "threads": size.threads, "n50": size.n50}
@@ -87,9 +88,9 @@ def _add_plots(graph: HistoryGraph, places: Places, branches: list[dict[str, Any
 
 
 def _chosen_events(events: Events) -> Array:
-    """Longest first: the largest of all, and the largest of each kind on each branch."""
+    """Longest first: the largest of all, and the largest of each kind on each branch, confident or not."""
     falling = np.argsort(-events.length, kind="stable")
-    group = (events.genome.astype(np.int64) * len(KINDS) + events.kind)[falling]
+    group = (2 * (events.genome.astype(np.int64) * len(KINDS) + events.kind) + events.confident)[falling]
     grouped = np.argsort(group, kind="stable")
     rank = np.empty(len(group), np.int64)
     rank[grouped] = np.arange(len(group)) - np.searchsorted(group[grouped], group[grouped])
@@ -112,6 +113,7 @@ def _event_rows(graph: HistoryGraph, events: Events, branches: list[dict[str, An
             "length": int(events.length[row]),
             "parent": place(row, events.parent_thread, events.parent_start, events.parent_end),
             "child": place(row, events.child_thread, events.child_start, events.child_end),
+            "confident": bool(events.confident[row]),
             "unaligned": bool(events.unaligned[row]),
             "unpolarised": bool(events.unpolarised[row]),
         }

@@ -42,6 +42,7 @@ def epochs(store: str, out: str | None, as_json: bool) -> None:
             {"branch": row.name, "epoch": row.epoch, "parent": row.parent}
             | {key: getattr(sizes.get(row.name), key, None) for key in ("length", "threads", "n50")}
             | {"substitutions": row.substitutions, "rearrangements": row.rearrangements, **row.kinds}
+            | {f"confident_{kind}": count for kind, count in row.confident.items()}
             for row in branch_totals(graph)
         ]
         if as_json:
@@ -70,6 +71,9 @@ def _kinds(_context: click.Context, _parameter: click.Parameter, words: tuple[st
     "--min-size", type=click.IntRange(0, 2**62), default=0, metavar="N", help="Only this long or longer."
 )
 @click.option("--max-size", type=click.IntRange(0, 2**62), metavar="N", help="Only this long or shorter.")
+@click.option(
+    "--confident", is_flag=True, help="Only events that faults of the input could hardly have made."
+)
 @click.option("--bed", is_flag=True, help="Write BED on the children's sequences. Implied by --out FILE.bed.")
 @options.as_json
 def events(store: str, out: str | None, bed: bool, as_json: bool, **filters: Any) -> None:
@@ -79,7 +83,7 @@ def events(store: str, out: str | None, bed: bool, as_json: bool, **filters: Any
 
     \b
     Example:
-      hg events --kind inversion --min-size 1000
+      hg events --confident --kind inversion --min-size 1000
     """
     from historygraph.files.output import open_output
     from historygraph.files.tables import write_table

@@ -41,6 +41,7 @@ class Selection:
     kinds: Collection[str] = ()
     min_size: int = 0
     max_size: int | None = None
+    confident: bool = False
 
 
 class ChangeTables:
@@ -67,6 +68,8 @@ class ChangeTables:
         )
         if wanted.max_size is not None:
             kept &= events.length <= wanted.max_size
+        if wanted.confident:
+            kept &= events.confident
         if wanted.kinds:
             kept &= np.isin(events.kind, [KINDS.index(kind) for kind in wanted.kinds])
         return _rows(kept, {
@@ -79,6 +82,7 @@ class ChangeTables:
             "target_sequence": Coded(events.target_thread, self._threads),
             "target_position": events.target_position,
             "evidence": Coded(events.unaligned, _EVIDENCE), "polarity": Coded(events.unpolarised, _POLARITY),
+            "confident": Coded(events.confident, ("no", "yes")),
         })  # fmt: skip
 
     def substitutions(self) -> Iterator[Piece]:

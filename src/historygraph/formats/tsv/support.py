@@ -42,7 +42,9 @@ def support_tables(sampler: Sampler) -> Iterator[tuple[str, Piece]]:
     ends = places.position[exits >> 1] + graph.length[exits >> 1]
     yield "adjacencies", table(exits >> 1, ends, support.adjacencies[exits - 2 * vertices[0]])
 
-    yield "events", {**ChangeTables(graph, Selection()).events(), "support": Coded(support.events, shares)}
+    events = dict(ChangeTables(graph, Selection()).events())
+    confident = events.pop("confident")  # it goes after `support`, which keeps its place
+    yield "events", {**events, "support": Coded(support.events, shares), "confident": confident}
 
     first = offsets(np.where(graph.label[vertices] < 0, 0, graph.length[vertices]))
     disputed = np.flatnonzero(support.bases < sampler.drawn)

@@ -122,13 +122,18 @@ function showTree(row) {
   filled(byId("tree"), { width, height: ROW * (branches.length + 1) }, paths);
 }
 
-const kindCounts = (branch) => kinds.map((kind, index) => [kind, branch.kinds[index]]);
+// Each kind, with the number of its confident events and of the rest.
+const kindCounts = (branch) => kinds.map(
+  (kind, index) => [kind, branch.confident[index], branch.kinds[index] - branch.confident[index]]);
 
 // A column of bars on a scale of its own, so that indels do not hide the rarer events.
-function barColumn(title, wanted) {
-  const parts = (branch) => kindCounts(branch).filter(([kind]) => wanted(kind));
-  const whole = largest(branches.map((branch) => sum(parts(branch).map(([, count]) => count))));
-  return { title, cell: (branch) => html("td", {}, bar(parts(branch), whole)) };
+function barColumn(title, wanted, confident) {
+  const parts = (branch) => kindCounts(branch).filter(([kind]) => wanted(kind))
+    .map(([kind, sure, rest]) => [kind, confident ? sure : rest]);
+  const total = (branch) => sum(parts(branch).map(([, count]) => count));
+  const whole = largest(branches.map(total));
+  const counted = (branch) => [html("span", { class: "number" }, number(total(branch))), bar(parts(branch), whole)];
+  return { title, cell: (branch) => html("td", {}, html("div", { class: "counted" }, ...counted(branch))) };
 }
 
 const numberColumn = (title, field) => ({ title, numeric: true, cell: (row) => numberCell(row[field]) });
@@ -141,8 +146,9 @@ function showBranches() {
     { title: hasTree ? "Genome" : "Thread", cell: (branch) => nameCell(branch.name) },
     figures.hasBases && numberColumn("Substitutions", "substitutions"),
     numberColumn("Rearrangements", "rearrangements"),
-    barColumn("Indels", (kind) => INDELS.includes(kind)),
-    barColumn("Other events", (kind) => !INDELS.includes(kind)),
+    barColumn("Confident indels", (kind) => INDELS.includes(kind), true),
+    barColumn("Other confident events", (kind) => !INDELS.includes(kind), true),
+    barColumn("The rest", () => true, false),
     hasTree && numberColumn("Length", "length"),
     hasTree && numberColumn("Threads", "threads"),
     hasTree && numberColumn("N50", "n50"),
@@ -208,8 +214,8 @@ function showPlot(node) {
     segments("reversed", plot.reversed),
     axis(plot.x, branches[branch.parent].name, "parent", `translate(0 ${grid})`, 1),
     axis(plot.y, branch.name, "child", `translate(0 ${grid}) rotate(-90)`, -1));
-  replaceRows(byId("kinds").tBodies[0], kindCounts(branch).filter(([, count]) => count).map(
-    ([kind, count]) => html("tr", {}, html("td", {}, key(kind)), numberCell(count))));
+  replaceRows(byId("kinds").tBodies[0], kindCounts(branch).filter(([, sure, rest]) => sure + rest).map(
+    ([kind, ...counts]) => html("tr", {}, html("td", {}, key(kind)), ...counts.map(numberCell))));
   byId("plot-note").textContent = "Grey lines bound the longest threads. The genome with more threads is "
     + "ordered and turned to follow the other, and “−” marks a turned thread. "
     + (plot.omitted ? `The ${number(plot.omitted)} shortest segments are not drawn.` : "");
@@ -223,14 +229,14 @@ const branchName = (node) => {
   return parent === null ? name : `${branches[parent].name} → ${name}`;
 };
 
-// The plot starts on the branch with the most events other than indels.
+// The plot starts on the branch with the most confident events other than indels.
 function offerPlots() {
   const nodes = [...branches.keys()].filter((node) => branches[node].plot);
   byId("synteny").hidden = !nodes.length;
   if (!nodes.length) return;
   replaceRows(byId("plot-branch"), nodes.map((node) => new Option(branchName(node), node)));
   byId("plot-branch").onchange = (event) => showPlot(Number(event.target.value));
-  const busy = (node) => sum(branches[node].kinds.filter((_, kind) => !INDELS.includes(kinds[kind])));
+  const busy = (node) => sum(branches[node].confident.filter((_, kind) => !INDELS.includes(kinds[kind])));
   showPlot(nodes.reduce((best, node) => (busy(node) > busy(best) ? node : best)));
 }
 
@@ -249,6 +255,7 @@ const eventColumns = [
   textColumn("In the parent", (event) => place(event.parent)),
   textColumn("In the child", (event) => place(event.child)),
   textColumn("Evidence", evidence),
+  textColumn("Confident", (event) => (event.confident ? "yes" : "no")),
 ];
 const view = { column: eventColumns[2], direction: -1, shown: PAGE };
 const collator = new Intl.Collator("en", { numeric: true });
@@ -259,6 +266,7 @@ function showEvents() {
   const compare = numeric ? (one, other) => one - other : collator.compare;
   const events = figures.events
     .filter((event) => passes("event-branch", event.branch) && passes("event-kind", event.kind))
+    .filter((event) => passes("event-confident", Number(event.confident)))
     .sort((one, other) => view.direction * compare(value(one), value(other)));
   const shown = events.slice(0, view.shown);
   replaceRows(byId("events").tBodies[0],
@@ -288,6 +296,8 @@ function offerEvents() {
   };
   offer("event-branch", "branch", branchName);
   offer("event-kind", "kind", (kind) => spoken(kinds[kind]));
+  if (!figures.events.some((event) => event.confident)) byId("event-confident").value = "";
+  byId("event-confident").onchange = () => change({});
   byId("events").tHead.append(html("tr", {}, ...eventColumns.map((column) => {
     const button = html("button", { type: "button" }, column.title);
     const first = column.numeric ? -1 : 1;

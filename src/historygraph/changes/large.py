@@ -1,0 +1,175 @@
+"""The rearrangements between a branch's large blocks that are clear enough to be confident of.
+
+Duplications are taken out first. What remains has each block once, so its new and former joins form
+cycles, which are replayed as the fine ones are. An event then takes its cost from the fine rows at its
+breakpoints, however a ragged alignment has broken it up. docs/events.md states the rule.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.changes.blocks import LONG, Anchors, Blocks, depth
+from historygraph.changes.chains import Chains
+from historygraph.changes.classifying import Found
+from historygraph.changes.kinds import Kind, is_indel
+from historygraph.changes.places import Places
+from historygraph.changes.scenario import replay_cuts
+from historygraph.model.graph import NONE
+from historygraph.model.threads import trace_threads
+from historygraph.runtime.arrays import Array, group_by
+
+
+class Large(NamedTuple):
+    """One event. `parent`, `child` and `target` are as in `Found`."""
+
+    kind: int
+    cost: int
+    length: int
+    parent: Array
+    child: Array
+    target: int
+    breakpoints: Array  # a row for each in the child: the sides on its left and on its right
+
+
+class _Ends:
+    """The ends of blocks, and the joins between them. A join is a row of two ends."""
+
+    def __init__(self, anchors: Anchors, blocks: Blocks):
+        self.places, (self.child, self.parent) = anchors.places, anchors.sides(blocks)
+        self._bases, self._aligned = np.repeat(blocks.bases, 2), anchors.well_aligned(blocks)
+
+    def joins(self, sides: Array, order: Array) -> Array:
+        """The joins of one genome, given the left end of each block in the genome's order."""
+        thread = self.places.thread(sides[order])
+        last = np.flatnonzero(np.diff(thread, append=NONE))
+        following = np.arange(1, len(order) + 1)
+        following[last] = np.where(self.places.circle[thread[last]] > 0, np.append(0, last + 1)[:-1], NONE)
+        return np.column_stack((order ^ 1, order[following]))[following >= 0]
+
+    def are_clear(self, joins: Array, sides: Array, length: int) -> bool:
+        """Whether the joins of an event have good flanks, with little between them."""
+        apart = np.abs(np.diff(self.places.point(sides[joins]))[:, 0])
+        circle = self.places.circle[self.places.thread(sides[joins[:, 0]])]
+        apart = np.where(circle > 0, np.minimum(apart, np.abs(circle - apart)), apart)
+        flanks = self._bases[joins]
+        close = apart <= np.minimum(flanks.min(axis=1), length // 2)
+        return length >= LONG and bool(
+            (close & (flanks.max(axis=1) >= LONG)).all() and self._aligned[joins].all()
+        )
+
+    def event(self, kind: int, length: int, segment: Array, target: int, new: Array) -> Large:
+        cost = 2 if kind in (Kind.TRANSPOSITION, Kind.DISPERSED_DUPLICATION) else 1
+        there = NONE if target == NONE else self.parent[target]
+        return Large(kind, cost, length, self.parent[segment], self.child[segment], there, self.child[new])
+
+
+def large_events(places: Places, vertices: Array, genome_size: int) -> list[Large]:
+    """Those of the branch that has `vertices`."""
+    anchors = Anchors(places, vertices)
+    blocks = anchors.blocks()
+    if len(blocks.first) < 2:
+        return []
+    start, end = anchors.reading(blocks)
+    repeats = anchors.follows(blocks) & (end[:-1] - start[1:] >= LONG)
+    events = list(_tandem_duplications(anchors, blocks, repeats))
+    blocks = blocks.merged(repeats)
+    low, high = anchors.span(blocks)
+    copied = np.all([depth(low, high, low + (high - low) * tenth // 10) > 1 for tenth in (1, 5, 9)], axis=0)
+    events += _dispersed_duplications(anchors, blocks, copied)
+    return events + list(_moves(anchors, anchors.collinear(blocks.where(~copied)), genome_size))
+
+
+def _tandem_duplications(anchors: Anchors, blocks: Blocks, repeats: Array) -> Iterator[Large]:
+    """A block that starts over within the one before it."""
+    ends, (start, end) = _Ends(anchors, blocks), anchors.reading(blocks)
+    for block in np.flatnonzero(repeats):
+        join, length = 2 * block + np.array([[1, 2]]), int(end[block] - start[block + 1])
+        if ends.are_clear(join, ends.child, length):
+            inside = slice(blocks.first[block], blocks.last[block] + 1)
+            first_copy = anchors.step[inside][np.abs(anchors.parent[inside] - start[block + 1]).argmin()]
+            event = ends.event(Kind.TANDEM_DUPLICATION, length, join[0], NONE, join)
+            yield event._replace(child=np.array([event.child[0], first_copy]))
+
+
+def _dispersed_duplications(anchors: Anchors, blocks: Blocks, copied: Array) -> Iterator[Large]:
+    """A further copy between two blocks that are neighbours in the parent."""
+    ends, (start, end) = _Ends(anchors, blocks), anchors.reading(blocks)
+    for block in np.flatnonzero(copied[1:-1] & ~copied[:-2] & ~copied[2:]) + 1:
+        new, length = 2 * block + np.array([[-1, 0], [1, 2]]), int(end[block] - start[block])
+        if (
+            anchors.follows(blocks.where(block + np.array([-1, 1])))[0]
+            and ends.are_clear(new, ends.child, length)
+            and ends.are_clear(new.diagonal()[None], ends.parent, length)
+        ):
+            yield ends.event(Kind.DISPERSED_DUPLICATION, length, 2 * block + np.arange(2), new[0, 0], new)
+
+
+def _moves(anchors: Anchors, blocks: Blocks, genome_size: int) -> Iterator[Large]:
+    """Inversions, translocations and transpositions: closed cycles of two or three cuts."""
+    places, ends, left = anchors.places, _Ends(anchors, blocks), 2 * np.arange(len(blocks.first))
+    new = ends.joins(ends.child, left).ravel()
+    former = ends.joins(
+        ends.parent, (left + (anchors.parent[blocks.first] < 0))[np.argsort(anchors.middle(blocks))]
+    )
+    across, number = np.full((2, 2 * len(left) + 1), NONE, np.int32)
+    across[former], number[new] = former[:, ::-1], np.arange(len(new))
+    joint = number[across[new]]
+    walks = trace_threads(joint, np.empty(0, np.int32))
+    size = np.diff(walks.first)
+    closed = (joint[walks.members[walks.first[:-1]]] >= 0) & (size > 1)
+    if not closed.any():
+        return
+    steps = walks.members[np.repeat(closed, size)]
+    cuts = np.column_stack((new[steps ^ 1], across[new[steps ^ 1]]))
+    first, verdicts = replay_cuts(places, ends.parent[cuts[:, 0]], size[closed], genome_size)
+    for cycle in np.flatnonzero(verdicts.kind != Kind.COMPLEX):
+        kind, length, one, other, target = (int(column[cycle]) for column in verdicts[:5])
+        own = slice(first[cycle], first[cycle + 1])
+        joins = new.reshape(-1, 2)[steps[own] >> 1]
+        if kind == Kind.TRANSLOCATION:
+            length = int(places.arm(ends.parent[cuts[own, 0]]).max())
+        if ends.are_clear(joins, ends.child, length) and ends.are_clear(cuts[own], ends.parent, length):
+            there = NONE if target == NONE else cuts.flat[target]
+            yield ends.event(kind, length, cuts.ravel()[[one, other]], there, joins)
+
+
+def paid_for(places: Places, chains: Chains, fine: Found, events: list[Large]) -> tuple[Found, Array]:
+    """The fine rows with the large events among them, and which rows those are.
+
+    An event is paid by the rows at its breakpoints: first those of its kind, last the indels, and longer
+    ones before shorter. What is left of a row stays as `complex`.
+    """
+    place = places.on_axis(chains.child)
+    order = np.argsort(place)
+    place, chain_at = place[order], chains.chain[order]
+    rows_of = group_by(fine.chain.astype(np.int32), chains.size)
+    kind, cost, added = fine.kind.copy(), fine.cost.copy(), []
+    for event in events:
+        near = {
+            chain for zone in _zones(places, event) for chain in chain_at[slice(*place.searchsorted(zone))]
+        }
+        rows = np.array([row for chain in sorted(near) for row in rows_of.of(chain) if cost[row]], np.int64)
+        if cost[rows].sum() < event.cost:
+            continue
+        rows = rows[np.lexsort((-fine.length[rows], is_indel(kind[rows]), kind[rows] != event.kind))]
+        payers = np.repeat(rows, cost[rows])[: event.cost]
+        np.subtract.at(cost, payers, 1)
+        kind[payers] = Kind.COMPLEX
+        added.append(Found(*(np.array([value]) for value in (fine.chain[payers[0]], *event[:-1]))))
+    kept = fine._replace(kind=kind, cost=cost).where((cost > 0) | (fine.cost == 0))
+    found = Found.joined([kept, *added])
+    return found, np.arange(len(found.kind)) >= len(kept.kind)
+
+
+def _zones(places: Places, event: Large) -> Iterator[tuple[int, int]]:
+    """Half-open ranges of the axis that hold the event's breakpoints. One over a circle's origin gives two."""
+    for sides in event.breakpoints:
+        left, right = places.on_axis(sides).tolist()
+        circle = int(places.circle[places.thread(sides[:1])[0]]) * (right < left)
+        yield left, right + circle + 1
+        if circle:
+            yield left - circle, right + 1
