@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.kinds import KINDS, Kind
+from historygraph.changes.kinds import KINDS, is_indel
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.dna import CODE
 from historygraph.model.graph import NONE
@@ -146,27 +146,46 @@ class Comparison:
         return scores
 
     def recall(self, events):
-        """Per kind, how many large true events are listed, and how many there are.
+        """Per kind, how many large true events are listed, and how many there are."""
+        found, total = Counter(), Counter()
+        for kind, rows in self._matches(events):
+            found[KINDS[kind]] += bool((events.kind[rows] == kind).any())
+            total[KINDS[kind]] += 1
+        return {kind: (found[kind], total[kind]) for kind in KINDS if total[kind]}
 
-        One is listed if an event of its kind, on its branch, has sides near two of its cuts. The
-        root's two branches count as one.
+    def confident(self, events):
+        """Counts of large events: `true`, `confident`, and the pairs of the two that are `right`.
+
+        `placed` counts the pairs whatever their kinds. No event is in two pairs.
         """
-        tree, found, total = self.simulation.tree, Counter(), Counter()
+        wanted, matches = events.confident & ~is_indel(events.kind), list(self._matches(events))
+        counts, free = Counter(true=len(matches), confident=int(wanted.sum())), wanted.copy()
+        for measure in ("right", "placed"):
+            waiting, matches = matches, []
+            for kind, rows in waiting:
+                chosen = rows[free[rows] & ((events.kind[rows] == kind) | (measure == "placed"))][:1]
+                free[chosen] = False
+                matches += [] if len(chosen) else [(kind, rows)]
+            counts[measure] = int(wanted.sum() - free.sum())
+        return counts
+
+    def _matches(self, events):
+        """For each large true event, its kind and the rows on its branch with sides near two of its cuts.
+
+        The root's two branches count as one.
+        """
+        tree, column = self.simulation.tree, self._columns()
         branch = np.array([1 if above == 0 else node for node, above in enumerate(tree.parent)] + [NONE])
         listed_branch = branch[np.append(self.true_node, NONE)[events.genome]]
-        column = self._columns()
         ends = self.interval[events.sides.members >> 1, events.sides.members & 1] - (events.sides.members & 1)
-        listed = column(locate(self.sites, ends))
+        listed = np.split(column(locate(self.sites, ends)), events.sides.first[1:-1])
         for node, genome in enumerate(self.simulation.genomes):
+            rows = np.flatnonzero(~is_indel(events.kind) & (listed_branch == branch[node]))
             for kind, _, cuts in genome.events:
-                if kind in (Kind.INSERTION, Kind.DELETION):
-                    continue
-                true = column(locate(self.simulation.genomes[tree.parent[node]].sites, cuts[0]))
-                rows = np.flatnonzero((events.kind == kind) & (listed_branch == branch[node]))
-                places = (listed[events.sides.first[row] : events.sides.first[row + 1], None] for row in rows)
-                found[KINDS[kind]] += any((np.abs(at - true) <= NEAR).any(0).sum() >= 2 for at in places)
-                total[KINDS[kind]] += 1
-        return {kind: (found[kind], total[kind]) for kind in KINDS if total[kind]}
+                if not is_indel(kind):
+                    true = column(locate(self.simulation.genomes[tree.parent[node]].sites, cuts[0]))
+                    near = [(np.abs(listed[row][:, None] - true) <= NEAR).any(0).sum() >= 2 for row in rows]
+                    yield kind, rows[np.array(near, bool)]
 
     def _columns(self):
         """A function from signed sites to the columns of the true alignment."""

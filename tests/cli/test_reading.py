@@ -118,6 +118,7 @@ def test_event_filters_and_formats(hg, cost):
     name, start = first["child_sequence"], first["child_start"]
     for words, wanted in (
         (("--branch", "G2"), lambda row: row["branch"] == "G2"),
+        (("--confident",), lambda row: row["confident"] == "yes"),
         (("--min-size", 3, "--max-size", 5), lambda row: 3 <= row["length"] <= 5),
         (("--kind", "inversion,insertion"), lambda row: row["kind"] in ("inversion", "insertion")),
         (("--region", f"{name}:1-{start + 1:,}"), lambda row: row is first),
@@ -126,9 +127,8 @@ def test_event_filters_and_formats(hg, cost):
     assert figures(hg("events", "--json", "--min-size", 10**9)) == []
     hg("events", "--out", "events.bed")
     bed = [line.split("\t")[:4] for line in Path("events.bed").read_text().splitlines()[1:]]
-    assert bed == [
-        [str(row[key]) for key in ("child_sequence", "child_start", "child_end", "kind")] for row in rows
-    ]
+    places = [[row[key] for key in ("child_sequence", "child_start", "child_end", "kind")] for row in rows]
+    assert bed == [list(map(str, place)) for place in sorted(places, key=lambda place: place[:3])]
     for words, cause in (
         (("--branch", "G11"), "G1"),
         (("--region", "G1.chr9"), "no sequence named"),

@@ -166,7 +166,7 @@ def paid_for(places: Places, chains: Chains, fine: Found, events: list[Large]) -
 
 
 def _zones(places: Places, event: Large) -> Iterator[tuple[int, int]]:
-    """Half-open ranges of the axis that hold the event's breakpoints. One over a circle's origin gives two."""
+    """Half-open ranges of the axis that hold the event's breakpoints; two for one at a circle's origin."""
     for sides in event.breakpoints:
         left, right = places.on_axis(sides).tolist()
         circle = int(places.circle[places.thread(sides[:1])[0]]) * (right < left)

@@ -9,6 +9,7 @@ import numpy as np
 from historygraph.changes.doubts import doubts
 from historygraph.changes.kinds import KINDS
 from historygraph.changes.listing import Events, list_events
+from historygraph.changes.naming import with_output_names
 from historygraph.changes.places import Places
 from historygraph.changes.totals import BranchTotals, branch_totals
 from historygraph.model.genome_statistics import GenomeStatistics, genome_statistics, thread_name
@@ -26,7 +27,8 @@ LONGEST_NAME = 120
 
 def report_figures(result: Reconstruction) -> dict[str, Any]:
     """Events and plots name a branch by its row in `branches`, and a thread by its key in `threads`."""
-    graph, places = result.graph, Places(result.graph)
+    graph = with_output_names(result.graph)
+    places = Places(graph)
     events = list_events(graph, places)
     sizes = genome_statistics(graph) if places.along_tree else []
     branches = _branches(branch_totals(graph, events, places), {row.name: row for row in sizes})

@@ -30,6 +30,7 @@ def epochs(store: str, out: str | None, as_json: bool) -> None:
     Example:
       hg epochs --out branches.tsv
     """
+    from historygraph.changes.naming import with_output_names
     from historygraph.changes.totals import branch_totals
     from historygraph.files.output import open_output
     from historygraph.files.tables import write_rows
@@ -43,7 +44,7 @@ def epochs(store: str, out: str | None, as_json: bool) -> None:
             | {key: getattr(sizes.get(row.name), key, None) for key in ("length", "threads", "n50")}
             | {"substitutions": row.substitutions, "rearrangements": row.rearrangements, **row.kinds}
             | {f"confident_{kind}": count for kind, count in row.confident.items()}
-            for row in branch_totals(graph)
+            for row in branch_totals(with_output_names(graph))
         ]
         if as_json:
             file.write(f"{json.dumps(rows, indent=2)}\n".encode())
@@ -87,17 +88,20 @@ def events(store: str, out: str | None, bed: bool, as_json: bool, **filters: Any
     """
     from historygraph.files.output import open_output
     from historygraph.files.tables import write_table
-    from historygraph.formats.tsv.changes import ChangeTables, Selection, as_bed
+    from historygraph.formats.tsv.changes import ChangeTables, Selection
 
     bed = bed or (out or "").lower().endswith((".bed", ".bed.gz"))
     if bed and as_json:
         raise click.UsageError("choose either BED or --json.")
     _, graph, protect, run = read_store(store)
     with open_output(out, protect=protect) as file:
-        table = ChangeTables(graph, Selection(**filters)).events()
+        tables = ChangeTables(graph, Selection(**filters))
         write_table(
-            [as_bed(table, run) if bed else table], file, "bed" if bed else "json" if as_json else "tsv"
+            [tables.bed(run) if bed else tables.events()],
+            file,
+            "bed" if bed else "json" if as_json else "tsv",
         )
+    tables.notice_cropped(run)
 
 
 @hg.command()
@@ -118,8 +122,8 @@ def substitutions(store: str, out: str | None, as_json: bool, **filters: Any) ->
     from historygraph.files.tables import write_table
     from historygraph.formats.tsv.changes import ChangeTables, Selection
 
-    _, graph, protect, _ = read_store(store)
+    _, graph, protect, run = read_store(store)
     with open_output(out, protect=protect) as file:
-        write_table(
-            ChangeTables(graph, Selection(**filters)).substitutions(), file, "json" if as_json else "tsv"
-        )
+        tables = ChangeTables(graph, Selection(**filters))
+        write_table(tables.substitutions(), file, "json" if as_json else "tsv")
+    tables.notice_cropped(run)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from historygraph.changes.kinds import KINDS
 from historygraph.changes.listing import Events, list_events
+from historygraph.changes.naming import find_region, notice_cropped, sequence_sizes, with_output_names
 from historygraph.changes.places import Places
 from historygraph.changes.substitutions import Substitutions, iter_substitutions
 from historygraph.files.tables import Coded, Piece
@@ -17,17 +18,12 @@ from historygraph.model.dna import reverse_complement
 from historygraph.model.genome_statistics import find_genome, thread_name
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-from historygraph.runtime.wording import with_near_matches
 
-_REGION = re.compile(r"(.+):(\d[\d,]{0,17})(?:-(\d[\d,]{0,17}))?")
-_EVERYTHING = 2**62
 _POLARITY = ("polarised", "unpolarised")
 _EVIDENCE = ("observed", "unaligned")
 _LETTERS = tuple(map(chr, range(128)))
-_BED = {"chrom": "child_sequence", "chromStart": "child_start", "chromEnd": "child_end", "name": "kind",
-        "score": "dcj_cost"}  # fmt: skip
+_IN_BED6 = ("child_sequence", "child_start", "child_end", "kind", "dcj_cost")
 
 
 @dataclass(frozen=True)
@@ -48,15 +44,17 @@ class ChangeTables:
     """Both tables of one AVG. A name in the selection that the graph lacks raises `InputError` at once."""
 
     def __init__(self, graph: HistoryGraph, selection: Selection):
-        self._graph, self._selection, self._places = graph, selection, Places(graph)
+        self._graph, self._selection = with_output_names(graph), selection
+        self._places = Places(self._graph)
         paths, along_tree = self._places.layout.threads, self._places.along_tree
         named = len(graph.sequences) if along_tree else paths.size
-        self._threads = tuple(thread_name(graph, paths, thread) for thread in range(named))
+        self._threads = tuple(thread_name(self._graph, paths, thread) for thread in range(named))
+        region = partial(find_region, graph, others=self._threads[len(graph.sequences) :])
         if along_tree:
             self._branches = [find_genome(graph, name) for name in selection.branches]
         else:
-            self._branches = [thread for name in selection.branches for thread in self._threads_named(name)]
-        self._region = self._find_region(selection.region) if selection.region else None
+            self._branches = [thread for name in selection.branches for thread in region(name).threads]
+        self._region = region(selection.region) if selection.region else None
 
     def events(self) -> Piece:
         events, wanted = list_events(self._graph, self._places), self._selection
@@ -84,6 +82,46 @@ class ChangeTables:
             "evidence": Coded(events.unaligned, _EVIDENCE), "polarity": Coded(events.unpolarised, _POLARITY),
             "confident": Coded(events.confident, ("no", "yes")),
         })  # fmt: skip
+
+    def bed(self, run: Run) -> Piece:
+        """The events as BED6 on the child, then the other columns, sorted as tabix needs them.
+
+        An event over a circle's origin has two rows, and the second has the score 0.
+        """
+        events = self.events()
+        thread, start, end = (_numbers(events[f"child_{part}"]) for part in ("sequence", "start", "end"))
+        if unplaced := np.count_nonzero(start < 0):
+            run.notice(f"{unplaced:,} events have no place in a child, so only the TSV lists them")
+        size = self._circles()[thread]
+        over = np.flatnonzero((start < size) & (end > size) & (size > 0))
+        turn = size * ((start >= size) & (end > size))
+        rows = np.append(np.arange(len(start)), over)
+        start = np.append(start - turn, np.zeros_like(over))
+        end = np.append(end - turn, end[over] - size[over])
+        end[over] = size[over]
+        score = np.append(_numbers(events["dcj_cost"]), np.zeros_like(over))
+        bed: Piece = {
+            "chrom": Coded(thread[rows], self._threads), "chromStart": start, "chromEnd": end,
+            "name": Coded(_numbers(events["kind"])[rows], KINDS), "score": score,
+            "strand": np.full(len(rows), NONE),
+            **_rows(rows, {title: column for title, column in events.items() if title not in _IN_BED6}),
+        }  # fmt: skip
+        rank = np.append(np.unique(self._threads, return_inverse=True)[1], NONE)  # fragments share a name
+        order = np.lexsort((end, start, rank[thread[rows]]))
+        return _rows(order[start[order] >= 0], bed)
+
+    def _circles(self) -> Array:
+        """Per thread its length if it is a circle, and otherwise 0; last comes a 0 for NONE."""
+        size = np.append(self._places.circle, 0)
+        if size.any():
+            count = len(self._graph.sequences)
+            size[:count] = sequence_sizes(self._graph) * (size[:count] > 0)
+        return size
+
+    def notice_cropped(self, run: Run) -> None:
+        """Say so if the positions do not fit the FASTA records as they are written by default."""
+        genomes = self._branches if self._places.along_tree and self._branches else None
+        notice_cropped(self._graph, genomes, "`hg export-fasta --pad` writes records that fit them.", run)
 
     def substitutions(self) -> Iterator[Piece]:
         for found in iter_substitutions(self._graph, self._places):
@@ -133,22 +171,9 @@ class ChangeTables:
             )
         return inside
 
-    def _find_region(self, text: str) -> tuple[list[int], int, int]:
-        match = None if text in self._threads else _REGION.fullmatch(text)
-        if not match:
-            return self._threads_named(text), 0, _EVERYTHING
-        first, last = (
-            int(number.replace(",", "")) if number else _EVERYTHING for number in match.groups()[1:]
-        )
-        if last < first:
-            raise InputError(f"the region {text} ends before it starts. Write it as SEQUENCE:FROM-TO.")
-        return self._threads_named(match[1]), first - 1, last
 
-    def _threads_named(self, name: str) -> list[int]:
-        threads = [thread for thread, known in enumerate(self._threads) if known == name]
-        if not threads:
-            raise InputError(f"there is no sequence named {with_near_matches([name], self._threads)}")
-        return threads
+def _numbers(column: Array | Coded) -> Array:
+    return column.code if isinstance(column, Coded) else column
 
 
 def _rows(kept: Array, piece: Piece) -> Piece:
@@ -156,13 +181,3 @@ def _rows(kept: Array, piece: Piece) -> Piece:
         title: Coded(column.code[kept], column.words) if isinstance(column, Coded) else column[kept]
         for title, column in piece.items()
     }
-
-
-def as_bed(events: Piece, run: Run) -> Piece:
-    """BED6 on the child, then the other columns."""
-    start = events["child_start"]
-    assert not isinstance(start, Coded)
-    if unplaced := np.count_nonzero(start < 0):
-        run.notice(f"{unplaced:,} events have no place in a child, so only the TSV lists them")
-    bed = {title: events[source] for title, source in _BED.items()} | {"strand": np.full(len(start), NONE)}
-    return _rows(start >= 0, bed | {title: events[title] for title in events if title not in _BED.values()})

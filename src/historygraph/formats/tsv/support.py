@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from historygraph.changes.naming import with_output_names
 from historygraph.files.tables import Coded, Piece
 from historygraph.formats.tsv.changes import ChangeTables, Selection
 from historygraph.model.dna import COMPLEMENT
@@ -18,7 +19,7 @@ _ASCII = tuple(map(chr, range(128)))
 
 def support_tables(sampler: Sampler) -> Iterator[tuple[str, Piece]]:
     """Each table's name and columns. Of the bases, only those that some sample disputes are listed."""
-    graph, support = sampler.best.graph, sampler.support
+    graph, support = with_output_names(sampler.best.graph), sampler.support
     places, names = layout(graph), tuple(sequence.name for sequence in graph.sequences)
     shares = tuple(f"{count / sampler.drawn:.4g}" for count in range(sampler.drawn + 1))
 
