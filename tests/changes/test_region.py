@@ -107,6 +107,7 @@ def test_homologs_keep_their_insertions_and_whole_coordinates(hg, program):
     assert fasta(hg("export-fasta", "--leaves", *region).stdout) == {
         "a.1:12-19": "CGTACGGA", "b.1:4-14": "TCCAAAGTACG", "c.1:2-9": "TGTACGGA",
     }  # fmt: skip
+    assert "start=3 sequence=b.1 strand=-\n" in hg("export-fasta", "--genomes", "b", *region).stdout
     (block,) = AlignIO.parse(io.StringIO(hg("export-maf", "--imported", *region).stdout), "maf")
     assert [(row.id, row.annotations["start"], row.annotations["srcSize"], row.seq) for row in block] == [
         ("a.1", 11, 50, "CGTAC---GGA"), ("b.1", 1, 15, "CGTACTTTGGA"), ("c.1", 1, 20, "TGTAC---GGA"),

@@ -3,10 +3,9 @@ from itertools import permutations
 import numpy as np
 import pytest
 from pyliftover import LiftOver
-from twins.outputs import fasta, lifted, true_orthologs
+from twins.outputs import fasta, lift_scores, lifted
 
 from historygraph.formats.chain.linking import LONGEST_GAP, Blocks, link_blocks
-from historygraph.formats.chain.writer import export_chain
 from historygraph.model.dna import reverse_complement
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.simulate.genomes import Evolution, simulate_genomes
@@ -57,26 +56,17 @@ def simulation():
     return simulate_genomes(Evolution(genomes=4, length=9000, rearrangements=3, duplications=2), 3)
 
 
-def scores(simulation, graph, source, target, path):
-    """How many of every seventh base have an ortholog, are lifted, and are lifted to an ortholog."""
-    export_chain(graph, source, target, path)
-    lift, truth = LiftOver(str(path)), true_orthologs(simulation, source, target, every=7)
-    found = {place: lifted(lift, *place) for place in truth}
-    right = sum(found[place] in truth[place] for place in truth)
-    return np.array([sum(map(bool, truth.values())), sum(map(bool, found.values())), right])
-
-
 def test_on_the_true_history_exactly_the_orthologs_are_lifted(simulation, tmp_path):
     graph = true_history(simulation)
     for pair in list(permutations(graph.genomes, 2))[::3]:
-        possible, found, right = scores(simulation, graph, *pair, tmp_path / "chain")
+        possible, found, right = lift_scores(simulation, graph, *pair, tmp_path / "chain")
         assert possible == found == right > 900
 
 
 def test_a_reconstruction_lifts_to_the_true_orthologs(simulation, imported, tmp_path):
     graph = reconstruct_ancestors(imported(simulation)).graph
     pairs = permutations(simulation.tree.leaves, 2)
-    possible, found, right = sum(scores(simulation, graph, *pair, tmp_path / "chain") for pair in pairs)
+    possible, found, right = sum(lift_scores(simulation, graph, *pair, tmp_path / "chain") for pair in pairs)
     assert right > 0.99 * max(possible, found)
 
 

@@ -5,6 +5,9 @@ import subprocess
 from collections import defaultdict
 
 import numpy as np
+from pyliftover import LiftOver
+
+from historygraph.formats.chain.writer import export_chain
 
 
 def run_tool(program, command):
@@ -70,3 +73,12 @@ def true_orthologs(simulation, source, target, every=1):
             copies[origin].append((*place, "+"))
             copies[~origin].append((*place, "-"))
     return {place: copies[origin] for place, origin in list(origins(source))[::every]}
+
+
+def lift_scores(simulation, graph, source, target, path):
+    """How many of every seventh base have an ortholog, are lifted, and are lifted to an ortholog."""
+    export_chain(graph, source, target, path)
+    lift, truth = LiftOver(str(path)), true_orthologs(simulation, source, target, every=7)
+    found = {place: lifted(lift, *place) for place in truth}
+    right = sum(found[place] in truth[place] for place in truth)
+    return np.array([sum(map(bool, truth.values())), sum(map(bool, found.values())), right])

@@ -4,20 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from historygraph.changes.excerpt import LINEAGES, is_excerpt
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import Layout, layout
 from historygraph.runtime.arrays import Array
 
-# The annex of an excerpt. Copies are told apart by their flanks, so it keeps the whole graph's lineages.
-LINEAGES = "lineages"
 LONGEST_SKIP = 1000  # bases of the parent that a collinear run may lack in one place
-
-
-def is_excerpt(graph: HistoryGraph) -> bool:
-    """Whether the graph was cut from another, down to a region."""
-    return LINEAGES in graph.annex
 
 
 def genome_parents(graph: HistoryGraph) -> Array:
@@ -64,7 +58,7 @@ def _run_lengths(graph: HistoryGraph, places: Layout, vertices: Array, parents: 
 
 
 def ortholog_lineages(graph: HistoryGraph, places: Layout) -> Array:
-    """Per vertex, a number below `len(graph)` that it shares with its orthologs, one in each genome."""
+    """Per vertex, a number that it shares with its orthologs: at most one in each genome."""
     if is_excerpt(graph):
         return graph.annex[LINEAGES].astype(np.int32)
     return number_trees(ortholog_parents(graph, places)).tree

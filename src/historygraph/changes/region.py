@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.coordinates import require_sequences
+from historygraph.changes.excerpt import LINEAGES, TURNED
 from historygraph.changes.naming import Region, find_region, sequence_sizes, whole_sequences
-from historygraph.changes.orthology import LINEAGES, ortholog_lineages
+from historygraph.changes.orthology import ortholog_lineages
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import has_ancestors
@@ -33,6 +34,7 @@ class _Fragments(NamedTuple):
 
     low: Array
     high: Array
+    turned: Array  # whether most of its homologs run against the region
 
 
 def cut_to_region(graph: HistoryGraph, text: str) -> HistoryGraph:
@@ -131,7 +133,9 @@ def _fragments(graph: HistoryGraph, places: Layout, inside: Array) -> _Fragments
     most = np.where(in_order & ~np.diff(turned), max(span, LONGEST_INSERTION), span // _OUT_OF_ORDER)
     between = np.diff(places.position[vertex]) - graph.length[vertex[:-1]]
     apart = (np.diff(places.thread[vertex]) != 0) | ((between > most) & ~np.isin(vertex[1:], inside))
-    return _Fragments(index[np.append(True, apart)], index[np.append(apart, True)] + 1)
+    first = np.flatnonzero(np.append(True, apart))
+    against = np.add.reduceat(graph.length[vertex] * np.where(turned, 1, -1), first)
+    return _Fragments(index[first], index[np.append(apart, True)] + 1, against > 0)
 
 
 def _excerpt(graph: HistoryGraph, places: Layout, fragments: _Fragments, closed: bool) -> HistoryGraph:
@@ -140,7 +144,7 @@ def _excerpt(graph: HistoryGraph, places: Layout, fragments: _Fragments, closed:
     With `closed`, a fragment that is all of a circle stays a circle.
     """
     paths = places.threads
-    kept = np.concatenate([paths.members[low:high] for low, high in zip(*fragments, strict=True)]) >> 1
+    kept = np.concatenate([paths.members[part] for part in map(slice, fragments.low, fragments.high)]) >> 1
     is_kept = np.zeros(len(graph), np.bool_)
     is_kept[kept] = True
     parent = np.where(graph.parent[kept] < 0, NONE, nearest_marked(graph.parent, is_kept)[graph.parent[kept]])
@@ -157,6 +161,7 @@ def _excerpt(graph: HistoryGraph, places: Layout, fragments: _Fragments, closed:
     is_open = (graph.partner[first] != last) | (not closed)
     partner[renumbered(np.append(first[is_open], last[is_open]))] = partner[2 * len(kept) :] = NONE
     gap_sides = renumbered(graph.gaps.side)
+    lineages = np.unique(ortholog_lineages(graph, places)[vertices], return_inverse=True)[1]
     return replace(
         graph,
         parent=np.append(number[parent], blank),
@@ -167,7 +172,7 @@ def _excerpt(graph: HistoryGraph, places: Layout, fragments: _Fragments, closed:
         sequences=_sequences(graph, places, fragments, renumbered(first)),
         gaps=_gaps_at(graph.gaps, np.where(partner[gap_sides] < 0, NONE, gap_sides)),
         names=() if has_ancestors(graph) else tuple(map(graph.name_of, vertices.tolist())),
-        annex={LINEAGES: np.unique(ortholog_lineages(graph, places)[vertices], return_inverse=True)[1]},
+        annex={LINEAGES: lineages, TURNED: fragments.turned},
     )
 
 
@@ -226,5 +231,5 @@ def _extended(
         genome=np.append(graph.genome, np.int32(row.genome)),
         sequences=tuple(rows),
         gaps=_gaps_at(gaps, gaps.side),
-        annex={LINEAGES: np.append(graph.annex[LINEAGES], len(graph))},
+        annex={**graph.annex, LINEAGES: np.append(graph.annex[LINEAGES], len(graph))},
     )

@@ -10,8 +10,8 @@ from typing import BinaryIO, NamedTuple, cast
 
 import numpy as np
 
+from historygraph.changes.excerpt import TURNED, is_excerpt
 from historygraph.changes.naming import notice_cropped, output_name, sequence_sizes, with_output_names
-from historygraph.changes.orthology import is_excerpt
 from historygraph.files.limits import MAX_GAP
 from historygraph.files.output import FilePath, header_word, open_output
 from historygraph.model.ancestry import nearest_marked
@@ -107,7 +107,7 @@ def _start(record: Record) -> int:
 
 
 def _padded(part: Record, size: int) -> Record:
-    fields = part.fields | {"start": 0 if "start" in part.fields else None, "sequence": None}
+    fields = part.fields | {"start": 0 if "start" in part.fields else None, "sequence": None, "strand": None}
     return Record(part.name, fields, part.first, size, part.name)
 
 
@@ -169,18 +169,22 @@ def fasta_records(
 
 def _genome_records(graph: HistoryGraph, genomes: list[int]) -> tuple[Speller, list[Record]]:
     rank = {genome: index for index, genome in enumerate(genomes)}
-    pairs = zip(graph.sequences, with_output_names(graph).sequences, strict=True)
-    rows = sorted((pair for pair in pairs if pair[0].genome in rank), key=lambda pair: rank[pair[0].genome])
+    rows, wholes = graph.sequences, with_output_names(graph).sequences
+    chosen = [thread for thread, row in enumerate(rows) if row.genome in rank]
+    chosen.sort(key=lambda thread: rank[rows[thread].genome])
     speller, records = Speller(graph), []
-    sizes = speller.measure(row.first for row, _ in rows).tolist()
-    sharing = Counter(whole.name for _, whole in rows)
-    for (row, whole), (length, _, flank) in zip(rows, sizes, strict=True):
+    sizes = speller.measure(rows[thread].first for thread in chosen).tolist()
+    sharing = Counter(whole.name for whole in wholes)
+    for thread, (length, _, flank) in zip(chosen, sizes, strict=True):
+        row, whole = rows[thread], wholes[thread]
         title, start = whole.name, whole.start - flank
         if is_excerpt(graph) or sharing[title] > 1:
             title = f"{title}:{start + 1}-{start + length}"
         elif start and output_name(row.name).startswith((f"{title}:", f"{title}%5B")):
             title = row.name  # its range says that the record is only a part
         fields = _fields(graph, row, flank) | ({} if title == whole.name else {"sequence": whole.name})
+        if is_excerpt(graph):
+            fields |= {"start": start, "strand": "-" if graph.annex[TURNED][thread] else "+"}
         records.append(Record(row.name, fields, row.first, length, title))
     return speller, records
 
