@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from Bio.Seq import reverse_complement
 from twins.outputs import fasta, table
 
 from historygraph.changes.naming import find_region, with_output_names
@@ -114,7 +115,7 @@ def test_unplaced_fragments_have_one_name(hg, tool):
         "a\ns a.1 6 14 + 40 TTACCAGTCCCAAG\ns b.2 0 11 + 11 TTAGCAGT---AAG\ns c.2 0 11 + 11 TTACCAGT---AAG\n"
     )
     hg("reconstruct", "-", input=f"{CROPPED}\n{other}")
-    assert not hg("export-fasta", "--leaves", "--out", "leaves.fa").stderr
+    assert "a.1 is written as a.1.fragment1" in hg("export-fasta", "--leaves", "--out", "leaves.fa").stderr
     assert fetched(hg, tool) == {"a.1.fragment1:8-11": "GGG", "a.1.fragment2:8-11": "CCC"}
     hg("export-vcf", "--reference", "a", "--out", "v.vcf.gz")
     assert (
@@ -194,3 +195,18 @@ def test_other_tools_get_the_right_bases(hg, tool, request, source, reference, s
     applied = tool(f"bcftools consensus -s '{sample}' -f reference.fa v.vcf.gz -o applied.fa")
     calls = tool(rf"bcftools query -s '{sample}' -f '[%GT]\n' v.vcf.gz").stdout.split()
     assert applied.stderr == f"Applied {sum(call not in '0.' for call in calls)} variants\n"
+
+
+def test_consensus_gives_the_haplotypes_of_a_real_graph(hg, tool, shared_data):
+    """The samples' paths cover the same stretch of chr6, on either strand."""
+    hg("reconstruct", shared_data / "gfa/odgi_chr6.C4.gfa", "--genomes", "grch38,chm13,HG00438#1,HG00438#2")
+    region = "--region", "grch38#chr6:31972047-31980000"
+    hg("export-fasta", "--genomes", "grch38", *region, "--out", "r.fa")
+    hg("export-vcf", "--reference", "grch38", "--diploid", *region, "--out", "v.vcf.gz")
+    for haplotype in (1, 2):
+        (applied,) = fasta(
+            tool(f"bcftools consensus -s HG00438 -H {haplotype} -f r.fa v.vcf.gz").stdout
+        ).values()
+        (own,) = fasta(hg("export-fasta", "--genomes", f"HG00438#{haplotype}").stdout).values()
+        assert applied in own + reverse_complement(own)
+        assert applied not in fasta(Path("r.fa").read_text()).values()

@@ -25,6 +25,7 @@ from historygraph.runtime.run import Run
 from historygraph.runtime.wording import with_near_matches
 
 EVERYTHING = 2**62
+USE_PAD = "`hg export-fasta --pad` writes records that fit them."
 
 _RANGED = re.compile(r"(.+)(?::(\d{1,18})-(\d{1,18})|\[(\d{1,18})(?:-(\d{1,18}))?\])", re.ASCII)
 _REGION = re.compile(r"(.+):(\d[\d,]{0,17})(?:-(\d[\d,]{0,17})?)?", re.ASCII)
@@ -116,9 +117,10 @@ def _beyond_origin(graph: HistoryGraph, row: Sequence) -> int:
 
 def notice_cropped(graph: HistoryGraph, genomes: Collection[int] | None, remedy: str, run: Run) -> None:
     """Say so if positions on these genomes, or on any, are not offsets into their unpadded FASTA records."""
-    rows = [row for row in whole_sequences(graph) if row.start and (genomes is None or row.genome in genomes)]
-    if not rows:
+    wanted = set(range(len(graph.genomes)) if genomes is None else genomes)
+    if not any(row.start for row in graph.sequences if row.genome in wanted):
         return
+    rows = [row for row in whole_sequences(graph) if row.start and row.genome in wanted]
     flanks = Speller(graph).measure(row.first for row in rows)[:, 2].tolist()
     late = [
         (row.name, row.start - flank) for row, flank in zip(rows, flanks, strict=True) if row.start > flank

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from historygraph.changes.coordinates import Coordinates, coordinates
-from historygraph.changes.naming import notice_cropped, output_name
+from historygraph.changes.naming import USE_PAD, notice_cropped, output_name
 from historygraph.changes.orthology import orthologs_between
 from historygraph.files.output import FilePath, open_output
 from historygraph.files.strings import decimals, join
@@ -39,7 +39,7 @@ def export_chain(
             _write(placed, *link_blocks(blocks), file)
         else:
             run.notice(f"no base of {source} has an ortholog in {target}, so there are no chains.")
-    notice_cropped(graph, genomes, "`hg export-fasta --pad` writes records that fit them.", run)
+    notice_cropped(graph, genomes, USE_PAD, run)
 
 
 def _orthologous_blocks(

@@ -11,7 +11,13 @@ from typing import BinaryIO, NamedTuple, cast
 import numpy as np
 
 from historygraph.changes.excerpt import TURNED, is_excerpt
-from historygraph.changes.naming import notice_cropped, output_name, sequence_sizes, with_output_names
+from historygraph.changes.naming import (
+    USE_PAD,
+    notice_cropped,
+    output_name,
+    sequence_sizes,
+    with_output_names,
+)
 from historygraph.files.limits import MAX_GAP
 from historygraph.files.output import FilePath, header_word, open_output
 from historygraph.model.ancestry import nearest_marked
@@ -67,7 +73,12 @@ def export_fasta(
     with _open_fasta(path, protect, records) as file:
         _write(speller, records, file)
     if run and not is_excerpt(graph):
-        notice_cropped(graph, chosen, "`hg export-fasta --pad` writes records that fit them.", run)
+        notice_cropped(graph, chosen, USE_PAD, run)
+        if renamed := [record for record in records if record.title != record.name]:
+            old, new = map(header_word, (renamed[0].name, renamed[0].title))
+            run.notice(
+                f"{old} is written as {new}, its name in every output. Records renamed: {len(renamed):,}."
+            )
     return records
 
 
