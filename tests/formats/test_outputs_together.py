@@ -200,7 +200,7 @@ def test_other_tools_get_the_right_bases(hg, tool, request, source, reference, s
 def test_consensus_gives_the_haplotypes_of_a_real_graph(hg, tool, shared_data):
     """The samples' paths cover the same stretch of chr6, on either strand."""
     hg("reconstruct", shared_data / "gfa/odgi_chr6.C4.gfa", "--genomes", "grch38,chm13,HG00438#1,HG00438#2")
-    region = "--region", "grch38#chr6:31972047-31980000"
+    region = "--region", "grch38#chr6:32046001-32055600"
     hg("export-fasta", "--genomes", "grch38", *region, "--out", "r.fa")
     hg("export-vcf", "--reference", "grch38", "--diploid", *region, "--out", "v.vcf.gz")
     for haplotype in (1, 2):
