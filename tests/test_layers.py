@@ -1,6 +1,7 @@
 """Imports point only down the layers and form no circle, also those inside functions and for types."""
 
 import ast
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -46,10 +47,13 @@ def imported_modules(source, package):
                 yield next(file for file in map(tuple, files) if file in MODULES)
 
 
+@cache
 def imports():
-    for module, path in MODULES.items():
-        package = ".".join(("historygraph", *module[:-1]))
-        yield from ((module, other) for other in imported_modules(path.read_text(encoding="utf-8"), package))
+    return [
+        (module, other)
+        for module, path in MODULES.items()
+        for other in imported_modules(path.read_bytes(), ".".join(("historygraph", *module[:-1])))
+    ]
 
 
 def height(module):

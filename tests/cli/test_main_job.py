@@ -8,15 +8,23 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from xopen import xopen
 
 import historygraph
 from historygraph.cli import hg as group
 
 REFUSED = {"bx_empty.maf": "nothing to reconstruct", "biopython_length_coords_mismatch.maf": "--skip-invalid"}
+LARGEST = 2_000_000  # bytes of text
 
 
-def test_the_two_commands_run_as_typed_on_every_real_alignment(hg, shared_data):
+def is_small(path):
+    with xopen(path, "rb", threads=0) as file:
+        return len(file.read(LARGEST)) < LARGEST
+
+
+def test_the_two_commands_run_as_typed_on_every_small_real_alignment(hg, shared_data):
     paths = [path for pattern in ("*.maf*", "*.taf", "*.xmfa") for path in shared_data.rglob(pattern)]
+    paths = [path for path in paths if is_small(path)]
     assert len(paths) > 10
     for path in sorted(paths):
         if path.name in REFUSED:

@@ -1,11 +1,16 @@
 import errno
 import importlib
+import os
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import pytest
+from numba.core.compiler import CompileResult
 
+from historygraph.runtime import claims, kernel_cache
 from historygraph.runtime.jit import kernel
 
 HELPERS = """
@@ -102,3 +107,77 @@ def test_a_full_disk_does_not_stop_the_run_and_leaves_no_file(tmp_path, monkeypa
     monkeypatch.setattr(Path, "write_bytes", write)
     assert kernel(double)(2) == 4
     assert not list(tmp_path.glob("*/*"))
+
+
+def test_kernels_that_came_with_a_read_only_installation_are_used(tmp_path, monkeypatch):
+    kernel(double)(2)
+    places = [tmp_path / "historygraph", tmp_path / "own"]
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(places[1]))
+    monkeypatch.setattr(kernel_cache, "_places", lambda _: places)
+    monkeypatch.setattr(os, "access", lambda path, _: path != places[0])
+    again = kernel(double)
+    assert (again(2), again(0.25)) == (4, 0.5)
+    assert len(again.stats.cache_hits) == len(list(places[1].iterdir())) == 1
+
+
+def test_a_kernel_that_another_process_is_compiling_is_waited_for(tmp_path, monkeypatch):
+    kernel(double)(2)
+    (path,) = tmp_path.glob("*/*.nbc")
+    path.rename(tmp_path / "draft")
+    other = claims.Claim(path)
+    assert other.take(0)
+    finish = SimpleNamespace(
+        monotonic=time.monotonic, sleep=lambda _: ((tmp_path / "draft").rename(path), other.release())
+    )
+    monkeypatch.setattr(claims, "time", finish)
+    waiting = kernel(double)
+    assert waiting(2) == 4 and not waiting.stats.cache_misses
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_stuck_process_is_not_waited_for_for_ever(tmp_path, monkeypatch):
+    kernel(double)(2)
+    (path,) = tmp_path.glob("*/*.nbc")
+    path.unlink()
+    stuck = claims.Claim(path)
+    assert stuck.take(0)
+    monkeypatch.setattr(kernel_cache, "_PATIENCE_SECONDS", 0.05)
+    assert kernel(double)(2) == 4 and path.exists()
+    stuck.release()
+
+
+def test_a_kernel_that_does_not_compile_gives_up_its_claim(tmp_path):
+    with pytest.raises(numba.TypingError):
+        kernel(double)(None)
+    assert not list(tmp_path.glob("*/*"))
+
+
+def _only_for_numba(method):
+    """The method as a later Numba may have it: Numba's own call works, and ours does not."""
+
+    def changed(*arguments):
+        if sys._getframe(1).f_globals["__name__"] == kernel_cache.__name__:
+            raise TypeError("missing 1 required positional argument")
+        return method(*arguments)
+
+    return changed
+
+
+@pytest.mark.parametrize("change", ["_rebuild", "_reduce", "the attribute"])
+def test_a_changed_numba_gets_its_public_cache_which_is_not_stale_either(
+    release, tmp_path, monkeypatch, change
+):
+    def refuse(*_):
+        raise AttributeError("_cache")
+
+    if change == "_rebuild":
+        release(HELPERS)
+    if change == "the attribute":
+        monkeypatch.setattr(kernel_cache, "KernelCache", refuse)
+    else:
+        monkeypatch.setattr(CompileResult, change, _only_for_numba(getattr(CompileResult, change)))
+    monkeypatch.setattr(kernel_cache, "package_fingerprint", (tmp_path / "some_helpers.py").read_text)
+    assert release(HELPERS) == (1111, True)
+    assert release(HELPERS) == (1111, False)
+    assert release(HELPERS.replace("value + 10", "value + 20")) == (1121, True)
+    assert len(list(tmp_path.glob("historygraph/numba-*/*/*/*.nbi"))) == 2

@@ -8,7 +8,7 @@ import os
 import pkgutil
 
 from historygraph.cli import commands, signals
-from historygraph.cli.app import hg
+from historygraph.cli.app import AS_PROGRAM, hg
 
 for _module in pkgutil.iter_modules(commands.__path__):
     importlib.import_module(f"{commands.__name__}.{_module.name}")
@@ -19,6 +19,6 @@ def main() -> None:
     gc.set_threshold(200_000)  # the imports make many objects, and no garbage
     signals.install()
     try:
-        hg(prog_name="hg")
+        hg(prog_name="hg", obj=AS_PROGRAM)
     finally:
         gc.freeze()  # spares the exit a walk over all of them

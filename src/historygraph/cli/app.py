@@ -17,6 +17,9 @@ from historygraph.cli.progress import display
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.version import __version__
 
+# The context's object when we are the program. One that imports us gets no process that it did not ask for.
+AS_PROGRAM = "program"
+
 _WAY_OUT: dict[int | None, str] = dict.fromkeys(
     (errno.ENOSPC, errno.EDQUOT, errno.EFBIG), ". Make room, or write to another disk."
 )

@@ -6,6 +6,7 @@ import json
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,12 +48,15 @@ def start_run(
     cluster: Cluster | None = None,
 ) -> Run:
     """A run that reports its notices, stages and progress to the user."""
+    from historygraph.cli.compiling import help_first_run
     from historygraph.runtime.compiling import on_first_compile
     from historygraph.runtime.run import Run, usable_cores
 
-    on_first_compile(lambda: say("Compiling kernels for this machine. This happens once."))
+    threads = threads or usable_cores()
+    spare_cores = 0 if memory else min(threads, usable_cores()) - 1  # each takes a compiler's memory
+    on_first_compile(partial(help_first_run, click.get_current_context(silent=True), spare_cores))
     return Run(
-        threads or usable_cores(),
+        threads,
         scratch,
         memory,
         on_notice=lambda message: say(f"Notice: {message}"),

@@ -48,9 +48,9 @@ seed = click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, help
 tree = click.option("--tree", metavar="FILE", help="The species tree, in Newick format.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", callback=_address,
                          help="Spread the work over this Dask scheduler's workers.")  # fmt: skip
+threads = click.option("--threads", type=click.IntRange(min=1),
+                       help="Threads to use.  [default: all usable cores]")  # fmt: skip
 resources = together(
-    click.option(
-        "--threads", type=click.IntRange(min=1), help="Threads to use.  [default: all usable cores]"
-    ),
+    threads,
     click.option("--memory", metavar="SIZE", callback=_bytes, help="Stay within this memory, such as 2G."),
 )

@@ -75,8 +75,10 @@ def capitalised(name: str) -> str:
 
 def _describe(progress: Progress) -> str:
     name, done, total = capitalised(progress.name), progress.done, progress.total
-    if not total or not done:
+    if not total:
         return f"{name}: {done:,} done in {_duration(progress.seconds)}"
+    if not done:
+        return f"{name}: 0 of {total:,}"
     return f"{name}: {done:,} of {total:,}, about {_duration(progress.seconds * (total - done) / done)} left"
 
 

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from historygraph.model.graph import Columns
+from historygraph.model.graph import COLUMN_TYPES, Columns
 from historygraph.runtime.arrays import Array, Groups
+from historygraph.runtime.compiling import rehearsal
 from historygraph.runtime.jit import inlined, kernel, prefetch
 from historygraph.runtime.spool import is_mapped, release
 
@@ -59,3 +60,10 @@ def _reach(graph: Columns, vertices: Groups, low: int, bits: int, most: int, see
         if count >= most:
             return group + 1
     return len(vertices.first) - 1
+
+
+@rehearsal
+def _reach_in_nothing() -> None:
+    """Only a large file of bases is visited in runs."""
+    graph = Columns(**{name: np.empty(0, kind) for name, kind in COLUMN_TYPES.items()})
+    _reach(graph, Groups(np.zeros(1, np.int64), np.empty(0, np.int32)), 0, 0, 0, np.empty(0, np.int64))

@@ -40,7 +40,7 @@ def _facts(value: Any, seen: set[FunctionType]) -> Iterator[Any]:
     if isinstance(value, _PLAIN):
         yield type(value).__name__, value
     elif isinstance(value, np.ndarray):
-        yield value.dtype.str, value.shape, value.tobytes()
+        yield value.dtype, value.shape, value.tobytes()
     elif isinstance(value, tuple | frozenset):
         yield len(value), getattr(value, "_fields", None)
         for item in value if isinstance(value, tuple) else sorted(value, key=repr):
@@ -64,7 +64,8 @@ def _facts(value: Any, seen: set[FunctionType]) -> Iterator[Any]:
 
 
 def _is_from_library(value: Any) -> bool:
-    return hasattr(value, "__name__") and getattr(value, "__module__", "").partition(".")[0] in _LIBRARIES
+    module = getattr(value, "__module__", None) or ""
+    return hasattr(value, "__name__") and module.partition(".")[0] in _LIBRARIES
 
 
 def _function_facts(function: FunctionType, seen: set[FunctionType]) -> Iterator[Any]:

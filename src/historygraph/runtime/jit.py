@@ -17,11 +17,18 @@ from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 from historygraph.runtime import compiling
-from historygraph.runtime.kernel_cache import KernelCache
+from historygraph.runtime.kernel_cache import KernelCache, attach_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+if numba.version_info.short == (0, 68):  # any other release compiles in its own way, which takes longer
+    from historygraph.runtime.one_unit import OneUnit
+
+    _OPTIONS["pipeline_class"] = OneUnit
+
+# A process that rehearses sets this before it imports any kernel, to have something stand in for each.
+stand_in: Callable[[Any], Any] | None = None
 
 # Makes any integer an int64. Numba would compile a callee again for each narrower type, and for each literal.
 wide = cast(Callable[[Any], int], np.int64)
@@ -30,8 +37,9 @@ wide = cast(Callable[[Any], int], np.int64)
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = KernelCache(function, compiled)
-    return cast(F, compiled)
+    if not numba.config.DISABLE_JIT:
+        attach_cache(compiled)
+    return cast(F, stand_in(compiled) if stand_in else compiled)
 
 
 def helper(function: F) -> F:
@@ -65,8 +73,12 @@ class _CompileListener(event.Listener):
     def on_start(self, _: Any) -> None:
         compiling.announce()
 
-    def on_end(self, _: Any) -> None:
-        pass
+    def on_end(self, ended: Any) -> None:
+        """Code that failed to compile is never saved, which is what ends a claim."""
+        dispatcher = ended.data["dispatcher"]
+        cache = getattr(dispatcher, "_cache", None)
+        if isinstance(cache, KernelCache) and tuple(ended.data["args"]) not in dispatcher.overloads:
+            cache.release_claim()
 
 
 event.register("numba:compile", _CompileListener())
