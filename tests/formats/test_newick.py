@@ -27,6 +27,12 @@ def ladder(leaves):
         ("((1,2)95:1,(3,4)0.9/100,(5,6)'7');", "((1,2):1.0,(3,4),(5,6)'7');"),
         ("(((human chimp) baboon) (mouse rat))", "(((human,chimp),baboon),(mouse,rat));"),
         ("(Homo sapiens,Pan_paniscus,HG002#1,é);", "('Homo sapiens',Pan_paniscus,HG002#1,é);"),
+        (
+            "((a,b)'[q1=0.6;q2=0.1]':1,(c,d)'0.9/88',(e,f)pp=1,(g,h)NA,(i,j)*);",
+            "((a,b):1.0,(c,d),(e,f),(g,h),(i,j));",
+        ),
+        ("((a,b)1.0:-nan,(c,d)-nan:0.5,(e,f)95|0.9,(g,h)<50);", "((a,b),(c,d):0.5,(e,f),(g,h));"),
+        ('((a,b)high,(c,d)high,(NA,f)"1.5")a-f;', '((a,b),(c,d),(NA,f)"1.5")a-f;'),
         ("(a:-0.1,b:1);", "(a:0.0,b:1.0);"),
     ],
 )
@@ -63,12 +69,35 @@ def test_a_resaved_file_gives_the_clean_tree(saved, resave):
         ("(a,(a,b));", "more than one node named 'a'"),
         ("((a,b)(c,d));", "Add a comma"),
         ("a b c", "no Newick tree"),
-        ("#NEXUS\nbegin trees;", "Save a tree as Newick"),
+        ("#NEXUS\nbegin trees;", "holds no whole tree"),
+        ("#NEXUS\nbegin trees;\ntree t = ((a,b),\n,c);", "line 4.*leaf has no name"),
+        ("#NEXUS\nbegin trees;\ntree t = ((a,b),c);\ntree u = (a,(b,c));", "line 4.*second, different tree"),
+        ("#NEXUS\nbegin trees;\ntranslate 1 a, 2;\ntree t = (1,2);", "line 3.*Translate"),
+        ("ALPHABET: A C G T\nORDER: 0\n", "no TREE line"),
     ],
 )
 def test_faults_name_the_place_and_the_cause(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_newick(saved(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#NEXUS\nBegin trees;\nTranslate 1 a, 2 'b c',\n3 d;\n"
+        "tree T [&lnP=-1] = [&R] ((1[&r={1,2}]:1,2),3);\nEnd;",
+        "#nexus\n[a; remark]\nbegin taxa;taxlabels a 'b c' d;end;\nbegin trees;tree * t=((1:1,2),3);end;",
+        "#NEXUS\nbegin trees;\ntree one = ((a:1,'b c')0.95,d);\ntree two = ((a:1,'b c'),d);\nend;",
+        "ALPHABET: A C G T \nORDER: 0\nRATE_MAT:\n  -1.0 0.3\nTREE: ((a:1,'b c'),d);\n",
+    ],
+)
+def test_nexus_and_phast_models_give_their_tree(saved, text):
+    assert format_newick(read_newick(saved(text))) == "((a:1.0,'b c'),d);"
+
+
+def test_biopythons_nexus_is_read(tmp_path):
+    Phylo.write(Phylo.read(io.StringIO("((a:1,b:2):3,c:4);"), "newick"), tmp_path / "t.nex", "nexus")
+    assert format_newick(read_newick(tmp_path / "t.nex")).startswith("((a:1.0,b:2.0):3.0,c:4.0)")
 
 
 def test_a_ladder_of_ten_thousand_leaves_is_imported(load):

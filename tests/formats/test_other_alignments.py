@@ -1,10 +1,12 @@
 """TAF, XMFA and aligned FASTA."""
 
+import json
 import random
+from itertools import pairwise
 
 import pytest
 from twins.alignments import read_fasta
-from twins.segmentation import contents, describe, segment
+from twins.segmentation import Row, contents, describe, segment, turned
 
 from historygraph.files import text
 from historygraph.formats.load import import_file
@@ -95,7 +97,7 @@ def test_parsnps_contigs_are_threads_of_their_own(load):
     assert describe(load(PARSNP)) == [
         ("one", [(2, 0, False, "ac"), (4, 1, False, "G"), (5, 2, False, "T"), (8, 3, False, "GG")]),
         ("two.v2.s1", [(0, 0, False, "ac"), (2, 2, False, "T")]),
-        ("two.v2.s2", [(20, 3, True, "TC")]),
+        ("two.v2.s2", [(2, 3, True, "TC")]),
     ]
 
 
@@ -111,6 +113,82 @@ def test_parsnps_contigs_are_threads_of_their_own(load):
 def test_xmfa_faults(load, content, message):
     with pytest.raises(InputError, match=message):
         load(content)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        (">1:7-9 + cluster1 s1:p7", ">2:317-319 - cluster1 s2:p4"),
+        ("> 1:8-10 + cluster1 s1:p7", "> 2:318-320 - cluster1 s2:p4"),
+    ],
+    ids=["Parsnp 1", "Parsnp 2.0"],
+)
+def test_parsnps_releases_count_differently_under_one_header(load, rows):
+    header = PARSNP[: PARSNP.index("#Interval")].replace("30bp", "320bp")
+    graph = load(header + "{}\nACG\n{}\nACG\n=\n".format(*rows))
+    assert [(row.name, row.start, row.size) for row in graph.sequences] == [
+        ("one", 7, 20),
+        ("two.v2.s2", 1, 4),
+    ]
+
+
+def test_parsnp_2s_lengths_leave_the_padding_out(load, saved):
+    header = PARSNP[: PARSNP.index("#Interval")].replace("30bp", "10bp").replace("Parsnp v1.1", "Mauve")
+    xmfa = header + "> 1:8-10 + cluster1 s1:p7\nACG\n> 2:58-60 + cluster1 s2:p1\nACG\n=\n"
+    graph = load(xmfa, fasta=(saved(">x\nTTTTTT\n>y\nGACG\n", "two.v2.fasta"),))
+    assert (graph.sequences[1].name, graph.sequences[1].start) == ("two.v2.y", 1)
+
+
+def test_remarks_that_contradict_each_other_are_not_trusted(load):
+    graph = load(PARSNP.replace(">2:0-2 + cluster1 :p1", ">2:23-25 + cluster1 s2:p311"))
+    assert graph.sequences[1].start == 0 and "does not say where its contigs start" in load.notices
+
+
+@pytest.mark.parametrize(("record", "genomes"), [("first", ("one",)), ("other", ("one", "one.ref"))])
+def test_parsnps_reference_among_the_genomes_is_taken_once(load, record, genomes):
+    assert load(PARSNP.replace("two.v2.fasta", "one.fna").replace("second", record)).genomes == genomes
+
+
+@pytest.mark.parametrize(
+    "xmfa",
+    [
+        "#gene0\n>a\nACGT\n>b\nA-GT\n=\n#gene1\n>b\nGA\n>a\nGG\n=\n",
+        ">a adk\nACGT\n>b adk\nA-GT\n=\n>a\nGG\n>b\nGA\n",
+        ">a:1-4 + adk\nACGT\n>b:1-3 + adk\nA-GT\n=\n>a:5-6\nGG\n>b:4-5\nGA\n=\n",
+        ">a:1-4 + adk\nACGT\n>b:1-4 + adk\nA-GT\n=\n>a:5-6 + gyr\nGG\n>b:5-6 + gyr\nGA\n=\n",
+    ],
+    ids=["names", "no last mark", "ranges of bases", "ranges of columns"],
+)
+def test_xmfa_records_may_be_named_by_isolate(load, xmfa):
+    assert contents(load(xmfa)) == contents(load(">a\nACGTGG\n>b\nA-GTGA\n"))
+
+
+def test_contigs_are_cut_as_blocks_cut_by_hand_would_be(load, saved):
+    rng = random.Random(0)
+    for _ in range(20):
+        bases, cuts = "".join(rng.choices("ACGT", k=30)), [0, *sorted(rng.sample(range(1, 30), 3)), 30]
+        strand, at = rng.choice("+-"), rng.randint(0, 30)
+        row = bases if strand == "+" else turned(bases)
+        xmfa = f"> 1:1-33 + a.fa\n{'A' * 33}\n> 2:1-30 {strand} b.fa\n{row[:at]}---{row[at:]}\n=\n"
+        fasta = "".join(f">c{n}\n{bases[low:high]}\n" for n, (low, high) in enumerate(pairwise(cuts)))
+        block = [Row("a", 0, "+", 33, "A" * 33)]
+        for n, (low, high) in enumerate(pairwise(cuts)):
+            low, high = (low, high) if strand == "+" else (30 - high, 30 - low)
+            own = "-" * low + row[low:high] + "-" * (30 - high)
+            block.append(Row(f"b.c{n}", 0, strand, high - low, f"{own[:at]}---{own[at:]}"))
+        assert describe(load(xmfa, fasta=(saved(fasta, "b.fa"),))) == segment([block])
+    with pytest.raises(InputError, match="does not fit the 30 of b"):
+        load(xmfa, fasta=(saved(">x\nAC\n>y\nGT\n", "b.fa"),))
+
+
+def test_dashes_may_be_missing_data(hg, saved):
+    rows = {"Reference": "ACGTACGTAC", "a": "AC---CGTAC", "b": "ACGTAC--AT"}
+    path = saved("".join(f">{name}\n{row}\n" for name, row in rows.items()))
+    assert "--missing-dashes" in hg("import-maf", path).stderr
+    result = hg("reconstruct", path, "--missing-dashes", "--json", "--out", "ancestors.fa")
+    assert json.loads(result.stdout)["rearrangements"] == 0 and "Snippy" not in result.stderr
+    assert "Genomes: Reference, a, b" in result.stderr
+    assert "\nACNNNCGTAC\n" in hg("export-fasta", "--leaves").stdout
 
 
 def test_aligned_fasta_is_one_block_however_it_is_windowed(load, monkeypatch):

@@ -43,6 +43,7 @@ import_options = options.together(
     click.option("--circular", is_flag=True, help="Close every sequence into a circle."),
     click.option("--complete", is_flag=True, help="Take the ends of sequences for telomeres."),
     click.option("--skip-invalid", is_flag=True, help="Drop and count invalid rows instead of stopping."),
+    click.option("--missing-dashes", is_flag=True, help="Read - in aligned FASTA as missing data."),
     click.option("--alleles", is_flag=True, help="Compare whole labels instead of single bases."),
 )
 
@@ -91,6 +92,7 @@ def import_into(
     from historygraph.formats.newick import read_newick
     from historygraph.homology.alignments.alignment import ImportOptions, split_fasta_option
     from historygraph.homology.alignments.names import read_genome_list
+    from historygraph.runtime.wording import listing
 
     files = [
         *paths,
@@ -108,6 +110,8 @@ def import_into(
     choices["tree"] = None if choices["tree"] is None else read_newick(choices["tree"])
     choices["genomes"] = tuple(name for word in choices["genomes"] for name in read_genome_list(word))
     graph = import_file(paths, ImportOptions(**choices), run, expect)
+    if expect is None and graph.genomes:  # an import command prints them in its table
+        say(f"Genomes: {listing(graph.genomes)}")
     at_default = os.path.abspath(writer.path) == os.path.abspath(options.DEFAULT_STORE)
     kept = writer.save_import(
         graph, backup=at_default, inputs=inputs, notices=run.notices, timings=run.timings

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from historygraph.files.text import Input, Readable, open_input
 from historygraph.formats.fasta.assemblies import read_assemblies
 from historygraph.formats.table import FORMATS, Gives, giving, reader_of, require_format
-from historygraph.homology.alignments.alignment import ImportOptions
+from historygraph.homology.alignments.alignment import Assembly, ImportOptions
+from historygraph.homology.alignments.grouping import with_genomes
+from historygraph.homology.alignments.open_ends import with_open_ends
+from historygraph.homology.alignments.pairs import with_genomes_by_row
 from historygraph.homology.alignments.parts import Part, Reading, finish, join_parts
 from historygraph.homology.alignments.segmentation import build_graph
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.leaf_names import file_stem
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
@@ -28,7 +33,7 @@ def import_file(
     `expect` is `maf`, `hal`, `gfa` or `orders`, and refuses what that import command does not read.
     """
     names = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    options, run = options or ImportOptions(), run or Run()
+    options, run = replace(options or ImportOptions()), run or Run()  # a copy reads --names afresh
     if not names:
         raise InputError("there is no file to import")
     accepted = [name for name, row in FORMATS.items() if (expect in row.imports if expect else row.imports)]
@@ -37,6 +42,8 @@ def import_file(
     try:
         with open_input(names[0]) as file:
             kind = require_format(file, accepted) or accepted[0]
+            if options.missing_dashes and kind not in ("fasta", "xmfa"):
+                run.notice("--missing-dashes has no effect: only aligned FASTA lets a dash stand for a base.")
             if FORMATS[kind].gives is Gives.ROWS:
                 return _import_alignments(file, names[1:], options, run)
             if len(names) > 1:
@@ -87,9 +94,15 @@ def _parts(first: Input, others: list[str], reading: Reading, run: Run) -> Itera
 def _import_alignments(first: Input, others: list[str], options: ImportOptions, run: Run) -> HistoryGraph:
     with run.stage("reading"):
         assemblies = read_assemblies(options.fasta, run)
-        parts = _parts(first, others, Reading(options.skip_invalid), run)
-        alignment = finish(join_parts(parts, options.skip_invalid, run) if others else next(parts), run)
+        parts = _parts(first, others, _reading(options, assemblies), run)
+        part = join_parts(parts, options.skip_invalid, run) if others else next(parts)
+        alignment = replace(finish(with_genomes_by_row(part), run), assemblies=assemblies)
     if not len(alignment.row_start):
         raise InputError("there are no aligned rows, and so nothing to reconstruct. Check the aligner's log.")
-    alignment.assemblies = assemblies
-    return build_graph(alignment, options, run)
+    graph = build_graph(with_genomes(alignment, options, run), options, run)
+    return with_open_ends(graph, part.passed, run)
+
+
+def _reading(options: ImportOptions, assemblies: Sequence[Assembly]) -> Reading:
+    contigs = {file.genome or file_stem(file.path): file.records for file in assemblies}
+    return Reading(options.skip_invalid, options.missing_dashes, options.complete, contigs)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NoReturn
 
@@ -25,13 +26,16 @@ _TOKEN = re.compile(
     re.VERBOSE | re.MULTILINE,
 )
 _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_SUPPORT = re.compile(rf"{_NUMBER}%?(?:/{_NUMBER}%?)*")
+_NO_NUMBER = r"[+-]?(?i:nan?|n/a|inf|null|none)|[*?-]+"
+_VALUE = rf"(?:[<>]?{_NUMBER}%?|{_NO_NUMBER})"
+_SUPPORT = re.compile(rf"/?{_VALUE}(?:[/|;,_ ]+{_VALUE})*+/?")
+_ANNOTATION = re.compile(r'[\[{&][^"]*|[^"=]*=[^"]*')
 _DECIMAL_COMMA = re.compile(r"0,[0-9]+\s*[,)]")
 _PLAIN_NAME = re.compile(r"[\w.|/+-][\w.|/+#-]*")
 
 
 def read_newick(path: str | os.PathLike[str]) -> Tree:
-    """The one tree in a file."""
+    """The one tree in a file: Newick, NEXUS or a PHAST model."""
     with open_input(path) as file:
         tree: Tree = reader_of(require_format(file, giving(Gives.TREE)) or "newick")(file)
     return tree
@@ -42,31 +46,59 @@ def read_plain_tree(file: Input) -> Tree:
 
 
 def tree_text(file: Input) -> str:
-    """No more of a file than it takes to see that it is over the limit."""
-    return file.read(4 * limits.MAX_TREE_TEXT + 4).decode(errors="ignore")
+    """The whole text of a file that holds a tree."""
+    return _within_limit(file.read(4 * limits.MAX_TREE_TEXT + 4).decode(errors="ignore"), file.path)
+
+
+def _within_limit(text: str, path: str | None) -> str:
+    if len(text) > limits.MAX_TREE_TEXT:
+        cause = f"the tree is over the limit of {limits.MAX_TREE_TEXT:,} characters. Prune it, or keep one."
+        raise InputError(cause, path)
+    return text
 
 
 def parse_newick(text: str, path: str | None = None) -> Tree:
     """The one tree in `text`. In a tree without any comma, spaces part the siblings, as TBA has it.
 
-    Underscores stay underscores. A number on an inner node is support, unless it is quoted. A negative
-    branch length, which neighbour joining can give, is read as 0.
+    Underscores stay underscores. Support values and annotations on inner nodes are no names. A negative
+    branch length, which neighbour joining can give, is read as 0, and `nan` as none.
     """
-    if len(text) > limits.MAX_TREE_TEXT:
-        raise InputError(
-            f"the tree is over the limit of {limits.MAX_TREE_TEXT:,} characters. Prune it.", path
-        )
-    return _Parser(text, path).parse()
+    return parse_within(_within_limit(text, path), 0, len(text), path)
+
+
+def parse_within(text: str, start: int, stop: int, path: str | None) -> Tree:
+    """The tree in a part of `text`. Errors give their place in the whole."""
+    return _Parser(text, start, stop, path).parse()
+
+
+def unquoted(token: str) -> str:
+    if token[0] == "'":
+        return token[1:-1].replace("''", "'")
+    return token[1:-1] if token[0] in '"\u2018\u201c' and token[-1] in '"\u2019\u201d' else token
+
+
+def quoted_name(name: str) -> str:
+    """A token that is read as this name on any node."""
+    single = "'" + name.replace("'", "''") + "'"
+    return f'"{name}"' if _is_remark(single) else single
+
+
+def _is_remark(token: str) -> bool:
+    """Whether an inner node's label is no name. In single quotes a whole number is one; in double, all."""
+    label = unquoted(token)
+    if token[0] == '"' or (label != token and label.isdigit()):
+        return False
+    return len(label) <= limits.MAX_NAME and bool(_SUPPORT.fullmatch(label) or _ANNOTATION.fullmatch(label))
 
 
 class _Parser:
     """Reads tokens into the current node: first its children, then its name, then its length."""
 
-    def __init__(self, text: str, path: str | None):
-        self.text, self.path = text, path
+    def __init__(self, text: str, start: int, stop: int, path: str | None):
+        self.text, self.span, self.path = text, (start, stop), path
         self.names, self.parent = [""], [-1]
         self.lengths: list[float | None] = [None]
-        self.node = self.depth = self.offset = 0
+        self.node, self.depth, self.offset = 0, 0, start
         self.inner = self.labeled = False  # whether the current node has had its children, and its name
         self.spaced = all(token != ("mark", ",") for token in self._tokens())
 
@@ -88,12 +120,18 @@ class _Parser:
         if any(token != ";" for _, token in tokens):
             self._fail("more text follows the tree's ';'. Keep one tree in the file.")
         try:
-            return Tree.from_parents(self.names, self.parent, self.lengths)
+            return Tree.from_parents(self._distinct_names(), self.parent, self.lengths)
         except InputError as error:
             raise InputError(f"{error.cause}. Rename one.", self.path) from None
 
+    def _distinct_names(self) -> list[str]:
+        """A label that several inner nodes have is some measure, whatever it looks like."""
+        inner = set(self.parent[1:])
+        counts = Counter(self.names[node] for node in inner)
+        return ["" if node in inner and counts[name] > 1 else name for node, name in enumerate(self.names)]
+
     def _tokens(self) -> Iterator[tuple[str, str]]:
-        for found in _TOKEN.finditer(self.text):
+        for found in _TOKEN.finditer(self.text, *self.span):
             if found.lastgroup != "skip":
                 self.offset = found.start()
                 if found.lastgroup == "stray":
@@ -141,10 +179,8 @@ class _Parser:
             self._next_sibling()
         if self.lengths[self.node] is not None or (self.labeled and (quoted or not after_space)):
             self._fail(f"{excerpt(token)} follows a complete node. Add a comma before it.")
-        if quoted:
-            self.names[self.node] = token[1:-1].replace("''", "'") if token[0] == "'" else token[1:-1]
-        elif not (self.inner and _SUPPORT.fullmatch(token)):
-            self.names[self.node] = f"{self.names[self.node]} {token}".lstrip()
+        if not (self.inner and _is_remark(token)):
+            self.names[self.node] = unquoted(token) if quoted else f"{self.names[self.node]} {token}".lstrip()
         if len(self.names[self.node]) > limits.MAX_NAME:
             self._fail(f"a name is over the limit of {limits.MAX_NAME:,} characters. Are commas missing?")
         self.labeled = True
@@ -152,6 +188,9 @@ class _Parser:
     def _length(self, token: str) -> None:
         if self.lengths[self.node] is not None:
             self._fail("a branch has two lengths. Quote a name that holds a colon.")
+        if re.fullmatch(_NO_NUMBER, token):
+            self.labeled = True
+            return
         if not re.fullmatch(_NUMBER, token) or not math.isfinite(float(token)):
             self._fail(f"{excerpt(token)} is not a branch length. Quote a name that holds a colon.")
         if _DECIMAL_COMMA.match(self.text, self.offset):
@@ -187,6 +226,6 @@ def format_newick(tree: Tree) -> str:
 
 def _format_node(tree: Tree, node: int) -> str:
     name, length = re.sub(r"[\r\n]", " ", tree.names[node]), tree.lengths[node]
-    if name and (not _PLAIN_NAME.fullmatch(name) or (tree.children[node] and _SUPPORT.fullmatch(name))):
-        name = "'" + name.replace("'", "''") + "'"
+    if name and (not _PLAIN_NAME.fullmatch(name) or (tree.children[node] and _is_remark(name))):
+        name = quoted_name(name)
     return name if length is None else f"{name}:{float(length)!r}"

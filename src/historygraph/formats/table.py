@@ -60,6 +60,10 @@ FORMATS = {
                      "these are marker orders: use `hg import-order`"),
     "newick": Format("read_plain_tree", Gives.TREE, (), ("format_newick",),
                      "this is a Newick tree: give it with --tree, beside an alignment"),
+    "nexus": Format("read_nexus_tree", Gives.TREE, (), (),
+                    "this is NEXUS. Give a tree with --tree, and save an alignment as FASTA"),
+    "phast": Format("read_model_tree", Gives.TREE, (), (),
+                    "this is a PHAST model: give it with --tree, beside an alignment"),
     "vcf": Format(writers=("writer.export_vcf",),
                   advice="this is a VCF, which is not read. Build a GFA from it and use `hg import-gfa`"),
     "chain": Format(writers=("writer.export_chain",)),
@@ -70,8 +74,6 @@ FORMATS = {
 
 # Files that users mistake for input, and for which there is nothing but advice.
 _FOREIGN = {
-    "nexus": (Signature(header=rb"#NEXUS"),
-              "this is NEXUS, which is not read. Save a tree as Newick, and an alignment as FASTA"),
     "clustal": (Signature(header=rb"CLUSTAL|# STOCKHOLM"),
                 "this is a Clustal or Stockholm alignment. Save it as FASTA and use `hg import-maf`"),
     "mutations": (Signature(record=rb"Hugo_Symbol\t"),

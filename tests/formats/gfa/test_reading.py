@@ -259,3 +259,27 @@ def test_gfa2_groups_cannot_double_without_end(load):
     lines = ["O g0 1+", *(f"O g{n + 1} g{n}+_g{n}+" for n in range(60))]
     with pytest.raises(InputError, match="nested groups"):
         load(text_of(*GFA2, *lines))
+
+
+TWO = ["S 1 ACGTA", "S 2 GGCCT", "L 1 + 2 + 0M"]
+
+
+def test_a_gfa2_group_is_a_path_unless_a_longer_one_lists_it(load):
+    graph = load(text_of(*GFA2, "O a 1+_2+", "O b a-", "O part 1+", "O c part+_2+"))
+    assert gfa.records(graph) == {"a": "ACGTT", "b": "AACGT", "c": "ACGTT"} and "groups part" in load.notices
+
+
+def test_a_path_says_which_jump_it_takes_and_a_distance_may_have_a_sign(load):
+    paths = ["P a 1+;2+ 3J", "P b 1+;2+ *", "P c 2+,1+;2+ 0M,+7J"]
+    graph = load(text_of(*TWO, "L 2 + 1 + 0M", "J 1 + 2 + 3", "J 1 + 2 + +9", *paths))
+    assert {name: bases.count("N") for name, bases in gfa.records(graph).items()} == {"a": 3, "b": 9, "c": 7}
+
+
+def test_pangraphs_older_tag_makes_a_circle(load):
+    old, new = (load(text_of(*TWO, f"P a 1+,2+ {end}")) for end in ("TP:Z:circular*", "* TP:Z:circular"))
+    assert old.partner.tolist() == new.partner.tolist() and old.partner[0] >= 0
+
+
+def test_vgs_allele_paths_are_no_genomes(load):
+    graph = load(text_of(*TWO, "P a 1+,2+ *", "P b 1+ *") + "P\t_alt_4f_0\t2+\t*\nP\t_alt_4f_1\t\t*\n")
+    assert graph.genomes == ("a", "b") and load.notices.startswith("left out 2 paths named _alt_")

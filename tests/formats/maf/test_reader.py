@@ -85,7 +85,7 @@ def test_what_carries_no_bases_changes_nothing(load, variant):
         ("s d.1 -1 2 + 9 AC", "start '-1' is not a whole number"),
         ("s d.1 0 2 + 99999999999999999999 AC", "source size .* up to the limit"),
         ("s d.1 0 2 + 9999999999999999 AC", "outside the limits"),
-        ("s d.1 0 2 + 9 A.", "holds '.'"),
+        ("s d.1 0 2 + 9 A!", "holds '!'"),
         ("s d.1 0 2 + 9", "only 6 of the fields"),
         (f"s {'d' * 5000} 0 2 + 9 AC", "name .* is over the limit"),
         ("s a.1 10 2 + 21 AC", "a.1 has 21 bases here and 20 in"),
@@ -101,6 +101,42 @@ def test_an_invalid_row_is_an_error_or_is_skipped_and_counted(load, monkeypatch,
     skipped = load(content, skip_invalid=True)
     assert "skipped 1 invalid row(s)" in load.notices
     assert contents(skipped) == contents(load(FIRST + SECOND))
+
+
+def test_lasts_lines_of_probabilities_and_counts_are_ignored(load):
+    assert contents(load(FIRST[:-1] + "p    ~~#~~\nc 1.5 0\n\n" + SECOND)) == contents(load(FIRST + SECOND))
+
+
+@pytest.mark.parametrize(
+    ("dotted", "plain"),
+    [
+        ("2 3 + 9 ..GTA", "2 3 + 9 --GTA"),
+        ("0 4 - 9 ..G-A", "0 4 - 9 NNG-A"),
+        ("0 0 + 9 .....", "0 0 + 9 -----"),
+    ],
+)
+def test_a_dot_is_an_unknown_base_if_the_size_counts_it(load, dotted, plain):
+    assert contents(load(f"{FIRST[:-1]}s d.1 {dotted}\n")) == contents(load(f"{FIRST[:-1]}s d.1 {plain}\n"))
+
+
+def test_an_n_takes_the_base_that_another_row_has(load):
+    def maf(*rows):
+        return "".join(f"a\ns b.1 {start} {len(bases)} + 9 {bases}\n\n" for start, bases in rows)
+
+    filled = load(maf((0, "ACNNNRT"), (2, "TN"), (3, "GNAT"), (7, "NN"), (8, "R")))
+    assert describe(filled) == [("b.1", [(0, 0, False, "ACTGNATNR")])] and "unusable" not in load.notices
+    load(maf((0, "ANNT"), (1, "C"), (1, "G")))
+    assert "unusable" in load.notices
+
+
+@pytest.mark.parametrize(
+    ("line", "telomeres"),
+    [("", 3), ("9 4 + 20 I", 1), ("9 0 + 20 C", 1), ("5 6 - 20 M", 1), ("0 2 + 20 I", 2), ("6 1 + 20 I", 3)],
+)
+def test_an_end_is_no_telomere_where_an_e_line_goes_on(load, line, telomeres):
+    blocks = "a\ns a.1 0 4 + 7 ACGT\ns b.1 2 4 + 20 ACGT\n\na\ns a.1 4 2 + 7 TT\ns b.1 7 2 + 20 TT\n\n"
+    graph = load(blocks + "a\ns a.1 6 1 + 7 A\n" + (line and f"e b.1 {line}\n"), complete=True)
+    assert [row.telomeres for row in graph.sequences] == [3, telomeres]
 
 
 def test_a_row_after_a_blank_line_is_in_no_block(load):

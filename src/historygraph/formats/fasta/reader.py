@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -19,6 +21,8 @@ from historygraph.runtime.spool import release
 
 _ALIGNED_MARKS = b"-.~?"
 _AS_DNA = bytes.maketrans(b".~?Uu", b"--NTt")
+_AS_DNA_WITHOUT_GAPS = bytes.maketrans(b"-.~?Uu", b"NNNNTt")
+_OF_MAPPED_READS = re.compile(r"core\.(full\.)?aln|clean\.(full|core)\.|snippy|gubbins|filtered_polymorphic")
 
 
 def read_aligned_fasta(file: text.Input, reading: Reading, run: Run) -> Part:
@@ -26,18 +30,33 @@ def read_aligned_fasta(file: text.Input, reading: Reading, run: Run) -> Part:
     spool, invalid = run.spool(), Invalid(reading.skip_invalid)
     records = _rows_of_one_width(read_records(file, spool, _ALIGNED_MARKS), invalid)
     gapped = spool.finish()
-    sizes, rewritten = np.zeros(len(records), np.int64), set[int]()
+    as_dna = _AS_DNA_WITHOUT_GAPS if reading.missing_dashes else _AS_DNA
+    sizes, seen = np.zeros(len(records), np.int64), set[int]()
     for window in _windows(records, gapped):
-        sizes += [len(row) - row.translate(_AS_DNA).count(GAP) for row in window]
-        rewritten |= {letter for letter in b"?Uu" if any(letter in row for row in window)}
+        sizes += [len(row) - row.translate(as_dna).count(GAP) for row in window]
+        seen |= {letter for letter in b"?UuX" if any(letter in row for row in window)}
     sources = [
-        Source(record.name, size, record.name) for record, size in zip(records, sizes.tolist(), strict=True)
+        Source(record.name, size, record.name, guessed=True)
+        for record, size in zip(records, sizes.tolist(), strict=True)
     ]
-    part = read_blocks(_blocks(records, sources, gapped), file.path, reading.skip_invalid, run)
+    part = read_blocks(_blocks(records, sources, gapped, as_dna), file.path, reading.skip_invalid, run)
     part.invalid.include(invalid)
-    if rewritten:
+    if seen & set(b"?Uu"):
         part.notices.append(f"{file.path}: U is read as T, and ? as N.")
+    if _is_of_mapped_reads(file.path, sources, records[0].length, masked=ord("X") in seen):
+        part.notices.append(
+            f"{file.path} looks like the output of Snippy or Gubbins, where - means no coverage. "
+            "Each run of - counts as a deletion unless you give --missing-dashes."
+        )
     return part
+
+
+def _is_of_mapped_reads(path: str, sources: list[Source], width: int, masked: bool) -> bool:
+    """Such a file has dashes. Snippy masks with X, and calls its one record without any `Reference`."""
+    if all(source.size == width for source in sources):
+        return False
+    has_reference = any(source.name == "Reference" and source.size == width for source in sources)
+    return masked or has_reference or bool(_OF_MAPPED_READS.search(os.path.basename(path).lower()))
 
 
 def _rows_of_one_width(records: list[Record], invalid: Invalid) -> list[Record]:
@@ -65,11 +84,13 @@ def _windows(records: list[Record], gapped: Array) -> Iterator[list[bytes]]:
         release(gapped)
 
 
-def _blocks(records: list[Record], sources: list[Source], gapped: Array) -> Iterator[list[Row]]:
+def _blocks(
+    records: list[Record], sources: list[Source], gapped: Array, as_dna: bytes
+) -> Iterator[list[Row]]:
     starts = [0] * len(records)
     for window in _windows(records, gapped):
         block = []
-        for index, row in enumerate(row.translate(_AS_DNA) for row in window):
+        for index, row in enumerate(row.translate(as_dna) for row in window):
             size = len(row) - row.count(GAP)
             block.append(Row(records[index].line, sources[index], starts[index], size, False, row))
             starts[index] += size

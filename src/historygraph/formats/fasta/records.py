@@ -41,7 +41,10 @@ def _add_text(records: list[Record], piece: bytes, marks: bytes, spool: Spool, p
         if not records:
             raise InputError("this is not FASTA, where a record starts with '>'. Check the file.", path, line)
         letter = stray[:4].decode(errors="replace")[0]
-        raise InputError(f"{letter!r} is not a base. Give DNA{'' if marks else ' without gaps'}.", path, line)
+        advice = "Give DNA" if marks else "Give DNA without gaps"
+        if marks and letter == "=":  # the first block is longer than what sniffing sees
+            advice = "If this is XMFA, start it with the line '#FormatVersion XMFA'"
+        raise InputError(f"{letter!r} is not a base. {advice}.", path, line)
     if letters := piece.translate(None, text.BLANKS):
         spool.append(np.frombuffer(letters, np.uint8))
         records[-1].length += len(letters)

@@ -9,6 +9,8 @@ import numpy as np
 from historygraph.files.strings import as_array
 from historygraph.files.text import excerpt
 from historygraph.formats.gfa.records import Table
+from historygraph.runtime.run import Run
+from historygraph.runtime.wording import listing
 
 MAX_NESTED_STEPS = 2**22  # that groups within groups may add
 _OTHER_SIGN = {"+": "-", "-": "+"}
@@ -23,11 +25,16 @@ def is_gfa2(table: Table, version: str) -> bool:
     return bool(((segments.field(2).integers() >= 0) & (segments.count > 3)).any())
 
 
-def as_gfa1(table: Table) -> Table:
+def as_gfa1(table: Table, run: Run) -> Table:
     """Segments, dovetail edges, gaps and ordered groups become S, L, J and P. Other lines become blank."""
     used = np.flatnonzero(np.isin(table.kind, list(b"SEGO"))).tolist()
     lines = {line: _parse(table, line) for line in used}
     groups = _Groups(table, lines)
+    if groups.parts:
+        names = listing(str(lines[number].name) for number in groups.parts)
+        run.notice(
+            f"the groups {names} are parts of longer ones, and so are taken for no genomes of their own."
+        )
     texts = [""] * len(table.kind)
     for number, line in lines.items():
         if line.record_type == "S":
@@ -89,14 +96,13 @@ class _Groups:
         self.table, self.lines = table, lines
         self.named = {str(line.name): number for number, line in lines.items() if line.record_type != "S"}
         self.steps: dict[int, list[Step]] = {}
-        self.parts: set[int] = set()
+        self.parts: set[int] = set()  # the groups that a longer one lists
         self.nested = 0
         for number, line in lines.items():
             if line.record_type == "O":
                 self._resolve(number)
 
     def path_line(self, number: int) -> str:
-        """A group that is part of another is no path of its own."""
         if number in self.parts:
             return ""
         name = str(self.lines[number].name)
@@ -141,7 +147,8 @@ class _Groups:
             return [item], False
         if other in self.steps:
             part = self.steps[other]
-            self.parts.add(other)
+            if len(self.lines[number].items) > 1:
+                self.parts.add(other)
             self.nested += len(part)
             if self.nested > MAX_NESTED_STEPS:
                 cause = (

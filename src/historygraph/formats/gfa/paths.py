@@ -115,11 +115,16 @@ def _describe(records: Records, names: list[tuple[str, PathName, str]], ours: bo
         tags = list(zip(records.tag("gn").texts(), records.tag("sn").texts(), sizes, strict=True))
     walk = records.kind == "W"
     return [
-        Path(line, name, parsed, walk, topology.lower() == "circular", overlaps, *tagged)
+        Path(line, name, parsed, walk, _is_circular(topology, overlaps), overlaps, *tagged)
         for line, (name, parsed, overlaps), topology, tagged in zip(
             records.lines.tolist(), names, topologies, tags, strict=True
         )
     ]
+
+
+def _is_circular(topology: str, overlaps: str) -> bool:
+    """Older releases of pangraph put the tag where the overlaps belong."""
+    return topology.lower() == "circular" or "tp:z:circular" in overlaps[:20].lower()
 
 
 def _explain(step: str, walk: bool) -> str:

@@ -19,6 +19,8 @@ from historygraph.formats.gfa.segments import Segments, read_segments
 from historygraph.formats.gfa.stretches import cut_paths
 from historygraph.formats.gfa.variation import align_paths
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions
+from historygraph.homology.alignments.genomes import known_names
+from historygraph.homology.alignments.grouping import with_genomes
 from historygraph.homology.alignments.segmentation import build_graph
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.runtime.errors import InputError
@@ -58,7 +60,7 @@ def _read_variation(
 ) -> Alignment | HistoryGraph:
     if is_gfa2(table, header.version):
         _notice_unused(table, "HSEGO", run)
-        table = as_gfa1(table)
+        table = as_gfa1(table, run)
     table.require_kinds()
     segments = read_segments(table)
     if not len(segments):
@@ -73,12 +75,9 @@ def _read_variation(
             "the graph has no paths, so it holds no genomes. It can be exported, but not reconstructed."
         )
         return _lone_segments(segments)
-    tree = options.tree or header.tree
-    alignment = align_paths(
-        segments, paths, stretches, {*options.genomes, *(tree.names if tree else ())}, run
-    )
+    alignment = align_paths(segments, paths, stretches, known_names(header.tree, options), run)
     alignment.tree, alignment.assemblies = header.tree, read_assemblies(options.fasta, run)
-    return alignment
+    return with_genomes(alignment, options, run)
 
 
 def _notice_unused(table: Table, used: str, run: Run) -> None:

@@ -44,9 +44,9 @@ def place_paths(
             Fragment(start, length, path.name, number)
         )
     return [
-        placed
+        (source._replace(guessed=genome == name and not paths[on_it[0].path].genome), on_it)
         for (genome, name), fragments in sorted(groups.items())
-        for placed in _sources(genome, name, sorted(fragments), paths, run)
+        for source, on_it in _sources(genome, name, sorted(fragments), paths, run)
     ]
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.files import limits
+from historygraph.files.strings import Strings
 from historygraph.files.text import excerpt
 from historygraph.formats.gfa.paths import Path, Paths
 from historygraph.formats.gfa.segments import Links, Segments, look_up, read_links
@@ -17,6 +19,9 @@ from historygraph.runtime.arrays import Array, Groups, distinct, offsets
 from historygraph.runtime.run import Run
 
 UNKNOWN_JUMP = 100  # bases; what assembly formats write for a gap of unknown size
+_JUMP = re.compile(r"([+-]?[0-9]{1,99})[Jj]")
+_ALLELE_PATH = re.compile(r"_alt_[0-9a-f]+_[0-9]+")  # from `vg construct -a`
+_TOO_FAR = f"the distance is not a number up to the limit of {limits.MAX_SEQUENCE:,} bases. Correct it."
 _BLUNT = "Paths must have no overlaps: make the graph blunt, as GetBlunted or gimbricate with seqwish do."
 
 
@@ -57,7 +62,7 @@ def cut_paths(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) ->
         steps, starts, sizes = steps[np.repeat(keep, sizes)], starts[keep], sizes[keep]
         path, length = path[keep], length[keep]
     gap = np.zeros(len(starts), np.int64)
-    gap[is_jump[starts]] = _distances(jumps, keys[starts[is_jump[starts]]], run)
+    gap[is_jump[starts]] = _distances(jumps, paths, keys, starts[is_jump[starts]], run)
     ends = offsets(gap + length)
     offset = ends[1:] - length - ends[np.searchsorted(path, path)]
     return Stretches(Groups(offsets(sizes), steps), path, offset, length)
@@ -109,7 +114,11 @@ def _own_overlap(path: Path, steps: int) -> str | None:
 
 def _usable(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) -> Array:
     usable = np.diff(paths.steps.first) > 0
-    empty = [path for path in np.flatnonzero(~usable).tolist() if path not in paths.faults]
+    alleles = [path for path, row in enumerate(paths.rows) if _ALLELE_PATH.fullmatch(row.name)]
+    empty = sorted(set(np.flatnonzero(~usable).tolist()).difference(paths.faults, alleles))
+    if alleles:
+        run.notice(f"left out {len(alleles):,} paths named _alt_*: they are vg's alleles, and no genomes.")
+        usable[alleles] = False
     if empty:
         run.notice(f"{len(empty):,} paths have no steps, the first on line {paths.rows[empty[0]].line + 1}.")
     if paths.faults:
@@ -125,18 +134,27 @@ def _usable(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) -> A
     return usable
 
 
-def _distances(jumps: Links, wanted: Array, run: Run) -> Array:
-    """The length of the gap at each jump that a path takes."""
+def _distances(jumps: Links, paths: Paths, keys: Array, positions: Array, run: Run) -> Array:
+    """The gap before the step at each position: what its path says, or else the longest J line there."""
     field = jumps.records.field(5)
+    signed = (field.length > 1) & (field.pool[field.start] == ord("+"))
+    field = Strings(field.pool, field.start + signed, field.length - signed)
     stated = field.integers()
     jumps.records.refuse(
         (stated > limits.MAX_SEQUENCE) | ((stated < 0) & field.consist_of(b"0123456789")),
-        lambda _: (
-            f"the distance is not a number up to the limit of {limits.MAX_SEQUENCE:,} bases. Correct it."
-        ),
+        lambda _: _TOO_FAR,
     )
     order = np.lexsort((-stated, jumps.keys))
-    distances = np.append(stated[order], NONE)[look_up(jumps.keys[order], wanted)]
+    distances = np.append(stated[order], NONE)[look_up(jumps.keys[order], keys[positions])]
+    for path, jumped in groupby(enumerate(paths.path_of(positions).tolist()), key=lambda pair: pair[1]):
+        overlaps = paths.rows[path].overlaps.split(",")
+        if len(overlaps) + 1 != len(paths.steps.of(path)):
+            continue
+        for index, _ in jumped:
+            if found := _JUMP.fullmatch(overlaps[positions[index] - paths.steps.first[path] - 1]):
+                if int(found[1]) > limits.MAX_SEQUENCE:
+                    jumps.records.table.fail(paths.rows[path].line, _TOO_FAR)
+                distances[index] = max(int(found[1]), NONE)
     if unknown := np.count_nonzero(distances < 0):
         run.notice(f"{unknown:,} jumps have no distance of 0 or more. Each is a gap of {UNKNOWN_JUMP} bases.")
     return np.where(distances < 0, UNKNOWN_JUMP, distances)

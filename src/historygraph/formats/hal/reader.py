@@ -13,7 +13,7 @@ from historygraph.files import limits
 from historygraph.files.text import Input
 from historygraph.formats.fasta.assemblies import read_assemblies
 from historygraph.formats.hal.tables import Genome, HalFile, open_hal
-from historygraph.formats.newick import parse_newick
+from historygraph.formats.newick import parse_newick, quoted_name
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
 from historygraph.homology.alignments.segmentation import build_graph
 from historygraph.model.graph import MAX_VERTICES, NONE, HistoryGraph
@@ -76,14 +76,10 @@ def read_alignment(file: HalFile, path: str, run: Run) -> tuple[Alignment, list[
 
 def _read_tree(file: HalFile, path: str) -> Tree:
     """Every node is a genome, also an inner one that is named by a number or has brackets in its name."""
-    text = file.attribute("Phylogeny")
+    text = (file.attribute("Phylogeny") or "").strip()
     if not text:
         raise InputError("the HAL holds no genomes, so there is nothing to reconstruct.", path)
-    return parse_newick(re.sub(r"(?:^|(?<=[(),]))[^(),:;]+", _quoted, text.strip()), path)
-
-
-def _quoted(name: re.Match[str]) -> str:
-    return "'" + name[0].replace("'", "''") + "'"
+    return parse_newick(re.sub(r"(?:^|(?<=[(),]))[^(),:;]+", lambda name: quoted_name(name[0]), text), path)
 
 
 def _check_parents(genome: Genome, parent: Genome) -> None:

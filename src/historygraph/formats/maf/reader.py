@@ -15,7 +15,7 @@ from historygraph.files.text import Chunk, Input, chunks, count_lines, excerpt
 from historygraph.formats.newick import parse_newick
 from historygraph.homology.alignments.alignment import Source
 from historygraph.homology.alignments.gapped_blocks import Blocks, Rows, cut_blocks
-from historygraph.homology.alignments.parts import Invalid, Part, Reading, join_parts
+from historygraph.homology.alignments.parts import Invalid, Part, Reading, join_parts, widen
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import helper, kernel
@@ -23,11 +23,15 @@ from historygraph.runtime.run import Run
 
 # What a line is. The kinds from _UNKNOWN on are faults.
 _OTHER, _ROW, _UNKNOWN, _OUTSIDE, _MALFORMED = range(5)
-_A, _S, _E, _I, _Q, _R, _HASH, _PLUS, _MINUS, _ZERO, _SPACE = b"aseiqr#+-0 "
+_A, _S, _HASH, _PLUS, _MINUS, _ZERO, _SPACE = b"as#+-0 "
+_REMARKS = tuple(b"eiqrpc")  # lines that hold no bases; p and c are LAST's
 
 _FIELDS_AT_END = {b"a": math.inf, b"e": 7, b"i": 6, b"q": 3}  # that a last line must have
 _BLOCK_START = re.compile(rb"^[ \t]*[aA]\s", re.MULTILINE)
 _BROWSER_LINE = re.compile(rb"\s*(?:track|browser)\s", re.IGNORECASE)
+_EMPTY_ROW = re.compile(
+    rb"^[ \t]*[eE][ \t]+(\S+)[ \t]+(\d{1,18})[ \t]+(\d{1,18})[ \t]+([+-])[ \t]+(\d{1,18})\s", re.MULTILINE
+)
 _TREE_COMMENT = re.compile(rb"#[ \t]*(hal|tba|roast)\b[^(\n]{0,200}(\(.*)", re.IGNORECASE)
 
 
@@ -84,6 +88,10 @@ def _parse_chunk(path: str, reading: Reading, chunk: Chunk) -> Part:
         if (cause := _cause(chunk.data[edges[line] : edges[line + 1]], lines.kind[line]))
     )
     part = cut_blocks(reading.skip_invalid, _blocks(path, chunk, lines), malformed)
+    if reading.complete:  # only then can an end be mistaken for a telomere
+        for name, start, size, strand, whole in _EMPTY_ROW.findall(chunk.data):
+            low = int(start) if strand == b"+" else int(whole) - int(start) - int(size)
+            widen(part.passed, name.decode(), low, low + int(size))
     if chunk.line == 1:
         take_header_tree(part, chunk.data, path)
     return part
@@ -206,7 +214,7 @@ def _scan(data: Array, edges: Array, lines: _Lines) -> None:
                 sound = _scan_row(data, position + 1, end, lines, line)
                 lines.kind[line] = _MALFORMED if not sound else _ROW if inside else _OUTSIDE
                 lines.block[line] = block
-            elif letter != _E and letter != _I and letter != _Q and letter != _R:
+            elif letter not in _REMARKS:
                 lines.kind[line] = _UNKNOWN
 
 

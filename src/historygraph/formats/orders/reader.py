@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from historygraph.files.text import Input, lines
 from historygraph.formats.orders.syntax import Chromosome, parse_orders
 from historygraph.homology.alignments.alignment import ImportOptions, Source
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
+from historygraph.homology.alignments.grouping import group_sources
+from historygraph.homology.alignments.sharing import Sharing
 from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
@@ -35,7 +38,12 @@ def read_orders(file: Input, options: ImportOptions, run: Run) -> HistoryGraph:
         if options.fasta:
             raise InputError("marker orders have no bases, so --fasta does not apply.", file.path)
         chromosomes = parse_orders(lines(file), file.path, options.skip_invalid, run)
-    genomes = choose_genomes([_source(chromosome, options) for chromosome in chromosomes], None, options, run)
+    sources = [_source(chromosome, options) for chromosome in chromosomes]
+    grouped = group_sources(sources, lambda: _sharing(chromosomes), None, options, run)
+    genomes = choose_genomes(grouped, None, options, run)
+    _name_after_titles(
+        chromosomes, [old.genome != new.genome for old, new in zip(sources, grouped, strict=True)]
+    )
     number = {name: index for index, name in enumerate(genomes.kept)}
     threads = [
         _Thread(number[genome], chromosome)
@@ -68,16 +76,34 @@ def marker_annex(names: dict[int, str]) -> dict[str, Array]:
 
 
 def _source(chromosome: Chromosome, options: ImportOptions) -> Source:
-    """A tree may spell the blanks in a genome's name as underscores, as Newick does.
+    """Only `--names` or the homology may move a chromosome out of the genome that its title states.
 
-    Only `--names` may move a chromosome out of a stated genome. So without it the chromosome's name
-    is withheld, lest genome `strain.2` be matched to a `strain` in the tree.
+    So without `--names` the chromosome's name is withheld, lest genome `strain.2` be matched to a `strain`
+    in the tree. A tree may spell the blanks in a genome's name as underscores, as Newick does.
     """
     genome = chromosome.genome
     if genome and options.tree and genome not in options.tree.index:
         joined = genome.replace(" ", "_")
         genome = joined if joined in options.tree.index else genome
-    return Source("" if genome and not options.names else chromosome.name, NONE, genome)
+    return Source("" if genome and not options.names else chromosome.name, NONE, genome, guessed=True)
+
+
+def _sharing(chromosomes: list[Chromosome]) -> Sharing:
+    number: dict[str, int] = {}
+    markers = [marker for chromosome in chromosomes for marker in chromosome.markers]
+    return Sharing.of(
+        np.repeat(np.arange(len(chromosomes)), [len(chromosome.markers) for chromosome in chromosomes]),
+        np.array([number.setdefault(marker.name, len(number)) for marker in markers]),
+        np.array([marker.end - marker.start for marker in markers]),
+    )
+
+
+def _name_after_titles(chromosomes: list[Chromosome], regrouped: list[bool]) -> None:
+    """A `>` line that has turned out to name one chromosome, as Sibelia's do, needs no number after it."""
+    counts = Counter(chromosome.genome for chromosome in chromosomes)
+    for chromosome in compress(chromosomes, regrouped):
+        if chromosome.genome and counts[chromosome.genome] == 1:
+            chromosome.name = chromosome.genome
 
 
 def _report_private_markers(threads: list[_Thread], run: Run) -> None:

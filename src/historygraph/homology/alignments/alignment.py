@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
+from historygraph.homology.alignments.name_table import read_name_table
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
@@ -18,6 +20,7 @@ class Source(NamedTuple):
     size: int  # its whole length, or -1 if the input does not say
     genome: str | None = None  # None: find it from the name
     circular: bool = False
+    guessed: bool = False  # whether `genome` is just the title of a record, which may be that of a contig
 
 
 @dataclass
@@ -74,10 +77,20 @@ class ImportOptions:
     complete: bool = False
     skip_invalid: bool = False
     alleles: bool = False
+    missing_dashes: bool = False
 
     def __post_init__(self) -> None:
         if self.ancestors not in ("drop", "keep"):
             raise InputError(f'ancestors must be "drop" or "keep", not {self.ancestors!r}')
+
+    @cached_property
+    def _name_table(self) -> dict[str, str]:
+        return read_name_table(self.names) if self.names else {}
+
+
+def name_table(options: ImportOptions) -> dict[str, str]:
+    """The table of `--names`. It is read only once, for it may be a pipe."""
+    return options._name_table
 
 
 def split_fasta_option(option: str) -> tuple[str | None, str]:

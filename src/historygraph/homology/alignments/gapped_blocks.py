@@ -96,7 +96,9 @@ def cut_blocks(skip_invalid: bool, blocks: Blocks, malformed: Iterable[InputErro
     alignment = Alignment(
         sources, row_source=source.astype(np.int32), row_start=rows.start, **walks._asdict()
     )
-    return Part(alignment, [(blocks.path, line) for line in rows.line[first].tolist()], invalid)
+    origins = [(blocks.path, line) for line in rows.line[first].tolist()]
+    paired = (np.unique(rows.block, return_counts=True)[1] == 2).all()
+    return Part(alignment, origins, invalid, pairs=[(blocks.path, len(source))] if paired else [])
 
 
 def _check(blocks: Blocks) -> tuple[Array, Iterator[InputError]]:
@@ -104,8 +106,10 @@ def _check(blocks: Blocks) -> tuple[Array, Iterator[InputError]]:
     rows = blocks.rows
     bases = np.empty(len(rows.size), np.int64)
     _count_bases(blocks.data, rows, bases)
-    for row in np.flatnonzero(bases < 0).tolist():
-        bases[row] = _drop_comment(blocks, row)
+    if (unusual := np.flatnonzero(bases < 0)).size:
+        blocks.data = blocks.data.copy()
+        bases[unusual] = [_mend(blocks, row) for row in unusual.tolist()]
+        blocks.data.flags.writeable = False  # as it was, or the kernels would be compiled again
     sizes = [limits.MAX_SEQUENCE if source.size < 0 else source.size for source in blocks.sources]
     room = np.array(sizes, np.int64)[rows.source]
     long_name = np.array([len(source.name) > limits.MAX_NAME for source in blocks.sources], np.bool_)
@@ -124,14 +128,21 @@ def _text_of(blocks: Blocks, row: int) -> bytes:
     return blocks.data[blocks.rows.begin[row] : blocks.rows.end[row]].tobytes()
 
 
-def _drop_comment(blocks: Blocks, row: int) -> int:
-    """Shorten a row whose text is followed by a comment. Returns its bases, or -1 if it is still faulty."""
-    gapped = _text_of(blocks, row).partition(b"#")[0]
-    bases = gapped.rstrip().replace(b"-", b"")
-    if not gapped[-1:].isspace() or (bases and not bases.isalpha()):
+def _mend(blocks: Blocks, row: int) -> int:
+    """Rid a row of a comment and of dots. Returns its bases, or -1 if it is still faulty.
+
+    A dot is missing data: an unknown base if the row's size counts it, and otherwise no base.
+    """
+    gapped, mark, _ = _text_of(blocks, row).partition(b"#")
+    if mark and not gapped[-1:].isspace():
         return -1
-    blocks.rows.end[row] = blocks.rows.begin[row] + len(gapped.rstrip())
-    return len(bases)
+    gapped, begin = gapped.rstrip(), blocks.rows.begin[row]
+    counted = len(gapped) - gapped.count(GAP) == blocks.rows.size[row]
+    gapped = gapped.replace(b".", b"N" if counted else b"-")
+    blocks.rows.end[row] = begin + len(gapped)
+    blocks.data[begin : begin + len(gapped)] = np.frombuffer(gapped, np.uint8)
+    bases = gapped.replace(b"-", b"")
+    return len(bases) if bases.isalpha() or not bases else -1
 
 
 def _block_widths(rows: Rows, sound: Array) -> Array:
@@ -152,7 +163,7 @@ def _cause(blocks: Blocks, row: int, bases: int, width: int) -> str:
         return f"the name {text.excerpt(name)} is over the limit of {limits.MAX_NAME:,} characters"
     if bases < 0:
         stray = next(
-            c for c in gapped.decode(errors="replace") if not (c.isascii() and c.isalpha()) and c != "-"
+            c for c in gapped.decode(errors="replace") if not (c.isascii() and c.isalpha()) and c not in "-."
         )
         return f"the row of {name} holds {stray!r}, which is neither a base nor '-'"
     if bases != rows.size[row]:

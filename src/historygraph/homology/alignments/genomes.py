@@ -6,8 +6,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from historygraph.homology.alignments.alignment import ImportOptions, Source
-from historygraph.homology.alignments.names import genomes_of, longest_match, read_name_table
+from historygraph.homology.alignments.alignment import ImportOptions, Source, name_table
+from historygraph.homology.alignments.names import genomes_of, longest_match
+from historygraph.model.leaf_names import file_stem, is_file_name, with_leaves_of
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -29,19 +30,16 @@ def choose_genomes(
     sources: Sequence[Source], found: Tree | None, options: ImportOptions, run: Run
 ) -> Genomes:
     """Apply `--names`, `--genomes`, `--ancestors` and `--tree`. `found` is the tree in the input."""
-    table = read_name_table(options.names) if options.names else {}
-    found = found and _renamed(found, table)
-    trees = [tree for tree in (options.tree, found) if tree]
-    of_source = genomes_of(
-        sources, {*options.genomes, *(name for tree in trees for name in tree.index)}, table
-    )
+    table = name_table(options)
+    of_source = genomes_of(sources, known_names(found, options), table)
     if options.names:
-        _report_unused(table, sources, options.names, run)
+        _report_unused(table, sources, options.tree, options.names, run)
     if not sources:
         return Genomes([], (), frozenset(), None)
-    ancestors = _ancestors(sources, of_source, trees)
+    given, found = (tree and with_leaves_of(tree, set(of_source)) for tree in _trees(found, options))
+    ancestors = _ancestors(sources, of_source, [tree for tree in (given, found) if tree])
     leaves = _chosen(set(of_source) - ancestors, ancestors, options.genomes, run)
-    tree = _fitting_tree(options.tree, found, leaves, run)
+    tree = _fitting_tree(given, found, leaves, run)
     kept = _kept_ancestors(ancestors, leaves, tree, run) if options.ancestors == "keep" else set()
     if dropped := ancestors - kept:
         run.notice(
@@ -56,14 +54,37 @@ def choose_genomes(
     return Genomes(of_source, tuple(sorted(leaves | kept)), frozenset(kept), tree)
 
 
+def known_names(found: Tree | None, options: ImportOptions) -> set[str]:
+    """The names that the user or the input's tree has for genomes."""
+    trees = [tree for tree in _trees(found, options) if tree]
+    stems = (file_stem(leaf) for tree in trees for leaf in tree.leaves if is_file_name(leaf))
+    return {*options.genomes, *stems, *(name for tree in trees for name in tree.index)}
+
+
+def is_no_leaf(genome: str) -> bool:
+    """Going by its name alone."""
+    return bool(_ANCESTOR.fullmatch(genome) or _PLACEHOLDER.fullmatch(genome))
+
+
+def _trees(found: Tree | None, options: ImportOptions) -> tuple[Tree | None, Tree | None]:
+    """The given tree and the input's, after `--names`. A name that it gives a genome stays in the former."""
+    table = name_table(options)
+    final = set(table.values())
+    given = options.tree and _renamed(options.tree, {old: table[old] for old in table.keys() - final})
+    return given, found and _renamed(found, table)
+
+
 def _renamed(tree: Tree, table: dict[str, str]) -> Tree:
     names = tuple(table.get(name, name) for name in tree.names)
     distinct = len(set(names) - {""}) == len(tree.index)
     return Tree(names, tree.parent, tree.lengths) if distinct else tree
 
 
-def _report_unused(table: dict[str, str], sources: Sequence[Source], path: str, run: Run) -> None:
+def _report_unused(
+    table: dict[str, str], sources: Sequence[Source], tree: Tree | None, path: str, run: Run
+) -> None:
     used = {longest_match(source.name, table) for source in sources} | {source.genome for source in sources}
+    used.update(tree.index if tree else ())
     if not used & table.keys():
         example = f", such as {sources[0].name}" if sources else ""
         raise InputError(f"no name in its first column matches a sequence{example}. Check the columns.", path)
@@ -81,7 +102,7 @@ def _ancestors(sources: Sequence[Source], of_source: list[str], trees: list[Tree
         for tree in trees:
             if genome in tree.index and genome != _GRAPH_GENOME:
                 return bool(tree.children[tree.index[genome]])
-        return named_by_cactus[genome] or bool(_ANCESTOR.fullmatch(genome) or _PLACEHOLDER.fullmatch(genome))
+        return named_by_cactus[genome] or is_no_leaf(genome)
 
     return set(filter(is_ancestor, named_by_cactus))
 

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-import csv
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Container, Sequence
+from collections.abc import Collection, Container, Iterator, Sequence
 
-from historygraph.files.text import excerpt, lines
+from historygraph.files.text import lines
 from historygraph.homology.alignments.alignment import Source
-from historygraph.runtime.errors import InputError
 
 _ACCESSION = re.compile(r"(?:GC[AF]|N[CTWZ])_[A-Z]*[0-9]+\.[0-9][^.#]*")
-_PANSN = re.compile(r"[^.#]+(?:#[^#]+)?(?=#)")
+_PANSN = re.compile(r"[^#]+(?:#[^#]+)?(?=#)")
 _VERSIONED = re.compile(r"([^.]+\.[0-9])\..*[A-Za-z]")
 _FIRST_FIELD = re.compile(r"\.*[^.]*")
+_BARE = re.compile(r"[^.#]+|[A-Z_]+[0-9]{5,}\.[0-9]+")
+_BEFORE_CONTIG = re.compile(r"(.+?)[._|:-](?:chr|contig|ctg|scaf|plasmid|node_)", re.IGNORECASE)
+_BEFORE_LAST_DOT = re.compile(r"(.+)\.[0-9_]*[A-Za-z][^.]*(?:\.[0-9]+)?$")
+
+
+def is_bare(name: str) -> bool:
+    """Whether a name cannot hold both a genome and a contig, like `chr1` or `CP000046.1`."""
+    return bool(_BARE.fullmatch(name))
 
 
 def longest_match(name: str, known: Container[str]) -> str | None:
@@ -28,7 +34,8 @@ def genomes_of(sources: Sequence[Source], known: Collection[str], table: dict[st
     """Each source's genome: from the table, else from the `known` names, else inferred."""
     inferred = _infer([source.name for source in sources if source.genome is None])
     result = []
-    for name, _, genome, _ in sources:
+    for source in sources:
+        name, genome = source.name, source.genome
         if genome is not None and name not in table and (genome in table or genome in known):
             result.append(table.get(genome, genome))
         elif key := longest_match(name, table):
@@ -38,10 +45,20 @@ def genomes_of(sources: Sequence[Source], known: Collection[str], table: dict[st
     return result
 
 
+def readings(names: list[str]) -> Iterator[dict[str, str]]:
+    """The ways to find a genome in each of the names, the most usual first."""
+    yield _infer(names)
+    for pattern in (_BEFORE_CONTIG, _BEFORE_LAST_DOT):
+        found = {name: match[1] for name in names if (match := pattern.match(name))}
+        if found.keys() == set(names):
+            yield found
+
+
 def _infer(names: list[str]) -> dict[str, str]:
-    """The part before the first dot, with the version or haplotype that may follow it.
+    """The part before `#`. Else that before the first dot, with the version or haplotype that may follow it.
 
     A digit is taken for one only if all names of that stem have one, and a contig's name after it.
+    Cactus puts its own genome and a dot before a name with `#`, so that the stem comes twice.
     """
     stems = defaultdict(list)
     for name in names:
@@ -50,36 +67,9 @@ def _infer(names: list[str]) -> dict[str, str]:
     for stem, members in stems.items():
         versioned = all(_VERSIONED.match(name) for name in members)
         for name in members:
-            found = _PANSN.match(name) or _ACCESSION.match(name)
+            found = (f".{stem}#" not in name and _PANSN.match(name)) or _ACCESSION.match(name)
             result[name] = found[0] if found else name[: len(stem) + 2 * versioned]
     return result
-
-
-def read_name_table(path: str) -> dict[str, str]:
-    """Two columns: a sequence's name or the start of one, and its genome."""
-    table: dict[str, str] = {}
-    for number, line in lines(path):
-        fields = _fields(line.strip(" "))
-        if not fields or fields[0].startswith("#") or re.fullmatch("sep=.?", line):
-            continue
-        if len(fields) != 2 or not all(fields):
-            cause = (
-                f"{excerpt(line)} is not a sequence's name and a genome. Give two columns, parted by a tab."
-            )
-            raise InputError(cause, path, number)
-        if table.setdefault(fields[0], fields[1]) != fields[1]:
-            cause = f"{fields[0]} is given to both {table[fields[0]]} and {fields[1]}. Keep one of the lines."
-            raise InputError(cause, path, number)
-    return table
-
-
-def _fields(line: str) -> list[str]:
-    delimiter = next((mark for mark in "\t,;" if mark in line.partition(" #")[0]), " ")
-    try:
-        row = next(csv.reader([re.sub(r"\s#.*", "", line)], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-    return [field.strip() for field in row if field.strip()]
 
 
 def read_genome_list(option: str) -> list[str]:

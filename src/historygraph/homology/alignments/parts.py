@@ -2,28 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.files import limits
-from historygraph.homology.alignments.alignment import Alignment, Source
+from historygraph.homology.alignments.alignment import Alignment, Record, Source
+from historygraph.homology.alignments.names import is_bare
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
 _SKIP_ADVICE = "Correct it, or drop such rows with --skip-invalid."
+_PREFIX_ADVICE = (
+    "Two genomes seem to share the names of their sequences. Put its genome before each, as in human.chr1."
+)
 _SPOOLED = {"run_length": np.int32, "row_source": np.int32, "row_start": np.int64, "row_text": np.int64,
             "row_first": np.int64, "steps": np.int32, "text": np.uint8}  # fmt: skip
+
+
+Spans = dict[str, tuple[int, int]]  # by the name of a sequence: the lowest start and the highest end
+
+
+def widen(spans: Spans, name: str, low: int, high: int) -> None:
+    start, end = spans.get(name, (low, high))
+    spans[name] = min(start, low), max(end, high)
 
 
 class Reading(NamedTuple):
     """What a reader of rows must know of the options."""
 
     skip_invalid: bool = False
+    missing_dashes: bool = False
+    complete: bool = False
+    contigs: Mapping[str, list[Record]] = {}  # the records of each `--fasta`, by its genome or file stem
 
 
 @dataclass
@@ -53,6 +68,8 @@ class Part:
     origins: list[tuple[str, int]]  # per source: the file and line of its first row
     invalid: Invalid
     notices: list[str] = field(default_factory=list)
+    pairs: list[tuple[str, int]] = field(default_factory=list)  # file and rows, where blocks have two each
+    passed: Spans = field(default_factory=dict)  # what the input says is there, but does not show
 
 
 def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
@@ -61,7 +78,7 @@ def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
     spools["row_first"].append(np.zeros(1, np.int64).view(np.uint8))
     number: dict[Source, int] = {}
     origins: dict[Source, tuple[str, int]] = {}
-    invalid, notices, trees = Invalid(skip_invalid), [], []
+    invalid, notices, trees, pairs, passed = Invalid(skip_invalid), [], [], [], Spans()
     runs = rows = steps = 0
     for part in parts:
         piece = part.alignment
@@ -87,10 +104,13 @@ def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
         run.require_memory(limits.import_memory(rows, steps, runs), "just the part of the input read so far")
         invalid.include(part.invalid)
         notices += part.notices
+        pairs += part.pairs
+        for name, span in part.passed.items():
+            widen(passed, name, *span)
         trees += [piece.tree] if piece.tree else []
     columns = {name: spool.finish().view(_SPOOLED[name]) for name, spool in spools.items()}
-    tree = _largest_tree(trees, notices)
-    return Part(Alignment(list(number), **columns, tree=tree), list(origins.values()), invalid, notices)
+    alignment = Alignment(list(number), **columns, tree=_largest_tree(trees, notices), assemblies=())
+    return Part(alignment, list(origins.values()), invalid, notices, pairs, passed)
 
 
 def _largest_tree(trees: list[Tree], notices: list[str]) -> Tree | None:
@@ -123,6 +143,8 @@ def _with_one_size_each(part: Part) -> Alignment:
             cause = (
                 f"{name} has {size:,} bases here and {alignment.sources[other].size:,} in {path}, line {line}"
             )
+            if is_bare(name) and 4 * rows[index] >= rows[other]:  # too many for a slip
+                raise InputError(f"{cause}. {_PREFIX_ADVICE}", *part.origins[index])
             part.invalid.add(InputError(cause, *part.origins[index]), int(rows[index]))
             valid[index] = False
     return alignment if valid.all() else _only_rows(alignment, valid[alignment.row_source])

@@ -5,13 +5,6 @@ vertices), `bases` and `gaps`. The result does not depend on how the input's blo
 turned or repeated.
 """
 
-from dataclasses import replace
-from typing import Any
+from historygraph.homology.alignments.segmentation.build import build_graph
 
-from historygraph.homology.alignments.segmentation import build
-from historygraph.model.graph import HistoryGraph
-
-
-def build_graph(alignment: Any, options: Any, run: Any, *, link: bool = True) -> HistoryGraph:
-    """`build` still looks for the assemblies in the options."""
-    return build.build_graph(alignment, replace(options, fasta=alignment.assemblies), run, link=link)
+__all__ = ["build_graph"]

@@ -6,7 +6,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from historygraph.homology.alignments.names import longest_match
 from historygraph.homology.alignments.segmentation.bases import SAME_IF_KNOWN, first_differences
 from historygraph.homology.alignments.segmentation.placing import Rows, Thread
 from historygraph.model.graph import NONE
+from historygraph.model.leaf_names import file_stem
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -55,9 +56,6 @@ def match_assemblies(
     return assemblies
 
 
-read_assemblies: Any = match_assemblies  # the name that `build` still calls
-
-
 def _genome_of_file(given: str | None, path: str, sources: Collection[Source]) -> str | None:
     genomes = {source.genome for source in sources if source.genome}
     if given is not None and given not in genomes:
@@ -70,15 +68,17 @@ def _match(
 ) -> list[tuple[int, Record]]:
     """A record is named as the sequence is, with or without its genome in front."""
     by_name: defaultdict[str, list[int]] = defaultdict(list)
+    stem = file_stem(records[0].path)  # an XMFA names sequences by it, also if --names renames their genome
     for index, source in sources.items():
         contig = re.sub(f"^{re.escape(source.genome or '')}[.#]", "", source.name)
         for name in {
             source.name,
+            source.name.removeprefix(f"{stem}."),
             f"{source.genome}.{contig}",
             *([contig] if genome in (None, source.genome) else []),
         }:
             by_name[name].append(index)
-        if len(records) == 1 and source.name == source.genome == genome != records[0].name:
+        if len(records) == 1 and records[0].name != source.name and source.name in (genome, stem):
             by_name[records[0].name].append(index)
     pairs, unused = [], []
     for record in records:

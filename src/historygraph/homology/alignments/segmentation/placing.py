@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.homology.alignments.alignment import Alignment, Source
-from historygraph.homology.alignments.segmentation.bases import SAME_LETTER, first_differences
-from historygraph.runtime.arrays import Array
+from historygraph.homology.alignments.segmentation.bases import SAME_IF_KNOWN, SAME_LETTER, first_differences
+from historygraph.homology.alignments.segmentation.filling import Pile, best_letters, filled_text
+from historygraph.runtime.arrays import Array, distinct
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
@@ -47,7 +48,10 @@ class Thread(NamedTuple):
 def place_rows(
     alignment: Alignment, sources: list[Source], row_source: Array, run: Run
 ) -> tuple[Rows, list[Thread]]:
-    """One thread for each of the sorted `sources`, or one for each row if its coordinates are unusable."""
+    """One thread for each of the sorted `sources`, or one for each row if its coordinates are unusable.
+
+    Where one row has an N for another's base, `alignment.text` is replaced by a text with that base.
+    """
     first, last = alignment.row_first[:-1], alignment.row_first[1:]
     rows = Rows(
         row_source, alignment.row_start, np.zeros(len(first), np.int64), alignment.row_text, first, last
@@ -55,8 +59,7 @@ def place_rows(
     _measure(alignment.steps, alignment.run_length, first, last, rows.length)
     rows = rows.take(np.lexsort((-rows.length, rows.start, rows.thread)))
     release(alignment.row_source, alignment.row_start, alignment.row_text, alignment.row_first)
-    unusable = np.zeros(len(sources), np.bool_)
-    unusable[_contradicting(rows, alignment.text)] = True
+    unusable = _reconcile(rows, alignment, len(sources), run)
     if unusable.any():
         names = listing(sources[index].name for index in np.flatnonzero(unusable))
         run.notice(
@@ -96,14 +99,29 @@ def _reach(rows: Rows, reach: Array, holder: Array) -> None:
             furthest = row
 
 
-def _contradicting(rows: Rows, text: Array) -> Array:
-    """The threads on which two rows give one position different letters."""
+def _reconcile(rows: Rows, alignment: Alignment, threads: int, run: Run) -> Array:
+    """Fill in what rows know of each other's Ns, and mark the threads that give a position two bases."""
     reach, holder = reach_of_earlier_rows(rows)
-    later = np.flatnonzero(reach)
-    earlier, shared = holder[later], np.minimum(reach[later], rows.length[later])
-    there = rows.text[earlier] + rows.start[later] - rows.start[earlier]
-    differences = first_differences(text, rows.text[later], text, there, shared, SAME_LETTER)
-    return rows.thread[later[differences >= 0]]
+
+    def differing(later: Array, same: Array) -> Array:
+        earlier, shared = holder[later], np.minimum(reach[later], rows.length[later])
+        there = rows.text[earlier] + rows.start[later] - rows.start[earlier]
+        found = first_differences(alignment.text, rows.text[later], alignment.text, there, shared, same)
+        return later[found >= 0]
+
+    unlike = differing(np.flatnonzero(reach), SAME_LETTER)
+    unusable = np.zeros(threads, np.bool_)
+    unusable[rows.thread[differing(unlike, SAME_IF_KNOWN)]] = True
+    unlike = unlike[~unusable[rows.thread[unlike]]]
+    if len(unlike):
+        edges, piles = np.append(np.flatnonzero(reach == 0), len(reach)), []
+        for after in distinct(np.searchsorted(edges, unlike)).tolist():
+            own = slice(edges[after - 1], edges[after])
+            piles.append((rows.thread[own.start], Pile(rows.start[own], rows.length[own], rows.text[own])))
+            unusable[piles[-1][0]] |= best_letters(piles[-1][1], alignment.text) is None
+        sound = [pile for thread, pile in piles if not unusable[thread]]
+        alignment.text = filled_text(alignment.text, sound, run.spool())
+    return unusable
 
 
 def _break_ties(rows: Rows, loose: Array, alignment: Alignment) -> tuple[Rows, Array]:
