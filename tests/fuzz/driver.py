@@ -45,6 +45,8 @@ class Target(NamedTuple):
     name: str
     sample: Callable[[random.Random], bytes]  # a small valid file
     check: Callable[[Path], None]  # reads a file, and asserts that the result is sound
+    mutate: Callable[[random.Random, bytes], bytes] | None = None  # for what is not text
+    quick: int = 150  # the cases that the tests run
 
 
 def targets():
@@ -103,7 +105,7 @@ def mutate(rng, data):
 def try_case(target, seed, case, path):
     """Whether the reader accepted this case, which depends on nothing but the seed and its number."""
     rng = random.Random(f"{target.name} {seed} {case}")
-    path.write_bytes(mutate(rng, target.sample(rng)))
+    path.write_bytes((target.mutate or mutate)(rng, target.sample(rng)))
     try:
         target.check(path)
     except HistoryGraphError:

@@ -8,7 +8,7 @@ from functools import partial
 
 from fuzz.driver import Target
 from twins import alignments
-from twins.segmentation import Undefined, describe, random_blocks, reads_back, segment
+from twins.segmentation import Undefined, describe, random_blocks, reads_back, segment, turned
 
 from historygraph.files.text import lines, open_input
 from historygraph.formats.load import import_file
@@ -21,6 +21,9 @@ from historygraph.runtime.run import Run
 
 HEADERS = ["##maf version=1\n", "##maf\n# hal ((a:1,b:2)x,c);\n", "track x\n##maf\n# tba.v8 ((a b) c) x\n"]
 PARSNP = "#FormatVersion Parsnp v1.1\n##SequenceIndex 1\n##SequenceFile x.fna.ref\n##SequenceLength 40bp\n"
+MAUVE = "#Sequence1File\tx.fa\n"
+NEXUS = b"#NEXUS\nbegin trees;\ntranslate 1 a, 2 'b c', 3 d;\ntree t [&x=1] = [&R] ((1[&r=1]:1,2),3);\nend;\n"
+MODEL = b"ALPHABET: A C G T\nORDER: 0\nTREE: ((a:0.1,b:0.1)a-b:0.1,c:0.2);\n"
 TEXT = "##maf\nfirst line\nsecond line\n" * 20
 
 
@@ -37,12 +40,37 @@ def _taf(rng):
 
 
 def _xmfa(rng):
-    return alignments.write_xmfa(_blocks(rng, names=("1", "2", "3"))).encode()
+    return (MAUVE + alignments.write_xmfa(_blocks(rng, names=("1", "2", "3")))).encode()
 
 
 def _parsnp(rng):
-    text = re.sub("(>.*)", lambda row: f"{row[0]} cluster1 s{rng.randint(1, 2)}:p1", _xmfa(rng).decode())
-    return (PARSNP + text).encode()
+    def remark(row):
+        return f"{rng.choice(['>', '> '])}{row[1]} cluster1 s{rng.randint(1, 3)}:p{rng.randint(0, 9)}"
+
+    return (PARSNP + re.sub("> *(.*)", remark, _xmfa(rng).decode().removeprefix(MAUVE))).encode()
+
+
+def _check_parsnp(path):
+    """Also with an assembly of Ns, which agrees with any rows and cuts them where its records end."""
+    assembly = path.with_name("x.fna")
+    assembly.write_text("".join(f">c{size}\n{'N' * size}\n" for size in (7, 1, 12, 20)))
+    _check_loosely(path)
+    validate(import_file(path, ImportOptions(fasta=(str(assembly),)), Run(threads=1), "maf"))
+
+
+def _isolates(rng):
+    def record(name, start):
+        place = rng.choice(["", f":{start}-{start + 5} + gene"])
+        return f">{name}{place}\n{''.join(rng.choices('ACGT-', k=6))}\n"
+
+    return "".join("".join(record(name, start) for name in "abc") + "=\n" for start in (1, 7)).encode()
+
+
+def _dialects(rng):
+    """A pairwise MAF with bare names, dots, Ns, and e and p lines."""
+    blocks = ([block[0], block[-1]] for block in _blocks(rng, names=("chr1", "chr2")))
+    text = re.sub("(?m)(^s.* )[ACGT]", lambda row: row[1] + rng.choice("NN.A"), alignments.write_maf(blocks))
+    return text.replace("\n\n", f"\np ~~\ne chr1 {rng.randint(0, 30)} 9 + 40 I\n\n").encode()
 
 
 def _fasta(rng):
@@ -63,7 +91,41 @@ def _unordered(description):
 
 
 def _check_loosely(path):
-    validate(import_file(path, ImportOptions(skip_invalid=True), Run(threads=1), "maf"))
+    validate(import_file(path, ImportOptions(skip_invalid=True, complete=True), Run(threads=1), "maf"))
+
+
+def _check_dialects(path):
+    _check_loosely(path)
+    validate(import_file(path, ImportOptions(missing_dashes=True), Run(threads=1), "maf"))
+
+
+def _is_dialect(kind, text, notices):
+    """Whether a mutation has made a form that the slow readers do not know."""
+    if kind == "xmfa":
+        return not text.startswith(MAUVE) or re.search(r">(?!\s*\d+:\d+-\d+\s+[+-])|\n[^>#]*\.", text)
+    dotted = re.search(r"(?mi)^\s*(s(\s+\S+){5}\s.*\.|[pc]\s)" if kind == "maf" else r"(?m)^[^;#]*\.", text)
+    return kind != "fasta" and (dotted or any("share the names" in notice for notice in notices))
+
+
+def _filled(blocks):
+    """Each ambiguous letter gives way to the base that another row has there, and N to any letter."""
+    best = {}
+    for row in (row for block in blocks for row in block):
+        for _, base, letter in row.cells():
+            best[base] = max(best.get(base, letter), letter, key=_tells)
+
+    def fill(row):
+        text = list(row.text)
+        for column, base, letter in row.cells():
+            if _tells(letter) < 2:
+                text[column] = best[base] if row.strand == "+" else turned(best[base])
+        return row._replace(text="".join(text))
+
+    return [[fill(row) for row in block] for block in blocks]
+
+
+def _tells(letter):
+    return (letter in "ACGTacgt") + (letter not in "Nn")
 
 
 def _check(kind, slow_reader, path):
@@ -71,9 +133,14 @@ def _check(kind, slow_reader, path):
     run = Run(threads=1)
     graph = import_file(path, None, run, "maf")
     with open_input(path) as file:
-        if sniff(file) != kind:
-            return
-        blocks = slow_reader(file.read().decode())
+        found, text = sniff(file), file.read().decode()
+    if found != kind or _is_dialect(kind, text, run.notices):
+        return
+    blocks = slow_reader(text)
+    if not any("unusable" in notice for notice in run.notices):
+        blocks = _filled(blocks)
+    elif _filled(blocks) != blocks:  # only the sequences that are usable are filled in
+        return
     names = {sequence.name for sequence in graph.sequences}
     if kind in ("maf", "taf"):
         leaves = [[row for row in block if row.name in names] for block in blocks]
@@ -86,7 +153,15 @@ def _check(kind, slow_reader, path):
 
 
 def _newick(rng):
-    return rng.choice([b"((a:1,'b c''s':2e-3)95:1[x],3,(d)e)r;\n", b"(((human chimp) baboon) (mouse rat))"])
+    return rng.choice(
+        [
+            NEXUS,
+            MODEL,
+            b"((a,b)'[q=1;r=2]':-nan,(c,d)0.9/88,e)\"1.5\";",
+            b"((a:1,'b c''s':2e-3)95:1[x],3,(d)e)r;\n",
+            b"(((human chimp) baboon) (mouse rat))",
+        ]
+    )
 
 
 def _check_newick(path):
@@ -111,7 +186,9 @@ TARGETS = [
     Target("maf", _maf, partial(_check, "maf", alignments.read_maf)),
     Target("taf", _taf, partial(_check, "taf", alignments.read_taf)),
     Target("xmfa", _xmfa, partial(_check, "xmfa", alignments.read_xmfa)),
-    Target("parsnp", _parsnp, _check_loosely),
+    Target("parsnp", _parsnp, _check_parsnp),
+    Target("isolates", _isolates, _check_dialects, quick=40),
+    Target("pairwise", _dialects, _check_dialects, quick=40),
     Target("fasta", _fasta, partial(_check, "fasta", alignments.read_fasta)),
     Target("newick", _newick, _check_newick),
     Target("compressed", _compressed, _check_compressed),

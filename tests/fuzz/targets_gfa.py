@@ -25,6 +25,10 @@ J\t1\t+\t3\t+\t7
 P\ta#x:2-9\t1+;3+\t7J\tsl:i:50
 P\ta#x[30-35]\t1+,2+\t0M
 P\tb#0#x#4\t1+,2+,3-\t*\tTP:Z:circular\tgn:Z:b\tsn:Z:b.x
+J\t1\t+\t3\t+\t+9
+P\td.chr1\t1+\tTP:Z:circular*
+P\td.chr2\t3+\t*
+P\t_alt_4f_0\t2+\t*
 W\tc\t0\tx\t0\t5\t>1>2
 W\tc\t0\tx\t9\t13\t>3<2
 """
@@ -38,6 +42,7 @@ E\t*\tb+\tc-\t1$\t1$\t3$\t3$\t*
 G\tg\ta+\tc+\t12\t*
 O\tp\ta+ e+ b+
 O\tq\tp+ c-
+O\ts\tq-
 O\tr\ta+ c+
 U\tu\ta b
 """
