@@ -13,6 +13,7 @@ from historygraph.formats.gfa.annex import with_text
 from historygraph.formats.gfa.gfa2 import as_gfa1, is_gfa2
 from historygraph.formats.gfa.header import HISTORY, VARIATION, Header, read_header
 from historygraph.formats.gfa.history_reader import history_graph
+from historygraph.formats.gfa.own_files import apply_overlay, notice_lost_tree
 from historygraph.formats.gfa.paths import read_paths
 from historygraph.formats.gfa.records import Table, without_blanks
 from historygraph.formats.gfa.segments import Segments, read_segments
@@ -62,6 +63,7 @@ def _read_variation(
         _notice_unused(table, "HSEGO", run)
         table = as_gfa1(table, run)
     table.require_kinds()
+    table, header = apply_overlay(table, header, options, run)
     segments = read_segments(table)
     if not len(segments):
         raise InputError("it has no S lines, so there is nothing to reconstruct. Check the file.", table.path)
@@ -69,6 +71,7 @@ def _read_variation(
     if header.flavour != VARIATION and segments.records.tag("pa").length.any():
         run.notice("segments have pa tags. If this is a history GFA, add hg:Z:history to its H line.")
     paths = read_paths(segments, header.flavour == VARIATION)
+    notice_lost_tree(paths.rows, header, options, run)
     stretches = cut_paths(paths, segments, options.skip_invalid, run)
     if not len(stretches.path):
         run.notice(
