@@ -117,7 +117,7 @@ def _filled(blocks):
     def fill(row):
         text = list(row.text)
         for column, base, letter in row.cells():
-            if _tells(letter) < 2:
+            if letter not in "ACGTacgt" and _tells(letter) < _tells(best[base]):
                 text[column] = best[base] if row.strand == "+" else turned(best[base])
         return row._replace(text="".join(text))
 
@@ -125,7 +125,13 @@ def _filled(blocks):
 
 
 def _tells(letter):
-    return (letter in "ACGTacgt") + (letter not in "Nn")
+    return (
+        letter in "ACGTacgt",
+        letter.upper() in "KMRSWY",
+        letter.upper() in "BDHV",
+        letter not in "Nn",
+        letter.upper(),
+    )
 
 
 def _check(kind, slow_reader, path):

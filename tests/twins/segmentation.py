@@ -125,7 +125,7 @@ def contents(graph):
 
 
 def reads_back(graph, blocks):
-    """Whether every row is on some thread of its name, at its place."""
+    """Whether every row is on some thread of its name, at its place. An ambiguous letter may be filled in."""
     threads = defaultdict(list)
     for name, vertices in describe(graph):
         letters = {
@@ -134,9 +134,13 @@ def reads_back(graph, blocks):
             for index, letter in enumerate(text.upper())
         }
         threads[name].append(letters)
+
+    def holds(found, letter):
+        return found == letter or (letter not in "ACGT" and found not in (None, "N"))
+
     return all(
         any(
-            all(letters.get(base[1]) == letter.upper() for _, base, letter in row.cells())
+            all(holds(letters.get(base[1]), letter.upper()) for _, base, letter in row.cells())
             for letters in threads[row.name]
         )
         for block in blocks

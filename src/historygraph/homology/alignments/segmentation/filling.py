@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.homology.alignments.segmentation.bases import SAME_IF_KNOWN
-from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.spool import Spool, release
 
-_TELLS = np.where(CODE == UNKNOWN, 2, 3).astype(np.uint8)  # how much a letter says: a base, a code, ...
-_TELLS[list(b"Nn")] = 1
-_TELLS[0] = 0  # ... and least a position that no row has shown yet
+# Letters from the one that says least, so that the best of several does not depend on the order of rows.
+_RISING = b"NEFIJLOPQUXZBDHVKMRSWYACGT"
+_TELLS = np.zeros(256, np.uint8)  # 0 for a position that no row has shown yet
+_TELLS[list(_RISING)] = _TELLS[list(_RISING.lower())] = np.arange(1, len(_RISING) + 1)
 
 
 class Pile(NamedTuple):
@@ -48,7 +48,9 @@ def filled_text(text: Array, piles: list[Pile], spool: Spool) -> Array:
     for pile in piles:
         letters = best_letters(pile, text)
         assert letters is not None
-        patches |= {there.start: letters[here] for here, there in pile.spans()}
+        for here, there in pile.spans():
+            better = _TELLS[letters[here]] > _TELLS[text[there]]
+            patches[there.start] = np.where(better, letters[here], text[there])
     for start in sorted(patches):
         spool.append(text[spool.size : start])
         spool.append(patches[start])
