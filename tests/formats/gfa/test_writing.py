@@ -1,7 +1,11 @@
+import csv
 import io
+import json
 import os
+import random
 import re
 import subprocess
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import gfapy
@@ -141,7 +145,7 @@ def test_a_colour_shows_the_first_epoch_of_a_segment(hg, simulated):
         first |= {name: min(first.get(name, "9"), row["ep"]) for name, _ in steps}
     rows = gfa.fields(text, "S")
     assert {row[1]: row[3] for row in rows} == {name: f"ep:i:{epoch}" for name, epoch in first.items()}
-    assert len({tuple(row[3:]) for row in rows}) == len({row[4] for row in rows}) == 3
+    assert len({tuple(row[3:5]) for row in rows}) == len({row[4] for row in rows}) == 3
 
 
 @pytest.mark.parametrize("choices", [[], ["--walks", "--colours"], ["--history"]])
@@ -152,3 +156,96 @@ def test_bandage_reads_it(hg, simulated, program, choices):
     report = subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout
     counts = [int(re.search(rf"{word} count: +(\d+)", report)[1]) for word in ("Node", "Edge")]
     assert counts == [len(gfa.fields(Path("out.gfa").read_text(), kind)) for kind in "SL"]
+
+
+def sorting_distance(text):
+    """Bases between the ends of consecutive steps' segments in the order of their ids, per base of path."""
+    segments, paths = gfa.parse(text)
+    start = dict(zip(segments, accumulate(map(len, segments.values()), initial=0), strict=False))
+    jumps = sum(
+        abs(
+            start[one]
+            + len(segments[one]) * (leaving == "+")
+            - start[other]
+            - len(segments[other]) * (entering == "-")
+        )
+        for steps in paths.values()
+        for (one, leaving), (other, entering) in pairwise(steps)
+    )
+    return jumps / sum(map(len, gfa.spelled(text).values()))
+
+
+def test_nodes_lie_along_the_genomes(hg, shared_data):
+    path = shared_data / "gfa" / "odgi_DRB1-3123.gfa"
+    hg("reconstruct", path)
+    assert sorting_distance(hg("export-gfa", "--leaves").stdout) < 2 * sorting_distance(path.read_text())
+
+
+def test_a_graph_without_cycles_has_no_link_that_leads_back(hg):
+    rng = random.Random(0)
+    blocks = [
+        "a\n" + "".join(f"s g{row}.c {{{row}}} 1 + 99 A\n" for row in rng.sample(range(6), 2))
+        for _ in range(60)
+    ]
+    text = "##maf\n" + "".join(
+        block.format(*(sum(f"g{row}." in earlier for earlier in blocks[:number]) for row in range(6)))
+        for number, block in enumerate(blocks)
+    )
+    hg("import-maf", "-", input=text)
+    links = gfa.fields(hg("export-gfa").stdout, "L")
+    assert len(links) > 50 and all(int(row[1]) < int(row[3]) and row[2] + row[4] == "++" for row in links)
+
+
+def test_insertions_and_gaps_lie_in_place_on_the_strand_of_most_paths(hg):
+    rows = ["-R -M -L", "L GGGGGGGGGGGG M R", "L M R", "CCCCCCCC L M NNNN R", "-R -M -NNN -L"]
+    hg("import-gfa", "-", input=gfa.drawn(*rows))
+    for name, steps in gfa.parse(hg("export-gfa").stdout)[1].items():
+        backward = name[1] in "04"
+        assert {sign for _, sign in steps} == {"-" if backward else "+"}
+        assert [int(id_) for id_, _ in steps] == sorted((int(id_) for id_, _ in steps), reverse=backward)
+
+
+def test_the_references_are_kept_and_lead(hg):
+    text = gfa.drawn("L M R", "L M R", "-R -L -M").replace("VN:Z:1.0", "VN:Z:1.0\tRS:Z:gone g2")
+    hg("reconstruct", "-", input=re.sub(r"\t(g\d)\t", r"\t\1#0#c\t", text))
+    text = hg("export-gfa").stdout
+    assert "RS:Z:g2" in gfa.fields(text, "H")[0]
+    assert gfa.parse(text)[1]["g2#0#c"] == [("1", "+"), ("2", "+"), ("3", "+")]
+
+
+def test_the_path_table_leads_to_the_fasta_and_the_input(hg):
+    names = ["a#1#c:5-9", "b#x"]
+    hg("reconstruct", "-", input=gfa.write({"1": "ACGT"}, {name: [("1", "+")] for name in names}))
+    spelled = gfa.spelled(hg("export-gfa", "--path-table", "paths.tsv").stdout)
+    rows = list(csv.DictReader(Path("paths.tsv").read_text().splitlines(), delimiter="\t"))
+    assert {row["fasta"]: spelled[row["path"]] for row in rows} == fasta(hg, "--leaves") | fasta(hg)
+    assert {(row["input"], row["role"], row["parent"]) for row in rows} == {
+        *((name, "leaf", "Anc0") for name in names),
+        (".", "ancestor", "."),
+    }
+    assert hg("export-gfa", "--path-table", "-", ok=False).exit_code == 2
+
+
+def test_a_region(hg, simulated):
+    name = next(iter(fasta(hg, "--leaves")))
+    region = ["--region", f"{name}:50-200"]
+    records = fasta(hg, "--leaves", *region) | fasta(hg, *region)
+    spelled = gfa.spelled(hg("export-gfa", *region, "--path-table", "paths.tsv").stdout)
+    rows = csv.DictReader(Path("paths.tsv").read_text().splitlines(), delimiter="\t")
+    assert {row["fasta"]: spelled[row["path"]] for row in rows} == records and len(spelled) == len(records)
+    assert hg("export-gfa", "--overlay", *region, ok=False).exit_code == 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_import_of_an_export_has_the_same_homology(hg, seed):
+    text = re.sub("[Na]", "C", gfa.tangle(random.Random(seed), 30, 8))
+    hg("reconstruct", "-", input=text)
+    graph, text = Store().imported(), hg("export-gfa").stdout
+    hg("import-gfa", "-", input=text)
+    assert contents(Store().imported())[:3] == contents(graph)[:3]
+
+
+def test_an_export_that_was_added_to_is_aligned_again(hg):
+    hg("import-gfa", "-", input=gfa.drawn("L A1 R", "L C1 R"))
+    text = hg("export-gfa").stdout + "S\t5\tG\nP\tnew\t1+,5+,4+\t*\n"
+    assert json.loads(hg("import-gfa", "-", "--json", input=text).stdout)["branch_trees"] == 1

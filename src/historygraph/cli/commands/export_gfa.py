@@ -8,7 +8,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_store
+from historygraph.cli.reading import read_store, region_option
 
 
 @hg.command("export-gfa")
@@ -29,9 +29,10 @@ from historygraph.cli.reading import read_store
 @click.option(
     "--path-table", metavar="FILE", help="Also write a TSV from path names to FASTA and input names."
 )
+@region_option
 def export_gfa(
     store: str, out: str | None, imported: bool, overlay: bool, history: bool, walks: bool, leaves: bool,
-    ancestors: tuple[str, ...], colours: bool, path_table: str | None,
+    ancestors: tuple[str, ...], colours: bool, path_table: str | None, region: str | None,
 ) -> None:  # fmt: skip
     """Write a variation graph whose paths are the genomes and their ancestors.
 
@@ -49,7 +50,7 @@ def export_gfa(
     from historygraph.runtime.errors import HistoryGraphError
 
     about_paths = walks or leaves or ancestors or colours or path_table
-    if overlay and (imported or history or walks or leaves or colours):
+    if overlay and (imported or history or walks or leaves or colours or region):
         raise click.UsageError("--overlay follows the input, so it takes only --ancestor and --path-table.")
     if history and about_paths:
         raise click.UsageError("--history has no paths, so it goes with no other choice but --imported.")
@@ -58,7 +59,7 @@ def export_gfa(
     if path_table and os.path.realpath(path_table) == os.path.realpath(out or "-"):
         raise click.UsageError("the GFA and --path-table need a file each.")
     opened, graph, protect, run = read_store(
-        store, "imported" if imported else "reconstruction" if overlay else "latest"
+        store, "imported" if imported else "reconstruction" if overlay else "latest", region
     )
     if not (imported or leaves or opened.has_reconstruction):
         run.notice("there is no reconstruction yet, so this is the graph as imported.")

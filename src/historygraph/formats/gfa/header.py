@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -27,14 +28,26 @@ class Header(NamedTuple):
     genomes: tuple[str, ...] = ()
     alleles: bool = False
     overlaid: bool = False  # whether an overlay was added; then the tree is the overlay's
+    references: tuple[str, ...] = ()  # the samples of vg's tag RS
+    aligned: int = 0  # the segments 1 to this hold all their homology, with the tag `co`
 
     def line(self) -> bytes:
         fields = ["H", f"VN:Z:{self.version}", f"hg:Z:{self.flavour}", *_tree_tag(self.tree)]
+        if self.references:
+            fields.insert(2, "RS:Z:" + " ".join(self.references))
+        if self.aligned:
+            fields.append(f"co:i:{self.aligned}")
         if self.genomes:
             fields.append("gs:Z:" + ",".join(escape(name).replace(",", "%2C") for name in self.genomes))
         if self.alleles:
             fields.append("al:i:1")
         return ("\t".join(fields) + "\n").encode()
+
+
+def reference_samples(text: Array) -> list[str]:
+    """The samples that the text of a GFA names in `RS`."""
+    found = re.finditer(rb"^H(?:\t[^\n]*)?\tRS:Z:([^\t\n]*)", text.data, re.MULTILINE)
+    return [sample.decode() for match in found for sample in match[1].split()]
 
 
 def overlay_header(tree: Tree | None) -> bytes:
@@ -66,12 +79,15 @@ def read_header(table: Table) -> Header:
         found = overlay if text.endswith(OVERLAY_END[:-1].decode()) else tags
         for field in text.split("\t")[1:]:
             found.setdefault(field[:2].lower(), (line, field[5:]))
-    version, flavour, genomes, alleles = (tags.get(name, (0, ""))[1] for name in ("vn", "hg", "gs", "al"))
+    version, flavour, genomes, alleles, aligned = (
+        tags.get(name, (0, ""))[1] for name in ("vn", "hg", "gs", "al", "co")
+    )
     if flavour.lower() not in (HISTORY, VARIATION):
         return Header(version, "", _read_tree(overlay, table), overlaid=bool(overlay))
     names = tuple(dict.fromkeys(unquote(name) for name in genomes.split(",") if name))
+    count = int(aligned) if re.fullmatch("[0-9]{1,18}", aligned) else 0
     tree = _read_tree(overlay or tags, table)
-    return Header(version, flavour.lower(), tree, names, alleles == "1", bool(overlay))
+    return Header(version, flavour.lower(), tree, names, alleles == "1", bool(overlay), aligned=count)
 
 
 def _read_tree(tags: _Tags, table: Table) -> Tree | None:

@@ -1,4 +1,4 @@
-"""What the reader makes of variation graphs that we wrote: overlays, and files that have lost our tags."""
+"""What the reader makes of variation graphs that we wrote: overlays, columns, and lost tags."""
 
 from __future__ import annotations
 
@@ -8,10 +8,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from historygraph.formats.gfa.header import VARIATION, Header, overlay_lines
+from historygraph.files.limits import MAX_SEQUENCE
+from historygraph.formats.gfa.header import VARIATION, Header, overlay_lines, read_header
 from historygraph.formats.gfa.paths import Path
 from historygraph.formats.gfa.records import Table
+from historygraph.formats.gfa.segments import Segments
 from historygraph.homology.alignments.alignment import ImportOptions
+from historygraph.homology.bubbles.detours import Layout
+from historygraph.model.graph import NONE
+from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
 
@@ -29,6 +34,29 @@ def apply_overlay(table: Table, header: Header, options: ImportOptions, run: Run
     under = copy.copy(table)
     under.kind, under.blank = np.where(hidden, np.uint8(0), table.kind), table.blank | hidden
     return under, header
+
+
+def given_columns(segments: Segments, walks: Groups, layout: Layout) -> Array | None:
+    """What `align_alleles` would have to find, if our tags say it. `layout` is that of `walks`.
+
+    None also if the file was edited, so that paths visit further segments or an allele is no single base.
+    """
+    aligned = read_header(segments.records.table).aligned
+    if not aligned:
+        return None
+    laid = np.full(len(segments), NONE, np.int32)  # per segment: its forward step in the layout
+    laid[walks.members >> 1] = layout.walks.members ^ (walks.members & 1)
+    numbers, tags = segments.index.names.integers(), segments.records.integer_tag("co", MAX_SEQUENCE)
+    fits = (numbers > 0) & (numbers <= aligned) & ((tags < 0) | (segments.sequence.length == 1))
+    if not fits[laid >= 0].all():
+        return None
+    alleles = np.flatnonzero((laid >= 0) & (tags >= 0))
+    alleles = alleles[np.argsort(laid[alleles])]
+    base, backward = layout.start[laid[alleles] >> 1], laid[alleles] & 1
+    _, earliest, group = np.unique(tags[alleles], return_index=True, return_inverse=True)
+    column = np.arange(0, 2 * len(layout.text), 2, dtype=np.int32)
+    column[base] = (2 * base + backward)[earliest[group]] ^ backward
+    return column
 
 
 def notice_lost_tree(paths: list[Path], header: Header, options: ImportOptions, run: Run) -> None:

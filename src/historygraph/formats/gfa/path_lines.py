@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable
 from typing import BinaryIO, NamedTuple
 
+from historygraph.changes.orthology import is_excerpt
+from historygraph.files.output import header_word
 from historygraph.files.strings import Strings, join, symbols
 from historygraph.files.tables import write_rows
 from historygraph.formats.fasta.writer import Record, fasta_records
@@ -23,6 +25,7 @@ class PathLine(NamedTuple):
     sample: str
     haplotype: str
     contig: str
+    excerpt: bool  # whether it is cut down to a region
 
     @property
     def start(self) -> int:
@@ -35,7 +38,7 @@ class PathLine(NamedTuple):
     @property
     def name(self) -> str:
         """That of the P line."""
-        place = f":{self.start}-{self.start + self.record.length}" if self.start else ""
+        place = f":{self.start}-{self.start + self.record.length}" if self.start or self.excerpt else ""
         return f"{self.sample}#{self.haplotype}#{self.contig}{place}"
 
     def write(
@@ -76,21 +79,32 @@ def ancestor_records(graph: HistoryGraph, ancestors: Collection[str]) -> tuple[S
 
 
 def name_paths(graph: HistoryGraph, records: Iterable[Record]) -> list[PathLine]:
-    """A line for each record that has bases. A contig's name gets a number where it would not be unique."""
+    """A line for each record that has bases.
+
+    A contig's name gets a number where it would not be unique. Parts of one sequence differ by their ranges.
+    """
     sequences = {sequence.first: sequence for sequence in graph.sequences}
     taken: dict[tuple[str, ...], int] = {}
-    lines = []
+    lines: list[PathLine] = []
     for record in (record for record in records if record.length):
         sequence = sequences.get(record.first)
-        name = sequence.name if sequence else record.name
-        sample, haplotype, stem = pansn_fields(str(record.fields.get("genome", name)), name)
+        if lines and _continues(lines[-1].sequence, sequence):
+            lines.append(lines[-1]._replace(record=record, sequence=sequence))
+            continue
+        sample, haplotype, stem = pansn_fields(str(record.fields.get("genome", record.name)), record.name)
         contig = stem
         while (sample, haplotype, contig) in taken:
             taken[sample, haplotype, stem] += 1
             contig = f"{stem}_{taken[sample, haplotype, stem]}"
         taken[sample, haplotype, contig] = 1
-        lines.append(PathLine(record, sequence, sample, haplotype, contig))
+        lines.append(PathLine(record, sequence, sample, haplotype, contig, is_excerpt(graph)))
     return lines
+
+
+def _continues(one: Sequence | None, other: Sequence | None) -> bool:
+    if one is None or other is None or not (one.placed and other.placed):
+        return False
+    return (one.name, one.genome) == (other.name, other.genome) and one.start < other.start
 
 
 def write_path_table(graph: HistoryGraph, lines: Iterable[PathLine], file: BinaryIO) -> None:
@@ -102,5 +116,17 @@ def write_path_table(graph: HistoryGraph, lines: Iterable[PathLine], file: Binar
         role = sequence and ("ancestor" if graph.is_ancestor(sequence.genome) else "leaf")
         given = sequence.name if sequence and role == "leaf" else None
         genome, parent, epoch = map(record.fields.get, ("genome", "parent", "epoch"))
-        rows.append((line.name, record.name, given, genome, role, parent, epoch, line.start, record.length))
+        rows.append(
+            (
+                line.name,
+                header_word(record.title),
+                given,
+                genome,
+                role,
+                parent,
+                epoch,
+                line.start,
+                record.length,
+            )
+        )
     write_rows(header, rows, file)

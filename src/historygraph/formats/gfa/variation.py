@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from historygraph.formats.gfa.own_files import given_columns
 from historygraph.formats.gfa.paths import Paths
 from historygraph.formats.gfa.segments import Segments
 from historygraph.formats.gfa.sources import Fragment, place_paths
@@ -33,12 +34,16 @@ def align_paths(
     order, source, start = _sorted_stretches(placed, stretches, len(paths.rows))
     steps = stretches.steps
     first = offsets(np.diff(steps.first)[order])
-    layout = lay_out(segments.sequence, Groups(first, np.concatenate([steps.of(row) for row in order])))
+    walks = Groups(first, np.concatenate([steps.of(row) for row in order]))
+    layout = lay_out(segments.sequence, walks)
+    column = given_columns(segments, walks, layout)
+    del walks
     genome = np.unique([str(source.genome) for source in sources], return_inverse=True)[1][source]
     changes = np.flatnonzero(np.diff(genome, prepend=-1, append=-1))
     circles = np.array([source.circular and len(fragments) == 1 for source, fragments in placed])
     closes = circles[source] & (np.diff(source, append=-1) != 0)
-    rows = cut_into_runs(layout, align_alleles(layout, first[changes]), closes)
+    rows = cut_into_runs(layout, align_alleles(layout, first[changes]) if column is None else column, closes)
+    del column
     for walk in np.flatnonzero(closes):  # its path is all of a circle, so only its last Ns can precede it
         begin = np.searchsorted(source, source[walk])
         start[begin : walk + 1] -= max(0, start[begin] - rows.trimmed[walk])

@@ -9,13 +9,15 @@ import numpy as np
 
 from historygraph.files.strings import Strings, decimals, join
 from historygraph.formats.fasta.writer import Record, fasta_records
-from historygraph.formats.gfa.header import VARIATION, Header
+from historygraph.formats.gfa.annex import variation_text
+from historygraph.formats.gfa.header import VARIATION, Header, reference_samples
 from historygraph.formats.gfa.path_lines import PathLine, ancestor_records, name_paths
+from historygraph.formats.gfa.path_names import parse_path_name
 from historygraph.formats.gfa.printing import integer_tag, link_lines, text_tag
-from historygraph.formats.gfa.splitting import Splitting
+from historygraph.formats.gfa.splitting import GapSegments, Splitting
 from historygraph.homology.bubbles.link_keys import link_keys, link_sides
 from historygraph.model.dna import CODE, COMPLEMENT, LETTERS
-from historygraph.model.graph import HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.runtime.arrays import Array, distinct
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
@@ -45,7 +47,8 @@ def write_gfa(
         records += above
     lines = name_paths(graph, records)
     graph, records = speller.graph, [line.record for line in lines]
-    splitting = Splitting(graph, np.array([record.first for record in records], np.int32))
+    leaders = _reference_paths(graph, lines)
+    splitting = Splitting(graph, np.array([record.first for record in records], np.int32), leaders)
     if splitting.ambiguous and run:
         run.notice(f"{splitting.ambiguous:,} IUPAC codes are written as N. `--history` keeps them.")
     links, epochs = _Links(splitting.size), _Epochs(splitting.size if colours else 0, records)
@@ -53,13 +56,24 @@ def write_gfa(
         for steps in _linked_steps(splitting, thread, line.circular):
             links.add(steps)
             epochs.add(steps, line.record)
-    file.write(Header("1.1" if walks else "1.0", VARIATION, graph.tree).line())
+    references = tuple(dict.fromkeys(lines[leader].sample for leader in leaders))
+    aligned = 0 if (splitting.gaps.text >= 0).any() else splitting.size  # a gap's bases were never compared
+    header = Header("1.1" if walks else "1.0", VARIATION, graph.tree, references=references, aligned=aligned)
+    file.write(header.line())
     _write_segments(splitting, epochs, file)
     for keys in links.keys():
         file.write(link_lines(*link_sides(keys), _ids).pool.data)
     for thread, line in enumerate(lines):
         line.write(splitting.walk(thread), _ids, walks, file, b"\n")
     return lines
+
+
+def _reference_paths(graph: HistoryGraph, lines: list[PathLine]) -> Array:
+    """The paths of the samples that an imported GFA names as its references, in the order of those."""
+    rank = {sample: number for number, sample in enumerate(reference_samples(variation_text(graph)))}
+    samples = [parse_path_name(line.record.name).sample for line in lines]
+    chosen = [path for path, sample in enumerate(samples) if sample in rank]
+    return np.array(sorted(chosen, key=lambda path: rank[samples[path]]), np.int64)
 
 
 def _ids(segments: Array) -> Strings:
@@ -143,18 +157,31 @@ def _epoch(record: Record) -> int:
 
 
 def _write_segments(splitting: Splitting, epochs: _Epochs, file: BinaryIO) -> None:
-    done = 0
-    for sequences in splitting.sequences():
-        segments = np.arange(done, done + sequences.size)
-        file.write(join(b"S\t", _ids(segments), b"\t", sequences, *epochs.tags(segments), b"\n").pool.data)
-        done += sequences.size
-    segments = np.arange(done, splitting.size)
-    tags = join(_ids(segments).where(segments < 0), *epochs.tags(segments)).texts()
-    gaps = zip(*(column.tolist() for column in splitting.gaps[1:]), strict=True)
-    for segment, gap, tag in zip(segments.tolist(), gaps, tags, strict=True):
-        file.write(b"S\t%d\t" % (segment + 1))
-        file.writelines(_gap_bases(splitting.graph.bases, *gap))
-        file.write(f"{tag}\n".encode())
+    """Gaps can be long, so they are written piece by piece, between the lines of the other segments."""
+    order = np.argsort(splitting.gaps.step)
+    gaps = GapSegments(*(column[order] for column in splitting.gaps))
+    numbers, done = gaps.step >> 1, 0
+    endings = join(_ids(numbers).where(numbers < 0), *epochs.tags(numbers), b"\n")
+
+    def write_gap(gap: int) -> None:
+        file.write(b"S\t%d\t" % (numbers[gap] + 1))
+        file.writelines(
+            _gap_bases(splitting.graph.bases, gaps.length[gap], gaps.text[gap], gaps.backward[gap])
+        )
+        file.write(endings.text(gap).encode())
+
+    for segments, sequences, column in splitting.shared():
+        tags = [*epochs.tags(segments), integer_tag("co", np.where(column < 0, NONE, column + 1))]
+        lines = join(b"S\t", _ids(segments), b"\t", sequences, *tags, b"\n")
+        among = numbers[done : np.searchsorted(numbers, segments[-1])]
+        written = 0
+        for cut in lines.start[np.searchsorted(segments, among)].tolist():
+            file.write(lines.pool[written:cut].data)
+            write_gap(done)
+            written, done = cut, done + 1
+        file.write(lines.pool[written:].data)
+    for gap in range(done, len(numbers)):
+        write_gap(gap)
 
 
 def _gap_bases(bases: Array, length: int, text: int, backward: bool) -> Iterator[bytes]:

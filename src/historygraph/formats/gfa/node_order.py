@@ -1,0 +1,143 @@
+"""An order and a strand for the nodes of a graph, so that its paths run forward in short steps.
+
+The first path is laid down as it reads. Each stretch that a later path is the first to visit goes right
+beside the node from which that path leaves the known part. A path that meets no known node starts a new
+*chain*, and each chain is turned the way that most of its bases are read. That gives the strands, and a
+draft of the order. A topological sort then puts right what later paths contradict; where a cycle stops it,
+the draft says how to go on.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.homology.bubbles.link_keys import link_sides, step_keys
+from historygraph.model.graph import NONE
+from historygraph.runtime.arrays import Array, Groups, distinct, offsets, ranges
+from historygraph.runtime.jit import helper, kernel, wide
+
+_STEPS_AT_ONCE = 1 << 22
+
+
+class _Line(NamedTuple):
+    """The nodes so far, in a ring that one further node closes."""
+
+    beside: Array  # per side: the side that touches it in the ring
+    chain: Array  # per node: the path that started its chain, or NONE while it is not laid
+    backward: Array  # per node: 1 if it lies against the ring
+    lead: Array  # per chain: how many more bases the paths read along it than against it
+
+
+def order_nodes(paths: Groups, widths: Array, leaders: Array) -> Array:
+    """The steps that read all nodes in order. The paths `leaders` come first, and their chains never turn."""
+    draft = _draft(paths, widths, leaders)
+    onward = _forward_links(paths, draft)
+    order, stack = np.empty((2, len(draft)), np.int32)
+    _sort(onward, np.bincount(onward.members, minlength=len(draft)), stack, order)
+    return draft[order]
+
+
+def _forward_links(paths: Groups, draft: Array) -> Groups:
+    """For each node by its rank in the draft, the ranks that follow it on its own strand.
+
+    The one to go on with comes last: that which stays in the innermost loop, or else the earliest.
+    """
+    ranked = np.empty(2 * len(draft), np.int32)
+    ranked[draft] = 2 * np.arange(len(draft))
+    ranked[draft ^ 1] = ranked[draft] + 1
+    keys = np.empty(0, np.int64)
+    for low, high in ranges(paths.first, _STEPS_AT_ONCE):
+        first = paths.first[low : high + 1]
+        some = Groups(first - first[0], ranked[paths.members[first[0] : first[-1]]])
+        keys = distinct(np.append(keys, step_keys(some)))
+    one, other = link_sides(keys)
+    straight = ((one ^ other) & 1 == 1) & (one >> 1 != other >> 1)
+    leaving, entering = np.where(one & 1, (one, other), (other, one))[:, straight] >> 1
+    returns, rising = np.full(len(draft), len(draft)), np.argsort(leaving)
+    _find_returns(leaving[rising], entering[rising], returns)
+    loop = np.where(returns[entering] <= leaving, returns[entering], NONE)
+    order = np.lexsort((-entering, loop, leaving))
+    return Groups(offsets(np.bincount(leaving, minlength=len(draft))), entering[order].astype(np.int32))
+
+
+@kernel
+def _find_returns(leaving: Array, entering: Array, returns: Array) -> None:
+    """The earliest node that each one reaches by going on, and then back once. `leaving` rises."""
+    for link in range(len(leaving) - 1, -1, -1):
+        node, following = leaving[link], entering[link]
+        returns[node] = min(returns[node], following if following < node else returns[following])
+
+
+@kernel
+def _sort(onward: Groups, waiting: Array, stack: Array, out: Array) -> None:
+    """A node is stacked when all that lead to it are out, or else when it is the first that is left."""
+    done = 0
+    for start in range(len(out)):
+        stack[0], top = start, int(waiting[start] >= 0)
+        while top:
+            top -= 1
+            node = out[done] = stack[top]
+            waiting[node], done = NONE, done + 1
+            for following in onward.members[onward.first[node] : onward.first[node + 1]]:
+                waiting[following] -= 1
+                if waiting[following] == 0:
+                    stack[top], top = following, top + 1
+
+
+def _draft(paths: Groups, widths: Array, leaders: Array) -> Array:
+    count = len(widths)
+    line = _Line(
+        beside=np.arange(2 * count + 2, dtype=np.int32) ^ 1,
+        chain=np.full(count, NONE, np.int32),
+        backward=np.zeros(count, np.int32),
+        lead=np.zeros(paths.size, np.int64),
+    )
+    steps = np.empty(count, np.int32)
+    _lay(line, paths, np.append(leaders, np.setdiff1d(np.arange(paths.size), leaders)), widths, steps)
+    line.lead[leaders] = 0
+    chain = line.chain[steps >> 1]
+    turned, rank = line.lead[chain] < 0, np.arange(count)
+    return (steps ^ turned)[
+        np.lexsort((np.where(turned, -rank, rank), np.cumsum(np.diff(chain, prepend=0) != 0)))
+    ]
+
+
+@helper
+def _insert(line: _Line, side: int, step: int, chain: int, backward: int) -> None:
+    """Lay the node of `step` so that it is entered from `side`, going `backward` along the ring or not."""
+    other = line.beside[side]
+    line.beside[side], line.beside[step] = step, side
+    line.beside[other], line.beside[step ^ 1] = step ^ 1, other
+    line.chain[step >> 1], line.backward[step >> 1] = chain, backward ^ (step & 1)
+
+
+@helper
+def _follow(line: _Line, known: int, step: int) -> None:
+    if line.chain[step >> 1] == NONE:
+        _insert(line, known ^ 1, step, wide(line.chain[known >> 1]), line.backward[known >> 1] ^ (known & 1))
+
+
+@kernel
+def _lay(line: _Line, paths: Groups, order: Array, widths: Array, out: Array) -> None:
+    steps, ring_end = paths.members, 2 * len(out)
+    for path in order:
+        first, end = paths.first[path], paths.first[path + 1]
+        known = first
+        while known < end and line.chain[steps[known] >> 1] == NONE:
+            known += 1
+        if known == end:
+            known = first
+            _insert(line, wide(line.beside[ring_end]), wide(steps[first]), path, wide(0))
+        for at in range(known, first, -1):
+            _follow(line, wide(steps[at] ^ 1), wide(steps[at - 1] ^ 1))
+        for at in range(known + 1, end):
+            _follow(line, wide(steps[at - 1]), wide(steps[at]))
+        for step in steps[first:end]:
+            node = step >> 1
+            line.lead[line.chain[node]] += -widths[node] if line.backward[node] != step & 1 else widths[node]
+    side = ring_end + 1
+    for rank in range(len(out)):
+        out[rank] = line.beside[side]
+        side = out[rank] ^ 1
