@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.bounds import bounds
+from historygraph.model.cutting import cut_like
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.invariants import validate, validate_extension
 from historygraph.model.result import Cost, Reconstruction
@@ -15,6 +16,7 @@ from historygraph.runtime.run import Run
 def validate_reconstruction(result: Reconstruction, imported: HistoryGraph, run: Run | None = None) -> None:
     """Raise `InvalidGraphError` unless the result is an AVG of its stated cost, with the leaves intact."""
     validate(result.graph)
+    imported = cut_like(result.graph, imported)
     validate_extension(result.graph, imported)
     _check_leaves(result.graph, imported)
     found = bounds(result.graph, run)

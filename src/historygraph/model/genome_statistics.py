@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
 from historygraph.model.spelling import Speller
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.errors import InputError
@@ -41,8 +41,8 @@ def genome_statistics(graph: HistoryGraph, *, ancestors_only: bool = False) -> l
 
 
 def genomes_in_order(graph: HistoryGraph) -> list[int]:
-    """The genomes in the tree's preorder, and then those that it lacks."""
-    nodes = graph.genome_nodes()
+    """The genomes in the tree's preorder, and then those that it lacks. Along local trees, by epoch."""
+    nodes = graph.annex[EPOCHS] if EPOCHS in graph.annex else graph.genome_nodes()
     return [int(genome) for genome in np.lexsort((nodes, nodes == NONE))]
 
 
@@ -68,6 +68,8 @@ def thread_name(graph: HistoryGraph, paths: Groups, thread: int) -> str:
 
 def lineage(graph: HistoryGraph, genome: str) -> tuple[int | None, str | None]:
     """A genome's epoch and the name of its parent, as far as the tree gives them."""
+    if EPOCHS in graph.annex:
+        return int(graph.annex[EPOCHS][graph.genome_numbers[genome]]), None
     if graph.tree is None or genome not in graph.tree.index:
         return None, None
     node = graph.tree.index[genome]

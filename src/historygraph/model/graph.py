@@ -22,6 +22,10 @@ MAX_VERTICES = 2**29  # so that the sides of the vertices and of their free-root
 COLUMN_TYPES = {"parent": np.int32, "partner": np.int32, "label": np.int64, "length": np.int32,
                 "genome": np.int32, "bases": np.uint8}  # fmt: skip
 
+# Columns of the annex of a reconstruction along local trees, which has ancestors but no one tree.
+ANCESTORS_FROM = "local_ancestors_from"  # one item: the first genome that is an ancestor
+EPOCHS = "local_epoch"  # per genome
+
 
 def tail(vertex: int) -> int:
     """The side at which a vertex's label starts."""
@@ -126,12 +130,18 @@ class HistoryGraph:
         sides = np.flatnonzero(self.partner > np.arange(len(self.partner), dtype=np.int32))
         return np.column_stack((sides, self.partner[sides]))
 
+    @cached_property
+    def genome_numbers(self) -> dict[str, int]:
+        return {name: genome for genome, name in enumerate(self.genomes)}
+
     def genome_nodes(self) -> Array:
         """For each genome its node in the tree, or NONE."""
         index = self.tree.index if self.tree else {}
         return np.array([index.get(name, NONE) for name in self.genomes], np.int32)
 
     def is_ancestor(self, genome: int) -> bool:
-        """Whether the genome is an inner node of the tree."""
+        """Whether the genome is an inner node of the tree, or of the local trees."""
+        if ANCESTORS_FROM in self.annex:
+            return bool(genome >= self.annex[ANCESTORS_FROM][0])
         node = self.tree.index.get(self.genomes[genome]) if self.tree else None
         return self.tree is not None and node is not None and bool(self.tree.children[node])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.branch_trees import number_trees
+from historygraph.model.cutting import cut_like
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.structure import check_structure
 from historygraph.model.threads import event_depths, threads
@@ -33,6 +34,7 @@ def validate_extension(extension: HistoryGraph, original: HistoryGraph) -> None:
     Every label and adjacency of the original must stand, each vertex must have the same nearest
     original ancestor, and separate branch-trees must stay separate.
     """
+    original = cut_like(extension, original)
     count = len(original)
     if len(extension) < count:
         raise InvalidGraphError("the extension has fewer vertices than the graph that it extends")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
 from historygraph.runtime.arrays import Array, Groups, group_by
 from historygraph.runtime.jit import helper, kernel
 
@@ -154,9 +154,12 @@ def thread_epochs(graph: HistoryGraph, paths: Groups) -> Array:
 
     Along a tree, a thread of no genome lies between two generations and has NONE.
     """
-    if graph.tree is None:
+    if EPOCHS in graph.annex:
+        generation = np.append(graph.annex[EPOCHS], NONE)
+    elif graph.tree is None:
         return event_depths(graph, paths)
-    generation = np.array([*graph.tree.depth, NONE], np.int32)[np.append(graph.genome_nodes(), NONE)]
+    else:
+        generation = np.array([*graph.tree.depth, NONE], np.int32)[np.append(graph.genome_nodes(), NONE)]
     epochs = np.full(paths.size, NONE, np.int32)
     epochs[: len(graph.sequences)] = generation[[sequence.genome for sequence in graph.sequences]]
     return epochs
