@@ -104,6 +104,8 @@ def test_parsnps_contigs_are_threads_of_their_own(load):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        (">isolate 1\nAC\n>isolate 2\nAC\n=\n", "line 3: .*named isolate too"),
+        (">a\nAC\n>b\nAC\n=\n>a\nAC\n>b\nA\n", "truncated"),
         (PARSNP[:-2], "line 20: the file is truncated"),
         (PARSNP[: PARSNP.index("=") + 2], "truncated: 1 block"),
         (PARSNP.replace("2-5", "2-9"), "line 12: .* has 4 bases"),
@@ -137,6 +139,12 @@ def test_parsnp_2s_lengths_leave_the_padding_out(load, saved):
     xmfa = header + "> 1:8-10 + cluster1 s1:p7\nACG\n> 2:58-60 + cluster1 s2:p1\nACG\n=\n"
     graph = load(xmfa, fasta=(saved(">x\nTTTTTT\n>y\nGACG\n", "two.v2.fasta"),))
     assert (graph.sequences[1].name, graph.sequences[1].start) == ("two.v2.y", 1)
+
+
+def test_parsnp_may_count_a_block_that_it_leaves_out(load):
+    blocks = "".join(f">1:{at}-{at} + cluster{at} s1:p{at}\nA\n=\n" for at in range(10, 20))
+    load(PARSNP.replace("IntervalCount 2", "IntervalCount 13") + blocks)
+    assert "lacks 1 of the 13 blocks" in load.notices
 
 
 def test_remarks_that_contradict_each_other_are_not_trusted(load):

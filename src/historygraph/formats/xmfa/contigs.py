@@ -59,6 +59,7 @@ class Joined(NamedTuple):
     genome: Genome
     origin: int  # the position of its first base
     padded: bool
+    titled: bool  # named by its records, which may be those of a contig
 
     @property
     def reach(self) -> int:
@@ -69,7 +70,7 @@ class Joined(NamedTuple):
         if size == NONE and self.genome.bases == self.reach:
             size = self.reach
         known = self.reach <= size <= limits.MAX_SEQUENCE
-        return [Contig(Source(self.name, size if known else NONE, self.name), 0)]
+        return [Contig(Source(self.name, size if known else NONE, self.name, guessed=self.titled), 0)]
 
     def by_remarks(self, trusted: bool) -> list[Contig]:
         """Unless the remarks are `trusted`, a later contig is taken to start with its first row."""

@@ -36,6 +36,7 @@ _PARSNP_COUNT = re.compile(
     rf"#+(SequenceIndex|SequenceLength|IntervalCount)\s+{_NUMBER}(?:bp)?", re.IGNORECASE
 )
 _PARSNP_TEXT = re.compile(r"##Sequence(File|Header)\s+>?(.+)", re.IGNORECASE)
+_UNWRITTEN = 0.1  # the share of its blocks that a whole file may lack
 _REFERENCE = "1"  # Parsnp's
 
 
@@ -82,15 +83,25 @@ class _Reader:
                     records, before, closed, held = [], len(records), closed + 1, 0
                 else:
                     self._read_header(piece.decode().strip())
-        if len(records) == before and all(_NAMED.fullmatch(record.header) for record in records):
-            if len({len(record.gapped) for record in records}) == 1:  # `=` only parts this file's blocks
-                yield self._rows(records)
-                return
-        if records or closed < self.promised:
-            cause = (
-                "the last block has no '='" if records else f"{self.promised - closed:,} block(s) are missing"
+        named = len(records) == before and all(_NAMED.fullmatch(record.header) for record in records)
+        if named and len({len(record.gapped) for record in records}) == 1:  # `=` only parts its blocks
+            yield self._rows(records)
+        elif records:
+            raise InputError(
+                "the file is truncated: the last block has no '='. Copy it again.", self.path, line - 1
             )
-            raise InputError(f"the file is truncated: {cause}. Copy it again.", self.path, line - 1)
+        self._check_count(self.promised - closed, line - 1)
+
+    def _check_count(self, missing: int, line: int) -> None:
+        """Parsnp's header also counts the rare block that it then leaves out."""
+        if missing > _UNWRITTEN * self.promised:
+            cause = f"the file seems truncated: {missing:,} block(s) that its header counts are missing"
+            self.invalid.add(InputError(cause, self.path, line))
+        elif missing > 0:
+            self.notices.add(
+                f"{self.path} lacks {missing:,} of the {self.promised:,} blocks that its header counts. "
+                "Parsnp does leave out a few, but check that the file is not truncated."
+            )
 
     def _add_text(self, records: list[_Record], piece: bytes, held: int, line: int) -> None:
         if held > limits.MAX_BLOCK:
@@ -121,8 +132,17 @@ class _Reader:
                 self.promised += value
 
     def _rows(self, records: list[_Record]) -> list[Row]:
-        rows = [row for record in records if (row := self._row(record))]
-        return [row for row in rows if not self._repeats_reference(row.source.name)]
+        rows, lines = [], dict[str, int]()
+        for record in records:
+            named = _NAMED.fullmatch(record.header)
+            if named and lines.setdefault(named[1], record.line) != record.line:
+                cause = (
+                    f"the record on line {lines[named[1]]} is named {named[1]} too; a name ends at a blank"
+                )
+                self.invalid.add(InputError(cause, self.path, record.line))
+            elif (row := self._row(record)) and not self._repeats_reference(row.source.name):
+                rows.append(row)
+        return rows
 
     def _row(self, record: _Record) -> Row | None:
         if found := _RANGED.fullmatch(record.header):
@@ -142,9 +162,8 @@ class _Reader:
 
     def _unranged_row(self, record: _Record, key: str, start: int, reverse: bool) -> Row:
         gapped = bytes(record.gapped.replace(b"-", b"N") if self.reading.missing_dashes else record.gapped)
-        return Row(
-            record.line, Source(key, NONE, key), start, len(gapped) - gapped.count(GAP), reverse, gapped
-        )
+        size = len(gapped) - gapped.count(GAP)
+        return Row(record.line, Source(key, NONE, key), start, size, reverse, gapped)
 
     def _ranged_row(self, record: _Record, key: str, found: re.Match[str]) -> Row | None:
         genome, reverse, remark = self.genomes[key], found[5] == "-", found[6] or ""
@@ -170,10 +189,10 @@ class _Reader:
         return Row(record.line, Source(key, NONE, key), start, size, reverse, bytes(record.gapped))
 
     def _note_place(self, key: str, contig: int, start: int, size: int, position: int) -> None:
-        """On the reference's later contigs, Parsnp 1 counts from 1. So it does at a genome's first base."""
+        """Parsnp 1 counts from 1 on the reference's later contigs, and at a genome's first base."""
         remarks = self.genomes[key].remarks[contig]
-        from_one = self.origin == 0 and (start == 0 or (key == _REFERENCE and contig > 1))
-        remarks.starts[max(start - position + from_one, self.origin) if start else 0] += 1
+        from_one = self.origin == 0 and key == _REFERENCE and contig > 1
+        remarks.starts[start - position + from_one if start else 0] += 1
         remarks.low, remarks.high = min(remarks.low, start), max(remarks.high, start + size)
 
     def _repeats_reference(self, key: str) -> bool:
@@ -189,7 +208,7 @@ class _Reader:
         origin = int(alignment.row_start.min(initial=self.origin))
         keys = [source.name for source in alignment.sources]
         genomes = [
-            Joined(name, self.genomes[key], origin, self.by_parsnp and key != _REFERENCE)
+            Joined(name, self.genomes[key], origin, self.by_parsnp and key != _REFERENCE, not key.isdigit())
             for key, name in zip(keys, self._names(keys), strict=True)
         ]
         trusted = not any(self.genomes[key].contradicts_itself() for key in keys)
