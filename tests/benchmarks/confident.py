@@ -30,10 +30,10 @@ LARGE = ("inversion", "translocation", "transposition", "tandem", "dispersed")
 def simulated(name, seeds):
     (evolution, faults), counts = SETS[name], Counter()
     for seed in seeds:
-        truth = simulate_genomes(evolution, seed)
-        graph = reconstruct(misalign(truth, faults, seed)).graph
+        seen = misalign(simulate_genomes(evolution, seed), faults, seed)
+        graph = reconstruct(seen).graph
         events = list_events(graph)
-        counts.update(Comparison(truth, graph).confident(events), listed=int((~is_indel(events.kind)).sum()))
+        counts.update(Comparison(seen, graph).confident(events), listed=int((~is_indel(events.kind)).sum()))
     print(
         f"{name}: {counts['true']} true, {counts['listed']} listed, {counts['confident']} confident; "
         f"precision {counts['right'] / counts['confident']:.1%}, "

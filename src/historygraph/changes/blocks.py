@@ -75,8 +75,11 @@ class Anchors:
         goes_on, jump = self.follows(blocks), start[1:] - end[:-1]
         far = np.flatnonzero(goes_on & (jump >= SHORT))
         if len(far):
-            passed = np.searchsorted(np.sort(self.middle(blocks)), np.abs([end[far], start[far + 1]]))
-            goes_on[far] = passed[0] == passed[1]
+            skipped = np.abs([end[far], start[far + 1]])
+            passed = np.searchsorted(np.sort(self.middle(blocks)), skipped)
+            goes_on[far] = (passed[0] == passed[1]) & (
+                depth(*self.span(blocks), skipped.sum(axis=0) // 2) == 0
+            )
         return blocks.merged(goes_on & (jump > -LONG))
 
     def follows(self, blocks: Blocks) -> Array:

@@ -22,6 +22,9 @@ from historygraph.model.graph import NONE
 from historygraph.model.threads import trace_threads
 from historygraph.runtime.arrays import Array, group_by
 
+_SAME_PLACE = 30  # bases between two breakpoints that count as one
+_LIKELY = 0.7  # the least weight of an event's kind among the orders of its branch
+
 
 class Large(NamedTuple):
     """One event. `parent`, `child` and `target` are as in `Found`."""
@@ -33,6 +36,7 @@ class Large(NamedTuple):
     child: Array
     target: int
     breakpoints: Array  # a row for each in the child: the sides on its left and on its right
+    cuts: Array  # the sides at which it cuts the parent
 
 
 class _Ends:
@@ -41,14 +45,25 @@ class _Ends:
     def __init__(self, anchors: Anchors, blocks: Blocks):
         self.places, (self.child, self.parent) = anchors.places, anchors.sides(blocks)
         self._bases, self._aligned = np.repeat(blocks.bases, 2), anchors.well_aligned(blocks)
+        left = 2 * np.arange(len(blocks.first))
+        self.new = self._joins(self.child, left)
+        turned = anchors.parent[blocks.first] < 0
+        former = self._joins(self.parent, (left + turned)[np.argsort(anchors.middle(blocks))])
+        self.across = np.full(len(self.child), NONE, np.int32)  # per end: the end next to it in the parent
+        self.across[former] = former[:, ::-1]
 
-    def joins(self, sides: Array, order: Array) -> Array:
+    def _joins(self, sides: Array, order: Array) -> Array:
         """The joins of one genome, given the left end of each block in the genome's order."""
         thread = self.places.thread(sides[order])
         last = np.flatnonzero(np.diff(thread, append=NONE))
         following = np.arange(1, len(order) + 1)
         following[last] = np.where(self.places.circle[thread[last]] > 0, np.append(0, last + 1)[:-1], NONE)
         return np.column_stack((order ^ 1, order[following]))[following >= 0]
+
+    def broken(self) -> Array:
+        """The sides, in both genomes, of the ends that the child joins otherwise than the parent."""
+        joined = self.new[self.across[self.new[:, 0]] != self.new[:, 1]].ravel()
+        return np.append(self.child[joined], self.parent[joined])
 
     def are_clear(self, joins: Array, sides: Array, length: int) -> bool:
         """Whether the joins of an event have good flanks, with little between them."""
@@ -64,15 +79,40 @@ class _Ends:
     def event(self, kind: int, length: int, segment: Array, target: int, new: Array) -> Large:
         cost = 2 if kind in (Kind.TRANSPOSITION, Kind.DISPERSED_DUPLICATION) else 1
         there = NONE if target == NONE else self.parent[target]
-        return Large(kind, cost, length, self.parent[segment], self.child[segment], there, self.child[new])
+        return Large(
+            kind,
+            cost,
+            length,
+            self.parent[segment],
+            self.child[segment],
+            there,
+            self.child[new],
+            self.parent[new],
+        )
 
 
-def large_events(places: Places, vertices: Array, genome_size: int) -> list[Large]:
-    """Those of the branch that has `vertices`."""
-    anchors = Anchors(places, vertices)
-    blocks = anchors.blocks()
-    if len(blocks.first) < 2:
-        return []
+def large_events(places: Places) -> dict[int, list[Large]]:
+    """Those of each branch, unless branches that meet it share two of an event's breakpoints, or four sides.
+
+    There the search may have given the genome between them joins that one branch makes and the next undoes.
+    """
+    events, breaks = {}, {}
+    for branch in places.branches[:-1]:
+        anchors = Anchors(places, places.vertices_on(branch))
+        blocks = anchors.blocks()
+        if len(blocks.first) > 1:
+            events[branch] = _branch_events(anchors, blocks)
+            breaks[branch] = np.sort(places.on_axis(_Ends(anchors, blocks).broken()))
+    everywhere = np.sort(np.concatenate([np.zeros(0, np.int64), *breaks.values()]))
+
+    def is_undone(event: Large, own: Array) -> bool:
+        near = places.on_axis(np.append(event.breakpoints, event.cuts))[:, None] + [-_SAME_PLACE, _SAME_PLACE]
+        return bool((np.diff(everywhere.searchsorted(near)) > np.diff(own.searchsorted(near))).sum() >= 4)
+
+    return {branch: [e for e in events[branch] if not is_undone(e, breaks[branch])] for branch in events}
+
+
+def _branch_events(anchors: Anchors, blocks: Blocks) -> list[Large]:
     start, end = anchors.reading(blocks)
     repeats = anchors.follows(blocks) & (end[:-1] - start[1:] >= LONG)
     events = list(_tandem_duplications(anchors, blocks, repeats))
@@ -80,7 +120,7 @@ def large_events(places: Places, vertices: Array, genome_size: int) -> list[Larg
     low, high = anchors.span(blocks)
     copied = np.all([depth(low, high, low + (high - low) * tenth // 10) > 1 for tenth in (1, 5, 9)], axis=0)
     events += _dispersed_duplications(anchors, blocks, copied)
-    return events + list(_moves(anchors, anchors.collinear(blocks.where(~copied)), genome_size))
+    return events + list(_moves(anchors, anchors.collinear(blocks.where(~copied))))
 
 
 def _tandem_duplications(anchors: Anchors, blocks: Blocks, repeats: Array) -> Iterator[Large]:
@@ -108,15 +148,12 @@ def _dispersed_duplications(anchors: Anchors, blocks: Blocks, copied: Array) -> 
             yield ends.event(Kind.DISPERSED_DUPLICATION, length, 2 * block + np.arange(2), new[0, 0], new)
 
 
-def _moves(anchors: Anchors, blocks: Blocks, genome_size: int) -> Iterator[Large]:
+def _moves(anchors: Anchors, blocks: Blocks) -> Iterator[Large]:
     """Inversions, translocations and transpositions: closed cycles of two or three cuts."""
-    places, ends, left = anchors.places, _Ends(anchors, blocks), 2 * np.arange(len(blocks.first))
-    new = ends.joins(ends.child, left).ravel()
-    former = ends.joins(
-        ends.parent, (left + (anchors.parent[blocks.first] < 0))[np.argsort(anchors.middle(blocks))]
-    )
-    across, number = np.full((2, 2 * len(left) + 1), NONE, np.int32)
-    across[former], number[new] = former[:, ::-1], np.arange(len(new))
+    places, ends = anchors.places, _Ends(anchors, blocks)
+    new, across = ends.new.ravel(), ends.across
+    number = np.full(len(across) + 1, NONE, np.int32)
+    number[new] = np.arange(len(new))
     joint = number[across[new]]
     walks = trace_threads(joint, np.empty(0, np.int32))
     size = np.diff(walks.first)
@@ -125,11 +162,11 @@ def _moves(anchors: Anchors, blocks: Blocks, genome_size: int) -> Iterator[Large
         return
     steps = walks.members[np.repeat(closed, size)]
     cuts = np.column_stack((new[steps ^ 1], across[new[steps ^ 1]]))
-    first, verdicts = replay_cuts(places, ends.parent[cuts[:, 0]], size[closed], genome_size)
-    for cycle in np.flatnonzero(verdicts.kind != Kind.COMPLEX):
+    first, verdicts = replay_cuts(places, ends.parent[cuts[:, 0]], size[closed], int(anchors.length.sum()))
+    for cycle in np.flatnonzero((verdicts.kind != Kind.COMPLEX) & (verdicts.weight >= _LIKELY)):
         kind, length, one, other, target = (int(column[cycle]) for column in verdicts[:5])
         own = slice(first[cycle], first[cycle + 1])
-        joins = new.reshape(-1, 2)[steps[own] >> 1]
+        joins = ends.new[steps[own] >> 1]
         if kind == Kind.TRANSLOCATION:
             length = int(places.arm(ends.parent[cuts[own, 0]]).max())
         if ends.are_clear(joins, ends.child, length) and ends.are_clear(cuts[own], ends.parent, length):
@@ -137,8 +174,8 @@ def _moves(anchors: Anchors, blocks: Blocks, genome_size: int) -> Iterator[Large
             yield ends.event(kind, length, cuts.ravel()[[one, other]], there, joins)
 
 
-def paid_for(places: Places, chains: Chains, fine: Found, events: list[Large]) -> tuple[Found, Array]:
-    """The fine rows with the large events among them, and which rows those are.
+def paid_for(places: Places, chains: Chains, fine: Found, events: list[Large]) -> tuple[Found, list[Large]]:
+    """The rows that are left, followed by those of the large events that they pay for; and these events.
 
     An event is paid by the rows at its breakpoints: first those of its kind, last the indels, and longer
     ones before shorter. What is left of a row stays as `complex`.
@@ -147,7 +184,7 @@ def paid_for(places: Places, chains: Chains, fine: Found, events: list[Large]) -
     order = np.argsort(place)
     place, chain_at = place[order], chains.chain[order]
     rows_of = group_by(fine.chain.astype(np.int32), chains.size)
-    kind, cost, added = fine.kind.copy(), fine.cost.copy(), []
+    kind, cost, added, paid = fine.kind.copy(), fine.cost.copy(), [], []
     for event in events:
         near = {
             chain for zone in _zones(places, event) for chain in chain_at[slice(*place.searchsorted(zone))]
@@ -159,10 +196,10 @@ def paid_for(places: Places, chains: Chains, fine: Found, events: list[Large]) -
         payers = np.repeat(rows, cost[rows])[: event.cost]
         np.subtract.at(cost, payers, 1)
         kind[payers] = Kind.COMPLEX
-        added.append(Found(*(np.array([value]) for value in (fine.chain[payers[0]], *event[:-1]))))
+        paid.append(event)
+        added.append(Found(*(np.array([value]) for value in (fine.chain[payers[0]], *event[:6]))))
     kept = fine._replace(kind=kind, cost=cost).where((cost > 0) | (fine.cost == 0))
-    found = Found.joined([kept, *added])
-    return found, np.arange(len(found.kind)) >= len(kept.kind)
+    return Found.joined([kept, *added]), paid
 
 
 def _zones(places: Places, event: Large) -> Iterator[tuple[int, int]]:

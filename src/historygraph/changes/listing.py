@@ -17,8 +17,8 @@ from historygraph.changes.evidence import (
     nearly_replace_each_other,
     replace_each_other,
 )
-from historygraph.changes.kinds import Kind, is_indel
-from historygraph.changes.large import large_events, paid_for
+from historygraph.changes.kinds import Kind
+from historygraph.changes.large import Large, large_events, paid_for
 from historygraph.changes.places import FAR, Copies, Places
 from historygraph.changes.telomeres import fissions, fusions, telomere_sides
 from historygraph.model.genome_statistics import lineage
@@ -59,9 +59,10 @@ def list_events(graph: HistoryGraph, places: Places | None = None) -> Events:
     places = places or Places(graph)
     telomeres = telomere_sides(places)
     witnesses = Witnesses(places, telomeres) if places.along_tree else None
+    large = large_events(places) if places.along_tree and len(graph.bases) else {}
     tables, runs = zip(
         *(
-            _branch_events(places, branch, found, telomeres, witnesses)
+            _branch_events(places, branch, found, telomeres, witnesses, large.get(branch, []))
             for branch, found in _incidences(places)
             if len(found.side) or telomeres or branch == NONE
         ),
@@ -109,6 +110,7 @@ def _branch_events(
     incidences: Incidences,
     telomeres: dict[int, list[int]],
     witnesses: Witnesses | None,
+    clear: list[Large],
 ) -> tuple[Events, Runs]:
     vertices, aligned = places.vertices_on(branch), bool(len(places.graph.bases))
     size = int(places.graph.length[vertices].sum(dtype=np.int64))
@@ -119,10 +121,11 @@ def _branch_events(
             *_telomere_events(places, copies, branch, telomeres),
         ]
     found = _without_repeated_fusions(Found.joined(parts), chains)
-    moved = aligned and places.along_tree and not is_indel(found.kind).all()
-    found, large = paid_for(places, chains, found, large_events(places, vertices, size) if moved else [])
+    found, clear = paid_for(places, chains, found, clear)
+    number = np.arange(len(found.kind)) - (len(found.kind) - len(clear))  # in `clear`, if not negative
     order = np.lexsort((places.point(found.child[:, 0]), places.thread(found.child[:, 0])))
-    found, large = found.where(order), large[order]
+    found, number = found.where(order), number[order]
+    large = number >= 0
 
     hidden = chains.total(chains.unaligned) > 0
     if witnesses and aligned:
@@ -135,7 +138,8 @@ def _branch_events(
         confident = large | (clear_indels(places, vertices, chains, found) & ~unaligned)
     else:
         confident = ~unaligned & (found.kind != Kind.COMPLEX)
-    return _table(places, branch, found, chains, unaligned, confident), indel_runs(places, found)
+    joins = _sides(found, chains, number, clear)
+    return _table(places, branch, found, joins, unaligned, confident), indel_runs(places, found)
 
 
 def _telomere_events(
@@ -168,7 +172,7 @@ def _without_repeated_fusions(found: Found, chains: Chains) -> Found:
 
 
 def _table(
-    places: Places, branch: int, found: Found, chains: Chains, unaligned: Array, confident: Array
+    places: Places, branch: int, found: Found, joins: Groups, unaligned: Array, confident: Array
 ) -> Events:
     spans = []
     for sides in (found.parent, found.child):
@@ -178,13 +182,17 @@ def _table(
     epoch, unpolarised = places.epochs(branch, spans[3])
     genome, kind = np.full(len(found.kind), branch, np.int32), found.kind.astype(np.uint8)
     return Events._make((genome, epoch, kind, found.cost, found.length, *spans, target.thread, target.start,
-                         unaligned, unpolarised, _sides(found, chains), confident))  # fmt: skip
+                         unaligned, unpolarised, joins, confident))  # fmt: skip
 
 
-def _sides(found: Found, chains: Chains) -> Groups:
-    in_chain = found.chain >= 0
-    source = np.where(in_chain, chains.first[found.chain], len(chains.child) + 2 * np.arange(len(in_chain)))
+def _sides(found: Found, chains: Chains, number: Array, clear: list[Large]) -> Groups:
+    """A large event has the sides of its breakpoints, any other those of its chain, or else its own."""
+    pool = [chains.child, found.child.ravel(), *(event.breakpoints.ravel() for event in clear)]
+    start, in_chain = offsets(np.array([len(part) for part in pool])), found.chain >= 0
+    source = np.where(in_chain, chains.first[found.chain], start[1] + 2 * np.arange(len(in_chain)))
     count = np.where(in_chain, chains.first[found.chain + 1] - source, 2)
+    part = number[number >= 0] + 2
+    source[number >= 0], count[number >= 0] = start[part], np.diff(start)[part]
     first = offsets(count)
-    sides = np.append(chains.child, found.child)[np.repeat(source - first[:-1], count) + np.arange(first[-1])]
+    sides = np.concatenate(pool)[np.repeat(source - first[:-1], count) + np.arange(first[-1])]
     return Groups(offsets(sides >= 0)[first], sides[sides >= 0].astype(np.int32))

@@ -62,7 +62,7 @@ class Verdicts(NamedTuple):
     one: Array
     other: Array
     target: Array  # a side of the cut that is not at `one` or `other`, or NONE
-    weight: Array
+    weight: Array  # in the end: its kind's share of the weight of all orders, or 1 if it was taken as evident
 
     @classmethod
     def sized(cls, size: int) -> Verdicts:
@@ -118,11 +118,13 @@ def _replay(operations: Operations, genome_size: int, one_lineage: bool) -> Verd
         best = np.argsort(-seen.weight[rows + count * late], kind="stable")
         best = best[: 1 + len(rows) // 100] if one_lineage else best
         result.put(rows[best], seen, (rows + count * late)[best])
+        result.weight[rows[best]] = 1
         early[rows[best]], pending[rows[best]] = ~late[best], False
     if len(rows):
         seen, mass = Verdicts.sized(len(rows) * len(KINDS) + 1), np.zeros((len(rows), len(KINDS)))
         _weigh_orders(operations, genome, scale, early, rows, np.zeros((2, 1 << len(rows))), mass, seen)
         result.put(rows, seen, np.arange(len(rows)) * len(KINDS) + mass.argmax(axis=1))
+        result.weight[rows] = mass.max(axis=1) / mass.sum(axis=1)
     return result
 
 

@@ -66,8 +66,8 @@ class _Stretch:
 
 def true_blocks(simulation: Simulation, genomes: Sequence[Genome]) -> Iterator[list[Row]]:
     """Blocks that hold every base of `genomes` once, unless it is hidden. No column has gaps alone."""
-    births = len(simulation.genomes[0].bases) + offsets(simulation.insertions[:, 1])
-    cuts = np.union1d(site_cuts(simulation), np.append(births, np.arange(0, births[-1], BLOCK_COLUMNS // 4)))
+    cuts = site_cuts(simulation)
+    cuts = np.union1d(cuts, np.arange(0, cuts[-1], BLOCK_COLUMNS // 4))
     shown = cuts[:-1] < (simulation.first_hidden or cuts[-1])
     rank = column_ranks(simulation, cuts)
     width = np.zeros(len(rank), np.int64)

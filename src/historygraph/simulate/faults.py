@@ -87,7 +87,7 @@ class _Leaf:
 
 
 def misalign(simulation: Simulation, faults: Faults, seed: int = 0) -> Simulation:
-    """The simulation as a faulty aligner sees it. Only its alignment means anything: keep the truth too."""
+    """The simulation as a faulty aligner sees it. Only the leaves' sites differ from the truth."""
     _check(simulation, faults)
     random, tree = RandomState(MT19937([seed, 1])), simulation.tree
     leaves = {

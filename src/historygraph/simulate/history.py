@@ -12,8 +12,9 @@ from historygraph.simulate.pieces import between, locate, sizes, take, unsigned
 
 
 def site_cuts(simulation: Simulation) -> Array:
-    """Every place, rising, at which some genome leaves the order of the sites."""
-    return np.unique(np.abs(np.concatenate([genome.sites.ravel() for genome in simulation.genomes])))
+    """Every place, rising, at which some genome leaves the order of the sites, or an insertion's begin."""
+    births = len(simulation.genomes[0].bases) + offsets(simulation.insertions[:, 1])
+    return np.union1d(np.abs(np.concatenate([genome.sites.ravel() for genome in simulation.genomes])), births)
 
 
 def true_history(simulation: Simulation) -> HistoryGraph:
