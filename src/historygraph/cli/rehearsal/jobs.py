@@ -7,7 +7,7 @@ import os
 import pkgutil
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -47,14 +47,14 @@ SCRIPTS = [
 ]
 
 
-def all_jobs(scratch: str) -> list[Callable[[], None]]:
+def all_jobs(scratch: str) -> Sequence[Callable[[], None]]:
     for module in pkgutil.walk_packages(historygraph.__path__, "historygraph."):
         if not module.name.endswith("__main__"):
             importlib.import_module(module.name)
     return [*(partial(_run, script, scratch) for script in SCRIPTS), *REHEARSALS]
 
 
-def jobs_like(command: str, scratch: str) -> list[Callable[[], None]]:
+def jobs_like(command: str, scratch: str) -> Sequence[Callable[[], None]]:
     """The shortest way to the kernels that `command` usually needs, if it is in a script."""
     ways = [script[:1] for script in SCRIPTS] + [[first, line] for first, *rest in SCRIPTS for line in rest]
     return [partial(_run, way, scratch) for way in ways if way[-1].split()[0] == command][:1]
