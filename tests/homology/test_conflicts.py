@@ -98,3 +98,15 @@ def test_copies_that_a_column_states_survive_however_short(load):
     blocks = [[first, second, row("b.1", RIGHT, 0, 97)], [second, first, row("b.1", RIGHT, 0, 97)]]
     assert describe(load(write_maf(blocks))) == segment(blocks)
     assert "Refused" not in load.notices
+
+
+def test_staggered_alignments_do_not_fold_an_array_into_one_column(load):
+    """One stretch of b is aligned along a at every 40 bases, and one of c at every 41."""
+    a, unit = dna(5, 40) * 30, dna(5, 40)
+    blocks = [
+        [row("a.1", a, start, start + 40), row(name, unit)]
+        for name, period in (("b.1", 40), ("c.1", 41))
+        for start in range(0, 1160, period)
+    ]
+    graph = load(write_maf(blocks))
+    assert copied_bases(graph) == 0 and reads_back(graph, blocks)

@@ -9,6 +9,7 @@ from historygraph.homology.alignments.genomes import Genomes, choose_genomes
 from historygraph.homology.alignments.segmentation.assemblies import match_assemblies
 from historygraph.homology.alignments.segmentation.bases import Labels, write_labels
 from historygraph.homology.alignments.segmentation.gaps import Ends, collect_gaps, thread_ends
+from historygraph.homology.alignments.segmentation.insertions import align_insertions
 from historygraph.homology.alignments.segmentation.merging import Stars, Walks, merge_runs
 from historygraph.homology.alignments.segmentation.overlaps import unite_overlaps
 from historygraph.homology.alignments.segmentation.placing import Rows, Thread, place_rows
@@ -51,8 +52,12 @@ def _kept_walks(
     number = np.zeros(len(alignment.sources), np.int64)
     number[used] = rank
     rows, threads = place_rows(alignment, sources, number[alignment.row_source], run)
-    genome = None if _holds_ancestors(alignment, sources) else _genome_numbers(threads)
-    walks = unite_overlaps(Walks(rows, alignment.steps, alignment.run_length), genome, run)
+    walks = Walks(rows, alignment.steps, alignment.run_length)
+    if _holds_ancestors(alignment, sources):
+        walks = unite_overlaps(walks, None, run)
+    else:
+        genome = _genome_numbers(threads)
+        walks = unite_overlaps(align_insertions(walks, genome, alignment.text, run), genome, run)
     wanted = set(genomes.kept)
     keep = np.array([thread.source.genome in wanted for thread in threads], np.bool_)
     if not keep.all():

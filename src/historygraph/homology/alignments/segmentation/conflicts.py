@@ -6,6 +6,9 @@ Such a *suspect* class is taken apart and united again, from the middle of gaple
 doubtful ends, in two rounds. The first keeps near neighbours apart. The second also holds each base to
 the number of copies that, by the first, a stretch around it has.
 
+Staggered alignments of a tandem array can fold all of it into one class. Such a *tangle* says nothing
+about which base is a copy of which, so its bases get no copies at all.
+
 Columns, sides and `sets` are those of `overlaps`. A *cell* is one row's base in one column.
 """
 
@@ -27,6 +30,8 @@ SHORTEST = 32  # a duplication has at least this many bases within `_WINDOW` of 
 _WINDOW = 100
 _MOST_COPIES = 16  # in a family of more, one copy is not told from another by counting
 _CROWD = 20_000  # classes of more columns than this are united unchecked to bound the time
+_SMALL = 160  # bases in a class
+_TANGLE = 200  # neighbours from one genome in a class
 _SURE = 24  # columns this far from a gap count alike
 _ANY = 1 << 30
 _BYTES_PER_CELL = 40
@@ -88,11 +93,13 @@ def undo_conflicts(sets: Array, columns: Array, walks: Walks, reach: Array, geno
     cells = int(np.diff(np.searchsorted(suspects, columns))[np.append(owners.step, claims.step) >> 1].sum())
     run.require_memory(walks.memory() + 2 * sets.nbytes + _BYTES_PER_CELL * cells, "uniting overlapping rows")
     bases = _owned_bases(owners, columns, suspects)
-    side, base = _ordered_claims(claims, columns, suspects, bases)
     blind = roots(sets, bases.side) >> 1
+    bases.allowed[_is_tangled(blind, bases)] = 1
+    side, base = _ordered_claims(claims, columns, suspects, bases)
     refused = _unite_anew(sets, side, base, bases)
-    _limit_copies(sets, bases)
-    again = np.isin(blind, blind[bases.allowed < _ANY])[base]
+    allowed = _allowed_copies(sets, bases)
+    again = np.isin(blind, blind[allowed < bases.allowed])[base]
+    np.minimum(bases.allowed, allowed, out=bases.allowed)
     refused[again] = _unite_anew(sets, side[again], base[again], bases)
     return int(refused.sum())
 
@@ -101,7 +108,7 @@ def _touched_steps(walks: Walks, reach: Array, touched: Array, genome: Array) ->
     """The steps of owners and of claims, and per run the size of the largest class that it vouches for.
 
     A column vouches for as many bases as it holds. A very short row has no middle to set against its
-    ends, and was aligned for its own sake, so it vouches for any class.
+    ends, and was aligned for its own sake, so it vouches for any small class.
     """
     marked = np.flatnonzero(touched[walks.steps >> 1])
     passing = np.searchsorted(marked, walks.rows.first) < np.searchsorted(marked, walks.rows.last)
@@ -114,7 +121,8 @@ def _touched_steps(walks: Walks, reach: Array, touched: Array, genome: Array) ->
     steps = _Steps(step, offsets(walks.run_length[step >> 1])[:-1] + start[row], genome[rows.thread[row]])
     holders = np.bincount(step >> 1, minlength=len(touched))
     brief = step[rows.length[row] < SHORTEST] >> 1
-    holders[brief[holders[brief] > 1]] = _ANY
+    brief = brief[holders[brief] > 1]
+    holders[brief] = np.maximum(holders[brief], _SMALL)
     owners, claims = (
         _Steps(*(column[touched[step >> 1] & kind[row]] for column in steps)) for kind in (owning, ~owning)
     )
@@ -163,14 +171,26 @@ def _owned_bases(owners: _Steps, columns: Array, suspects: Array) -> _Bases:
     return _Bases(side[order], position[order], genome[order], allowed, after, head, merged)
 
 
+def _is_tangled(blind: Array, bases: _Bases) -> Array:
+    """Per base: whether its class holds very many neighbours from one genome."""
+    order = np.argsort(blind, kind="stable")
+    near = order[1:][(np.diff(blind[order]) == 0) & (np.diff(bases.position[order]) < NEAR)]
+    kinds, sizes = np.unique(blind[near].astype(np.int64) << 32 | bases.genome[near], return_counts=True)
+    return np.isin(blind, kinds[sizes >= _TANGLE] >> 32)
+
+
 def _ordered_claims(claims: _Steps, columns: Array, suspects: Array, bases: _Bases) -> tuple[Array, Array]:
-    """The side and the base of each suspect cell of `claims`, those furthest from a gap first."""
+    """The side and the base of each suspect cell of `claims`, those furthest from a gap first.
+
+    In a tangle, rows take their turns whole, lest each base go to another place.
+    """
     batches = []
     for low, high in ranges(offsets(np.diff(columns)[claims.step >> 1]), _CELLS_AT_ONCE):
         side, position, _, margin = _cells(
             _Steps(*(column[low:high] for column in claims)), columns, suspects
         )
-        batches.append((side, np.searchsorted(bases.position, position).astype(np.int32), ~margin))
+        base = np.searchsorted(bases.position, position).astype(np.int32)
+        batches.append((side, base, ~(margin * (bases.allowed[base] > 1))))
     side, base, doubt = (np.concatenate(column) for column in zip(*batches, strict=True))
     del batches
     order = np.argsort(doubt, kind="stable")
@@ -187,15 +207,17 @@ def _unite_anew(sets: Array, side: Array, base: Array, bases: _Bases) -> Array:
     return refused
 
 
-def _limit_copies(sets: Array, bases: _Bases) -> None:
-    """Allow a base fewer copies than it has now, if too few bases around it have as many."""
+def _allowed_copies(sets: Array, bases: _Bases) -> Array:
+    """A base may have fewer copies than it has now, if too few bases around it have as many."""
+    allowed = np.full_like(bases.allowed, _ANY)
     kind = roots(sets, bases.side).astype(np.int64) >> 1 << 32 | bases.genome
     _, kind, sizes = np.unique(kind, return_inverse=True, return_counts=True)
     for copies in range(min(int(sizes.max()), _MOST_COPIES), 1, -1):
         having = np.flatnonzero(sizes[kind] >= copies)
         at = bases.position[having]
         around = np.searchsorted(at, at + _WINDOW, "right") - np.searchsorted(at, at - _WINDOW)
-        bases.allowed[having[around < SHORTEST]] = copies - 1
+        allowed[having[around < SHORTEST]] = copies - 1
+    return allowed
 
 
 def roots(sets: Array, sides: Array) -> Array:
