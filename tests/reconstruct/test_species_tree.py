@@ -63,6 +63,10 @@ def test_a_root_with_three_children_and_unused_leaves_get_notices(settle):
     assert "--outgroup" in notices and "pruned: x" in notices
 
 
+def test_leaves_match_genomes_through_file_suffixes(settle):
+    assert settle(parse_newick("(((a.fna.ref,b.fna),(c,d)),(e,f));"))[0].leaves == list("abcdef")
+
+
 def test_marker_orders_get_a_tree_from_their_adjacencies(imported):
     orders = {
         "a": "1 -2 3 4 5 6 7 8 9",

@@ -17,7 +17,7 @@ from historygraph.changes.evidence import (
     nearly_replace_each_other,
     replace_each_other,
 )
-from historygraph.changes.kinds import Kind
+from historygraph.changes.kinds import Kind, is_indel
 from historygraph.changes.large import Large, large_events, paid_for
 from historygraph.changes.places import FAR, Copies, Places
 from historygraph.changes.telomeres import fissions, fusions, telomere_sides
@@ -137,7 +137,7 @@ def _branch_events(
         unaligned |= nearly_replace_each_other(places, found)
         confident = large | (clear_indels(places, vertices, chains, found) & ~unaligned)
     else:
-        confident = ~unaligned & (found.kind != Kind.COMPLEX)
+        confident = (found.kind != Kind.COMPLEX) & ~(unaligned & is_indel(found.kind))
     joins = _sides(found, chains, number, clear)
     return _table(places, branch, found, joins, unaligned, confident), indel_runs(places, found)
 

@@ -120,6 +120,8 @@ class ChangeTables:
 
     def notice_cropped(self, run: Run) -> None:
         """Say so if the positions do not fit the FASTA records as they are written by default."""
+        if not len(self._graph.bases):
+            return
         genomes = self._branches if self._places.along_tree and self._branches else None
         notice_cropped(self._graph, genomes, "`hg export-fasta --pad` writes records that fit them.", run)
 

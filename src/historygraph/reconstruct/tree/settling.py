@@ -9,6 +9,7 @@ import numpy as np
 
 from historygraph.model.dna import UNKNOWN
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.leaf_names import with_leaves_of
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.reconstruct.tree.column_sample import sample_columns
@@ -57,6 +58,7 @@ def settle_tree(
 
 
 def _fitted(tree: Tree, genomes: Sequence[str], run: Run) -> Tree:
+    tree = with_leaves_of(tree, genomes)
     tree.require(genomes)
     inner = sorted(set(genomes) - set(tree.leaves))
     if inner:
