@@ -21,6 +21,7 @@ def with_snps(bases, every):
 
 
 LONG = random_bases(1, 3000)
+LIKE = with_snps(LONG[:40], 15)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +40,11 @@ LONG = random_bases(1, 3000)
         pytest.param(["L R", "L A R", "L G R"], (1, 1), id="SNP that is the indel"),
         pytest.param(["L C R", "L C1 A R", "L A R"], (1, 1), id="SNP that a later path sets apart"),
         pytest.param(["L A R", "L A1 R", "L A A1 R"], (0, 2), id="alike but on one path"),
+        pytest.param(
+            [f"L {LONG[:40]} M R", f"L {LONG[:40]} M {LIKE} R", f"L {LIKE} R"],
+            (0, 2),
+            id="alike but upstream",
+        ),
         pytest.param(["A L G", "C L T"], (2, 0), id="SNPs at both ends"),
         pytest.param(["L A M R", "L G -M R", "L G M R"], (1, 1), id="SNP at a breakpoint"),
         pytest.param(["L M R", "L M M R"], (0, 1), id="loop"),

@@ -126,7 +126,7 @@ def explore(graph: ColumnGraph, window: Window, near: Neighbourhood) -> int:
     _find_exits(graph, window, near, count)
     _find_meetings(window, near, count)
     _sort(near, count)
-    _restrict(window, near, count)
+    _restrict(window, near, count, column_of(graph, window.before))
     for node in range(1, count):
         near.slot[near.column[node]] = 0
     return count
@@ -229,11 +229,16 @@ def _sort(near: Neighbourhood, count: int) -> None:
 
 
 @helper
-def _restrict(window: Window, near: Neighbourhood, count: int) -> None:
-    """A column cannot be homologous to a base that comes before or after it on some walk."""
+def _restrict(window: Window, near: Neighbourhood, count: int, before: int) -> None:
+    """A column cannot be homologous to a base that comes before or after it on some walk.
+
+    The search stops at the flank `before`, so no edge says that it comes before the whole ear.
+    """
     for node in range(count):
         place = _place(window, near, node)
         near.low[node], near.high[node] = (0, window.size) if place < 0 else (place + 1, place)
+        if node and near.column[node] == before:
+            near.high[node] = 0
     for rank in range(count):
         node = near.order[rank]
         for edge in range(near.first[node], near.first[node + 1]):
