@@ -14,7 +14,7 @@ from historygraph.cli.reading import read_store
 @click.option("-o", "--out", metavar="FILE", required=True, help="The HAL file to write.")
 @click.option("--pad", is_flag=True, help="Add N around what the input shows, so that positions are its own.")
 def export_hal(store: str, out: str, pad: bool) -> None:
-    """Write the history as a HAL: the tree, all genomes and their descent.
+    """Write the tree, all genomes and their descent as a HAL.
 
     \b
     Example:

@@ -33,6 +33,7 @@ SCRIPTS = [
         "export-order --min-block 20",
         "export-chain --from g1 --to g2",
         "export-gfa",
+        "export-hal --out history.hal",
         "export-gfa --history --out history.gfa",
         "import-gfa history.gfa -g again.hg",
     ],

@@ -16,6 +16,7 @@ import numpy as np
 from historygraph.changes.naming import notice_cropped
 from historygraph.files.output import FilePath, open_output, percent_encoded
 from historygraph.formats.fasta.writer import check_gaps
+from historygraph.formats.hal.gaps import MAKER
 from historygraph.formats.hal.tiles import Descent, Tiles, Tiling
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.genome_statistics import has_ancestors
@@ -68,10 +69,11 @@ def export_hal(
     names = [percent_encoded(_NOT_IN_TREE, name) for name in tree.named(graph.genomes).names]
     with open_output(path, protect=protect) as draft, h5py.File(draft.name, "w", locking=False) as file:
         file.create_group("Genomes")
-        file.create_group("Meta")
+        _write_fact(file, "Meta", MAKER)
         _write_fact(file, "Phylogeny", _newick(tree, names))
         _write_fact(file, "Verison", _VERSION)  # HAL's own spelling
-        ambiguous = _write_genomes(file, tree, names, tiles)
+        with run.stage("writing the HAL"):
+            ambiguous = _write_genomes(file, tree, names, tiles, run)
     if renamed := [old for old, new in zip(tree.names, names, strict=True) if old and old != new]:
         run.notice(f"HAL cannot hold the name(s) {listing(renamed)}, so they are percent-encoded.")
     if ambiguous:
@@ -121,11 +123,11 @@ def _write_fact(group: Any, name: str, value: str) -> None:
     group.create_group(name).attrs.create(name, value.encode(), dtype=h5py.string_dtype("ascii"))
 
 
-def _write_genomes(file: Any, tree: Tree, names: list[str], tiles: Tiles) -> int:
+def _write_genomes(file: Any, tree: Tree, names: list[str], tiles: Tiles, run: Run) -> int:
     """From the root down, so that a descent is held only from parent to child. Counts the IUPAC codes."""
     descents: dict[int, Descent] = {}
     ambiguous = 0
-    for node, genome in enumerate(tree.names):
+    for node, genome in run.track(enumerate(tree.names), len(tree)):
         group, tiling, children = file.create_group(names[node]), tiles.of[genome], tree.children[node]
         descents |= {child: tiles.descent(tree.names[child], genome) for child in children}
         group.create_group("Meta")

@@ -37,7 +37,7 @@ def cut_into_runs(layout: Layout, column: Array, closes: Array) -> Rows:
     origin = np.where(backward, 2 * (high - 1 + first[:-1]) + 1, 2 * (low - first[:-1]))
     items = np.repeat(origin, high - low) + np.repeat(2 - 4 * backward, high - low) * np.arange(first[-1])
     steps = _through_runs(layout.walks, items.astype(np.int32), first[np.searchsorted(pieces, layout.start)])
-    return _cut_at_gaps(run_length, steps, unknown[starts], closes)
+    return cut_at_gaps(run_length, steps, unknown[starts], closes)
 
 
 def _private_unknowns(layout: Layout, column: Array) -> Array:
@@ -55,7 +55,8 @@ def _through_runs(walks: Groups, items: Array, first: Array) -> Groups:
     return Groups(offsets(sizes), np.concatenate(list(expand(items, items ^ 1, first, walks.members))))
 
 
-def _cut_at_gaps(run_length: Array, walks: Groups, is_gap: Array, closes: Array) -> Rows:
+def cut_at_gaps(run_length: Array, walks: Groups, is_gap: Array, closes: Array) -> Rows:
+    """Rows without the runs that are gaps, each of which has one step. Those at a walk's ends stay."""
     trimmed = np.zeros(walks.size, np.int64)
     if not is_gap.any():
         return Rows(run_length, walks, np.arange(walks.size), np.zeros(walks.size, np.int64), trimmed)
