@@ -1,6 +1,7 @@
 """Duplications: textbook cases, the choice between sequence and synteny, and simulated truth."""
 
 from dataclasses import replace
+from itertools import product
 from random import Random
 
 import numpy as np
@@ -17,6 +18,7 @@ from historygraph.model.result import Weights
 from historygraph.reconstruct.close import complete
 from historygraph.reconstruct.copies.descent import link_ancestors
 from historygraph.reconstruct.copies.marks import mark_bases, shared_marks
+from historygraph.reconstruct.copies.numbers import copy_numbers
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.arrays import Groups
@@ -225,3 +227,35 @@ def test_bound_and_cost_enclose_brute_force():
         if result.optimal:
             proven.append(sum(result.cost) == best)
     assert len(proven) > 10 and all(proven)
+
+
+def ancestor_sizes(genomes):
+    """On a ladder with g0 and g1 at its foot."""
+    newick = "(" * (len(genomes) - 1) + "g0" + "".join(f",g{leaf})" for leaf in range(1, len(genomes))) + ";"
+    labels = {"1": "A" * 60, "2": "A" * 30 + "C" * 30, "3": "G" * 30 + "A" * 30}
+    graph = solved(stars(genomes, newick, labels)).graph
+    return np.bincount(graph.genome[graph.genome >= 0])[len(genomes) :].tolist()
+
+
+def test_a_copy_is_not_carried_past_many_relatives_that_lack_it():
+    assert ancestor_sizes(["AB1B2C", *["AB1C"] * 6, "AB1B2C", "AB1C", "AB1C"]) == [3] * 9
+
+
+def test_copies_that_change_their_looks_do_not_pile_up():
+    assert ancestor_sizes(["AB1CB2D", "AB1CDB3"] * 4) == [5] * 7
+
+
+@pytest.mark.parametrize(("gain", "loss"), [(2, 1), (2, 3), (1, 1)])
+@pytest.mark.parametrize("newick", [TREE, "((g0,g1,g2),(g3,(g4,g5)));"])
+def test_copy_numbers_are_the_highest_of_the_cheapest(newick, gain, loss):
+    tree = parse_newick(newick)
+    counts = np.random.default_rng(0).integers(0, 4, (len(tree), 40)).astype(np.int16)
+    found = copy_numbers(tree, counts, gain, loss)
+    for family in range(counts.shape[1]):
+        choices = [
+            range(4) if below else [n] for below, n in zip(tree.children, counts[:, family], strict=True)
+        ]
+        tried = np.array(list(product(*choices)))
+        change = tried[:, 1:] - tried[:, list(tree.parent[1:])]
+        cost = np.maximum(gain * change, -loss * change).sum(axis=1)
+        assert found[:, family].tolist() == tried[cost == cost.min()].max(axis=0).tolist()

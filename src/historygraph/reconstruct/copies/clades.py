@@ -3,6 +3,7 @@
 Sister clades are matched from the leaves up. Where both have a duplicate, it has had time to differ
 from its source, and so sequence and synteny can tell the two apart. Where only one has it, either copy
 could continue the locus, and only the genomes outside show which does. So there are two passes.
+The second also heeds the limits that `numbers` sets where the first let copies pile up in ancestors.
 """
 
 from __future__ import annotations
@@ -18,9 +19,12 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.chains import steps_near
 from historygraph.reconstruct.copies.marks import mark_bases, mark_sides, shared_marks
 from historygraph.reconstruct.copies.matching import Likeness, choose_pairs
+from historygraph.reconstruct.copies.numbers import Limits, find_limits
 from historygraph.reconstruct.copies.pairs import MARGIN, Copies, Pairs, find_pairs
 from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.runtime.arrays import Array, Groups, group_by
+
+_PATIENCE = 2  # sister clades in a row that must lack a locus before it can be given up
 
 
 class _Clade(NamedTuple):
@@ -33,8 +37,10 @@ def find_orthologs(
 ) -> tuple[Array, Array]:
     """The genomes' vertices in and beside branch-trees with copies, and for each a number for its locus."""
     matcher = _Matcher(graph, homologs, tree, weights)
-    for _ in range(2):
-        matcher.climb(tree, node_genomes(graph, tree))
+    genomes = node_genomes(graph, tree)
+    matcher.climb(tree, genomes)
+    matcher.limit_numbers(tree, genomes)
+    matcher.climb(tree, genomes)
     return matcher.vertices, matcher.copies.locus
 
 
@@ -91,6 +97,13 @@ class _Matcher:
         self.density = len(self.marks.bases) / max(int(self.length.sum()), 1)
         self.unit = weights.substitution / weights.rearrangement
         self.origin = np.zeros(count, np.int32)  # per locus: the highest node that the last pass took it to
+        self.family = np.repeat(np.arange(len(first) - 1, dtype=np.int32), np.diff(first))
+        self.limits = Limits.none(len(tree), len(first) - 1)
+
+    def limit_numbers(self, tree: Tree, genomes: list[int]) -> None:
+        """Learn from the last pass which branch-trees pile up in ancestors."""
+        leaves = {node: self.of_genome.of(genome) for node, genome in enumerate(genomes) if genome >= 0}
+        self.limits = find_limits(tree, leaves, self.family, self.copies.locus, self.origin)
 
     def climb(self, tree: Tree, genomes: list[int]) -> None:
         """One pass from the leaves to the root."""
@@ -124,7 +137,20 @@ class _Matcher:
         loci = np.concatenate((first.loci, second.loci[copies.locus[second.loci] == second.loci]))
         copies.missed[loci] += 1
         copies.missed[one] = 0
-        return _Clade(np.concatenate((first.copies, second.copies)), np.sort(loci, kind="stable"))
+        loci = self._in_reach(np.sort(loci, kind="stable"), node)
+        return _Clade(np.concatenate((first.copies, second.copies)), loci)
+
+    def _in_reach(self, loci: Array, node: int) -> Array:
+        """Give up the long-missed loci for which `node` has no room beside those seen more lately.
+
+        A match further up would put them into every ancestor on the way.
+        """
+        family, missed = self.family[loci].astype(np.int64), self.copies.missed[loci]
+        ranked = np.sort(family << 32 | missed)
+        ahead = np.searchsorted(ranked, family << 32 | missed) - np.searchsorted(ranked, family << 32)
+        return np.asarray(
+            loci[(missed < _PATIENCE) | (ahead < self.limits.most[node, self.limits.column[family]])]
+        )
 
     def _choose(self, pairs: Pairs, node: int) -> Array:
         """An unusual adjacency is seen from both its ends, so each counts half."""
@@ -134,4 +160,5 @@ class _Matcher:
         found += 0.5 * pairs.marked.reshape(-1, 2).sum(axis=1)
         likeness = Likeness(found, self.unit * self.density * self.length[pairs.one], self.density, self.unit)
         young = self.origin[np.stack((pairs.one, pairs.other))] >= node
-        return choose_pairs(self.copies, pairs, likeness, young)
+        inherited = self.limits.inherited[node, self.limits.column[self.family[pairs.one]]]
+        return choose_pairs(self.copies, pairs, likeness, young, inherited)

@@ -64,20 +64,21 @@ class _Clade:
         self.beaten = np.full(len(example), -np.inf)  # per locus: its best likeness to such a one, less that
 
 
-def choose_pairs(copies: Copies, pairs: Pairs, likeness: Likeness, young: Array) -> Array:
+def choose_pairs(copies: Copies, pairs: Pairs, likeness: Likeness, young: Array, inherited: Array) -> Array:
     """The pairs that are one locus in the clades' ancestor.
 
     `young` flags, by clade and pair, the loci that no genome outside the two seems to have.
+    `inherited` has for each pair how many copies of its branch-tree the ancestor got from its own parent.
     """
-    matching = _Matching(copies, pairs, likeness, young)
+    matching = _Matching(copies, pairs, likeness, young, inherited)
     while len(matching.steps) and matching.take_best():
         pass
     return np.flatnonzero(matching.chosen)
 
 
 class _Matching:
-    def __init__(self, copies: Copies, pairs: Pairs, likeness: Likeness, young: Array):
-        self.pairs, self.likeness = pairs, likeness
+    def __init__(self, copies: Copies, pairs: Pairs, likeness: Likeness, young: Array, inherited: Array):
+        self.pairs, self.likeness, self.inherited = pairs, likeness, inherited
         self.tree = np.unique(copies.place[pairs.one] >> 32, return_inverse=True)[1]
         self.clades = one, other = [
             _Clade(loci, self.tree, copies.missed[loci], flags)
@@ -103,6 +104,7 @@ class _Matching:
         runs = self._runs()
         anchors = self._anchors(runs)
         further = self.held[self.tree[runs.ends[0] >> 1]] > 0
+        further &= runs.mean(self.held[self.tree] < self.inherited) <= 0.5
         fit = (~further | self._is_ancestral(runs, anchors > 0)) & ~self._is_scrap(runs, anchors > 0)
         if not fit.any():
             return False

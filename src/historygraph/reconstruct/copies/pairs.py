@@ -45,11 +45,17 @@ class Pairs(NamedTuple):
 def find_pairs(copies: Copies, ones: Array, others: Array, slot: Array) -> Pairs:
     """Pair the rising loci of two clades. Of very many homologs, a locus gets those that lie nearest.
 
+    That holds for both clades, so that a few copies are not paired with all that a large clade has gathered.
     `slot` is scratch space, with an entry for each copy.
     """
     trees, offered = copies.place[ones] >> 32, copies.place[others] >> 32
     low, high = np.searchsorted(offered, trees), np.searchsorted(offered, trees, "right")
-    count = np.minimum(high - low, _MOST_PAIRS)
+    beside = np.searchsorted(copies.place[ones], copies.place[others])
+    index = np.arange(len(ones))
+    wanted = np.searchsorted(beside, index - _MOST_PAIRS) < np.searchsorted(
+        beside, index + _MOST_PAIRS, "right"
+    )
+    count = np.minimum(high - low, _MOST_PAIRS) * wanted
     low = np.clip(np.searchsorted(copies.place[others], copies.place[ones]) - count // 2, low, high - count)
     first = offsets(count)
     size = int(first[-1])
