@@ -21,6 +21,7 @@ from historygraph.runtime.run import Run
 
 HEADERS = ["##maf version=1\n", "##maf\n# hal ((a:1,b:2)x,c);\n", "track x\n##maf\n# tba.v8 ((a b) c) x\n"]
 PARSNP = "#FormatVersion Parsnp v1.1\n##SequenceIndex 1\n##SequenceFile x.fna.ref\n##SequenceLength 40bp\n"
+PARSNP += "##SequenceIndex 2\n##SequenceFile y.fna\n##SequenceIndex 3\n##SequenceFile z.fna\n"
 MAUVE = "#Sequence1File\tx.fa\n"
 NEXUS = b"#NEXUS\nbegin trees;\ntranslate 1 a, 2 'b c', 3 d;\ntree t [&x=1] = [&R] ((1[&r=1]:1,2),3);\nend;\n"
 MODEL = b"ALPHABET: A C G T\nORDER: 0\nTREE: ((a:0.1,b:0.1)a-b:0.1,c:0.2);\n"
@@ -52,10 +53,12 @@ def _parsnp(rng):
 
 def _check_parsnp(path):
     """Also with an assembly of Ns, which agrees with any rows and cuts them where its records end."""
-    assembly = path.with_name("x.fna")
-    assembly.write_text("".join(f">c{size}\n{'N' * size}\n" for size in (7, 1, 12, 20)))
+    assemblies = [path.with_name(name) for name in ("x.fna", "y.fna")]
+    for assembly in assemblies:
+        assembly.write_text("".join(f">c{size}\n{'N' * size}\n" for size in (7, 1, 12, 20)))
     _check_loosely(path)
-    validate(import_file(path, ImportOptions(fasta=(str(assembly),)), Run(threads=1), "maf"))
+    for assembly in assemblies:
+        validate(import_file(path, ImportOptions(fasta=(str(assembly),)), Run(threads=1), "maf"))
 
 
 def _isolates(rng):
@@ -102,7 +105,7 @@ def _check_dialects(path):
 def _is_dialect(kind, text, notices):
     """Whether a mutation has made a form that the slow readers do not know."""
     if kind == "xmfa":
-        return not text.startswith(MAUVE) or re.search(r">(?!\s*\d+:\d+-\d+\s+[+-])|\n[^>#]*\.", text)
+        return not text.startswith(MAUVE) or re.search(r">(?!\s*\d+:\d+-\d+[ \t]+[+-])|\n[^>#]*\.", text)
     dotted = re.search(r"(?mi)^\s*(s(\s+\S+){5}\s.*\.|[pc]\s)" if kind == "maf" else r"(?m)^[^;#]*\.", text)
     return kind != "fasta" and (dotted or any("share the names" in notice for notice in notices))
 

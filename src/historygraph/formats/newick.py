@@ -28,7 +28,7 @@ _TOKEN = re.compile(
 _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NO_NUMBER = r"[+-]?(?i:nan?|n/a|inf|null|none)|[*?-]+"
 _VALUE = rf"(?:[<>]?{_NUMBER}%?|{_NO_NUMBER})"
-_SUPPORT = re.compile(rf"/?{_VALUE}(?:[/|;,_ ]+{_VALUE})*+/?")
+_SUPPORT = re.compile(rf"/?{_VALUE}(?:[/|;, ]+{_VALUE})*+/?")
 _ANNOTATION = re.compile(r'[\[{&][^"]*|[^"=]*=[^"]*')
 _DECIMAL_COMMA = re.compile(r"0,[0-9]+\s*[,)]")
 _PLAIN_NAME = re.compile(r"[\w.|/+-][\w.|/+#-]*")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Container, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from historygraph.files.text import lines
 from historygraph.homology.alignments.alignment import Source
@@ -24,8 +24,10 @@ def is_bare(name: str) -> bool:
     return bool(_BARE.fullmatch(name))
 
 
-def longest_match(name: str, known: Container[str]) -> str | None:
+def longest_match(name: str, known: Collection[str]) -> str | None:
     """The longest of `known` that is `name`, or that a dot or `#` follows in it."""
+    if not known:
+        return None
     ends = [found.start() for found in re.finditer(r"[.#]|$", name)]
     return next((name[:end] for end in reversed(ends) if name[:end] in known), None)
 
