@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ def doubts(result: Reconstruction, genomes: Sequence[GenomeStatistics]) -> list[
     if weak := result.details.get("inferred_tree", {}).get("weakly_placed"):
         found.append(Doubt("weak_tree", (
             "the inferred tree rests on little shared sequence, so it may be wrong: "
-            f"{_some(weak, len(leaves))} genomes have few columns in common with most others. "
+            f"{_some(weak, len(leaves), 'genomes')} have few columns in common with most others. "
             "Give a tree with --tree."
         )))  # fmt: skip
     if len(graph.bases) and (reference := projected_on(graph, leaves)) != NONE:
@@ -45,7 +46,8 @@ def doubts(result: Reconstruction, genomes: Sequence[GenomeStatistics]) -> list[
 
 
 def _of_ancestors(graph: HistoryGraph, ancestors: list[GenomeStatistics], leaves: Array) -> Iterator[Doubt]:
-    counts, root, total = census(graph), ancestors[0], len(ancestors)
+    counts, root = census(graph), ancestors[0]
+    some = partial(_some, total=len(ancestors), noun="ancestors")
     typical, shown = int(np.median(counts.bases[leaves])), root.length - root.unknown
     if root.epoch == 0 and shown < _TINY * typical:
         size = f"has a length of only {shown:,} outside gaps" if shown else "is empty"
@@ -55,7 +57,7 @@ def _of_ancestors(graph: HistoryGraph, ancestors: list[GenomeStatistics], leaves
         ))  # fmt: skip
     if names := [row.name for row in ancestors if 2 * row.unknown > row.length]:
         yield Doubt("mostly_unknown", (
-            f"{_some(names, total)} ancestors are mostly N, because the input shows only pieces of their "
+            f"{some(names)} are mostly N, because the input shows only pieces of their "
             "descendants. Their lengths are guesses."
         ))  # fmt: skip
     inner = graph.partner[graph.gaps.side] >= 0
@@ -68,13 +70,13 @@ def _of_ancestors(graph: HistoryGraph, ancestors: list[GenomeStatistics], leaves
         if row.length > _LONG * longest[row.name] or row.length - row.unknown > _LONG * fullest[row.name]
     ]:
         yield Doubt("too_long", (
-            f"{_some(names, total)} ancestors are over {_LONG} times as long as any of their leaves. "
+            f"{some(names)} are over {_LONG} times as long as any of their leaves. "
             "Repeats or overlapping alignments may have given them false copies."
         ))  # fmt: skip
     most = _of_descendants(graph, leaves, counts.threads)
     if names := [row.name for row in ancestors if row.threads > 2 * most[row.name] + 2]:
         yield Doubt("fragmented", (
-            f"{_some(names, total)} ancestors are in over twice as many pieces as any of their leaves. "
+            f"{some(names)} are in over twice as many pieces as any of their leaves. "
             "The leaves disagree on their order, often because of repeats."
         ))  # fmt: skip
 
@@ -90,5 +92,6 @@ def _of_descendants(graph: HistoryGraph, leaves: Array, values: Array) -> dict[s
     return dict(zip(tree.names, greatest[:-1].tolist(), strict=True))
 
 
-def _some(names: Sequence[str], total: int) -> str:
-    return f"{len(names):,} ({', '.join(names[:_NAMED])}{', ...' * (len(names) > _NAMED)}) of {total:,}"
+def _some(names: Sequence[str], total: int, noun: str) -> str:
+    shown = ", ".join(names[:_NAMED]) + ", ..." * (len(names) > _NAMED)
+    return f"{len(names):,} of {total:,} {noun} ({shown})"

@@ -15,7 +15,7 @@ from historygraph.runtime.arrays import Array
 _STRETCHES, _STEPS = 1000, 200
 _CELLS = 20_000_000  # sampled steps times leaves, at most
 _STRAYS = 0.05  # the share of stretches that may miss the reference, as where rows were skipped
-_CONTRAST, _MARGIN = 4, 3  # a count stands out if the typical leaf's is 4 times as high, and 3 more
+_CONTRAST, _MARGIN = 3, 5  # a count stands out if its rival is 3 times as high, and 5 more
 
 
 def projected_on(graph: HistoryGraph, leaves: Array) -> int:
@@ -39,9 +39,9 @@ def projected_on(graph: HistoryGraph, leaves: Array) -> int:
     whole = steps[:, -1] < 0
     strays = np.count_nonzero(~holds[run[whole]].any(axis=1), axis=0)
     gap_counts = np.bincount(column[graph.genome[gaps >> 1]], minlength=len(leaves))
-    for counts in (strays, gap_counts):
+    for counts, rival in ((strays, np.median(strays)), (gap_counts, np.sort(gap_counts)[1])):
         best = np.lexsort((gap_counts, counts))[0]
-        if strays[best] <= _STRAYS * len(steps) and np.median(counts) >= _CONTRAST * counts[best] + _MARGIN:
+        if strays[best] <= _STRAYS * len(steps) and rival >= _CONTRAST * counts[best] + _MARGIN:
             return int(leaves[best])
     hub = _pairwise_hub(graph, steps, run, holds, column)
     return NONE if hub == NONE else int(leaves[hub])
