@@ -13,13 +13,13 @@ import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.model.threads import trace_threads
-from historygraph.reconstruct.order.table import ABSENT, FREE
+from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, kernel, wide
 
-_FINEST = 50  # bases
-_GROWTH = 3
-_LEAST_COVER = 0.7  # of the shared bases. The few blocks of a coarser scale could agree by chance.
+_FINEST = 20  # bases
+_GROWTH = 2
+_LEAST_COVER = 0.75  # of the shared bases. The few blocks of a coarser scale could agree by chance.
 
 
 class Blocks(NamedTuple):
@@ -31,6 +31,7 @@ class Scale(NamedTuple):
     blocks: Blocks
     chains: Groups  # per block: its steps through the blocks of the scale before, or through loci
     held: Array  # by leaf and such finer block: whether the leaf still has it at this scale
+    cover: float = 1.0  # the share of the shared bases that is left
 
 
 class _Chains(NamedTuple):
@@ -48,9 +49,10 @@ def find_scales(rows: Array, length: Array) -> list[Scale]:
     while least <= scales[-1].blocks.size.max(initial=0):
         blocks = Blocks(*(column.copy() for column in scales[-1].blocks))
         if _drop_smaller(blocks, float(least)):
-            if _shared_bases(blocks) < _LEAST_COVER * whole:
+            cover = _shared_bases(blocks) / max(whole, 1)
+            if cover < _LEAST_COVER:
                 break
-            scales.append(_merged(blocks, blocks.mate[:, ::2] != ABSENT))
+            scales.append(_merged(blocks, blocks.mate[:, ::2] != ABSENT)._replace(cover=cover))
         least *= _GROWTH
     return scales
 
@@ -61,6 +63,7 @@ def _shared_bases(blocks: Blocks) -> float:
 
 @kernel
 def _drop_smaller(blocks: Blocks, least: float) -> int:
+    """A block that comes to end its thread is capped, since it is known not to lead to another."""
     dropped = 0
     for leaf in range(len(blocks.mate)):
         row = blocks.mate[leaf]
@@ -68,9 +71,9 @@ def _drop_smaller(blocks: Blocks, least: float) -> int:
             one, other = row[2 * block], row[2 * block + 1]
             if one != ABSENT and blocks.size[leaf, block] < least:
                 if one >= 0:
-                    row[one] = other
+                    row[one] = max(other, CAPPED)
                 if other >= 0:
-                    row[other] = one
+                    row[other] = max(one, CAPPED)
                 row[2 * block] = row[2 * block + 1] = ABSENT
                 blocks.size[leaf, block] = 0
                 dropped += 1

@@ -1,8 +1,8 @@
 """The skeleton: the joins between large blocks that the leaves clearly support, from coarse to fine.
 
 A DCJ's price ignores length, so a small block that an aligner misplaced can make it cheapest to invert a
-megabase. At each scale the ancestors are therefore voted on, and each join that is not in doubt becomes a
-*bond*: at all finer scales, its two *anchors* stay next to each other among the anchors. Finer blocks may go
+megabase. At each scale the ancestors are therefore voted on, and each join that leaves have in two of an
+ancestor's directions becomes a *bond*: at all finer scales, its two *anchors* stay next to each other among the anchors. Finer blocks may go
 anywhere, and settle what the coarser ones leave tied. `vote` says how bonds are written as a row.
 """
 
@@ -16,12 +16,16 @@ import numpy as np
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.order.blocks import Scale, find_scales
 from historygraph.reconstruct.order.shapes import mend_shapes
-from historygraph.reconstruct.order.table import ABSENT, ANCHOR, FREE, Table, in_two_directions
+from historygraph.reconstruct.order.table import ABSENT, ANCHOR, CAPPED, FREE, Table, in_two_directions
 from historygraph.reconstruct.order.vote import vote
 from historygraph.reconstruct.tree.settling import tie_lengths
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
+
+
+# With fewer of the shared bases left, different breakpoints look alike, and only what all leaves share binds.
+_CLEAR_COVER = 0.9
 
 
 class Skeleton(NamedTuple):
@@ -82,12 +86,25 @@ def _add_bonds(fine: Table, tree: Tree, scale: Scale, cyclic: Array, bonds: Arra
     mate[~fine.inner] = blocks.mate
     table = Table(mate, fine.neighbours, fine.inner, cyclic, np.zeros_like(cyclic), _anchor_bits(bonds))
     run = Run(threads=1)
-    doubt = vote(table, tie_lengths(tree), tree.depth, run, bonds.__getitem__)
-    voted = mate.copy()
+    vote(table, tie_lengths(tree), tree.depth, run, bonds.__getitem__)
     mend_shapes(table, blocks.size.max(axis=0))
-    doubt |= mate != voted
+    doubt = ~_clearly_supported(table) | (scale.cover < _CLEAR_COVER)
     for node in np.flatnonzero(table.inner).tolist():
         _bind(mate[node], doubt[node], np.zeros(len(cyclic), np.bool_), bonds[node])
+
+
+def _clearly_supported(table: Table) -> Array:
+    """By node and side: whether leaves in two directions have its partner, and have no other so."""
+    leaves, sides = np.nonzero((table.mate >= CAPPED) & ~table.inner[:, None])
+    keys, join = np.unique(sides << 32 | table.mate[leaves, sides] - CAPPED, return_inverse=True)
+    flags = np.zeros((len(table.inner), len(keys)), np.bool_)
+    flags[leaves, join] = True
+    nodes, join = np.nonzero(in_two_directions(table, flags))
+    sides, partners = keys[join] >> 32, (keys[join] & 0xFFFFFFFF) + CAPPED
+    supported, taken = np.zeros(table.mate.shape, np.bool_), table.mate[nodes, sides] == partners
+    supported[nodes[taken], sides[taken]] = True
+    supported[nodes[~taken], sides[~taken]] = False
+    return supported
 
 
 @kernel

@@ -51,11 +51,8 @@ def no_bonds(_node: int) -> Array:
 
 def vote(
     table: Table, lengths: Array, depth: Sequence[int], run: Run, bonds: Callable[[int], Array] = no_bonds
-) -> Array:
-    """Fill the ancestors' rows. Between equal votes the shorter branch wins, so changes go on long ones.
-
-    Returns, by node and side, whether its adjacency is in doubt.
-    """
+) -> None:
+    """Fill the ancestors' rows. Between equal votes the shorter branch wins, so changes go on long ones."""
     doubt, ended = np.zeros(table.mate.shape, np.bool_), np.zeros(table.mate.shape[1], np.int32)
     for leaf in np.flatnonzero(~table.inner):
         ended[table.mate[leaf] == FREE] += 1
@@ -64,7 +61,6 @@ def vote(
         levels.setdefault(depth[node], []).append(node)
     for level in range(1 - len(levels), len(levels)):  # the nodes of one depth are no neighbours
         run.map_large(_hold_poll, levels[abs(level)], table, lengths, doubt, ended, bonds, level < 0)
-    return doubt
 
 
 def _hold_poll(
@@ -193,14 +189,14 @@ def _elect(table: Table, poll: _Poll, ballots: _Ballots, ranking: Array) -> None
 @helper
 def _honour_bonds(row: Array, poll: _Poll) -> None:
     """Where the votes left a bond open, join the two thread ends that face its anchors."""
-    doubt, end_at = poll.doubt[poll.node], poll.only
+    end_at = poll.only
     for turn in range(2):
         for side in range(len(poll.bonds)):
             if ABSENT < row[side] < 0 and poll.facing[side] >= 0 and poll.bonds[poll.facing[side]] >= 0:
                 if turn == 0:
                     end_at[poll.facing[side]] = side
                 else:
-                    row[side], doubt[side] = end_at[poll.bonds[poll.facing[side]]], True
+                    row[side] = end_at[poll.bonds[poll.facing[side]]]
 
 
 @helper
@@ -213,10 +209,8 @@ def _fit(table: Table, poll: _Poll, voter: Array, side: int) -> None:
     last, end = wanted, poll.far[side]
     while row[last] >= 0 and voter[row[last]] == ABSENT:
         last = row[last] ^ 1
-    doubt = poll.doubt[poll.node]
     if row[last] == FREE:
-        if _join(table, poll, wide(side), wide(last)):
-            doubt[side] = doubt[last] = True
+        _join(table, poll, wide(side), wide(last))
     elif row[last] >= 0 and row[end] == FREE and projected(voter, row, end) == row[last]:
         if (len(poll.bonds) and poll.facing[side] >= 0) or _lies_on(row, side, wanted):
             return
