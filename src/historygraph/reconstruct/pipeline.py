@@ -79,11 +79,12 @@ def reconstruct_ancestors(
     fewest_events: bool = False,
     run: Run | None = None,
 ) -> Reconstruction:
-    """The cheapest AVG that we find for the genomes of `graph` along a species tree.
+    """An AVG for the genomes of `graph` along a species tree: the cheapest that we find on its skeleton.
 
     The tree is `tree`, or else the graph's own, or else inferred. A graph that holds its ancestors
     already is only completed. `effort` scales the search, and `time_limit` cuts it short.
-    `exact` searches longer, and lets ancestors of linear genomes have circles that save a DCJ.
+    `fewest_events` minimises the cost alone, with no regard to the size of blocks. `exact` does too,
+    searches longer, and lets ancestors of linear genomes have circles that save a DCJ.
     """
     run = run or Run()
     budget = Budget.starting_now(effort, time_limit, exact)

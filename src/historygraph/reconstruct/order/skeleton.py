@@ -2,8 +2,9 @@
 
 A DCJ's price ignores length, so a small block that an aligner misplaced can make it cheapest to invert a
 megabase. At each scale the ancestors are therefore voted on, and each join that leaves have in two of an
-ancestor's directions becomes a *bond*: at all finer scales, its two *anchors* stay next to each other among the anchors. Finer blocks may go
-anywhere, and settle what the coarser ones leave tied. `vote` says how bonds are written as a row.
+ancestor's directions becomes a *bond*: at all finer scales, its two *anchors* stay next to each other among
+the anchors. Finer blocks may go anywhere, and settle what the coarser ones leave tied. `vote` says how bonds
+are written as a row.
 """
 
 from __future__ import annotations
@@ -23,8 +24,7 @@ from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 
-
-# With fewer of the shared bases left, different breakpoints look alike, and only what all leaves share binds.
+# With less of the shared bases left, different breakpoints look alike, and only whole blocks bind.
 _CLEAR_COVER = 0.9
 
 

@@ -1,0 +1,195 @@
+"""Ancestors that look like their descendants, from alignments with the faults of real ones."""
+
+import random
+
+import numpy as np
+import pytest
+from benchmarks.kmers import collinearity, markers, sequences_of
+from twins.alignments import write_maf
+from twins.segmentation import Row
+
+from historygraph.changes.listing import list_events
+from historygraph.formats.load import import_file
+from historygraph.homology.alignments.alignment import ImportOptions
+from historygraph.model.audit import validate_reconstruction
+from historygraph.model.genome_statistics import genome_statistics
+from historygraph.model.result import EQUAL_WEIGHTS
+from historygraph.model.threads import is_circular, threads
+from historygraph.reconstruct.order.blocks import find_scales
+from historygraph.reconstruct.order.skeleton import anchor, find_skeleton
+from historygraph.reconstruct.order.solve import Budget, vary_orders
+from historygraph.reconstruct.order.table import ABSENT, leaf_table
+from historygraph.reconstruct.pipeline import find_orders, pose, reconstruct_ancestors
+from historygraph.reconstruct.samples import Sampler
+from historygraph.runtime.run import Run
+from historygraph.simulate.faults import Faults, misalign
+from historygraph.simulate.genomes import Evolution, simulate_genomes
+
+FOUR = "((a,b)ab,(c,d)cd)top;"
+
+
+def block_maf(genomes, sizes):
+    """Genomes as chromosomes of signed blocks. A text stands for that many bases that no row shows."""
+    rng, rows = random.Random(0), {}
+    text = {block: "".join(rng.choices("ACGT", k=size)) for block, size in sizes.items()}
+    for name, chromosomes in genomes.items():
+        for number, blocks in enumerate(chromosomes):
+            lengths = [int(block) if isinstance(block, str) else sizes[abs(block)] for block in blocks]
+            whole, starts = sum(lengths), np.cumsum([0, *lengths]).tolist()
+            for block, start, length in zip(blocks, starts, lengths, strict=False):
+                if not isinstance(block, str):
+                    place = (start, "+") if block > 0 else (whole - start - length, "-")
+                    rows.setdefault(abs(block), []).append(
+                        Row(f"{name}.{number}", *place, whole, text[abs(block)])
+                    )
+    return write_maf(list(rows.values()))
+
+
+def ancestors(graph, field):
+    return {row.name: getattr(row, field) for row in genome_statistics(graph, ancestors_only=True)}
+
+
+def ancestral_circles(graph):
+    closed = is_circular(graph, threads(graph))
+    return [bool(closed[index]) for index, row in enumerate(graph.sequences) if graph.is_ancestor(row.genome)]
+
+
+def least_collinearity(graph):
+    marked = {name: markers(texts) for name, texts in sequences_of(graph).items()}
+    return min(collinearity(marked[a], marked[b]) for a in graph.tree.ancestors for b in graph.tree.leaves)
+
+
+def misplaced(seed):
+    """Eight large blocks in one order, and two small ones that each genome has somewhere else."""
+    rng, genomes = random.Random(seed), {}
+    for name in "abcd":
+        blocks = list(range(1, 9))
+        for small in (9, 10):
+            blocks.insert(rng.randrange(1, len(blocks)), small * rng.choice((1, -1)))
+        genomes[name] = [blocks]
+    return block_maf(genomes, dict.fromkeys(range(1, 9), 1500) | {9: 10, 10: 15})
+
+
+@pytest.mark.parametrize("circular", [False, True])
+def test_misplaced_small_blocks_move_no_large_one(imported, circular):
+    scrambled = 0
+    for seed in range(8):
+        graph = imported(misplaced(seed), FOUR, circular=circular)
+        sampler = Sampler(graph, effort=0.01)
+        for result in (sampler.best, *sampler.samples(1)):
+            assert least_collinearity(result.graph) == 1
+            assert ancestral_circles(result.graph) == [circular] * 3
+        cheapest = reconstruct_ancestors(graph, effort=0.01, fewest_events=True)
+        assert "skeleton" not in cheapest.details and cheapest.lower_bound == sampler.best.lower_bound
+        saved = sampler.best.details["skeleton"]["cost"]
+        assert 0 <= saved <= sampler.best.cost.rearrangements - sampler.best.lower_bound.rearrangements
+        scrambled += least_collinearity(cheapest.graph) < 0.9
+    assert scrambled
+
+
+def anchors_beyond(row, bonds, side):
+    other = row[side]
+    while other >= 0 and bonds[other] == ABSENT:
+        other = row[other ^ 1]
+    return other
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_and_its_samples_keep_every_bond(imported, seed):
+    evolution = Evolution(
+        genomes=5, length=15_000, rearrangements=3, duplications=seed % 2, circular=seed > 1
+    )
+    graph = imported(misalign(simulate_genomes(evolution, seed), Faults(10, 4, 0.02), seed))
+    problem = pose(graph, None, (), EQUAL_WEIGHTS, Run())
+    orders = find_orders(problem, seed, Budget(0.05), Run())
+    fresh = leaf_table(graph, problem.homologs, problem.tree, orders.loci)
+    bonds_of = anchor(fresh, find_skeleton(fresh, orders.sizes, problem.tree))
+    for _ in range(2):
+        for node in np.flatnonzero(fresh.inner):
+            bonds, row = bonds_of(node), orders.table.mate[node]
+            bound = np.flatnonzero(bonds >= 0)
+            assert len(bound) > 100
+            assert [anchors_beyond(row, bonds, side) for side in bound] == bonds[bound].tolist()
+        vary_orders(orders.table, orders.components, orders.sizes, seed)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_finest_blocks_spell_every_leaf_again(imported, seed):
+    graph = imported(simulate_genomes(Evolution(genomes=4, length=6000, rearrangements=2), seed))
+    problem = pose(graph, None, (), EQUAL_WEIGHTS, Run())
+    orders = find_orders(problem, seed, Budget(0.01), Run())
+    rows = orders.table.mate[~orders.table.inner]
+    scale = find_scales(rows.copy(), orders.sizes)[0]
+    assert scale.chains.size < len(orders.sizes) / 2
+    for row, coarse in zip(rows, scale.blocks.mate, strict=True):
+        again, ends = np.full(len(row), ABSENT), {}
+        for block in np.flatnonzero(coarse[::2] != ABSENT):
+            steps = np.array([step for step in scale.chains.of(block) if row[step] != ABSENT])
+            again[steps[1:]], again[steps[:-1] ^ 1] = steps[:-1] ^ 1, steps[1:]
+            ends |= {2 * block: steps[0], 2 * block + 1: steps[-1] ^ 1}
+        for side, end in ends.items():
+            again[end] = ends.get(coarse[side], coarse[side])
+        assert (again == row).all()
+
+
+def test_a_plasmid_stays_a_circle_of_its_own(imported):
+    genomes = {name: [[1, 2, 3], [4]] for name in "abcd"} | {"b": [[1, -2, 3], [4]]}
+    graph = imported(block_maf(genomes, {1: 900, 2: 800, 3: 700, 4: 60}), FOUR, circular=True)
+    assert ancestral_circles(reconstruct_ancestors(graph).graph) == [True] * 6
+
+
+@pytest.mark.parametrize("fewest_events", [False, True])
+@pytest.mark.parametrize("rotated", "abcd")
+def test_a_genome_opened_elsewhere_changes_no_ancestor(imported, rotated, fewest_events):
+    genomes = {name: [[1, 2, 3, 4]] for name in "abcd"} | {rotated: [[2, 3, 4, 1]]}
+    graph, run = imported(block_maf(genomes, dict.fromkeys(range(1, 5), 200)), FOUR), Run()
+    result = reconstruct_ancestors(graph, run=run, fewest_events=fewest_events)
+    spelled = sequences_of(result.graph)
+    assert spelled["top"] == spelled["ab"] == spelled["cd"] == spelled["b" if rotated == "a" else "a"]
+    assert result.cost == (0, 0) and result.optimal
+    assert [notice.split()[0] for notice in run.notices if "--circular" in notice] == [rotated]
+
+
+@pytest.mark.parametrize(
+    ("genomes", "lengths"),
+    [
+        ({"a": [1, 3, 2]} | {name: [1, "50", 2] for name in "bcd"}, (250, 250, 250)),  # only a is shown
+        ({"a": [3, 1, 2, 4]} | {name: [1, 2] for name in "bcd"}, (280, 280, 280)),  # the others end early
+        ({"a": [1, "90000", 2], "b": [1, "70000", 2], "c": [1, 3, 2], "d": [1, 2]}, (200, 300, 200)),  # far
+        ({name: [1, f"{5000 + index}", 2] for index, name in enumerate("abcd")}, (5200, 5200, 5200)),
+    ],
+)
+def test_missing_is_not_deleted_and_far_is_not_long(imported, genomes, lengths):
+    text = block_maf({name: [blocks] for name, blocks in genomes.items()}, {1: 100, 2: 100, 3: 50, 4: 30})
+    graph = imported(text, FOUR)
+    result = reconstruct_ancestors(graph)
+    validate_reconstruction(result, graph)
+    assert tuple(ancestors(result.graph, "length").values()) == lengths
+    assert list_events(result.graph).unaligned.all() or "90000" in genomes["a"]
+
+
+def test_a_telomere_is_not_missing_data(imported):
+    genomes = {"a": [[2, 1]]} | {name: [[1]] for name in "bcd"}
+    graph = imported(block_maf(genomes, {1: 100, 2: 50}), FOUR, complete=True)
+    assert set(ancestors(reconstruct_ancestors(graph).graph, "length").values()) == {100}
+
+
+@pytest.mark.parametrize("circular", [False, True])
+def test_ancestors_read_as_most_descendants_do(imported, circular):
+    odd = [-1, -3, -2] if circular else [-3, -2, -1]
+    genomes = {"a": [odd]} | {name: [[1, 2, 3]] for name in "bcd"}
+    graph = imported(block_maf(genomes, {1: 70, 2: 80, 3: 90}), "((a,b,c)abc,d)top;", circular=circular)
+    spelled = sequences_of(reconstruct_ancestors(graph).graph)
+    assert spelled["top"] == spelled["abc"] == spelled["d"]
+
+
+def test_collinear_bacteria_get_collinear_circles(shared_data):
+    graph = import_file(shared_data / "aligned/saureus5.parsnp.xmfa.xz", ImportOptions(circular=True))
+    result = reconstruct_ancestors(graph, outgroup=["RF122"], effort=0.1)
+    assert ancestral_circles(result.graph) == [True] * 4
+    assert least_collinearity(result.graph) >= 0.985
+
+
+def test_a_projected_alignment_gives_no_giant(shared_data):
+    graph = import_file(shared_data / "maf/phast_chr22.14500000-15500000.maf")
+    assert max(ancestors(reconstruct_ancestors(graph, effort=0.1).graph, "length").values()) < 2_000_000
