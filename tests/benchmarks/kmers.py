@@ -7,6 +7,7 @@ import lzma
 import re
 from bisect import bisect_left
 from collections import Counter, defaultdict
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -70,10 +71,7 @@ def _joins(genome, common):
     for values, forward in genome:
         marked = np.isin(values, common)
         path = list(zip(values[marked].tolist(), forward[marked].tolist(), strict=True))
-        joins |= {
-            frozenset([one, (other, not strand)])
-            for one, (other, strand) in zip(path, path[1:], strict=False)
-        }
+        joins |= {frozenset([one, (other, not strand)]) for one, (other, strand) in pairwise(path)}
     return joins
 
 
