@@ -167,7 +167,7 @@ def finish(
     details: dict[str, Any] = {
         "gap": round(1 - problem.weights.total(bound) / total, 6) if total else 0.0,
         "components": {"count": certificate.components, "optimal": certificate.proven},
-        **getattr(problem.rates, "details", {}),
+        **problem.rates.details,
     }
     if proof.constraint:
         details["skeleton"] = proof.constraint._asdict()
