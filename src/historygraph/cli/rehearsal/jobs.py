@@ -15,7 +15,7 @@ import historygraph
 from historygraph.cli.app import hg
 from historygraph.runtime.compiling import REHEARSALS
 
-# The first command of a script fills the store, and the others only read it. A command's first
+# The first command of a script fills the store, or makes the input of the next. A command's first
 # appearance should be its commonest use, since that is rehearsed when a user runs it for the first time.
 SCRIPTS = [
     [
@@ -44,6 +44,7 @@ SCRIPTS = [
     ["reconstruct bubbles.gfa --out ancestors.gfa", "export-gfa --overlay"],
     ["reconstruct orders.txt --tree orders.nwk --effort 0.1", "events", "export-order"],
     ["simulate --out sim --genomes 3 --length 300 --rearrangements 1 --history"],
+    ["simulate --out . --genomes 3 --length 5000 --rearrangements 1", "reconstruct alignment.maf"],
     ["simulate --out . --paper --roots 3", "reconstruct graph.gfa", "events"],
 ]
 
