@@ -1,6 +1,7 @@
 import io
 import json
 import re
+import resource
 from pathlib import Path
 
 import h5py
@@ -149,3 +150,15 @@ def test_a_real_alignment_keeps_its_substitutions(hg, shared_data):
         json.loads(hg("reconstruct", "-g", "again.hg", "--json").stdout)["substitutions"]
         == before["substitutions"]
     )
+
+
+def test_a_full_disk_leaves_the_earlier_file(hg, simulated):
+    Path("out.hal").write_text("earlier")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    try:
+        result = hg("export-hal", "--out", "out.hal", ok=False)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "out.hal: File too large. Make room" in result.stderr
+    assert Path("out.hal").read_text() == "earlier" and not list(Path().glob(".*draft*"))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import h5py
@@ -16,6 +16,7 @@ import numpy as np
 from historygraph.changes.naming import notice_cropped
 from historygraph.files.output import FilePath, open_output, percent_encoded
 from historygraph.formats.fasta.writer import check_gaps
+from historygraph.formats.hal.draft import create_hdf5
 from historygraph.formats.hal.gaps import MAKER
 from historygraph.formats.hal.tiles import Descent, Tiles, Tiling
 from historygraph.model.dna import CODE, UNKNOWN
@@ -67,13 +68,16 @@ def export_hal(
     check_gaps(graph)
     tree, tiles = _tree_of_genomes(graph.tree, graph.genomes), Tiles(graph, pad)
     names = [percent_encoded(_NOT_IN_TREE, name) for name in tree.named(graph.genomes).names]
-    with open_output(path, protect=protect) as draft, h5py.File(draft.name, "w", locking=False) as file:
+    ambiguous = 0
+    with open_output(path, protect=protect) as draft, create_hdf5(draft.name) as (file, check):
         file.create_group("Genomes")
         _write_fact(file, "Meta", MAKER)
         _write_fact(file, "Phylogeny", _newick(tree, names))
         _write_fact(file, "Verison", _VERSION)  # HAL's own spelling
         with run.stage("writing the HAL"):
-            ambiguous = _write_genomes(file, tree, names, tiles, run)
+            for count in run.track(_write_genomes(file, tree, names, tiles), len(tree)):
+                ambiguous += count
+                check()
     if renamed := [old for old, new in zip(tree.names, names, strict=True) if old and old != new]:
         run.notice(f"HAL cannot hold the name(s) {listing(renamed)}, so they are percent-encoded.")
     if ambiguous:
@@ -123,11 +127,10 @@ def _write_fact(group: Any, name: str, value: str) -> None:
     group.create_group(name).attrs.create(name, value.encode(), dtype=h5py.string_dtype("ascii"))
 
 
-def _write_genomes(file: Any, tree: Tree, names: list[str], tiles: Tiles, run: Run) -> int:
-    """From the root down, so that a descent is held only from parent to child. Counts the IUPAC codes."""
+def _write_genomes(file: Any, tree: Tree, names: list[str], tiles: Tiles) -> Iterator[int]:
+    """From the root down, holding a descent only from parent to child. Yields each one's IUPAC codes."""
     descents: dict[int, Descent] = {}
-    ambiguous = 0
-    for node, genome in run.track(enumerate(tree.names), len(tree)):
+    for node, genome in enumerate(tree.names):
         group, tiling, children = file.create_group(names[node]), tiles.of[genome], tree.children[node]
         descents |= {child: tiles.descent(tree.names[child], genome) for child in children}
         group.create_group("Meta")
@@ -136,8 +139,7 @@ def _write_genomes(file: Any, tree: Tree, names: list[str], tiles: Tiles, run: R
         _write_bottom(group, tiling, [descents[child] for child in children], node > 0)
         if tiling.names:
             _write_sequences(group, tiling, node > 0, bool(children))
-            ambiguous += _write_bases(group, tiles.bases(genome), int(tiling.bounds[-1]))
-    return ambiguous
+        yield _write_bases(group, tiles.bases(genome), int(tiling.bounds[-1])) if tiling.names else 0
 
 
 def _table(group: Any, name: str, dtype: Any, rows: int, chunk: int = _CHUNK_ROWS) -> Any:
