@@ -101,7 +101,7 @@ def export_padded(
     with _open_fasta(path, protect, records) as file:
         for record in records:
             file.write(header_line(record.title, record.fields))
-            chunks = _whole_sequence(speller, fragments[record.name], record.length)
+            chunks = spell_padded(speller, fragments[record.name], record.length)
             _write_uneven(chunks if letters is None else map(letters.take, chunks), file)
     return records
 
@@ -122,7 +122,7 @@ def _padded(part: Record, size: int) -> Record:
     return Record(part.name, fields, part.first, size, part.name)
 
 
-def _whole_sequence(speller: Speller, fragments: list[Record], size: int) -> Iterator[Array]:
+def spell_padded(speller: Speller, fragments: list[Record], size: int) -> Iterator[Array]:
     """Each fragment at its place, and N elsewhere. What a circle has beyond `size` comes first."""
     spans = [(_start(part), part) for part in fragments]
     spans += [(start - size, part) for start, part in spans if start + part.length > size]

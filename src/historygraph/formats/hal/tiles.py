@@ -15,7 +15,7 @@ import numpy as np
 from historygraph.changes.naming import sequence_sizes, source_name, with_output_names
 from historygraph.changes.orthology import genome_parents, ortholog_parents
 from historygraph.files.output import header_word
-from historygraph.formats.fasta.writer import Record, _whole_sequence, fasta_records
+from historygraph.formats.fasta.writer import Record, fasta_records, spell_padded
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import layout
@@ -81,7 +81,7 @@ class Tiles:
         tiling = self.of[genome]
         for threads, size in zip(tiling.records, np.diff(tiling.sequence_bounds).tolist(), strict=True):
             if self._pad:
-                yield from _whole_sequence(self._speller, threads, size)
+                yield from spell_padded(self._speller, threads, size)
             else:
                 yield from self._speller.chunks(threads[0].first)
 
