@@ -213,7 +213,7 @@ def test_the_reference_lists_every_command():
 @pytest.mark.parametrize("name", sorted(program.commands))
 def test_the_reference_lists_every_option_and_help_has_an_example(name):
     command, text = program.commands[name], sections()
-    groups = re.findall(r"\w+", re.search(r"Groups:([^.]*)", text[name])[1])
+    groups = re.findall(r"\w+", "".join(re.findall(r"Groups:([^.]*)", text[name])))
     listed = [option for part in (name, *groups) for option in options_in(text[part])]
     options = [parameter for parameter in command.params if isinstance(parameter, click.Option)]
     assert sorted(listed) == sorted(word for option in options for word in option.opts)
