@@ -34,7 +34,7 @@ def align_pair(one: bytes, other: bytes) -> list[Match]:
     if not shorter:
         return []
     if len(one) == len(other):
-        if sum(map(ne, one, other)) <= min(0.7 + 0.3 * shorter, 3 + 0.1 * shorter) + 1e-9:
+        if sum(map(ne, one, other)) <= min(7 + 3 * shorter, 30 + shorter) // 10:  # 1 of 1, 3 of 10, 13 of 100
             return [Match(0, 0, shorter)]
     elif shorter >= _SHORTEST_REMNANT:
         head = next((at for at in range(shorter) if one[at] != other[at]), shorter)

@@ -11,6 +11,7 @@ All is read along the host's forward strand.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from operator import ne
@@ -36,7 +37,7 @@ class _Found(NamedTuple):
     thread: Array  # of the host
     place: Array  # the host's bases before the gap
     genome: Array
-    index: Array  # of its step
+    slot: Array  # of its step, in the walks
     backward: Array  # whether its row goes against its host
     text: Array  # where its bases start, on its own forward strand
     length: Array
@@ -52,6 +53,13 @@ class _Insertion:
     place: int
     bases: bytes
     columns: list[int] = field(default_factory=list)  # per base, among those of its site
+
+
+class _Offer(NamedTuple):
+    score: int  # the matches that it gains, less those that sliding loses
+    rival: _Insertion
+    bases: bytes  # of the insertion, once it has slid to its rival
+    matches: list[Match]
 
 
 def align_insertions(walks: Walks, genome: Array, text: Array, run: Run) -> Walks:
@@ -143,31 +151,34 @@ class _Editor:
         self._cut_into_runs(waiting)
 
     def _join_likest(self, insertion: _Insertion, rivals: dict[int, list[_Insertion]]) -> None:
-        best: tuple[int, _Insertion, bytes, list[Match]] | None = None
-        near = sorted(
-            (abs(shift), shift) for place in rivals if abs(shift := place - insertion.place) <= _SLIDE
-        )
-        for _, shift in near:
+        best = None
+        for offer in self._offers(insertion, rivals):
+            if best is None or offer.score > best.score:
+                best = offer
+            if best.score >= len(insertion.bases):
+                break
+        if best:
+            self._slide(insertion.number, best.rival.place - insertion.place)
+            insertion.place, insertion.bases = best.rival.place, best.bases
+            for mine, theirs, length in best.matches:
+                insertion.columns[mine : mine + length] = best.rival.columns[theirs : theirs + length]
+
+    def _offers(self, insertion: _Insertion, rivals: dict[int, list[_Insertion]]) -> Iterator[_Offer]:
+        """The ways to align an insertion, nearest first. A slide may lose only a few matches."""
+        shifts = (place - insertion.place for place in rivals if abs(place - insertion.place) <= _SLIDE)
+        for shift in sorted(shifts, key=abs):
             lost = self._matches_lost(insertion, shift)
             if lost is None:
                 continue
             bases = self._read(insertion.number, shift)
-            for rival in rivals[insertion.place + shift][-_MOST_RIVALS:]:
-                if (insertion.genome, rival.genome) in self.compared or (
-                    shift and insertion.genome == rival.genome
-                ):
+            for rival in rivals[insertion.place + shift][: -_MOST_RIVALS - 1 : -1]:
+                genomes = insertion.genome, rival.genome
+                if genomes in self.compared or (shift and insertion.genome == rival.genome):
                     continue
                 matches = align_pair(bases, rival.bases)
                 alike = sum(n - _unlike(bases[a : a + n], rival.bases[b : b + n]) for a, b, n in matches)
-                if matches and (not shift or lost <= min(alike, 2 + alike // 4)):
-                    if best is None or alike - lost > best[0]:
-                        best = alike - lost, rival, bases, matches
-        if best:
-            _, rival, insertion.bases, matches = best
-            self._slide(insertion.number, rival.place - insertion.place)
-            insertion.place = rival.place
-            for mine, theirs, length in matches:
-                insertion.columns[mine : mine + length] = rival.columns[theirs : theirs + length]
+                if matches and lost <= min(alike, 2 + alike // 4):
+                    yield _Offer(alike - lost, rival, bases, matches)
 
     def _read(self, number: int, shift: int, length: int | None = None) -> bytes:
         """An insertion's row from `shift` bases after its start, by default for its own length."""
@@ -214,7 +225,7 @@ class _Editor:
         for insertion in aligned:
             backward = int(self.found.backward[insertion.number])
             steps = [2 * runs[column] + backward for column in insertion.columns if column in runs]
-            self.steps[int(self.found.index[insertion.number])] = steps[::-1] if backward else steps
+            self.steps[int(self.found.slot[insertion.number])] = steps[::-1] if backward else steps
             self.bases += len(insertion.bases)
 
     def edited(self) -> Walks:
