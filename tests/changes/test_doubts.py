@@ -47,7 +47,7 @@ def test_an_ancestor_is_held_against_its_leaves(sound, root, expected):
 
 
 def test_a_projection_is_seen_and_its_reference_named(imported):
-    lossier = simulate_genomes(replace(LOSSY, losses=10, length=60_000))
+    lossier = simulate_genomes(replace(LOSSY, losses=12, length=200_000, indels=0.0002))
     result = reconstruct_ancestors(imported(misalign(lossier, Faults(project="G4"))))
     (doubt,) = doubts(result, genome_statistics(result.graph))
     assert "projected on G4" in doubt.message

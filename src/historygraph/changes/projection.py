@@ -15,15 +15,17 @@ from historygraph.runtime.arrays import Array
 _STRETCHES, _STEPS = 1000, 200
 _CELLS = 20_000_000  # sampled steps times leaves, at most
 _STRAYS = 0.05  # the share of stretches that may miss the reference, as where rows were skipped
-_CONTRAST, _MARGIN = 3, 5  # a count stands out if its rival is 3 times as high, and 5 more
+PAIRWISE_ON = "pairwise_on"  # a column of the annex: the genome that all blocks of pairwise input held
 
 
 def projected_on(graph: HistoryGraph, leaves: Array) -> int:
     """The reference among the genomes `leaves`, or NONE.
 
     Nearly every stretch is aligned to the reference. It stands out from the other leaves by that, or by
-    having few gaps, or by being in every run that two leaves share while equal insertions stay apart.
+    having few gaps, further than chance would take it. A close relative may do nearly as well.
     """
+    if PAIRWISE_ON in graph.annex:
+        return int(graph.annex[PAIRWISE_ON][0])
     if len(leaves) < 3:
         return NONE
     column = np.full(len(graph.genomes) + 1, NONE)
@@ -39,12 +41,13 @@ def projected_on(graph: HistoryGraph, leaves: Array) -> int:
     whole = steps[:, -1] < 0
     strays = np.count_nonzero(~holds[run[whole]].any(axis=1), axis=0)
     gap_counts = np.bincount(column[graph.genome[gaps >> 1]], minlength=len(leaves))
-    for counts, rival in ((strays, np.median(strays)), (gap_counts, np.sort(gap_counts)[1])):
+    for counts in (strays, gap_counts):
         best = np.lexsort((gap_counts, counts))[0]
-        if strays[best] <= _STRAYS * len(steps) and rival >= _CONTRAST * counts[best] + _MARGIN:
+        least, runner_up = np.sort(counts)[:2]
+        stands_out = runner_up >= 3 * least + 5 or np.median(counts) >= 8 * least + 8
+        if stands_out and strays[best] <= _STRAYS * len(steps):
             return int(leaves[best])
-    hub = _pairwise_hub(graph, steps, run, holds, column)
-    return NONE if hub == NONE else int(leaves[hub])
+    return NONE
 
 
 def _walk(graph: HistoryGraph, starts: Array, stops: Array) -> Array:
@@ -69,17 +72,3 @@ def _holders(graph: HistoryGraph, steps: Array, column: Array, leaves: int) -> t
     holds = np.zeros((len(sampled) + 1, leaves), np.bool_)
     holds[np.searchsorted(sampled, tree[members]), column[graph.genome[members]]] = True
     return np.where(steps >= 0, np.searchsorted(sampled, tree[steps >> 1]), NONE), holds
-
-
-def _pairwise_hub(graph: HistoryGraph, steps: Array, run: Array, holds: Array, column: Array) -> int:
-    """The leaf with every shared run, if two others have runs of their own of one length at one place."""
-    holders = holds.sum(axis=1)
-    after = (holders[run[:, :-1]] > 1) & (holders[run[:, 1:]] == 1)
-    own = steps[:, 1:][after] >> 1
-    insertions = np.column_stack((2 * run[:, :-1][after] + (steps[:, :-1][after] & 1), graph.length[own]))
-    for hub in np.flatnonzero(holds[holders > 1].all(axis=0))[:1]:
-        hubs = column[graph.genome[own]] == hub
-        others = insertions[~np.isin(insertions[:, 0], insertions[hubs, 0])]
-        if len(np.unique(others, axis=0)) < len(others):
-            return int(hub)
-    return NONE
