@@ -12,6 +12,7 @@ import numpy as np
 from historygraph.files import limits
 from historygraph.files.text import Input
 from historygraph.formats.fasta.assemblies import read_assemblies
+from historygraph.formats.hal.gaps import with_own_gaps
 from historygraph.formats.hal.tables import Genome, HalFile, open_hal
 from historygraph.formats.newick import parse_newick, quoted_name
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
@@ -71,7 +72,7 @@ def read_alignment(file: HalFile, path: str, run: Run) -> tuple[Alignment, list[
             raise InputError(f"two sequences are named {name!r}. Rename one with halRenameSequences.", path)
     if not rows.sources:
         raise InputError("the HAL holds no sequence, so there is nothing to reconstruct.", path)
-    return rows.alignment(spool.finish(), tree), genomes
+    return with_own_gaps(rows.alignment(spool.finish(), tree), file), genomes
 
 
 def _read_tree(file: HalFile, path: str) -> Tree:
