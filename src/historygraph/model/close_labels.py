@@ -25,6 +25,14 @@ class _Labels(NamedTuple):
     text: Array
 
 
+class _Scratch(NamedTuple):
+    covered: Array  # per row: whether it, or a row above it, has a known base
+    length: Array  # per row
+    symbol: Array  # per row: its allele
+    seen: Array  # per allele: a row that has it
+    tally: Array  # per base or allele
+
+
 def close_labels(draft: Draft, run: Run) -> None:
     """Label the roots of ambiguous branch-trees, then bridge the lifts that are still one too many."""
     numbering = number_trees(draft.graph.parent)
@@ -50,7 +58,7 @@ def _label(draft: Draft, vertices: Array, run: Run) -> None:
     new = _Labels(np.zeros(len(graph), np.bool_), graph.label.copy(), graph.length.copy(), text)
     new.wanted[vertices] = True
     size = int(np.diff(trees.first).max()) + 5
-    scratch = np.zeros((3, size), np.int64)
+    scratch = _Scratch(*np.zeros((len(_Scratch._fields), size), np.int64))
     used = _choose(graph.columns, trees, ranks_of(trees), graph.alleles, Family.sized(size), scratch, new)
     graph.label[:], graph.length[:] = new.start, new.length
     if used:
@@ -62,8 +70,9 @@ def _label(draft: Draft, vertices: Array, run: Run) -> None:
 
 @kernel
 def _choose(
-    graph: Columns, trees: Groups, rank: Array, alleles: bool, family: Family, scratch: Array, new: _Labels
+    graph: Columns, trees: Groups, rank: Array, alleles: bool, family: Family, scratch: _Scratch, new: _Labels
 ) -> int:
+    """Fill `new` for the wanted vertices. Returns how much of its text is used."""
     used = 0
     for tree in range(len(trees.first) - 1):
         rows, width = gather(graph, trees, tree, rank, family)
@@ -77,18 +86,25 @@ def _choose(
                 new.start[vertex] = family.start[row]
                 new.length[vertex] = graph.length[trees.members[family.vertex[row]]]
                 continue
-            shared = above >= 0
-            for column in range(width):
-                if above < 0:
-                    code = _commonest_base(graph.bases, family, rows, column, scratch)
-                else:
-                    code = _inherited_base(graph.bases, family, above, column)
-                    shared = shared and code == CODE[graph.bases[family.start[above] + column]]
-                new.text[used + column] = LETTERS[code]
+            shared = _spell(graph.bases, family, rows, above, scratch, new.text[used : used + width])
             new.start[vertex] = family.start[above] if shared else len(graph.bases) + used
             new.length[vertex] = width
             used += 0 if shared else width
     return used
+
+
+@helper
+def _spell(bases: Array, family: Family, rows: int, above: int, scratch: _Scratch, text: Array) -> bool:
+    """Write the label of a vertex below row `above`, or of a root. Returns whether it is that row's own."""
+    shared = above >= 0
+    for column in range(len(text)):
+        if above < 0:
+            code = _commonest_base(bases, family, rows, column, scratch)
+        else:
+            code = _inherited_base(bases, family, above, column)
+            shared = shared and code == CODE[bases[family.start[above] + column]]
+        text[column] = LETTERS[code]
+    return shared
 
 
 @helper
@@ -99,8 +115,8 @@ def _inherited_base(bases: Array, family: Family, row: int, column: int) -> int:
 
 
 @helper
-def _commonest_base(bases: Array, family: Family, rows: int, column: int, scratch: Array) -> int:
-    covered, tally = scratch[0], scratch[1]
+def _commonest_base(bases: Array, family: Family, rows: int, column: int, scratch: _Scratch) -> int:
+    covered, tally = scratch.covered, scratch.tally
     for code in range(UNKNOWN + 1):
         tally[code] = 0
     best = UNKNOWN
@@ -116,11 +132,11 @@ def _commonest_base(bases: Array, family: Family, rows: int, column: int, scratc
 
 
 @helper
-def _commonest_allele(graph: Columns, trees: Groups, family: Family, rows: int, scratch: Array) -> int:
-    tally, symbol, seen = scratch[0], scratch[1], scratch[2]
+def _commonest_allele(graph: Columns, trees: Groups, family: Family, rows: int, scratch: _Scratch) -> int:
+    _, length, symbol, seen, tally = scratch
     for row in range(rows):
-        tally[row] = graph.length[trees.members[family.vertex[row]]]
-    for allele in range(number_alleles(graph.bases, family.start, tally, rows, symbol, seen)):
+        length[row] = graph.length[trees.members[family.vertex[row]]]
+    for allele in range(number_alleles(graph.bases, family.start, length, rows, symbol, seen)):
         tally[allele] = 0
     best = 0
     for row in range(rows):

@@ -117,7 +117,7 @@ class Rehearsal:
             self._seen[use] = use.is_missing
         if self._seen[use] and use not in self._tried and not self._guessing:
             self._guessing = True
-            signal.setitimer(signal.ITIMER_PROF, _GUESSING_SECONDS)
+            signal.setitimer(signal.ITIMER_PROF, _GUESSING_SECONDS, _GUESSING_SECONDS)
         if not self._guessing:
             self._run.add(use)
             return dispatcher(*arguments)
