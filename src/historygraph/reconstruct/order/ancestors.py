@@ -51,12 +51,12 @@ def add_ancestors(
     draft = Draft(graph, 2 * size - len(graph), run)
     draft.update(genomes=(*graph.genomes, *tree.ancestors), tree=tree)
     _add_vertices(draft, homologs, tree, loci, table, rows)
-    copies, (gaps, named) = run.together(
-        lambda: _link_copies(draft, homologs, tree, loci, rows, weights),
+    (copies, gaps), named = run.together(
         lambda: (
+            _link_copies(draft, homologs, tree, loci, rows, weights),
             _with_gaps(graph, loci, table, tree, rows),
-            _name_threads(graph, draft.graph, loci, table, tree, rows),
         ),
+        lambda: _name_threads(graph, draft.graph, loci, table, tree, rows),
     )
     draft.update(gaps=gaps, sequences=(*graph.sequences, *named))
     locus = np.concatenate([row.loci for row in rows.values()])

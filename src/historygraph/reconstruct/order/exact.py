@@ -8,7 +8,6 @@ what the paper's cost allows them. Each shape of component, and each leaf patter
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -34,22 +33,24 @@ class _Pairings(NamedTuple):
     cuts: Groups  # per pairing: those that lack one of its pairs
 
 
-def _ways_to_pair(sides: tuple[int, ...]) -> Iterator[frozenset[tuple[int, int]]]:
-    if not sides:
-        yield frozenset()
-        return
-    yield from _ways_to_pair(sides[1:])
-    for index in range(1, len(sides)):
-        for rest in _ways_to_pair(sides[1:index] + sides[index + 1 :]):
-            yield rest | {(sides[0], sides[index])}
+def _ways_to_pair(size: int) -> Array:
+    """By pairing and side: its partner. The last side is alone, or has one of the others."""
+    if size < 2:
+        return np.zeros((1, size), np.int64)
+    alone, fewer = _ways_to_pair(size - 1), _ways_to_pair(size - 2)
+    ways = [np.column_stack((alone, np.full(len(alone), size - 1)))]
+    for other in range(size - 1):
+        rest = np.insert(fewer + (fewer >= other), other, size - 1, axis=1)
+        ways.append(np.column_stack((rest, np.full(len(rest), other))))
+    return np.concatenate(ways)
 
 
 @cache
 def _pairings(size: int) -> _Pairings:
-    ways = sorted(_ways_to_pair(tuple(range(size))), key=len)
-    partner = np.tile(np.arange(size), (len(ways), 1))
-    rows, ones, others = np.array([(row, *pair) for row, way in enumerate(ways) for pair in way]).T
-    partner[rows, ones], partner[rows, others] = others, ones
+    ways = _ways_to_pair(size)
+    partner = ways[np.argsort((ways != np.arange(size)).sum(axis=1), kind="stable")]
+    rows, ones = np.nonzero(partner > np.arange(size))
+    others = partner[rows, ones]
     digits = size ** np.arange(size)
     keys = partner @ digits
     order = np.argsort(keys)

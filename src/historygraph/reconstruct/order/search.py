@@ -34,6 +34,7 @@ from historygraph.runtime.random import new_state, uniform
 
 _LOCI_PER_STEP = 24  # walking this far in search of circles takes as long as an average step
 _FROM_EITHER_END = 1 - math.sqrt(0.5)  # a gain is offered twice, and should be taken half the time
+BLOCKED = REFUSED + 1
 _HOT, _COLD = 0.3 * DCJ, 0.12 * DCJ
 
 
@@ -42,32 +43,36 @@ class Search(NamedTuple):
     ancestors: Array
     random: Array  # the state of the generator
     changed: Array  # per side: whether a move has edited it
+    blocked: Array  # per side: whether a move there lowered the cost, and was refused for its shape
     journal: Array  # rows of node, side and old entry, since the best state of an annealing
 
 
 def new_search(table: Table, move: Move, seed: int) -> Search:
-    changed = np.zeros(table.mate.shape[1], np.bool_)
-    return Search(
-        move, np.flatnonzero(table.inner), new_state(seed), changed, np.empty((1 << 20, 3), np.int32)
-    )
+    changed, blocked = (np.zeros(table.mate.shape[1], np.bool_) for _ in range(2))
+    journal = np.empty((1 << 20, 3), np.int32)
+    return Search(move, np.flatnonzero(table.inner), new_state(seed), changed, blocked, journal)
 
 
 @helper
 def _priced(table: Table, move: Move, node: int, ceiling: int, spread: bool) -> int:
-    """The price of the move in hand, or REFUSED if it is `ceiling` or more."""
+    """The price of the move in hand: REFUSED if it is `ceiling` or more, or else BLOCKED by the rules."""
     move.node[0] = node
     total = price(table, move, spread)
-    if total < ceiling + 2 * table.cyclic[move.side[0] >> 1]:
-        if not obeys_rules(table, move):
-            return REFUSED
-        total += circle_price(table, move)
-    return total if total < ceiling else REFUSED
+    if total >= ceiling + 2 * table.cyclic[move.side[0] >> 1]:
+        return REFUSED
+    circles = circle_price(table, move) if obeys_rules(table, move) else REFUSED
+    if circles == REFUSED:
+        return BLOCKED
+    return total + circles if total + circles < ceiling else REFUSED
 
 
 @kernel
-def descend(table: Table, search: Search, sides: Array, ties: bool) -> None:
-    """Make each move at `sides` that lowers the price; with `ties`, also half of those that keep it."""
-    move = search.move
+def descend(table: Table, search: Search, sides: Array, ties: bool) -> int:
+    """Make each move at `sides` that lowers the price; with `ties`, also half of those that keep it.
+
+    Returns the DCJs saved.
+    """
+    move, saved = search.move, 0
     for place, side in enumerate(sides):
         for node in range(len(table.inner)):
             prefetch(table.mate[node], sides[min(place + 4, len(sides) - 1)])
@@ -87,11 +92,15 @@ def descend(table: Table, search: Search, sides: Array, ties: bool) -> None:
                         continue
                     chance = _FROM_EITHER_END if move.state[GAINED] >= 0 else 0.5
                     ceiling = -2 if kind == CLOSE else wide(ties and uniform(search.random) < chance)
-                    if _priced(table, move, node, ceiling, kind != SPLICE) < REFUSED:
+                    change = _priced(table, move, node, ceiling, kind != SPLICE)
+                    search.blocked[side] |= change == BLOCKED
+                    if change < REFUSED:
+                        saved += (DCJ // 2 - change) // DCJ
                         make(table, move)
                         for edit in range(move.state[SIZE]):
                             search.changed[move.side[edit]] = True
                         break
+    return saved
 
 
 @helper
@@ -122,7 +131,7 @@ def anneal(table: Table, search: Search, sides: Array, steps: int, goal: int) ->
         heat = _HOT + (_COLD - _HOT) * move.state[WALKED] / (steps * _LOCI_PER_STEP)
         ceiling = wide(1 - heat * math.log(1 - uniform(search.random)))
         change = _priced(table, move, node, ceiling, draw == 0)
-        if change == REFUSED:
+        if change >= REFUSED:
             continue
         if written + move.state[SIZE] * move.state[NODES] > len(journal):
             break

@@ -33,8 +33,9 @@ class _Threads(NamedTuple):
         before = row[paths.members[paths.first[:-1]]]
         return cls(paths, (before < 0) & (before != ABSENT), before >= 0)
 
-    def starts(self, chosen: Array) -> Array:
-        return np.asarray(self.paths.members[self.paths.first[chosen]])
+    def ends(self, chosen: Array) -> tuple[Array, Array]:
+        first, steps = self.paths
+        return steps[first[chosen]], steps[first[chosen + 1] - 1] ^ 1
 
 
 class _Placing(NamedTuple):
@@ -59,15 +60,17 @@ def _mend(table: Table, node: int, bases: Array) -> bool:
     """Returns whether another round is needed, because threads grew before their turn."""
     row = table.mate[node]
     threads = _Threads.of(row)
+    if threads.is_line.sum() == 1 and not threads.is_circle.any() and not table.cyclic.any():
+        return False
     closed = suggested = np.zeros(threads.paths.size, np.bool_)
     if table.cyclic.any():
         closed, suggested = _circles_below(table, node, threads, bases)
         lines = np.flatnonzero(threads.is_line & closed)
-        firsts, lasts = threads.starts(lines), threads.paths.members[threads.paths.first[lines + 1] - 1] ^ 1
+        firsts, lasts = threads.ends(lines)
         row[firsts], row[lasts] = lasts, firsts
     odd = np.flatnonzero((threads.is_line & ~closed) | ((threads.is_circle | closed) & ~suggested))
     odd = odd[np.argsort(threads.paths.first[odd + 1] - threads.paths.first[odd], kind="stable")]
-    return _place_all(table, node, threads.starts(odd), closed[odd], np.zeros(len(bases), np.int32))
+    return _place_all(table, node, *threads.ends(odd), closed[odd], np.zeros(len(bases), np.int32))
 
 
 def _circles_below(table: Table, node: int, threads: _Threads, bases: Array) -> tuple[Array, Array]:
@@ -95,42 +98,43 @@ def _circles_below(table: Table, node: int, threads: _Threads, bases: Array) -> 
 
 
 @kernel
-def _place_all(table: Table, node: int, starts: Array, closed: Array, marks: Array) -> bool:
-    """Put each of the threads that begin at `starts` where the neighbours agree best, if anywhere."""
+def _place_all(table: Table, node: int, firsts: Array, lasts: Array, closed: Array, marks: Array) -> bool:
+    """Put each of the circles, and of the lines that are strays, where the neighbours agree best."""
     row, postponed = table.mate[node], False
-    for index in range(len(starts)):
-        start, mark = wide(starts[index]), index + 1
-        last, anchored, grown = _mark(row, table.anchors[node], start, marks, mark)
-        postponed = postponed or grown
-        if grown or (row[start] >= 0 and row[start] != last):
+    for index in range(len(firsts)):
+        first, last = wide(firsts[index]), wide(lasts[index])
+        if row[first] != last and max(row[first], row[last]) >= 0:  # another thread was put in at its end
+            postponed = True
             continue
-        best = _Placing(_UNFIT, NONE, NONE, NONE)
-        if row[start] >= 0:
-            step = start
-            while True:
-                best = _better(table, node, best, step, wide(row[step]), anchored, marks)
-                best = _better(table, node, best, wide(row[step]), step, anchored, marks)
-                best = best if closed[index] else _opened(table, node, best, step)
-                step = wide(row[step ^ 1])
-                if step == start:
-                    break
-        elif _is_stray(table, node, start, last):
-            best = _better(table, node, best, start, last, anchored, marks)
-            best = _better(table, node, best, last, start, anchored, marks)
+        if row[first] < 0 and not _is_stray(table, node, first, last):
+            continue
+        anchored, grown = _mark(row, table.anchors[node], first, marks, index + 1)
+        if grown:
+            postponed = True
+            continue
+        best, side, end = _Placing(_UNFIT, NONE, NONE, NONE), first, last
+        while True:  # a line has one place to be cut at, and a circle has many
+            best = _better(table, node, best, side, end, anchored, marks)
+            best = _better(table, node, best, end, side, anchored, marks)
+            if row[first] >= 0 and not closed[index]:
+                best = _opened(table, node, best, side)
+            side, end = wide(row[side ^ 1]), side ^ 1
+            if row[first] < 0 or side == first:
+                break
         if best.score > _UNFIT:
             _place(row, best)
     return postponed
 
 
 @helper
-def _mark(row: Array, anchors: Array, start: int, marks: Array, mark: int) -> tuple[int, bool, bool]:
-    """Mark a thread. Returns its last side, whether it has anchors, and whether it took in another."""
+def _mark(row: Array, anchors: Array, start: int, marks: Array, mark: int) -> tuple[bool, bool]:
+    """Mark a thread. Returns whether it has anchors, and whether it took in another."""
     step, anchored, grown = start, False, False
     while True:
         anchored, grown = anchored or anchors[step >> 1] > 0, grown or marks[step >> 1] > 0
         marks[step >> 1] = mark
         if row[step ^ 1] < 0 or row[step ^ 1] == start:
-            return step ^ 1, anchored, grown
+            return anchored, grown
         step = wide(row[step ^ 1])
 
 

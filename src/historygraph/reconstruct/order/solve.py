@@ -87,7 +87,7 @@ def choose_orders(
     set_caps(table)
     extend_ends(table)
     set_caps(table)
-    return None if skeleton is None else Constraint(skeleton.joins, _saving(table, components, budget, run))
+    return None if skeleton is None else Constraint(skeleton.joins, _saving(table, search))
 
 
 def vary_orders(table: Table, components: Components, length: Array | None, seed: int) -> None:
@@ -121,14 +121,12 @@ def _mend_if_no_dearer(table: Table, components: Components, run: Run) -> None:
             table.mate[:] = mended.mate
 
 
-def _saving(table: Table, components: Components, budget: Budget, run: Run) -> int:
-    costs = component_costs(table, components, run)
-    chosen = _gaps(components, costs) > 0
-    if not chosen.any():
+def _saving(table: Table, search: Search) -> int:
+    """What a copy of the table saves by those moves that only the skeleton and the shapes refused."""
+    if not search.blocked.any():
         return 0
     free = table._replace(mate=table.mate.copy())
-    _descend(free, new_search(free, new_move(free, CHEAPEST), 0), components, chosen, budget)
-    return max(int(costs.sum() - _costs(free, components, run).sum()), 0)
+    return descend(free, new_search(free, new_move(free, CHEAPEST), 0), np.flatnonzero(search.blocked), False)
 
 
 def _costs(table: Table, components: Components, run: Run) -> Array:

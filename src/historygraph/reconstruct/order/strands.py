@@ -8,16 +8,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.threads import genome_steps
+from historygraph.model.threads import threads
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.loci import Loci
+from historygraph.reconstruct.imported import node_genomes
 from historygraph.reconstruct.order.table import ABSENT, Table
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, group_by
 
 
 def forward_votes(graph: HistoryGraph, loci: Loci, tree: Tree) -> Iterator[tuple[int, Array]]:
     """Each ancestor, from the last. Per locus: how many more leaves below read it forward than backward."""
-    steps, genomes = genome_steps(graph), {name: genome for genome, name in enumerate(graph.genomes)}
+    paths, genomes = threads(graph), node_genomes(graph, tree)
+    own = group_by(np.array([row.genome for row in graph.sequences], np.int32), len(graph.genomes))
     votes: dict[int, Array] = {}
     for node in range(len(tree) - 1, -1, -1):
         if tree.children[node]:
@@ -26,8 +28,8 @@ def forward_votes(graph: HistoryGraph, loci: Loci, tree: Tree) -> Iterator[tuple
                 if tree.children[child]:
                     votes[node] += votes.pop(child)
                 else:
-                    own = steps.of(genomes[tree.names[child]])
-                    votes[node][loci.of_vertex[own >> 1]] += 1 - 2 * (own & 1)
+                    steps = np.concatenate([paths.members[:0], *map(paths.of, own.of(genomes[child]))])
+                    votes[node][loci.of_vertex[steps >> 1]] += 1 - 2 * (steps & 1)
             yield node, votes[node]
 
 
