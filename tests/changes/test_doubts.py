@@ -92,3 +92,10 @@ def test_the_summary_says_what_the_skeleton_cost(sound, capsys):
     print_summary(replace(sound, details=details), Run(), as_json=False, err=False)
     text = capsys.readouterr().out
     assert "1,200 join(s) of large blocks cost 7" in text and "Recombinations are 3" in text
+
+
+@pytest.mark.parametrize(("pairs", "expected"), [("ba bc bd", "b"), ("ba bc ac", None)])
+def test_pairwise_input_is_projected_if_one_genome_is_in_every_pair(imported, pairs, expected):
+    blocks = "".join(f"a\ns {x}.1 0 8 + 8 ACGTACGT\ns {y}.1 0 8 + 8 ACGTACGT\n\n" for x, y in pairs.split())
+    graph = reconstruct_ancestors(imported(f"##maf version=1\n{blocks}")).graph
+    assert [*graph.genomes, None][projected_on(graph, [0, 1, 2])] == expected

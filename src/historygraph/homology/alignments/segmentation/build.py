@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from historygraph.changes.projection import PAIRWISE_ON
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
 from historygraph.homology.alignments.segmentation.assemblies import match_assemblies
 from historygraph.homology.alignments.segmentation.bases import Labels, write_labels
 from historygraph.homology.alignments.segmentation.gaps import Ends, collect_gaps, thread_ends
-from historygraph.homology.alignments.segmentation.insertions import align_insertions
+from historygraph.homology.alignments.segmentation.insertions import align_insertions, pairwise_reference
 from historygraph.homology.alignments.segmentation.merging import Stars, Walks, merge_runs
 from historygraph.homology.alignments.segmentation.overlaps import unite_overlaps
 from historygraph.homology.alignments.segmentation.placing import Rows, Thread, place_rows
@@ -27,12 +30,14 @@ def build_graph(alignment: Alignment, options: ImportOptions, run: Run, *, link:
     that are kept become the parents of their descendants' copies, unless `link` is false.
     """
     with run.stage("segmenting"):
-        genomes, walks, threads = _kept_walks(alignment, options, run)
+        genomes, walks, threads, reference = _kept_walks(alignment, options, run)
         stars = merge_runs(walks, run)
         rows = walks.rows
         del walks
         release(alignment.steps, alignment.run_length)
         graph = _assemble(stars, rows, threads, genomes, alignment, options, run)
+    if reference in graph.genomes:
+        graph = replace(graph, annex={PAIRWISE_ON: np.array([graph.genomes.index(reference)])})
     if link and genomes.ancestors:
         from historygraph.reconstruct.copies.descent import link_ancestors
 
@@ -43,8 +48,8 @@ def build_graph(alignment: Alignment, options: ImportOptions, run: Run, *, link:
 
 def _kept_walks(
     alignment: Alignment, options: ImportOptions, run: Run
-) -> tuple[Genomes, Walks, list[Thread]]:
-    """Rows are dropped only after they have united what they align."""
+) -> tuple[Genomes, Walks, list[Thread], str | None]:
+    """Rows are dropped only after they have united what they align. Last comes pairwise input's reference."""
     used = np.flatnonzero(np.bincount(alignment.row_source, minlength=len(alignment.sources)))
     sources = [alignment.sources[index] for index in used.tolist()]
     genomes = choose_genomes(sources, alignment.tree, options, run)
@@ -53,17 +58,19 @@ def _kept_walks(
     number[used] = rank
     rows, threads = place_rows(alignment, sources, number[alignment.row_source], run)
     walks = Walks(rows, alignment.steps, alignment.run_length)
+    genome = _genome_numbers(threads)
+    hub = pairwise_reference(walks, genome)
+    reference = None if hub == NONE else threads[hub].source.genome
     if _holds_ancestors(alignment, sources):
         walks = unite_overlaps(walks, None, run)
     else:
-        genome = _genome_numbers(threads)
         walks = unite_overlaps(align_insertions(walks, genome, alignment.text, run), genome, run)
     wanted = set(genomes.kept)
     keep = np.array([thread.source.genome in wanted for thread in threads], np.bool_)
     if not keep.all():
         rows = walks.rows.take(keep[walks.rows.thread])
         walks = walks._replace(rows=rows._replace(thread=(np.cumsum(keep) - 1)[rows.thread]))
-    return genomes, walks, [thread for thread in threads if thread.source.genome in wanted]
+    return genomes, walks, [thread for thread in threads if thread.source.genome in wanted], reference
 
 
 def _holds_ancestors(alignment: Alignment, sources: list[Source]) -> bool:

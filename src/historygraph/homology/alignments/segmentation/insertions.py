@@ -82,6 +82,20 @@ def align_insertions(walks: Walks, genome: Array, text: Array, run: Run) -> Walk
     return editor.edited()
 
 
+def pairwise_reference(walks: Walks, genome: Array) -> int:
+    """If the input is pairwise and one of three or more genomes is in every pair, a thread of it; or NONE."""
+    if not _is_pairwise(walks):
+        return NONE
+    index, row = spread(walks.rows.first, walks.rows.last - walks.rows.first)
+    order = np.argsort(walks.steps[index] >> 1)
+    run, owner = walks.steps[index[order]] >> 1, genome[walks.rows.thread[row[order]]]
+    paired = np.flatnonzero((np.diff(run) == 0) & (np.diff(owner) != 0))
+    counts = np.bincount(np.append(owner[paired], owner[paired + 1]))
+    if np.count_nonzero(counts) < 3 or counts.max() < len(paired):
+        return NONE
+    return int(np.argmax(genome == counts.argmax()))
+
+
 def _is_pairwise(walks: Walks) -> bool:
     """Whether rows overlap, and no run holds more than two. The cheap tests come first."""
     return bool(
