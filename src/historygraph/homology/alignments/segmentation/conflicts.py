@@ -25,11 +25,11 @@ from historygraph.runtime.arrays import Array, find, offsets, ranges, unite
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 
-NEAR = 16  # bases of one strand that are closer than this are neighbours, and no copies
-SHORTEST = 32  # a duplication has at least this many bases within `_WINDOW` of each of them
+_NEAR = 16  # bases of one strand that are closer than this are neighbours, and no copies
+_SHORTEST = 32  # a duplication has at least this many bases within `_WINDOW` of each of them
 _WINDOW = 100
 _MOST_COPIES = 16  # in a family of more, one copy is not told from another by counting
-_CROWD = 20_000  # classes of more columns than this are united unchecked to bound the time
+_CROWD = 20_000  # classes of more columns than this are united unchecked, to bound the time
 _SMALL = 160  # bases in a class
 _TANGLE = 200  # neighbours from one genome in a class
 _SURE = 24  # columns this far from a gap count alike
@@ -120,7 +120,7 @@ def _touched_steps(walks: Walks, reach: Array, touched: Array, genome: Array) ->
     start = offsets(extent)[rows.thread] + rows.start - offsets(rows.length)[:-1]
     steps = _Steps(step, offsets(walks.run_length[step >> 1])[:-1] + start[row], genome[rows.thread[row]])
     holders = np.bincount(step >> 1, minlength=len(touched))
-    brief = step[rows.length[row] < SHORTEST] >> 1
+    brief = step[rows.length[row] < _SHORTEST] >> 1
     brief = brief[holders[brief] > 1]
     holders[brief] = np.maximum(holders[brief], _SMALL)
     owners, claims = (
@@ -174,7 +174,7 @@ def _owned_bases(owners: _Steps, columns: Array, suspects: Array) -> _Bases:
 def _is_tangled(blind: Array, bases: _Bases) -> Array:
     """Per base: whether its class holds very many neighbours from one genome."""
     order = np.argsort(blind, kind="stable")
-    near = order[1:][(np.diff(blind[order]) == 0) & (np.diff(bases.position[order]) < NEAR)]
+    near = order[1:][(np.diff(blind[order]) == 0) & (np.diff(bases.position[order]) < _NEAR)]
     kinds, sizes = np.unique(blind[near].astype(np.int64) << 32 | bases.genome[near], return_counts=True)
     return np.isin(blind, kinds[sizes >= _TANGLE] >> 32)
 
@@ -216,7 +216,7 @@ def _allowed_copies(sets: Array, bases: _Bases) -> Array:
         having = np.flatnonzero(sizes[kind] >= copies)
         at = bases.position[having]
         around = np.searchsorted(at, at + _WINDOW, "right") - np.searchsorted(at, at - _WINDOW)
-        allowed[having[around < SHORTEST]] = copies - 1
+        allowed[having[around < _SHORTEST]] = copies - 1
     return allowed
 
 
@@ -275,7 +275,7 @@ def _has_conflict(sets: Array, one: int, other: int, bases: _Bases, size: int) -
         mine, theirs = find(sets, bases.side[base]), find(sets, bases.side[before])
         if mine >> 1 != theirs >> 1:
             mixed, same_strand = True, mine ^ theirs == one ^ other
-            if same_strand and bases.position[base] - bases.position[before] < NEAR:
+            if same_strand and bases.position[base] - bases.position[before] < _NEAR:
                 return True
         copies, allowed = copies + 1, min(allowed, bases.allowed[base])
         if mixed and copies > allowed:
