@@ -1,8 +1,9 @@
 """From aligned rows to a history graph, in which a vertex is one copy of a maximal gapless run.
 
-The stages are `placing` (rows onto threads), `overlaps` (one owner for each base), `merging` (runs into
-vertices), `bases` and `gaps`. The result does not depend on how the input's blocks were ordered, cut,
-turned or repeated.
+The stages are `placing` (rows onto threads), `insertions` (what pairwise input never compared), `overlaps`
+(one owner for each base, less the unions that `conflicts` refuses), `merging` (runs into vertices), `bases`
+and `gaps`. The result does not depend on how the input's blocks were ordered, turned or repeated, nor,
+where they agree, on how they were cut.
 """
 
 from historygraph.homology.alignments.segmentation.build import build_graph
