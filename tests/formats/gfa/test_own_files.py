@@ -47,3 +47,11 @@ def test_an_ancestor_that_lost_its_tags_is_noticed(hg, choices):
 def test_numbered_chromosomes_are_not_taken_for_ancestors(hg):
     text = gfa.write({"1": "ACGT"}, {f"{name}#0#1": [("1", "+")] for name in "abc"})
     assert "named like" not in hg("import-gfa", "-", input=text).stderr
+
+
+def test_a_path_through_an_earlier_overlay_keeps_its_segments(hg):
+    Path("tree.nwk").write_text("(g0,g1,g2);")
+    hg("reconstruct", "-", "--tree", "tree.nwk", input=gfa.drawn("L TAAC R", "L ATAC R", "L AATC R"))
+    text = hg("export-gfa", "--overlay").stdout + "P\tlater\tL+,1+,R+\t*\n"
+    hg("reconstruct", "-", input=text)
+    assert gfa.spelled(hg("export-gfa", "--overlay").stdout)["later"] == gfa.spelled(text)["later"]

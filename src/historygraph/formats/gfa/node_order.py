@@ -3,8 +3,8 @@
 The first path is laid down as it reads. Each stretch that a later path is the first to visit goes right
 beside the node from which that path leaves the known part. A path that meets no known node starts a new
 *chain*, and each chain is turned the way that most of its bases are read. That gives the strands, and a
-draft of the order. A topological sort then puts right what later paths contradict; where a cycle stops it,
-the draft says how to go on.
+draft of the order. A topological sort, without the links that close cycles, then puts right what later
+paths contradict. From there on, a node is known by its rank in the draft.
 """
 
 from __future__ import annotations
@@ -15,10 +15,11 @@ import numpy as np
 
 from historygraph.homology.bubbles.link_keys import link_sides, step_keys
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, Groups, distinct, offsets, ranges
+from historygraph.runtime.arrays import Array, Groups, offsets, ranges
 from historygraph.runtime.jit import helper, kernel, wide
 
 _STEPS_AT_ONCE = 1 << 22
+_UNSEEN, _OPEN, _CLOSED = range(3)
 
 
 class _Line(NamedTuple):
@@ -33,33 +34,63 @@ class _Line(NamedTuple):
 def order_nodes(paths: Groups, widths: Array, leaders: Array) -> Array:
     """The steps that read all nodes in order. The paths `leaders` come first, and their chains never turn."""
     draft = _draft(paths, widths, leaders)
-    onward = _forward_links(paths, draft)
-    order, stack = np.empty((2, len(draft)), np.int32)
-    _sort(onward, np.bincount(onward.members, minlength=len(draft)), stack, order)
+    count = len(draft)
+    leaving, entering, uses = _straight_links(paths, draft)
+    returns = np.full(count, count)
+    _find_returns(leaving, entering, returns)
+    loop = np.where(returns[entering] <= leaving, returns[entering], NONE)
+    by_use = np.lexsort((entering, -uses, leaving))
+    closes, (stack, order) = np.zeros(len(uses), np.bool_), np.empty((2, count), np.int32)
+    busiest_first = _grouped(leaving, entering, by_use, count)
+    _mark_cycles(busiest_first, busiest_first.first.copy(), np.zeros(count, np.int8), stack, closes)
+    kept = by_use[~closes]
+    # The last of a node's links is taken first: that which stays in the innermost loop, or else the earliest.
+    onward = _grouped(
+        leaving, entering, kept[np.lexsort((-entering[kept], loop[kept], leaving[kept]))], count
+    )
+    _sort(onward, np.bincount(onward.members, minlength=count), stack, order)
     return draft[order]
 
 
-def _forward_links(paths: Groups, draft: Array) -> Groups:
-    """For each node by its rank in the draft, the ranks that follow it on its own strand.
-
-    The one to go on with comes last: that which stays in the innermost loop, or else the earliest.
-    """
+def _straight_links(paths: Groups, draft: Array) -> tuple[Array, Array, Array]:
+    """The links that keep to a strand: the nodes that they leave (rising) and enter, and their uses."""
     ranked = np.empty(2 * len(draft), np.int32)
     ranked[draft] = 2 * np.arange(len(draft))
     ranked[draft ^ 1] = ranked[draft] + 1
-    keys = np.empty(0, np.int64)
+    keys, uses = np.empty((2, 0), np.int64)
     for low, high in ranges(paths.first, _STEPS_AT_ONCE):
         first = paths.first[low : high + 1]
-        some = Groups(first - first[0], ranked[paths.members[first[0] : first[-1]]])
-        keys = distinct(np.append(keys, step_keys(some)))
+        taken = step_keys(Groups(first - first[0], ranked[paths.members[first[0] : first[-1]]]))
+        taken, counts = np.unique(taken[taken >= 0], return_counts=True)
+        keys, rows = np.unique(np.append(keys, taken), return_inverse=True)
+        uses = np.bincount(rows, np.append(uses, counts))
     one, other = link_sides(keys)
-    straight = ((one ^ other) & 1 == 1) & (one >> 1 != other >> 1)
-    leaving, entering = np.where(one & 1, (one, other), (other, one))[:, straight] >> 1
-    returns, rising = np.full(len(draft), len(draft)), np.argsort(leaving)
-    _find_returns(leaving[rising], entering[rising], returns)
-    loop = np.where(returns[entering] <= leaving, returns[entering], NONE)
-    order = np.lexsort((-entering, loop, leaving))
-    return Groups(offsets(np.bincount(leaving, minlength=len(draft))), entering[order].astype(np.int32))
+    leaving, entering = np.where(one & 1, (one, other), (other, one)) >> 1
+    straight = np.flatnonzero(((one ^ other) & 1 == 1) & (leaving != entering))
+    straight = straight[np.argsort(leaving[straight], kind="stable")]
+    return leaving[straight], entering[straight], uses[straight]
+
+
+def _grouped(leaving: Array, entering: Array, links: Array, count: int) -> Groups:
+    return Groups(offsets(np.bincount(leaving[links], minlength=count)), entering[links].astype(np.int32))
+
+
+@kernel
+def _mark_cycles(onward: Groups, cursor: Array, state: Array, stack: Array, closes: Array) -> None:
+    """Depth first, so a link closes a cycle if it leads to a node that is still open."""
+    for start in range(len(state)):
+        stack[0], top = start, int(state[start] == _UNSEEN)
+        while top:
+            node = stack[top - 1]
+            link = cursor[node]
+            if link == onward.first[node + 1]:
+                state[node], top = _CLOSED, top - 1
+                continue
+            state[node], cursor[node] = _OPEN, link + 1
+            following = onward.members[link]
+            closes[link] = state[following] == _OPEN
+            if state[following] == _UNSEEN:
+                stack[top], top = following, top + 1
 
 
 @kernel
@@ -99,9 +130,8 @@ def _draft(paths: Groups, widths: Array, leaders: Array) -> Array:
     line.lead[leaders] = 0
     chain = line.chain[steps >> 1]
     turned, rank = line.lead[chain] < 0, np.arange(count)
-    return (steps ^ turned)[
-        np.lexsort((np.where(turned, -rank, rank), np.cumsum(np.diff(chain, prepend=0) != 0)))
-    ]
+    chain_rank = np.cumsum(np.diff(chain, prepend=0) != 0)
+    return (steps ^ turned)[np.lexsort((np.where(turned, -rank, rank), chain_rank))]
 
 
 @helper

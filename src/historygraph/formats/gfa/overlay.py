@@ -53,7 +53,7 @@ def write_overlay(
         return []
     if (earlier := overlay_lines(table)).any():
         run.notice("the imported GFA has an overlay already. Its lines are replaced.")
-        table = _without(table, earlier)
+        table = _without_overlay(table, earlier)
     segments = read_segments(table)
     paths = read_paths(segments, header.flavour == VARIATION)
     lines = _apart_from({path.parsed.sample for path in paths.rows}, name_paths(graph, records), run)
@@ -71,6 +71,14 @@ def write_overlay(
         parts = np.split(steps, range(_STEPS_AT_ONCE, len(steps), _STEPS_AT_ONCE))
         line.write(parts, ids.take, as_walks, file, OVERLAY_END)
     return lines
+
+
+def _without_overlay(table: Table, earlier: Array) -> Table:
+    """Its segments and links stay if a path that was added since needs them."""
+    bare = _without(table, earlier)
+    if read_paths(read_segments(bare), False).faults:
+        return _without(table, earlier & ~np.isin(table.kind, list(b"SL")))
+    return bare
 
 
 def _without(table: Table, unwanted: Array) -> Table:
@@ -115,7 +123,10 @@ class _Additions:
         return steps
 
     def _filled(self, tiles: Tiles, bases: bytes, course: Course) -> Array:
-        """A new segment for each stretch between tiles, unless another ancestor has it in that place."""
+        """A new segment for each stretch between tiles, unless another ancestor has it in that place.
+
+        Gaps are not shared, since an import knows them as Ns that one step visits.
+        """
         starts, ends = np.append(0, tiles.end), np.append(tiles.start, len(bases))
         holes = np.flatnonzero(starts < ends)
         starts, ends = starts[holes], ends[holes]
