@@ -9,6 +9,7 @@ paths contradict. From there on, a node is known by its rank in the draft.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ def order_nodes(paths: Groups, widths: Array, leaders: Array) -> Array:
     """The steps that read all nodes in order. The paths `leaders` come first, and their chains never turn."""
     draft = _draft(paths, widths, leaders)
     count = len(draft)
-    leaving, entering, uses = _straight_links(paths, draft)
+    leaving, entering, uses = _straight_links(paths, leaders, draft)
     returns = np.full(count, count)
     _find_returns(leaving, entering, returns)
     loop = np.where(returns[entering] <= leaving, returns[entering], NONE)
@@ -52,23 +53,32 @@ def order_nodes(paths: Groups, widths: Array, leaders: Array) -> Array:
     return draft[order]
 
 
-def _straight_links(paths: Groups, draft: Array) -> tuple[Array, Array, Array]:
+def _straight_links(paths: Groups, leaders: Array, draft: Array) -> tuple[Array, Array, Array]:
     """The links that keep to a strand: the nodes that they leave (rising) and enter, and their uses."""
     ranked = np.empty(2 * len(draft), np.int32)
     ranked[draft] = 2 * np.arange(len(draft))
     ranked[draft ^ 1] = ranked[draft] + 1
     keys, uses = np.empty((2, 0), np.int64)
-    for low, high in ranges(paths.first, _STEPS_AT_ONCE):
-        first = paths.first[low : high + 1]
-        taken = step_keys(Groups(first - first[0], ranked[paths.members[first[0] : first[-1]]]))
+    for some, weight in _batches(paths, leaders):
+        taken = step_keys(Groups(some.first, ranked[some.members]))
         taken, counts = np.unique(taken[taken >= 0], return_counts=True)
         keys, rows = np.unique(np.append(keys, taken), return_inverse=True)
-        uses = np.bincount(rows, np.append(uses, counts))
+        uses = np.bincount(rows, np.append(uses, weight * counts))
     one, other = link_sides(keys)
     leaving, entering = np.where(one & 1, (one, other), (other, one)) >> 1
     straight = np.flatnonzero(((one ^ other) & 1 == 1) & (leaving != entering))
     straight = straight[np.argsort(leaving[straight], kind="stable")]
     return leaving[straight], entering[straight], uses[straight]
+
+
+def _batches(paths: Groups, leaders: Array) -> Iterator[tuple[Groups, int]]:
+    """The paths some at a time, and then the leaders again, with a weight that outvotes all others."""
+    for low, high in ranges(paths.first, _STEPS_AT_ONCE):
+        first = paths.first[low : high + 1]
+        yield Groups(first - first[0], paths.members[first[0] : first[-1]]), 1
+    if len(leaders):
+        steps = np.concatenate([paths.of(leader) for leader in leaders])
+        yield Groups(offsets(np.diff(paths.first)[leaders]), steps), len(paths.members)
 
 
 def _grouped(leaving: Array, entering: Array, links: Array, count: int) -> Groups:
