@@ -1,10 +1,13 @@
 """Ancestors that look like their descendants, from alignments with the faults of real ones."""
 
 import random
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from benchmarks.kmers import collinearity, markers, sequences_of
+from benchmarks.kmers import collinearity, compare, markers, sequences_of
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from twins.alignments import write_maf
 from twins.segmentation import Row
 
@@ -19,11 +22,18 @@ from historygraph.reconstruct.order.blocks import find_scales
 from historygraph.reconstruct.order.skeleton import anchor, find_skeleton
 from historygraph.reconstruct.order.solve import Budget, vary_orders
 from historygraph.reconstruct.order.table import ABSENT, leaf_table
-from historygraph.reconstruct.pipeline import find_orders, pose, reconstruct_ancestors
+from historygraph.reconstruct.pipeline import (
+    find_orders,
+    finish,
+    place_ancestors,
+    pose,
+    reconstruct_ancestors,
+)
 from historygraph.reconstruct.samples import Sampler
 from historygraph.runtime.run import Run
 from historygraph.simulate.faults import Faults, misalign
 from historygraph.simulate.genomes import Evolution, simulate_genomes
+from historygraph.simulate.history import true_history
 
 FOUR = "((a,b)ab,(c,d)cd)top;"
 
@@ -94,22 +104,49 @@ def anchors_beyond(row, bonds, side):
     return other
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_search_and_its_samples_keep_every_bond(imported, seed):
-    evolution = Evolution(
-        genomes=5, length=15_000, rearrangements=3, duplications=seed % 2, circular=seed > 1
-    )
-    graph = imported(misalign(simulate_genomes(evolution, seed), Faults(10, 4, 0.02), seed))
-    problem = pose(graph, None, (), EQUAL_WEIGHTS, Run())
-    orders = find_orders(problem, seed, Budget(0.05), Run())
+def scrambled(rng):
+    """Drafts and whole genomes of blocks of every size, some of them moved, lost, doubled or hidden."""
+    sizes, genomes = {block: int(2 ** rng.uniform(0, 9)) for block in range(1, rng.randint(3, 30))}, {}
+    for name in "abcde":
+        blocks = list(rng.choice([*genomes.values(), [list(sizes)]])[0])
+        for _ in range(rng.randrange(5)):
+            start = rng.randrange(len(blocks))
+            stop = rng.randint(start + 1, min(start + rng.choice((1, 3, 30)), len(blocks)))
+            piece = blocks[start:stop]
+            if rng.random() < 0.9:
+                del blocks[start:stop]
+            if rng.random() < 0.8 or not blocks:
+                at = rng.choice((start, rng.randint(0, len(blocks))))
+                blocks[at:at] = rng.choice((piece, [-block for block in piece[::-1]]))
+        genomes[name] = [blocks]
+    for name, (blocks,) in genomes.items():
+        cuts = sorted({0, len(blocks), *rng.choices(range(len(blocks)), k=rng.choice((0, 0, 1, 3)))})
+        genomes[name] = [blocks[start:stop] for start, stop in pairwise(cuts)]
+        genomes[name][0].insert(rng.randint(0, len(genomes[name][0])), rng.choice(("0", "7", "3000")))
+    return block_maf(genomes, sizes)
+
+
+@settings(max_examples=60)
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from(["((a,b),(c,(d,e)));", "(a,b,c,d,e);", "((a,b,c),d,e);"]),
+    st.sampled_from([{}, {"circular": True}, {"complete": True}]),
+)
+def test_the_search_and_its_samples_keep_every_bond(imported, seed, tree, options):
+    graph = imported(scrambled(random.Random(seed)), tree, **options)
+    problem = pose(graph, None, (), EQUAL_WEIGHTS, Run(1))
+    orders = find_orders(problem, seed, Budget(0.01), Run(1))
     fresh = leaf_table(graph, problem.homologs, problem.tree, orders.loci)
     bonds_of = anchor(fresh, find_skeleton(fresh, orders.sizes, problem.tree))
     for _ in range(2):
         for node in np.flatnonzero(fresh.inner):
             bonds, row = bonds_of(node), orders.table.mate[node]
             bound = np.flatnonzero(bonds >= 0)
-            assert len(bound) > 100
             assert [anchors_beyond(row, bonds, side) for side in bound] == bonds[bound].tolist()
+        ancestors = place_ancestors(problem, orders, Run(1))
+        result = finish(problem, ancestors, orders.proof, problem.ties(), seed, Run(1))
+        validate_reconstruction(result, graph)
+        assert set(ancestral_circles(result.graph)) <= {"circular" in options}
         vary_orders(orders.table, orders.components, orders.sizes, seed)
 
 
@@ -130,6 +167,19 @@ def test_the_finest_blocks_spell_every_leaf_again(imported, seed):
         for side, end in ends.items():
             again[end] = ends.get(coarse[side], coarse[side])
         assert (again == row).all()
+
+
+@pytest.mark.parametrize("project", [None, "G1"])
+def test_faulty_alignments_give_few_misjoins(imported, project):
+    truth = simulate_genomes(Evolution(genomes=5, length=40_000, substitutions=0.005, rearrangements=2), 1)
+    graph = imported(misalign(truth, Faults(10, 8, 0.01, project), 1))
+    true = sequences_of(true_history(truth))
+
+    def misjoins(**aim):
+        made = sequences_of(reconstruct_ancestors(graph, effort=0.1, **aim).graph)
+        return sum(compare(true[name], made[name])["misjoins"] for name in truth.tree.ancestors[1:])
+
+    assert 3 * misjoins() < misjoins(fewest_events=True)
 
 
 def test_a_plasmid_stays_a_circle_of_its_own(imported):
