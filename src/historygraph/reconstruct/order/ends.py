@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.tree import Tree
-from historygraph.reconstruct.order.table import ABSENT, FREE, Table, loose_sides, projected
+from historygraph.reconstruct.order.table import ABSENT, FREE, Table, go_on, loose_sides, projected
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
@@ -17,17 +17,17 @@ def extend_ends(table: Table) -> None:
 
     It costs nothing. Loci are handed up the tree, and then down into the clades that all end early.
     """
-    ancestors = np.flatnonzero(table.inner)
-    _extend(table, np.concatenate((ancestors[::-1], ancestors)))
+    ancestors = np.flatnonzero(table.inner).tolist()
+    for node in (*ancestors[::-1], *ancestors):
+        ends = np.flatnonzero(table.mate[node] == FREE)
+        if go_on(table, node, ends).any():
+            _extend(table, node, ends)
 
 
 @kernel
-def _extend(table: Table, nodes: Array) -> None:
-    for node in nodes:
-        row = table.mate[node]
-        for side in range(len(row)):
-            if row[side] == FREE:
-                _extend_end(table, node, wide(side))
+def _extend(table: Table, node: int, ends: Array) -> None:
+    for side in ends:
+        _extend_end(table, node, side)
 
 
 @helper
@@ -48,36 +48,34 @@ def _extend_end(table: Table, node: int, side: int) -> None:
 
 
 def hint_at_circles(table: Table, length: Array, tree: Tree, run: Run) -> None:
-    """Tell the user of leaves that join the two ends of a thread that is much of their parent."""
-    ends, found = loose_sides(table), np.zeros(len(tree), np.bool_)
-    _find_rotated(table, ends, length, found)
-    if found.any():
+    """Tell the user of leaves that join the two ends of a thread that is a quarter of their parent."""
+    ends, found = loose_sides(table), []
+    for leaf in np.flatnonzero(~table.inner).tolist():
+        row, own = table.mate[tree.parent[leaf]], table.mate[leaf]
+        passed = ends[(row[ends] < 0) & (row[ends] != ABSENT) & (own[ends] >= 0)]
+        if (
+            len(passed) > 1
+            and 4 * _longest_closed(row, own, passed, length) >= length[row[::2] != ABSENT].sum()
+        ):
+            found.append(tree.names[leaf])
+    if found:
         run.notice(
-            f"{listing(tree.names[node] for node in np.flatnonzero(found))} may be the same circle as other "
-            "genomes have, opened at another place. Import circular sequences with --circular."
+            f"{listing(found)} may be the same circle as other genomes have, opened at another place. "
+            "Import circular sequences with --circular."
         )
 
 
 @kernel
-def _find_rotated(table: Table, ends: Array, length: Array, found: Array) -> None:
-    for leaf in range(1, len(table.inner)):
-        row = table.mate[table.neighbours.members[table.neighbours.first[leaf]]]
-        for index in range(0 if table.inner[leaf] else len(ends)):
-            side = wide(ends[index])
-            if ABSENT < row[side] < 0:
-                other = wide(projected(table.mate[leaf], row, side))
-                if other > side and row[other] < 0 and _spans_much(row, side, other, length):
-                    found[leaf] = True
-
-
-@helper
-def _spans_much(row: Array, first: int, last: int, length: Array) -> bool:
-    """Whether one thread runs from `first` to `last`, with a quarter of the row's bases."""
-    step, spanned = first, length[first >> 1] + 0
-    while row[step ^ 1] >= 0:
-        step = wide(row[step ^ 1])
-        spanned += length[step >> 1]
-    whole = 0
-    for locus in range(len(length) if step ^ 1 == last else 0):
-        whole += length[locus] * (row[2 * locus] != ABSENT)
-    return bool(step ^ 1 == last and 4 * spanned >= whole)
+def _longest_closed(row: Array, leaf: Array, ends: Array, length: Array) -> int:
+    """The bases of the longest thread of `row` whose two ends the leaf joins, or -1."""
+    longest = -1
+    for first in ends:
+        last = projected(leaf, row, first)
+        if last > first and row[last] < 0:
+            step, bases = first, wide(length[first >> 1])
+            while row[step ^ 1] >= 0:
+                step = wide(row[step ^ 1])
+                bases += length[step >> 1]
+            if step ^ 1 == last and bases > longest:
+                longest = bases
+    return longest

@@ -53,6 +53,25 @@ def new_search(table: Table, move: Move, seed: int) -> Search:
     return Search(move, np.flatnonzero(table.inner), new_state(seed), changed, blocked, journal)
 
 
+def descend(table: Table, search: Search, sides: Array, ties: bool) -> int:
+    """Make each move at `sides` that lowers the price; with `ties`, also half of those that keep it.
+
+    Returns the DCJs saved.
+    """
+    return _search(table, search, sides.astype(np.int32), ties, 0, 0)
+
+
+def anneal(table: Table, search: Search, sides: Array, steps: int, goal: int) -> int:
+    """Wander among the orders of `sides`, cooling, and keep the best. Stops once `goal` DCJs are saved."""
+    return _search(table, search, sides, False, steps, goal) if steps else 0
+
+
+@kernel
+def _search(table: Table, search: Search, sides: Array, ties: bool, steps: int, goal: int) -> int:
+    """Both searches are one kernel, so that the moves are compiled once."""
+    return _anneal(table, search, sides, steps, goal) if steps else _descend(table, search, sides, ties)
+
+
 @helper
 def _priced(table: Table, move: Move, node: int, ceiling: int, spread: bool) -> int:
     """The price of the move in hand: REFUSED if it is `ceiling` or more, or else BLOCKED by the rules."""
@@ -66,14 +85,11 @@ def _priced(table: Table, move: Move, node: int, ceiling: int, spread: bool) -> 
     return total + circles if total + circles < ceiling else REFUSED
 
 
-@kernel
-def descend(table: Table, search: Search, sides: Array, ties: bool) -> int:
-    """Make each move at `sides` that lowers the price; with `ties`, also half of those that keep it.
-
-    Returns the DCJs saved.
-    """
+@helper
+def _descend(table: Table, search: Search, sides: Array, ties: bool) -> int:
     move, saved = search.move, 0
-    for place, side in enumerate(sides):
+    for place in range(len(sides)):
+        side = wide(sides[place])
         for node in range(len(table.inner)):
             prefetch(table.mate[node], sides[min(place + 4, len(sides) - 1)])
         for node in search.ancestors:
@@ -108,9 +124,8 @@ def _seen_from_other_end(row: Array, model: Array, side: int) -> bool:
     return bool(0 <= model[side] < side and row[model[side]] >= FREE)
 
 
-@kernel
-def anneal(table: Table, search: Search, sides: Array, steps: int, goal: int) -> int:
-    """Wander among the orders of `sides`, cooling, and keep the best. Stops once `goal` DCJs are saved."""
+@helper
+def _anneal(table: Table, search: Search, sides: Array, steps: int, goal: int) -> int:
     move, journal = search.move, search.journal
     level = best = written = 0
     move.state[WALKED] = 0

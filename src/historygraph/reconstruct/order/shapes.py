@@ -12,7 +12,7 @@ import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.model.threads import thread_of, trace_threads
-from historygraph.reconstruct.order.table import ABSENT, FREE, Table, bound_behind, projected
+from historygraph.reconstruct.order.table import ABSENT, FREE, Table, bound_behind, go_on, projected
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, kernel, wide
 
@@ -60,8 +60,6 @@ def _mend(table: Table, node: int, bases: Array) -> bool:
     """Returns whether another round is needed, because threads grew before their turn."""
     row = table.mate[node]
     threads = _Threads.of(row)
-    if threads.is_line.sum() == 1 and not threads.is_circle.any() and not table.cyclic.any():
-        return False
     closed = suggested = np.zeros(threads.paths.size, np.bool_)
     if table.cyclic.any():
         closed, suggested = _circles_below(table, node, threads, bases)
@@ -70,7 +68,10 @@ def _mend(table: Table, node: int, bases: Array) -> bool:
         row[firsts], row[lasts] = lasts, firsts
     odd = np.flatnonzero((threads.is_line & ~closed) | ((threads.is_circle | closed) & ~suggested))
     odd = odd[np.argsort(threads.paths.first[odd + 1] - threads.paths.first[odd], kind="stable")]
-    return _place_all(table, node, *threads.ends(odd), closed[odd], np.zeros(len(bases), np.int32))
+    firsts, lasts = threads.ends(odd)
+    if not ((row[firsts] >= 0) | go_on(table, node, firsts) | go_on(table, node, lasts)).any():
+        return False
+    return _place_all(table, node, firsts, lasts, closed[odd], np.zeros(len(bases), np.int32))
 
 
 def _circles_below(table: Table, node: int, threads: _Threads, bases: Array) -> tuple[Array, Array]:

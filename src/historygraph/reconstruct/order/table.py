@@ -136,6 +136,11 @@ def loose_sides(table: Table) -> Array:
     return np.flatnonzero(loose)
 
 
+def go_on(table: Table, node: int, ends: Array) -> Array:
+    """For each of an ancestor's thread ends, whether it is attached in a neighbour."""
+    return np.asarray((table.mate[np.ix_(table.neighbours.of(node), ends)] >= 0).any(axis=0))
+
+
 def must_attach(table: Table, sides: Array, telomeres: bool) -> Array:
     """By node and each of `sides`: whether it is attached in two directions, so that lifts pass through.
 
