@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import ctypes
 import os
+import re
 import shlex
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -24,6 +26,7 @@ from historygraph.runtime.errors import InputError
 SLICE_BYTES = 1 << 22
 
 _ALLOW_UNUSED_BITS = 1  # H5F_RFIC_UNUSUAL_NUM_UNUSED_NUMERIC_BITS
+_HEAP_OBJECT = struct.Struct("<H6xQ")  # its number, which is 0 for the free space, and its size
 _BEST_COMPRESSION = 2000  # twice what deflate can reach
 _NIBBLES = np.frombuffer(b"acgtn\0\0\0ACGTN\0\0\0", np.uint8)
 _BASE_PAIRS = np.column_stack((np.repeat(_NIBBLES, 16), np.tile(_NIBBLES, 16)))
@@ -145,8 +148,10 @@ def open_hal(path: str) -> Iterator[HalFile]:
     if not os.path.isfile(path):
         raise InputError("a HAL must be read from a plain file, not a pipe. Save it first.", path)
     with open(path, "rb") as plain:
-        start = plain.read(8)
-    if start == b"HAL-MMAP":
+        start = plain.read(SLICE_BYTES)
+        plain.seek(max(len(start), os.path.getsize(path) - SLICE_BYTES))
+        end = plain.read()
+    if start.startswith(b"HAL-MMAP"):
         raise InputError(
             "this HAL uses the mmap back end, which is not read. Convert it with "
             f"`halExtract --outputFormat hdf5 {word} hdf5.hal`, or export it with {export}.", path,
@@ -154,6 +159,8 @@ def open_hal(path: str) -> Iterator[HalFile]:
     if not start.startswith(b"\x89HDF"):
         raise InputError("this is not a plain HDF5 file. If it is compressed, unpack it first.", path)
     try:
+        _check_heaps(start)
+        _check_heaps(end)
         with h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, _access())) as file:
             hal = HalFile(file)
             if hal.attribute("Phylogeny") is None:
@@ -172,6 +179,21 @@ def open_hal(path: str) -> Iterator[HalFile]:
             f"the HAL is truncated, damaged or laid out in a way that is not read ({error}). "
             f"If `halValidate` accepts it, export it with {export}.", path,
         ) from error  # fmt: skip
+
+
+def _check_heaps(data: bytes) -> None:
+    """HDF5 loops for ever over a heap of texts that has an empty free space, so look before it does.
+
+    HAL writes its texts first and last, and only those ends of the file are checked.
+    """
+    for heap in re.finditer(rb"GCOL\x01\0\0\0(.{8})", data, re.DOTALL):
+        at, stop = heap.end(), min(heap.start() + int.from_bytes(heap[1], "little"), len(data))
+        while at + _HEAP_OBJECT.size <= stop:
+            number, size = _HEAP_OBJECT.unpack_from(data, at)
+            step = _HEAP_OBJECT.size + (size + 7) // 8 * 8 if number else size
+            if not 0 < step < 2**63:
+                raise ValueError("the heap that holds its tree is damaged")
+            at += step
 
 
 def _access() -> Any:
