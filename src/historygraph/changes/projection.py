@@ -36,9 +36,10 @@ def projected_on(graph: HistoryGraph, leaves: Array) -> int:
     starts = np.concatenate((np.array(firsts, np.int64), graph.partner[gaps]))
     most = min(_STRETCHES, _CELLS // (_STEPS * len(leaves)) + 1)
     steps = _walk(graph, starts[:: len(starts) // most + 1], np.append(gaps, graph.partner[gaps]))
-    run, holds = _holders(graph, steps, column, len(leaves))
-
     whole = steps[:, -1] < 0
+    if not len(gaps) and not whole.any():
+        return NONE
+    run, holds = _holders(graph, steps, column, len(leaves))
     strays = np.count_nonzero(~holds[run[whole]].any(axis=1), axis=0)
     gap_counts = np.bincount(column[graph.genome[gaps >> 1]], minlength=len(leaves))
     for counts in (strays, gap_counts):

@@ -147,7 +147,7 @@ function showBranches() {
     figures.hasBases && numberColumn("Substitutions", "substitutions"),
     numberColumn("Rearrangements", "rearrangements"),
     barColumn("Confident indels", (kind) => INDELS.includes(kind), true),
-    barColumn("Other confident events", (kind) => !INDELS.includes(kind), true),
+    barColumn("Confident others", (kind) => !INDELS.includes(kind), true),
     barColumn("The rest", () => true, false),
     hasTree && numberColumn("Length", "length"),
     hasTree && numberColumn("Threads", "threads"),
