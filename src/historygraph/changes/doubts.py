@@ -28,12 +28,17 @@ def doubts(result: Reconstruction, genomes: Sequence[GenomeStatistics]) -> list[
     """`genomes` are the statistics of the result's ancestors at least. A sound result has no doubts."""
     graph, ancestors = result.graph, [row for row in genomes if row.ancestor]
     leaves = np.flatnonzero([not graph.is_ancestor(genome) for genome in range(len(graph.genomes))])
-    found = list(_of_ancestors(graph, ancestors, leaves)) if ancestors and len(leaves) else []
+    found = list(_of_ancestors(graph, ancestors, leaves)) if graph.tree and ancestors and len(leaves) else []
     if weak := result.details.get("inferred_tree", {}).get("weakly_placed"):
         found.append(Doubt("weak_tree", (
             "the inferred tree rests on little shared sequence, so it may be wrong: "
             f"{_some(weak, len(leaves), 'genomes')} have few columns in common with most others. "
             "Give a tree with --tree."
+        )))  # fmt: skip
+    if share := result.details.get("clustered_repeats"):
+        found.append(Doubt("recombination", (
+            f"the changes that this tree repeats cluster as recombination would make them: {share:.0%} are "
+            "followed by one in the same genomes. If these are haplotypes of one species, use --local-trees."
         )))  # fmt: skip
     if len(graph.bases) and (reference := projected_on(graph, leaves)) != NONE:
         name = graph.genomes[reference]

@@ -20,6 +20,7 @@ class Kind(IntEnum):
     FUSION = 7
     FISSION = 8
     COMPLEX = 9
+    RECOMBINATION = 10
 
 
 KINDS = tuple(kind.name.lower() for kind in Kind)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from historygraph.changes.blocks import LONG
 from historygraph.changes.chains import Chains, Incidences, find_chains
 from historygraph.changes.classifying import Found, classify
 from historygraph.changes.evidence import (
@@ -20,6 +21,7 @@ from historygraph.changes.evidence import (
 from historygraph.changes.kinds import Kind, is_indel
 from historygraph.changes.large import Large, large_events, paid_for
 from historygraph.changes.places import FAR, Copies, Places
+from historygraph.changes.recombinations import name_split_inversions, recombinant, recombination_rows
 from historygraph.changes.telomeres import fissions, fusions, telomere_sides
 from historygraph.model.genome_statistics import lineage
 from historygraph.model.graph import NONE, HistoryGraph
@@ -58,13 +60,14 @@ def list_events(graph: HistoryGraph, places: Places | None = None) -> Events:
     """Every rearrangement of an AVG, with fusions and fissions beside them."""
     places = places or Places(graph)
     telomeres = telomere_sides(places)
-    witnesses = Witnesses(places, telomeres) if places.along_tree else None
-    large = large_events(places) if places.along_tree and len(graph.bases) else {}
+    one_tree = places.along_tree and not places.local
+    witnesses = Witnesses(places, telomeres) if one_tree else None
+    large = large_events(places) if one_tree and len(graph.bases) else {}
     tables, runs = zip(
         *(
-            _branch_events(places, branch, found, telomeres, witnesses, large.get(branch, []))
-            for branch, found in _incidences(places)
-            if len(found.side) or telomeres or branch == NONE
+            _branch_events(places, branch, found, crossed, telomeres, witnesses, large.get(branch, []))
+            for branch, found, crossed in _incidences(places)
+            if len(found.side) or len(crossed.side) or telomeres or branch == NONE
         ),
         strict=True,
     )
@@ -73,6 +76,11 @@ def list_events(graph: HistoryGraph, places: Places | None = None) -> Events:
         number: dict[str | None, int] = {name: genome for genome, name in enumerate(graph.genomes)}
         above = [number.get(lineage(graph, name)[1], NONE) for name in graph.genomes]
         ends = events.genome, np.array([*above, NONE])[events.genome]
+        if places.local:
+            ends = (
+                events.genome,
+                np.array([*(row.genome for row in graph.sequences), NONE])[events.parent_thread],
+            )
         replaced = replace_each_other(
             Runs(*map(_concatenated, zip(*runs, strict=True))), events.kind, events.length, *ends
         )
@@ -87,7 +95,8 @@ def _concatenated(parts: tuple[Any, ...]) -> Any:
     return Groups(offsets(np.concatenate(sizes)), np.concatenate(members))
 
 
-def _incidences(places: Places) -> Iterator[tuple[int, Incidences]]:
+def _incidences(places: Places) -> Iterator[tuple[int, Incidences, Incidences]]:
+    """Per branch: those of its other modules, and those of its recombinations along local trees."""
     graph, found = places.graph, modules(places.graph)
     if len(found.side) != found.touched.sum():
         raise InvalidGraphError("only an AVG has events, and this graph is ambiguous. Reconstruct it first.")
@@ -99,15 +108,19 @@ def _incidences(places: Places) -> Iterator[tuple[int, Incidences]]:
     lower = np.flatnonzero(found.side < graph.partner[found.side])
     pairs = np.column_stack((lower, np.searchsorted(found.side, graph.partner[found.side[lower]])))
     groups = group_by(branch[found.module[lower]] + np.int32(1), len(graph.genomes) + 1)
+    crossed = recombinant(graph, found) if places.local else np.zeros(len(found.size), np.bool_)
     for genome in places.branches:
         rows = pairs[groups.of(genome + 1)].ravel()
-        yield genome, Incidences(found.side[rows], ancestor[rows], cost[rows])
+        parts = rows[~crossed[found.module[rows]]], rows[crossed[found.module[rows]]]
+        others, own = (Incidences(found.side[part], ancestor[part], cost[part]) for part in parts)
+        yield genome, others, own
 
 
 def _branch_events(
     places: Places,
     branch: int,
     incidences: Incidences,
+    crossed: Incidences,
     telomeres: dict[int, list[int]],
     witnesses: Witnesses | None,
     clear: list[Large],
@@ -121,6 +134,9 @@ def _branch_events(
             *_telomere_events(places, copies, branch, telomeres),
         ]
     found = _without_repeated_fusions(Found.joined(parts), chains)
+    if places.local:
+        name_split_inversions(places, chains, found)
+        found = Found.joined([found, recombination_rows(places, crossed)])
     found, clear = paid_for(places, chains, found, clear)
     number = np.arange(len(found.kind)) - (len(found.kind) - len(clear))  # in `clear`, if not negative
     order = np.lexsort((places.point(found.child[:, 0]), places.thread(found.child[:, 0])))
@@ -136,8 +152,9 @@ def _branch_events(
     if aligned:
         unaligned |= nearly_replace_each_other(places, found)
         confident = large | (clear_indels(places, vertices, chains, found) & ~unaligned)
+        confident |= places.local & (found.kind == Kind.INVERSION) & (found.length >= LONG) & ~unaligned
     else:
-        confident = (found.kind != Kind.COMPLEX) & ~(unaligned & is_indel(found.kind))
+        confident = (found.kind < Kind.COMPLEX) & ~(unaligned & is_indel(found.kind))
     joins = _sides(found, chains, number, clear)
     return _table(places, branch, found, joins, unaligned, confident), indel_runs(places, found)
 
@@ -179,7 +196,7 @@ def _table(
         thread, start, length = places.segments(*sides.T)
         spans += [thread, start, start + np.where((length == FAR) | (found.chain < 0), 0, length)]
     target = places.segments(found.target, found.target)
-    epoch, unpolarised = places.epochs(branch, spans[3])
+    epoch, unpolarised = places.epochs(branch, spans[3], found.parent[:, 0] >> 1)
     genome, kind = np.full(len(found.kind), branch, np.int32), found.kind.astype(np.uint8)
     return Events._make((genome, epoch, kind, found.cost, found.length, *spans, target.thread, target.start,
                          unaligned, unpolarised, joins, confident))  # fmt: skip

@@ -7,6 +7,7 @@ import numpy as np
 from historygraph.changes.excerpt import LINEAGES, is_excerpt
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
+from historygraph.model.genealogy import PIECE
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import Layout, layout
 from historygraph.runtime.arrays import Array
@@ -61,6 +62,8 @@ def ortholog_lineages(graph: HistoryGraph, places: Layout) -> Array:
     """Per vertex, a number that it shares with its orthologs: at most one in each genome."""
     if is_excerpt(graph):
         return graph.annex[LINEAGES].astype(np.int32)
+    if PIECE in graph.annex:
+        return graph.annex[PIECE].copy()
     return number_trees(ortholog_parents(graph, places)).tree
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import genomes_in_order, has_ancestors
-from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
 from historygraph.model.threads import event_depths, gap_rows, is_circular, layout
 from historygraph.runtime.arrays import Array, group_by, offsets
 from historygraph.runtime.jit import kernel
@@ -50,6 +50,7 @@ class Places:
 
     def __init__(self, graph: HistoryGraph):
         self.graph, self.layout, self.along_tree = graph, layout(graph), has_ancestors(graph)
+        self.local = EPOCHS in graph.annex  # along local trees, where a genome has several parents
         attached = (graph.partner[0::2] >= 0) | (graph.partner[1::2] >= 0)
         self.placed = (graph.genome >= 0) & (graph.length > 0) if self.along_tree else attached
         self.above = nearest_marked(graph.parent, self.placed)  # a root, if nothing placed is above
@@ -125,12 +126,15 @@ class Places:
         yield copies
         copies.number[origin] = 0
 
-    def epochs(self, branch: int, threads: Array) -> tuple[Array, Array]:
-        """For changes on a branch that end in `threads`: their epochs, and whether they are unpolarised."""
+    def epochs(self, branch: int, threads: Array, parents: Array) -> tuple[Array, Array]:
+        """For changes from the vertices `parents` to `threads`: their epochs, and which are unpolarised."""
         tree = self.graph.tree
         if not self.along_tree:
             epoch = event_depths(self.graph, self.layout.threads)[threads]
             return epoch, np.zeros(len(threads), np.bool_)
+        if self.local:
+            depth = NONE if branch == NONE else int(self.graph.annex[EPOCHS][branch])
+            return np.full(len(threads), depth, np.int32), (parents >= 0) & (self.inherited[parents] == 0)
         assert tree is not None
         node = NONE if branch == NONE else tree.index.get(self.graph.genomes[branch], NONE)
         depth = NONE if node == NONE else tree.depth[node]

@@ -18,8 +18,9 @@ from historygraph.changes.naming import Region, find_region, sequence_sizes, who
 from historygraph.changes.orthology import ortholog_lineages
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
+from historygraph.model.genealogy import PIECE
 from historygraph.model.genome_statistics import has_ancestors
-from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence
+from historygraph.model.graph import ANCESTORS_FROM, EPOCHS, NONE, Gaps, HistoryGraph, Sequence
 from historygraph.model.threads import Layout, gap_rows, layout
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
@@ -49,7 +50,7 @@ def cut_to_region(graph: HistoryGraph, text: str) -> HistoryGraph:
         raise InputError(f"the region {text} could be on any of {listing(names)}. Name one of them.")
     own = rows[region.threads[0]]
     region = region._replace(high=min(region.high, own.size))
-    graph = replace(graph, sequences=rows, annex={})
+    graph = replace(graph, sequences=rows, annex=_kept(graph, PIECE))
     places = layout(graph)
     for edge in (region.low, region.high):
         if len(crossing := _overlapping(graph, places, region._replace(low=edge, high=edge))):
@@ -61,6 +62,11 @@ def cut_to_region(graph: HistoryGraph, text: str) -> HistoryGraph:
     fragments = _fragments(graph, places, inside)
     excerpt = _excerpt(graph, places, fragments, closed=region.high - region.low == own.size)
     return _with_margins(excerpt, graph, places, inside, region)
+
+
+def _kept(graph: HistoryGraph, *more: str) -> dict[str, Array]:
+    """The columns of the annex that say who the ancestors along local trees are."""
+    return {key: graph.annex[key] for key in (ANCESTORS_FROM, EPOCHS, *more) if key in graph.annex}
 
 
 def _overlapping(graph: HistoryGraph, places: Layout, region: Region) -> Array:
@@ -96,6 +102,9 @@ def _split(graph: HistoryGraph, places: Layout, vertex: int, position: int) -> H
     kept = np.minimum(graph.length[old], np.int32(column))
     length = np.append(graph.length, graph.length[old] - kept)
     length[old] = kept
+    annex = dict(graph.annex)
+    if (piece := annex.get(PIECE)) is not None:
+        annex[PIECE] = np.append(piece, np.where(piece[old] < 0, NONE, piece[old] + piece.max() + 1))
     return replace(
         graph,
         parent=np.append(graph.parent, moved[2 * graph.parent[old] + 1] >> 1),
@@ -105,6 +114,7 @@ def _split(graph: HistoryGraph, places: Layout, vertex: int, position: int) -> H
         genome=np.append(graph.genome, graph.genome[old]),
         sequences=tuple(row._replace(first=int(moved[row.first])) for row in graph.sequences),
         gaps=_gaps_at(graph.gaps, moved[graph.gaps.side]),
+        annex=annex,
     )
 
 
@@ -172,7 +182,7 @@ def _excerpt(graph: HistoryGraph, places: Layout, fragments: _Fragments, closed:
         sequences=_sequences(graph, places, fragments, renumbered(first)),
         gaps=_gaps_at(graph.gaps, np.where(partner[gap_sides] < 0, NONE, gap_sides)),
         names=() if has_ancestors(graph) else tuple(map(graph.name_of, vertices.tolist())),
-        annex={LINEAGES: lineages, TURNED: fragments.turned},
+        annex={**_kept(graph), LINEAGES: lineages, TURNED: fragments.turned},
     )
 
 

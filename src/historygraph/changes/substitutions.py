@@ -124,7 +124,7 @@ def _table(
     child = _place(places, places.below[vertex], column)
     codes = (CODE[graph.bases[graph.label[holder] + column.clip(min=0)]] for holder in (source, vertex))
     bases = (LETTERS[np.where(reverse, 3 - code, code) & 3] * (column >= 0) for code in codes)
-    epoch, unpolarised = places.epochs(branch, child[0])
+    epoch, unpolarised = places.epochs(branch, child[0], places.origin(vertex))
     genome = np.full(len(vertex), branch, np.int32)
     return Substitutions._make(
         (genome, epoch, vertex, source, column, *parent, *child, *bases, reverse, unpolarised)

@@ -23,7 +23,7 @@ class BranchTotals(NamedTuple):
     substitutions: int
     rearrangements: int
     kinds: dict[str, int]  # the number of events of each kind
-    confident: dict[str, int]  # how many of those are confident, but for `complex`, which never is
+    confident: dict[str, int]  # how many of those are confident, but for the last two, which never are
 
 
 def branch_totals(

@@ -44,7 +44,7 @@ def print_summary(result: Reconstruction, run: Run, as_json: bool, err: bool) ->
     if any(ancestor.unknown for ancestor in ancestors):
         titles.append("in gaps")
         rows = [[*row, ancestor.unknown] for row, ancestor in zip(rows, ancestors, strict=True)]
-    if rows:
+    if rows and "local_trees" not in result.details:
         print_table(titles, rows, err=err)
     for warning in warnings:
         click.echo(f"Warning: {warning.message}", err=err)
@@ -64,3 +64,7 @@ def _verdict(result: Reconstruction, doubted: bool) -> Iterator[str]:
             yield f"{kept} cost nothing."
     if "recombinations" in details:
         yield f"Recombinations are {details['recombinations']:,} of the rearrangements."
+        if more := details["four_gamete_bound"]:
+            yield f"By the four-gamete test, any history has {more:,} events beyond the lower bounds."
+        ancestors = sum(map(result.graph.is_ancestor, range(len(result.graph.genomes))))
+        yield f"{details['local_trees']:,} local tree(s) have {ancestors:,} ancestor(s): see `hg epochs`."

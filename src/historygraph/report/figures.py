@@ -16,6 +16,7 @@ from historygraph.model.genome_statistics import GenomeStatistics, genome_statis
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Reconstruction
 from historygraph.report.dot_plots import GRID, DotPlots
+from historygraph.report.local_trees import local_figures
 from historygraph.runtime.arrays import Array
 
 LARGEST_EVENTS = 1000  # of the whole history
@@ -32,7 +33,7 @@ def report_figures(result: Reconstruction) -> dict[str, Any]:
     events = list_events(graph, places)
     sizes = genome_statistics(graph) if places.along_tree else []
     branches = _branches(branch_totals(graph, events, places), {row.name: row for row in sizes})
-    if places.along_tree:
+    if places.along_tree and not places.local:
         _add_plots(graph, places, branches)
     rows = _event_rows(graph, events, branches)
     used = {row[end][0] for row in rows for end in ("parent", "child") if row[end]}
@@ -49,6 +50,7 @@ def report_figures(result: Reconstruction) -> dict[str, Any]:
         "grid": GRID,
         "branches": branches,
         "events": rows,
+        "local": local_figures(places, events, _shortened) if places.local else None,
         "eventCount": len(events.kind),
         "largestEvents": LARGEST_EVENTS,
         "threads": {n: _shortened(thread_name(graph, places.layout.threads, n)) for n in sorted(used)},

@@ -37,7 +37,7 @@ def export_report(
         "notices": _capped(notices),
     }
     data = json.dumps(figures, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c")
-    script, style = _asset("report.js"), _asset("report.css")
+    script, style = _asset("report.js") + _asset("local_trees.js"), _asset("report.css")
     page = Template(_asset("report.html")).substitute(
         data=data, script=script, style=style, script_hash=_hash(script), style_hash=_hash(style)
     )

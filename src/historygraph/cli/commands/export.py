@@ -54,8 +54,11 @@ def export_tree(store: str, out: str | None) -> None:
     """
     from historygraph.files.output import open_output
     from historygraph.formats.newick import format_newick
+    from historygraph.model.genealogy import local_trees
 
     source, graph, protect, _ = read_store(store, "latest")
+    if local_trees(graph):
+        raise click.ClickException(f"{store} holds local trees, not one tree. `hg export-tskit` writes them.")
     if graph.tree is None:
         cause = (
             "its reconstruction follows none" if source.has_reconstruction else "`hg reconstruct` infers one"

@@ -1,6 +1,6 @@
 """The kernels that find variants along a stretch of the reference, and write them as VCF lines.
 
-Genomes are numbered as the nodes of the tree. At a site each has a *state*: the genome whose row of
+Genomes are numbered with parents before children. At a site each has a *state*: the genome whose row of
 `Site.text` spells its allele, or one of the two negative values below.
 """
 
@@ -35,7 +35,7 @@ class Panel(NamedTuple):
     graph: Columns
     link: Array  # see `Coordinates`
     reference: int
-    parent: Array  # per genome
+    parent: Array  # per genome; one that has none may be its own
     is_sample: Array
     calls: Array  # per haplotype, in the order of the columns: its genome, or NONE
     phased: Array  # per haplotype: whether it shares the column of the one before
@@ -51,6 +51,7 @@ class Stretch(NamedTuple):
     contig: Array
     position: Array
     written: int
+    parents: Array  # along local trees: per vertex, what `Panel.parent` is there
 
 
 class Site(NamedTuple):
@@ -82,6 +83,8 @@ def write_records(panel: Panel, stretch: Stretch, site: Site, out: Array) -> int
     for index in range(stretch.written):
         length = panel.graph.length[stretch.copy[index, panel.reference] >> 1]
         contig, start = stretch.contig[index], stretch.position[index]
+        for genome in range(len(panel.parent) if len(stretch.parents) else 0):
+            panel.parent[genome] = stretch.parents[index, genome]
         has_snp = False
         for offset in range(length):
             has_snp = _find_snp(panel, stretch, site, index, offset)

@@ -10,7 +10,7 @@ import numpy as np
 
 from historygraph.changes.coordinates import Coordinates, coordinates
 from historygraph.changes.naming import notice_cropped, output_name
-from historygraph.changes.orthology import ortholog_lineages
+from historygraph.changes.orthology import genome_parents, ortholog_lineages
 from historygraph.files.output import FilePath, check_output, header_word, open_output, percent_encoded
 from historygraph.files.printing import Words, printed
 from historygraph.formats.fasta.writer import export_padded
@@ -25,7 +25,7 @@ from historygraph.formats.vcf.records import (
 )
 from historygraph.formats.vcf.samples import sample_columns
 from historygraph.model.genome_statistics import find_genome
-from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.graph import ANCESTORS_FROM, NONE, HistoryGraph
 from historygraph.runtime.arrays import Array, group_by, offsets, ranges
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
@@ -62,7 +62,7 @@ def export_vcf(
     """
     placed, tree, run, protect = coordinates(graph), graph.tree, run or Run(), tuple(protect)
     genome = find_genome(graph, reference)
-    if tree is None or (graph.genome_nodes() < 0).any():
+    if ANCESTORS_FROM not in graph.annex and (tree is None or (graph.genome_nodes() < 0).any()):
         raise HistoryGraphError("a VCF needs a reconstruction along a tree. Run `hg reconstruct` first.")
     if graph.alleles:
         raise HistoryGraphError("a VCF compares single bases. Import again without --alleles.")
@@ -73,27 +73,30 @@ def export_vcf(
     number = {name: index for index, name in enumerate(sizes)}
     contig = np.full(placed.places.threads.size, NONE)
     contig[list(names)] = [number[name] for name in names.values()]
-    samples = sample_columns(tree.leaves, diploid, run)
-    calls = np.array([tree.index.get(leaf, NONE) for own in samples.values() for leaf in own])
+    leaves = [name for own, name in enumerate(graph.genomes) if not graph.is_ancestor(own)]
+    samples = sample_columns(tree.leaves if tree else leaves, diploid, run)
+    calls = np.array([graph.genome_numbers.get(leaf, NONE) for own in samples.values() for leaf in own])
     phased = np.array([at > 0 for own in samples.values() for at in range(len(own))])
-    panel = Panel(
-        graph.columns, placed.link, tree.index[reference], np.array(tree.parent, np.int64),
-        np.array([not children for children in tree.children]), calls, phased,
-        Words.of(percent_encoded(_NOT_IN_VALUE, name) for name in tree.names), Words.of(sizes), MARKS,
-    )  # fmt: skip
+    words, reduced = Words.of(sizes), np.zeros(1, np.bool_)
     index = partial(_index, long=max(sizes.values(), default=0) >= _TABIX_REACH)
-    site = Site.of(len(tree))
     check_output(reference_out, protect)
     with open_output(path, protect=protect, index=index) as file:
         file.write(_header(samples, reference, sizes).encode())
-        for stretch in _stretches(graph, placed, contig, len(tree)):
+        for cast, stretch in _stretches(graph, placed, contig):
+            column, parent = _columns(graph, cast), np.array(tree.parent if tree else cast, np.int64)
+            panel = Panel(
+                graph.columns, placed.link, int(column[genome]), parent,
+                ~np.array(list(map(graph.is_ancestor, cast.tolist()))), column[calls], phased,
+                Words.of(percent_encoded(_NOT_IN_VALUE, graph.genomes[own]) for own in cast), words, MARKS,
+            )  # fmt: skip
+            site = Site.of(len(cast))._replace(reduced=reduced)
             file.write(printed(write_records, CHUNK_BYTES, panel, stretch, site).data)
             release(graph.bases)
         if reference_out is not None:
             export_padded(graph, [genome], reference_out, protect, REDUCED)
     _notice_names(sizes, reference, run)
     if reference_out is None:
-        _notice_misfits(graph, genome, bool(site.reduced[0]), run)
+        _notice_misfits(graph, genome, bool(reduced[0]), run)
 
 
 def _notice_misfits(graph: HistoryGraph, genome: int, reduced: bool, run: Run) -> None:
@@ -124,17 +127,23 @@ def _header(samples: Iterable[str], reference: str, sizes: dict[str, int]) -> st
     )
 
 
-def _stretches(graph: HistoryGraph, placed: Coordinates, contig: Array, genomes: int) -> Iterator[Stretch]:
-    """The reference in bounded pieces. `contig` is NONE for the threads of other genomes."""
+def _stretches(graph: HistoryGraph, placed: Coordinates, contig: Array) -> Iterator[tuple[Array, Stretch]]:
+    """The reference in bounded pieces, each with its *cast*: the genomes of its columns, parents first.
+
+    `contig` is NONE for the threads of other genomes. Along local trees, few ancestors are in one cast.
+    """
     places = placed.places
     vertices = np.flatnonzero(placed.shown & (contig >= 0)[places.thread])
     vertices = vertices[np.lexsort((places.position[vertices], contig[places.thread[vertices]]))]
     lineage = ortholog_lineages(graph, places)
     lineage[~placed.shown] = NONE
-    orthologs, node = group_by(lineage, int(lineage.max()) + 1), graph.genome_nodes()
+    orthologs, local = group_by(lineage, int(lineage.max()) + 1), graph.tree is None
+    above = genome_parents(graph) if local else lineage
+    cast = np.arange(graph.annex[ANCESTORS_FROM][0]) if local else np.argsort(graph.genome_nodes())
+    leaves, weight = cast, STRETCH_WEIGHT // (8 if local else 1)
     lengths = graph.length[vertices].astype(np.int64)
     starts = offsets(lengths)
-    for low, high in ranges(offsets(lengths + genomes), STRETCH_WEIGHT):
+    for low, high in ranges(offsets(lengths + len(leaves)), weight):
         own = vertices[low : np.searchsorted(starts, starts[high] + LONGEST_INDEL, "right")]
         first = orthologs.first[lineage[own]]
         sizes = orthologs.first[lineage[own] + 1] - first
@@ -142,9 +151,25 @@ def _stretches(graph: HistoryGraph, placed: Coordinates, contig: Array, genomes:
         members = orthologs.members[np.arange(len(row)) + (first - offsets(sizes)[:-1])[row]]
         if (graph.length[members] != graph.length[own][row]).any():
             raise HistoryGraphError("a VCF compares single bases, but homologs here differ in length.")
-        copy = np.full((len(own), genomes), NONE, np.int32)
-        copy[row, node[graph.genome[members]]] = 2 * members + places.reverse[own][row]
-        yield Stretch(copy, contig[places.thread[own]], places.position[own], high - low)
+        if local:
+            cast = np.append(np.setdiff1d(graph.genome[members], leaves)[::-1], leaves)
+        column = _columns(graph, cast)
+        copy = np.full((len(own), len(cast)), NONE, np.int32)
+        copy[row, column[graph.genome[members]]] = 2 * members + places.reverse[own][row]
+        parents = np.tile(np.arange(len(cast), dtype=np.int32), (len(own) * local, 1))
+        if local:
+            kept = (above[members] >= 0) & (lineage[above[members]] == lineage[members])
+            parents[row[kept], column[graph.genome[members[kept]]]] = column[
+                graph.genome[above[members[kept]]]
+            ]
+        yield cast, Stretch(copy, contig[places.thread[own]], places.position[own], high - low, parents)
+
+
+def _columns(graph: HistoryGraph, cast: Array) -> Array:
+    """For each genome, and last for none, its place in the cast or NONE."""
+    column = np.full(len(graph.genomes) + 1, NONE)
+    column[cast] = np.arange(len(cast))
+    return column
 
 
 def _index(path: str, long: bool) -> None:

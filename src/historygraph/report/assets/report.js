@@ -77,7 +77,8 @@ function showCosts() {
     html("div", {},
       html("strong", {}, optimal ? "Optimal" : "Not proven optimal"),
       html("span", { class: "note" }, `${proven}The bounds hold for the problem that was solved: `
-        + "with a tree, for that tree and these copy assignments.")));
+        + (figures.local ? "along local trees, for any history at all."
+          : "with a tree, for that tree and these copy assignments."))));
 }
 
 // The tree, with one row of the table for each node
@@ -85,6 +86,7 @@ function showCosts() {
 const children = branches.map(() => []);
 branches.forEach(({ parent }, node) => parent !== null && children[parent].push(node));
 const hasTree = children.some((below) => below.length);
+const hasGenomes = hasTree || figures.local;
 
 // Each ancestor's row lies among those of its children. Parents come first in `branches`.
 function rowsOfNodes() {
@@ -143,15 +145,15 @@ const branchRows = [];
 
 function showBranches() {
   const columns = [
-    { title: hasTree ? "Genome" : "Thread", cell: (branch) => nameCell(branch.name) },
+    { title: hasGenomes ? "Genome" : "Thread", cell: (branch) => nameCell(branch.name) },
     figures.hasBases && numberColumn("Substitutions", "substitutions"),
     numberColumn("Rearrangements", "rearrangements"),
     barColumn("Confident indels", (kind) => INDELS.includes(kind), true),
     barColumn("Confident others", (kind) => !INDELS.includes(kind), true),
     barColumn("The rest", () => true, false),
-    hasTree && numberColumn("Length", "length"),
-    hasTree && numberColumn("Threads", "threads"),
-    hasTree && numberColumn("N50", "n50"),
+    hasGenomes && numberColumn("Length", "length"),
+    hasGenomes && numberColumn("Threads", "threads"),
+    hasGenomes && numberColumn("N50", "n50"),
   ].filter(Boolean);
   byId("branches").tHead.append(html("tr", {}, ...columns.map((column) => heading(column, column.title))));
   const row = rowsOfNodes(), inOrder = [];
@@ -171,7 +173,7 @@ function showBranches() {
   if (hasTree) showTree(row);
   else {
     byId("tree").remove();
-    byId("tree-title").textContent = "Threads, and the events that end in each";
+    if (!hasGenomes) byId("tree-title").textContent = "Threads, and the events that end in each";
   }
 }
 

@@ -1,0 +1,81 @@
+"""Recombinations: the modules of an AVG that are DCJs between homologous places, and their events."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from historygraph.changes.chains import Chains, Incidences
+from historygraph.changes.classifying import Found
+from historygraph.changes.kinds import Kind
+from historygraph.changes.places import FAR, Places, same_side
+from historygraph.model.genealogy import PIECE
+from historygraph.model.graph import ANCESTORS_FROM, NONE, HistoryGraph
+from historygraph.model.lifting import Modules
+from historygraph.runtime.arrays import Array
+
+
+def recombinant(graph: HistoryGraph, found: Modules) -> Array:
+    """Per module: whether each new adjacency in it is homologous to an adjacency that it was cut from.
+
+    Such a module changes from whom the sequence on one side descends, and not what the sequence is.
+    """
+    sides = len(graph.partner)
+    across = found.ancestor[np.searchsorted(found.side, graph.partner[found.side])]
+    former = np.where(found.ancestor < sides, graph.partner.take(found.ancestor, mode="clip"), NONE)
+    other = graph.partner[found.side]
+    same = (
+        (former >= 0) & (former & 1 == other & 1) & (_roots(graph, former >> 1) == _roots(graph, other >> 1))
+    )
+    explained = same | (same[np.searchsorted(found.side, other)] & (across < sides))
+    return np.bincount(found.module[~explained], minlength=len(found.size)) == 0
+
+
+def recombination_rows(places: Places, incidences: Incidences) -> Found:
+    """A row per recombinant module. Its `parent` is the one on the left, and its `target` on the right."""
+    pairs = same_side(places.below[incidences.side >> 1], incidences.side).reshape(-1, 2)
+    cost = incidences.cost.reshape(-1, 2).sum(axis=1)
+    pairs, cost = pairs[cost > 0], cost[cost > 0]
+    pairs = np.where(places.faces_right(pairs[:, :1]), pairs, pairs[:, ::-1])
+    parents = same_side(places.origin(pairs >> 1), pairs)
+    beside_stub = places.branch_of(pairs[:, 0] >> 1) < places.branch_of(pairs[:, 1] >> 1)
+    pairs[beside_stub] = pairs[beside_stub, ::-1]
+    none, kind, zero = (np.full(len(cost), value) for value in (NONE, Kind.RECOMBINATION, 0))
+    return Found(none, kind, cost, zero, np.column_stack((parents[:, 0], none)), pairs, parents[:, 1])
+
+
+def name_split_inversions(places: Places, chains: Chains, found: Found) -> None:
+    """An inversion whose two ends have different local trees was taken for a translocation.
+
+    Its ends may lie on different threads, so it is measured in an input genome that has both its joins.
+    """
+    rows = np.flatnonzero(np.isin(found.kind, (Kind.TRANSLOCATION, Kind.COMPLEX)) & (found.cost == 1))
+    for row in rows.tolist():
+        ends = np.arange(*chains.first[found.chain[row] :][:2])
+        if len(ends) != 4 or chains.joint[ends[0]] == NONE:
+            continue
+        sides = _in_a_leaf(places.graph, chains.child[ends])
+        length = places.segments(sides[:2], sides[2:]).length
+        if length.min() < FAR:
+            inner = ends[length.argmin() :: 2]
+            inner = inner[np.argsort(-places.branch_of(chains.child[inner] >> 1), kind="stable")]
+            found.kind[row], found.length[row], found.target[row] = Kind.INVERSION, length.min(), NONE
+            found.child[row], found.parent[row] = chains.child[inner], chains.parent[inner]
+
+
+def _in_a_leaf(graph: HistoryGraph, sides: Array) -> Array:
+    """The like of two adjacencies, given as four sides, in one input genome. NONE if no genome has both."""
+    piece, leaves = graph.annex[PIECE], int(graph.annex[ANCESTORS_FROM][0])
+    own = np.full((leaves + 1, len(sides)), NONE)
+    for column, side in enumerate(sides.tolist()):
+        vertices = np.flatnonzero((piece == piece[side >> 1]) & (graph.genome < leaves) & (graph.genome >= 0))
+        own[graph.genome[vertices], column] = 2 * vertices + (side & 1)
+    both = (own >= 0).all(axis=1) & (graph.partner[own[:, ::2]] == own[:, 1::2]).all(axis=1)
+    return np.asarray(own[both.argmax() if both.any() else leaves])
+
+
+def _roots(graph: HistoryGraph, vertices: Array) -> Array:
+    roots = vertices.copy()
+    climbing = np.arange(len(roots))
+    while len(climbing := climbing[graph.parent[roots[climbing]] >= 0]):
+        roots[climbing] = graph.parent[roots[climbing]]
+    return roots

@@ -1,0 +1,48 @@
+"""What the report shows of local trees: where the recombinations are, and the tree at each of many places."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from historygraph.changes.kinds import Kind
+from historygraph.changes.listing import Events
+from historygraph.changes.local_trees import OnReference, typical_genome
+from historygraph.changes.places import Places
+from historygraph.model.graph import ANCESTORS_FROM
+from historygraph.runtime.arrays import offsets
+
+BARS = 100
+MOST_PLACES, MOST_EDGES = 2000, 200_000
+
+
+def local_figures(places: Places, events: Events, shortened: Callable[[str], str]) -> dict[str, Any]:
+    """Places are spread evenly over the bases that the reference shows. Edges name genomes by number."""
+    graph = places.graph
+    seen = OnReference(graph, typical_genome(graph), places.layout)
+    reference, genealogy = seen.reference, seen.genealogy
+    shown = offsets(graph.length[reference.steps >> 1].clip(min=1))
+    count = int(min(MOST_PLACES, shown[-1]))
+    if len(genealogy.left) > MOST_EDGES:
+        count = min(count, max(MOST_EDGES // (2 * int(graph.annex[ANCESTORS_FROM][0])), 1))
+    along = (2 * np.arange(count) + 1) * shown[-1] // (2 * count)
+    step = np.searchsorted(shown, along, side="right") - 1
+    position = reference.position[step] + along - shown[step]
+    edges = genealogy.moved(*np.searchsorted(position, (genealogy.left, genealogy.right)))
+    starts = np.array(list(reference.starts.values()))
+    sequence = np.searchsorted(starts, position, side="right") - 1
+
+    vertices = events.sides.members[events.sides.first[:-1][events.kind == Kind.RECOMBINATION]] >> 1
+    where = seen.positions(vertices, np.zeros_like(vertices))[0]
+    step = np.searchsorted(reference.position, where[where >= 0], side="right") - 1
+    return {
+        "reference": shortened(seen.name),
+        "sequences": list(map(shortened, reference.starts)),
+        "places": np.column_stack((sequence, position - starts[sequence] + 1)).tolist(),
+        "bars": np.bincount(shown[step + 1] * BARS // (shown[-1] + 1), minlength=BARS).tolist(),
+        "elsewhere": int(np.count_nonzero(where < 0)),
+        "genomes": list(map(shortened, graph.genomes)),
+        "edges": np.column_stack(edges[:4]).tolist(),
+    }
