@@ -1,4 +1,4 @@
-"""What `reconstruct` and `sample` share: their options, and the choice between the two ways to an AVG."""
+"""What `reconstruct` and `sample` share: their options, and the choice among the ways to an AVG."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from historygraph.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from historygraph.model.graph import HistoryGraph
+    from historygraph.reconstruct.local_trees.pipeline import LocalProblem
+    from historygraph.runtime.run import Run
 
 
 def _positive(_context: click.Context, _parameter: click.Parameter, value: float | None) -> float | None:
@@ -47,6 +49,10 @@ search_options = options.together(
                  help="Cut the search short after this long, and keep the best so far."),
     click.option("--fewest-events", is_flag=True,
                  help="Minimise the paper's cost alone, with no regard to the size of blocks."),
+    click.option("--local-trees", is_flag=True,
+                 help="For haplotypes that recombine: find trees that change along the sequence."),
+    click.option("--reference", metavar="GENOME",
+                 help="With local trees: the genome that a tree sequence's positions are on."),
 )  # fmt: skip
 
 
@@ -67,7 +73,48 @@ def tree_arguments(tree: str | None, weights: tuple[float, float], **others: Any
     from historygraph.formats.newick import read_newick
     from historygraph.model.result import Weights
 
+    del others["local_trees"], others["reference"]
     return {"tree": read_newick(tree) if tree else None, "weights": Weights(*weights), **others}
+
+
+def tree_sequence(tree: str | None, search: dict[str, Any], treeless: bool) -> str | None:
+    """`tree` if it is a tree sequence, which sets `local_trees`. Options that do not fit are refused."""
+    from historygraph.formats.tskit import is_tree_sequence
+
+    given = tree if tree and is_tree_sequence(tree) else None
+    if given and search["local_trees"]:
+        raise click.UsageError("--local-trees finds the trees that --tree gives here. Choose one of the two.")
+    if given and not search["reference"]:
+        raise click.UsageError("a tree sequence needs --reference, the genome that its positions are on.")
+    search["local_trees"] |= bool(given)
+    if search["local_trees"] and treeless:
+        raise click.UsageError("--no-tree, --exact and --bounded do not apply to local trees.")
+    if search["reference"] and not search["local_trees"]:
+        raise click.UsageError("--reference goes with --local-trees, or with a tree sequence in --tree.")
+    if given:
+        from historygraph.formats.tskit.reader import load_trees
+
+        load_trees(given)
+    return given
+
+
+def local_problem(graph: HistoryGraph, tree: str | None, run: Run, search: dict[str, Any]) -> LocalProblem:
+    """`tree` is a tree sequence, or None."""
+    from historygraph.model.result import Weights
+    from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem
+
+    given = None
+    if along_tree(graph, False, tree, search["outgroup"]) and tree:
+        from historygraph.formats.tskit.reader import read_genealogy
+
+        given = Given(read_genealogy(tree, graph.genomes, search["outgroup"], run), search["reference"])
+    own = {key: search[key] for key in ("outgroup", "effort", "time_limit")}
+    return LocalProblem(graph, given=given, weights=Weights(*search["weights"]), run=run, **own)
+
+
+def refuse_newick(tree: str | None) -> None:
+    if tree:
+        raise click.UsageError("--local-trees finds its own trees, so it takes no Newick --tree.")
 
 
 def named_files(*paths: str | None) -> tuple[str, ...]:

@@ -67,6 +67,8 @@ FORMATS = {
                     "this is a PHAST model: give it with --tree, beside an alignment"),
     "vcf": Format(writers=("writer.export_vcf",),
                   advice="this is a VCF, which is not read. Build a GFA from it and use `hg import-gfa`"),
+    "tskit": Format(writers=("writer.export_tskit",),
+                    advice="this is a tree sequence: give it uncompressed to `hg reconstruct --tree`"),
     "chain": Format(writers=("writer.export_chain",)),
     "tsv": Format(writers=("changes.ChangeTables", "support.support_tables")),
     "truth": Format(writers=("write_true_alignment", "write_true_ancestors", "write_true_events")),

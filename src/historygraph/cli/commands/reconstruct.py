@@ -13,7 +13,15 @@ from historygraph.cli.app import hg
 from historygraph.cli.console import join_cluster, start_run
 from historygraph.cli.importing import import_into, import_options
 from historygraph.cli.reading import input_files
-from historygraph.cli.reconstructing import along_tree, named_files, search_options, tree_arguments
+from historygraph.cli.reconstructing import (
+    along_tree,
+    local_problem,
+    named_files,
+    refuse_newick,
+    search_options,
+    tree_arguments,
+    tree_sequence,
+)
 from historygraph.cli.summary import print_summary
 
 if TYPE_CHECKING:
@@ -21,7 +29,8 @@ if TYPE_CHECKING:
     from historygraph.model.result import Reconstruction
     from historygraph.runtime.run import Run
 
-_SEARCH = ("outgroup", "seed", "weights", "effort", "time_limit", "fewest_events", "exact", "no_tree")
+_SEARCH = ("outgroup", "seed", "weights", "effort", "time_limit", "fewest_events", "local_trees", "reference",
+           "exact", "no_tree")  # fmt: skip
 
 
 @hg.command()
@@ -49,8 +58,10 @@ def reconstruct(
     \b
     Example:
       hg reconstruct --out ancestors.fa
+      hg reconstruct pangenome.gfa --local-trees
     """
     from historygraph.cli.writing import check_ancestors_output, export_ancestors
+    from historygraph.model.cutting import cut_like
     from historygraph.reconstruct.bases.ties import with_tied_bases
     from historygraph.store.folder import Store, StoreWriter
 
@@ -60,7 +71,11 @@ def reconstruct(
         Store(store)
     if out == "-" and as_json:
         raise click.UsageError("--json and --out - cannot share standard output.")
-    tree = None if inputs else choices["tree"]
+    if tree := tree_sequence(choices["tree"], search, search["exact"] or search["no_tree"]):
+        choices["tree"] = None
+    elif not inputs:
+        tree = choices["tree"]
+        refuse_newick(tree if search["local_trees"] else None)
     with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
         run = start_run(threads, memory, writer.scratch, cluster)
         of_import = run.notices if inputs else []
@@ -73,7 +88,10 @@ def reconstruct(
             check_ancestors_output(graph, out, protect, iupac)
         if choices["alleles"]:
             graph = replace(graph, alleles=True)
-        result = _search(graph, tree, run, **search)
+        if search["local_trees"]:
+            result = local_problem(graph, tree, run, search).solve(search["seed"])
+        else:
+            result = _search(graph, tree, run, **search)
         made = {
             "inputs": named_files(tree),
             "seed": result.seed,
@@ -83,7 +101,11 @@ def reconstruct(
         writer.save_reconstruction(result, **made)
         if out:
             with run.stage(f"writing {out}"):
-                shown = with_tied_bases(result.graph, len(graph), run) if iupac else result.graph
+                shown = (
+                    with_tied_bases(result.graph, len(cut_like(result.graph, graph)), run)
+                    if iupac
+                    else result.graph
+                )
                 export_ancestors(shown, out, protect, run)
     run.notices[:0] = of_import
     print_summary(result, run, as_json, err=out == "-")
@@ -94,6 +116,15 @@ def _refuse_import_options(choices: dict[str, Any]) -> None:
     for name in sorted(choices.keys() - {"tree", "alleles"}):
         if source(name) == ParameterSource.COMMANDLINE:
             raise click.UsageError(f"--{name.replace('_', '-')} belongs to an import. Give INPUT with it.")
+
+
+def _with_clustering(result: Reconstruction, imported: HistoryGraph) -> Reconstruction:
+    """Note in the details if the repeated changes cluster as recombination would make them."""
+    from historygraph.reconstruct.local_trees.clustering import clustered_share
+
+    tree, inferred = result.graph.tree, len(result.graph.genomes) > len(imported.genomes)
+    share = clustered_share(imported, tree) if tree and inferred else None
+    return replace(result, details={**result.details, "clustered_repeats": share}) if share else result
 
 
 def _search(
@@ -109,9 +140,8 @@ def _search(
     if along_tree(graph, no_tree, tree, search["outgroup"]):
         from historygraph.reconstruct.pipeline import reconstruct_ancestors
 
-        return reconstruct_ancestors(
-            graph, **tree_arguments(tree, effort=effort, exact=exact, run=run, **search)
-        )
+        arguments = tree_arguments(tree, effort=effort, exact=exact, run=run, **search)
+        return _with_clustering(reconstruct_ancestors(graph, **arguments), graph)
 
     from historygraph.model.result import Weights
     from historygraph.theory.search.solve import search_avg

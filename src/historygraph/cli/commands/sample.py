@@ -14,11 +14,21 @@ from historygraph.cli import options
 from historygraph.cli.app import hg
 from historygraph.cli.console import join_cluster, print_json, print_table, start_run
 from historygraph.cli.reading import input_files
-from historygraph.cli.reconstructing import along_tree, named_files, search_options, tree_arguments
+from historygraph.cli.reconstructing import (
+    along_tree,
+    local_problem,
+    named_files,
+    refuse_newick,
+    search_options,
+    tree_arguments,
+    tree_sequence,
+)
 
 if TYPE_CHECKING:
+    from historygraph.files.tables import Piece
     from historygraph.model.graph import HistoryGraph
     from historygraph.model.result import Reconstruction
+    from historygraph.reconstruct.local_trees.pipeline import LocalProblem
     from historygraph.runtime.run import Run
 
 
@@ -50,15 +60,21 @@ def sample(
     from historygraph.files.tables import write_rows
     from historygraph.store.folder import Store
 
+    if not tree_sequence(tree, search, bounded) and search["local_trees"]:
+        refuse_newick(tree)
     stored = Store(store)
     graph, protect = stored.imported(), (*input_files(stored), *named_files(tree))
     on_tree = along_tree(graph, bounded, tree, search["outgroup"])
-    make_folder(folder)
     out = _Folder(folder, protect, history or not on_tree or not len(graph.bases), len(str(count)))
+    if iupac and on_tree and out.history:
+        raise click.UsageError("--iupac applies to FASTA only.")
+    make_folder(folder)
     chunks = Path(folder, ".historygraph-chunks")
     with join_cluster(scheduler, chunks) as cluster, TemporaryDirectory(dir=chunks) as scratch:
         run = start_run(threads, memory, Path(scratch), cluster)
-        if on_tree:
+        if search["local_trees"]:
+            rows = _along_local_trees(local_problem(graph, tree, run, search), count, out, iupac, run, search)
+        elif on_tree:
             rows = _along_tree(graph, count, out, iupac, run, tree_arguments(tree, **search))
         else:
             rows = _bounded(graph, count, out, run, search)
@@ -86,30 +102,60 @@ class _Folder:
         return name
 
     def write_all(self, results: Iterable[Reconstruction]) -> list[tuple[str, int, int]]:
-        numbered = enumerate(results, 1)
-        return [
-            (self.write(f"sample-{n:0{self.digits}}", result.graph), *result.cost) for n, result in numbered
-        ]
+        return [(self.write(self.stem(n), result.graph), *result.cost) for n, result in enumerate(results, 1)]
+
+    def stem(self, number: int) -> str:
+        return f"sample-{number:0{self.digits}}"
+
+    def write_table(self, name: str, table: Piece) -> None:
+        from historygraph.files.output import open_output
+        from historygraph.files.tables import write_table
+
+        with open_output(os.path.join(self.path, f"{name}.tsv"), protect=self.protect) as file:
+            write_table([table], file)
 
 
 def _along_tree(
     graph: HistoryGraph, count: int, out: _Folder, iupac: bool, run: Run, arguments: dict[str, Any]
 ) -> list[tuple[str, int, int]]:
-    from historygraph.files.output import open_output
-    from historygraph.files.tables import write_table
     from historygraph.formats.tsv.support import support_tables
     from historygraph.reconstruct.bases.ties import with_tied_bases
     from historygraph.reconstruct.samples import Sampler
 
-    if iupac and out.history:
-        raise click.UsageError("--iupac applies to FASTA only.")
     sampler = Sampler(graph, run=run, **arguments)
     out.write("best", with_tied_bases(sampler.best.graph, len(graph), run) if iupac else sampler.best.graph)
     with run.stage("sampling"):
         rows = out.write_all(sampler.samples(count))
     for name, table in support_tables(sampler):
-        with open_output(os.path.join(out.path, f"{name}.tsv"), protect=out.protect) as file:
-            write_table([table], file)
+        out.write_table(name, table)
+    return rows
+
+
+def _along_local_trees(
+    problem: LocalProblem, count: int, out: _Folder, iupac: bool, run: Run, search: dict[str, Any]
+) -> list[tuple[str, int, int]]:
+    """Each genealogy is also written as a tree sequence, beside its ancestors."""
+    from historygraph.changes.local_trees import typical_genome
+    from historygraph.formats.tskit.writer import export_tskit
+    from historygraph.formats.tsv.clades import clade_table
+    from historygraph.model.cutting import cut_like
+    from historygraph.reconstruct.bases.ties import with_tied_bases
+    from historygraph.reconstruct.local_trees.samples import LocalSampler
+
+    reference = search["reference"] or typical_genome(problem.graph)
+    if not search["reference"]:
+        run.notice(f"the positions of trees and clades are on {reference} (--reference chooses)")
+    sampler = LocalSampler(problem, reference, search["seed"], run)
+    best = sampler.best.graph
+    out.write("best", with_tied_bases(best, len(cut_like(best, problem.graph)), run) if iupac else best)
+    export_tskit(best, reference, os.path.join(out.path, "best.trees"), out.protect, run)
+    rows = []
+    with run.stage("sampling"):
+        for number, result in enumerate(sampler.samples(count), 1):
+            stem = out.stem(number)
+            rows.append((out.write(stem, result.graph), *result.cost))
+            export_tskit(result.graph, reference, os.path.join(out.path, f"{stem}.trees"), out.protect)
+    out.write_table("clades", clade_table(sampler))
     return rows
 
 

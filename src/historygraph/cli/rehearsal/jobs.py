@@ -42,6 +42,7 @@ SCRIPTS = [
     ["import-order orders.txt"],
     ["reconstruct overlaps.maf --fasta a=assembly.fa", "events"],
     ["reconstruct bubbles.gfa --out ancestors.gfa", "export-gfa --overlay"],
+    ["reconstruct genomes.maf --local-trees", "export-tskit --reference g1 --out history.trees"],
     ["reconstruct orders.txt --tree orders.nwk --effort 0.1", "events", "export-order"],
     ["simulate --out sim --genomes 3 --length 300 --rearrangements 1 --history"],
     ["simulate --out . --genomes 3 --length 5000 --rearrangements 1", "reconstruct alignment.maf"],
