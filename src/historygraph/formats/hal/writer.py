@@ -19,7 +19,7 @@ from historygraph.formats.fasta.writer import check_gaps
 from historygraph.formats.hal.draft import create_hdf5
 from historygraph.formats.hal.gaps import MAKER
 from historygraph.formats.hal.tiles import Descent, Tiles, Tiling
-from historygraph.model.dna import CODE, UNKNOWN
+from historygraph.model.dna import CODE
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.tree import Tree
@@ -42,8 +42,7 @@ _BOTTOM = [("genomeIdx", "<i8"), ("length", "<u8"), ("topIdx", "<i8")]
 _CHILD = np.dtype([("childIdx", "<i8"), ("reverseFlag", "i1")])
 
 _UPPER_CASE = 8
-_NIBBLE = (CODE + _UPPER_CASE * (np.arange(256) < ord("a"))).astype(np.uint8)
-_AMBIGUOUS = (CODE == UNKNOWN) & (np.arange(256) & 0xDF != ord("N"))
+_NIBBLE = (CODE + _UPPER_CASE * (np.arange(256) < ord("a"))).astype(np.uint8).tobytes()
 
 
 def export_hal(
@@ -231,8 +230,9 @@ def _write_bases(group: Any, chunks: Iterable[Array], length: int) -> int:
         table[done : done + len(nibbles) // 2] = nibbles[::2] << 4 | nibbles[1::2]
 
     for chunk in chunks:
-        ambiguous += int(np.count_nonzero(_AMBIGUOUS[chunk]))
-        rest = np.append(rest, _NIBBLE[chunk])
+        text = chunk.tobytes()
+        ambiguous += len(text.translate(None, b"ACGTNacgtn"))
+        rest = np.append(rest, np.frombuffer(text.translate(_NIBBLE), np.uint8))
         if whole := len(rest) - len(rest) % (2 * _CHUNK_PAIRS):
             write(rest[:whole])
             rest, done = rest[whole:], done + whole // 2
