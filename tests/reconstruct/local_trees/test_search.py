@@ -83,7 +83,7 @@ def test_made_up_sites_mark_the_ends_of_what_most_drafts_share():
             votes.update(product(inner, range(chain.start[tree], chain.stop[tree])))
     ends = [(clade, site) for (clade, site), count in votes.items() for beside in (site - 1, site + 1)
             if count >= 2 > votes[clade, beside]]  # fmt: skip
-    found = zip(*agreed_sites(drafts, 70, 2), strict=True)
+    found = zip(*agreed_sites(drafts, 70, 2, 1000), strict=True)
     assert Counter((frozenset(np.flatnonzero(row == 2)), site) for site, row in found) == Counter(ends) != {}
 
 

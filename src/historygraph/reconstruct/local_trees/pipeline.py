@@ -19,7 +19,7 @@ from historygraph.model.threads import layout
 from historygraph.reconstruct.bases.sankoff import BEST
 from historygraph.reconstruct.imported import find_homologs, is_stars
 from historygraph.reconstruct.local_trees.ancestors import follow_genealogy
-from historygraph.reconstruct.local_trees.axis import Axis, lay_axis
+from historygraph.reconstruct.local_trees.axis import Axis, cut_at, lay_axis
 from historygraph.reconstruct.local_trees.bound import count_conflicts
 from historygraph.reconstruct.local_trees.loci import find_loci
 from historygraph.reconstruct.local_trees.search.chain import MOST_HAPLOTYPES
@@ -29,6 +29,8 @@ from historygraph.reconstruct.order.solve import Budget
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
+
+_READ = 1 << 16  # columns at a time, where a branch-tree might be a whole chromosome in every genome
 
 
 class Given(NamedTuple):
@@ -59,7 +61,7 @@ class LocalProblem:
             self._axis = lay_axis(graph, placed, homologs.tree, locus, reference.threads if reference else [])
             self._given = given and reference and _on_axis(given, reference, graph, self._axis, self._run)
             self._sites = find_sites(graph, self._axis, self._run)
-            paper = bounds(graph, self._run)
+            paper = bounds(cut_at(graph, self._axis, np.arange(0, self._axis.start[-1], _READ))[0], self._run)
             self._bound = Cost(paper.substitution.lower, paper.rearrangement.lower)
             self._conflicts = count_conflicts(self._sites, self._axis)
         if not given and not outgroup:

@@ -28,15 +28,18 @@ class _Changes(NamedTuple):
     members: Array  # by row and word
 
 
-def agreed_sites(drafts: Iterable[Chain], haplotypes: int, majority: int) -> tuple[Array, Array]:
-    """For each made-up site the real site that it stands beside, and its alleles by haplotype."""
+def agreed_sites(drafts: Iterable[Chain], haplotypes: int, majority: int, most: int) -> tuple[Array, Array]:
+    """For each made-up site the real site that it stands beside, and its alleles by haplotype.
+
+    Only the `most` longest stretches get sites.
+    """
     site, step, members = map(np.concatenate, zip(*map(_changes, drafts), strict=True))
     width = members.shape[1] * members.itemsize
     clades, clade = np.unique(members.view(f"V{width}").ravel(), return_inverse=True)
     keys, row = np.unique(clade << 32 | site, return_inverse=True)
     agreed = np.cumsum(np.bincount(row, step)) >= majority  # each clade's steps sum to 0
-    turns = keys[np.diff(agreed, prepend=False)]  # where agreement begins, then where it ends
-    turns[1::2] -= 1
+    stretches = keys[np.diff(agreed, prepend=False)].reshape(-1, 2) - [0, 1]  # first and last site
+    turns = stretches[np.argsort(stretches[:, 0] - stretches[:, 1], kind="stable")[:most]].ravel()
     bits = np.unpackbits(clades[turns >> 32].view(np.uint8).reshape(-1, width), axis=1, bitorder="little")
     return turns & 0xFFFFFFFF, 1 + bits[:, :haplotypes]
 

@@ -22,7 +22,7 @@ from historygraph.runtime.arrays import Array, offsets
 # A switch counts less than the rearrangement that it is, since one often saves changes at several sites
 # that the haplotypes added so far do not yet show. Two switches still cost more than one repeated change.
 _SWITCH = 0.6
-_DRAFTS, _GUIDE = 3, 0.04  # and what a site that they agree on counts
+_DRAFTS, _GUIDE = 3, 0.06  # and what a site that they agree on counts
 _WINDOW = 4096  # sites
 _LOOKAHEAD = 512  # sites that a window sees but leaves to the next, so that its last tree is well founded
 
@@ -88,14 +88,14 @@ class _Search:
             drafts = (
                 Window(alleles, weight, position, self._switch, tree, random).chain for _ in range(_DRAFTS)
             )
-            beside, agreed = agreed_sites(drafts, len(self._order), _DRAFTS // 2 + 1)
+            beside, agreed = agreed_sites(drafts, len(self._order), _DRAFTS // 2 + 1, len(weight) // 2)
             order = np.argsort(np.append(np.arange(len(weight)), beside), kind="stable")
             real, position = order < len(weight), np.append(position, position[beside])[order]
             weight = np.append(weight, np.full(len(beside), self._guide, np.int16))[order]
             alleles = np.concatenate((alleles, agreed))[order]
         window = Window(alleles, weight, position, self._switch, tree, random)
         for _ in range(max(round(self._budget.effort), 1)):
-            for step in (window.regraft_haplotypes, window.regraft_clades, window.regraft_haplotypes):
+            for step in (window.regraft_clades, window.regraft_haplotypes):
                 if not self._budget.spent():
                     step()
         return window.chain._replace(start=offsets(real)[window.chain.start])
