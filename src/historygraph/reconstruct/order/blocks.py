@@ -1,8 +1,8 @@
 """Synteny blocks of the leaves at growing scales, each made of the blocks of the scale before.
 
 Two steps take turns. Blocks are merged if every leaf that has both has them side by side, so that an indel
-parts no block. Then each leaf is relieved of the blocks of which it holds too few bases, so that a small
-block that is out of place parts none at the next scale.
+parts no block. Then small blocks are dropped, and small remnants of large ones, so that what is out of place
+parts none at the next scale.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from historygraph.runtime.jit import helper, kernel, wide
 
 _FINEST = 20  # bases
 _GROWTH = 2
+_REMNANT = 0.1  # of a large block. A leaf with more of it keeps it, or the others would outvote it.
 _LEAST_COVER = 0.75  # of the shared bases. The few blocks of a coarser scale could agree by chance.
 
 
@@ -48,7 +49,8 @@ def find_scales(rows: Array, length: Array) -> list[Scale]:
     whole, least = _shared_bases(scales[0].blocks), _FINEST
     while least <= scales[-1].blocks.size.max(initial=0):
         blocks = Blocks(*(column.copy() for column in scales[-1].blocks))
-        if _drop_smaller(blocks, float(least)):
+        most = blocks.size.max(axis=0)
+        if _drop_smaller(blocks, np.where(most < least, np.inf, np.minimum(most * _REMNANT, least))):
             cover = _shared_bases(blocks) / max(whole, 1)
             if cover < _LEAST_COVER:
                 break
@@ -62,14 +64,14 @@ def _shared_bases(blocks: Blocks) -> float:
 
 
 @kernel
-def _drop_smaller(blocks: Blocks, least: float) -> int:
+def _drop_smaller(blocks: Blocks, least: Array) -> int:
     """A block that comes to end its thread is capped, since it is known not to lead to another."""
     dropped = 0
     for leaf in range(len(blocks.mate)):
         row = blocks.mate[leaf]
         for block in range(len(row) // 2):
             one, other = row[2 * block], row[2 * block + 1]
-            if one != ABSENT and blocks.size[leaf, block] < least:
+            if one != ABSENT and blocks.size[leaf, block] < least[block]:
                 if one >= 0:
                     row[one] = max(other, CAPPED)
                 if other >= 0:

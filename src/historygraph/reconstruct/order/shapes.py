@@ -56,6 +56,18 @@ def mend_shapes(table: Table, length: Array) -> None:
                 break
 
 
+def left_astray(table: Table, node: int) -> Array:
+    """Per locus: whether it is on a line without anchors, beyond both of whose ends a neighbour goes on."""
+    row = table.mate[node]
+    if not go_on(table, node, np.flatnonzero((row < 0) & (row != ABSENT))).any():
+        return np.zeros(len(row) // 2, np.bool_)
+    threads = _Threads.of(row)
+    thread, (firsts, lasts) = thread_of(threads.paths), threads.ends(np.arange(threads.paths.size))
+    astray = threads.is_line & go_on(table, node, firsts) & go_on(table, node, lasts)
+    astray[thread[table.anchors[node] > 0]] = False
+    return np.asarray(astray[thread])
+
+
 def _mend(table: Table, node: int, bases: Array) -> bool:
     """Returns whether another round is needed, because threads grew before their turn."""
     row = table.mate[node]

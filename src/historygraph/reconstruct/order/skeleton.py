@@ -16,7 +16,7 @@ import numpy as np
 
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.order.blocks import Scale, find_scales
-from historygraph.reconstruct.order.shapes import mend_shapes
+from historygraph.reconstruct.order.shapes import left_astray, mend_shapes
 from historygraph.reconstruct.order.table import ABSENT, ANCHOR, CAPPED, FREE, Table, in_two_directions
 from historygraph.reconstruct.order.vote import vote
 from historygraph.reconstruct.tree.settling import tie_lengths
@@ -90,7 +90,7 @@ def _add_bonds(fine: Table, tree: Tree, scale: Scale, cyclic: Array, bonds: Arra
     mend_shapes(table, blocks.size.max(axis=0))
     doubt = ~_clearly_supported(table) | (scale.cover < _CLEAR_COVER)
     for node in np.flatnonzero(table.inner).tolist():
-        _bind(mate[node], doubt[node], np.zeros(len(cyclic), np.bool_), bonds[node])
+        _bind(mate[node], doubt[node], left_astray(table, node), bonds[node])
 
 
 def _clearly_supported(table: Table) -> Array:
@@ -108,8 +108,8 @@ def _clearly_supported(table: Table) -> Array:
 
 
 @kernel
-def _bind(row: Array, doubt: Array, enclosed: Array, bonds: Array) -> None:
-    """Narrow each bond from both ends along sure joins. Blocks that stay within it are no anchors.
+def _bind(row: Array, doubt: Array, afloat: Array, bonds: Array) -> None:
+    """Narrow each bond from both ends along sure joins. Blocks that stay within it are `afloat` too.
 
     All other blocks become anchors, bound by their sure joins.
     """
@@ -119,10 +119,10 @@ def _bind(row: Array, doubt: Array, enclosed: Array, bonds: Array) -> None:
             other = _narrowed(row, doubt, bonds, wide(bonds[one]), one)
             step = row[one]
             while step != other:
-                enclosed[step >> 1] = True
+                afloat[step >> 1] = True
                 step = row[step ^ 1]
     for side in range(len(row)):
-        if bonds[side] < 0 and row[side] != ABSENT and not enclosed[side >> 1]:
+        if bonds[side] < 0 and row[side] != ABSENT and not afloat[side >> 1]:
             sure = row[side] >= 0 and not doubt[side] and not doubt[row[side]]
             bonds[side] = row[side] if sure else FREE
 
