@@ -21,7 +21,7 @@ from historygraph.model.threads import is_circular, threads
 from historygraph.reconstruct.order.blocks import find_scales
 from historygraph.reconstruct.order.skeleton import anchor, find_skeleton
 from historygraph.reconstruct.order.solve import Budget, vary_orders
-from historygraph.reconstruct.order.table import ABSENT, leaf_table
+from historygraph.reconstruct.order.table import ABSENT, is_bound, leaf_table
 from historygraph.reconstruct.pipeline import (
     find_orders,
     finish,
@@ -141,7 +141,8 @@ def test_the_search_and_its_samples_keep_every_bond(imported, seed, tree, option
     for _ in range(2):
         for node in np.flatnonzero(fresh.inner):
             bonds, row = bonds_of(node), orders.table.mate[node]
-            bound = np.flatnonzero(bonds >= 0)
+            bound = np.flatnonzero(is_bound(orders.table.anchors[node]))
+            assert (bonds[bound] >= 0).all() and len(bound) >= (bonds >= 0).sum() - 8  # shapes may free two
             assert [anchors_beyond(row, bonds, side) for side in bound] == bonds[bound].tolist()
         ancestors = place_ancestors(problem, orders, Run(1))
         result = finish(problem, ancestors, orders.proof, problem.ties(), seed, Run(1))
@@ -180,6 +181,21 @@ def test_faulty_alignments_give_few_misjoins(imported, project):
         return sum(compare(true[name], made[name])["misjoins"] for name in truth.tree.ancestors[1:])
 
     assert 3 * misjoins() < misjoins(fewest_events=True)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_ancestors_of_one_circle_are_one_circle(imported, seed):
+    rng, genomes = random.Random(seed), {"a": [list(range(1, 41))]}
+    for name in "bcd":
+        blocks = list(rng.choice(list(genomes.values()))[0])
+        for _ in range(8):
+            start, stop, at = (rng.randrange(40) for _ in range(3))
+            piece, blocks[start:stop] = blocks[start:stop], []
+            blocks[at:at] = rng.choice((piece, [-block for block in piece[::-1]]))
+        genomes[name] = [blocks]
+    sizes = {block: int(2 ** rng.uniform(2, 10)) for block in range(1, 41)}
+    graph = imported(block_maf(genomes, sizes), FOUR, circular=True)
+    assert ancestral_circles(reconstruct_ancestors(graph, effort=0.01).graph) == [True] * 3
 
 
 def test_a_plasmid_stays_a_circle_of_its_own(imported):

@@ -84,7 +84,7 @@ class Sampler:
 
 def _draw(problem: Problem, orders: Orders, seed: int, run: Run, number: int) -> Sample:
     own_seed = int(np.random.SeedSequence((seed, number)).generate_state(1)[0])
-    table = orders.table._replace(mate=orders.table.mate.copy())
+    table = orders.table._replace(mate=orders.table.mate.copy(), anchors=orders.table.anchors.copy())
     vary_orders(table, orders.components, orders.sizes, own_seed)
     return _finish(problem, replace(orders, table=table), DRAW, own_seed, seed, run)
 

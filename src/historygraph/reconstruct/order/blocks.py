@@ -20,7 +20,7 @@ from historygraph.runtime.jit import helper, kernel, wide
 _FINEST = 20  # bases
 _GROWTH = 2
 _REMNANT = 0.1  # of a large block. A leaf with more of it keeps it, or the others would outvote it.
-_LEAST_COVER = 0.75  # of the shared bases. The few blocks of a coarser scale could agree by chance.
+_LEAST_COVER = 0.9  # of the shared bases. At a coarser scale, different breakpoints look alike.
 
 
 class Blocks(NamedTuple):
@@ -32,7 +32,6 @@ class Scale(NamedTuple):
     blocks: Blocks
     chains: Groups  # per block: its steps through the blocks of the scale before, or through loci
     held: Array  # by leaf and such finer block: whether the leaf still has it at this scale
-    cover: float = 1.0  # the share of the shared bases that is left
 
 
 class _Chains(NamedTuple):
@@ -51,10 +50,9 @@ def find_scales(rows: Array, length: Array) -> list[Scale]:
         blocks = Blocks(*(column.copy() for column in scales[-1].blocks))
         most = blocks.size.max(axis=0)
         if _drop_smaller(blocks, np.where(most < least, np.inf, np.minimum(most * _REMNANT, least))):
-            cover = _shared_bases(blocks) / max(whole, 1)
-            if cover < _LEAST_COVER:
+            if _shared_bases(blocks) < _LEAST_COVER * whole:
                 break
-            scales.append(_merged(blocks, blocks.mate[:, ::2] != ABSENT)._replace(cover=cover))
+            scales.append(_merged(blocks, blocks.mate[:, ::2] != ABSENT))
         least *= _GROWTH
     return scales
 

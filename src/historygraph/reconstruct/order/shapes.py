@@ -17,7 +17,9 @@ from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, kernel, wide
 
 _MOST_ROUNDS = 10
-_UNFIT = -1_000_000
+
+# What a place scores, beside its votes. A bond gives way only where a thread has no other place.
+_BREAKS_A_BOND, _OPENS_UNASKED, _UNFIT = -(1 << 20), -(1 << 21), -(1 << 22)
 
 
 class _Threads(NamedTuple):
@@ -135,6 +137,9 @@ def _place_all(table: Table, node: int, firsts: Array, lasts: Array, closed: Arr
             if row[first] < 0 or side == first:
                 break
         if best.score > _UNFIT:
+            if anchored and best.target >= 0:
+                for cut in (best.side, best.end, best.target, wide(row[best.target])):
+                    _unbind(row, table.anchors[node], cut)
             _place(row, best)
     return postponed
 
@@ -188,9 +193,10 @@ def _better(
         beyond = wide(row[target])
         score = _votes(table, node, side, target) + _votes(table, node, end, beyond)
         score -= _votes(table, node, target, beyond) + _votes(table, node, side, wide(row[side]))
-        if score > best.score and not (
-            anchored and max(bound_behind(row, anchors, side), bound_behind(row, anchors, target)) >= 0
-        ):
+        if anchored and score > best.score:
+            if max(bound_behind(row, anchors, side), bound_behind(row, anchors, target)) >= 0:
+                score += _BREAKS_A_BOND
+        if score > best.score:
             best = _Placing(score, side, end, target)
     return best
 
@@ -201,10 +207,17 @@ def _opened(table: Table, node: int, best: _Placing, side: int) -> _Placing:
     row = table.mate[node]
     end, free = wide(row[side]), wide(FREE)
     ends = _votes(table, node, side, free) + _votes(table, node, end, free)
-    score = (ends if ends else _UNFIT // 2) - _votes(table, node, side, end)
+    score = (ends if ends else _OPENS_UNASKED) - _votes(table, node, side, end)
     if score > best.score and bound_behind(row, table.anchors[node], side) < 0:
         return _Placing(score, side, end, NONE)
     return best
+
+
+@helper
+def _unbind(row: Array, anchors: Array, side: int) -> None:
+    anchor = bound_behind(row, anchors, side) if side >= 0 else FREE
+    if anchor >= 0:
+        anchors[anchor >> 1] ^= 1 << (anchor & 1)
 
 
 @helper

@@ -17,15 +17,20 @@ import numpy as np
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.order.blocks import Scale, find_scales
 from historygraph.reconstruct.order.shapes import left_astray, mend_shapes
-from historygraph.reconstruct.order.table import ABSENT, ANCHOR, CAPPED, FREE, Table, in_two_directions
+from historygraph.reconstruct.order.table import (
+    ABSENT,
+    ANCHOR,
+    CAPPED,
+    FREE,
+    Table,
+    in_two_directions,
+    is_bound,
+)
 from historygraph.reconstruct.order.vote import vote
 from historygraph.reconstruct.tree.settling import tie_lengths
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
-
-# With less of the shared bases left, different breakpoints look alike, and only whole blocks bind.
-_CLEAR_COVER = 0.9
 
 
 class Skeleton(NamedTuple):
@@ -88,7 +93,8 @@ def _add_bonds(fine: Table, tree: Tree, scale: Scale, cyclic: Array, bonds: Arra
     run = Run(threads=1)
     vote(table, tie_lengths(tree), tree.depth, run, bonds.__getitem__)
     mend_shapes(table, blocks.size.max(axis=0))
-    doubt = ~_clearly_supported(table) | (scale.cover < _CLEAR_COVER)
+    bonds[(bonds >= 0) & ~is_bound(table.anchors)] = FREE
+    doubt = ~_clearly_supported(table)
     for node in np.flatnonzero(table.inner).tolist():
         _bind(mate[node], doubt[node], left_astray(table, node), bonds[node])
 

@@ -128,6 +128,12 @@ def bound_behind(row: Array, anchors: Array, side: int) -> int:
     return anchor if anchor >= 0 and anchors[anchor >> 1] >> (anchor & 1) & 1 else FREE
 
 
+def is_bound(anchors: Array) -> Array:
+    """Per side, from the bits of each locus."""
+    bits = np.stack((anchors & 1, anchors & 2), axis=-1)
+    return np.asarray(bits.reshape(*anchors.shape[:-1], -1) > 0)
+
+
 def loose_sides(table: Table) -> Array:
     """The sides that some ancestor has but leaves unattached."""
     loose = np.zeros(table.mate.shape[1], np.bool_)
