@@ -59,10 +59,12 @@ def first_blocks(maf, share, target):
     return target
 
 
-def simulated_maf(cache, **options):
-    """The alignment that `hg simulate` makes with these options."""
+def simulated_maf(cache, tree=None, **options):
+    """The alignment that `hg simulate` makes with these options, along a tree's file if one is given."""
     words = [f"--{name}={value:.12g}" for name, value in sorted(options.items())]
     path = cache / f"simulated-{__version__}{''.join(word[1:] for word in words)}.maf"
+    if tree:
+        path, words = path.with_stem(f"{path.stem}-{tree.stem}"), [*words, "--tree", tree]
     if not path.exists():
         with drafted(path) as draft:
             measure(*HG, "simulate", "--out", draft.parent, *words)

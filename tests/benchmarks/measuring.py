@@ -18,7 +18,8 @@ _LAUNCHER = """
 import os, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
-print(f"\\n{time.perf_counter() - start} {usage.ru_maxrss}", file=sys.stderr)
+seconds = time.perf_counter() - start
+print(f"\\n{seconds} {usage.ru_utime + usage.ru_stime} {usage.ru_maxrss}", file=sys.stderr)
 sys.exit(status != 0)
 """
 _MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
@@ -30,6 +31,7 @@ class Failure(Exception):
 
 class Process(NamedTuple):
     seconds: float
+    processor_seconds: float
     memory: int  # peak resident bytes
     output: str
     compiled: bool  # whether it said that it compiled kernels
@@ -45,6 +47,10 @@ class Job(NamedTuple):
     @property
     def seconds(self):
         return sum(process.seconds for process in self.processes.values())
+
+    @property
+    def processor_seconds(self):
+        return sum(process.processor_seconds for process in self.processes.values())
 
     @property
     def memory(self):
@@ -66,8 +72,8 @@ def measure(*command, **environment):
     errors, _, figures = done.stderr.rstrip().rpartition("\n")
     if done.returncode:
         raise Failure(f"`{' '.join(words)}` failed:\n{done.stdout[-1000:]}{errors[-2000:] or figures}")
-    seconds, peak = figures.split()
-    return Process(float(seconds), int(peak) * _MAXRSS_UNIT, done.stdout, "Compiling kernels" in errors)
+    *seconds, peak = figures.split()
+    return Process(*map(float, seconds), int(peak) * _MAXRSS_UNIT, done.stdout, "Compiling kernels" in errors)
 
 
 def median(trial, repeats):
@@ -76,10 +82,12 @@ def median(trial, repeats):
 
 
 def _run_job(store, commands):
-    """Commands on a fresh store. The first has the import's stages, and any second the reconstruction's."""
+    """Commands on a fresh store. Of two, the first has the import's stages, and the second the others."""
     shutil.rmtree(store, ignore_errors=True)
     processes = {command[0]: measure(*HG, *command, "-g", store) for command in commands}
-    timings = [made["timings"] for made in Store(store).provenance().values()][: len(processes)]
+    timings = [made["timings"] for made in Store(store).provenance().values()]
+    if len(processes) == 1:
+        timings = [{stage: seconds for part in timings for stage, seconds in part.items()}]
     return Job(processes, dict(zip(processes, timings, strict=True)), store)
 
 

@@ -1,7 +1,7 @@
 """Wall time, peak memory and accuracy of whole processes, beside other tools and against our targets.
 
-    python tests/benchmarks/peers.py                 # every set
-    python tests/benchmarks/peers.py real startup    # some
+    python tests/benchmarks/peers.py                     # every set
+    python tests/benchmarks/peers.py main-job startup    # some
 
 It prints Markdown, and exits with 1 if a target is missed or a set cannot run. Use an idle machine.
 """
@@ -44,7 +44,8 @@ ROOT = Path(__file__).resolve().parents[2]
 PRIMATE_TREE = "(((Hsap,Ptro),Ggor),Ppyg);"
 MAMMALS = "(((mm9,rn4),canFam2),(rheMac2,(hg18,panTro2)));"
 GRAPHS = ("odgi_DRB1-3123", "odgi_chr6.C4", "vg_micb-kir3dl1")
-REAL = {"primate": (16, 600), "fungal": (14.5, 2500)}  # prequel 1.9.5 in bx-python passes; our megabytes
+MAIN_JOBS = {"primate": 600, "fungal": 2500, "deep": 2000}  # the megabytes that each may take
+DEEP = {"length": 30_000, "chromosomes": 1, "substitutions": 0.018, "indels": 0.0015, "rearrangements": 0.05}
 USAGE = ["Wall time", "Peak memory"]
 
 _FEWER = 18 / 198  # the branches of 10 genomes for each of 100
@@ -65,25 +66,22 @@ class Bench:
     def __init__(self, options, folder, targets):
         self.options, self.folder, self.targets = options, folder, targets
 
-    def real(self):
-        """The primate and fungal alignments, beside a bx-python pass and prequel."""
+    def main_job(self):
+        """`hg reconstruct INPUT --out` on the primate, fungal and deep alignments, beside prequel."""
+        if not shutil.which("prequel"):
+            raise Failure("PHAST's prequel is not on the PATH.")
         jobs, rows = {}, []
-        for name, (passes, megabytes) in REAL.items():
-            maf = inputs.real_maf(name, self.options.data, self.options.cache)
-            if self.options.scale < 1:
-                maf = inputs.first_blocks(maf, self.options.scale, self.folder / maf.name)
-            tree = ["--tree", self._saved("primate.nwk", PRIMATE_TREE)] if name == "primate" else []
-            unit = self._median(programs.bx_pass, maf)
-            jobs[name] = job = self._median(warm_job, self.folder / name, self._commands(maf, *tree))
-            results = {"bx-python pass": unit, "historygraph": job}
-            results |= {f"of which `{command}`": process for command, process in job.processes.items()}
-            if shutil.which("prequel"):
-                results["prequel, on a matrix made beforehand"] = self._prequel(maf, job)
-            rows += [[name, who, *usage(r), f"{r.seconds / unit.seconds:.1f}"] for who, r in results.items()]
-            rows.append([name, "prequel 1.9.5 on another machine", "", "", passes])
-            self.targets.at_most(f"{name}: time", job.seconds / unit.seconds, passes, "passes")
+        for name, megabytes in MAIN_JOBS.items():
+            output = ["--out", self.folder / "ancestors.fa", "--json", "--threads", self.options.threads]
+            maf, *tree = self._main_input(name)
+            command = ["reconstruct", maf, *tree, *output]
+            jobs[name] = job = self._median(warm_job, self.folder / "store", [command])
+            peer = self._prequel(maf, job)
+            for who, result in (("historygraph", job), ("prequel, on a matrix made beforehand", peer)):
+                rows.append([name, who, *usage(result), f"{result.processor_seconds:.2f} s"])
+            self.targets.at_most(f"{name}: time", job.seconds / peer.seconds, 0.5, "of prequel's")
             self.targets.at_most(f"{name}: memory", job.memory / MB, megabytes, "MB")
-        print_table("Import and reconstruction", ["Input", "Program", *USAGE, "Passes"], rows)
+        print_table("Import and reconstruction", ["Input", "Program", *USAGE, "Processor time"], rows)
         print_stages(jobs)
         _print_costs(jobs)
 
@@ -207,10 +205,20 @@ class Bench:
         for command, process in job.processes.items():
             self.targets.at_most(f"`{command}`: memory", process.memory / 2**30, 2, "GiB")
 
-    def _commands(self, maf, *import_options):
+    def _main_input(self, name):
+        """The MAF, and then any option that it needs."""
+        if name == "deep":
+            options = DEEP | {"length": self._scaled(DEEP["length"])}
+            return [inputs.simulated_maf(self.options.cache, self._public("deep/mammals447.nwk"), **options)]
+        maf = inputs.real_maf(name, self.options.data, self.options.cache)
+        if self.options.scale < 1:
+            maf = inputs.first_blocks(maf, self.options.scale, self.folder / maf.name)
+        return [maf, "--tree", self._saved("primate.nwk", PRIMATE_TREE)] if name == "primate" else [maf]
+
+    def _commands(self, maf):
         shared = ["--threads", self.options.threads]
         return [
-            ["import-maf", maf, *import_options, *shared],
+            ["import-maf", maf, *shared],
             ["reconstruct", "--out", self.folder / "ancestors.fa", "--json", *shared],
         ]
 
@@ -294,7 +302,7 @@ def parse_arguments():
     public = ROOT.parent / "shared" / "data"
     parser.add_argument("sets", nargs="*", metavar="SET", default=list(SETS))
     parser.add_argument("--data", type=Path, help="a folder with primate.maf and fungal.maf, not to download")
-    parser.add_argument("--public", type=Path, default=public, help="the files for the sets gfa and small")
+    parser.add_argument("--public", type=Path, default=public, help="the files for main-job, gfa and small")
     parser.add_argument(
         "--cache", type=Path, default=cache, help="for inputs and scratch: up to 25 GB at a time"
     )

@@ -8,7 +8,6 @@ import sys
 import numpy as np
 from benchmarks.measuring import measure
 
-_BX_PASS = "import sys, bx.align.maf\nfor block in bx.align.maf.Reader(open(sys.argv[1])): pass"
 _TIMED_LOAD = """
 import sys, time
 {prepare}
@@ -30,10 +29,6 @@ RATE_MAT:
   0.333333 0.333333 -0.999999 0.333333
   0.333333 0.333333 0.333333 -0.999999
 """
-
-
-def bx_pass(maf):
-    return measure(sys.executable, "-c", _BX_PASS, maf)
 
 
 def load_gfa(library, gfa):
