@@ -85,6 +85,16 @@ def test_insertions_at_different_places_stay_apart(load):
     assert shared(load(write_maf([pair("b", "GAT"), other]))) == {"b": 3, "c": 3}
 
 
+def test_a_long_chain_of_places_is_aligned_place_by_place(load):
+    host, extras = dna(10, 1000), [dna(seed, 30) for seed in range(11, 60)]
+    pieces = [host[start : start + 20] for start in range(0, len(host), 20)]
+    text = pieces[0] + "".join(extra + piece for extra, piece in zip(extras, pieces[1:], strict=True))
+    reference = Row("a.1", 0, "+", len(host), ("-" * 30).join(pieces))
+    blocks = [[reference, Row(f"{name}.1", 0, "+", len(text), text)] for name in "bcd"]
+    graph = load(write_maf(blocks))
+    assert shared(graph) == {"bcd": 30 * len(extras)} and reads_back(graph, blocks)
+
+
 def test_what_an_aligner_compared_and_kept_apart_stays_apart(load):
     size, gap = 180, "-" * 60
     b = Row("b.1", 0, "+", size, LEFT + EXTRA + gap + RIGHT)

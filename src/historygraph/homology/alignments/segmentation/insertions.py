@@ -10,6 +10,7 @@ All is read along the host's forward strand.
 
 from __future__ import annotations
 
+from bisect import bisect, insort
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -22,7 +23,7 @@ import numpy as np
 from historygraph.homology.alignments.segmentation.insertion_pairs import Match, align_pair
 from historygraph.homology.alignments.segmentation.merging import Walks, spread
 from historygraph.homology.alignments.segmentation.placing import reach_of_earlier_rows
-from historygraph.model.dna import COMPLEMENT
+from historygraph.model.dna import reverse_complement
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.run import Run
@@ -32,27 +33,27 @@ _MOST_RIVALS = 12  # earlier insertions that one is compared with
 
 
 class _Found(NamedTuple):
-    """Insertions as columns, or one of them."""
+    """An insertion as the input has it."""
 
-    thread: Array  # of the host
-    place: Array  # the host's bases before the gap
-    genome: Array
-    slot: Array  # of its step, in the walks
-    backward: Array  # whether its row goes against its host
-    text: Array  # where its bases start, on its own forward strand
-    length: Array
-    host_text: Array  # where the host's bases after the gap start
-    before: Array  # the runs that it lies between
-    after: Array
-
-
-@dataclass
-class _Insertion:
-    number: int  # among those found
+    thread: int  # of the host
+    place: int  # the host's bases before the gap
     genome: int
-    place: int
+    slot: int  # of its step, in the walks
+    backward: int  # 1 if its row goes against its host
+    text: int  # where its bases start, on its own forward strand
+    length: int
+    host_text: int  # where the host's bases after the gap start
+    before: int  # the runs that it lies between
+    after: int
+
+
+@dataclass(slots=True)
+class _Insertion:
+    found: _Found
+    place: int  # these two change when it slides
     bases: bytes
     columns: list[int] = field(default_factory=list)  # per base, among those of its site
+    aligned: bool = False  # whether it shares any of them
 
 
 class _Offer(NamedTuple):
@@ -67,11 +68,12 @@ def align_insertions(walks: Walks, genome: Array, text: Array, run: Run) -> Walk
     if not _is_pairwise(walks):
         return walks
     found, compared = _find_insertions(walks, genome)
-    editor = _Editor(walks, found, text, compared)
-    apart = (np.diff(found.thread) != 0) | (np.diff(found.place) > _SLIDE)
-    for low, high in pairwise([0, *(np.flatnonzero(apart) + 1).tolist(), len(found.place)]):
+    editor = _Editor(walks, text, compared)
+    thread, place = found.T[:2]
+    apart = (np.diff(thread) != 0) | (np.diff(place) > _SLIDE)
+    for low, high in pairwise([0, *(np.flatnonzero(apart) + 1).tolist(), len(found)]):
         if high - low > 1:
-            editor.align_site(range(low, high))
+            editor.align_site(list(map(_Found._make, found[low:high].tolist())))
     if not editor.steps:
         return walks
     run.notice(
@@ -105,8 +107,8 @@ def _is_pairwise(walks: Walks) -> bool:
     )
 
 
-def _find_insertions(walks: Walks, genome: Array) -> tuple[_Found, set[tuple[int, int]]]:
-    """The insertions by their place, and the pairs of different genomes that some block aligns.
+def _find_insertions(walks: Walks, genome: Array) -> tuple[Array, set[tuple[int, int]]]:
+    """The insertions by place, in rows like `_Found`, and the pairs of genomes that some block aligns.
 
     Those of a genome that is aligned to all others are left out, and so are those at the end of a row.
     """
@@ -127,44 +129,62 @@ def _find_insertions(walks: Walks, genome: Array) -> tuple[_Found, set[tuple[int
     at = at[unmet[owner[at]] & (row[mate[at - 1]] == row[mate[at + 1]])]
     left, right = np.sort((mate[at - 1], mate[at + 1]), axis=0)
     host, gap = row[left], offset[left] + length[left]
-    found = _Found(
+    found = np.column_stack((
         rows.thread[host], rows.start[host] + gap, owner[at], index[at], left != mate[at - 1],
         rows.text[row[at]] + offset[at], length[at], rows.text[host] + gap,
         np.where(right == left + 1, run[left], NONE), run[right],
-    )  # fmt: skip
-    order = np.lexsort((found.place, found.thread))
-    return _Found(*(column[order] for column in found)), set(map(tuple, pairs.tolist()))
+    ))  # fmt: skip
+    thread, place = found.T[:2]
+    return found[np.lexsort((place, thread))], set(map(tuple, pairs.tolist()))
+
+
+class _Rivals:
+    """The distinct insertions of a site that have had their turn, by place. A site may be very long."""
+
+    def __init__(self) -> None:
+        self.at: dict[int, list[_Insertion]] = {}
+        self._places: list[tuple[int, int]] = []  # rising, each with how many were taken before it
+
+    def add(self, insertion: _Insertion) -> None:
+        if insertion.place not in self.at:
+            insort(self._places, (insertion.place, len(self.at)))
+            self.at[insertion.place] = [insertion]
+        elif all(rival.bases != insertion.bases for rival in self.at[insertion.place]):
+            self.at[insertion.place].append(insertion)
+
+    def within_reach(self, place: int) -> list[int]:
+        """The places that an insertion can slide to: the nearest first, and of two the one taken first."""
+        low, high = bisect(self._places, (place - _SLIDE,)), bisect(self._places, (place + _SLIDE + 1,))
+        near = [(abs(other - place), turn, other) for other, turn in self._places[low:high]]
+        return [other for _, _, other in sorted(near)]
 
 
 class _Editor:
     """Collects the changes to the walks, site by site. A *site* is a chain of places near each other."""
 
-    def __init__(self, walks: Walks, found: _Found, text: Array, compared: set[tuple[int, int]]):
-        self.walks, self.found, self.text, self.compared = walks, found, np.asarray(text), compared
+    def __init__(self, walks: Walks, text: Array, compared: set[tuple[int, int]]):
+        self.walks, self.text, self.compared = walks, text.data, compared
         self.run_length = walks.run_length.copy()
         self.new_runs: list[int] = []  # their lengths
         self.steps: dict[int, list[int]] = {}  # for the index of a step, those that replace it
         self.bases = self.moved = 0
 
-    def align_site(self, numbers: range) -> None:
+    def align_site(self, site: list[_Found]) -> None:
         """The longest go first, and of those the ones at the most popular place."""
-        found, column_count = self.found, 0
-        waiting = [
-            _Insertion(n, int(found.genome[n]), int(found.place[n]), self._read(n, 0)) for n in numbers
-        ]
-        votes = Counter(insertion.place for insertion in waiting)
-        waiting.sort(key=lambda one: (-len(one.bases), -votes[one.place], one.place, one.genome, one.bases))
-        rivals: dict[int, list[_Insertion]] = {}  # by place
+        waiting = [_Insertion(found, found.place, self._read(found, 0, found.length)) for found in site]
+        votes = Counter([found.place for found in site])
+        waiting.sort(
+            key=lambda one: (-len(one.bases), -votes[one.place], one.place, one.found.genome, one.bases)
+        )
+        rivals, column_count = _Rivals(), 0
         for insertion in waiting:
             insertion.columns = list(range(column_count, column_count + len(insertion.bases)))
             column_count += len(insertion.bases)
             self._join_likest(insertion, rivals)
-            here = rivals.setdefault(insertion.place, [])
-            if all(rival.bases != insertion.bases for rival in here):
-                here.append(insertion)
-        self._cut_into_runs(waiting)
+            rivals.add(insertion)
+        self._cut_into_runs([insertion for insertion in waiting if insertion.aligned])
 
-    def _join_likest(self, insertion: _Insertion, rivals: dict[int, list[_Insertion]]) -> None:
+    def _join_likest(self, insertion: _Insertion, rivals: _Rivals) -> None:
         best = None
         for offer in self._offers(insertion, rivals):
             if best is None or offer.score > best.score:
@@ -172,74 +192,69 @@ class _Editor:
             if best.score >= len(insertion.bases):
                 break
         if best:
-            self._slide(insertion.number, best.rival.place - insertion.place)
+            self._slide(insertion.found, best.rival.place - insertion.place)
             insertion.place, insertion.bases = best.rival.place, best.bases
+            insertion.aligned = best.rival.aligned = True
             for mine, theirs, length in best.matches:
                 insertion.columns[mine : mine + length] = best.rival.columns[theirs : theirs + length]
 
-    def _offers(self, insertion: _Insertion, rivals: dict[int, list[_Insertion]]) -> Iterator[_Offer]:
+    def _offers(self, insertion: _Insertion, rivals: _Rivals) -> Iterator[_Offer]:
         """The ways to align an insertion, nearest first. A slide may lose only a few matches."""
-        shifts = (place - insertion.place for place in rivals if abs(place - insertion.place) <= _SLIDE)
-        for shift in sorted(shifts, key=abs):
-            lost = self._matches_lost(insertion, shift)
-            if lost is None:
+        found = insertion.found
+        for place in rivals.within_reach(found.place):
+            shift = place - found.place
+            lost = self._matches_lost(found, shift) if shift else 0
+            if lost is None or lost > _affordable(found.length):
                 continue
-            bases = self._read(insertion.number, shift)
-            for rival in rivals[insertion.place + shift][: -_MOST_RIVALS - 1 : -1]:
-                genomes = insertion.genome, rival.genome
-                if genomes in self.compared or (shift and insertion.genome == rival.genome):
+            bases = self._read(found, shift, found.length) if shift else insertion.bases
+            for rival in rivals.at[place][: -_MOST_RIVALS - 1 : -1]:
+                genome = rival.found.genome
+                if (found.genome, genome) in self.compared or (shift and found.genome == genome):
                     continue
-                matches = align_pair(bases, rival.bases)
-                alike = sum(n - _unlike(bases[a : a + n], rival.bases[b : b + n]) for a, b, n in matches)
-                if matches and lost <= min(alike, 2 + alike // 4):
-                    yield _Offer(alike - lost, rival, bases, matches)
+                if matches := align_pair(bases, rival.bases):
+                    alike = sum(n - _unlike(bases[a : a + n], rival.bases[b : b + n]) for a, b, n in matches)
+                    if lost <= _affordable(alike):
+                        yield _Offer(alike - lost, rival, bases, matches)
 
-    def _read(self, number: int, shift: int, length: int | None = None) -> bytes:
-        """An insertion's row from `shift` bases after its start, by default for its own length."""
-        start, size = int(self.found.text[number]), int(self.found.length[number])
-        length = size if length is None else length
-        if self.found.backward[number]:
-            stop = start + size - shift
-            return bytes(COMPLEMENT[self.text[stop - length : stop][::-1]]).upper()
-        return self.text[start + shift : start + shift + length].tobytes().upper()
+    def _read(self, found: _Found, shift: int, length: int) -> bytes:
+        """Bases of an insertion's row, from `shift` bases after its start."""
+        if found.backward:
+            stop = found.text + found.length - shift
+            return reverse_complement(bytes(self.text[stop - length : stop])).upper()
+        return bytes(self.text[found.text + shift : found.text + shift + length]).upper()
 
-    def _matches_lost(self, insertion: _Insertion, shift: int) -> int | None:
+    def _matches_lost(self, found: _Found, shift: int) -> int | None:
         """What sliding would cost. None if a run beside it is too short, or its host has bases there."""
-        found, number, size = self.found, insertion.number, abs(shift)
-        if not shift:
-            return 0
-        before, after = found.before[number], found.after[number]
-        if before < 0 or size >= self.run_length[after if shift > 0 else before]:
+        start, size = min(shift, 0), abs(shift)
+        if found.before < 0 or size >= self.run_length[found.after if shift > 0 else found.before]:
             return None
-        start = min(shift, 0)
-        host = self.text[found.host_text[number] + start :][:size].tobytes().upper()
-        early, late = (self._read(number, start + skip, size) for skip in (0, len(insertion.bases)))
+        host = bytes(self.text[found.host_text + start :][:size]).upper()
+        early, late = self._read(found, start, size), self._read(found, start + found.length, size)
         return (_unlike(early, host) - _unlike(late, host)) * (1 if shift > 0 else -1)
 
-    def _slide(self, number: int, shift: int) -> None:
+    def _slide(self, found: _Found, shift: int) -> None:
         if shift:
-            self.run_length[self.found.before[number]] += shift
-            self.run_length[self.found.after[number]] -= shift
+            self.run_length[found.before] += shift
+            self.run_length[found.after] -= shift
             self.moved += 1
 
-    def _cut_into_runs(self, insertions: list[_Insertion]) -> None:
+    def _cut_into_runs(self, aligned: list[_Insertion]) -> None:
         """Columns are numbered along the insertion that brought them, so a run is a range of them."""
-        holders = Counter(column for insertion in insertions for column in insertion.columns)
-        aligned = [one for one in insertions if any(holders[column] > 1 for column in one.columns)]
-        opens = set()
-        for insertion in aligned:
-            for last, column in pairwise([-2, *insertion.columns, -2]):
+        held, opens = set[int](), set[int]()
+        for columns in {tuple(insertion.columns) for insertion in aligned}:
+            held.update(columns)
+            for last, column in pairwise([-2, *columns, -2]):
                 if column != last + 1:
                     opens |= {last + 1, column}
         first_run, runs = len(self.run_length), dict[int, int]()
         for start, stop in pairwise(sorted(opens)):
-            if start in holders:
+            if start in held:
                 runs[start] = first_run + len(self.new_runs)
                 self.new_runs.append(stop - start)
         for insertion in aligned:
-            backward = int(self.found.backward[insertion.number])
+            backward = insertion.found.backward
             steps = [2 * runs[column] + backward for column in insertion.columns if column in runs]
-            self.steps[int(self.found.slot[insertion.number])] = steps[::-1] if backward else steps
+            self.steps[insertion.found.slot] = steps[::-1] if backward else steps
             self.bases += len(insertion.bases)
 
     def edited(self) -> Walks:
@@ -250,6 +265,11 @@ class _Editor:
         steps[spread(first[replaced], counts[replaced])[0]] = [s for i in replaced for s in self.steps[i]]
         run_length = np.concatenate((self.run_length, self.new_runs), dtype=np.int32)
         return Walks(rows._replace(first=first[rows.first], last=first[rows.last]), steps, run_length)
+
+
+def _affordable(alike: int) -> int:
+    """The most matches that a slide may lose, if it gains so many."""
+    return min(alike, 2 + alike // 4)
 
 
 def _unlike(one: bytes, other: bytes) -> int:
