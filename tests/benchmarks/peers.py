@@ -248,7 +248,7 @@ class Bench:
     def _prequel(self, maf, job):
         tree = Store(job.store).reconstruction().graph.tree
         matrix = programs.write_matrix(programs.maf_matrix(maf, tree.leaves), self.folder / "matrix.fa")
-        return programs.prequel(matrix, tree, self.folder)
+        return programs.prequel(matrix, tree, self.folder, self.options.threads)
 
 
 def _vertices(job):

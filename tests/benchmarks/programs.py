@@ -71,11 +71,12 @@ def _binary_newick(tree, node=0):
     return f"({','.join(parts)})" * bool(parts) + tree.names[node]
 
 
-def prequel(matrix, tree, folder):
-    """It is given the tree, with its lengths, and Jukes and Cantor's model."""
+def prequel(matrix, tree, folder, threads):
+    """It is given the tree, with its lengths, and Jukes and Cantor's model. Some builds use OpenMP."""
     model = folder / "prequel.mod"
     model.write_text(f"{_JUKES_CANTOR}TREE: {_binary_newick(tree)};\n")
-    return measure("prequel", "--no-probs", "--keep-gaps", "-i", "FASTA", matrix, model, folder / "prequel")
+    arguments = "--no-probs", "--keep-gaps", "-i", "FASTA", matrix, model, folder / "prequel"
+    return measure("prequel", *arguments, OMP_NUM_THREADS=str(threads))
 
 
 def base_peers(matrix, tree, newick, folder, threads):
@@ -95,7 +96,7 @@ def base_peers(matrix, tree, newick, folder, threads):
         )  # fmt: skip
         found["IQ-TREE `-asr`"] = process, _read_states(folder / "iqtree.state")
     if shutil.which("prequel"):
-        process, rows = prequel(matrix, tree, folder), {}
+        process, rows = prequel(matrix, tree, folder, threads), {}
         for path in folder.glob("prequel.*.fa"):
             rows |= _read_fasta(path)
         found["prequel"] = process, rows
