@@ -46,8 +46,8 @@ def _attach_junctions(draft: Draft, lifted: LiftedSides) -> bool:
     This goes from the roots down. In another order the cost can exceed the upper bound.
     """
     sides = len(draft.graph.partner)
-    waiting = np.flatnonzero(lifted.flags & JUNCTION)
-    waiting = waiting[draft.graph.partner[waiting] < 0]
+    waiting = np.flatnonzero(draft.graph.partner < 0)
+    waiting = waiting[lifted.flags[waiting] & JUNCTION != 0]
     if not len(waiting):
         return False
     is_waiting = np.zeros(sides, np.bool_)
