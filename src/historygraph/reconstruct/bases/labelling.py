@@ -137,8 +137,12 @@ def _label_range(job: _Job, capped: bool, span: tuple[int, int]) -> tuple[int, _
     solved = Solved.sized(size)
     cost = used = 0
     for some in visits(graph, part, capped):
-        more, used = _label_trees(job._replace(trees=some), family, column, work, solved, output, used)
-        cost += more
+        visit, left_out = job._replace(trees=some), job.alleles
+        if not job.alleles:
+            more, used, left_out = _label_by_column(visit, family, column, work, solved, output, used)
+            cost += more
+        if left_out:
+            cost += _label_whole(visit, family, column, work, output)
     return cost, output
 
 
@@ -164,21 +168,22 @@ def _measure(graph: Columns, trees: Groups, alleles: bool) -> tuple[int, int]:
 
 
 @kernel
-def _label_trees(
+def _label_by_column(
     job: _Job, family: Family, column: Column, work: _Work, solved: Solved, output: _Output, used: int
-) -> tuple[int, int]:
+) -> tuple[int, int, bool]:
     """New labels start as copies of a given one, and only the columns that vary are then solved.
 
-    Returns the substitutions, and how much of the output's text is now `used`.
+    Returns the substitutions, how much of the output's text is now `used`, and whether any branch-tree was
+    left out because its labels differ in length.
     """
-    bases, total = job.graph.bases, 0
+    bases, total, left_out = job.graph.bases, 0, False
     for tree in range(len(job.trees.first) - 1):
         rows, width = gather(job.graph, job.trees, tree, job.rank, family)
         given, shape = _sort_rows(job, family, rows, column.change, work)
         if given == 0 or given == rows:
             continue
-        if job.alleles or width == WHOLE:
-            total += _label_whole(job, family, rows, given, column, work, output)
+        if width == WHOLE:
+            left_out = True
             continue
         wanted = work.wanted[: rows - given]
         texts = output.text[used : used + len(wanted) * width]  # the new labels, one after the other
@@ -203,7 +208,7 @@ def _label_trees(
                 if solved.crowded[slot]:
                     _note_excess(solved.excess[slot], family.vertex, rows, output.excess)
                 total += solved.cost[slot]
-    return total, used
+    return total, used, left_out
 
 
 @inlined
@@ -270,8 +275,20 @@ def _flag_excess(above: Array, state: Array, rows: int, changed: Array, excess: 
     return crowded
 
 
-@helper
-def _label_whole(
+@kernel
+def _label_whole(job: _Job, family: Family, column: Column, work: _Work, output: _Output) -> int:
+    """Label the branch-trees that have no columns. Returns their substitutions."""
+    total = 0
+    for tree in range(len(job.trees.first) - 1):
+        rows, width = gather(job.graph, job.trees, tree, job.rank, family)
+        given, _ = _sort_rows(job, family, rows, column.change, work)
+        if 0 < given < rows and (job.alleles or width == WHOLE):
+            total += _borrow_labels(job, family, rows, given, column, work, output)
+    return total
+
+
+@inlined
+def _borrow_labels(
     job: _Job, family: Family, rows: int, given: int, column: Column, work: _Work, output: _Output
 ) -> int:
     """Each wanted vertex takes one of the given labels whole."""

@@ -2,6 +2,8 @@
 
 The number of substitutions is always the least possible. Only where several solutions tie does a
 likelihood choose among them, in which changes are likelier on long branches and as transitions.
+
+All of it is inlined, so that a caller that passes `BASES` gets the loops over states unrolled.
 """
 
 from __future__ import annotations
@@ -9,7 +11,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, wide
+from historygraph.runtime.jit import inlined, wide
 from historygraph.runtime.random import uniform
 
 # What to do with ties.
@@ -36,7 +38,7 @@ class Column(NamedTuple):
     random: Array  # the state of the generator
 
 
-@helper
+@inlined
 def solve_column(column: Column, rows: int, states: int, ties: int) -> int:
     """Give every row a state, and return the number of substitutions."""
     total = _count_changes(column, rows, states)
@@ -83,7 +85,7 @@ def _chance(column: Column, row: int, source: int, state: int, states: int) -> f
     return column.change[row] * (column.share[source ^ state] if states == BASES else 1 / states)
 
 
-@helper
+@inlined
 def _descend(column: Column, rows: int, states: int, ties: int) -> bool:
     """Choose from the root down. Returns whether every row has its state."""
     for row in range(rows):
@@ -113,16 +115,16 @@ def _message(column: Column, row: int, source: int, states: int) -> float:
     return total
 
 
-@helper
-def _rescale(values: Array, states: int) -> None:
+@inlined
+def _rescale(values: Array, row: int, states: int) -> None:
     total = 1e-300
     for state in range(states):
-        total += values[state]
+        total += values[row, state]
     for state in range(states):
-        values[state] /= total
+        values[row, state] /= total
 
 
-@helper
+@inlined
 def _likelihoods(column: Column, rows: int, states: int) -> None:
     """Felsenstein's pruning."""
     for row in range(rows):
@@ -133,10 +135,10 @@ def _likelihoods(column: Column, rows: int, states: int) -> None:
         if above >= 0:
             for source in range(states):
                 column.below[above, source] *= _message(column, row, source, states)
-            _rescale(column.below[above], states)
+            _rescale(column.below, above, states)
 
 
-@helper
+@inlined
 def _merits(column: Column, rows: int, states: int) -> None:
     """Each state's marginal probability, plus the most that cheapest choices below it can add."""
     merit = column.merit
@@ -150,7 +152,7 @@ def _merits(column: Column, rows: int, states: int) -> None:
                 merit[row, state] += (
                     outside * column.below[row, state] * _chance(column, row, source, state, states)
                 )
-        _rescale(merit[row], states)
+        _rescale(merit, wide(row), states)
     for row in range(rows - 1, -1, -1):
         for source in range(states if column.above[row] >= 0 and column.observed[row] < 0 else 0):
             best = 0.0
@@ -160,7 +162,7 @@ def _merits(column: Column, rows: int, states: int) -> None:
             merit[column.above[row], source] += best
 
 
-@helper
+@inlined
 def _all_states(column: Column, rows: int) -> None:
     for row in range(rows):
         cheapest = kept = 0
