@@ -11,6 +11,8 @@ import pytest
 import tskit
 from twins.coalescent import Preset, add_variants, as_maf, rows, simulate, write_fasta
 
+from historygraph.formats.newick import parse_newick
+
 TRUTH = simulate(Preset(8, 30_000, 5e-8, 2e-8), 4)
 GIVEN = ("--tree", "truth.trees", "--reference", "outgroup", "--outgroup", "outgroup")
 
@@ -123,7 +125,21 @@ def test_samples_are_other_genealogies_and_support_counts_them(hg, files):
 def test_one_tree_names_the_flag_where_haplotypes_recombine(hg):
     write_fasta(simulate(Preset(12, 100_000, 3e-8, 1e-8), 1), 1, "aln.fa")
     assert "--local-trees" in hg("reconstruct", "aln.fa").stdout
-    assert "--local-trees" in hg("export-tskit", "--reference", "h0", "--out", "a.trees", ok=False).stderr
+
+
+def test_without_recombination_one_tree_is_kept_and_exported(hg):
+    hg("simulate", "--out", "sim", "--genomes", "6", "--length", "8000", "--duplications", "1")
+    single = json.loads(hg("reconstruct", "sim/alignment.maf", "--json").stdout)
+    local = json.loads(hg("reconstruct", "--local-trees", "--json").stdout)
+    assert (local["recombinations"], local["local_trees"]) == (0, 1) and "one tree is kept" in local[
+        "notices"
+    ][-1]
+    assert all(local[key] == single[key] for key in ("substitutions", "rearrangements", "ancestors"))
+    hg("sample", "--local-trees", "-n", "1", "--out", "out", "--reference", "G1")
+    trees, tree = tskit.load("out/best.trees"), parse_newick(hg("export-tree").stdout)
+    edges = {tuple(names(trees, (edge.child, edge.parent))) for edge in trees.edges()}
+    assert edges == {(tree.names[node], tree.names[tree.parent[node]]) for node in range(1, len(tree))}
+    assert sorted(names(trees, trees.samples())) == sorted(tree.leaves) and trees.num_mutations > 100
 
 
 def test_trees_with_holes_several_roots_and_ancestral_samples_are_followed(hg, files):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from historygraph.changes.naming import with_output_names
-from historygraph.model.genealogy import Genealogy, local_trees
+from historygraph.changes.orthology import ortholog_lineages
+from historygraph.model.genealogy import Genealogy, LocalTrees, from_edges, local_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.reference import reference_of
 from historygraph.model.threads import Layout, layout
@@ -20,10 +22,7 @@ class OnReference:
 
     def __init__(self, graph: HistoryGraph, reference: str, placed: Layout | None = None):
         trees = local_trees(graph)
-        if trees is None:
-            raise HistoryGraphError(
-                "this reconstruction has no local trees. Run `hg reconstruct --local-trees` first."
-            )
+        assert trees is not None, "`with_local_trees` gives a graph its trees"
         placed = placed or layout(with_output_names(graph))
         self.graph, self.name, self.piece = graph, reference, trees.piece
         self.reference = reference_of(with_output_names(graph), placed, reference)
@@ -57,6 +56,41 @@ class OnReference:
             outer = np.sort((steps[first[rows]], steps[stop[rows] - 1]), axis=0)
             parts.append((start[outer[0]], end[outer[1]], rows))
         return genealogy.moved(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def with_local_trees(graph: HistoryGraph) -> HistoryGraph:
+    """A reconstruction along local trees as it is, and one along one tree with that tree everywhere."""
+    if local_trees(graph):
+        return graph
+    tree = graph.tree
+    if tree is None or set(tree.names) != set(graph.genomes):
+        raise HistoryGraphError(
+            "this history follows no trees of genomes. Run `hg reconstruct --local-trees`."
+        )
+    nodes = graph.genome_nodes()
+    inner = np.array([bool(tree.children[node]) for node in nodes])
+    order = np.argsort(np.where(inner, len(tree) - nodes, 0), kind="stable")  # children before parents
+    number = np.append(np.argsort(order), NONE).astype(np.int32)
+    placed = layout(graph)
+    held = placed.threads.members >> 1
+    held = held[graph.genome[held] >= 0]
+    _, first, lineage = np.unique(
+        ortholog_lineages(graph, placed)[held], return_index=True, return_inverse=True
+    )
+    piece = np.full(len(graph), NONE, np.int32)
+    piece[held] = np.argsort(np.argsort(first))[lineage]
+
+    of_node = number[np.argsort(nodes)].astype(np.int64)
+    child, parent = of_node[1:], of_node[list(tree.parent[1:])]
+    genealogy = from_edges(np.zeros_like(child), np.full_like(child, len(first)), parent, child, len(tree))
+    return replace(
+        graph,
+        genome=number[graph.genome],
+        genomes=tuple(graph.genomes[genome] for genome in order),
+        sequences=tuple(row._replace(genome=int(number[row.genome])) for row in graph.sequences),
+        tree=None,
+        annex=LocalTrees(genealogy, piece).annex(len(tree.leaves)),
+    )
 
 
 def typical_genome(graph: HistoryGraph) -> str:

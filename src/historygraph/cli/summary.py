@@ -44,7 +44,7 @@ def print_summary(result: Reconstruction, run: Run, as_json: bool, err: bool) ->
     if any(ancestor.unknown for ancestor in ancestors):
         titles.append("in gaps")
         rows = [[*row, ancestor.unknown] for row, ancestor in zip(rows, ancestors, strict=True)]
-    if rows and "local_trees" not in result.details:
+    if rows and graph.tree:
         print_table(titles, rows, err=err)
     for warning in warnings:
         click.echo(f"Warning: {warning.message}", err=err)

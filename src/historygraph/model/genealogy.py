@@ -83,9 +83,13 @@ def from_changes(position: Array, child: Array, parent: Array, genomes: int, end
     nodes = [*range(genomes), *(node for node in sorter.static_order() if node >= genomes)]
     number = np.zeros(max(nodes) + 1, np.int64)
     number[nodes] = np.arange(len(nodes))
-    left, right, parent, child = left[kept], right[kept], number[parent[kept]], number[child[kept]]
+    return from_edges(left[kept], right[kept], number[parent[kept]], number[child[kept]], len(nodes))
+
+
+def from_edges(left: Array, right: Array, parent: Array, child: Array, nodes: int) -> Genealogy:
+    """The genealogy of these edges, with times that only order its nodes."""
     order = np.argsort(parent, kind="stable")
-    time = _longest_paths(child[order], parent[order], len(nodes)).astype(np.float64)
+    time = _longest_paths(child[order], parent[order], nodes).astype(np.float64)
     return Genealogy(left, right, parent, child, time).moved(left, right)
 
 

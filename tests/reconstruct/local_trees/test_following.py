@@ -70,7 +70,7 @@ def test_any_genealogy_on_any_graph_gives_an_avg_of_the_stated_cost(imported, fo
     trees = msprime.sim_ancestry(
         len(graph.genomes), ploidy=1, sequence_length=20, recombination_rate=0.05, random_seed=seed + 1
     )
-    result = follow(graph, trees, "g0#1") if seed % 4 else LocalProblem(graph).solve(seed)
+    result = follow(graph, trees, "g0#1") if seed % 4 else LocalProblem(graph).draw(seed, Run(1))
     validate_reconstruction(result, graph)
     assert leaves(result.graph) == leaves(graph)
     assert sum(result.cost) >= result.details["total_lower_bound"]

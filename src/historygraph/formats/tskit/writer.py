@@ -1,4 +1,4 @@
-"""A reconstruction along local trees as a tree sequence. docs/recombination.md says what it holds."""
+"""A reconstruction as a tree sequence. docs/recombination.md says what it holds."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from tempfile import TemporaryFile
 import numpy as np
 import tskit
 
-from historygraph.changes.local_trees import OnReference
+from historygraph.changes.local_trees import OnReference, with_local_trees
 from historygraph.changes.naming import with_output_names
 from historygraph.changes.places import Places
 from historygraph.changes.variants import Change, list_changes
@@ -28,7 +28,8 @@ def export_tskit(
     run: Run | None = None,
 ) -> None:  # fmt: skip
     """Write the local trees and the changes on them, on an input genome or one of its sequences."""
-    run, places = run or Run(), Places(with_output_names(graph))
+    run, graph = run or Run(), with_local_trees(graph)
+    places = Places(with_output_names(graph))
     seen = OnReference(graph, reference, places.layout)
     if not seen.reference.size:
         raise HistoryGraphError(f"{reference} has no bases, so a tree sequence would have no length")

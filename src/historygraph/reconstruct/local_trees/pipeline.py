@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.reference import Reference, reference_of
 from historygraph.model.result import EQUAL_WEIGHTS, Cost, Reconstruction, Weights
 from historygraph.model.threads import layout
-from historygraph.reconstruct.bases.sankoff import BEST
+from historygraph.reconstruct.bases.sankoff import BEST, DRAW
 from historygraph.reconstruct.imported import find_homologs, is_stars
 from historygraph.reconstruct.local_trees.ancestors import follow_genealogy
 from historygraph.reconstruct.local_trees.axis import Axis, cut_at, lay_axis
@@ -24,12 +26,13 @@ from historygraph.reconstruct.local_trees.bound import count_conflicts
 from historygraph.reconstruct.local_trees.loci import find_loci
 from historygraph.reconstruct.local_trees.search.chain import MOST_HAPLOTYPES
 from historygraph.reconstruct.local_trees.search.find import find_genealogy
-from historygraph.reconstruct.local_trees.sites import find_sites
+from historygraph.reconstruct.local_trees.sites import find_sites, repeated_changes
 from historygraph.reconstruct.order.solve import Budget
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
+_ABOUT = 1.5  # times
 _READ = 1 << 16  # columns at a time, where a branch-tree might be a whole chromosome in every genome
 
 
@@ -51,6 +54,7 @@ class LocalProblem:
         _check(graph)
         self.graph, self._weights, self._run = graph, weights, run or Run()
         self._budget = Budget.starting_now(effort, time_limit)
+        self._choices: dict[str, Any] = {"outgroup": outgroup, "effort": effort, "time_limit": time_limit}
         self._outgroup = [find_genome(graph, name) for name in outgroup]
         homologs = find_homologs(graph)
         locus = find_loci(graph, homologs, weights, self._run)
@@ -67,22 +71,62 @@ class LocalProblem:
         if not given and not outgroup:
             self._outgroup = _evident_outgroup(graph, self._sites.private, self._run)
 
-    def solve(self, seed: int, rule: int = BEST, run: Run | None = None) -> Reconstruction:
-        """`rule` settles tied bases."""
-        run = run or self._run
-        genealogy = self._given or self._find(seed, run)
+    def solve(self, seed: int) -> Reconstruction:
+        """The best history that we find. Unless trees are given, one tree is kept if it costs no more."""
+        genealogy = self._given or self._find(seed, self._run)
+        result = self._follow(genealogy, BEST, seed, self._run)
+        if self._given or not self._one_tree_may_do(genealogy, result.cost):
+            return result
+        single = self._along_one_tree(seed)
+        if single is None or self._weights.total(single.cost) > self._weights.total(result.cost):
+            return result
+        self._run.notice("local trees save nothing here, so one tree is kept. `hg export-tree` prints it.")
+        return self._judged(single.graph, single.cost, seed, recombinations=0, trees=1)
+
+    def draw(self, seed: int, run: Run) -> Reconstruction:
+        """Another history, whose tied bases are drawn at random."""
+        return self._follow(self._given or self._find(seed, run), DRAW, seed, run)
+
+    def _one_tree_may_do(self, genealogy: Genealogy, cost: Cost) -> bool:
+        """Whether the longest local tree, used everywhere, would be about as far above the lower bound."""
+        breakpoints = genealogy.breakpoints
+        repeats = repeated_changes(
+            self._sites, genealogy.parents_at(breakpoints[np.diff(breakpoints).argmax()])
+        )
+        single = Cost(repeats[~self._sites.structural].sum(), repeats[self._sites.structural].sum())
+        total = self._weights.total
+        return bool(total(single) <= _ABOUT * (total(cost) - total(self._bound)))
+
+    def _along_one_tree(self, seed: int) -> Reconstruction | None:
+        """None if that tree cannot be rooted on the outgroup."""
+        from historygraph.reconstruct.pipeline import reconstruct_ancestors
+
+        quiet = replace(self._run, on_notice=lambda _: None, notices=[])
+        with suppress(InputError):
+            return reconstruct_ancestors(
+                self.graph, weights=self._weights, seed=seed, run=quiet, **self._choices
+            )
+        return None
+
+    def _follow(self, genealogy: Genealogy, rule: int, seed: int, run: Run) -> Reconstruction:
         avg = follow_genealogy(self.graph, self._axis, genealogy, self._outgroup, rule, seed, run)
         with run.stage("computing the cost"):
             found, modules = bounds_and_modules(avg, run)
         if found.ambiguity:
             raise AssertionError(f"the reconstruction is not an AVG: {found}")
         cost = Cost(found.substitution.upper, found.rearrangement.upper)
+        recombinations = int(modules.cost[recombinant(avg, modules)].sum())
+        return self._judged(avg, cost, seed, recombinations, len(genealogy.breakpoints) - 1)
+
+    def _judged(
+        self, avg: HistoryGraph, cost: Cost, seed: int, recombinations: int, trees: int
+    ) -> Reconstruction:
         total, least = self._weights.total(cost), self._weights.total(self._bound)
         least += min(self._weights) * self._conflicts
         details = {
             "gap": round(1 - least / total, 6) if total else 0.0,
-            "recombinations": int(modules.cost[recombinant(avg, modules)].sum()),
-            "local_trees": len(genealogy.breakpoints) - 1,
+            "recombinations": recombinations,
+            "local_trees": trees,
             "total_lower_bound": least,
             "four_gamete_bound": self._conflicts,
         }

@@ -10,10 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from historygraph.changes.local_trees import OnReference
+from historygraph.changes.local_trees import OnReference, with_local_trees
 from historygraph.model.genealogy import Genealogy
 from historygraph.model.result import Reconstruction
-from historygraph.reconstruct.bases.sankoff import DRAW
 from historygraph.reconstruct.local_trees.pipeline import LocalProblem
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
@@ -25,7 +24,7 @@ class LocalSampler:
     def __init__(self, problem: LocalProblem, reference: str, seed: int, run: Run):
         self._problem, self._reference, self._seed, self._run = problem, reference, seed, run
         self.best = problem.solve(seed)
-        self.seen = OnReference(self.best.graph, reference)
+        self.seen = OnReference(with_local_trees(self.best.graph), reference)
         self.support = CladeSupport(self.seen.genealogy, len(problem.graph.genomes))
 
     def samples(self, count: int) -> Iterator[Reconstruction]:
@@ -36,7 +35,7 @@ class LocalSampler:
 
     def _draw(self, number: int) -> Reconstruction:
         seed = int(np.random.SeedSequence((self._seed, number)).generate_state(1)[0])
-        return self._problem.solve(seed, DRAW, Run(1, self._run.scratch))
+        return self._problem.draw(seed, Run(1, self._run.scratch))
 
 
 class CladeSupport:

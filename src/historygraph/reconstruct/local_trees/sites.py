@@ -49,6 +49,19 @@ def find_sites(graph: HistoryGraph, axis: Axis, run: Run) -> Sites:
     return Sites._make((*(column[order] for column in columns), sum(part.private for part in parts)))
 
 
+def repeated_changes(sites: Sites, parent: Array) -> Array:
+    """Per site: the changes on one binary tree beyond one for each new allele, by Fitch's method."""
+    genomes, sets = sites.alleles.shape[1], dict[int, Array]()
+    seen = np.bitwise_or.reduce(sites.alleles * (sites.alleles != ANY), axis=1)
+    changes = 1 - np.unpackbits(seen[:, None], axis=1).sum(axis=1, dtype=np.int64)
+    for node in np.flatnonzero(parent >= 0).tolist():  # children come before their parents
+        own = sites.alleles[:, node] if node < genomes else sets.pop(node)
+        other = sets.get(parent[node], np.uint8(ANY))
+        changes += own & other == 0
+        sets[parent[node]] = np.where(own & other, own & other, own | other)
+    return changes
+
+
 def _column_sites(
     graph: HistoryGraph, axis: Axis, members: Groups, first: Array, batch: tuple[int, int]
 ) -> Sites:
