@@ -134,6 +134,18 @@ def test_on_the_true_trees_each_variant_is_on_its_branch(imported, follow, tmp_p
     assert on_right_branch(tskit.load(tmp_path / "out.trees"), variants) == variants
 
 
+def test_what_a_genome_does_not_show_makes_no_event(imported):
+    named = dict(rows(simulate(Preset(12, 40_000, 3e-8, 1e-8), 2), 2))
+    whole = LocalProblem(imported(as_fasta(named.items()))).solve(0)
+    named["h0"], named["h1"] = "-" * 15_000 + named["h0"][15_000:], named["h1"][:22_000] + "-" * 18_000
+    named["h2"] = named["h2"][:5000] + "N" * 20_000 + named["h2"][25_000:]
+    graph = imported(as_fasta(named.items()))
+    result = LocalProblem(graph).solve(0)
+    validate_reconstruction(result, graph)
+    assert 0 < result.details["recombinations"] == result.cost.rearrangements
+    assert sum(result.cost) <= sum(whole.cost)
+
+
 def test_threads_change_nothing(imported):
     graph = imported(as_fasta(rows(simulate(Preset(10, 40_000, 2e-8, 1e-8), 1), 1)))
     one, other = (LocalProblem(graph, run=Run(threads)).solve(3).graph for threads in (1, 3))

@@ -49,7 +49,8 @@ def _changes(chain: Chain) -> _Changes:
     sets, stack = np.zeros((2, slots, slots // 2 // _WORD + 1), np.uint64), np.empty(slots, np.int64)
     count = 0
     for _ in range(2):  # the first pass only counts
-        changes = _Changes(*np.empty((2, count), np.int64), np.empty((count, sets.shape[2]), np.uint64))
+        site, step = np.empty((2, count), np.int64)
+        changes = _Changes(site, step, np.empty((count, sets.shape[2]), np.uint64))
         count = _list_changes(chain, sets, stack, changes)
     return changes
 
