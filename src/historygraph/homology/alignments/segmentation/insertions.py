@@ -71,7 +71,8 @@ def align_insertions(walks: Walks, genome: Array, text: Array, run: Run) -> Walk
     editor = _Editor(walks, text, compared)
     thread, place = found.T[:2]
     apart = (np.diff(thread) != 0) | (np.diff(place) > _SLIDE)
-    for low, high in pairwise([0, *(np.flatnonzero(apart) + 1).tolist(), len(found)]):
+    edges = [0, *(np.flatnonzero(apart) + 1).tolist(), len(found)]
+    for low, high in run.track(pairwise(edges), len(edges) - 1):
         if high - low > 1:
             editor.align_site(list(map(_Found._make, found[low:high].tolist())))
     if not editor.steps:
