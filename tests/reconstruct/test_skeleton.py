@@ -137,7 +137,7 @@ def test_the_search_and_its_samples_keep_every_bond(imported, seed, tree, option
     problem = pose(graph, None, (), EQUAL_WEIGHTS, Run(1))
     orders = find_orders(problem, seed, Budget(0.01), Run(1))
     fresh = leaf_table(graph, problem.homologs, problem.tree, orders.loci)
-    bonds_of = anchor(fresh, find_skeleton(fresh, orders.sizes, problem.tree))
+    bonds_of = anchor(fresh, find_skeleton(fresh, orders.sizes, problem.tree, Run()))
     for _ in range(2):
         for node in np.flatnonzero(fresh.inner):
             bonds, row = bonds_of(node), orders.table.mate[node]

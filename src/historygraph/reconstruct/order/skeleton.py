@@ -42,7 +42,7 @@ class Skeleton(NamedTuple):
         return int((self.bonds >= 0).sum()) // 2
 
 
-def find_skeleton(table: Table, length: Array, tree: Tree) -> Skeleton:
+def find_skeleton(table: Table, length: Array, tree: Tree, run: Run) -> Skeleton:
     """`length` gives each locus its bases."""
     scales = find_scales(table.mate[~table.inner], length)
     cyclic = [table.cyclic]
@@ -50,7 +50,7 @@ def find_skeleton(table: Table, length: Array, tree: Tree) -> Skeleton:
         cyclic.append(_any_in_chain(cyclic[-1], scale.chains))
     bonds = np.full((len(tree), 2 * scales[-1].chains.size), ABSENT, np.int32)
     for index in range(len(scales) - 1, 0, -1):
-        _add_bonds(table, tree, scales[index], cyclic[index + 1], bonds)
+        _add_bonds(table, tree, scales[index], cyclic[index + 1], bonds, run)
         held = _held(table, scales[index].held)
         bonds = np.array([_refined(*row, scales[index].chains) for row in zip(bonds, held, strict=True)])
     return Skeleton(bonds, scales[0].chains)
@@ -83,14 +83,13 @@ def _anchor_bits(bonds: Array) -> Array:
     return np.asarray((tails != ABSENT) * np.uint8(ANCHOR) | (tails >= 0) | (heads >= 0) * np.uint8(2))
 
 
-def _add_bonds(fine: Table, tree: Tree, scale: Scale, cyclic: Array, bonds: Array) -> None:
+def _add_bonds(fine: Table, tree: Tree, scale: Scale, cyclic: Array, bonds: Array, run: Run) -> None:
     """Order the blocks of one scale within `bonds`, and add to those the joins that are not in doubt."""
     blocks = scale.blocks
     held = _held(fine, blocks.mate[:, ::2] != ABSENT)
     mate = np.repeat(np.where(held, np.int32(FREE), np.int32(ABSENT)), 2, axis=1)
     mate[~fine.inner] = blocks.mate
     table = Table(mate, fine.neighbours, fine.inner, cyclic, np.zeros_like(cyclic), _anchor_bits(bonds))
-    run = Run(threads=1)
     vote(table, tie_lengths(tree), tree.depth, run, bonds.__getitem__)
     mend_shapes(table, blocks.size.max(axis=0))
     bonds[(bonds >= 0) & ~is_bound(table.anchors)] = FREE

@@ -63,7 +63,7 @@ def choose_orders(
 
     Given each locus's `length`, this goes from coarse to fine. Otherwise only the cost counts.
     """
-    skeleton = None if length is None else find_skeleton(table, length, tree)
+    skeleton = None if length is None else find_skeleton(table, length, tree, run)
     vote(table, tie_lengths(tree), tree.depth, run, no_bonds if skeleton is None else anchor(table, skeleton))
     if length is not None:
         mend_shapes(table, length)
