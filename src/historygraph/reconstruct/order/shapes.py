@@ -12,9 +12,18 @@ import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.model.threads import thread_of, trace_threads
-from historygraph.reconstruct.order.table import ABSENT, FREE, Table, bound_behind, go_on, projected
+from historygraph.reconstruct.order.table import (
+    ABSENT,
+    FREE,
+    Table,
+    bound_behind,
+    generations,
+    go_on,
+    projected,
+)
 from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.run import Run
 
 _MOST_ROUNDS = 10
 
@@ -49,13 +58,17 @@ class _Placing(NamedTuple):
     target: int  # negative: leave it open
 
 
-def mend_shapes(table: Table, length: Array) -> None:
+def mend_shapes(table: Table, length: Array, run: Run) -> None:
     """From the leaves up, so that children are mended first. `length` gives each locus its bases."""
     bases = np.maximum(length, 1).astype(np.float64)
-    for node in np.flatnonzero(table.inner)[::-1].tolist():
-        for _ in range(_MOST_ROUNDS):
-            if not _mend(table, node, bases):
-                break
+    for nodes in reversed(generations(table)):
+        run.map_large(_mend_in_rounds, nodes, table, bases)
+
+
+def _mend_in_rounds(table: Table, bases: Array, node: int) -> None:
+    for _ in range(_MOST_ROUNDS):
+        if not _mend(table, node, bases):
+            break
 
 
 def left_astray(table: Table, node: int) -> Array:

@@ -90,8 +90,8 @@ def _add_bonds(fine: Table, tree: Tree, scale: Scale, cyclic: Array, bonds: Arra
     mate = np.repeat(np.where(held, np.int32(FREE), np.int32(ABSENT)), 2, axis=1)
     mate[~fine.inner] = blocks.mate
     table = Table(mate, fine.neighbours, fine.inner, cyclic, np.zeros_like(cyclic), _anchor_bits(bonds))
-    vote(table, tie_lengths(tree), tree.depth, run, bonds.__getitem__)
-    mend_shapes(table, blocks.size.max(axis=0))
+    vote(table, tie_lengths(tree), run, bonds.__getitem__)
+    mend_shapes(table, blocks.size.max(axis=0), run)
     bonds[(bonds >= 0) & ~is_bound(table.anchors)] = FREE
     doubt = ~_clearly_supported(table)
     for node in np.flatnonzero(table.inner).tolist():

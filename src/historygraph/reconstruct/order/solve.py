@@ -64,9 +64,9 @@ def choose_orders(
     Given each locus's `length`, this goes from coarse to fine. Otherwise only the cost counts.
     """
     skeleton = None if length is None else find_skeleton(table, length, tree, run)
-    vote(table, tie_lengths(tree), tree.depth, run, no_bonds if skeleton is None else anchor(table, skeleton))
+    vote(table, tie_lengths(tree), run, no_bonds if skeleton is None else anchor(table, skeleton))
     if length is not None:
-        mend_shapes(table, length)
+        mend_shapes(table, length, run)
     search = new_search(table, new_move(table, _rules(table, length)), seed)
     _descend(table, search, components, _gaps(components, _costs(table, components, run)) != 0, budget)
     costs = _costs(table, components, run)
@@ -74,7 +74,7 @@ def choose_orders(
     unsolved = solve_exactly(table, components, chosen, _EXACT_WORK * budget.effort, run)
     raise_by_tours(table, components, unsolved, run)
     annealed = _anneal(table, search, components, costs, budget)
-    _mend(table, length)
+    _mend(table, length, run)
     _descend(table, search, components, annealed, budget)
     if budget.exact:
         table.cyclic[:] = True
@@ -83,7 +83,7 @@ def choose_orders(
     if length is None:
         _mend_if_no_dearer(table, components, run)
     elif table.cyclic.any():
-        mend_shapes(table, length)
+        mend_shapes(table, length, run)
     set_caps(table)
     extend_ends(table)
     set_caps(table)
@@ -92,12 +92,12 @@ def choose_orders(
 
 def vary_orders(table: Table, components: Components, length: Array | None, seed: int) -> None:
     """Wander from a finished table among orders that cost no more, within its skeleton."""
-    search = new_search(table, new_move(table, _rules(table, length)), seed)
-    sides = np.flatnonzero((component_costs(table, components, Run(threads=1)) > 0)[components.of_side])
+    search, run = new_search(table, new_move(table, _rules(table, length)), seed), Run(threads=1)
+    sides = np.flatnonzero((component_costs(table, components, run) > 0)[components.of_side])
     random = np.random.default_rng(seed)
     for _ in range(4):
         descend(table, search, random.permutation(sides), True)
-    _mend(table, length)
+    _mend(table, length, run)
     set_caps(table)
 
 
@@ -105,18 +105,18 @@ def _rules(table: Table, length: Array | None) -> int:
     return CHEAPEST if length is None else BONDED if table.anchors.any() else SHAPED
 
 
-def _mend(table: Table, length: Array | None) -> None:
+def _mend(table: Table, length: Array | None, run: Run) -> None:
     """Moves do not notice a long circle."""
     if length is None:
         open_circles(table)
     else:
-        mend_shapes(table, length)
+        mend_shapes(table, length, run)
 
 
 def _mend_if_no_dearer(table: Table, components: Components, run: Run) -> None:
     if table.cyclic.any():
         mended = table._replace(mate=table.mate.copy())
-        mend_shapes(mended, np.ones(len(table.cyclic), np.int32))
+        mend_shapes(mended, np.ones(len(table.cyclic), np.int32), run)
         if _costs(mended, components, run).sum() <= _costs(table, components, run).sum():
             table.mate[:] = mended.mate
 

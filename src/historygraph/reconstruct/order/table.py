@@ -128,6 +128,15 @@ def bound_behind(row: Array, anchors: Array, side: int) -> int:
     return anchor if anchor >= 0 and anchors[anchor >> 1] >> (anchor & 1) & 1 else FREE
 
 
+def generations(table: Table) -> list[list[int]]:
+    """The ancestors by depth. Those of one depth are no neighbours, so they can be worked on together."""
+    found = [[0]]
+    while found[-1]:
+        around = ((node, other) for node in found[-1] for other in table.neighbours.of(node).tolist())
+        found.append([other for node, other in around if other > node and table.inner[other]])
+    return found[:-1]
+
+
 def is_bound(anchors: Array) -> Array:
     """Per side, from the bits of each locus."""
     bits = np.stack((anchors & 1, anchors & 2), axis=-1)

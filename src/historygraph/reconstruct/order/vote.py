@@ -9,12 +9,12 @@ anywhere, and for each side of an anchor the side that must be the next anchor, 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table, projected
+from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table, generations, projected
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, inlined, kernel, wide
 from historygraph.runtime.run import Run
@@ -49,17 +49,13 @@ def no_bonds(_node: int) -> Array:
     return np.empty(0, np.int32)
 
 
-def vote(
-    table: Table, lengths: Array, depth: Sequence[int], run: Run, bonds: Callable[[int], Array] = no_bonds
-) -> None:
+def vote(table: Table, lengths: Array, run: Run, bonds: Callable[[int], Array] = no_bonds) -> None:
     """Fill the ancestors' rows. Between equal votes the shorter branch wins, so changes go on long ones."""
     doubt, ended = np.zeros(table.mate.shape, np.bool_), np.zeros(table.mate.shape[1], np.int32)
     for leaf in np.flatnonzero(~table.inner):
         ended[table.mate[leaf] == FREE] += 1
-    levels: dict[int, list[int]] = {}
-    for node in np.flatnonzero(table.inner).tolist():
-        levels.setdefault(depth[node], []).append(node)
-    for level in range(1 - len(levels), len(levels)):  # the nodes of one depth are no neighbours
+    levels = generations(table)
+    for level in range(1 - len(levels), len(levels)):
         run.map_large(_hold_poll, levels[abs(level)], table, lengths, doubt, ended, bonds, level < 0)
 
 
