@@ -48,8 +48,9 @@ class Anchors:
         origin = places.origin(vertices)
         if len(origin):
             above = places.vertices_on(int(places.graph.genome[origin[0]]))
-            once = np.bincount(places.tree[above[places.placed[above]]], minlength=places.tree.max() + 1) == 1
-            vertices, origin = (column[once[places.tree[vertices]]] for column in (vertices, origin))
+            trees = places.tree[vertices]
+            once = np.bincount(places.tree[above[places.placed[above]]], minlength=trees.max() + 1) == 1
+            vertices, origin = vertices[once[trees]], origin[once[trees]]
         self.step = 2 * vertices + layout.reverse[vertices]
         self.length = places.graph.length[vertices].astype(np.int64)
         self.child = places.on_axis(self.step)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.blocks import LONG, Anchors, Blocks, depth
+from historygraph.changes.blocks import LONG, SHORT, Anchors, Blocks, depth
 from historygraph.changes.chains import Chains
 from historygraph.changes.classifying import Found
 from historygraph.changes.kinds import Kind, is_indel
@@ -98,7 +98,10 @@ def large_events(places: Places) -> dict[int, list[Large]]:
     """
     events, breaks = {}, {}
     for branch in places.branches[:-1]:
-        anchors = Anchors(places, places.vertices_on(branch))
+        vertices = places.vertices_on(branch)
+        if places.graph.length[vertices].sum() < 2 * SHORT:
+            continue
+        anchors = Anchors(places, vertices)
         blocks = anchors.blocks()
         if len(blocks.first) > 1:
             events[branch] = _branch_events(anchors, blocks)
