@@ -3,26 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
 from historygraph.cli.console import print_json, print_table
 
 if TYPE_CHECKING:
+    from historygraph.changes.doubts import Doubt
+    from historygraph.model.genome_statistics import GenomeStatistics
     from historygraph.model.result import Reconstruction
     from historygraph.runtime.run import Run
 
 
-def print_summary(result: Reconstruction, run: Run, as_json: bool, err: bool) -> None:
+class Summary(NamedTuple):
+    result: Reconstruction
+    ancestors: list[GenomeStatistics]
+    warnings: list[Doubt]
+
+
+def summarise(result: Reconstruction) -> Summary:
     from historygraph.changes.doubts import doubts
     from historygraph.model.genome_statistics import genome_statistics
+
+    ancestors = genome_statistics(result.graph, ancestors_only=True)
+    return Summary(result, ancestors, doubts(result, ancestors))
+
+
+def print_summary(summary: Summary, run: Run, as_json: bool, err: bool) -> None:
     from historygraph.runtime.wording import listing
 
+    result, ancestors, warnings = summary
     graph = result.graph
     genomes = [name for genome, name in enumerate(graph.genomes) if not graph.is_ancestor(genome)]
-    ancestors = genome_statistics(graph, ancestors_only=True)
-    warnings = doubts(result, ancestors)
     header = ("name", "epoch", "length", "threads", "n50")
     rows = [[getattr(ancestor, field) for field in header] for ancestor in ancestors]
     if as_json:

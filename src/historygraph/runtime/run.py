@@ -122,9 +122,15 @@ class Run:
         return list(self._results(function, tasks, shared))
 
     def together(self, one: Callable[[], T], other: Callable[[], U]) -> tuple[T, U]:
-        """The results of two large, independent jobs."""
-        first, second = self.map_large(lambda job: job(), [one, other])
-        return first, second
+        """The results of two large, independent jobs. `one` stays on this thread, where interrupts arrive."""
+        if self.memory or self.threads == 1:
+            return one(), other()
+        pool = ThreadPoolExecutor(1)
+        try:
+            second = pool.submit(other)
+            return one(), second.result()
+        finally:
+            pool.shutdown(wait=False)
 
     def map(self, function: Callable[..., T], tasks: Iterable[Any], *shared: Any) -> Iterator[T]:
         """Yield `function(*shared, task)` for each task, in order, working only a few tasks ahead."""

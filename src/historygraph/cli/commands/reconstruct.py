@@ -22,7 +22,7 @@ from historygraph.cli.reconstructing import (
     tree_arguments,
     tree_sequence,
 )
-from historygraph.cli.summary import print_summary
+from historygraph.cli.summary import print_summary, summarise
 
 if TYPE_CHECKING:
     from historygraph.model.graph import HistoryGraph
@@ -98,17 +98,18 @@ def reconstruct(
             "notices": run.notices,
             "timings": run.timings,
         }
-        writer.save_reconstruction(result, **made)
-        if out:
-            with run.stage(f"writing {out}"):
-                shown = (
-                    with_tied_bases(result.graph, len(cut_like(result.graph, graph)), run)
-                    if iupac
-                    else result.graph
-                )
-                export_ancestors(shown, out, protect, run)
+
+        def write() -> None:
+            writer.save_reconstruction(result, **made)
+            if out:
+                with run.stage(f"writing {out}"):
+                    avg = result.graph
+                    shown = with_tied_bases(avg, len(cut_like(avg, graph)), run) if iupac else avg
+                    export_ancestors(shown, out, protect, run)
+
+        _, summary = run.together(write, lambda: summarise(result))
     run.notices[:0] = of_import
-    print_summary(result, run, as_json, err=out == "-")
+    print_summary(summary, run, as_json, err=out == "-")
 
 
 def _refuse_import_options(choices: dict[str, Any]) -> None:
