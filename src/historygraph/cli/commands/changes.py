@@ -24,7 +24,7 @@ _filters = options.together(
 @options.out
 @options.as_json
 def epochs(store: str, out: str | None, as_json: bool) -> None:
-    """Print a table of the genomes, with what happened on the branch above each.
+    """List the genomes, with what happened on the branch above each.
 
     \b
     Example:
@@ -78,7 +78,7 @@ def _kinds(_context: click.Context, _parameter: click.Parameter, words: tuple[st
 @click.option("--bed", is_flag=True, help="Write BED on the children's sequences. Implied by --out FILE.bed.")
 @options.as_json
 def events(store: str, out: str | None, bed: bool, as_json: bool, **filters: Any) -> None:
-    """Print a table of the rearrangements, whose costs sum to the reconstruction's.
+    """List the rearrangements. Their costs sum to the reconstruction's.
 
     Coordinates are 0-based and half-open.
 
@@ -110,7 +110,7 @@ def events(store: str, out: str | None, bed: bool, as_json: bool, **filters: Any
 @_filters
 @options.as_json
 def substitutions(store: str, out: str | None, as_json: bool, **filters: Any) -> None:
-    """Print a table of the substitutions: as many rows as the reconstruction's cost.
+    """List the substitutions. There are as many rows as the reconstruction's cost.
 
     Positions are 0-based, and both bases are read along the child's forward strand.
 

@@ -46,7 +46,7 @@ def export_fasta(
 @options.store
 @options.out
 def export_tree(store: str, out: str | None) -> None:
-    """Write the species tree as Newick, with the ancestors' names and the branch lengths.
+    """Write the species tree as Newick. It has the ancestors' names and the branch lengths.
 
     \b
     Example:

@@ -34,7 +34,7 @@ def export_gfa(
     store: str, out: str | None, imported: bool, overlay: bool, history: bool, walks: bool, leaves: bool,
     ancestors: tuple[str, ...], colours: bool, path_table: str | None, region: str | None,
 ) -> None:  # fmt: skip
-    """Write a variation graph whose paths are the genomes and their ancestors.
+    """Write a variation graph of the genomes and their ancestors.
 
     \b
     Example:

@@ -78,7 +78,7 @@ def _describe(part: dict[str, Any]) -> str:
 @options.store
 @options.as_json
 def validate(store: str, as_json: bool) -> None:
-    """Check the store's checksums and every invariant, that the leaves are intact, and the cost.
+    """Check the store: checksums, invariants, leaves and cost.
 
     \b
     Example:
@@ -109,7 +109,7 @@ def validate(store: str, as_json: bool) -> None:
 @click.option("--alleles", is_flag=True, help="Compare whole labels instead of single bases.")
 @options.as_json
 def bounds(store: str, reconstructed: bool, alleles: bool, as_json: bool) -> None:
-    """Print the ambiguity of the imported graph, and the bounds on its cost.
+    """Print the imported graph's ambiguity and bounds on its cost.
 
     \b
     Example:

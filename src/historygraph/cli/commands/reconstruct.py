@@ -51,7 +51,7 @@ def reconstruct(
     inputs: tuple[str, ...], store: str, out: str | None, iupac: bool, threads: int | None,
     memory: int | None, scheduler: str | None, as_json: bool, **choices: Any,
 ) -> None:  # fmt: skip
-    """Find the cheapest ancestors that we can, and keep them in the store.
+    """Reconstruct the ancestors, and keep them in the store.
 
     With INPUT, import it first; of the import's options, only --tree and --alleles work without.
 

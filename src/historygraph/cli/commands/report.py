@@ -14,7 +14,7 @@ from historygraph.cli.reading import input_files
 @options.store
 @options.out
 def report(store: str, out: str | None) -> None:
-    """Write an HTML report of the reconstruction: one file that needs no network.
+    """Write an HTML report of the reconstruction. It is one file that needs no network.
 
     \b
     Example:

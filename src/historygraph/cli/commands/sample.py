@@ -48,7 +48,7 @@ def sample(
     store: str, count: int, folder: str, history: bool, iupac: bool, bounded: bool, tree: str | None,
     threads: int | None, memory: int | None, scheduler: str | None, as_json: bool, **search: Any,
 ) -> None:  # fmt: skip
-    """Write reconstructions of equal or nearly equal cost, and how well they support the best.
+    """Write near-equal reconstructions, and support for the best.
 
     The store is left as it is.
 
