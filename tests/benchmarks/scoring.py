@@ -12,9 +12,9 @@ from historygraph.model.graph import NONE
 from historygraph.model.spelling import Speller
 from historygraph.model.threads import layout
 from historygraph.runtime.arrays import offsets
-from historygraph.simulate.blocks import column_ranks
 from historygraph.simulate.history import site_cuts
 from historygraph.simulate.pieces import locate, sizes, take, unsigned
+from historygraph.simulate.true_alignment import column_ranks
 
 NEAR = 200  # columns between a true cut and a listed one that still count as the same place
 

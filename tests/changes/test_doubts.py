@@ -5,7 +5,7 @@ import pytest
 from benchmarks.scoring import clades
 
 from historygraph.changes.doubts import doubts
-from historygraph.changes.projection import projected_on
+from historygraph.changes.projected_input import projected_on
 from historygraph.cli.summary import print_summary, summarise
 from historygraph.formats.load import import_file
 from historygraph.model.genome_statistics import genome_statistics
@@ -88,10 +88,11 @@ def test_an_empty_root_is_said_in_the_summary_its_json_and_the_report(hg, saved)
 
 
 def test_the_summary_says_what_the_skeleton_cost(sound, capsys):
-    details = {"skeleton": {"joins": 1200, "cost": 7}, "recombinations": 3}
+    details = {"skeleton": {"joins": 1200, "cost": 7}}
+    details |= {"recombinations": 3, "four_gamete_bound": 0, "local_trees": 4}
     print_summary(summarise(replace(sound, details=details)), Run(), as_json=False, err=False)
     text = capsys.readouterr().out
-    assert "1,200 join(s) of large blocks cost 7" in text and "Recombinations are 3" in text
+    assert "1,200 join(s) of large blocks cost about 7" in text and "Recombinations are 3" in text
 
 
 @pytest.mark.parametrize(("pairs", "expected"), [("ba bc bd", "b"), ("ba bc ac", None)])

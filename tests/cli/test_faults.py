@@ -64,7 +64,7 @@ def test_a_fault_at_every_step_on_disk(process, restore, command, fault):
         restore()
         outcome = process(*command, fault=fault, at=step)
         seen.add(state())
-        assert state()[0] in (old[0], new[0]) and state()[1] in (old[1], new[1])
+        assert state() in (old, (new[0], old[1]), new)
         if Path("history.hg.bak").exists():
             assert held("history.hg.bak")[1] in (1, 2)
         if command == IMPORT and state() == new:

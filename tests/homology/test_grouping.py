@@ -6,7 +6,7 @@ import pytest
 
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import format_newick, parse_newick
-from historygraph.homology.alignments import sharing
+from historygraph.homology.alignments import shared_homology
 from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -110,8 +110,8 @@ def test_sibelias_chromosomes_keep_their_names_under_the_trees_genomes(load):
 
 
 def test_a_sample_of_the_runs_is_enough(load, monkeypatch):
-    monkeypatch.setattr(sharing, "_SAMPLED_STEPS", 40)
-    monkeypatch.setattr(sharing, "_CHUNK_STEPS", 50)
+    monkeypatch.setattr(shared_homology, "_SAMPLED_STEPS", 40)
+    monkeypatch.setattr(shared_homology, "_CHUNK_STEPS", 50)
     content = "".join(
         "a\n" + "".join(f"s {name} {start} 1 + 60 A\n" for name in block)
         for block in replicons("{}_chr{}", "ABC")

@@ -190,7 +190,7 @@ def test_simulated_duplications_cost_about_what_the_truth_does(seed, losses, imp
     simulation = simulated(seed, losses=losses)
     result, true = solved(imported(simulation)), bounds(complete(true_history(simulation)))
     assert sum(result.cost) <= true.substitution.upper + true.rearrangement.upper
-    assert result.cost.rearrangements - result.details["skeleton"]["cost"] <= 1.02 * true.rearrangement.upper
+    assert result.cost.rearrangements <= 1.02 * true.rearrangement.upper
     scores = Comparison(simulation, result.graph).score_ancestors()
     assert np.mean([score.threads_per_chromosome for score in scores]) <= 1.2
 

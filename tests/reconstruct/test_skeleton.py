@@ -18,7 +18,7 @@ from historygraph.model.audit import validate_reconstruction
 from historygraph.model.genome_statistics import genome_statistics
 from historygraph.model.result import EQUAL_WEIGHTS
 from historygraph.model.threads import is_circular, threads
-from historygraph.reconstruct.order.blocks import find_scales
+from historygraph.reconstruct.order.scales import find_scales
 from historygraph.reconstruct.order.skeleton import anchor, find_skeleton
 from historygraph.reconstruct.order.solve import Budget, vary_orders
 from historygraph.reconstruct.order.table import ABSENT, is_bound, leaf_table
@@ -157,7 +157,7 @@ def test_the_finest_blocks_spell_every_leaf_again(imported, seed):
     problem = pose(graph, None, (), EQUAL_WEIGHTS, Run())
     orders = find_orders(problem, seed, Budget(0.01), Run())
     rows = orders.table.mate[~orders.table.inner]
-    scale = find_scales(rows.copy(), orders.sizes)[0]
+    scale = find_scales(rows.copy(), orders.sizes, orders.table.pinned)[0]
     assert scale.chains.size < len(orders.sizes) / 2
     for row, coarse in zip(rows, scale.blocks.mate, strict=True):
         again, ends = np.full(len(row), ABSENT), {}

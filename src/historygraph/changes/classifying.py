@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.chains import Beyond, Chains
 from historygraph.changes.kinds import Kind
+from historygraph.changes.module_chains import Beyond, Chains
 from historygraph.changes.places import FAR, Copies, Places, same_side
 from historygraph.changes.scenario import replay_cuts
 from historygraph.model.graph import NONE

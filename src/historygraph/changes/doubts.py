@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.projection import projected_on
+from historygraph.changes.projected_input import projected_on
 from historygraph.model.genome_counts import census
 from historygraph.model.genome_statistics import GenomeStatistics
 from historygraph.model.graph import NONE, HistoryGraph

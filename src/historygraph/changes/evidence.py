@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.chains import Beyond, Chains
 from historygraph.changes.classifying import Found
 from historygraph.changes.kinds import Kind, is_indel
+from historygraph.changes.module_chains import Beyond, Chains
 from historygraph.changes.places import Places
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, offsets

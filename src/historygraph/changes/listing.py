@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from historygraph.changes.blocks import LONG
-from historygraph.changes.chains import Chains, Incidences, find_chains
 from historygraph.changes.classifying import Found, classify
 from historygraph.changes.evidence import (
     Runs,
@@ -19,7 +17,9 @@ from historygraph.changes.evidence import (
     replace_each_other,
 )
 from historygraph.changes.kinds import Kind, is_indel
-from historygraph.changes.large import Large, large_events, paid_for
+from historygraph.changes.large_events import Large, large_events, paid_for
+from historygraph.changes.module_chains import Chains, Incidences, find_chains
+from historygraph.changes.parent_blocks import LONG
 from historygraph.changes.places import FAR, Copies, Places
 from historygraph.changes.recombinations import name_split_inversions, recombinant, recombination_rows
 from historygraph.changes.telomeres import fissions, fusions, telomere_sides

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.excerpt import is_excerpt
+from historygraph.changes.region_annex import is_excerpt
 from historygraph.files.output import header_word, percent_encoded
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.spelling import Speller

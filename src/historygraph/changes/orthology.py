@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.changes.excerpt import LINEAGES, is_excerpt
+from historygraph.changes.region_annex import LINEAGES, is_excerpt
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.genealogy import PIECE

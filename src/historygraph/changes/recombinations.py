@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.changes.chains import Chains, Incidences
 from historygraph.changes.classifying import Found
 from historygraph.changes.kinds import Kind
+from historygraph.changes.module_chains import Chains, Incidences
 from historygraph.changes.places import FAR, Places, same_side
 from historygraph.model.genealogy import PIECE
 from historygraph.model.graph import ANCESTORS_FROM, NONE, HistoryGraph

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.coordinates import require_sequences
-from historygraph.changes.excerpt import LINEAGES, TURNED
 from historygraph.changes.naming import Region, find_region, sequence_sizes, whole_sequences
 from historygraph.changes.orthology import ortholog_lineages
+from historygraph.changes.region_annex import LINEAGES, TURNED
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.genealogy import PIECE

@@ -35,8 +35,9 @@ def help_first_run(context: click.Context | None, spare_cores: int) -> None:
         return
     display.say("Compiling kernels for this command. Later runs reuse them; `hg compile` does all at once.")
     if context is not None and spare_cores and context.obj == AS_PROGRAM:
+        flags = [f"--{name.replace('_', '-')}" for name, value in context.params.items() if value is True]
         with suppress(OSError):  # the run compiles what it needs in any case
-            context.with_resource(_in_background(spare_cores, str(context.command.name)))
+            context.with_resource(_in_background(spare_cores, " ".join([str(context.command.name), *flags])))
 
 
 @contextmanager

@@ -72,9 +72,9 @@ def _verdict(result: Reconstruction, doubted: bool) -> Iterator[str]:
     if (skeleton := details.get("skeleton")) and skeleton["joins"]:
         kept = f"Keeping {skeleton['joins']:,} join(s) of large blocks"
         if skeleton["cost"]:
-            yield f"{kept} cost {skeleton['cost']:,} rearrangement(s), which --fewest-events would save."
+            yield f"{kept} cost about {skeleton['cost']:,} rearrangement(s): see --fewest-events."
         else:
-            yield f"{kept} cost nothing."
+            yield f"{kept} cost nothing that a quick search finds."
     if "recombinations" in details:
         yield f"Recombinations are {details['recombinations']:,} of the rearrangements."
         if more := details["four_gamete_bound"]:

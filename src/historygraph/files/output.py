@@ -13,6 +13,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -23,6 +24,7 @@ FilePath = str | os.PathLike[str]
 
 _BEST_COMPRESSION = 1000  # deflate cannot shrink anything by much more than this
 _INDEXES = ".fai", ".gzi", ".tbi", ".csi"
+_READY: ContextVar[Callable[[], None]] = ContextVar("ready", default=lambda: None)
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/\w+/fd/\d+")
 _BREAKS_WORD = re.compile(r"[\s\x00-\x1f\x7f-\x9f]")
 _BREAKS_CELL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
@@ -149,11 +151,22 @@ def _require_room(place: Path | int, size: int, name: str) -> None:
 
 
 @contextmanager
+def appearing_after(ready: Callable[[], None]) -> Iterator[None]:
+    """Files that this thread writes meanwhile take their places only once `ready` has returned."""
+    token = _READY.set(ready)
+    try:
+        yield
+    finally:
+        _READY.reset(token)
+
+
+@contextmanager
 def _draft(target: Path, name: str, protect: tuple[FilePath, ...]) -> Iterator[str]:
     """A path in a hidden folder beside `target`. On success it, and its indexes, take their places."""
     with _draft_folder(target) as folder:
         draft = folder / "draft"
         yield str(draft)
+        _READY.get()()
         indexes = {file: name + file.suffix for file in folder.glob("draft.*")}
         for place in indexes.values():
             check_output(place, protect)

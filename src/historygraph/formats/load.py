@@ -13,9 +13,9 @@ from historygraph.formats.table import FORMATS, Gives, giving, reader_of, requir
 from historygraph.homology.alignments.alignment import Assembly, ImportOptions
 from historygraph.homology.alignments.grouping import with_genomes
 from historygraph.homology.alignments.open_ends import with_open_ends
-from historygraph.homology.alignments.pairs import with_genomes_by_row
 from historygraph.homology.alignments.parts import Part, Reading, finish, join_parts
 from historygraph.homology.alignments.segmentation import build_graph
+from historygraph.homology.alignments.shared_names import with_genomes_by_row
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.leaf_names import file_stem
 from historygraph.runtime.errors import InputError

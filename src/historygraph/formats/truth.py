@@ -13,10 +13,10 @@ from historygraph.formats.fasta.writer import header_line, write_lines
 from historygraph.formats.newick import format_newick
 from historygraph.model.spelling import CHUNK_BASES
 from historygraph.runtime.spool import release
-from historygraph.simulate.blocks import Row, projected, true_blocks
 from historygraph.simulate.branch import DCJ
 from historygraph.simulate.genomes import Simulation
 from historygraph.simulate.pieces import unsigned
+from historygraph.simulate.true_alignment import Row, projected, true_blocks
 
 
 def write_true_alignment(simulation: Simulation, file: BinaryIO, ancestors: bool = False) -> None:

@@ -15,7 +15,7 @@ from historygraph.model.graph import COLUMN_TYPES, Gaps, HistoryGraph, Sequence
 from historygraph.model.structure import check_structure
 from historygraph.model.tree import Tree
 from historygraph.runtime.spool import link_mapped, map_file, pieces, release
-from historygraph.store.shapes import FACTS, check_rows, check_shape, check_tree
+from historygraph.store.json_shapes import FACTS, check_rows, check_shape, check_tree
 
 _ANNEX = "annex_"
 _TYPES = {"|u1", "|i1", "|b1", "<i2", "<i4", "<i8", "<u4", "<u8", "<f8"}

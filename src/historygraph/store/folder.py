@@ -24,7 +24,7 @@ from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Cost, Reconstruction
 from historygraph.runtime.errors import NewerStoreError, StoreError
 from historygraph.store.columns import read_graph, write_graph
-from historygraph.store.shapes import IMPORTED, RECONSTRUCTION, check_shape
+from historygraph.store.json_shapes import IMPORTED, RECONSTRUCTION, check_shape
 from historygraph.store.syncing import Syncer, sync
 from historygraph.version import __version__
 
@@ -247,6 +247,10 @@ class StoreWriter:
         entry = self._write("reconstruction", result.graph, provenance) | {"summary": result.summary()}
         draft = self._draft_manifest({"imported": imported, "reconstruction": entry})
         self._syncer.then(lambda: self._publish(draft))
+
+    def wait(self) -> None:
+        """Until all that was saved is on disk, and readers see it."""
+        self._syncer.wait()
 
     def _write(self, part: str, graph: HistoryGraph, provenance: dict[str, Any]) -> dict[str, Any]:
         folder = self.path / f"{part}-{secrets.token_hex(4)}"

@@ -61,6 +61,7 @@ def reconstruct(
       hg reconstruct pangenome.gfa --local-trees
     """
     from historygraph.cli.writing import check_ancestors_output, export_ancestors
+    from historygraph.files.output import appearing_after
     from historygraph.model.cutting import cut_like
     from historygraph.reconstruct.bases.ties import with_tied_bases
     from historygraph.store.folder import Store, StoreWriter
@@ -102,7 +103,7 @@ def reconstruct(
         def write() -> None:
             writer.save_reconstruction(result, **made)
             if out:
-                with run.stage(f"writing {out}"):
+                with run.stage(f"writing {out}"), appearing_after(writer.wait):
                     avg = result.graph
                     shown = with_tied_bases(avg, len(cut_like(avg, graph)), run) if iupac else avg
                     export_ancestors(shown, out, protect, run)

@@ -58,9 +58,12 @@ def all_jobs(scratch: str) -> Sequence[Callable[[], None]]:
 
 
 def jobs_like(command: str, scratch: str) -> Sequence[Callable[[], None]]:
-    """The shortest way to the kernels that `command` usually needs, if it is in a script."""
+    """The shortest way to the kernels that a command with its flags usually needs, if it is in a script."""
+    name, *flags = command.split()
     ways = [script[:1] for script in SCRIPTS] + [[first, line] for first, *rest in SCRIPTS for line in rest]
-    return [partial(_run, way, scratch) for way in ways if way[-1].split()[0] == command][:1]
+    ways = [way for way in ways if way[-1].split()[0] == name]
+    ways.sort(key=lambda way: -len(set(flags) & set(way[-1].split())))
+    return [partial(_run, way, scratch) for way in ways[:1]]
 
 
 def _run(script: list[str], scratch: str) -> None:

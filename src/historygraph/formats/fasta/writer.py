@@ -10,7 +10,6 @@ from typing import BinaryIO, NamedTuple, cast
 
 import numpy as np
 
-from historygraph.changes.excerpt import TURNED, is_excerpt
 from historygraph.changes.naming import (
     USE_PAD,
     notice_cropped,
@@ -18,6 +17,7 @@ from historygraph.changes.naming import (
     sequence_sizes,
     with_output_names,
 )
+from historygraph.changes.region_annex import TURNED, is_excerpt
 from historygraph.files.limits import MAX_GAP
 from historygraph.files.output import FilePath, header_word, open_output
 from historygraph.model.ancestry import nearest_marked

@@ -16,8 +16,8 @@ import numpy as np
 from historygraph.changes.naming import notice_cropped
 from historygraph.files.output import FilePath, open_output, percent_encoded
 from historygraph.formats.fasta.writer import check_gaps
-from historygraph.formats.hal.draft import create_hdf5
 from historygraph.formats.hal.gaps import MAKER
+from historygraph.formats.hal.output_file import create_hdf5
 from historygraph.formats.hal.tiles import Descent, Tiles, Tiling
 from historygraph.model.dna import CODE
 from historygraph.model.genome_statistics import has_ancestors

@@ -13,7 +13,7 @@ from historygraph.formats.orders.syntax import Chromosome, parse_orders
 from historygraph.homology.alignments.alignment import ImportOptions, Source
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
 from historygraph.homology.alignments.grouping import group_sources
-from historygraph.homology.alignments.sharing import Sharing
+from historygraph.homology.alignments.shared_homology import Sharing
 from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError

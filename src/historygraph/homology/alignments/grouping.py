@@ -13,7 +13,7 @@ from dataclasses import replace
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source, name_table
 from historygraph.homology.alignments.genomes import is_no_leaf, known_names
 from historygraph.homology.alignments.names import genomes_of, longest_match, readings
-from historygraph.homology.alignments.sharing import Sharing, sample_sharing
+from historygraph.homology.alignments.shared_homology import Sharing, sample_sharing
 from historygraph.model.tree import Tree
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing

@@ -14,7 +14,7 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.descent import choose_parents
 from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.imported import Homologs, node_genomes
-from historygraph.reconstruct.order.gaps import ancestral_gaps
+from historygraph.reconstruct.order.ancestral_gaps import ancestral_gaps
 from historygraph.reconstruct.order.strands import forward_votes, origins
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, Table, loose_sides, must_attach
 from historygraph.runtime.arrays import Array, Groups, group_by

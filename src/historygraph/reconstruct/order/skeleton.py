@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.tree import Tree
-from historygraph.reconstruct.order.blocks import Scale, find_scales
+from historygraph.reconstruct.order.scales import Scale, find_scales
 from historygraph.reconstruct.order.shapes import left_astray, mend_shapes
 from historygraph.reconstruct.order.table import (
     ABSENT,
@@ -43,8 +43,8 @@ class Skeleton(NamedTuple):
 
 
 def find_skeleton(table: Table, length: Array, tree: Tree, run: Run) -> Skeleton:
-    """`length` gives each locus its bases."""
-    scales = find_scales(table.mate[~table.inner], length)
+    """`length` is per locus. Loci that duplications made are left out: which is which is a guess."""
+    scales = find_scales(table.mate[~table.inner], length, table.pinned)
     cyclic = [table.cyclic]
     for scale in scales:
         cyclic.append(_any_in_chain(cyclic[-1], scale.chains))

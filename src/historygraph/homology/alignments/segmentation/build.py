@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from historygraph.changes.projection import PAIRWISE_ON
+from historygraph.changes.projected_input import PAIRWISE_ON
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
 from historygraph.homology.alignments.segmentation.assemblies import match_assemblies

@@ -41,10 +41,12 @@ class _Chains(NamedTuple):
     outer: Array  # per side of a block: the finer side at that end, or NONE once it is taken in
 
 
-def find_scales(rows: Array, length: Array) -> list[Scale]:
-    """From fine to coarse. The first holds every locus, and is only rid of indels. This uses up `rows`."""
-    held = rows[:, ::2] != ABSENT
-    scales = [_merged(Blocks(rows, held * length.astype(np.float32)), held)]
+def find_scales(rows: Array, length: Array, left_out: Array) -> list[Scale]:
+    """From fine to coarse. The first has every locus but those `left_out`. This uses up `rows`."""
+    loci = Blocks(rows, (rows[:, ::2] != ABSENT) * length.astype(np.float32))
+    if left_out.any():
+        _drop_smaller(loci, np.where(left_out, np.float32(np.inf), np.float32(0)))
+    scales = [_merged(loci)]
     whole, least = _shared_bases(scales[0].blocks), _FINEST
     while least <= scales[-1].blocks.size.max(initial=0):
         blocks = Blocks(*(column.copy() for column in scales[-1].blocks))
@@ -52,7 +54,7 @@ def find_scales(rows: Array, length: Array) -> list[Scale]:
         if _drop_smaller(blocks, np.where(most < least, np.inf, np.minimum(most * _REMNANT, least))):
             if _shared_bases(blocks) < _LEAST_COVER * whole:
                 break
-            scales.append(_merged(blocks, blocks.mate[:, ::2] != ABSENT))
+            scales.append(_merged(blocks))
         least *= _GROWTH
     return scales
 
@@ -80,9 +82,9 @@ def _drop_smaller(blocks: Blocks, least: Array) -> int:
     return dropped
 
 
-def _merged(blocks: Blocks, held: Array) -> Scale:
+def _merged(blocks: Blocks) -> Scale:
     """Joins that fewer leaves leave open come first, so a circle stays open where most of them open it."""
-    leaves, sides = blocks.mate.shape
+    (leaves, sides), held = blocks.mate.shape, blocks.mate[:, ::2] != ABSENT
     chains = _Chains(np.full(sides, NONE, np.int32), np.arange(sides, dtype=np.int32))
     chains.outer[np.repeat(~held.any(axis=0), 2)] = NONE
     alive = np.flatnonzero(chains.outer[::2] >= 0)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.blocks import LONG, SHORT, Anchors, Blocks, depth
-from historygraph.changes.chains import Chains
 from historygraph.changes.classifying import Found
 from historygraph.changes.kinds import Kind, is_indel
+from historygraph.changes.module_chains import Chains
+from historygraph.changes.parent_blocks import LONG, SHORT, Anchors, Blocks, depth
 from historygraph.changes.places import Places
 from historygraph.changes.scenario import replay_cuts
 from historygraph.model.graph import NONE
