@@ -221,6 +221,7 @@ def test_a_genome_opened_elsewhere_changes_no_ancestor(imported, rotated, fewest
     [
         ({"a": [1, 3, 2]} | {name: [1, "50", 2] for name in "bcd"}, (250, 250, 250)),  # only a is shown
         ({"a": [3, 1, 2, 4]} | {name: [1, 2] for name in "bcd"}, (280, 280, 280)),  # the others end early
+        ({name: [3, 1, 2, 4] for name in "ab"} | {name: [2] for name in "cd"}, (280, 280, 100)),  # fragments
         ({"a": [1, "90000", 2], "b": [1, "70000", 2], "c": [1, 3, 2], "d": [1, 2]}, (200, 300, 200)),  # far
         ({name: [1, f"{5000 + index}", 2] for index, name in enumerate("abcd")}, (5200, 5200, 5200)),
     ],

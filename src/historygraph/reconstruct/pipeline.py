@@ -24,7 +24,7 @@ from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
 from historygraph.reconstruct.order.ancestors import Ancestors, add_ancestors
 from historygraph.reconstruct.order.certificate import Proof, certify
 from historygraph.reconstruct.order.components import Components, find_components
-from historygraph.reconstruct.order.ends import hint_at_circles
+from historygraph.reconstruct.order.ends import extend_ends, hint_at_circles
 from historygraph.reconstruct.order.solve import Budget, choose_orders
 from historygraph.reconstruct.order.table import Table, leaf_table
 from historygraph.reconstruct.tree.settling import Rates, settle_tree, tie_lengths
@@ -128,6 +128,7 @@ def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders
         unsized = not len(graph.bases) and length.max(initial=0) <= 1  # markers, which may be whole genes
         sizes = None if problem.fewest_events or budget.exact or unsized else length
         constraint = choose_orders(table, components, tree, sizes, seed, budget, run)
+        extend_ends(table, length)
         hint_at_circles(table, length, tree, run)
         proof = Proof(components.of_side[: 2 * len(homologs.root)], components.halves, constraint)
     if budget.cut_short:

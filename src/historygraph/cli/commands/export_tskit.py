@@ -15,7 +15,7 @@ from historygraph.cli.reading import read_store
 @click.option("--reference", metavar="GENOME", required=True,
               help="The input genome, or one of its sequences, that gives the positions.")  # fmt: skip
 def export_tskit(store: str, out: str, reference: str) -> None:
-    """Write the local trees, with the changes on their branches, for tskit.
+    """Write the local trees and their changes for tskit.
 
     \b
     Example:

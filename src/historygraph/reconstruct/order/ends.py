@@ -5,23 +5,33 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.tree import Tree
-from historygraph.reconstruct.order.table import ABSENT, FREE, Table, go_on, loose_sides, projected
+from historygraph.reconstruct.order.table import ABSENT, FREE, Table, go_on, loose_sides, projected, set_caps
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
 
 
-def extend_ends(table: Table) -> None:
+def extend_ends(table: Table, length: Array) -> None:
     """A genome that ends early does not vote on what lies beyond, so ancestors go on as far as any does.
 
-    It costs nothing. Loci are handed up the tree, and then down into the clades that all end early.
+    It costs nothing. Loci are handed up the tree, and then down into the clades that all end early. But
+    an ancestor of mere fragments, which that would more than double, stays as it is.
     """
     ancestors = np.flatnonzero(table.inner).tolist()
-    for node in (*ancestors[::-1], *ancestors):
-        ends = np.flatnonzero(table.mate[node] == FREE)
+    for turn, node in enumerate((*ancestors[::-1], *ancestors)):
+        row = table.mate[node]
+        ends = np.flatnonzero(row == FREE)
         if go_on(table, node, ends).any():
+            before = row.copy()
             _extend(table, node, ends)
+            if turn >= len(ancestors) and _bases(row, length) > 2 * _bases(before, length):
+                row[:] = before
+    set_caps(table)
+
+
+def _bases(row: Array, length: Array) -> int:
+    return int(length.sum(where=row[::2] != ABSENT, dtype=np.int64))
 
 
 @kernel
@@ -53,10 +63,7 @@ def hint_at_circles(table: Table, length: Array, tree: Tree, run: Run) -> None:
     for leaf in np.flatnonzero(~table.inner).tolist():
         row, own = table.mate[tree.parent[leaf]], table.mate[leaf]
         passed = ends[(row[ends] < 0) & (row[ends] != ABSENT) & (own[ends] >= 0)]
-        if (
-            len(passed) > 1
-            and 4 * _longest_closed(row, own, passed, length) >= length[row[::2] != ABSENT].sum()
-        ):
+        if len(passed) > 1 and 4 * _longest_closed(row, own, passed, length) >= _bases(row, length):
             found.append(tree.names[leaf])
     if found:
         run.notice(

@@ -10,7 +10,6 @@ import numpy as np
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.order.certificate import Constraint
 from historygraph.reconstruct.order.components import Components, component_costs, raise_by_tours
-from historygraph.reconstruct.order.ends import extend_ends
 from historygraph.reconstruct.order.exact import solve_exactly
 from historygraph.reconstruct.order.moves import BONDED, CHEAPEST, SHAPED, new_move
 from historygraph.reconstruct.order.search import Search, anneal, descend, new_search, open_circles
@@ -84,8 +83,6 @@ def choose_orders(
         _mend_if_no_dearer(table, components, run)
     elif table.cyclic.any():
         mend_shapes(table, length, run)
-    set_caps(table)
-    extend_ends(table)
     set_caps(table)
     return None if skeleton is None else Constraint(skeleton.joins, _saving(table, search))
 
