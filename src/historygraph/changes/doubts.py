@@ -76,7 +76,7 @@ def _of_ancestors(graph: HistoryGraph, ancestors: list[GenomeStatistics], leaves
     ]:
         yield Doubt("too_long", (
             f"{some(names)} are over {_LONG} times as long as any of their leaves. "
-            "Repeats or overlapping alignments may have given them false copies."
+            "They may hold false copies, or sequence that their leaves do not reach."
         ))  # fmt: skip
     most = _of_descendants(graph, leaves, counts.threads)
     if names := [row.name for row in ancestors if row.threads > 2 * most[row.name] + 2]:
