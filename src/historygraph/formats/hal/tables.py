@@ -53,7 +53,13 @@ class HalFile:
 
     def attribute(self, name: str) -> str | None:
         """HAL keeps each of its own facts in a group, as an attribute of the same name."""
-        value = _member(self._file, name).attrs.get(name) if name in self._file else None
+        attributes: Any = _member(self._file, name).attrs if name in self._file else {}
+        if name not in attributes:
+            return None
+        stored = attributes.get_id(name)
+        if stored.get_type().get_class() != h5py.h5t.STRING or stored.shape not in ((), (1,)):
+            raise ValueError(f"its {name} is not a text")  # HDF5 crashes on reading some other types
+        value = attributes[name]
         return value.decode() if isinstance(value, bytes) else value and str(value)
 
     def genome(self, name: str, *, is_root: bool, is_leaf: bool) -> Genome:
