@@ -28,7 +28,7 @@ def label_and_close(draft: Draft, imported: int, branch: Array, ties: Ties, run:
 
 
 def add_bases(
-    draft: Draft, imported: int, branch: Array, ties: Ties, run: Run, numbering: Numbering | None = None
+    draft: Draft, imported: int, branch: Array, ties: Ties, run: Run, numbering: Numbering
 ) -> Labeled:
     """Label the vertices after the first `imported`, and any star's root that still has several children."""
     graph = draft.graph
@@ -38,7 +38,6 @@ def add_bases(
     wanted = np.zeros(len(graph), np.bool_)
     wanted[imported:] = wanted[roots[children[roots] > 1]] = True
     del children
-    numbering = numbering or number_trees(graph.parent)
     _fit_lengths(graph, wanted, numbering)
     return label_vertices(draft, wanted, branch, ties, run, numbering)
 
@@ -61,7 +60,7 @@ def _lengths_differ(parent: Array, length: Array) -> bool:
     return False
 
 
-def add_bridges(draft: Draft, branch: Array, excess: Array, numbering: Numbering | None = None) -> None:
+def add_bridges(draft: Draft, branch: Array, excess: Array, numbering: Numbering) -> None:
     """Stage 5, close, when every junction has a label and `excess` is known."""
     below, bridges = close_adjacencies(draft, branch, numbering)
     bridged = np.isin(excess, below, kind="table")

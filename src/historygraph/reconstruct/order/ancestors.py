@@ -17,7 +17,7 @@ from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.reconstruct.order.ancestral_gaps import ancestral_gaps
 from historygraph.reconstruct.order.strands import forward_votes, origins
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, Table, loose_sides, must_attach
-from historygraph.runtime.arrays import Array, Groups, group_by
+from historygraph.runtime.arrays import Array, group_by
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 
@@ -144,9 +144,10 @@ def _name_threads(
         genome, base = int(graph.genome[row.first]), 2 * row.first
         partner = graph.partner[base : base + 2 * len(row.loci)] - np.int32(base)
         paths = trace_threads(partner, np.empty(0, np.int32))
-        if (partner[paths.members[paths.first[:-1]]] >= 0).any():
+        circles = partner[paths.members[paths.first[:-1]]] >= 0
+        if circles.any():
             cuts = row.own(np.array(origins(imported, loci, table, tree, node), np.int64)) - base
-            paths = trace_threads(partner, cuts[_on_circles(partner, paths)[cuts >> 1]].astype(np.int32))
+            paths = trace_threads(partner, cuts[circles[thread_of(paths)[cuts >> 1]]].astype(np.int32))
         steps, length = paths.members, graph.length[row.first + (paths.members >> 1)].astype(np.int64)
         sizes = np.add.reduceat(length, paths.first[:-1])
         agreeing = np.maximum(length, 1) * forward[row.loci[steps >> 1]] * (1 - 2 * (steps & 1))
@@ -159,10 +160,6 @@ def _name_threads(
             for number, thread in enumerate(np.argsort(-sizes, kind="stable").tolist(), 1)
         ]
     return sequences
-
-
-def _on_circles(partner: Array, paths: Groups) -> Array:
-    return np.asarray((partner[paths.members[paths.first[:-1]]] >= 0)[thread_of(paths)])
 
 
 def _add_stubs(draft: Draft, tree: Tree, table: Table, rows: dict[int, _Row]) -> Array:

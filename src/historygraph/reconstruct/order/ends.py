@@ -42,7 +42,7 @@ def _extend(table: Table, node: int, ends: Array) -> None:
 
 @helper
 def _extend_end(table: Table, node: int, side: int) -> None:
-    """Take the next locus for as long as all neighbours that go on have the same, and no other has it."""
+    """Take the next locus for as long as all neighbours that go on have the same, and the row lacks it."""
     row = table.mate[node]
     while True:
         wanted = wide(FREE)
