@@ -54,6 +54,12 @@ def hg(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def window_size(monkeypatch):
+    """Sets the weight of a window, so that a small graph has many. None goes back to the default."""
+    return lambda weight: monkeypatch.setenv("HISTORYGRAPH_WINDOW", str(weight or ""))
+
+
+@pytest.fixture
 def saved(tmp_path):
     """Writes text or bytes to a file, and returns its path."""
 

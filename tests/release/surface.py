@@ -81,7 +81,8 @@ def signatures():
             value, place = getattr(module, name), f"{module.__name__}.{name}"
             found[place] = signature_of(value)
             if isinstance(value, type):
-                for member in {*vars(value), *getattr(value, "__annotations__", ())}:
+                ours = [base for base in value.__mro__ if base.__module__.startswith("historygraph")]
+                for member in {name for base in ours for name in (*vars(base), *base.__annotations__)}:
                     if not member.startswith("_"):
                         found[f"{place}.{member}"] = signature_of(getattr(value, member, None))
     return found

@@ -10,6 +10,7 @@ from historygraph.cli.console import start_run
 
 if TYPE_CHECKING:
     from historygraph.model.graph import HistoryGraph
+    from historygraph.model.windows.graph import WindowedGraph
     from historygraph.runtime.run import Run
     from historygraph.store.folder import Store
 
@@ -43,6 +44,25 @@ def read_store(
 
         graph = cut_to_region(graph, region)
     return Reading(store, graph, input_files(store), run)
+
+
+class WindowReading(NamedTuple):
+    store: Store
+    graph: WindowedGraph
+    protect: tuple[str, ...]  # the files that the store was made from, which no output may replace
+    run: Run
+
+
+def read_windows(
+    path: str, part: Literal["imported", "reconstruction", "latest"] = "reconstruction"
+) -> WindowReading:
+    """Open one graph of a store. The latest is the reconstruction if there is one, and else the import."""
+    from historygraph.store.folder import Store, imported_windows, reconstructed_windows
+
+    run, store = start_run(), Store(path)
+    imported = part == "imported" or (part == "latest" and not store.has_reconstruction)
+    graph = imported_windows(store) if imported else reconstructed_windows(store).graph
+    return WindowReading(store, graph, input_files(store), run)
 
 
 def input_files(store: Store) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ COLUMN_TYPES = {"parent": np.int32, "partner": np.int32, "label": np.int64, "len
 # Columns of the annex of a reconstruction along local trees, which has ancestors but no one tree.
 ANCESTORS_FROM = "local_ancestors_from"  # one item: the first genome that is an ancestor
 EPOCHS = "local_epoch"  # per genome
+PER_VERTEX = frozenset({"local_piece"})  # the columns of an annex that each window has its own part of
 
 
 def tail(vertex: int) -> int:

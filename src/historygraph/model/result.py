@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.windows.graph import WindowedGraph
+
+G = TypeVar("G")
 
 
 class Cost(NamedTuple):
@@ -27,10 +30,10 @@ EQUAL_WEIGHTS = Weights()
 
 
 @dataclass(frozen=True)
-class Reconstruction:
-    """An AVG that extends the imported graph, with its cost and what is proven about it."""
+class Outcome(Generic[G]):
+    """An AVG, whole or in windows, with its cost and what is proven about it."""
 
-    graph: HistoryGraph
+    graph: G
     cost: Cost  # what the bounds code computes on `graph`
     lower_bound: Cost
     optimal: bool  # true only when proven
@@ -47,3 +50,19 @@ class Reconstruction:
             "lower_bound": self.lower_bound._asdict(),
             **self.details,
         }
+
+    def _figures(self) -> tuple[Cost, Cost, bool, int, dict[str, Any]]:
+        return self.cost, self.lower_bound, self.optimal, self.seed, self.details
+
+    def in_windows(self, graph: WindowedGraph) -> Outcome[WindowedGraph]:
+        """The same figures, for the same graph in windows."""
+        return Outcome(graph, *self._figures())
+
+    def as_whole(self, graph: HistoryGraph) -> Reconstruction:
+        """The same figures, for the same graph in memory."""
+        return Reconstruction(graph, *self._figures())
+
+
+@dataclass(frozen=True)
+class Reconstruction(Outcome[HistoryGraph]):
+    """An AVG that extends the imported graph, with its cost and what is proven about it."""

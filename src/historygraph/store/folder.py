@@ -21,7 +21,10 @@ from pathlib import Path
 from typing import Any
 
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.result import Cost, Reconstruction
+from historygraph.model.result import Cost, Outcome, Reconstruction
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.windows.splitting import split
 from historygraph.runtime.errors import NewerStoreError, StoreError
 from historygraph.store.columns import read_graph, write_graph
 from historygraph.store.json_shapes import IMPORTED, RECONSTRUCTION, check_shape
@@ -62,6 +65,9 @@ class Store:
         return Reconstruction(
             graph, cost, Cost(*(bound[key] for key in Cost._fields)), optimal, seed, figures
         )
+
+    def _windows(self, part: str) -> WindowedGraph:
+        return split(self._graph(part))
 
     def provenance(self) -> dict[str, dict[str, Any]]:
         """For the import and the reconstruction: command, release, date, notices and seconds per stage."""
@@ -114,6 +120,14 @@ class Store:
             lost = error.filename if isinstance(error, FileNotFoundError) else error
             cause = f"{lost} is missing" if isinstance(error, KeyError | FileNotFoundError) else error
             raise StoreError(f"the store {self.path} is corrupt ({cause}). Import again.") from error
+
+
+def imported_windows(store: Store) -> WindowedGraph:
+    return store._windows("imported")
+
+
+def reconstructed_windows(store: Store) -> Outcome[WindowedGraph]:
+    return store.reconstruction().in_windows(store._windows("reconstruction"))
 
 
 def _checksum(manifest: dict[str, Any]) -> int:
@@ -221,7 +235,9 @@ class StoreWriter:
         named = self.path if self.path.name not in ("", "..") else self.path.resolve()
         return named.with_name(named.name + ".bak")
 
-    def save_import(self, graph: HistoryGraph, *, backup: bool = False, **provenance: Any) -> Path | None:
+    def save_import(
+        self, graph: HistoryGraph | WindowedGraph, *, backup: bool = False, **provenance: Any
+    ) -> Path | None:
         """Replace all that the store holds. Returns where the old state was kept, if it was.
 
         With `backup`, a store that holds a reconstruction is kept, and so is one that we cannot read.
@@ -241,7 +257,7 @@ class StoreWriter:
         self._publish(self._draft_manifest({"imported": entry}))
         return kept
 
-    def save_reconstruction(self, result: Reconstruction, **provenance: Any) -> None:
+    def save_reconstruction(self, result: Reconstruction | Outcome[WindowedGraph], **provenance: Any) -> None:
         """The run goes on meanwhile. Readers see the result once it is on disk, at the latest on exit."""
         imported = Store(self.path).manifest["imported"]
         entry = self._write("reconstruction", result.graph, provenance) | {"summary": result.summary()}
@@ -252,7 +268,10 @@ class StoreWriter:
         """Until all that was saved is on disk, and readers see it."""
         self._syncer.wait()
 
-    def _write(self, part: str, graph: HistoryGraph, provenance: dict[str, Any]) -> dict[str, Any]:
+    def _write(
+        self, part: str, graph: HistoryGraph | WindowedGraph, provenance: dict[str, Any]
+    ) -> dict[str, Any]:
+        graph = whole(graph) if isinstance(graph, WindowedGraph) else graph
         folder = self.path / f"{part}-{secrets.token_hex(4)}"
         date = datetime.now(UTC).isoformat(timespec="seconds")
         made = {"command": sys.argv[1:], "release": __version__, "date": date} | provenance

@@ -1,0 +1,107 @@
+"""Which window each branch-tree belongs to. It follows from the graph alone, never from threads or workers.
+
+The branch-trees are put in one line that follows the threads: the longest thread first, and what a later one
+adds goes beside its neighbour. The line is cut into parts of about equal weight, where few threads cross.
+"""
+
+from __future__ import annotations
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.graph import NONE
+from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.errors import InputError
+from historygraph.runtime.jit import helper, kernel, wide
+
+_WEIGHT = 1_500_000  # of a window, in vertices of an import
+_BASES_PER_VERTEX = 32
+_GENOMES_PER_VERTEX = 8  # a branch-tree takes a cell for each genome while ancestors are ordered
+_LEEWAY = 0.1  # of a window's weight, by which a cut may move
+_VARIABLE = "HISTORYGRAPH_WINDOW"
+
+
+class Sightings(NamedTuple):
+    """Where each branch-tree is first met, in that order. Its sides are `2 * tree` and `2 * tree + 1`."""
+
+    step: Array  # int32: the side by which it is entered
+    before: Array  # int32: the side that the thread has just left, or NONE
+    after: Array  # int32: the side that the thread enters next, or NONE
+
+
+def window_weight() -> int:
+    text = os.environ.get(_VARIABLE) or str(_WEIGHT)
+    if not (text.isascii() and text.isdigit() and int(text)):
+        raise InputError(f"{_VARIABLE} must be a whole number of vertices above zero, not {text!r}")
+    return int(text)
+
+
+def tree_weights(vertices: Array, bases: Array, genomes: int) -> Array:
+    """Per branch-tree, from its vertices and the bases that they span."""
+    return np.asarray(vertices + bases // _BASES_PER_VERTEX + genomes // _GENOMES_PER_VERTEX, np.int64)
+
+
+def window_count(weight: Array) -> int:
+    """What weighs under two windows stays whole."""
+    return max(int(weight.sum()) // window_weight(), 1)
+
+
+def line_up(sightings: Sightings) -> Array:
+    """Per branch-tree: its place in the line."""
+    count = len(sightings.step)
+    beside, place = np.full(2 * count + 2, NONE, np.int32), np.full(count, NONE, np.int32)
+    _line_up(sightings, beside, place)
+    return place
+
+
+@kernel
+def _line_up(met: Sightings, beside: Array, place: Array) -> None:
+    """`beside` pairs the sides that face each other in the line. It is a ring, through two extra sides."""
+    opening, closing = 2 * len(place) + 1, 2 * len(place)
+    _face(beside, opening, closing)
+    low = 0
+    while low < len(place):
+        high = low  # one thread meets the branch-trees from `low` to `high` in a row
+        while high + 1 < len(place) and met.after[high] == met.step[high + 1]:
+            _face(beside, wide(met.step[high] ^ 1), wide(met.step[high + 1]))
+            high += 1
+        left, after = wide(met.before[low]), met.after[high]
+        if left < 0:
+            left = wide(beside[after] if after >= 0 and place[after >> 1] != NONE else beside[closing])
+        right = wide(beside[left])
+        _face(beside, left, wide(met.step[low]))
+        _face(beside, wide(met.step[high] ^ 1), right)
+        for index in range(low, high + 1):
+            place[met.step[index] >> 1] = 0  # it is in the line
+        low = high + 1
+    step = beside[opening]
+    for index in range(len(place)):
+        place[step >> 1] = index
+        step = beside[step ^ 1]
+
+
+@helper
+def _face(beside: Array, one: int, other: int) -> None:
+    beside[one], beside[other] = other, one
+
+
+@helper
+def add_crossing(change: Array, one: int, other: int) -> None:
+    """Count an adjacency between two places. One that skips a place counts twice: it is a second kind."""
+    low, high = min(one, other), max(one, other)
+    change[low + 1] += min(high - low, 2)
+    change[high + 1] -= min(high - low, 2)
+
+
+def cut_line(place: Array, weight: Array, change: Array) -> Array:
+    """Per branch-tree: its window. `change` has been through `add_crossing` for each adjacency."""
+    in_line = np.empty_like(weight)
+    in_line[place] = weight
+    before, crossing, count = offsets(in_line), np.cumsum(change), window_count(weight)
+    share, cuts = before[-1] / count, set()
+    for turn in range(1, count):
+        low, high = np.searchsorted(before, ((turn - _LEEWAY) * share, (turn + _LEEWAY) * share)).tolist()
+        cuts.add(low + int(crossing[low : high + 1].argmin()))
+    return np.searchsorted(sorted(cuts - {0, len(place)}), place, "right").astype(np.int32)
