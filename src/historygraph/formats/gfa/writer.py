@@ -18,6 +18,8 @@ from historygraph.formats.gfa.splitting import GapSegments, Splitting
 from historygraph.homology.bubbles.link_keys import link_keys, link_sides
 from historygraph.model.dna import CODE, COMPLEMENT, LETTERS
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, distinct
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
@@ -29,7 +31,7 @@ _OLDEST, _YOUNGEST = np.array([(0x2C, 0x3E, 0x91), (0xF5, 0xA6, 0x23)])  # blue 
 
 
 def write_gfa(
-    graph: HistoryGraph,
+    graph: HistoryGraph | WindowedGraph,
     file: BinaryIO,
     *,
     walks: bool = False,
@@ -41,6 +43,7 @@ def write_gfa(
 
     `walks` gives the W lines of GFA 1.1. `colours` marks each segment with the first epoch that has it.
     """
+    graph = whole(WindowedGraph.of(graph), run)
     speller, records = fasta_records(graph, leaves=True)
     if ancestors is None or ancestors:
         speller, above = ancestor_records(graph, ancestors or ())
