@@ -11,14 +11,15 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from historygraph.changes.region_annex import is_excerpt
 from historygraph.files.output import header_word, percent_encoded
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
-from historygraph.model.spelling import Speller
+from historygraph.model.windows.extents import extents, presumed_ends, read_ends
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -31,6 +32,8 @@ _RANGED = re.compile(r"(.+)(?::(\d{1,18})-(\d{1,18})|\[(\d{1,18})(?:-(\d{1,18}))
 _REGION = re.compile(r"(.+):(\d[\d,]{0,17})(?:-(\d[\d,]{0,17})?)?", re.ASCII)
 _BREAKS_SOME_FORMAT = re.compile(r"""^[*#]|[\s\x00-\x1f\x7f-\x9f\\,"'`()\[\]{}<>]""")
 
+Graph = TypeVar("Graph", HistoryGraph, WindowedGraph)
+
 
 class Region(NamedTuple):
     """A 0-based, half-open range on these threads."""
@@ -40,10 +43,25 @@ class Region(NamedTuple):
     high: int
 
 
-def with_output_names(graph: HistoryGraph) -> HistoryGraph:
-    """The same graph, but its `sequences` have the names and starts that every output gives them."""
-    rows = (row._replace(name=output_name(row.name)) for row in whole_sequences(graph))
-    return replace(graph, sequences=tuple(rows))
+def with_output_names(graph: Graph) -> Graph:
+    """The same graph, but its sequences and pieces have the names and starts that every output gives them."""
+    return with_sequences(graph, [row._replace(name=output_name(row.name)) for row in whole_sequences(graph)])
+
+
+def with_sequences(graph: Graph, rows: Iterable[Sequence]) -> Graph:
+    """Other names, sizes or starts for the same threads. Pieces move with their sequence's start."""
+    if isinstance(graph, HistoryGraph):
+        return replace(graph, sequences=tuple(rows))
+    facts, pieces = replace(graph.facts, sequences=tuple(rows)), graph.pieces
+    shift = np.array([row.start for row in facts.sequences], np.int64) - pieces.start[graph.first_pieces[:-1]]
+    if shift.any():
+        shift = shift[pieces.sequence]
+        pieces = pieces._replace(start=pieces.start + shift, end=pieces.end + shift)
+    return replace(graph, facts=facts, pieces=pieces)
+
+
+def _facts(graph: HistoryGraph | WindowedGraph) -> HistoryGraph:
+    return graph.facts if isinstance(graph, WindowedGraph) else graph
 
 
 def output_name(name: str) -> str:
@@ -58,8 +76,9 @@ def source_name(genome: str, name: str) -> str:
     return header_word(name)
 
 
-def whole_sequences(graph: HistoryGraph) -> tuple[Sequence, ...]:
-    """`graph.sequences` under the rule, with names not yet encoded. Only placed fragments share a name."""
+def whole_sequences(graph: HistoryGraph | WindowedGraph) -> tuple[Sequence, ...]:
+    """The sequences under the rule, with names not yet encoded. Only placed fragments share a name."""
+    graph = _facts(graph)
     if is_excerpt(graph):
         return graph.sequences  # named while the other sequences were still there
     rows, fragments = [], Counter[tuple[int, str]]()
@@ -96,34 +115,43 @@ def _stem(row: Sequence) -> str:
     return found[1] if on_the_whole else row.name
 
 
-def sequence_sizes(graph: HistoryGraph) -> Array:
+def sequence_sizes(graph: HistoryGraph | WindowedGraph) -> Array:
     """Per thread of a genome, the length of its whole sequence: as stated, or else as far as it is known."""
-    rows = whole_sequences(graph)
-    length, _, flank = Speller(graph).measure(row.first for row in rows).T
+    graph, rows = WindowedGraph.of(graph), whole_sequences(graph)
+    start, size = np.array([(row.start, row.size) for row in rows], np.int64).reshape(-1, 2).T
+    by_hand = len(graph) == 1 or graph.facts.names  # an import that adds a flank also states the size
+    found = extents(
+        graph, read_ends(graph, np.flatnonzero(size == NONE)) if by_hand else presumed_ends(graph)
+    )
+    beyond_origin = np.minimum(start, graph.pieces.after[graph.first_pieces[1:] - 1])
+    ends = np.maximum(start + found.length - found.leading - beyond_origin, size)
     longest: dict[str, int] = {}
-    for row, end in zip(rows, (length - flank).tolist(), strict=True):
-        end += row.start - _beyond_origin(graph, row)
-        longest[row.name] = max(longest.get(row.name, 0), end, row.size)
+    for row, end in zip(rows, ends.tolist(), strict=True):
+        longest[row.name] = max(longest.get(row.name, 0), end)
     return np.array([longest[row.name] for row in rows], np.int64)
 
 
-def _beyond_origin(graph: HistoryGraph, row: Sequence) -> int:
-    """How much of the gap that closes a circle lies before the thread's start."""
-    closing = graph.partner[row.first]
-    if closing < 0 or not row.start:
-        return 0
-    return min(row.start, int(graph.gaps.length[np.isin(graph.gaps.side, (row.first, closing))].sum()))
+def notice_cropped(
+    graph: HistoryGraph | WindowedGraph,
+    genomes: Collection[int] | None,
+    remedy: str,
+    run: Run,
+    flanks: Array | None = None,
+) -> None:
+    """Say so if positions on these genomes, or on any, are not offsets into their unpadded FASTA records.
 
-
-def notice_cropped(graph: HistoryGraph, genomes: Collection[int] | None, remedy: str, run: Run) -> None:
-    """Say so if positions on these genomes, or on any, are not offsets into their unpadded FASTA records."""
-    wanted = set(range(len(graph.genomes)) if genomes is None else genomes)
-    if not any(row.start for row in graph.sequences if row.genome in wanted):
+    Without the leading `flanks` of the sequences, it reads the windows in which those that start late end.
+    """
+    facts = _facts(graph)
+    wanted = set(range(len(facts.genomes)) if genomes is None else genomes)
+    if not any(row.start for row in facts.sequences if row.genome in wanted):
         return
-    rows = [row for row in whole_sequences(graph) if row.start and row.genome in wanted]
-    flanks = Speller(graph).measure(row.first for row in rows)[:, 2].tolist()
+    rows = whole_sequences(facts)
+    threads = [thread for thread, row in enumerate(rows) if row.start and row.genome in wanted]
+    if flanks is None:
+        flanks = read_ends(WindowedGraph.of(graph), np.array(threads, np.int64), run).leading
     late = [
-        (row.name, row.start - flank) for row, flank in zip(rows, flanks, strict=True) if row.start > flank
+        (rows[at].name, rows[at].start - int(flanks[at])) for at in threads if rows[at].start > flanks[at]
     ]
     if late:
         more = f", and {len(late) - 1:,} more records start late too" if len(late) > 1 else ""
@@ -133,13 +161,13 @@ def notice_cropped(graph: HistoryGraph, genomes: Collection[int] | None, remedy:
         )
 
 
-def find_region(graph: HistoryGraph, text: str, others: Iterable[str] = ()) -> Region:
+def find_region(graph: HistoryGraph | WindowedGraph, text: str, others: Iterable[str] = ()) -> Region:
     """The place that `SEQUENCE` or `SEQUENCE:FROM-TO` names, 1-based and inclusive.
 
     A sequence answers to its name in any output and in the input, with or without a range. `graph` is
     as stored, and the range is that of `with_output_names`. `others` names the threads of no genome.
     """
-    known = _spellings(graph, others)
+    known = _spellings(_facts(graph), others)
     found = None if text in known else _REGION.fullmatch(text)
     name, low, high = text, 0, EVERYTHING
     if found:
@@ -153,6 +181,34 @@ def find_region(graph: HistoryGraph, text: str, others: Iterable[str] = ()) -> R
     if not threads:
         raise InputError(f"there is no sequence named {with_near_matches([name], known)}")
     return Region(threads, low, high)
+
+
+def pieces_of(graph: WindowedGraph, region: Region) -> Array:
+    """The rows of the pieces that hold or touch a region, and of those on both sides of a gap that does.
+
+    The region is as `find_region` gives it. `graph` may be as stored, or have its output names.
+    """
+    pieces, first, found = graph.pieces, graph.first_pieces, [np.empty(0, np.int64)]
+    for thread, row in ((at, graph.facts.sequences[at]) for at in region.threads if at < len(first) - 1):
+        own = pieces.take(slice(first[thread], first[thread + 1]))
+        shift = 0 if row.placed else row.start
+        low, high = region.low + shift, region.high + shift
+        gap_before = np.roll(own.after, 1)  # that of a circle's first piece is the one that closes it
+        wanted = (own.start - gap_before <= high) & (own.end + own.after >= low)
+        if gap_before[0] and (low < own.start[0] or high > own.end[-1]):
+            wanted[[0, -1]] = True
+        found.append(first[thread] + np.flatnonzero(wanted))
+    return np.concatenate(found)
+
+
+def windows_of(graph: WindowedGraph, region: Region) -> list[int]:
+    """The windows of `pieces_of`, rising, and so of the region's homologs. None is loaded.
+
+    A thread of no genome has no pieces, so it may be in any window.
+    """
+    if max(region.threads) >= len(graph.facts.sequences):
+        return list(range(len(graph)))
+    return np.unique(graph.pieces.window[pieces_of(graph, region)]).tolist()
 
 
 def _bare(name: str) -> str:
