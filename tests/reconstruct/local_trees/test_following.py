@@ -18,8 +18,10 @@ from historygraph.formats.tskit.reader import read_genealogy
 from historygraph.formats.tskit.writer import export_tskit
 from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import bounds
+from historygraph.model.branch_trees import number_trees
 from historygraph.model.cutting import cut
 from historygraph.model.invariants import validate
+from historygraph.model.windows.splitting import split_as
 from historygraph.reconstruct.local_trees.clustering import clustered_share
 from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
@@ -159,3 +161,13 @@ def test_repeated_changes_cluster_only_with_recombination(imported):
     assert share(imported(as_fasta(rows(simulate(Preset(12, 100_000, 3e-8, 1e-8), 1), 1)))) > 0.1
     assert share(imported(as_fasta(rows(simulate(Preset(12, 50_000, 2e-6), 1), 1)))) is None
     assert share(imported(simulate_genomes(Evolution(8, 20_000, 2), seed=1))) is None
+
+
+def test_clustering_is_seen_in_some_windows(imported, monkeypatch):
+    graph = imported(as_fasta(rows(simulate(Preset(12, 200_000, 3e-8, 1e-8), 1), 1)))
+    parts = cut(graph, np.zeros(2, int), np.array([10_000, 190_000])).graph
+    windows = split_as(parts, number_trees(parts.parent)[0])
+    tree = reconstruct_ancestors(graph).graph.tree
+    assert clustered_share(windows, tree) == clustered_share(parts, tree)
+    monkeypatch.setattr("historygraph.reconstruct.local_trees.clustering._ENOUGH", 1)
+    assert clustered_share(windows, tree) > 0.1

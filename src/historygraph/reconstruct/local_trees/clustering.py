@@ -12,23 +12,26 @@ import numpy as np
 from historygraph.model.dna import CODE, NO_CASE, UNKNOWN
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.tree import Tree
+from historygraph.model.windows.assembling import assemble
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.windows.lineup import tree_weights
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.spool import release
 
 _GENOMES, _COLUMNS, _VARIABLE = 24, 600_000, 30_000  # the most that are read
 _STRETCHES, _VERTICES = 8, 200  # in each
 _CHUNK = 1 << 20  # vertices
+_ENOUGH = 1 << 19  # the weight of the windows that are loaded
 _APART = 20  # columns: nearer changes may be one mutation, or one slip of the aligner
 _LEAST_RUNS, _LEAST_EXCESS, _LEAST_SCORE = 5, 0.05, 5.0
 
 
-def clustered_share(graph: HistoryGraph, tree: Tree) -> float | None:
-    """The share of repeated changes that the next one repeats, if that is far more than chance makes it.
-
-    `graph` is an import.
-    """
-    if len(graph.genomes) < 4 or not len(graph.bases) or graph.alleles:
+def clustered_share(imported: HistoryGraph | WindowedGraph, tree: Tree) -> float | None:
+    """The share of repeated changes that the next one repeats, if that is far more than chance makes it."""
+    windows = WindowedGraph.of(imported)
+    if len(windows.facts.genomes) < 4 or not windows.has_bases or windows.facts.alleles:
         return None
+    graph = _sampled_windows(windows)
     genomes, vertices = _sampled_vertices(graph)
     position, parting = _partings(graph, vertices)
     repeated = ~np.isin(parting, _branches(tree, [graph.genomes[genome] for genome in genomes]))
@@ -42,6 +45,14 @@ def clustered_share(graph: HistoryGraph, tree: Tree) -> float | None:
     excess, spread = same.mean() - chance, np.sqrt(chance * (1 - chance) / len(same))
     clear = excess > _LEAST_EXCESS * (1 - chance) and excess > _LEAST_SCORE * spread
     return round(float(same.mean()), 3) if clear else None
+
+
+def _sampled_windows(graph: WindowedGraph) -> HistoryGraph:
+    """The middle window, and if that is small, enough of its neighbours."""
+    nearest = np.argsort(np.abs(np.arange(len(graph)) - len(graph) // 2), kind="stable")
+    weight = tree_weights(graph.numbers.sizes(), np.array([body.bases for body in graph.bodies]), 0)
+    chosen = nearest[: np.searchsorted(np.cumsum(weight[nearest]), _ENOUGH) + 1].tolist()
+    return graph.window(chosen[0]).load() if len(chosen) == 1 else assemble(graph, chosen).graph
 
 
 def _sampled_vertices(graph: HistoryGraph) -> tuple[Array, Array]:
