@@ -9,6 +9,7 @@ from historygraph.changes.projected_input import projected_on
 from historygraph.cli.summary import print_summary, summarise
 from historygraph.formats.load import import_file
 from historygraph.model.genome_statistics import genome_statistics
+from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.reconstruct.tree.neighbour_joining import infer_tree
@@ -53,14 +54,21 @@ def test_a_projection_is_seen_and_its_reference_named(imported):
     assert "projected on G4" in doubt.message
 
 
-def test_real_files_that_are_projected_and_one_that_is_not(shared_data):
+def test_real_files_that_are_projected_and_one_that_is_not(shared_data, window_size, monkeypatch):
     for name, expected in [
         ("maf/phast_chr22.14500000-15500000.maf", "hg17"),
         ("aligned/rearranged.roast.maf.xz", "sp2"),
         ("aligned/rearranged.tba.maf.xz", None),
     ]:
         graph = import_file(shared_data / name)
-        assert [*graph.genomes, None][projected_on(graph, list(range(len(graph.genomes))))] == expected
+        window_size(len(graph) // 12)
+        names, leaves, cut = [*graph.genomes, None], list(range(len(graph.genomes))), split(graph)
+        window_size(None)
+        assert len(cut) > 8
+        assert names[projected_on(graph, leaves)] == names[projected_on(cut, leaves)] == expected
+        with monkeypatch.context() as patch:
+            patch.setattr("historygraph.changes.projected_input._SMALL", (0, 0))
+            assert names[projected_on(cut, leaves)] == expected
 
 
 def test_a_tree_on_little_shared_sequence_is_doubted_and_keeps_its_primates(shared_data, sound):

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.projected_input import projected_on
-from historygraph.model.genome_counts import census
+from historygraph.model.genome_counts import gap_bases, per_genome, spans
 from historygraph.model.genome_statistics import GenomeStatistics
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.result import Reconstruction
+from historygraph.model.result import Outcome
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
 
 _TINY, _LONG = 0.25, 1.5  # against the leaves' size
@@ -24,11 +25,14 @@ class Doubt(NamedTuple):
     message: str
 
 
-def doubts(result: Reconstruction, genomes: Sequence[GenomeStatistics]) -> list[Doubt]:
+def doubts(
+    result: Outcome[HistoryGraph] | Outcome[WindowedGraph], genomes: Sequence[GenomeStatistics]
+) -> list[Doubt]:
     """`genomes` are the statistics of the result's ancestors at least. A sound result has no doubts."""
-    graph, ancestors = result.graph, [row for row in genomes if row.ancestor]
-    leaves = np.flatnonzero([not graph.is_ancestor(genome) for genome in range(len(graph.genomes))])
-    found = list(_of_ancestors(graph, ancestors, leaves)) if graph.tree and ancestors and len(leaves) else []
+    graph = WindowedGraph.of(result.graph)
+    facts, ancestors = graph.facts, [row for row in genomes if row.ancestor]
+    leaves = np.flatnonzero([not facts.is_ancestor(genome) for genome in range(len(facts.genomes))])
+    found = list(_of_ancestors(graph, ancestors, leaves)) if facts.tree and ancestors and len(leaves) else []
     if weak := result.details.get("inferred_tree", {}).get("weakly_placed"):
         found.append(Doubt("weak_tree", (
             "the inferred tree rests on little shared sequence, so it may be wrong: "
@@ -40,8 +44,8 @@ def doubts(result: Reconstruction, genomes: Sequence[GenomeStatistics]) -> list[
             f"the changes that this tree repeats cluster as recombination would make them: {share:.0%} are "
             "followed by one in the same genomes. If these are haplotypes of one species, use --local-trees."
         )))  # fmt: skip
-    if len(graph.bases) and (reference := projected_on(graph, leaves)) != NONE:
-        name = graph.genomes[reference]
+    if graph.has_bases and (reference := projected_on(graph, leaves)) != NONE:
+        name = facts.genomes[reference]
         found.append(Doubt("projected", (
             f"the input looks projected on {name}: the others are compared only where they align to it. "
             f"Ancestors miss what {name} has lost, and lean towards its order. A reference-free alignment "
@@ -50,10 +54,12 @@ def doubts(result: Reconstruction, genomes: Sequence[GenomeStatistics]) -> list[
     return found
 
 
-def _of_ancestors(graph: HistoryGraph, ancestors: list[GenomeStatistics], leaves: Array) -> Iterator[Doubt]:
-    counts, root = census(graph), ancestors[0]
+def _of_ancestors(graph: WindowedGraph, ancestors: list[GenomeStatistics], leaves: Array) -> Iterator[Doubt]:
+    facts, root = graph.facts, ancestors[0]
+    length, unknown = (per_genome(facts, column) for column in spans(graph))
+    bases = length - unknown - gap_bases(graph).inner
     some = partial(_some, total=len(ancestors), noun="ancestors")
-    typical, shown = int(np.median(counts.bases[leaves])), root.length - root.unknown
+    typical, shown = int(np.median(bases[leaves])), root.length - root.unknown
     if root.epoch == 0 and shown < _TINY * typical:
         size = f"has a length of only {shown:,} outside gaps" if shown else "is empty"
         yield Doubt("tiny_root", (
@@ -65,10 +71,7 @@ def _of_ancestors(graph: HistoryGraph, ancestors: list[GenomeStatistics], leaves
             f"{some(names)} are mostly N, because the input shows only pieces of their "
             "descendants. Their lengths are guesses."
         ))  # fmt: skip
-    inner = graph.partner[graph.gaps.side] >= 0
-    owner = graph.genome[graph.gaps.side[inner] >> 1] + 1
-    length = counts.bases + np.bincount(owner, graph.gaps.length[inner], len(graph.genomes) + 1)[1:]
-    longest, fullest = (_of_descendants(graph, leaves, sizes) for sizes in (length, counts.bases))
+    longest, fullest = (_of_descendants(facts, leaves, sizes) for sizes in (length, bases))
     if names := [
         row.name
         for row in ancestors
@@ -78,7 +81,7 @@ def _of_ancestors(graph: HistoryGraph, ancestors: list[GenomeStatistics], leaves
             f"{some(names)} are over {_LONG} times as long as any of their leaves. "
             "They may hold false copies, or sequence that their leaves do not reach."
         ))  # fmt: skip
-    most = _of_descendants(graph, leaves, counts.threads)
+    most = _of_descendants(facts, leaves, per_genome(facts, 1))
     if names := [row.name for row in ancestors if row.threads > 2 * most[row.name] + 2]:
         yield Doubt("fragmented", (
             f"{some(names)} are in over twice as many pieces as any of their leaves. "

@@ -12,20 +12,24 @@ from historygraph.cli.console import print_json, print_table
 if TYPE_CHECKING:
     from historygraph.changes.doubts import Doubt
     from historygraph.model.genome_statistics import GenomeStatistics
-    from historygraph.model.result import Reconstruction
+    from historygraph.model.graph import HistoryGraph
+    from historygraph.model.result import Outcome
+    from historygraph.model.windows.graph import WindowedGraph
     from historygraph.runtime.run import Run
 
 
 class Summary(NamedTuple):
-    result: Reconstruction
+    result: Outcome[WindowedGraph]
     ancestors: list[GenomeStatistics]
     warnings: list[Doubt]
 
 
-def summarise(result: Reconstruction) -> Summary:
+def summarise(result: Outcome[HistoryGraph] | Outcome[WindowedGraph]) -> Summary:
     from historygraph.changes.doubts import doubts
     from historygraph.model.genome_statistics import genome_statistics
+    from historygraph.model.windows.graph import WindowedGraph
 
+    result = result.in_windows(WindowedGraph.of(result.graph))
     ancestors = genome_statistics(result.graph, ancestors_only=True)
     return Summary(result, ancestors, doubts(result, ancestors))
 
@@ -34,7 +38,7 @@ def print_summary(summary: Summary, run: Run, as_json: bool, err: bool) -> None:
     from historygraph.runtime.wording import listing
 
     result, ancestors, warnings = summary
-    graph = result.graph
+    graph = result.graph.facts
     genomes = [name for genome, name in enumerate(graph.genomes) if not graph.is_ancestor(genome)]
     header = ("name", "epoch", "length", "threads", "n50")
     rows = [[getattr(ancestor, field) for field in header] for ancestor in ancestors]
@@ -63,7 +67,7 @@ def print_summary(summary: Summary, run: Run, as_json: bool, err: bool) -> None:
         click.echo(f"Warning: {warning.message}", err=err)
 
 
-def _verdict(result: Reconstruction, doubted: bool) -> Iterator[str]:
+def _verdict(result: Outcome[WindowedGraph], doubted: bool) -> Iterator[str]:
     details = result.details
     verdict = "Proven optimal." if result.optimal else "Not proven optimal."
     if (components := details.get("components")) and not result.optimal:
@@ -79,5 +83,6 @@ def _verdict(result: Reconstruction, doubted: bool) -> Iterator[str]:
         yield f"Recombinations are {details['recombinations']:,} of the rearrangements."
         if more := details["four_gamete_bound"]:
             yield f"By the four-gamete test, any history has {more:,} events beyond the lower bounds."
-        ancestors = sum(map(result.graph.is_ancestor, range(len(result.graph.genomes))))
+        facts = result.graph.facts
+        ancestors = sum(map(facts.is_ancestor, range(len(facts.genomes))))
         yield f"{details['local_trees']:,} local tree(s) have {ancestors:,} ancestor(s): see `hg epochs`."

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.genome_counts import gap_bases, spans
 from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
-from historygraph.model.spelling import Speller
-from historygraph.runtime.arrays import Array, Groups
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.runtime.arrays import Array, Groups, group_by
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.wording import with_near_matches
 
@@ -24,19 +25,19 @@ class GenomeStatistics(NamedTuple):
     ancestor: bool
 
 
-def genome_statistics(graph: HistoryGraph, *, ancestors_only: bool = False) -> list[GenomeStatistics]:
+def genome_statistics(
+    graph: HistoryGraph | WindowedGraph, *, ancestors_only: bool = False
+) -> list[GenomeStatistics]:
     """One row per genome, parents before children."""
-    chosen = [g for g in genomes_in_order(graph) if not ancestors_only or graph.is_ancestor(g)]
-    firsts: dict[int, list[int]] = {genome: [] for genome in chosen}
-    for sequence in graph.sequences:
-        if sequence.genome in firsts:
-            firsts[sequence.genome].append(sequence.first)
-    speller, rows = Speller(graph), []
-    for genome in chosen:
-        lengths, unknown, _ = speller.measure(firsts[genome]).T
-        name = graph.genomes[genome]
-        sizes = int(lengths.sum()), len(lengths), n50(lengths), int(unknown.sum())
-        rows.append(GenomeStatistics(name, *lineage(graph, name), *sizes, graph.is_ancestor(genome)))
+    graph = WindowedGraph.of(graph)
+    facts, (length, unknown), rows = graph.facts, spans(graph), []
+    length = length + gap_bases(graph).flanks
+    owned = group_by(np.array([row.genome for row in facts.sequences], np.int32), len(facts.genomes))
+    for genome in genomes_in_order(facts):
+        name, own, is_ancestor = facts.genomes[genome], owned.of(genome), facts.is_ancestor(genome)
+        if is_ancestor or not ancestors_only:
+            sizes = int(length[own].sum()), len(own), n50(length[own]), int(unknown[own].sum())
+            rows.append(GenomeStatistics(name, *lineage(facts, name), *sizes, is_ancestor))
     return rows
 
 
