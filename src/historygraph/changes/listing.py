@@ -26,8 +26,11 @@ from historygraph.changes.telomeres import fissions, fusions, telomere_sides
 from historygraph.model.genome_statistics import lineage
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.lifting import modules
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, Groups, group_by, offsets
 from historygraph.runtime.errors import InvalidGraphError
+from historygraph.runtime.run import Run
 
 
 class Events(NamedTuple):
@@ -54,6 +57,11 @@ class Events(NamedTuple):
     unpolarised: Array  # whether it might as well have happened, backwards, on the root's other branch
     sides: Groups  # in the child, both ends of each new adjacency of its modules; a fission's new telomeres
     confident: Array = np.zeros(0, np.bool_)  # whether faults of the input could hardly have made it
+
+
+def iter_events(graph: WindowedGraph, run: Run | None = None) -> Iterator[Events]:
+    """The table in order, in at least one piece."""
+    yield list_events(whole(graph, run))
 
 
 def list_events(graph: HistoryGraph, places: Places | None = None) -> Events:

@@ -12,8 +12,11 @@ from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
 
 _PIECE_BASES = 1 << 22
@@ -51,13 +54,16 @@ class _Labels(NamedTuple):
 
 def list_substitutions(graph: HistoryGraph, places: Places | None = None) -> Substitutions:
     """Every substitution of an AVG."""
-    pieces = list(iter_substitutions(graph, places))
+    pieces = list(iter_substitutions(graph))
     return Substitutions(*(np.concatenate(columns) for columns in zip(*pieces, strict=True)))
 
 
-def iter_substitutions(graph: HistoryGraph, places: Places | None = None) -> Iterator[Substitutions]:
+def iter_substitutions(
+    source: WindowedGraph | HistoryGraph, run: Run | None = None
+) -> Iterator[Substitutions]:
     """The same table in at least one piece. Each is of one branch, and of a few million bases."""
-    places = places or Places(graph)
+    graph = whole(WindowedGraph.of(source), run)
+    places = Places(graph)
     labels = _labels(places)
     for branch in places.branches:
         vertices = places.vertices_on(branch)

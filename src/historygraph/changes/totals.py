@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from historygraph.changes.substitutions import iter_substitutions
 from historygraph.model.genome_statistics import lineage, thread_name
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import event_depths
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.runtime.run import Run
 
 
 class BranchTotals(NamedTuple):
@@ -26,6 +30,17 @@ class BranchTotals(NamedTuple):
     confident: dict[str, int]  # how many of those are confident, but for the last two, which never are
 
 
+def windowed_totals(
+    graph: WindowedGraph, run: Run | None = None, each: Callable[[Events], None] | None = None
+) -> list[BranchTotals]:
+    """`each` sees every piece of `iter_events`, so that a caller need not list them again."""
+    resident = whole(graph, run)
+    events = list_events(resident)
+    if each:
+        each(events)
+    return branch_totals(resident, events)
+
+
 def branch_totals(
     graph: HistoryGraph, events: Events | None = None, places: Places | None = None
 ) -> list[BranchTotals]:
@@ -35,7 +50,7 @@ def branch_totals(
     heads = _genomes(places) if places.along_tree else _threads(places)
     key = "genome" if places.along_tree else "child_thread"
     substitutions = Counter[int]()
-    for piece in iter_substitutions(graph, places):
+    for piece in iter_substitutions(graph):
         rows, counts = np.unique(getattr(piece, key), return_counts=True)
         substitutions.update(dict(zip(rows.tolist(), counts.tolist(), strict=True)))
     row, size = getattr(events, key).astype(np.int64) + 1, max(heads, default=0) + 2

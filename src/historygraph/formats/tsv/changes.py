@@ -17,6 +17,8 @@ from historygraph.files.tables import Coded, Piece
 from historygraph.model.dna import reverse_complement
 from historygraph.model.genome_statistics import find_genome, thread_name
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
 
@@ -43,7 +45,8 @@ class Selection:
 class ChangeTables:
     """Both tables of one AVG. A name in the selection that the graph lacks raises `InputError` at once."""
 
-    def __init__(self, graph: HistoryGraph, selection: Selection):
+    def __init__(self, source: WindowedGraph | HistoryGraph, selection: Selection, run: Run | None = None):
+        graph = whole(WindowedGraph.of(source), run)
         self._graph, self._selection = with_output_names(graph), selection
         self._places = Places(self._graph)
         paths, along_tree = self._places.layout.threads, self._places.along_tree
@@ -55,6 +58,9 @@ class ChangeTables:
         else:
             self._branches = [thread for name in selection.branches for thread in region(name).threads]
         self._region = region(selection.region) if selection.region else None
+
+    def event_pieces(self) -> Iterator[Piece]:
+        yield self.events()
 
     def events(self) -> Piece:
         events, wanted = list_events(self._graph, self._places), self._selection
@@ -126,7 +132,7 @@ class ChangeTables:
         notice_cropped(self._graph, genomes, "`hg export-fasta --pad` writes records that fit them.", run)
 
     def substitutions(self) -> Iterator[Piece]:
-        for found in iter_substitutions(self._graph, self._places):
+        for found in iter_substitutions(self._graph):
             kept = self._on_branches(found) & self._in_region(
                 (found.parent_thread, found.parent_position, found.parent_position + 1),
                 (found.child_thread, found.child_position, found.child_position + 1),
