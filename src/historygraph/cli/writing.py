@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from historygraph.files.output import check_output, open_output
 from historygraph.formats.fasta.writer import check_gaps, export_fasta
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
@@ -15,16 +16,19 @@ def _is_gfa(path: str) -> bool:
     return path.lower().removesuffix(".gz").endswith(".gfa")
 
 
-def check_ancestors_output(imported: HistoryGraph, path: str, protect: Iterable[str], iupac: bool) -> None:
+def check_ancestors_output(
+    imported: HistoryGraph | WindowedGraph, path: str, protect: Iterable[str], iupac: bool
+) -> None:
     """Refuse, before any search, an output that `export_ancestors` could not write."""
     check_output(path, protect)
     if iupac and _is_gfa(path):
         raise InputError("--iupac applies to FASTA only")
-    if imported.genomes and not len(imported.bases):
+    imported = WindowedGraph.of(imported)
+    if imported.facts.genomes and not imported.has_bases:
         raise InputError("marker orders have no bases to write. Leave out --out, and run `hg export-order`.")
 
 
-def export_ancestors(avg: HistoryGraph, path: str, protect: Iterable[str], run: Run) -> None:
+def export_ancestors(avg: HistoryGraph | WindowedGraph, path: str, protect: Iterable[str], run: Run) -> None:
     if _is_gfa(path):
         from historygraph.formats.gfa.writer import write_gfa
 

@@ -122,13 +122,22 @@ def open_output(
         target = Path(os.path.realpath(name))
         _require_room(target.parent, size // _BEST_COMPRESSION if compress else size, name)
         with _draft(target, name, protect) as draft:
-            with _open(draft, compress) as file:
+            with _open(draft, compress) if compress else PlainFile(io.FileIO(draft, "w")) as file:
                 yield file
             if compress and index is not None:
                 index(draft)
     except OSError as error:
         error.filename = error.filename or name
         raise
+
+
+class PlainFile(io.BufferedWriter):
+    """What `open_output` yields if `is_plain_file`. It can be written in any order."""
+
+
+def is_plain_file(path: FilePath | None) -> bool:
+    name = os.fspath(path or "-")
+    return not (_is_standard_output(name) or _is_stream(name) or name.lower().endswith(".gz"))
 
 
 def _is_standard_output(path: FilePath | None) -> bool:

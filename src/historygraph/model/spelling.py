@@ -13,12 +13,22 @@ import numpy as np
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.jit import helper, inlined, kernel, wide
 from historygraph.runtime.spool import release
 
 CHUNK_BASES = 60 << 16  # every chunk but a thread's last has this size, a whole number of FASTA lines
 _N = ord("N")
 _NO_BASES = wide(0)
+_ALL = 2**62
+FLANK, LABEL, _GAP = range(3)  # the parts of a step: the gap before a thread, its label, the gap after it
+
+
+class Spans(NamedTuple):
+    """Stretches of threads, in int64 columns. Each has `size` bases, unless its thread ends sooner."""
+
+    step: Array
+    part: Array  # of that step, with which it begins
+    size: Array
 
 
 class _Text(NamedTuple):
@@ -27,28 +37,38 @@ class _Text(NamedTuple):
     length: Array
     bases: Array
     gaps: Gaps
+    spelled: Array  # per gap: all but a flank of unknown bases
     has_gap: Array  # per vertex: bit 0 if a gap lies next to its tail, bit 1 next to its head
 
 
 class Speller:
-    """Spells threads of one graph. A thread is named by its first step, such as `Sequence.first`."""
+    """Spells threads of one graph. A thread is named by its first step, such as `Sequence.first`.
 
-    def __init__(self, graph: HistoryGraph):
+    A gap at one of a window's `ports` lies on a link, so it is no flank.
+    """
+
+    def __init__(self, graph: HistoryGraph, ports: Array | tuple[()] = ()):
         self.graph = graph
         has_gap = np.zeros(len(graph), np.uint8)
         sides = np.concatenate((graph.gaps.side, graph.partner[graph.gaps.side]))
         sides = sides[sides >= 0]
         for end in range(2):
             has_gap[sides[sides & 1 == end] >> 1] |= 1 << end
-        self._text = _Text(graph.partner, graph.label, graph.length, graph.bases, graph.gaps, has_gap)
+        gaps = graph.gaps
+        spelled = (gaps.text >= 0) | (graph.partner[gaps.side] >= 0) | np.isin(gaps.side, ports)
+        self._text = _Text(graph.partner, graph.label, graph.length, graph.bases, gaps, spelled, has_gap)
         self._buffer = np.empty(CHUNK_BASES, np.uint8)
         self._unreleased = 0
 
     def chunks(self, first: int) -> Iterator[Array]:
         """The thread's bases as uint8 arrays. Each is overwritten by the next."""
-        cursor = np.array([first, 0, 0], np.int64)
-        while cursor[0] >= 0:
-            filled = _spell(self._text, int(first), cursor, self._buffer)
+        return self.in_a_row(Spans(*np.array([[first], [FLANK], [_ALL]], np.int64)))
+
+    def in_a_row(self, spans: Spans) -> Iterator[Array]:
+        """Like `chunks`, for one span after the other."""
+        cursor = np.array([NONE, NONE, 0, 0, 0], np.int64)
+        while cursor[0] < len(spans.step):
+            filled = _spell(self._text, spans, cursor, self._buffer)
             self._unreleased += filled
             if self._unreleased >= CHUNK_BASES:
                 self._unreleased = 0
@@ -80,7 +100,7 @@ def _gap_beside(text: _Text, side: int) -> tuple[int, int, bool]:
                 low = middle + 1
             else:
                 high = middle
-        if low < len(gaps.side) and gaps.side[low] == wanted and (other >= 0 or gaps.text[low] >= 0):
+        if low < len(gaps.side) and gaps.side[low] == wanted and text.spelled[low]:
             return gaps.text[low], gaps.length[low], bool(wanted != side)
     return NONE, _NO_BASES, False
 
@@ -103,39 +123,49 @@ def _measure(text: _Text, firsts: Array, sizes: Array) -> None:
 
 
 @kernel
-def _spell(text: _Text, first: int, cursor: Array, out: Array) -> int:
-    """`cursor` is the step, the part (0 flank, 1 label, 2 following gap) and the bases done of that part."""
-    step, part, done = cursor[0], cursor[1], cursor[2]
+def _spell(text: _Text, spans: Spans, cursor: Array, out: Array) -> int:
+    """`cursor` is the span, the step, its part, the bases done of that part, and those left of the span."""
+    span, step, part, done, left = cursor[0], cursor[1], cursor[2], cursor[3], cursor[4]
     filled = _NO_BASES
-    while step >= 0 and filled < len(out):
-        if part == 1:
+    while filled < len(out):
+        if step < 0 or left == 0:
+            span += 1
+            if span == len(spans.step):
+                break
+            step, part, done, left = spans.step[span], spans.part[span], _NO_BASES, spans.size[span]
+        if part == LABEL:
             start, size, reverse = text.label[step >> 1], _NO_BASES + text.length[step >> 1], step & 1 == 1
         else:
-            start, size, reverse = _gap_beside(text, step ^ (part >> 1))
-            if part == 0:
+            start, size, reverse = _gap_beside(text, step ^ (part == _GAP))
+            if part == FLANK:
                 size, reverse = (size if text.partner[step] < 0 else 0), True
-        count = np.uint64(min(size - done, len(out) - filled))  # unsigned indices let loops be vectorised
-        target = np.uint64(filled)
-        if start < 0:
-            for at in range(count):
-                out[target + at] = _N
-        elif reverse:
-            source = np.uint64(start + size - 1 - done)
-            for at in range(count):
-                out[target + at] = COMPLEMENT[text.bases[source - at]]
-        else:
-            source = np.uint64(start + done)
-            for at in range(count):
-                out[target + at] = text.bases[source + at]
-        filled += wide(count)
-        done += wide(count)
+        count = min(size - done, len(out) - filled, left)
+        _copy(text.bases, start, size - 1 - done if reverse else done, reverse, count, out, filled)
+        filled, done, left = filled + count, done + count, left - count
         if done == size:
             done = 0
-            if part == 0 or (part == 1 and text.has_gap[step >> 1] & (2 >> (step & 1))):
+            if part == FLANK or (part == LABEL and text.has_gap[step >> 1] & (2 >> (step & 1))):
                 part += 1
             else:
-                part, step = 1, text.partner[step ^ 1]
-                if step == first:
+                part, step = LABEL, text.partner[step ^ 1]
+                if step == spans.step[span]:
                     step = NONE
-    cursor[0], cursor[1], cursor[2] = step, part, done
+    cursor[0], cursor[1], cursor[2], cursor[3], cursor[4] = span, step, part, done, left
     return filled
+
+
+@inlined
+def _copy(bases: Array, start: int, offset: int, reverse: bool, count: int, out: Array, filled: int) -> None:
+    """From `offset` bases into the text at `start`, which is NONE if it is unknown."""
+    source, target = np.uint64(start + offset), np.uint64(filled)  # unsigned indices let loops be vectorised
+    if start < 0:
+        for at in range(np.uint64(count)):
+            out[target + at] = _N
+    elif reverse:
+        for at in range(np.uint64(count)):
+            out[target + at] = COMPLEMENT[bases[source - at]]
+    elif count == 1:  # as most labels of a deep alignment
+        out[target] = bases[source]
+    else:
+        for at in range(np.uint64(count)):
+            out[target + at] = bases[source + at]

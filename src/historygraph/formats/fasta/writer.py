@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from typing import BinaryIO, NamedTuple, cast
 
@@ -19,18 +19,21 @@ from historygraph.changes.naming import (
 )
 from historygraph.changes.region_annex import TURNED, is_excerpt
 from historygraph.files.limits import MAX_GAP
-from historygraph.files.output import FilePath, header_word, open_output
+from historygraph.files.output import FilePath, PlainFile, header_word, is_plain_file, open_output
+from historygraph.formats.fasta.placing import LINE, place_records
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import find_genome, genomes_in_order, lineage, thread_name
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.spelling import CHUNK_BASES, Speller
 from historygraph.model.threads import event_depths, thread_of, threads
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.extents import Ends, extents, presumed_ends, read_ends
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.windows.spelling import AnySpeller, UnforeseenEnds, speller_of
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-
-LINE = 60
 
 
 class Record(NamedTuple):
@@ -39,6 +42,7 @@ class Record(NamedTuple):
     first: int  # the step at which its thread starts
     length: int
     title: str  # the first word of its header
+    thread: int = NONE  # the row of its sequence
 
     @property
     def header(self) -> str:
@@ -51,8 +55,23 @@ def header_line(name: str, fields: dict[str, object]) -> bytes:
     return f">{' '.join(map(header_word, (name, *words)))}\n".encode()
 
 
+class Listing(NamedTuple):
+    """Records, and what it takes to spell them."""
+
+    graph: WindowedGraph  # the one that was given, unless the records are threads of no genome
+    records: list[Record]
+    ends: Ends
+
+    @property
+    def sequences(self) -> Array:
+        return np.array([record.thread for record in self.records], np.int64)
+
+    def speller(self, run: Run) -> AnySpeller:
+        return speller_of(self.graph, self.sequences, self.ends, run)
+
+
 def export_fasta(
-    graph: HistoryGraph,
+    graph: HistoryGraph | WindowedGraph,
     path: FilePath | None,
     leaves: bool = False,
     protect: Iterable[FilePath] = (),
@@ -65,15 +84,24 @@ def export_fasta(
 
     With `pad` each record is a whole sequence, with N wherever the graph does not show it.
     """
+    graph, protect, run = WindowedGraph.of(graph), tuple(protect), run or Run()
     chosen = _choose(graph, leaves, genomes)
     if pad and chosen:
-        return export_padded(graph, chosen, path, protect)
-    speller, records = fasta_records(graph, leaves, genomes)
+        return export_padded(graph, chosen, path, protect, run)
     check_gaps(graph)
-    with _open_fasta(path, protect, records) as file:
-        _write(speller, records, file)
-    if run and not is_excerpt(graph):
-        notice_cropped(graph, chosen, USE_PAD, run)
+
+    def export(listing: Listing) -> Listing:
+        with _open_fasta(path, protect, listing.records) as file:
+            _write(listing, file, run)
+        return listing
+
+    listing = None
+    if chosen and len(graph) > 1 and is_plain_file(path):
+        with suppress(UnforeseenEnds):  # few graphs have any, and the others' windows are then read only once
+            listing = export(_genome_records(graph, chosen, presumed_ends(graph)))
+    _, records, ends = listing or export(list_records(graph, leaves, genomes, run))
+    if not is_excerpt(graph.facts):
+        notice_cropped(graph, chosen, USE_PAD, run, ends.leading)
         if renamed := [record for record in records if record.title != record.name]:
             old, new = map(header_word, (renamed[0].name, renamed[0].title))
             run.notice(
@@ -83,22 +111,24 @@ def export_fasta(
 
 
 def export_padded(
-    graph: HistoryGraph,
+    graph: WindowedGraph,
     genomes: list[int],
     path: FilePath | None,
     protect: Iterable[FilePath],
+    run: Run,
     letters: Array | None = None,
 ) -> list[Record]:
     """The sequences that other outputs' positions refer to. `letters` is a table to put bases through."""
-    sizes = dict(zip((row.first for row in graph.sequences), sequence_sizes(graph).tolist(), strict=True))
-    speller, parts = _genome_records(with_output_names(graph), genomes)
+    sizes, graph = sequence_sizes(graph).tolist(), with_output_names(graph)
+    listing = _genome_records(graph, genomes, _true_ends(graph, genomes, run))
     fragments: dict[str, list[Record]] = {}
-    for part in parts:
+    for part in listing.records:
         fragments.setdefault(part.name, []).append(part)
-    records = [_padded(part, sizes[part.first]) for part, *_ in fragments.values()]
+    records = [_padded(part, sizes[part.thread]) for part, *_ in fragments.values()]
     check_gaps(graph)
     _check_unknown(max((row.length - fragments[row.name][0].length for row in records), default=0))
     with _open_fasta(path, protect, records) as file:
+        speller = listing.speller(run)
         for record in records:
             file.write(header_line(record.title, record.fields))
             chunks = spell_padded(speller, fragments[record.name], record.length)
@@ -119,10 +149,10 @@ def _start(record: Record) -> int:
 
 def _padded(part: Record, size: int) -> Record:
     fields = part.fields | {"start": 0 if "start" in part.fields else None, "sequence": None, "strand": None}
-    return Record(part.name, fields, part.first, size, part.name)
+    return Record(part.name, fields, part.first, size, part.name, part.thread)
 
 
-def spell_padded(speller: Speller, fragments: list[Record], size: int) -> Iterator[Array]:
+def spell_padded(speller: AnySpeller, fragments: list[Record], size: int) -> Iterator[Array]:
     """Each fragment at its place, and N elsewhere. What a circle has beyond `size` comes first."""
     spans = [(_start(part), part) for part in fragments]
     spans += [(start - size, part) for start, part in spans if start + part.length > size]
@@ -150,9 +180,18 @@ def _write_uneven(chunks: Iterable[Array], file: BinaryIO) -> None:
     write_lines(rest, file)
 
 
-def check_gaps(graph: HistoryGraph) -> int:
-    """Refuse a gap that would take hours to write, as a tiny input can declare. Returns the longest."""
-    longest = int(graph.gaps.length[graph.partner[graph.gaps.side] >= 0].max(initial=0))
+def check_gaps(graph: HistoryGraph | WindowedGraph) -> int:
+    """Refuse a gap that would take hours to write, as a tiny input can declare.
+
+    Returns the longest that it saw: of several windows, it loads only those with a piece of that length.
+    """
+    if isinstance(graph, HistoryGraph):
+        longest = int(graph.gaps.length[graph.partner[graph.gaps.side] >= 0].max(initial=0))
+    else:
+        pieces = graph.pieces
+        suspects = set(pieces.window[pieces.end - pieces.start > MAX_GAP].tolist())
+        bodies = graph.bodies if len(graph) == 1 else [graph.bodies[window] for window in suspects]
+        longest = max([int(pieces.after.max(initial=0)), *(check_gaps(body.load(False)) for body in bodies)])
     _check_unknown(longest)
     return longest
 
@@ -165,43 +204,61 @@ def _check_unknown(longest: int) -> None:
         )
 
 
-def write_fasta(graph: HistoryGraph, file: BinaryIO, leaves: bool = False) -> None:
+def write_fasta(
+    graph: HistoryGraph | WindowedGraph, file: BinaryIO, leaves: bool = False, run: Run | None = None
+) -> None:
     """Write the ancestors, or the leaves, to an open file."""
-    _write(*fasta_records(graph, leaves), file)
+    run = run or Run()
+    _write(list_records(WindowedGraph.of(graph), leaves, (), run), file, run)
 
 
 def fasta_records(
     graph: HistoryGraph, leaves: bool = False, genomes: Collection[str] = ()
 ) -> tuple[Speller, list[Record]]:
-    """The records to write, and the speller that gives their bases."""
-    chosen = _choose(graph, leaves, genomes)
-    return _genome_records(graph, chosen) if chosen else _thread_records(graph, leaves)
+    """The records of a graph that is in memory, and the speller that gives their bases."""
+    listing = list_records(WindowedGraph.of(graph), leaves, genomes, Run(threads=1))
+    return Speller(whole(listing.graph)), listing.records
 
 
-def _genome_records(graph: HistoryGraph, genomes: list[int]) -> tuple[Speller, list[Record]]:
-    rank = {genome: index for index, genome in enumerate(genomes)}
-    rows, wholes = graph.sequences, with_output_names(graph).sequences
+def list_records(graph: WindowedGraph, leaves: bool, genomes: Collection[str], run: Run) -> Listing:
+    """The records of the named genomes, or else of the leaves or of the ancestors. Nothing is spelled."""
+    if chosen := _choose(graph, leaves, genomes):
+        return _genome_records(graph, chosen, _true_ends(graph, chosen, run))
+    if not leaves and not any(run.map(_may_hold_ancestors, range(len(graph)), graph)):
+        return Listing(graph, [], presumed_ends(graph))
+    return _thread_records(whole(graph, run), leaves)
+
+
+def _true_ends(graph: WindowedGraph, genomes: list[int], run: Run) -> Ends:
+    return read_ends(
+        graph, np.flatnonzero(np.isin([row.genome for row in graph.facts.sequences], genomes)), run
+    )
+
+
+def _genome_records(graph: WindowedGraph, genomes: list[int], ends: Ends) -> Listing:
+    facts, rank = graph.facts, {genome: index for index, genome in enumerate(genomes)}
+    rows, wholes = facts.sequences, with_output_names(facts).sequences
     chosen = [thread for thread, row in enumerate(rows) if row.genome in rank]
     chosen.sort(key=lambda thread: rank[rows[thread].genome])
-    speller, records = Speller(graph), []
-    sizes = speller.measure(rows[thread].first for thread in chosen).tolist()
-    sharing = Counter(whole.name for whole in wholes)
-    for thread, (length, _, flank) in zip(chosen, sizes, strict=True):
-        row, whole = rows[thread], wholes[thread]
-        title, start = whole.name, whole.start - flank
-        if is_excerpt(graph) or sharing[title] > 1:
+    lengths, _, flanks, circles = (column[chosen].tolist() for column in extents(graph, ends))
+    sharing, records = Counter(row.name for row in wholes), []
+    for thread, length, flank, circular in zip(chosen, lengths, flanks, circles, strict=True):
+        row, name = rows[thread], wholes[thread].name
+        title, start = name, wholes[thread].start - flank
+        if is_excerpt(facts) or sharing[title] > 1:
             title = f"{title}:{start + 1}-{start + length}"
         elif start and output_name(row.name).startswith((f"{title}:", f"{title}%5B")):
             title = row.name  # its range says that the record is only a part
-        fields = _fields(graph, row, flank) | ({} if title == whole.name else {"sequence": whole.name})
-        if is_excerpt(graph):
-            fields |= {"start": start, "strand": "-" if graph.annex[TURNED][thread] else "+"}
-        records.append(Record(row.name, fields, row.first, length, title))
-    return speller, records
+        fields = _fields(facts, row, flank, circular) | ({} if title == name else {"sequence": name})
+        if is_excerpt(facts):
+            fields |= {"start": start, "strand": "-" if facts.annex[TURNED][thread] else "+"}
+        records.append(Record(row.name, fields, row.first, length, title, thread))
+    return Listing(graph, records, ends)
 
 
-def _choose(graph: HistoryGraph, leaves: bool, names: Collection[str]) -> list[int]:
-    if graph.genomes and not len(graph.bases):
+def _choose(windows: WindowedGraph, leaves: bool, names: Collection[str]) -> list[int]:
+    graph = windows.facts
+    if graph.genomes and not windows.has_bases:
         raise HistoryGraphError("marker orders have no bases. Write them with `hg export-order`.")
     if names:
         named = {find_genome(graph, name) for name in names}
@@ -209,21 +266,29 @@ def _choose(graph: HistoryGraph, leaves: bool, names: Collection[str]) -> list[i
     return [genome for genome in genomes_in_order(graph) if graph.is_ancestor(genome) != leaves]
 
 
-def _fields(graph: HistoryGraph, sequence: Sequence, flank: int) -> dict[str, object]:
+def _fields(graph: HistoryGraph, sequence: Sequence, flank: int, circular: bool) -> dict[str, object]:
     genome = graph.genomes[sequence.genome]
     epoch, parent = lineage(graph, genome)
     fields: dict[str, object] = {"genome": genome, "epoch": epoch, "parent": parent}
-    fields["topology"] = _topology(graph, sequence.first)
+    fields["topology"] = _topology(circular)
     if not graph.is_ancestor(sequence.genome) or sequence.start != flank:
         fields |= {"start": sequence.start - flank, "placed": None if sequence.placed else "no"}
     return fields
 
 
-def _topology(graph: HistoryGraph, first: int) -> str:
-    return "circular" if graph.partner[first] >= 0 else "linear"
+def _topology(circular: bool) -> str:
+    return "circular" if circular else "linear"
 
 
-def _thread_records(graph: HistoryGraph, leaves: bool) -> tuple[Speller, list[Record]]:
+def _may_hold_ancestors(graph: WindowedGraph, window: int) -> bool:
+    """The parents of an import are bare roots: each a thread of its own, without a label."""
+    own = graph.bodies[window].load(labels=False)
+    bare = (own.label < 0) & (own.partner[::2] < 0) & (own.partner[1::2] < 0)
+    bare[graph.ports.side[graph.ports.of(window)] >> 1] = False
+    return not bare[own.parent[own.parent >= 0]].all()
+
+
+def _thread_records(graph: HistoryGraph, leaves: bool) -> Listing:
     """Without genomes to go by, an ancestor is a labeled thread with children, and a leaf one without."""
     paths = threads(graph)
     thread = thread_of(paths)
@@ -238,10 +303,11 @@ def _thread_records(graph: HistoryGraph, leaves: bool) -> tuple[Speller, list[Re
     for index, first, length in zip(
         chosen.tolist(), firsts, speller.measure(firsts)[:, 0].tolist(), strict=True
     ):
-        fields = {"epoch": epochs[index], "topology": _topology(graph, first)}
+        fields = {"epoch": epochs[index], "topology": _topology(graph.partner[first] >= 0)}
         name = thread_name(graph, paths, index)
         records.append(Record(name, fields, first, length, name))
-    return speller, records
+    labeled_graph = WindowedGraph.of(speller.graph)
+    return Listing(labeled_graph, records, presumed_ends(labeled_graph))
 
 
 def _with_inherited_labels(graph: HistoryGraph) -> HistoryGraph:
@@ -256,7 +322,15 @@ def _with_inherited_labels(graph: HistoryGraph) -> HistoryGraph:
     return replace(graph, label=graph.label[source], length=length)
 
 
-def _write(speller: Speller, records: Iterable[Record], file: BinaryIO) -> None:
+def _write(listing: Listing, file: BinaryIO, run: Run) -> None:
+    graph, records, ends = listing
+    if not records:
+        return
+    if isinstance(file, PlainFile) and records[0].thread != NONE:
+        headers = [header_line(record.title, record.fields) for record in records]
+        place_records(graph, listing.sequences, headers, ends, file, run)
+        return
+    speller = listing.speller(run)
     for record in records:
         file.write(header_line(record.title, record.fields))
         for chunk in speller.chunks(record.first):

@@ -26,6 +26,7 @@ from historygraph.formats.vcf.records import (
 from historygraph.formats.vcf.samples import sample_columns
 from historygraph.model.genome_statistics import find_genome
 from historygraph.model.graph import ANCESTORS_FROM, NONE, HistoryGraph
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, group_by, offsets, ranges
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
@@ -93,7 +94,7 @@ def export_vcf(
             file.write(printed(write_records, CHUNK_BYTES, panel, stretch, site).data)
             release(graph.bases)
         if reference_out is not None:
-            export_padded(graph, [genome], reference_out, protect, REDUCED)
+            export_padded(WindowedGraph.of(graph), [genome], reference_out, protect, run, REDUCED)
     _notice_names(sizes, reference, run)
     if reference_out is None:
         _notice_misfits(graph, genome, bool(reduced[0]), run)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import HistoryGraph
+from historygraph.model.graph import NONE, Gaps, HistoryGraph
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.run import Run
@@ -63,15 +63,15 @@ def read_ends(graph: WindowedGraph, sequences: Array, run: Run | None = None) ->
 def ends_of_pieces(graph: WindowedGraph, window: Window, own: HistoryGraph) -> Ends:
     """What `presumed_ends` may have missed at the pieces of a window, whose body is `own`."""
     first, last = graph.pieces.first[window.rows], graph.pieces.last[window.rows]
-    gaps = own.gaps
-    is_flank = (gaps.text >= 0) & (own.partner[gaps.side] < 0) & ~np.isin(gaps.side, window.ports)
-    side, length = np.append(gaps.side[is_flank], len(own.partner)), np.append(gaps.length[is_flank], 0)
+    is_flank = (own.gaps.text >= 0) & (own.partner[own.gaps.side] < 0) & ~np.isin(own.gaps.side, window.ports)
+    flanks = Gaps(*(column[is_flank] for column in own.gaps))
+    return Ends(gap_lengths(flanks, first), gap_lengths(flanks, last), own.partner[first] >= 0)
 
-    def flanks(sides: Array) -> Array:
-        row = np.searchsorted(side, sides)
-        return np.where(side[row] == sides, length[row], 0)
 
-    return Ends(flanks(first), flanks(last), own.partner[first] >= 0)
+def gap_lengths(gaps: Gaps, sides: Array) -> Array:
+    """Of the gap that is listed under each of these sides, or 0."""
+    row = np.searchsorted(gaps.side, sides)
+    return np.where(np.append(gaps.side, NONE)[row] == sides, np.append(gaps.length, 0)[row], 0)
 
 
 def has_unlisted_links(graph: WindowedGraph) -> bool:
