@@ -24,6 +24,7 @@ from historygraph.runtime.errors import InputError
 
 CHUNK_BYTES = 1 << 22
 BLANKS = b" \t\n\v\f"
+_HELD_PIECES = 8  # of one line, before they are passed on
 
 _WIDE_ENCODINGS = {
     "utf-32-le": rb"\xff\xfe\0\0",
@@ -151,8 +152,9 @@ def _with_line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _clean_lines(pieces: Iterator[bytes], path: str) -> Iterator[bytes]:
-    """Pieces that each hold whole lines."""
+    """Pieces that hold whole lines, or megabytes of a longer one."""
     line, held, held_bytes = 1, list[bytes](), 0
+    begun = b""  # stands for what has been passed on of this line: `#` for a comment, or else `x`
     for piece in _with_line_feeds(pieces):
         if b"\0" in piece:
             cause = "it holds a zero byte, so it is damaged or is not text. Check the file."
@@ -163,13 +165,16 @@ def _clean_lines(pieces: Iterator[bytes], path: str) -> Iterator[bytes]:
             cause = f"the line is over the limit of {limits.MAX_LINE:,} bytes. Split it."
             raise InputError(cause, path, line)
         if end:
-            whole = b"".join([*held, memoryview(piece)[:end]])
-            held, held_bytes = [], len(piece) - end
-            yield _checked(whole, path, line)
-            line += count_lines(whole)
+            whole = b"".join([begun, *held, memoryview(piece)[:end]])
+            yield _checked(whole, path, line)[len(begun) :]
+            line, held, held_bytes, begun = line + count_lines(whole), [], len(piece) - end, b""
+        elif len(held) >= _HELD_PIECES and b" " <= piece[:1] <= b"~":  # so no character is cut in two
+            part = _checked(b"".join([begun, *held]), path, line)
+            yield part[len(begun) :]
+            held, begun = [], b"#" if part.lstrip().startswith(b"#") else b"x" * bool(part.strip())
         held.append(piece[end:])
     if last := b"".join(held).rstrip(b"\x1a"):  # the end-of-file mark of DOS
-        yield _checked(last + b"\n", path, line)
+        yield _checked(begun + last + b"\n", path, line)[len(begun) :]
 
 
 def _checked(data: bytes, path: str, line: int) -> bytes:

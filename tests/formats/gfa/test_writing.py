@@ -15,7 +15,6 @@ from twins import gfa
 from twins.segmentation import contents
 
 from historygraph.formats.gfa import splitting, writer
-from historygraph.homology.bubbles import detours
 from historygraph.store.folder import Store
 
 GAPPED = """##maf
@@ -97,13 +96,11 @@ def test_our_ancestors_are_recognised_again(hg, simulated):
     assert (fasta(hg, "--leaves"), fasta(hg)) == (leaves, ancestors)
 
 
-def test_the_size_of_the_chunks_changes_nothing(hg, simulated, load, monkeypatch):
+def test_the_size_of_the_chunks_changes_nothing(hg, simulated, monkeypatch):
     text = hg("export-gfa").stdout
-    graph = load(text)
-    for module, name in ((splitting, "_AT_ONCE"), (writer, "_LINES_AT_ONCE"), (detours, "_STEPS_AT_ONCE")):
+    for module, name in ((splitting, "_AT_ONCE"), (writer, "_LINES_AT_ONCE")):
         monkeypatch.setattr(module, name, 7)
     assert hg("export-gfa").stdout == text
-    assert contents(load(text)) == contents(graph)
 
 
 @pytest.mark.parametrize("choices", [[], ["--circular"], ["--fasta", "whole.fa"]])

@@ -15,8 +15,7 @@ from historygraph.formats.gfa.records import Table
 from historygraph.formats.gfa.segments import Segments
 from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.homology.bubbles.detours import Layout
-from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, Groups
+from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
 
@@ -36,16 +35,15 @@ def apply_overlay(table: Table, header: Header, options: ImportOptions, run: Run
     return under, header
 
 
-def given_columns(segments: Segments, walks: Groups, layout: Layout) -> Array | None:
-    """What `align_alleles` would have to find, if our tags say it. `layout` is that of `walks`.
+def given_columns(segments: Segments, layout: Layout) -> Array | None:
+    """What `align_alleles` would have to find, if our tags say it.
 
     None also if the file was edited, so that paths visit further segments or an allele is no single base.
     """
     aligned = read_header(segments.records.table).aligned
     if not aligned:
         return None
-    laid = np.full(len(segments), NONE, np.int32)  # per segment: its forward step in the layout
-    laid[walks.members >> 1] = layout.walks.members ^ (walks.members & 1)
+    laid = layout.renamed[::2]  # per segment: its forward step in the layout
     numbers, tags = segments.index.names.integers(), segments.records.integer_tag("co", MAX_SEQUENCE)
     fits = (numbers > 0) & (numbers <= aligned) & ((tags < 0) | (segments.sequence.length == 1))
     if not fits[laid >= 0].all():

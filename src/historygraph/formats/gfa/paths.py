@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.files import limits
-from historygraph.files.strings import Index, Strings, find_name
+from historygraph.files.strings import Index, Strings, find_name, join
 from historygraph.files.text import excerpt
 from historygraph.formats.gfa.path_names import PathName, parse_path_name
 from historygraph.formats.gfa.records import Records
 from historygraph.formats.gfa.segments import Segments, no_such_segment
+from historygraph.homology.bubbles import steps as spooling
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, Groups
+from historygraph.runtime.arrays import Array, Groups, offsets
 from historygraph.runtime.jit import kernel
+from historygraph.runtime.run import Run
+from historygraph.runtime.spool import release
 
 _PLUS, _MINUS, _COMMA, _SEMICOLON, _FORWARD, _BACKWARD = b"+-,;><"
+_SHORT = 256  # bytes of overlaps that are copied, and not left in the mapped text
 
 
 class Path(NamedTuple):
@@ -26,67 +31,104 @@ class Path(NamedTuple):
     parsed: PathName
     walk: bool  # from a W line
     circular: bool
-    overlaps: str  # the field of a P line
+    overlaps: Array  # the field of a P line, which may have an item for each step
     genome: str  # this and the next two are from our tags; empty or NONE without them
     sequence: str
     size: int
+
+    def listed_overlaps(self) -> Iterator[bytes]:
+        """That field in parts, which are cut at commas and lack those."""
+        held = list[bytes]()
+        for _, part in spooling.batches(self.overlaps):
+            items, comma, rest = part.tobytes().rpartition(b",")
+            if comma:
+                yield b"".join([*held, items])
+                held.clear()
+            held.append(rest)
+        yield b"".join(held)
 
 
 @dataclass
 class Paths:
     rows: list[Path]
-    steps: Groups
-    jumps: Array  # per step: whether `;` comes before it
+    steps: Groups  # mapped
+    jumps: Array  # the positions of the steps that `;` comes before
     faults: dict[int, str]  # why a path cannot be used
 
     def path_of(self, positions: Array) -> Array:
         return np.searchsorted(self.steps.first, positions, "right") - 1
 
-    def blame(self, positions: Array) -> list[tuple[int, int]]:
-        """Each path that has one of the rising `positions`, with the first that it has."""
+    def blame(self, positions: Array, causes: Array) -> list[tuple[int, int]]:
+        """Each path that has one of the rising `positions`, with the cause of the first that it has."""
         paths, firsts = np.unique(self.path_of(positions), return_index=True)
-        return list(zip(paths.tolist(), positions[firsts].tolist(), strict=True))
+        return list(zip(paths.tolist(), causes[firsts].tolist(), strict=True))
 
 
-def read_paths(segments: Segments, ours: bool) -> Paths:
+class _Parsing(NamedTuple):
+    """What is left to parse, and what has been found. The first `named` paths are of P lines."""
+
+    texts: Strings  # per path: its steps that are still to be read
+    named: int
+    sizes: Array  # per path: its steps so far
+    bad: Strings  # per path: the step that ended it too soon
+
+
+def read_paths(segments: Segments, ours: bool, run: Run | None = None) -> Paths:
     """All P lines, then all W lines. `ours` says whether lower-case tags mean what we write them for."""
     table = segments.records.table
     named, walks = table.records("P"), table.records("W")
-    rows = _describe(named, _named_paths(named), ours) + _describe(walks, _walks(walks), ours)
+    rows = [row for part in named.in_parts() for row in _describe(part, _named_paths(part), ours)]
+    _require_distinct(rows, named)
+    rows += [row for part in walks.in_parts() for row in _describe(part, _walks(part), ours)]
     one, other = named.field(2), walks.field(6)
     texts = Strings(table.text, np.append(one.start, other.start), np.append(one.length, other.length))
-    texts = texts.where(texts.letters() != ord("*"))
-    most = int(texts.length.sum()) // 2 + 1  # only the pages that get used take up memory
-    steps = Groups(np.zeros(len(rows) + 1, np.int64), np.empty(most, np.int32))
-    jumps = np.zeros(most, np.bool_)
-    bad = Strings(table.text, np.zeros(len(rows), np.int64), np.zeros(len(rows), np.int64))
-    _parse(segments.index, texts, len(named), steps, jumps, bad)
+    bad = Strings(table.text, *np.zeros((2, len(rows)), np.int64))
+    state = _Parsing(texts.where(texts.letters() != ord("*")), len(named), np.zeros(len(rows), np.int64), bad)
+    steps, jumps = _spool_steps(
+        segments.index._replace(names=join(segments.index.names)), state, run or Run()
+    )
     faults = {row: _explain(bad.text(row), rows[row].walk) for row in np.flatnonzero(bad.length).tolist()}
-    count = steps.first[-1]
-    return Paths(rows, Groups(steps.first, steps.members[:count]), jumps[:count], faults)
+    return Paths(rows, Groups(offsets(state.sizes), steps), jumps, faults)
 
 
-def _named_paths(records: Records) -> list[tuple[str, PathName, str]]:
-    names = records.field(1)
-    _require_names(records, names)
-    repeated = Index.of(names)[1]
-    if repeated >= 0:
-        cause = f"an earlier path is named {excerpt(names.text(repeated))} too. Rename one."
-        records.table.fail(records.lines[repeated], cause)
-    rows = zip(names.texts(), records.field(3).texts(), strict=True)
-    return [(name, parse_path_name(name), overlaps) for name, overlaps in rows]
+def _spool_steps(index: Index, state: _Parsing, run: Run) -> tuple[Array, Array]:
+    spool, jumps, path = run.spool(), [np.empty(0, np.int64)], 0
+    steps, jumped = np.empty(spooling.AT_ONCE, np.int32), np.empty(spooling.AT_ONCE, np.bool_)
+    while path < len(state.sizes):
+        path, count = _parse(index, state, path, steps, jumped)
+        jumps.append(spool.size // steps.itemsize + np.flatnonzero(jumped[:count]))
+        spool.append(steps[:count].view(np.uint8))
+        release(state.texts.pool)
+    return spool.finish().view(np.int32), np.concatenate(jumps)
 
 
-def _walks(records: Records) -> list[tuple[str, PathName, str]]:
+def _named_paths(records: Records) -> list[tuple[str, PathName, Array]]:
+    _require_names(records, records.field(1))
+    text, start, length = records.field(3)
+    fields = (text[low:high] for low, high in zip(start.tolist(), (start + length).tolist(), strict=True))
+    return [
+        (name, parse_path_name(name), overlaps.copy() if len(overlaps) < _SHORT else overlaps)
+        for name, overlaps in zip(records.field(1).texts(), fields, strict=True)
+    ]
+
+
+def _require_distinct(rows: list[Path], records: Records) -> None:
+    lines: dict[str, int] = {}
+    for row in rows:
+        if lines.setdefault(row.name, row.line) != row.line:
+            records.table.fail(row.line, f"an earlier path is named {excerpt(row.name)} too. Rename one.")
+
+
+def _walks(records: Records) -> list[tuple[str, PathName, Array]]:
     for number in (1, 2, 3):
         _require_names(records, records.field(number))
     columns = [records.field(number).texts() for number in (1, 2, 3)]
-    rows = []
+    rows, no_overlaps = [], np.empty(0, np.uint8)
     for sample, haplotype, contig, start, end in zip(
         *columns, _coordinates(records, 4), _coordinates(records, 5), strict=True
     ):
         name = f"{sample}#{haplotype}#{contig}"
-        rows.append((name, PathName(name, sample, haplotype, start, end), ""))
+        rows.append((name, PathName(name, sample, haplotype, start, end), no_overlaps))
     return rows
 
 
@@ -107,7 +149,7 @@ def _coordinates(records: Records, number: int) -> list[int | None]:
     return [None if value < 0 else value for value in values.tolist()]
 
 
-def _describe(records: Records, names: list[tuple[str, PathName, str]], ours: bool) -> list[Path]:
+def _describe(records: Records, names: list[tuple[str, PathName, Array]], ours: bool) -> list[Path]:
     topologies = records.tag("TP").texts()
     tags = [("", "", NONE)] * len(records)
     if ours:
@@ -122,9 +164,9 @@ def _describe(records: Records, names: list[tuple[str, PathName, str]], ours: bo
     ]
 
 
-def _is_circular(topology: str, overlaps: str) -> bool:
+def _is_circular(topology: str, overlaps: Array) -> bool:
     """Older releases of pangraph put the tag where the overlaps belong."""
-    return topology.lower() == "circular" or "tp:z:circular" in overlaps[:20].lower()
+    return topology.lower() == "circular" or b"tp:z:circular" in overlaps[:20].tobytes().lower()
 
 
 def _explain(step: str, walk: bool) -> str:
@@ -137,13 +179,17 @@ def _explain(step: str, walk: bool) -> str:
 
 
 @kernel
-def _parse(index: Index, texts: Strings, named: int, steps: Groups, jumps: Array, bad: Strings) -> None:
-    """The first `named` texts are of P lines. A path ends before a bad step, which goes to `bad`."""
+def _parse(index: Index, state: _Parsing, first: int, steps: Array, jumped: Array) -> tuple[int, int]:
+    """Read on from the path `first` until `steps` is full. Returns the path to go on with, and the count."""
+    texts, named = state.texts, state.named
     text, count = texts.pool, 0
-    for path in range(len(texts.start)):
+    for path in range(first, len(texts.start)):
         at = texts.start[path]
         stop = at + texts.length[path]
         while at < stop:
+            if count == len(steps):
+                texts.start[path], texts.length[path] = at, stop - at
+                return path, count
             end = at + 1
             if path < named:
                 while end < stop and not (
@@ -161,11 +207,10 @@ def _parse(index: Index, texts: Strings, named: int, steps: Groups, jumps: Array
                 oriented = reverse or text[at] == _FORWARD
             segment = find_name(index, text, name, name + end - at - 1)
             if segment < 0 or not oriented:
-                bad.start[path], bad.length[path] = at, end - at
+                state.bad.start[path], state.bad.length[path] = at, end - at
                 break
-            if path < named and text[at - 1] == _SEMICOLON:
-                jumps[count] = True
-            steps.members[count] = 2 * segment + reverse
+            steps[count], jumped[count] = 2 * segment + reverse, path < named and text[at - 1] == _SEMICOLON
+            state.sizes[path] += 1
             count += 1
             at = after
-        steps.first[path + 1] = count
+    return len(texts.start), count

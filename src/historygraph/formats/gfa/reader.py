@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from historygraph.files.strings import join
-from historygraph.files.text import Input, chunks
+from historygraph.files.text import CHUNK_BYTES, Input
 from historygraph.formats.fasta.assemblies import read_assemblies
 from historygraph.formats.gfa.annex import with_text
 from historygraph.formats.gfa.gfa2 import as_gfa1, is_gfa2
@@ -15,7 +15,7 @@ from historygraph.formats.gfa.header import HISTORY, VARIATION, Header, read_hea
 from historygraph.formats.gfa.history_reader import history_graph
 from historygraph.formats.gfa.own_files import apply_overlay, notice_lost_tree
 from historygraph.formats.gfa.paths import read_paths
-from historygraph.formats.gfa.records import Table, without_blanks
+from historygraph.formats.gfa.records import Table, parts_without_blanks
 from historygraph.formats.gfa.segments import Segments, read_segments
 from historygraph.formats.gfa.stretches import cut_paths
 from historygraph.formats.gfa.variation import align_paths
@@ -43,8 +43,8 @@ def read_gfa(file: Input, options: ImportOptions, run: Run) -> HistoryGraph:
 
 def _read_table(file: Input, run: Run) -> Table:
     spool = run.spool()
-    for chunk in chunks(file):
-        spool.append(np.frombuffer(without_blanks(chunk.data), np.uint8))
+    for part in parts_without_blanks(iter(lambda: file.read(CHUNK_BYTES), b"")):
+        spool.append(np.frombuffer(part, np.uint8))
     return Table(spool.finish(), file.path)
 
 
@@ -70,7 +70,7 @@ def _read_variation(
     _notice_unused(table, "HSLJPW", run)
     if header.flavour != VARIATION and segments.records.tag("pa").length.any():
         run.notice("segments have pa tags. If this is a history GFA, add hg:Z:history to its H line.")
-    paths = read_paths(segments, header.flavour == VARIATION)
+    paths = read_paths(segments, header.flavour == VARIATION, run)
     notice_lost_tree(paths.rows, header, options, run)
     stretches = cut_paths(paths, segments, options.skip_invalid, run)
     if not len(stretches.path):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import string
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import starmap
 from typing import NoReturn
 from urllib.parse import quote
 
@@ -14,9 +15,9 @@ import numpy as np
 from historygraph.files.strings import Strings
 from historygraph.files.text import excerpt
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.spool import CHUNK_BYTES
+from historygraph.runtime.spool import CHUNK_BYTES, release
 
 LETTERS = string.ascii_letters.encode()
 _TAB, _LINE_FEED = b"\t\n"
@@ -49,20 +50,33 @@ def without_blanks(lines: bytes) -> bytes:
     )
 
 
+def parts_without_blanks(parts: Iterable[bytes]) -> Iterator[bytes]:
+    """The same for a text that is cut anywhere. Each part's last letter, and any blanks after it, wait."""
+    held = b""
+    for part in parts:
+        text = held + part
+        end = len(text.rstrip(b" \t"))
+        yield without_blanks(text[:end])[:-1]
+        held = text[max(end - 1, 0) :]
+    yield without_blanks(held)
+
+
 class Table:
     """A text cut at its tabs and line feeds. Line `i` has the fields `first[i]` to `first[i + 1]`."""
 
     def __init__(self, text: Array, path: str | None):
         self.text, self.path = text, path
-        edges = [np.array([-1])]
+        edges, ends, initials = [np.array([-1])], [np.array([True])], [text[:1]]
         for start in range(0, len(text), CHUNK_BYTES):
             piece = text[start : start + CHUNK_BYTES]
             edges.append(start + np.flatnonzero((piece == _TAB) | (piece == _LINE_FEED)))
-        self._edges = np.concatenate(edges)
-        self.first = np.append(0, 1 + np.flatnonzero(text[self._edges[1:]] == _LINE_FEED))
-        heads = self.fields(self.first[:-1])
-        self.blank = (text[heads.start] == _LINE_FEED) | (text[heads.start] == ord("#"))
-        letters = heads.letters()
+            ends.append(text[edges[-1]] == _LINE_FEED)
+            initials.append(text.take(edges[-1][ends[-1]] + 1, mode="clip"))
+            release(text)
+        self._edges, self.first = np.concatenate(edges), np.flatnonzero(np.concatenate(ends))
+        initial = np.concatenate(initials)[: len(self.first) - 1]
+        self.blank = (initial == _LINE_FEED) | (initial == ord("#"))
+        letters = initial * (self.fields(self.first[:-1]).length == 1)
         self.kind = np.where(np.isin(letters, list(LETTERS)), letters & 0xDF, 0).astype(np.uint8)
 
     def fields(self, numbers: Array) -> Strings:
@@ -123,6 +137,13 @@ class Records:
         """One field of every line; empty where the line is too short."""
         present = number < self.count
         return self.table.fields(self.first + number * present).where(present)
+
+    def in_parts(self) -> Iterator[Records]:
+        """Some megabytes of lines at a time. The text is released after each."""
+        starts = np.append(self.field(0).start, len(self.table.text))
+        for own in starmap(slice, ranges(starts, CHUNK_BYTES)):
+            yield replace(self, lines=self.lines[own], first=self.first[own], count=self.count[own])
+            release(self.table.text)
 
     def refuse(self, faulty: Array, cause: Callable[[int], str]) -> None:
         """Fail at the first faulty row, if there is one."""

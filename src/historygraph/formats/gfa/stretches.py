@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from itertools import groupby
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,24 @@ from historygraph.files.strings import Strings
 from historygraph.files.text import excerpt
 from historygraph.formats.gfa.paths import Path, Paths
 from historygraph.formats.gfa.segments import Links, Segments, look_up, read_links
-from historygraph.homology.bubbles.link_keys import step_keys
+from historygraph.homology.bubbles.link_keys import link_keys
+from historygraph.homology.bubbles.steps import (
+    in_order,
+    keyed,
+    links_taken,
+    spooled,
+    steps_at,
+    sums_before,
+    visits_to,
+    within,
+)
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, Groups, distinct, offsets
 from historygraph.runtime.run import Run
 
 UNKNOWN_JUMP = 100  # bases; what assembly formats write for a gap of unknown size
-_JUMP = re.compile(r"([+-]?[0-9]{1,99})[Jj]")
+_OVERLAP = re.compile(rb"(?<![0-9])0*[1-9][0-9]*[MIDNSHPX=]", re.IGNORECASE)
+_JUMP = re.compile(rb"([+-]?[0-9]{1,99})[Jj]")
 _ALLELE_PATH = re.compile(r"_alt_[0-9a-f]+_[0-9]+")  # from `vg construct -a`
 _TOO_FAR = f"the distance is not a number up to the limit of {limits.MAX_SEQUENCE:,} bases. Correct it."
 _BLUNT = "Paths must have no overlaps: make the graph blunt, as GetBlunted or gimbricate with seqwish do."
@@ -28,10 +39,11 @@ _BLUNT = "Paths must have no overlaps: make the graph blunt, as GetBlunted or gi
 class Stretches(NamedTuple):
     """Parts of the usable paths, in their order."""
 
-    steps: Groups
+    steps: Groups  # mapped
     path: Array
     offset: Array  # of its first base in its path, jumps counted
     length: Array
+    links: Array  # the sorted keys of those that they take
 
     def path_lengths(self) -> dict[int, int]:
         return dict(zip(self.path.tolist(), (self.offset + self.length).tolist(), strict=True))
@@ -39,64 +51,64 @@ class Stretches(NamedTuple):
 
 def cut_paths(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) -> Stretches:
     links, jumps = read_links(segments, "L"), read_links(segments, "J")
-    keys = step_keys(paths.steps)
-    unlinked = _unlinked(keys, links)
-    is_jump = paths.jumps.copy()
-    is_jump[unlinked[np.isin(keys[unlinked], jumps.keys)]] = True
-    _find_faults(paths, segments, links, np.where(is_jump, NONE, keys) if is_jump.any() else keys)
-    usable = _usable(paths, segments, skip_invalid, run)
-    unlinked = unlinked[~is_jump[unlinked] & usable[paths.path_of(unlinked)]]
-    if len(unlinked):
-        first, position = paths.blame(unlinked[:1])[0]
-        one, other = (segments.name(step >> 1) for step in paths.steps.members[position - 1 : position + 1])
-        run.notice(
-            f"paths take {len(distinct(keys[unlinked])):,} links that have no L line, the first from {one} "
-            f"to {other} on line {paths.rows[first].line + 1}. They are taken as they are walked."
-        )
-    cuts = distinct(np.append(paths.steps.first, np.flatnonzero(is_jump)))
-    starts, sizes, steps = cuts[:-1], np.diff(cuts), paths.steps.members
+    linked, taken = distinct(links.keys), links_taken(paths.steps)
+    leaps = taken[(look_up(linked, taken) < 0) & np.isin(taken, jumps.keys)]
+    jumped = distinct(np.concatenate([paths.jumps, *(at for at, _ in _taking(paths.steps, leaps))]))
+    steps = Groups(distinct(np.append(paths.steps.first, jumped)), paths.steps.members)
+    _find_faults(paths, steps, segments, links, taken)
+    starts = steps.first[:-1]
     path = paths.path_of(starts)
-    length = np.add.reduceat(segments.sequence.length[steps >> 1], starts) if len(starts) else starts
-    keep = usable[path]
-    if not keep.all():
-        steps, starts, sizes = steps[np.repeat(keep, sizes)], starts[keep], sizes[keep]
-        path, length = path[keep], length[keep]
-    gap = np.zeros(len(starts), np.int64)
-    gap[is_jump[starts]] = _distances(jumps, paths, keys, starts[is_jump[starts]], run)
+    kept = np.flatnonzero(_usable(paths, segments, skip_invalid, run)[path])
+    if len(kept) < steps.size:
+        steps = Groups(offsets(np.diff(steps.first)[kept]), spooled(in_order(steps, kept), run))
+    if len(kept) < len(starts) or len(jumped):
+        starts, path, taken = starts[kept], path[kept], links_taken(steps)
+    length = np.diff(sums_before(segments.sequence.length, steps.members, steps.first))
+    stretches = Stretches(steps, path, np.zeros_like(length), length, taken)
+    _notice_unlinked(stretches, taken[look_up(linked, taken) < 0], paths, segments, run)
+    gap, after_jump = np.zeros_like(length), np.isin(starts, jumped)
+    gap[after_jump] = _distances(jumps, paths, starts[after_jump], run)
     ends = offsets(gap + length)
-    offset = ends[1:] - length - ends[np.searchsorted(path, path)]
-    return Stretches(Groups(offsets(sizes), steps), path, offset, length)
+    return stretches._replace(offset=ends[1:] - length - ends[np.searchsorted(path, path)])
 
 
-def _unlinked(keys: Array, links: Links) -> Array:
-    """The positions of the steps that no L line leads to."""
-    used = distinct(keys)
-    return _positions(keys, used[look_up(distinct(links.keys), used) < 0])
+def _taking(walks: Groups, wanted: Array) -> Iterator[tuple[Array, Array]]:
+    """Batch by batch, the steps over links with the sorted keys `wanted`: their positions, and which key."""
+    for low, keys in keyed(walks) if len(wanted) else ():
+        which = look_up(wanted, keys)
+        yield low + np.flatnonzero(which >= 0), which[which >= 0]
 
 
-def _positions(keys: Array, wanted: Array) -> Array:
-    return np.flatnonzero(look_up(wanted, keys) >= 0) if len(wanted) else np.empty(0, np.int64)
-
-
-def _find_faults(paths: Paths, segments: Segments, links: Links, keys: Array) -> None:
-    steps, overlapping = paths.steps.members, links.overlapping()
-    blunt = distinct(links.keys[~overlapping])
-    rows = np.flatnonzero(overlapping & (look_up(blunt, links.keys) < 0))
-    faulty, first = np.unique(links.keys[rows], return_index=True)
-    cigars = links.records.field(5)
-    for path, position in paths.blame(_positions(keys, faulty)):
-        row = rows[first[np.searchsorted(faulty, keys[position])]]
-        place = f"the link on line {links.records.lines[row] + 1}"
-        paths.faults.setdefault(
-            path, f"it takes {place}, an overlap of {excerpt(cigars.text(row))}. {_BLUNT}"
+def _notice_unlinked(stretches: Stretches, keys: Array, paths: Paths, segments: Segments, run: Run) -> None:
+    if len(keys):
+        steps = stretches.steps
+        position = next(at[0] for at, _ in _taking(steps, keys) if len(at))
+        path = paths.rows[stretches.path[np.searchsorted(steps.first, position, "right") - 1]]
+        one, other = (segments.name(step >> 1) for step in steps.members[position - 1 : position + 1])
+        run.notice(
+            f"paths take {len(keys):,} links that have no L line, the first from {one} "
+            f"to {other} on line {path.line + 1}. They are taken as they are walked."
         )
-    for path, row in enumerate(paths.rows):
-        if overlap := _own_overlap(row, len(paths.steps.of(path))):
+
+
+def _find_faults(paths: Paths, unbroken: Groups, segments: Segments, links: Links, taken: Array) -> None:
+    """`unbroken` has the steps of the paths, cut at jumps. They take no link that is not among `taken`."""
+    keys, overlapping = links.keys, links.overlapping()
+    rows = np.flatnonzero(overlapping)
+    rows = rows[(look_up(distinct(keys[~overlapping]), keys[rows]) < 0) & (look_up(taken, keys[rows]) >= 0)]
+    faulty, first = np.unique(keys[rows], return_index=True)
+    cigars = links.records.field(5)
+    for positions, which in _taking(unbroken, faulty):
+        for path, row in paths.blame(positions, rows[first[which]]):
+            place = f"the link on line {links.records.lines[row] + 1}"
+            paths.faults.setdefault(
+                path, f"it takes {place}, an overlap of {excerpt(cigars.text(row))}. {_BLUNT}"
+            )
+    for path, size in enumerate(np.diff(paths.steps.first).tolist()):
+        if overlap := _own_overlap(paths.rows[path], size):
             paths.faults.setdefault(path, f"it has an overlap of {excerpt(overlap)}. {_BLUNT}")
-    unknown = segments.sequence.length == 0
-    if unknown.any():
-        for path, position in paths.blame(np.flatnonzero(unknown[steps >> 1])):
-            segment = steps[position] >> 1
+    for visits in visits_to(segments.sequence.length == 0, unbroken.members):
+        for path, segment in paths.blame(*visits):
             paths.faults.setdefault(
                 path,
                 f"it visits the segment {segments.name(segment)}, whose sequence on line "
@@ -104,12 +116,16 @@ def _find_faults(paths: Paths, segments: Segments, links: Links, keys: Array) ->
             )
 
 
-def _own_overlap(path: Path, steps: int) -> str | None:
+def _own_overlap(path: Path, steps: int) -> bytes | None:
     """Older programs write each segment's length here, one for every step: those are not overlaps."""
-    if path.overlaps.count(",") + 1 == steps:
+    if len(path.overlaps) < len(b"1M") or _count_overlaps(path) == steps:
         return None
-    found = re.search(r"(?<![0-9])0*[1-9][0-9]*[MIDNSHPX=]", path.overlaps, re.IGNORECASE)
-    return found[0] if found else None
+    parts = (part for part in path.listed_overlaps() if part.translate(None, b"0M,*"))
+    return next((found[0] for found in map(_OVERLAP.search, parts) if found), None)
+
+
+def _count_overlaps(path: Path) -> int:
+    return sum(part.count(b",") + 1 for part in path.listed_overlaps())
 
 
 def _usable(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) -> Array:
@@ -134,7 +150,7 @@ def _usable(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) -> A
     return usable
 
 
-def _distances(jumps: Links, paths: Paths, keys: Array, positions: Array, run: Run) -> Array:
+def _distances(jumps: Links, paths: Paths, positions: Array, run: Run) -> Array:
     """The gap before the step at each position: what its path says, or else the longest J line there."""
     field = jumps.records.field(5)
     signed = (field.length > 1) & (field.pool[field.start] == ord("+"))
@@ -145,16 +161,27 @@ def _distances(jumps: Links, paths: Paths, keys: Array, positions: Array, run: R
         lambda _: _TOO_FAR,
     )
     order = np.lexsort((-stated, jumps.keys))
-    distances = np.append(stated[order], NONE)[look_up(jumps.keys[order], keys[positions])]
-    for path, jumped in groupby(enumerate(paths.path_of(positions).tolist()), key=lambda pair: pair[1]):
-        overlaps = paths.rows[path].overlaps.split(",")
-        if len(overlaps) + 1 != len(paths.steps.of(path)):
-            continue
-        for index, _ in jumped:
-            if found := _JUMP.fullmatch(overlaps[positions[index] - paths.steps.first[path] - 1]):
-                if int(found[1]) > limits.MAX_SEQUENCE:
+    steps = paths.steps
+    keys = link_keys(steps_at(steps.members, positions - 1) ^ 1, steps_at(steps.members, positions))
+    distances = np.append(stated[order], NONE)[look_up(jumps.keys[order], keys)]
+    for path in distinct(paths.path_of(positions)).tolist():
+        if _count_overlaps(paths.rows[path]) + 1 == len(steps.of(path)):
+            for index, distance in _stated_jumps(paths.rows[path], steps.first[path], positions):
+                if distance > limits.MAX_SEQUENCE:
                     jumps.records.table.fail(paths.rows[path].line, _TOO_FAR)
-                distances[index] = max(int(found[1]), NONE)
+                distances[index] = max(distance, NONE)
     if unknown := np.count_nonzero(distances < 0):
         run.notice(f"{unknown:,} jumps have no distance of 0 or more. Each is a gap of {UNKNOWN_JUMP} bases.")
     return np.where(distances < 0, UNKNOWN_JUMP, distances)
+
+
+def _stated_jumps(path: Path, first: int, positions: Array) -> Iterator[tuple[int, int]]:
+    """Each of the `positions` for which a path gives a distance, as its index and that distance."""
+    low = first + 1
+    for part in path.listed_overlaps():
+        items = part.split(b",")
+        own = within(positions, low, len(items))
+        for index in range(own.start, own.stop):
+            if found := _JUMP.fullmatch(items[positions[index] - low]):
+                yield index, int(found[1])
+        low += len(items)

@@ -16,9 +16,10 @@ from historygraph.homology.bubbles.aligning import BYTES_PER_BASE, align_alleles
 from historygraph.homology.bubbles.detours import expand, lay_out
 from historygraph.homology.bubbles.runs import cut_into_runs
 from historygraph.model.dna import COMPLEMENT
-from historygraph.runtime.arrays import Array, Groups, offsets
+from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
+from historygraph.runtime.spool import release
 
 MAX_BASES = 2**30 - 1  # in all segments together, so that an oriented base fits in int32
 MAX_SPELLED = 10_000  # bases that the paths spell per byte of the file
@@ -32,17 +33,16 @@ def align_paths(
     placed = place_paths(paths.rows, stretches.path_lengths(), known, segments.records.table, run)
     sources = [source for source, _ in placed]
     order, source, start = _sorted_stretches(placed, stretches, len(paths.rows))
-    steps = stretches.steps
-    first = offsets(np.diff(steps.first)[order])
-    walks = Groups(first, np.concatenate([steps.of(row) for row in order]))
-    layout = lay_out(segments.sequence, walks)
-    column = given_columns(segments, walks, layout)
-    del walks
+    layout = lay_out(segments.sequence, stretches.steps, order, stretches.links, run)
+    column = given_columns(segments, layout)
+    release(segments.records.table.text)
     genome = np.unique([str(source.genome) for source in sources], return_inverse=True)[1][source]
     changes = np.flatnonzero(np.diff(genome, prepend=-1, append=-1))
     circles = np.array([source.circular and len(fragments) == 1 for source, fragments in placed])
     closes = circles[source] & (np.diff(source, append=-1) != 0)
-    rows = cut_into_runs(layout, align_alleles(layout, first[changes]) if column is None else column, closes)
+    if column is None:
+        column = align_alleles(layout, layout.walks.first[changes])
+    rows = cut_into_runs(layout, column, closes, run)
     del column
     for walk in np.flatnonzero(closes):  # its path is all of a circle, so only its last Ns can precede it
         begin = np.searchsorted(source, source[walk])
@@ -75,7 +75,7 @@ def _require_room(segments: Segments, stretches: Stretches, run: Run) -> None:
             "Import fewer paths at a time.",
             table.path,
         )
-    run.require_memory(BYTES_PER_BASE * bases + 40 * len(stretches.steps.members), "aligning this graph")
+    run.require_memory(BYTES_PER_BASE * bases, "aligning this graph")
 
 
 def _sorted_stretches(

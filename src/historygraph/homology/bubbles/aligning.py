@@ -25,6 +25,7 @@ from historygraph.homology.bubbles.neighbourhood import (
     explore,
     stride,
 )
+from historygraph.homology.bubbles.steps import batches
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, kernel, wide
@@ -66,11 +67,12 @@ def align_alleles(layout: Layout, genome_first: Array) -> Array:
     near = Neighbourhood.sized(count)
     cells = _Cells(*(np.empty(size * (_WIDTH + 1), np.int64) for size in (*[MAX_NODES] * 3, 1, 1)))
     for begin, end in pairwise(genome_first.tolist()):
-        visited = layout.walks.members[begin:end] >> 1
-        graph.carried[visited] = True
         low, high = np.searchsorted(layout.ears.position, (begin, end)).tolist()
-        _align_ears(graph, layout.ears, low, high, near, cells)
-        graph.carried[visited] = False
+        if low < high:
+            graph.carried[:] = False
+            for _, steps in batches(layout.walks.members[begin:end]):
+                graph.carried[steps >> 1] = True
+            _align_ears(graph, layout.ears, low, high, near, cells)
     return graph.column
 
 

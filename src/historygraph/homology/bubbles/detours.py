@@ -15,13 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.files.strings import Strings, join
-from historygraph.homology.bubbles.link_keys import link_sides, step_keys
+from historygraph.homology.bubbles.link_keys import link_sides
+from historygraph.homology.bubbles.steps import batches, in_order, steps_at
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, Groups, distinct, offsets, ranges
+from historygraph.runtime.run import Run
 
-_STEPS_AT_ONCE = 1 << 20
-_BYTES_AT_ONCE = 1 << 26
+_BYTES_AT_ONCE = 1 << 24
 
 
 class Ears(NamedTuple):
@@ -36,27 +37,31 @@ class Layout(NamedTuple):
 
     text: Array  # their sequences, end to end
     start: Array  # per segment, and one more
-    walks: Groups
+    renamed: Array  # per step of the graph as it was given: that step here, or NONE
+    walks: Groups  # mapped
     links: Groups  # per side: the oriented bases that walks go on to, rising
     ears: Ears
 
 
-def lay_out(sequence: Strings, walks: Groups) -> Layout:
-    steps = walks.members
-    first_visit = np.full(sequence.size, len(steps), np.int64)
-    np.minimum.at(first_visit, steps >> 1, np.arange(len(steps)))
-    visits = np.sort(first_visit[first_visit < len(steps)])
-    renamed = np.empty(2 * sequence.size, np.int32)
-    renamed[steps[visits]] = 2 * np.arange(len(visits))
-    renamed[steps[visits] ^ 1] = 2 * np.arange(len(visits)) + 1
+def lay_out(sequence: Strings, given: Groups, order: Array, links: Array, run: Run) -> Layout:
+    """The `given` walks are taken in `order`. `links` holds the keys of those that they take."""
+    renamed, spool = np.full(2 * sequence.size, NONE, np.int32), run.spool()
+    firsts, laid, done = [], 0, 0  # per batch: the steps that visit a segment first, and their positions
+    for steps in in_order(given, order):
+        new = np.flatnonzero(renamed[steps] < 0)
+        new = np.sort(new[np.unique(steps[new] >> 1, return_index=True)[1]])
+        renamed[steps[new]] = 2 * np.arange(laid, laid + len(new))
+        renamed[steps[new] ^ 1] = renamed[steps[new]] + 1
+        firsts.append((steps[new], done + new))
+        spool.append(renamed[steps].view(np.uint8))
+        laid, done = laid + len(new), done + len(steps)
+    steps, visits = map(np.concatenate, zip(*firsts, strict=True))
+    walks = Groups(offsets(np.diff(given.first)[order]), spool.finish().view(np.int32))
     packed = join(sequence)
-    pieces = expand(packed.pool, COMPLEMENT[packed.pool], offsets(packed.length), steps[visits])
-    start = offsets(sequence.length[steps[visits] >> 1])
-    walks = Groups(walks.first, renamed[steps])
+    text = np.concatenate(list(expand(packed.pool, COMPLEMENT[packed.pool], offsets(packed.length), steps)))
+    start = offsets(sequence.length[steps >> 1])
     entry = np.column_stack((2 * start[:-1], 2 * start[1:] - 1)).ravel()
-    return Layout(
-        np.concatenate(list(pieces)), start, walks, _links(walks, entry), _ears(walks, visits, entry)
-    )
+    return Layout(text, start, renamed, walks, _links(links, renamed, entry), _ears(walks, visits, entry))
 
 
 def expand(items: Array, mirrored: Array, first: Array, steps: Array) -> Iterator[Array]:
@@ -67,26 +72,25 @@ def expand(items: Array, mirrored: Array, first: Array, steps: Array) -> Iterato
     pool = np.concatenate((items, mirrored[::-1])).view(np.uint8)
     start = np.column_stack((first[:-1], 2 * len(items) - first[1:])).ravel() * items.itemsize
     either = Strings(pool, start, np.repeat(np.diff(first), 2) * items.itemsize)
-    for begin in range(0, len(steps), _STEPS_AT_ONCE):
-        taken = either.take(steps[begin : begin + _STEPS_AT_ONCE])
+    for _, batch in batches(steps):
+        taken = either.take(batch)
         for low, high in ranges(offsets(taken.length), _BYTES_AT_ONCE):
             yield join(taken.take(slice(low, high))).pool.view(items.dtype)
 
 
-def _links(walks: Groups, entry: Array) -> Groups:
-    one, other = link_sides(distinct(step_keys(walks)))
+def _links(keys: Array, renamed: Array, entry: Array) -> Groups:
+    one, other = (renamed[sides].astype(np.int64) for sides in link_sides(keys))
     sides, targets = link_sides(distinct(np.append(one << 32 | other, other << 32 | one)))
     return Groups(offsets(np.bincount(sides, minlength=len(entry))), entry[targets])
 
 
 def _ears(walks: Groups, visits: Array, entry: Array) -> Ears:
-    is_edge = np.zeros(len(walks.members) + 1, np.bool_)
-    is_edge[walks.first] = True
-    segments = np.flatnonzero((np.diff(visits, prepend=-2) != 1) | is_edge[visits])
+    segments = np.flatnonzero((np.diff(visits, prepend=-2) != 1) | np.isin(visits, walks.first))
     begin, end = visits[segments], visits[np.append(segments[1:], len(visits)) - 1] + 1
+    before, after = steps_at(walks.members, begin - 1), steps_at(walks.members, end)
     return Ears(
         start=np.append(entry[2 * segments] >> 1, (entry[-1] >> 1) + 1),
-        before=np.where(is_edge[begin], NONE, entry[walks.members[begin - 1] ^ 1] ^ 1),
-        after=np.where(is_edge[end], NONE, entry[walks.members.take(end, mode="clip")]),
+        before=np.where(np.isin(begin, walks.first), NONE, entry[before ^ 1] ^ 1),
+        after=np.where(np.isin(end, walks.first), NONE, entry[after]),
         position=begin,
     )
