@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,10 +11,11 @@ import click
 from historygraph.cli import options
 from historygraph.cli.app import hg
 from historygraph.cli.console import print_json, print_table
-from historygraph.cli.reading import read_store
+from historygraph.cli.reading import read_windows
 
 if TYPE_CHECKING:
-    from historygraph.model.graph import HistoryGraph
+    from historygraph.model.windows.graph import WindowedGraph
+    from historygraph.runtime.run import Run
 
 
 @hg.command()
@@ -29,18 +30,21 @@ def info(store: str, as_json: bool) -> None:
     """
     from historygraph.formats.newick import format_newick
     from historygraph.model.genome_statistics import genome_statistics
+    from historygraph.store.folder import reconstructed_windows
 
-    source, graph, _, _ = read_store(store, "imported")
+    source, graph, _, run = read_windows(store, "imported")
     made = source.provenance()
     parts: dict[str, Any] = {
-        "imported": _sizes(graph) | {"provenance": made["imported"]},
+        "imported": _sizes(graph, run) | {"provenance": made["imported"]},
         "reconstruction": None,
     }
     if source.has_reconstruction:
-        result = source.reconstruction()
+        result = reconstructed_windows(source)
         graph = result.graph
-        parts["reconstruction"] = _sizes(graph) | result.summary() | {"provenance": made["reconstruction"]}
-    tree, genomes = graph.tree and format_newick(graph.tree), genome_statistics(graph)
+        parts["reconstruction"] = (
+            _sizes(graph, run) | result.summary() | {"provenance": made["reconstruction"]}
+        )
+    tree, genomes = graph.facts.tree and format_newick(graph.facts.tree), genome_statistics(graph)
     if as_json:
         print_json({"store": store, **parts, "tree": tree, "genomes": [row._asdict() for row in genomes]})
         return
@@ -52,11 +56,14 @@ def info(store: str, as_json: bool) -> None:
         print_table(["genome", "epoch", "parent", "length", "threads", "N50", "unknown"], rows)
 
 
-def _sizes(graph: HistoryGraph) -> dict[str, Any]:
+def _sizes(graph: WindowedGraph, run: Run) -> dict[str, Any]:
+    from historygraph.model.genome_counts import census
+
+    counts = census(graph, run)
     return {
-        "vertices": len(graph),
-        "adjacencies": int((graph.partner >= 0).sum()) // 2,
-        "branch_trees": int((graph.parent < 0).sum()),
+        "vertices": graph.vertices,
+        "adjacencies": counts.adjacencies,
+        "branch_trees": counts.branch_trees,
     }
 
 
@@ -84,12 +91,13 @@ def validate(store: str, as_json: bool) -> None:
     Example:
       hg validate
     """
-    from historygraph.model import invariants
     from historygraph.model.audit import validate_reconstruction
+    from historygraph.model.invariants import validate_windows
+    from historygraph.store.folder import reconstructed_windows
 
-    source, graph, _, run = read_store(store, "imported")
-    invariants.validate(graph)
-    result = source.reconstruction() if source.has_reconstruction else None
+    source, graph, _, run = read_windows(store, "imported")
+    validate_windows(graph, run)
+    result = reconstructed_windows(source) if source.has_reconstruction else None
     if result:
         validate_reconstruction(result, graph, run)
     if as_json:
@@ -116,9 +124,10 @@ def bounds(store: str, reconstructed: bool, alleles: bool, as_json: bool) -> Non
       hg bounds --reconstructed --json
     """
     from historygraph.model.bounds import bounds as bounds_of
+    from historygraph.model.windows.assembling import whole
 
-    _, graph, _, run = read_store(store, "reconstruction" if reconstructed else "imported")
-    figures = asdict(bounds_of(replace(graph, alleles=True) if alleles else graph, run))
+    _, graph, _, run = read_windows(store, "reconstruction" if reconstructed else "imported")
+    figures = asdict(bounds_of(whole(graph.with_facts(alleles=True) if alleles else graph), run))
     if as_json:
         print_json(figures)
     else:
