@@ -12,7 +12,7 @@ from historygraph.cli import options
 from historygraph.cli.console import join_cluster, print_json, print_table, say, start_run
 
 if TYPE_CHECKING:
-    from historygraph.model.graph import HistoryGraph
+    from historygraph.model.windows.graph import WindowedGraph
     from historygraph.runtime.run import Run
     from historygraph.store.folder import StoreWriter
 
@@ -65,14 +65,16 @@ def run_import(
     with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
         run = start_run(threads, memory, writer.scratch, cluster)
         graph = import_into(writer, paths, expect, run, **choices)
-    figures = _figures(graph)
+    figures = _figures(graph, run)
     if as_json:
         print_json({"store": store, **figures, "notices": run.notices})
         return
-    if graph.genomes:
+    if graph.facts.genomes:
         rows = ([row["name"], row["threads"], row["vertices"], row["bases"]] for row in figures["genomes"])
         print_table(["genome", "threads", "vertices", "bases"], rows)
-    click.echo(f"Imported {len(graph):,} vertices in {figures['branch_trees']:,} branch-trees into {store}.")
+    click.echo(
+        f"Imported {graph.vertices:,} vertices in {figures['branch_trees']:,} branch-trees into {store}."
+    )
 
 
 def import_into(
@@ -82,13 +84,13 @@ def import_into(
     run: Run,
     out: str | None = None,
     **choices: Any,
-) -> HistoryGraph:
+) -> WindowedGraph:
     """Read the files and save their graph in a store that is already locked.
 
     `out` is what the command will write later. If it cannot, the store stays as it is.
     """
     from historygraph.files.output import check_output
-    from historygraph.formats.load import import_file
+    from historygraph.formats.load import import_windows
     from historygraph.formats.newick import read_newick
     from historygraph.homology.alignments.alignment import ImportOptions, split_fasta_option
     from historygraph.homology.alignments.names import read_genome_list
@@ -109,9 +111,9 @@ def import_into(
         check_output(out, inputs)
     choices["tree"] = None if choices["tree"] is None else read_newick(choices["tree"])
     choices["genomes"] = tuple(name for word in choices["genomes"] for name in read_genome_list(word))
-    graph = import_file(paths, ImportOptions(**choices), run, expect)
-    if expect is None and graph.genomes:  # an import command prints them in its table
-        say(f"Genomes: {listing(graph.genomes)}")
+    graph = import_windows(paths, ImportOptions(**choices), run, expect)
+    if expect is None and graph.facts.genomes:  # an import command prints them in its table
+        say(f"Genomes: {listing(graph.facts.genomes)}")
     at_default = os.path.abspath(writer.path) == os.path.abspath(options.DEFAULT_STORE)
     kept = writer.save_import(
         graph, backup=at_default, inputs=inputs, notices=run.notices, timings=run.timings
@@ -121,13 +123,13 @@ def import_into(
     return graph
 
 
-def _figures(graph: HistoryGraph) -> dict[str, Any]:
+def _figures(graph: WindowedGraph, run: Run) -> dict[str, Any]:
     from historygraph.model.genome_counts import census
 
-    counts = census(graph)
-    rows = zip(graph.genomes, *(column.tolist() for column in counts[:3]), strict=True)
+    counts = census(graph, run)
+    rows = zip(graph.facts.genomes, *(column.tolist() for column in counts[:3]), strict=True)
     return {
-        "vertices": len(graph),
+        "vertices": graph.vertices,
         "branch_trees": counts.branch_trees,
         "genomes": [dict(zip(("name", "threads", "vertices", "bases"), row, strict=True)) for row in rows],
     }

@@ -14,16 +14,21 @@ from historygraph.homology.alignments.alignment import Assembly, ImportOptions
 from historygraph.homology.alignments.grouping import with_genomes
 from historygraph.homology.alignments.open_ends import with_open_ends
 from historygraph.homology.alignments.parts import Part, Reading, finish, join_parts
-from historygraph.homology.alignments.segmentation import build_graph
+from historygraph.homology.alignments.segmentation import build_windows
 from historygraph.homology.alignments.shared_names import with_genomes_by_row
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.leaf_names import file_stem
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.windows.splitting import split
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
+_Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
 
 def import_file(
-    paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    paths: _Paths,
     options: ImportOptions | None = None,
     run: Run | None = None,
     expect: str | None = None,
@@ -32,6 +37,14 @@ def import_file(
 
     `expect` is `maf`, `hal`, `gfa` or `orders`, and refuses what that import command does not read.
     """
+    run = run or Run()
+    return whole(import_windows(paths, options, run, expect), run)
+
+
+def import_windows(
+    paths: _Paths, options: ImportOptions | None = None, run: Run | None = None, expect: str | None = None
+) -> WindowedGraph:
+    """What `import_file` gives, in windows, and so of any size."""
     names = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     options, run = replace(options or ImportOptions()), run or Run()  # a copy reads --names afresh
     if not names:
@@ -48,8 +61,8 @@ def import_file(
                 return _import_alignments(file, names[1:], options, run)
             if len(names) > 1:
                 raise InputError("only alignments can be imported together. Give this file alone.", file.path)
-            graph: HistoryGraph = reader_of(kind)(file, options, run)
-            return graph
+            graph: HistoryGraph | WindowedGraph = reader_of(kind)(file, options, run)
+            return split(graph) if isinstance(graph, HistoryGraph) else graph
     except InputError as error:
         if error.path is None and len(names) == 1:
             raise InputError(error.cause, names[0], error.line) from None
@@ -91,7 +104,7 @@ def _parts(first: Input, others: list[str], reading: Reading, run: Run) -> Itera
     return (parse_alignment(reading, run, file) for file in files)
 
 
-def _import_alignments(first: Input, others: list[str], options: ImportOptions, run: Run) -> HistoryGraph:
+def _import_alignments(first: Input, others: list[str], options: ImportOptions, run: Run) -> WindowedGraph:
     with run.stage("reading"):
         assemblies = read_assemblies(options.fasta, run)
         parts = _parts(first, others, _reading(options, assemblies), run)
@@ -99,7 +112,7 @@ def _import_alignments(first: Input, others: list[str], options: ImportOptions, 
         alignment = replace(finish(with_genomes_by_row(part), run), assemblies=assemblies)
     if not len(alignment.row_start):
         raise InputError("there are no aligned rows, and so nothing to reconstruct. Check the aligner's log.")
-    graph = build_graph(with_genomes(alignment, options, run), options, run)
+    graph = build_windows(with_genomes(alignment, options, run), options, run)
     return with_open_ends(graph, part.passed, run)
 
 

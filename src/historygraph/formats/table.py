@@ -31,7 +31,9 @@ class Gives(Enum):
     """What a reader takes and returns."""
 
     ROWS = auto()  # (Input, Reading, Run) -> Part; several files make one alignment
-    GRAPH = auto()  # (Input, ImportOptions, Run) -> HistoryGraph
+    GRAPH = (
+        auto()
+    )  # (Input, ImportOptions, Run) -> WindowedGraph, or a HistoryGraph that is still to be split
     TREE = auto()  # (Input) -> Tree
 
 

@@ -16,10 +16,11 @@ from historygraph.formats.hal.gaps import with_own_gaps
 from historygraph.formats.hal.tables import Genome, HalFile, open_hal
 from historygraph.formats.newick import parse_newick, quoted_name
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
-from historygraph.homology.alignments.segmentation import build_graph
+from historygraph.homology.alignments.segmentation import build_windows
 from historygraph.model.graph import MAX_VERTICES, NONE, HistoryGraph
 from historygraph.model.threads import layout
 from historygraph.model.tree import Tree
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -43,14 +44,21 @@ class Descent(NamedTuple):
         return np.where(inside, found, NONE)
 
 
-def read_hal(source: Input, options: ImportOptions, run: Run) -> HistoryGraph:
+def read_hal(source: Input, options: ImportOptions, run: Run) -> WindowedGraph:
     """Import an HDF5 HAL file. Ancestors that are kept have the parents that the file gives them."""
     with run.stage("reading the HAL"), open_hal(source.path) as file:
         alignment, genomes = read_alignment(file, source.path, run)
         alignment.assemblies = read_assemblies(options.fasta, run)
-    own_links = options.ancestors == "keep" and options.tree is None
-    graph = build_graph(alignment, options, run, link=not own_links)
-    return _with_parents(graph, alignment, genomes, run) if own_links else graph
+    if options.ancestors != "keep" or options.tree:
+        return build_windows(alignment, options, run)
+    parents = _Parents(alignment, genomes)
+    graph = build_windows(alignment, options, run, parents.link)
+    if mixed := sum(parents.mixed):
+        run.notice(
+            f"in the HAL, {mixed:,} of the vertices descend from more than one copy. "
+            "Each was given the parent of its middle base."
+        )
+    return graph
 
 
 def read_alignment(file: HalFile, path: str, run: Run) -> tuple[Alignment, list[Genome]]:
@@ -163,31 +171,33 @@ def _descent(tree: Tree, genomes: list[Genome]) -> Descent:
     return Descent(*np.concatenate(pieces, axis=1))
 
 
-def _with_parents(graph: HistoryGraph, alignment: Alignment, genomes: list[Genome], run: Run) -> HistoryGraph:
-    """Hang each vertex of a star graph below the vertex that holds the parent of its middle base."""
-    assert alignment.tree is not None
-    descent = _descent(alignment.tree, genomes)
-    sizes = np.array([source.size for source in alignment.sources])
-    text = {source.name: start for source, start in zip(alignment.sources, offsets(sizes), strict=False)}
-    places = layout(graph)
-    vertices = np.flatnonzero(graph.genome >= 0)
-    starts = np.array([text[row.name] for row in graph.sequences])[places.thread[vertices]]
-    starts += places.position[vertices]
-    order = np.argsort(starts)
-    vertices, starts = vertices[order], starts[order]
-    lengths = graph.length[vertices].astype(np.int64)
-    first, middle, last = (
-        _holders(descent, starts + offset, starts, starts + lengths)
-        for offset in (0, lengths // 2, lengths - 1)
-    )
-    if mixed := np.count_nonzero((first != middle) | (last != middle)):
-        run.notice(
-            f"in the HAL, {mixed:,} of the vertices descend from more than one copy. "
-            "Each was given the parent of its middle base."
+class _Parents:
+    """The descent that the file states."""
+
+    def __init__(self, alignment: Alignment, genomes: list[Genome]):
+        assert alignment.tree is not None
+        self._descent = _descent(alignment.tree, genomes)
+        starts = offsets(np.array([source.size for source in alignment.sources]))
+        self._text = {source.name: start for source, start in zip(alignment.sources, starts, strict=False)}
+        self.mixed: list[int] = []  # per window: the vertices that descend from several copies
+
+    def link(self, graph: HistoryGraph) -> HistoryGraph:
+        """Hang each vertex of a window's stars below the vertex that holds the parent of its middle base."""
+        places = layout(graph)
+        vertices = np.flatnonzero(graph.genome >= 0)
+        starts = np.array([self._text[row.name] for row in graph.sequences])[places.thread[vertices]]
+        starts += places.position[vertices]
+        order = np.argsort(starts)
+        vertices, starts = vertices[order], starts[order]
+        lengths = graph.length[vertices].astype(np.int64)
+        first, middle, last = (
+            _holders(self._descent, starts + offset, starts, starts + lengths)
+            for offset in (0, lengths // 2, lengths - 1)
         )
-    parent = graph.parent.copy()
-    parent[vertices[middle >= 0]] = vertices[middle[middle >= 0]]
-    return replace(graph, parent=parent)
+        self.mixed.append(int(np.count_nonzero((first != middle) | (last != middle))))
+        parent = graph.parent.copy()
+        parent[vertices[middle >= 0]] = vertices[middle[middle >= 0]]
+        return replace(graph, parent=parent)
 
 
 def _holders(descent: Descent, positions: Array, starts: Array, ends: Array) -> Array:

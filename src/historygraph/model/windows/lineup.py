@@ -1,7 +1,8 @@
 """Which window each branch-tree belongs to. It follows from the graph alone, never from threads or workers.
 
 The branch-trees are put in one line that follows the threads: the longest thread first, and what a later one
-adds goes beside its neighbour. The line is cut into parts of about equal weight, where few threads cross.
+adds goes beside its neighbour. The line is cut into parts of about equal weight, outside duplicated
+stretches and where few distinct adjacencies cross.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ _WEIGHT = 1_500_000  # of a window, in vertices of an import
 _BASES_PER_VERTEX = 32
 _GENOMES_PER_VERTEX = 8  # a branch-tree takes a cell for each genome while ancestors are ordered
 _LEEWAY = 0.1  # of a window's weight, by which a cut may move
+_COPIED_ENDS = (0, 4, 256)  # added to the price of cutting an adjacency that has so many ends in duplications
 _VARIABLE = "HISTORYGRAPH_WINDOW"
 
 
@@ -48,12 +50,13 @@ def window_count(weight: Array) -> int:
     return max(int(weight.sum()) // window_weight(), 1)
 
 
-def line_up(sightings: Sightings) -> Array:
-    """Per branch-tree: its place in the line."""
-    count = len(sightings.step)
-    beside, place = np.full(2 * count + 2, NONE, np.int32), np.full(count, NONE, np.int32)
+def choose_windows(sightings: Sightings, adjacencies: Array, copied: Array, weight: Array) -> Array:
+    """Per branch-tree: its window. `adjacencies` are the distinct ones, as two rows of sides."""
+    beside, place = np.full(2 * len(weight) + 2, NONE, np.int32), np.full(len(weight), NONE, np.int32)
     _line_up(sightings, beside, place)
-    return place
+    change = np.zeros(len(weight) + 1, np.int64)
+    _price_cuts(adjacencies, copied, place, change)
+    return _cut_line(place, weight, np.cumsum(change))
 
 
 @kernel
@@ -87,21 +90,28 @@ def _face(beside: Array, one: int, other: int) -> None:
     beside[one], beside[other] = other, one
 
 
-@helper
-def add_crossing(change: Array, one: int, other: int) -> None:
-    """Count an adjacency between two places. One that skips a place counts twice: it is a second kind."""
-    low, high = min(one, other), max(one, other)
-    change[low + 1] += min(high - low, 2)
-    change[high + 1] -= min(high - low, 2)
+@kernel
+def _price_cuts(adjacencies: Array, copied: Array, place: Array, change: Array) -> None:
+    """`change` is by how much a cut before each place costs more than one before the last.
+
+    An adjacency that skips a place counts twice.
+    """
+    for index in range(adjacencies.shape[1]):
+        one, other = adjacencies[0, index] >> 1, adjacencies[1, index] >> 1
+        low, high = min(place[one], place[other]), max(place[one], place[other])
+        price = min(high - low, 2) + _COPIED_ENDS[wide(copied[one]) + wide(copied[other])]
+        change[low + 1] += price
+        change[high + 1] -= price
 
 
-def cut_line(place: Array, weight: Array, change: Array) -> Array:
-    """Per branch-tree: its window. `change` has been through `add_crossing` for each adjacency."""
+def _cut_line(place: Array, weight: Array, price: Array) -> Array:
+    """Of the cheapest cuts within the leeway, each is the one that makes the windows most even."""
     in_line = np.empty_like(weight)
     in_line[place] = weight
-    before, crossing, count = offsets(in_line), np.cumsum(change), window_count(weight)
+    before, count = offsets(in_line), window_count(weight)
     share, cuts = before[-1] / count, set()
     for turn in range(1, count):
         low, high = np.searchsorted(before, ((turn - _LEEWAY) * share, (turn + _LEEWAY) * share)).tolist()
-        cuts.add(low + int(crossing[low : high + 1].argmin()))
+        cheapest = low + np.flatnonzero(price[low : high + 1] == price[low : high + 1].min())
+        cuts.add(int(cheapest[np.abs(before[cheapest] - turn * share).argmin()]))
     return np.searchsorted(sorted(cuts - {0, len(place)}), place, "right").astype(np.int32)

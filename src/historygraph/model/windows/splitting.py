@@ -11,16 +11,9 @@ from historygraph.model.graph import NONE, PER_VERTEX, Gaps, HistoryGraph
 from historygraph.model.threads import threads
 from historygraph.model.windows.graph import Held, WindowedGraph, facts_of, placed_pieces
 from historygraph.model.windows.index import Numbers, Pieces, Ports, as_runs
-from historygraph.model.windows.lineup import (
-    Sightings,
-    add_crossing,
-    cut_line,
-    line_up,
-    tree_weights,
-    window_count,
-)
-from historygraph.runtime.arrays import Array, Groups, group_by
-from historygraph.runtime.jit import kernel, wide
+from historygraph.model.windows.lineup import Sightings, choose_windows, tree_weights, window_count
+from historygraph.model.windows.survey import Legs, survey
+from historygraph.runtime.arrays import Array, group_by
 
 
 def split(graph: HistoryGraph) -> WindowedGraph:
@@ -30,37 +23,16 @@ def split(graph: HistoryGraph) -> WindowedGraph:
     weight = tree_weights(np.bincount(tree, minlength=count), spanned, len(graph.genomes))
     if window_count(weight) == 1:
         return WindowedGraph.of(graph)
-    paths, sightings = threads(graph), Sightings(*np.empty((3, count), np.int32))
-    _sight(
-        paths, np.argsort(-np.diff(paths.first), kind="stable"), tree, np.zeros(count, np.bool_), sightings
-    )
-    place, change = line_up(sightings), np.zeros(count + 1, np.int64)
-    _count_crossings(graph.partner, tree, place, change)
-    return split_as(graph, cut_line(place, weight, change)[tree])
-
-
-@kernel
-def _sight(paths: Groups, order: Array, tree: Array, seen: Array, met: Sightings) -> None:
-    count = 0
-    for thread in order:
-        before, is_new = wide(NONE), False
-        for index in range(paths.first[thread], paths.first[thread + 1]):
-            step = 2 * tree[paths.members[index] >> 1] + (paths.members[index] & 1)
-            if is_new:
-                met.after[count - 1] = step
-            is_new = not seen[step >> 1]
-            if is_new:
-                seen[step >> 1] = True
-                met.step[count], met.before[count], met.after[count] = step, before, NONE
-                count += 1
-            before = step ^ 1
-
-
-@kernel
-def _count_crossings(partner: Array, tree: Array, place: Array, change: Array) -> None:
-    for side in range(len(partner)):
-        if partner[side] > side:
-            add_crossing(change, wide(place[tree[side >> 1]]), wide(place[tree[partner[side] >> 1]]))
+    first, steps = threads(graph)
+    vertices = steps >> 1
+    genome = graph.genome[vertices[first[:-1]]]
+    bases = np.add.reduceat(graph.length[vertices], first[:-1], dtype=np.int64) * (genome >= 0)
+    legs = Legs(np.arange(len(genome)), first[:-1], first[1:])
+    visits, adjacencies, _, _ = survey(2 * tree[vertices] + (steps & 1), legs, count, genome, bases)
+    order = np.argsort(visits.earliest)
+    entered = (2 * order + (visits.earliest[order] & 1)).astype(np.int32)
+    sightings = Sightings(entered, visits.before[order], visits.after[order])
+    return split_as(graph, choose_windows(sightings, adjacencies, visits.copied, weight)[tree])
 
 
 def split_as(graph: HistoryGraph, window: Array) -> WindowedGraph:

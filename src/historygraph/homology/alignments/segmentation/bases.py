@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,10 +10,10 @@ import numpy as np
 
 from historygraph.homology.alignments.gapped_blocks import copy_bases, turn_bases
 from historygraph.model.dna import CODE, UNKNOWN
+from historygraph.model.windows.survey import nearby_batches
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.jit import kernel
-from historygraph.runtime.run import Run
-from historygraph.runtime.spool import Spool, release
+from historygraph.runtime.spool import release
 
 _CHUNK_BYTES = 1 << 22
 _CHUNK_ROWS = 1 << 11  # reading one row makes the pages around it resident too
@@ -52,35 +53,41 @@ class Labels(NamedTuple):
     row_place: Array  # the offsets of the rows
     label: Array
     length: Array
-    reverse: Array
+    step: Array  # per copy: odd if its row reads its reverse complement
 
 
-def write_labels(labels: Labels, spool: Spool, run: Run) -> None:
-    """Append the bases of every copy, in the orientation of its branch-tree."""
-    places = np.append(labels.row_place[::_CHUNK_ROWS], np.arange(0, labels.row_place[-1], _CHUNK_BYTES))
+def spell_labels(labels: Labels, at_once: bool) -> Iterator[Array]:
+    """The bases of every copy, in the orientation of its branch-tree."""
+    places = np.arange(0, 1 if at_once else labels.row_place[-1], _CHUNK_BYTES)
     edges = np.unique(np.append(np.searchsorted(labels.label, places), len(labels.label)))
-    for bases in run.map(_spell, pairwise(edges.tolist()), labels):
-        spool.append(bases)
+    for low, high in pairwise(edges.tolist()):
+        start = labels.label[low]
+        bases = _gathered(labels, start, labels.label[high - 1] + labels.length[high - 1])
+        _turn(labels, low, high, bases)
+        yield bases
 
 
-def _spell(labels: Labels, copies: tuple[int, int]) -> Array:
-    low, high = copies
-    start = labels.label[low]
-    bases = np.empty(labels.label[high - 1] + labels.length[high - 1] - start, np.uint8)
-    _gather(labels, int(np.searchsorted(labels.row_place, start, "right")) - 1, low, high, bases)
-    release(labels.text)
+def _gathered(labels: Labels, start: int, stop: int) -> Array:
+    low, high = np.searchsorted(labels.row_place, (start + 1, stop))
+    places = np.clip(labels.row_place[low - 1 : high + 1], start, stop)
+    first = labels.row_text[low - 1 : high] + places[:-1] - labels.row_place[low - 1 : high]
+    last, bases = first + np.diff(places), np.empty(stop - start, np.uint8)
+    places -= start
+    for batch in nearby_batches(first, last, 1):
+        _gather(labels.text, batch, first, last, places, bases)
+        release(labels.text)
     return bases
 
 
 @kernel
-def _gather(labels: Labels, row: int, low: int, high: int, bases: Array) -> None:
-    start, filled = labels.label[low], 0
-    while filled < len(bases):
-        here = labels.row_text[row] + start + filled - labels.row_place[row]
-        size = min(labels.row_place[row + 1] - start, len(bases)) - filled
-        filled += copy_bases(labels.text[here : here + size], bases[filled:])
-        row += 1
+def _gather(text: Array, batch: Array, first: Array, last: Array, place: Array, bases: Array) -> None:
+    for row in batch:
+        copy_bases(text[first[row] : last[row]], bases[place[row] :])
+
+
+@kernel
+def _turn(labels: Labels, low: int, high: int, bases: Array) -> None:
     for vertex in range(low, high):
-        if labels.reverse[vertex]:
-            place = labels.label[vertex] - start
+        if labels.step[vertex] & 1:
+            place = labels.label[vertex] - labels.label[low]
             turn_bases(bases[place : place + labels.length[vertex]])

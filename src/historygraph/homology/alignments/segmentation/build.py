@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,40 +11,71 @@ from historygraph.changes.projected_input import PAIRWISE_ON
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
 from historygraph.homology.alignments.segmentation.assemblies import match_assemblies
-from historygraph.homology.alignments.segmentation.bases import Labels, write_labels
-from historygraph.homology.alignments.segmentation.gaps import Ends, collect_gaps, thread_ends
+from historygraph.homology.alignments.segmentation.gaps import find_gaps
+from historygraph.homology.alignments.segmentation.indexing import Layout, index_windows, lay_out
 from historygraph.homology.alignments.segmentation.insertions import align_insertions, pairwise_reference
-from historygraph.homology.alignments.segmentation.merging import Stars, Walks, merge_runs
+from historygraph.homology.alignments.segmentation.merging import Walks, merge_runs
 from historygraph.homology.alignments.segmentation.overlaps import unite_overlaps
-from historygraph.homology.alignments.segmentation.placing import Rows, Thread, place_rows
+from historygraph.homology.alignments.segmentation.placing import Thread, place_rows, shortened
+from historygraph.homology.alignments.segmentation.stars import Plan, make_stars
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import Body, Held, Window, WindowedGraph, no_vertices
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
+from historygraph.store.differences import pack
+
+Linker = Callable[[HistoryGraph], HistoryGraph]
 
 
-def build_graph(alignment: Alignment, options: ImportOptions, run: Run, *, link: bool = True) -> HistoryGraph:
+def build_graph(alignment: Alignment, options: ImportOptions, run: Run) -> HistoryGraph:
+    return whole(build_windows(alignment, options, run), run)
+
+
+def build_windows(
+    alignment: Alignment, options: ImportOptions, run: Run, link: Linker | None = None
+) -> WindowedGraph:
     """The history graph of an alignment: a thread for each sequence and a star for each maximal run.
 
     Sequences are sorted by genome and name, and copies are numbered along their forward strands. The
     stars' roots follow in order of first occurrence, and each first occurrence is forward. Ancestors
-    that are kept become the parents of their descendants' copies, unless `link` is false.
+    that are kept become the parents of their descendants' copies, window by window: as `link` says,
+    or else as their neighbours suggest.
     """
     with run.stage("segmenting"):
         genomes, walks, threads, reference = _kept_walks(alignment, options, run)
-        stars = merge_runs(walks, run)
-        rows = walks.rows
+        number: dict[str | None, int] = {name: index for index, name in enumerate(genomes.kept)}
+        genome = np.array([number[thread.source.genome] for thread in threads], np.int32)
+        circular = np.array([placed and (source.circular or options.circular) for source, placed in threads])
+        given = match_assemblies(alignment.assemblies, threads, walks.rows, alignment.text, run)
+        walks = walks._replace(rows=shortened(*walks, run))
+        trees = merge_runs(walks, genome, len(genomes.kept))
+        layout, steps = lay_out(walks, trees, run), walks.steps
         del walks
-        release(alignment.steps, alignment.run_length)
-        graph = _assemble(stars, rows, threads, genomes, alignment, options, run)
-    if reference in graph.genomes:
-        graph = replace(graph, annex={PAIRWISE_ON: np.array([graph.genomes.index(reference)])})
-    if link and genomes.ancestors:
-        from historygraph.reconstruct.copies.descent import link_ancestors
+        release(alignment.run_length)
+        gaps = find_gaps(layout, circular, given)
+        facts = HistoryGraph(
+            **no_vertices(), genomes=genomes.kept, tree=genomes.tree, alleles=options.alleles,
+            sequences=_sequences(threads, genome, layout, given.size, options.complete & ~circular),
+            annex={PAIRWISE_ON: np.array([number[reference]])} if reference in number else {},
+        )  # fmt: skip
+        graph = index_windows(facts, layout, trees, gaps.spans(), circular)
+        plan = Plan(graph, layout, trees, gaps, steps, alignment.text, genome, circular)
+        link = (link or _link_by_neighbours) if genomes.ancestors else None
+        return replace(graph, bodies=list(run.map(_body, list(graph), plan, link, run)))
 
-        with run.stage("linking ancestors"):
-            return link_ancestors(graph)
-    return graph
+
+def _body(plan: Plan, link: Linker | None, run: Run, window: Window) -> Body:
+    graph = make_stars(plan, window, run)
+    graph = link(graph) if link else graph
+    return Held(graph) if len(plan.graph) == 1 else pack(graph, run)
+
+
+def _link_by_neighbours(graph: HistoryGraph) -> HistoryGraph:
+    from historygraph.reconstruct.copies.descent import link_ancestors
+
+    return link_ancestors(graph)
 
 
 def _kept_walks(
@@ -96,46 +128,15 @@ def _sorted_sources(sources: list[Source], genomes: list[str]) -> tuple[list[Sou
     return [merged[key] for key in rank], [rank[key] for key in keys]
 
 
-def _assemble(
-    stars: Stars,
-    rows: Rows,
-    threads: list[Thread],
-    genomes: Genomes,
-    alignment: Alignment,
-    options: ImportOptions,
-    run: Run,
-) -> HistoryGraph:
-    text = alignment.text
-    given = match_assemblies(alignment.assemblies, threads, rows, text, run)
-    ends = thread_ends(rows, stars)
-    circular = np.array(
-        [placed and (source.circular or options.circular) for source, placed in threads], np.bool_
-    )
-    stars.partner[ends.first[circular]], stars.partner[ends.last[circular]] = (
-        ends.last[circular],
-        ends.first[circular],
-    )
-    bases, copies = run.spool(), len(stars.reverse)
-    labels = Labels(text, rows.text, offsets(rows.length), stars.label[:copies], stars.length, stars.reverse)
-    write_labels(labels, bases, run)
-    gaps = collect_gaps(rows, stars, ends, circular, given, bases)
-    sequences = _sequences(threads, genomes.kept, ends, given.size, options.complete & ~circular)
-    owners = np.array([*(sequence.genome for sequence in sequences), NONE], np.int32)
-    genome = np.repeat(owners, np.diff(np.append(ends.first >> 1, [copies, len(stars.parent)])))
-    return HistoryGraph(
-        stars.parent, stars.partner, stars.label, stars.length, genome, bases.finish(),
-        genomes.kept, sequences, gaps, genomes.tree, alleles=options.alleles,
-    )  # fmt: skip
-
-
 def _sequences(
-    threads: list[Thread], genomes: tuple[str, ...], ends: Ends, size: Array, complete: Array
+    threads: list[Thread], genome: Array, layout: Layout, size: Array, complete: Array
 ) -> tuple[Sequence, ...]:
     """Where the size is unknown, the thread may be a fragment: only position 0 is sure to be an end."""
-    number: dict[str | None, int] = {name: index for index, name in enumerate(genomes)}
-    telomeres = np.where(size >= 0, 3, ends.start == 0) * complete
-    columns = (column.tolist() for column in (ends.first, ends.start, size, telomeres))
+    opens = np.flatnonzero(layout.rows.opens_thread())
+    first, start = 2 * offsets(layout.copies)[opens] + (layout.entry[opens] & 1), layout.rows.start[opens]
+    telomeres = np.where(size >= 0, 3, start == 0) * complete
+    columns = (column.tolist() for column in (genome, first, start, size, telomeres))
     return tuple(
-        Sequence(source.name, number[source.genome], first, start, whole, bits if placed else 0, placed)
-        for (source, placed), first, start, whole, bits in zip(threads, *columns, strict=True)
+        Sequence(source.name, owner, step, position, bases, bits if placed else 0, placed)
+        for (source, placed), owner, step, position, bases, bits in zip(threads, *columns, strict=True)
     )

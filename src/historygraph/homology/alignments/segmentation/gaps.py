@@ -1,68 +1,76 @@
-"""The last stage: where threads begin and end, and the sequence that no row shows."""
+"""The sequence that no row shows."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.homology.alignments.segmentation.assemblies import Assemblies
-from historygraph.homology.alignments.segmentation.merging import Stars
-from historygraph.homology.alignments.segmentation.placing import Rows
+from historygraph.homology.alignments.segmentation.indexing import GapSpans, Layout
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import NONE, Gaps
-from historygraph.runtime.arrays import Array
-from historygraph.runtime.spool import CHUNK_BYTES, Spool, release
+from historygraph.runtime.arrays import Array, Groups, group_by, offsets
+from historygraph.runtime.spool import CHUNK_BYTES, release
 
 
-class Ends(NamedTuple):
-    """Per thread: its outer sides, and the positions of its first base and after its last."""
+class Unshown(NamedTuple):
+    """The gaps of all windows."""
 
-    first: Array
-    last: Array
+    row: Array  # the gap follows it, or else is `backward`
+    thread: Array
+    side: Array  # in the window of that row
     start: Array
-    stop: Array
+    length: Array
+    backward: Array  # whether it is the flank before its thread
+    is_flank: Array
+    members: Groups  # per window, by side
+    given: Assemblies
+
+    def spans(self) -> GapSpans:
+        inner = ~self.is_flank
+        return GapSpans(self.row[inner], self.length[inner], self.given.offset[self.thread[inner]] < 0)
+
+    def listed(self, window: int, labels: int) -> tuple[Gaps, int]:
+        """A window's gaps, if their bases follow so many of `labels`, and how many there then are in all."""
+        own = self.members.of(window)
+        known = self.given.offset[self.thread[own]] >= 0
+        text = labels + offsets(self.length[own] * known)
+        gaps = Gaps(self.side[own].astype(np.int64), self.length[own], np.where(known, text[:-1], NONE))
+        return gaps, int(text[-1])
+
+    def bases(self, window: int) -> Iterator[Array]:
+        """Those that are known. A gap that runs over the end of its sequence goes on at the start."""
+        own = self.members.of(window)
+        for gap in own[self.given.offset[self.thread[own]] >= 0].tolist():
+            sequence, backward = self.given.sequence(self.thread[gap]), self.backward[gap]
+            start, stop = self.start[gap], self.start[gap] + self.length[gap]
+            for stretch in (sequence[start:stop], sequence[: max(0, stop - len(sequence))]):
+                for offset in range(0, len(stretch), CHUNK_BYTES):
+                    piece = (stretch[::-1] if backward else stretch)[offset : offset + CHUNK_BYTES]
+                    yield COMPLEMENT[piece] if backward else piece.copy()
+                    release(sequence)
 
 
-def thread_ends(rows: Rows, stars: Stars) -> Ends:
-    opens = rows.opens_thread()
-    first = stars.entry[opens]
-    final = np.append(first >> 1, len(stars.reverse))[1:] - 1
-    stop = (rows.start + rows.length)[np.roll(opens, -1)]
-    return Ends(first, 2 * final + 1 - stars.reverse[final], rows.start[opens], stop)
-
-
-def collect_gaps(
-    rows: Rows, stars: Stars, ends: Ends, circular: Array, given: Assemblies, bases: Spool
-) -> Gaps:
-    """The gaps between rows, around circles and, where `given` has the sequence, at both flanks.
-
-    Their bases, if known, are appended to `bases`.
-    """
-    between = rows.gap_before()
-    after = np.flatnonzero(between)
-    known = given.offset >= 0
-    beyond = np.maximum(given.size - ends.stop, 0)
-    outer = np.flatnonzero(circular | known)
-    flanked = np.flatnonzero(known & ~circular)
-    side = np.concatenate((stars.partner[stars.entry[after]], ends.last[outer], ends.first[flanked]))
-    thread = np.concatenate((rows.thread[after], outer, flanked))
-    start = np.concatenate(((rows.start - between)[after], ends.stop[outer], np.zeros_like(flanked)))
-    length = np.concatenate((between[after], (beyond + circular * ends.start)[outer], ends.start[flanked]))
-    backward = np.arange(len(side)) >= len(after) + len(outer)
-    order = np.argsort(side)
-    order = order[length[order] > 0]
-    text = np.full(len(side), NONE, np.int64)
-    for gap in order[known[thread[order]]].tolist():
-        text[gap] = bases.size
-        _append(bases, given.sequence(thread[gap]), int(start[gap]), int(length[gap]), bool(backward[gap]))
-    return Gaps(side[order], length[order], text[order])
-
-
-def _append(bases: Spool, sequence: Array, start: int, length: int, backward: bool) -> None:
-    """A stretch that runs over the end of the sequence goes on at its start."""
-    for stretch in (sequence[start : start + length], sequence[: max(0, start + length - len(sequence))]):
-        for offset in range(0, len(stretch), CHUNK_BYTES):
-            piece = (stretch[::-1] if backward else stretch)[offset : offset + CHUNK_BYTES]
-            bases.append(COMPLEMENT[piece] if backward else piece.copy())
-            release(sequence)
+def find_gaps(layout: Layout, circular: Array, given: Assemblies) -> Unshown:
+    """The gaps between rows, around circles and, where `given` has the sequence, at both flanks."""
+    rows, known = layout.rows, given.offset >= 0
+    firsts = np.flatnonzero(rows.opens_thread())
+    lasts = np.append(firsts[1:], len(rows.start)) - 1
+    after = np.roll(rows.gap_before(), -1)
+    beyond = np.maximum(given.size - rows.start[lasts] - rows.length[lasts], 0)
+    after[lasts] = (beyond + circular * rows.start[firsts]) * (circular | known)
+    followed, flanked = np.flatnonzero(after), firsts[known & ~circular & (rows.start[firsts] > 0)]
+    row = np.append(followed, flanked)
+    thread, backward = rows.thread[row], np.arange(len(row)) >= len(followed)
+    side = np.where(backward, layout.entry[row], layout.leave[row])
+    return Unshown(
+        row, thread, side,
+        start=np.where(backward, 0, rows.start[row] + rows.length[row]),
+        length=np.where(backward, rows.start[row], after[row]),
+        backward=backward,
+        is_flank=backward | (row == lasts[thread]) & ~circular[thread],
+        members=group_by(layout.window[row], layout.members.size, np.argsort(side).astype(np.int32)),
+        given=given,
+    )  # fmt: skip

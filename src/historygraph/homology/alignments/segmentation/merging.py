@@ -1,4 +1,4 @@
-"""The third stage: merge runs into maximal ones, and make a vertex of each copy and a star of each run.
+"""The third stage: merge runs into maximal ones, which become the branch-trees, and give each its window.
 
 Two sides of different runs merge when every copy of each is directly followed by the other.
 """
@@ -11,15 +11,12 @@ import numpy as np
 
 from historygraph.files import limits
 from historygraph.homology.alignments.segmentation.placing import Rows
-from historygraph.model.graph import MAX_VERTICES, NONE
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.model.graph import NONE
+from historygraph.model.windows.lineup import Sightings, choose_windows, tree_weights, window_count
+from historygraph.model.windows.survey import Legs, Survey, Visits, survey
+from historygraph.runtime.arrays import Array, Groups, group_by, offsets
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import helper, kernel
-from historygraph.runtime.run import Run
-
-# What follows a side, if it is not always the same other side.
-CUT = -1
-UNSEEN = -2
+from historygraph.runtime.jit import kernel, wide
 
 
 class Walks(NamedTuple):
@@ -29,19 +26,30 @@ class Walks(NamedTuple):
     steps: Array
     run_length: Array
 
-    def memory(self, vertices: int = 0) -> int:
-        return limits.import_memory(len(self.rows.start), len(self.steps), len(self.run_length), vertices)
+    def memory(self) -> int:
+        return limits.import_memory(len(self.rows.start), len(self.run_length))
 
 
-class Stars(NamedTuple):
-    """The columns of the graph: first the copies in the order of the rows, then one root for each run."""
+class Trees(NamedTuple):
+    """The branch-trees, numbered and turned as the sorted rows first meet them."""
 
-    parent: Array
-    partner: Array
-    label: Array
+    length: Array  # int32 per branch-tree
+    members: Groups  # per window: its branch-trees, rising
+    window: Array  # int32 per run
+    entered: Array  # int32 per side of a run: as a side of its window's `members`, or NONE if it was merged
+
+
+class _Chains(NamedTuple):
+    """The runs of each branch-tree. All columns but `length` are int32."""
+
+    first: Array  # per branch-tree: the step into its first run
+    last: Array  # and into its last
     length: Array
-    reverse: Array  # per copy: whether the forward strand reads its reverse complement
-    entry: Array  # per row: the step into the copy that holds its first base
+    step: Array  # per run: the step into its branch-tree that a forward step through it belongs to
+
+    def sides(self, sides: Array) -> Array:
+        """Sides of runs as those of their branch-trees. NONE stays."""
+        return np.where(sides < 0, sides, self.step[sides >> 1] ^ (sides & 1))
 
 
 def spread(first: Array, counts: Array) -> tuple[Array, Array]:
@@ -50,98 +58,79 @@ def spread(first: Array, counts: Array) -> tuple[Array, Array]:
     return np.arange(len(which)) + (first - offsets(counts)[:-1])[which], which
 
 
-def merge_runs(walks: Walks, run: Run) -> Stars:
-    rows = walks.rows
-    neighbour = np.full(2 * len(walks.run_length), UNSEEN, np.int32)
-    _compare_neighbours(walks, rows.opens_thread() | (rows.gap_before() > 0), neighbour)
-    settle(neighbour)
-    copies = _count_copies(walks, neighbour)
-    count = copies + int(np.count_nonzero(neighbour == CUT)) // 2
-    if count > MAX_VERTICES:
-        raise InputError(
-            f"the graph would have over {MAX_VERTICES:,} vertices. Split the input by chromosome."
-        )
-    run.require_memory(walks.memory(count), f"a graph of {count:,} vertices")
-    stars = Stars(
-        parent=np.full(count, NONE, np.int32),
-        partner=np.full(2 * count, NONE, np.int32),
-        label=np.full(count, NONE, np.int64),
-        length=np.empty(count, np.int32),
-        reverse=np.empty(copies, np.bool_),
-        entry=np.empty(len(rows.start), np.int64),
-    )
-    if _make_stars(walks, neighbour, np.full(len(neighbour), NONE, np.int32), stars) > limits.MAX_RUN:
-        raise InputError(f"a gapless run is over the limit of {limits.MAX_RUN:,} bases. Split its sequence.")
-    return stars
+def merge_runs(walks: Walks, genome: Array, genomes: int) -> Trees:
+    """`genome` is per thread, and there are so many `genomes`."""
+    rows, runs = walks.rows, len(walks.run_length)
+    bases = np.add.reduceat(rows.length, np.flatnonzero(rows.opens_thread()))
+    found = survey(walks.steps, Legs(rows.thread, rows.first, rows.last), runs, genome, bases)
+    neighbour = _sole_neighbours(found, rows.opens_thread() | (rows.gap_before() > 0))
+    chains = _chains(found.visits, neighbour, walks.run_length)
+    copies = found.visits.copies[chains.first >> 1].astype(np.int64)
+    weight = tree_weights(copies + 1, copies * chains.length, genomes)
+    window = np.zeros(len(weight), np.int32)
+    if window_count(weight) > 1:
+        between = np.compress(neighbour[found.adjacencies[0]] < 0, found.adjacencies, axis=1)
+        sightings, copied = _sightings(found.visits, chains), found.visits.copied[chains.first >> 1]
+        del found
+        window = choose_windows(sightings, chains.sides(between), copied, weight)
+    members = group_by(window, int(window.max()) + 1)
+    own = 2 * (np.arange(len(window)) - np.repeat(members.first[:-1], np.diff(members.first)))
+    entered = np.full(2 * runs, NONE, np.int32)
+    entered[chains.first[members.members]], entered[chains.last[members.members] ^ 1] = own, own + 1
+    return Trees(chains.length.astype(np.int32), members, window[chains.step >> 1], entered)
 
 
-@helper
-def meet(neighbour: Array, one: int, other: int) -> None:
-    """Record that two sides follow each other in one copy."""
-    neighbour[one] = other if neighbour[one] == UNSEEN or neighbour[one] == other else CUT
-    neighbour[other] = one if neighbour[other] == UNSEEN or neighbour[other] == one else CUT
+def _sole_neighbours(found: Survey, detached: Array) -> Array:
+    """Per side: the side that it merges with, or NONE. `detached` flags the rows that continue no other."""
+    one, other = found.adjacencies
+    neighbour = np.full(2 * len(found.visits.copies), NONE, np.int32)
+    is_cut = np.zeros(len(neighbour), np.bool_)
+    is_cut[found.entry[detached]] = is_cut[found.leave[np.roll(detached, -1)]] = True
+    _pair_off(one, other, is_cut, neighbour)
+    return neighbour
 
 
 @kernel
-def settle(neighbour: Array) -> None:
-    """Leave a side its neighbour only if they are of different runs and each has no other."""
+def _pair_off(one: Array, other: Array, is_cut: Array, neighbour: Array) -> None:
+    """A side is cut once a second adjacency reaches it. The other end of such an adjacency is cut too."""
+    for index in range(len(one)):
+        for side, beside in ((one[index], other[index]), (other[index], one[index])):
+            is_cut[side] |= neighbour[side] != NONE or side >> 1 == beside >> 1
+            neighbour[side] = beside
     for side in range(len(neighbour)):
-        other = neighbour[side]
-        if other >= 0 and (neighbour[other] != side or other >> 1 == side >> 1):
-            neighbour[side] = CUT
+        if is_cut[side] or is_cut[neighbour[side]]:
+            neighbour[side] = NONE
+
+
+def _chains(visits: Visits, neighbour: Array, run_length: Array) -> _Chains:
+    first = np.arange(0, len(neighbour), 2, dtype=np.int32) + (visits.lowest & 1).astype(np.int32)
+    first = first[(neighbour[first] < 0) & (visits.copies > 0)]
+    first = first[np.argsort(visits.lowest[first >> 1], kind="stable")]
+    chains = _Chains(
+        first, np.empty_like(first), np.zeros(len(first), np.int64), np.zeros(len(run_length), np.int32)
+    )
+    _follow(neighbour, run_length, chains)
+    if chains.length.max() > limits.MAX_RUN:
+        raise InputError(f"a gapless run is over the limit of {limits.MAX_RUN:,} bases. Split its sequence.")
+    return chains
 
 
 @kernel
-def _compare_neighbours(walks: Walks, detached: Array, neighbour: Array) -> None:
-    rows, steps = walks.rows, walks.steps
-    for row in range(len(detached)):
-        first, last = rows.first[row], rows.last[row] - 1
-        if detached[row]:
-            neighbour[steps[first]] = CUT
-        for index in range(first, last):
-            meet(neighbour, steps[index] ^ 1, steps[index + 1] + 0)
-        if row + 1 == len(detached) or detached[row + 1]:
-            neighbour[steps[last] ^ 1] = CUT
-        else:
-            meet(neighbour, steps[last] ^ 1, steps[rows.first[row + 1]] + 0)
+def _follow(neighbour: Array, run_length: Array, chains: _Chains) -> None:
+    for tree in range(len(chains.first)):
+        step = wide(chains.first[tree])
+        while step >= 0:
+            chains.step[step >> 1], chains.last[tree] = 2 * tree + (step & 1), step
+            chains.length[tree] += run_length[step >> 1]
+            step = wide(neighbour[step ^ 1])
 
 
-@kernel
-def _count_copies(walks: Walks, neighbour: Array) -> int:
-    copies = 0
-    for row in range(len(walks.rows.first)):
-        for index in range(walks.rows.first[row], walks.rows.last[row]):
-            copies += neighbour[walks.steps[index]] == CUT
-    return copies
-
-
-@kernel
-def _make_stars(walks: Walks, neighbour: Array, root_side: Array, stars: Stars) -> int:
-    """Returns the longest vertex. `root_side` maps the outer sides of each merged run met to its root's."""
-    rows = walks.rows
-    vertex, roots = 0, len(stars.reverse)
-    entry = label = length = longest = side = 0
-    behind = NONE
-    for row in range(len(rows.first)):
-        if row and rows.thread[row] != rows.thread[row - 1]:
-            behind = NONE
-        for index in range(rows.first[row], rows.last[row]):
-            step = walks.steps[index]
-            if length == 0:
-                if root_side[step] == NONE:
-                    root_side[step] = 2 * roots
-                    roots += 1
-                side = root_side[step]
-                entry = 2 * vertex + (side & 1)
-            if index == rows.first[row]:
-                stars.entry[row] = entry
-            length += walks.run_length[step >> 1]
-            if neighbour[step ^ 1] == CUT:
-                root_side[step ^ 1] = side ^ 1
-                stars.parent[vertex], stars.reverse[vertex], stars.label[vertex] = side >> 1, side & 1, label
-                stars.length[vertex] = stars.length[side >> 1] = length
-                if behind != NONE:
-                    stars.partner[behind], stars.partner[entry] = entry, behind
-                behind, longest = entry ^ 1, max(longest, length)
-                vertex, label, length = vertex + 1, label + length, 0
-    return longest
+def _sightings(visits: Visits, chains: _Chains) -> Sightings:
+    """A branch-tree is first met where its runs are, from one end or the other."""
+    time = visits.earliest[chains.first >> 1]
+    backward = ((time ^ chains.first) & 1).astype(np.bool_)
+    before = visits.before[np.where(backward, chains.last, chains.first) >> 1]
+    after = visits.after[np.where(backward, chains.first, chains.last) >> 1]
+    order = np.argsort(time, kind="stable")
+    step = (2 * order + backward[order]).astype(np.int32)
+    return Sightings(step, chains.sides(before[order]), chains.sides(after[order]))

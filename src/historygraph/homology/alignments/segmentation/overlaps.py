@@ -13,12 +13,16 @@ import numpy as np
 
 from historygraph.files import limits
 from historygraph.homology.alignments.segmentation.conflicts import roots, separate_owners, undo_conflicts
-from historygraph.homology.alignments.segmentation.merging import CUT, UNSEEN, Walks, meet, settle, spread
+from historygraph.homology.alignments.segmentation.merging import Walks, spread
 from historygraph.homology.alignments.segmentation.placing import Rows, reach_of_earlier_rows
 from historygraph.runtime.arrays import Array, Groups, find, offsets, unite
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import kernel, wide
+from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
+
+# What follows a side, if it is not always the same other side.
+_CUT = -1
+_UNSEEN = -2
 
 _BYTES_PER_COLUMN = 19
 _BYTES_PER_CLAIM = 150
@@ -121,9 +125,9 @@ def _recut(sets: Array, columns: Array, forced: Array, run_length: Array) -> tup
     """Each old run as steps through new ones, and the lengths of all. Untouched runs keep their number."""
     touched = np.flatnonzero(np.diff(columns))
     forced = np.concatenate((forced, 2 * columns[touched], 2 * columns[touched + 1] - 1))
-    neighbour = np.full(len(sets), UNSEEN, np.int32)
+    neighbour = np.full(len(sets), _UNSEEN, np.int32)
     _compare_neighbours(sets, forced, neighbour)
-    settle(neighbour)
+    _settle(neighbour)
     opens = np.ones(len(sets) // 2 + 1, np.bool_)
     _mark_openings(sets, neighbour, opens)
     edges = np.flatnonzero(opens)
@@ -138,12 +142,28 @@ def _recut(sets: Array, columns: Array, forced: Array, run_length: Array) -> tup
     return Groups(offsets(sizes), members), np.append(run_length, np.diff(edges)[example].astype(np.int32))
 
 
+@helper
+def _meet(neighbour: Array, one: int, other: int) -> None:
+    """Record that two sides follow each other in one copy."""
+    neighbour[one] = other if neighbour[one] == _UNSEEN or neighbour[one] == other else _CUT
+    neighbour[other] = one if neighbour[other] == _UNSEEN or neighbour[other] == one else _CUT
+
+
+@kernel
+def _settle(neighbour: Array) -> None:
+    """Leave a side its neighbour only if they are of different runs and each has no other."""
+    for side in range(len(neighbour)):
+        other = neighbour[side]
+        if other >= 0 and (neighbour[other] != side or other >> 1 == side >> 1):
+            neighbour[side] = _CUT
+
+
 @kernel
 def _compare_neighbours(sets: Array, forced: Array, neighbour: Array) -> None:
     for column in range(1, len(sets) // 2):
-        meet(neighbour, find(sets, 2 * column - 1), find(sets, 2 * column))
+        _meet(neighbour, find(sets, 2 * column - 1), find(sets, 2 * column))
     for side in forced:
-        neighbour[find(sets, wide(side))] = CUT
+        neighbour[find(sets, wide(side))] = _CUT
 
 
 @kernel

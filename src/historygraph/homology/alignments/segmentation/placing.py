@@ -10,11 +10,14 @@ import numpy as np
 from historygraph.homology.alignments.alignment import Alignment, Source
 from historygraph.homology.alignments.segmentation.bases import SAME_IF_KNOWN, SAME_LETTER, first_differences
 from historygraph.homology.alignments.segmentation.filling import Pile, best_letters, filled_text
-from historygraph.runtime.arrays import Array, distinct
+from historygraph.model.windows.survey import nearby_batches
+from historygraph.runtime.arrays import Array, distinct, offsets
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
 from historygraph.runtime.wording import listing
+
+_MOST_STEPS = 1 << 18
 
 
 class Rows(NamedTuple):
@@ -29,6 +32,13 @@ class Rows(NamedTuple):
 
     def take(self, which: Array) -> Rows:
         return Rows(*(column[which] for column in self))
+
+    def parted(self, row: Array, first: Array, offset: Array) -> Rows:
+        """The rows in parts, given in order by their row, first step, and the bases before them in it."""
+        ends_row = np.append(row[1:] != row[:-1], True)
+        length = np.where(ends_row, self.length[row], np.roll(offset, -1)) - offset
+        last = np.where(ends_row, self.last[row], np.roll(first, -1))
+        return Rows(self.thread[row], self.start[row] + offset, length, self.text[row] + offset, first, last)
 
     def opens_thread(self) -> Array:
         return np.diff(self.thread, prepend=-1) != 0
@@ -53,10 +63,9 @@ def place_rows(
     Where one row has an N for another's base, `alignment.text` is replaced by a text with that base.
     """
     first, last = alignment.row_first[:-1], alignment.row_first[1:]
-    rows = Rows(
-        row_source, alignment.row_start, np.zeros(len(first), np.int64), alignment.row_text, first, last
-    )
-    _measure(alignment.steps, alignment.run_length, first, last, rows.length)
+    length = measure(alignment.steps, alignment.run_length, first, last, run)
+    rows = Rows(row_source, alignment.row_start, length, alignment.row_text, first, last)
+    del length
     rows = rows.take(np.lexsort((-rows.length, rows.start, rows.thread)))
     release(alignment.row_source, alignment.row_start, alignment.row_text, alignment.row_first)
     unusable = _reconcile(rows, alignment, len(sources), run)
@@ -73,11 +82,44 @@ def place_rows(
     return rows._replace(thread=np.cumsum(opens) - 1), threads
 
 
+def short_ranges(first: Array, last: Array) -> tuple[Array, Array, Array]:
+    """Ranges of steps in parts that a batch can hold: for each its range, and its own first and last."""
+    which = np.repeat(np.arange(len(first)), -((first - last) // _MOST_STEPS))
+    if len(which) == len(first):
+        return which, first, last
+    low = first[which] + _MOST_STEPS * (np.arange(len(which)) - np.searchsorted(which, which))
+    return which, low, np.minimum(low + _MOST_STEPS, last[which])
+
+
+def measure(steps: Array, run_length: Array, first: Array, last: Array, run: Run) -> Array:
+    """The bases in each range of steps."""
+    which, low, high = short_ranges(first, last)
+    length = np.empty(len(which), np.int64)
+
+    def work(batch: Array) -> None:
+        _measure(steps, run_length, batch, low, high, length)
+        release(steps)
+
+    list(run.map(work, nearby_batches(low, high, steps.itemsize)))
+    return np.add.reduceat(length, np.flatnonzero(np.diff(which, prepend=-1)))
+
+
+def shortened(rows: Rows, steps: Array, run_length: Array, run: Run) -> Rows:
+    """The same threads, in rows that a batch can hold."""
+    row, first, last = short_ranges(rows.first, rows.last)
+    if len(row) == len(rows.first):
+        return rows
+    before = offsets(measure(steps, run_length, first, last, run))[:-1]
+    return rows.parted(row, first, before - before[np.searchsorted(row, row)])
+
+
 @kernel
-def _measure(steps: Array, run_length: Array, first: Array, last: Array, length: Array) -> None:
-    for row in range(len(length)):
-        for index in range(first[row], last[row]):
-            length[row] += run_length[steps[index] >> 1]
+def _measure(steps: Array, run_length: Array, batch: Array, first: Array, last: Array, length: Array) -> None:
+    for row in batch:
+        bases = 0
+        for step in steps[first[row] : last[row]]:
+            bases += run_length[np.uint64(step >> 1)]
+        length[row] = bases
 
 
 def reach_of_earlier_rows(rows: Rows) -> tuple[Array, Array]:
