@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from historygraph.changes.orthology import genome_parents
-from historygraph.model.graph import HistoryGraph
-from historygraph.model.threads import Layout
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.model.genome_counts import per_genome
+from historygraph.model.threads import layout
+from historygraph.model.windows.graph import Window, WindowedGraph
+from historygraph.runtime.arrays import Array, group_by, offsets, ranges
+from historygraph.runtime.run import Run
 
 GRID = 2000  # cells along each axis
 
 _PARENT, _CHILD = 0, 1
+_STEPS = 1 << 18  # of a window, that are made segments at once
 
 
 class _Segments(NamedTuple):
@@ -35,11 +38,16 @@ class _Segments(NamedTuple):
     def where(self, chosen: Array) -> _Segments:
         return _Segments(*(column[:, chosen] for column in self))
 
-    def merged(self, slack: int) -> _Segments:
+    @classmethod
+    def joined(cls, parts: Iterable[_Segments]) -> _Segments:
+        return cls(*map(np.hstack, zip(*parts, strict=True)))
+
+    def merged(self, slack: Array | int, kind: Array) -> tuple[_Segments, Array]:
+        """Neighbours of one `kind` that are at most `slack` apart become one. Also gives the kinds."""
         goes_on = (np.diff(self.thread) == 0) & (np.abs(self.begin[:, 1:] - self.end[:, :-1]) <= slack)
         first, last = np.ones((2, len(self.length)), np.bool_)
-        first[1:] = last[:-1] = ~goes_on.all(axis=0) | np.diff(self.reversed)
-        return _Segments(self.thread[:, first], self.begin[:, first], self.end[:, last])
+        first[1:] = last[:-1] = ~goes_on.all(axis=0) | (np.diff(kind) != 0)
+        return _Segments(self.thread[:, first], self.begin[:, first], self.end[:, last]), kind[first]
 
 
 class _Axis(NamedTuple):
@@ -65,24 +73,58 @@ class _Axis(NamedTuple):
 class DotPlots:
     """The plots of one reconstruction along a tree."""
 
-    def __init__(self, graph: HistoryGraph, places: Layout):
-        self._graph, self._places, self._above = graph, places, genome_parents(graph)
-        self._threads: dict[int, list[int]] = defaultdict(list)
-        for thread, row in enumerate(graph.sequences):
-            self._threads[row.genome].append(thread)
-        paths, count = places.threads, len(graph.sequences)
-        last = paths.members[paths.first[1 : count + 1] - 1] >> 1
-        self._start = np.array([row.start for row in graph.sequences], np.int64)
-        self._size = places.position[last] + graph.length[last] - self._start
+    def __init__(self, graph: WindowedGraph, parents: Array, run: Run):
+        """`parents` has each genome's parent, or NONE."""
+        facts, first = graph.facts, graph.first_pieces
+        self._graph, self._parents = graph, parents
+        self._genome = np.array([row.genome for row in facts.sequences], np.int32)
+        self._threads = group_by(self._genome, len(facts.genomes))
+        self._start = graph.pieces.start[first[:-1]]
+        self._size = graph.pieces.end[first[1:] - 1] - self._start
+        self._cell = per_genome(facts, self._size) // GRID
+        parts, kinds = zip(
+            *(part for parts in run.map(self._of_window, graph) for part in parts), strict=True
+        )
+        kind = np.concatenate(kinds)
+        order = np.argsort(kind >> 1, kind="stable")
+        self._found, _ = self._merged(_Segments.joined(parts).where(order), kind[order] & 1)
+        self._of_child = group_by(self._genome[self._found.thread[_CHILD]], len(facts.genomes))
 
-    def plot(self, parent: int, child: int, most_segments: int, most_labels: int) -> dict[str, Any]:
+    def _of_window(self, window: Window) -> list[tuple[_Segments, Array]]:
+        """The segments within pieces. Their kind is twice the child's piece, plus 1 if they are reversed."""
+        graph = window.load(labels=False)
+        places, above, found = layout(graph), genome_parents(graph), []
+        first, sequence = (
+            places.threads.first[: len(window.rows) + 1],
+            self._graph.pieces.sequence[window.rows],
+        )
+        for low, high in ranges(first, _STEPS) or [(0, 0)]:
+            child = places.threads.members[first[low] : first[high]] >> 1
+            child = child[
+                (above[child] >= 0) & (graph.genome[above[child]] == self._parents[graph.genome[child]])
+            ]
+            vertices = np.stack((above[child], child))
+            thread, flipped = (
+                sequence[places.thread[vertices]],
+                places.reverse[vertices] != places.reverse[child],
+            )
+            start, length = places.position[vertices] - self._start[thread], graph.length[vertices]
+            own = _Segments(thread, start + length * flipped, start + length * ~flipped)
+            found.append(
+                self._merged(own, 2 * window.rows[places.thread[child]].astype(np.int64) + own.reversed)
+            )
+        return found
+
+    def _merged(self, found: _Segments, kind: Array) -> tuple[_Segments, Array]:
+        return found.merged(2 * self._cell[self._genome[found.thread[_CHILD, 1:]]], kind)
+
+    def plot(self, child: int, most_segments: int, most_labels: int) -> dict[str, Any]:
         """The longest segments as flat lists of x, y, x, y, and the longest threads of both axes.
 
         `specks` are the segments that are shorter than a cell.
         """
-        threads = [np.array(self._threads[genome], np.int64) for genome in (parent, child)]
-        cell = int(self._size[threads[_CHILD]].sum()) // GRID
-        found = self._segments(parent, threads[_CHILD], cell)
+        threads = [self._threads.of(genome).astype(np.int64) for genome in (self._parents[child], child)]
+        found, cell = self._segments(child), self._cell[child]
         x, y = self._axes(threads, found)
         shown = found.where(np.arange(min(len(found.length), most_segments)))
         lines = np.column_stack([
@@ -100,17 +142,11 @@ class DotPlots:
             "y": y.labels(most_labels),
         }
 
-    def _segments(self, parent: int, threads: Array, cell: int) -> _Segments:
+    def _segments(self, child: int) -> _Segments:
         """Longest first. A speck does not break the segment around it."""
-        graph, places = self._graph, self._places
-        child = np.concatenate([np.empty(0, np.int32), *map(places.threads.of, threads.tolist())]) >> 1
-        child = child[(self._above[child] >= 0) & (graph.genome[self._above[child]] == parent)]
-        vertices = np.stack((self._above[child], child))
-        thread, flipped = places.thread[vertices], places.reverse[vertices] != places.reverse[child]
-        low, length = places.position[vertices] - self._start[thread], graph.length[vertices]
-        found = _Segments(thread, low + length * flipped, low + length * ~flipped).merged(2 * cell)
-        parts = found.where(found.length >= cell).merged(2 * cell), found.where(found.length < cell)
-        found = _Segments(*(np.hstack(columns) for columns in zip(*parts, strict=True)))
+        found, cell = self._found.where(self._of_child.of(child)), int(self._cell[child])
+        long = found.where(found.length >= cell)
+        found = _Segments.joined((long.merged(2 * cell, long.reversed)[0], found.where(found.length < cell)))
         return found.where(np.argsort(-found.length, kind="stable"))
 
     def _axes(self, threads: list[Array], found: _Segments) -> tuple[_Axis, _Axis]:

@@ -52,13 +52,17 @@ class Picture(NamedTuple):
     lifts: list[Line]  # between sides
 
 
-def picture(graph: HistoryGraph, *, lifted: bool = False, original: HistoryGraph | None = None) -> Picture:
-    """What `graph` has and `original` has not is outlined in red."""
-    if len(graph) > MAX_VERTICES:
+def require_small(vertices: int) -> None:
+    if vertices > MAX_VERTICES:
         raise HistoryGraphError(
-            f"the graph has {len(graph):,} vertices, and a picture holds at most {MAX_VERTICES:,}. "
+            f"the graph has {vertices:,} vertices, and a picture holds at most {MAX_VERTICES:,}. "
             "Use `hg report`, or open the output of `hg export-gfa` in Bandage."
         )
+
+
+def picture(graph: HistoryGraph, *, lifted: bool = False, original: HistoryGraph | None = None) -> Picture:
+    """What `graph` has and `original` has not is outlined in red."""
+    require_small(len(graph))
     sketch = Sketch.of(graph, original)
     anatomy = Anatomy(sketch)
     added, stars = anatomy.reducible, _stars(anatomy) if lifted else {}

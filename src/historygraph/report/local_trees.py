@@ -7,21 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from historygraph.changes.kinds import Kind
-from historygraph.changes.listing import Events
 from historygraph.changes.local_trees import OnReference, typical_genome
-from historygraph.changes.places import Places
 from historygraph.model.graph import ANCESTORS_FROM
-from historygraph.runtime.arrays import offsets
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.runtime.arrays import Array, offsets
 
 BARS = 100
 MOST_PLACES, MOST_EDGES = 2000, 200_000
 
 
-def local_figures(places: Places, events: Events, shortened: Callable[[str], str]) -> dict[str, Any]:
-    """Places are spread evenly over the bases that the reference shows. Edges name genomes by number."""
-    graph = places.graph
-    seen = OnReference(graph, typical_genome(graph), places.layout)
+def local_figures(windows: WindowedGraph, vertices: Array, shortened: Callable[[str], str]) -> dict[str, Any]:
+    """Places are spread evenly over the bases that the reference shows. Edges name genomes by number.
+
+    There is one of the `vertices` for each recombination.
+    """
+    graph = whole(windows)
+    seen = OnReference(graph, typical_genome(graph))
     reference, genealogy = seen.reference, seen.genealogy
     shown = offsets(graph.length[reference.steps >> 1].clip(min=1))
     count = int(min(MOST_PLACES, shown[-1]))
@@ -34,7 +36,6 @@ def local_figures(places: Places, events: Events, shortened: Callable[[str], str
     starts = np.array(list(reference.starts.values()))
     sequence = np.searchsorted(starts, position, side="right") - 1
 
-    vertices = events.sides.members[events.sides.first[:-1][events.kind == Kind.RECOMBINATION]] >> 1
     where = seen.positions(vertices, np.zeros_like(vertices))[0]
     step = np.searchsorted(reference.position, where[where >= 0], side="right") - 1
     return {

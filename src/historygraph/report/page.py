@@ -14,8 +14,11 @@ from importlib.resources import files
 from string import Template
 
 from historygraph.files.output import FilePath, open_output
-from historygraph.model.result import Reconstruction
+from historygraph.model.graph import HistoryGraph
+from historygraph.model.result import Outcome
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.report.figures import report_figures
+from historygraph.runtime.run import Run
 from historygraph.version import __version__
 
 MOST_LISTED = 200  # notices, and names of inputs
@@ -23,15 +26,16 @@ LONGEST_NOTICE = 2000
 
 
 def export_report(
-    result: Reconstruction,
+    result: Outcome[HistoryGraph] | Outcome[WindowedGraph],
     path: FilePath | None,
     *,
     inputs: Sequence[str] = (),
     notices: Sequence[str] = (),
     protect: Iterable[FilePath] = (),
+    run: Run | None = None,
 ) -> None:
     """Write the report. `inputs` are the names for its title."""
-    figures = report_figures(result) | {
+    figures = report_figures(result.in_windows(WindowedGraph.of(result.graph)), run or Run()) | {
         "release": __version__,
         "inputs": _capped(inputs),
         "notices": _capped(notices),

@@ -6,8 +6,7 @@ import os
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.console import start_run
-from historygraph.cli.reading import input_files
+from historygraph.cli.reading import read_windows
 
 
 @hg.command()
@@ -22,12 +21,17 @@ def report(store: str, out: str | None) -> None:
     """
     from historygraph.files.output import check_output
     from historygraph.report.page import export_report
-    from historygraph.store.folder import Store
+    from historygraph.store.folder import reconstructed_windows
 
-    start_run()
-    stored = Store(store)
-    result, protect = stored.reconstruction(), input_files(stored)
+    stored, _, protect, run = read_windows(store)
     check_output(out, protect)
     notices = [notice for made in stored.provenance().values() for notice in made.get("notices", ())]
     names = [os.path.basename(path) for path in protect]
-    export_report(result, out, inputs=names, notices=list(dict.fromkeys(notices)), protect=protect)
+    export_report(
+        reconstructed_windows(stored),
+        out,
+        inputs=names,
+        notices=list(dict.fromkeys(notices)),
+        protect=protect,
+        run=run,
+    )

@@ -10,7 +10,7 @@ import click
 from historygraph.cli import options
 from historygraph.cli.app import hg
 from historygraph.cli.console import print_json, print_table
-from historygraph.cli.reading import read_store
+from historygraph.cli.reading import read_store, read_windows
 
 
 @hg.command("realise")
@@ -93,14 +93,17 @@ def draw_command(
             f"draw writes SVG or DOT. For {suffix}, convert the one or run dot on the other."
         )
     from historygraph.files.output import open_output
+    from historygraph.model.windows.assembling import whole
     from historygraph.report.draw import draw, draw_hasse
+    from historygraph.report.draw_layout import require_small
     from historygraph.theory.search.poset import bounded_poset
 
     language = language or ("dot" if suffix in (".dot", ".gv") else "svg")
-    reading = read_store(store, "imported" if imported or hasse else "latest")
+    reading = read_windows(store, "imported" if imported or hasse else "latest")
     if hasse:
-        text = draw_hasse(bounded_poset(reading.graph), format=language)
+        text = draw_hasse(bounded_poset(whole(reading.graph)), format=language)
     else:
-        text = draw(reading.graph, lifted=lifted, format=language)
+        require_small(reading.graph.vertices)
+        text = draw(whole(reading.graph), lifted=lifted, format=language)
     with open_output(out, protect=reading.protect) as file:
         file.write(text.encode())

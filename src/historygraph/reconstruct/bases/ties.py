@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -15,12 +15,16 @@ from historygraph.reconstruct.bases.labelling import Ties, label_vertices
 from historygraph.reconstruct.bases.sankoff import ALL
 from historygraph.runtime.run import Run
 
-G = TypeVar("G", HistoryGraph, WindowedGraph)
-
 _HELD_BASES = 1 << 26  # a window with more has its new labels spooled
 
 
-def with_tied_bases(avg: G, imported: int, run: Run) -> G:
+@overload
+def with_tied_bases(avg: HistoryGraph, imported: int, run: Run) -> HistoryGraph: ...
+@overload
+def with_tied_bases(avg: WindowedGraph, imported: int, run: Run) -> WindowedGraph: ...
+def with_tied_bases(
+    avg: HistoryGraph | WindowedGraph, imported: int, run: Run
+) -> HistoryGraph | WindowedGraph:
     """Label again the vertices after the first `imported`. The result is for writing out: it is no AVG.
 
     A window is labeled whenever it is loaded.
