@@ -15,6 +15,7 @@ from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.lifting import lift_sides, modules
 from historygraph.model.threads import is_circular, thread_epochs, thread_of, threads
+from historygraph.model.windows.assembling import whole
 from historygraph.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -34,8 +35,9 @@ def to_gfapy(graph: HistoryGraph, *, history: bool = False) -> gfapy.Gfa:
 
 def from_gfapy(gfa: gfapy.Gfa, options: ImportOptions | None = None, run: Run | None = None) -> HistoryGraph:
     """The graph that `hg import-gfa` would make of the same lines."""
+    run = run or Run()
     with Input(iter([str(gfa).encode()]), "the gfapy graph") as file:
-        return read_gfa(file, options or ImportOptions(), run or Run())
+        return whole(read_gfa(file, options or ImportOptions(), run), run)
 
 
 def event_graph(graph: HistoryGraph) -> networkx.DiGraph:

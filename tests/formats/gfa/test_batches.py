@@ -8,7 +8,10 @@ from twins.windows import spelled_out
 
 from historygraph.files import compression
 from historygraph.formats.gfa import reader, records
+from historygraph.formats.load import import_windows
 from historygraph.homology.bubbles import steps
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.splitting import split
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
@@ -58,11 +61,22 @@ def outcome(load, text, skip_invalid, scratch):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_size_of_the_parts_changes_nothing(load, monkeypatch, tmp_path, seed):
+def test_the_size_of_the_parts_changes_nothing(load, monkeypatch, window_size, tmp_path, seed):
     text = untidy(random.Random(seed))
     expected = outcome(load, text, seed % 4 > 0, None)
+    window_size(8)
     monkeypatch.setattr(compression, "PIECE_BYTES", 4)
     monkeypatch.setattr(reader, "CHUNK_BYTES", 1 + seed % 5)
     monkeypatch.setattr(records, "CHUNK_BYTES", 11)
     monkeypatch.setattr(steps, "AT_ONCE", 1 + seed % 3)
     assert outcome(load, text, seed % 4 > 0, tmp_path) == expected
+
+
+def test_a_real_graph_comes_in_the_windows_that_split_makes(shared_data, window_size, tmp_path):
+    path = shared_data / "gfa" / "odgi_DRB1-3123.gfa"
+    one = whole(import_windows(path))
+    window_size(1000)
+    found = import_windows(path, run=Run(2, tmp_path))
+    assert len(found) > 5
+    assert [spelled_out(each.load()) for each in found] == [spelled_out(each.load()) for each in split(one)]
+    assert spelled_out(whole(found)) == spelled_out(one)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.spool import pieces
 
 _VARIATION, _HISTORY = "gfa", "history_gfa"
 
 
-def with_text(graph: HistoryGraph, text: Array, *, history: bool = False) -> HistoryGraph:
-    return replace(graph, annex={**graph.annex, _HISTORY if history else _VARIATION: text})
+def with_text(graph: WindowedGraph, text: Array, *, history: bool = False) -> WindowedGraph:
+    return graph.with_facts(annex={**graph.facts.annex, _HISTORY if history else _VARIATION: text})
 
 
 def has_text(graph: HistoryGraph) -> bool:

@@ -22,22 +22,24 @@ from historygraph.formats.gfa.variation import align_paths
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions
 from historygraph.homology.alignments.genomes import known_names
 from historygraph.homology.alignments.grouping import with_genomes
-from historygraph.homology.alignments.segmentation import build_graph
+from historygraph.homology.alignments.segmentation import build_windows
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.windows.splitting import split
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
 
-def read_gfa(file: Input, options: ImportOptions, run: Run) -> HistoryGraph:
-    """The graph of a GFA, with the file's own text in its annex."""
+def read_gfa(file: Input, options: ImportOptions, run: Run) -> WindowedGraph:
+    """The graph of a GFA, with the file's own text in its annex. One without paths is held whole."""
     with run.stage("reading the GFA"):
         table = _read_table(file, run)
         text, header = table.text, read_header(table)
         if header.flavour == HISTORY:
-            return with_text(_read_history(table, header, options, run), text, history=True)
+            return with_text(split(_read_history(table, header, options, run)), text, history=True)
         found = _read_variation(table, header, options, run)
     del table
-    graph = build_graph(found, options, run) if isinstance(found, Alignment) else found
+    graph = build_windows(found, options, run) if isinstance(found, Alignment) else split(found)
     return with_text(graph, text)
 
 

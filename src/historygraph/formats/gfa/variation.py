@@ -48,7 +48,7 @@ def align_paths(
         begin = np.searchsorted(source, source[walk])
         start[begin : walk + 1] -= max(0, start[begin] - rows.trimmed[walk])
     text = run.spool()
-    for bases in expand(layout.text, COMPLEMENT[layout.text], layout.start, layout.walks.members):
+    for bases in expand(layout.text, COMPLEMENT[layout.text], layout.start, layout.walks.members, run):
         text.append(bases)
     return Alignment(
         sources=sources,

@@ -22,7 +22,7 @@ from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, Groups, distinct, offsets, ranges
 from historygraph.runtime.run import Run
 
-_BYTES_AT_ONCE = 1 << 24
+_BYTES_AT_ONCE = 1 << 23
 
 
 class Ears(NamedTuple):
@@ -58,13 +58,14 @@ def lay_out(sequence: Strings, given: Groups, order: Array, links: Array, run: R
     steps, visits = map(np.concatenate, zip(*firsts, strict=True))
     walks = Groups(offsets(np.diff(given.first)[order]), spool.finish().view(np.int32))
     packed = join(sequence)
-    text = np.concatenate(list(expand(packed.pool, COMPLEMENT[packed.pool], offsets(packed.length), steps)))
+    pieces = expand(packed.pool, COMPLEMENT[packed.pool], offsets(packed.length), steps, run)
+    text = np.concatenate(list(pieces))
     start = offsets(sequence.length[steps >> 1])
     entry = np.column_stack((2 * start[:-1], 2 * start[1:] - 1)).ravel()
     return Layout(text, start, renamed, walks, _links(links, renamed, entry), _ears(walks, visits, entry))
 
 
-def expand(items: Array, mirrored: Array, first: Array, steps: Array) -> Iterator[Array]:
+def expand(items: Array, mirrored: Array, first: Array, steps: Array, run: Run) -> Iterator[Array]:
     """The items of the segments that `steps` visit, in bounded pieces.
 
     Segment `s` has `items[first[s]:first[s + 1]]`. A backward step takes these from `mirrored`, reversed.
@@ -72,10 +73,14 @@ def expand(items: Array, mirrored: Array, first: Array, steps: Array) -> Iterato
     pool = np.concatenate((items, mirrored[::-1])).view(np.uint8)
     start = np.column_stack((first[:-1], 2 * len(items) - first[1:])).ravel() * items.itemsize
     either = Strings(pool, start, np.repeat(np.diff(first), 2) * items.itemsize)
+    for pieces in run.map(join, _bounded(either, steps)):
+        yield pieces.pool.view(items.dtype)
+
+
+def _bounded(either: Strings, steps: Array) -> Iterator[Strings]:
     for _, batch in batches(steps):
         taken = either.take(batch)
-        for low, high in ranges(offsets(taken.length), _BYTES_AT_ONCE):
-            yield join(taken.take(slice(low, high))).pool.view(items.dtype)
+        yield from (taken.take(slice(*part)) for part in ranges(offsets(taken.length), _BYTES_AT_ONCE))
 
 
 def _links(keys: Array, renamed: Array, entry: Array) -> Groups:

@@ -41,7 +41,7 @@ def cut_into_runs(layout: Layout, column: Array, closes: Array, run: Run) -> Row
     items, first = items.astype(np.int32), first[np.searchsorted(pieces, layout.start)]
     walks = Groups(
         sums_before(np.diff(first), layout.walks.members, layout.walks.first),
-        spooled(expand(items, items ^ 1, first, layout.walks.members), run),
+        spooled(expand(items, items ^ 1, first, layout.walks.members, run), run),
     )
     return cut_at_gaps(run_length, walks, unknown[starts], closes, run)
 

@@ -9,6 +9,6 @@ The result does not depend on how the input's blocks were ordered, turned or rep
 where they agree, on how they were cut.
 """
 
-from historygraph.homology.alignments.segmentation.build import build_graph, build_windows
+from historygraph.homology.alignments.segmentation.build import build_windows
 
-__all__ = ["build_graph", "build_windows"]
+__all__ = ["build_windows"]

@@ -19,7 +19,6 @@ from historygraph.homology.alignments.segmentation.overlaps import unite_overlap
 from historygraph.homology.alignments.segmentation.placing import Thread, place_rows, shortened
 from historygraph.homology.alignments.segmentation.stars import Plan, make_stars
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
-from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import Body, Held, Window, WindowedGraph, no_vertices
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.run import Run
@@ -27,10 +26,6 @@ from historygraph.runtime.spool import release
 from historygraph.store.differences import pack
 
 Linker = Callable[[HistoryGraph], HistoryGraph]
-
-
-def build_graph(alignment: Alignment, options: ImportOptions, run: Run) -> HistoryGraph:
-    return whole(build_windows(alignment, options, run), run)
 
 
 def build_windows(
