@@ -16,7 +16,8 @@ def value(last=0):
     return Groups(table, table[:, ::2]), np.empty((0, 2)), np.int64(7), {"name": 1.5}, Run(threads=9)
 
 
-def test_a_value_comes_back_with_big_arrays_mapped_and_the_workers_run(tmp_path):
+def test_a_value_comes_back_with_big_arrays_mapped_and_the_workers_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(parcels, "_LARGEST_READ", 200_000)
     run, original = Run(threads=1), value()
     groups, empty, number, plain, found = parcels.unpack(tmp_path, parcels.pack(original, tmp_path), run)
     for array, expected in zip((*groups, empty), (*original[0], original[1]), strict=True):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import click
@@ -34,16 +36,15 @@ def read_store(
 
     With a `region`, the graph holds only that place and its homologs.
     """
-    from historygraph.store.folder import Store
+    from historygraph.model.windows.assembling import whole
 
-    run, store = start_run(), Store(path)
-    imported = part == "imported" or (part == "latest" and not store.has_reconstruction)
-    graph = store.imported() if imported else store.reconstruction().graph
+    store, windows, protect, run = read_windows(path, part)
+    graph = whole(windows, run)
     if region is not None:
         from historygraph.changes.region import cut_to_region
 
         graph = cut_to_region(graph, region)
-    return Reading(store, graph, input_files(store), run)
+    return Reading(store, graph, protect, run)
 
 
 class WindowReading(NamedTuple):
@@ -59,10 +60,17 @@ def read_windows(
     """Open one graph of a store. The latest is the reconstruction if there is one, and else the import."""
     from historygraph.store.folder import Store, imported_windows, reconstructed_windows
 
-    run, store = start_run(), Store(path)
+    store = Store(path)
+    run = start_run(scratch=_temporary_folder())
     imported = part == "imported" or (part == "latest" and not store.has_reconstruction)
     graph = imported_windows(store) if imported else reconstructed_windows(store).graph
     return WindowReading(store, graph, input_files(store), run)
+
+
+def _temporary_folder() -> Path:
+    """Outside the store, which may be read-only. It is removed when the command ends."""
+    folder = TemporaryDirectory(prefix="historygraph-", ignore_cleanup_errors=True)
+    return Path(click.get_current_context().with_resource(folder))
 
 
 def input_files(store: Store) -> tuple[str, ...]:

@@ -29,11 +29,43 @@ _CLIMBING, _ROOTED, _IN_SEQUENCE = 1, 2, 3  # the marks of a vertex, in the orde
 def check_structure(graph: HistoryGraph) -> None:
     """Raise `InvalidGraphError` unless every index is in range and every thread and ancestry ends."""
     _check_shapes(graph)
-    _check_ranges(graph)
-    firsts = np.array([sequence.first for sequence in graph.sequences], np.int32)
-    fault, vertex = _first_fault(graph.columns, len(graph.genomes), firsts, np.zeros(len(graph), np.uint8))
+    check_sequences(graph, len(graph))
+    check_columns(graph, len(graph.genomes), np.array([row.first for row in graph.sequences], np.int64))
+
+
+def check_columns(graph: HistoryGraph, genomes: int, firsts: Array, sound: int = 0) -> Array:
+    """Check the vertices, the gaps, and the threads that begin with `firsts`. Returns their last sides.
+
+    The first `sound` vertices are known to be in order among themselves, but for their genomes.
+    """
+    gaps, pool = graph.gaps, len(graph.bases)
+    if len({len(column) for column in gaps}) > 1:
+        raise InvalidGraphError("the columns of the gaps differ in length")
+    check_range("a gap", gaps.side, 0, 2 * len(graph))
+    check_range("a gap", gaps.length, 0, 2**62)
+    check_range("a gap", gaps.text, NONE, pool + 1)
+    check_range("a gap", (gaps.text + gaps.length)[gaps.text >= 0], 0, pool + 1)
+    check_range("a sequence", firsts, 0, 2 * len(graph))
+    if graph.genome[:sound].max(initial=NONE) >= genomes:
+        sound = 0
+    ends = firsts.astype(np.int32)
+    fault, vertex = _first_fault(graph.columns, genomes, sound, ends, np.zeros(len(graph), np.uint8))
     if fault != NONE:
         raise InvalidGraphError(f"vertex {graph.name_of(vertex)} {_FAULTS[fault]}")
+    return ends
+
+
+def check_sequences(facts: HistoryGraph, vertices: int) -> None:
+    rows = facts.sequences
+    check_range("a sequence", np.array([row.first for row in rows]), 0, 2 * vertices)
+    check_range("a sequence's start", np.array([row.start for row in rows]), 0, 2**62)
+    check_range("a sequence's size", np.array([row.size for row in rows]), NONE, 2**62)
+    check_range("a sequence's genome", np.array([row.genome for row in rows]), NONE, len(facts.genomes))
+
+
+def check_range(name: str, values: Array, low: int, high: int) -> None:
+    if len(values) and not (low <= int(values.min()) and int(values.max()) < high):
+        raise InvalidGraphError(f"{name} is out of range")
 
 
 def _check_shapes(graph: HistoryGraph) -> None:
@@ -44,31 +76,16 @@ def _check_shapes(graph: HistoryGraph) -> None:
         size = {"partner": 2 * len(graph), "bases": len(column)}.get(name, len(graph))
         if column.dtype != dtype or column.shape != (size,):
             raise InvalidGraphError(f"column {name} must hold {size} values of {dtype.__name__}")
-    if len({len(column) for column in graph.gaps}) > 1:
-        raise InvalidGraphError("the columns of the gaps differ in length")
-
-
-def _check_ranges(graph: HistoryGraph) -> None:
-    gaps, sides, pool = graph.gaps, 2 * len(graph), len(graph.bases)
-    for name, values, low, high in (
-        ("a gap", gaps.side, 0, sides),
-        ("a gap", gaps.length, 0, 2**62),
-        ("a gap", gaps.text, NONE, pool + 1),
-        ("a gap", (gaps.text + gaps.length)[gaps.text >= 0], 0, pool + 1),
-        ("a sequence", np.array([row.first for row in graph.sequences]), 0, sides),
-        ("a sequence's start", np.array([row.start for row in graph.sequences]), 0, 2**62),
-        ("a sequence's size", np.array([row.size for row in graph.sequences]), NONE, 2**62),
-        ("a sequence's genome", np.array([row.genome for row in graph.sequences]), NONE, len(graph.genomes)),
-    ):
-        if len(values) and not (low <= int(values.min()) and int(values.max()) < high):
-            raise InvalidGraphError(f"{name} is out of range")
 
 
 @kernel
-def _first_fault(graph: Columns, genomes: int, firsts: Array, mark: Array) -> tuple[int, int]:
-    """An index into `_FAULTS` and its vertex, or NONE. Each loop follows only what earlier ones checked."""
+def _first_fault(graph: Columns, genomes: int, sound: int, ends: Array, mark: Array) -> tuple[int, int]:
+    """An index into `_FAULTS` and its vertex, or NONE. Each loop follows only what earlier ones checked.
+
+    `ends` has the first step of each sequence, which becomes its last side.
+    """
     parent, partner, count = graph.parent, graph.partner, len(mark)
-    for vertex in range(count):
+    for vertex in range(sound, count):
         if not NONE <= parent[vertex] < count:
             return _PARENT, vertex
         if not NONE <= graph.genome[vertex] < genomes:
@@ -76,7 +93,7 @@ def _first_fault(graph: Columns, genomes: int, firsts: Array, mark: Array) -> tu
         label, length = graph.label[vertex], graph.length[vertex]
         if length < 0 or (label != NONE and not 0 <= label <= len(graph.bases) - length):
             return _LABEL, vertex
-    for side in range(2 * count):
+    for side in range(2 * sound, 2 * count):
         other = partner[side]
         if not NONE <= other < 2 * count:
             return _PARTNER, side >> 1
@@ -84,7 +101,7 @@ def _first_fault(graph: Columns, genomes: int, firsts: Array, mark: Array) -> tu
             return _LOOP, side >> 1
         if other != NONE and partner[other] != side:
             return _TWO_PARTNERS, side >> 1
-    for start in range(count):
+    for start in range(sound, count):
         vertex = start
         while vertex != NONE and not mark[vertex]:
             mark[vertex] = _CLIMBING
@@ -95,13 +112,14 @@ def _first_fault(graph: Columns, genomes: int, firsts: Array, mark: Array) -> tu
         while vertex != NONE and mark[vertex] == _CLIMBING:
             mark[vertex] = _ROOTED
             vertex = parent[vertex]
-    for first in firsts:
+    for thread, first in enumerate(ends):
         if mark[first >> 1] == _IN_SEQUENCE:
             return _SHARED_THREAD, first >> 1
-        step = first
-        while step != NONE and mark[step >> 1] != _IN_SEQUENCE:
-            mark[step >> 1] = _IN_SEQUENCE
-            step = partner[step ^ 1]
+        step = last = first
+        while step != NONE and mark[np.uint32(step) >> 1] != _IN_SEQUENCE:
+            mark[np.uint32(step) >> 1] = _IN_SEQUENCE
+            last, step = step, partner[np.uint32(step ^ 1)]
+        ends[thread] = last ^ 1
         if partner[first] != NONE and step != first:
             return _SHARED_THREAD, first >> 1
     return NONE, NONE

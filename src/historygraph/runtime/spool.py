@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 CHUNK_BYTES = 1 << 24
+_LARGEST_RESIDENT = 1 << 27
 
 
 class _Mapping(mmap.mmap):
-    path: Path
+    path: Path | None = None  # of a file that it shows in full
 
 
 def map_file(path: Path, dtype: Any = np.uint8) -> np.ndarray:
@@ -26,6 +27,28 @@ def map_file(path: Path, dtype: Any = np.uint8) -> np.ndarray:
         mapping = _Mapping(file.fileno(), 0, access=mmap.ACCESS_COPY)
     mapping.path = path
     return np.frombuffer(mapping, dtype)
+
+
+def map_part(handle: int, start: int, size: int, access: int) -> np.ndarray:
+    return np.frombuffer(_Mapping(handle, size, access=access, offset=start), np.uint8)
+
+
+def room(size: int, beside: str | None) -> np.ndarray:
+    """Zero bytes, which keep what is written to them, also through `release`. Many go in a nameless file.
+
+    That lies beside the file `beside` if it can, and else in the system's temporary folder.
+    """
+    if size <= _LARGEST_RESIDENT:
+        return np.zeros(size, np.uint8)
+    try:
+        file = tempfile.TemporaryFile(dir=beside and os.path.dirname(beside))
+    except OSError:
+        file = tempfile.TemporaryFile()
+    with file:
+        file.truncate(size)
+        if hasattr(os, "posix_fallocate"):  # a full disk is then an error here, and not a signal later
+            os.posix_fallocate(file.fileno(), 0, size)
+        return map_part(file.fileno(), 0, size, mmap.ACCESS_WRITE)
 
 
 def _mapping(array: Any) -> _Mapping | None:
@@ -42,8 +65,10 @@ def is_mapped(array: np.ndarray) -> bool:
 def mapped_file(array: np.ndarray) -> Path | None:
     """The file that `array` shows in full, if there is one."""
     mapping = _mapping(array)
-    whole = mapping is not None and len(mapping) == array.nbytes and array.flags.c_contiguous
-    return mapping.path if mapping is not None and whole and mapping.path.exists() else None
+    if mapping is None or mapping.path is None:
+        return None
+    whole = len(mapping) == array.nbytes and array.flags.c_contiguous
+    return mapping.path if whole and mapping.path.exists() else None
 
 
 def release(*arrays: np.ndarray) -> None:
@@ -60,18 +85,6 @@ def pieces(array: np.ndarray) -> Iterator[memoryview]:
     for start in range(0, len(data), CHUNK_BYTES):
         yield data[start : start + CHUNK_BYTES].data
         release(array)
-
-
-def link_mapped(array: np.ndarray, path: Path) -> bool:
-    """Try to give the file that `array` shows a second name. It never changes, so it needs no copy."""
-    source = mapped_file(array)
-    if source is None:
-        return False
-    try:
-        os.link(source, path)
-    except OSError:
-        return False
-    return True
 
 
 class Spool:

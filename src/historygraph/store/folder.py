@@ -1,6 +1,6 @@
 """The store: a folder with the imported graph, the latest reconstruction and how each was made.
 
-Columns never change once written. A writer puts new ones in a new folder, waits until they are on disk,
+Files never change once written. A writer puts new ones in a new folder, waits until they are on disk,
 and then replaces `manifest.json` in one step. So a kill or a power cut leaves one state or the other.
 """
 
@@ -14,25 +14,30 @@ import secrets
 import shutil
 import sys
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Cost, Outcome, Reconstruction
+from historygraph.model.structure import check_structure
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.splitting import split
 from historygraph.runtime.errors import NewerStoreError, StoreError
-from historygraph.store.columns import read_graph, write_graph
+from historygraph.runtime.run import Run
+from historygraph.store.damage import damage
 from historygraph.store.json_shapes import IMPORTED, RECONSTRUCTION, check_shape
+from historygraph.store.matching import split_like
+from historygraph.store.parts import PartWriter, read_part
 from historygraph.store.syncing import Syncer, sync
+from historygraph.store.version1 import read_columns
 from historygraph.version import __version__
 
 FORMAT = "historygraph store"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 LOCK = "historygraph.lock"
 _CHUNKS = "chunks"
@@ -41,7 +46,7 @@ _OWN_FOLDER = re.compile(r"(imported|reconstruction|scratch)-[0-9a-f]{8}")
 
 
 class Store:
-    """Reads the store at `path`. Graphs are mapped, so only the slices that are used get read."""
+    """Reads the store at `path`. The commands take its graphs window by window."""
 
     def __init__(self, path: str | os.PathLike[str] = "history.hg"):
         self.path = Path(path)
@@ -52,32 +57,26 @@ class Store:
         return "reconstruction" in self.manifest
 
     def imported(self) -> HistoryGraph:
-        return self._graph("imported")
+        """The whole graph. One that does not fit in memory is refused."""
+        return _in_memory(imported_windows(self))
 
     def reconstruction(self) -> Reconstruction:
-        if not self.has_reconstruction:
-            raise StoreError(f"{self.path} holds no reconstruction yet. Run `hg reconstruct` first.")
-        graph = self._graph("reconstruction")
-        figures = dict(self.manifest["reconstruction"]["summary"])
-        cost = Cost(figures.pop("substitutions"), figures.pop("rearrangements"))
-        del figures["ambiguity"]
-        bound, optimal, seed = (figures.pop(key) for key in ("lower_bound", "optimal", "seed"))
-        return Reconstruction(
-            graph, cost, Cost(*(bound[key] for key in Cost._fields)), optimal, seed, figures
-        )
-
-    def _windows(self, part: str) -> WindowedGraph:
-        return split(self._graph(part))
+        """With the whole graph. One that does not fit in memory is refused."""
+        result = reconstructed_windows(self)
+        return result.as_whole(_in_memory(result.graph))
 
     def provenance(self) -> dict[str, dict[str, Any]]:
         """For the import and the reconstruction: command, release, date, notices and seconds per stage."""
         return {part: self.manifest[part]["provenance"] for part in _PARTS if part in self.manifest}
 
-    def _graph(self, part: str) -> HistoryGraph:
-        with self._damage():
+    def _windows(self, part: str, thorough: bool) -> WindowedGraph:
+        with damage(self.path):
             entry = self.manifest[part]
+            folder = self.path / Path(entry["folder"]).name
             try:
-                return read_graph(self.path / Path(entry["folder"]).name, entry["columns"])
+                if self.manifest["version"] == 1:
+                    return WindowedGraph.of(read_columns(folder, dict(entry["columns"])))
+                return read_part(folder, dict(entry["files"]), str(self.path), thorough)
             except FileNotFoundError:
                 if self._read_manifest() != self.manifest:
                     raise StoreError(f"{self.path} was changed by another run. Try again.") from None
@@ -96,7 +95,7 @@ class Store:
                 f"there is no store at {self.path}. Import something first, as in "
                 "`hg import-maf aln.maf`, or name the store with -g."
             )
-        with self._damage():
+        with damage(self.path):
             manifest = json.loads((self.path / MANIFEST).read_bytes())
             if manifest["format"] != FORMAT:
                 raise ValueError("its manifest is of another format")
@@ -112,22 +111,25 @@ class Store:
                 check_shape(manifest["reconstruction"], RECONSTRUCTION, "its manifest")
             return dict(manifest)
 
-    @contextmanager
-    def _damage(self) -> Iterator[None]:
-        try:
-            yield
-        except (ValueError, LookupError, TypeError, RecursionError, FileNotFoundError) as error:
-            lost = error.filename if isinstance(error, FileNotFoundError) else error
-            cause = f"{lost} is missing" if isinstance(error, KeyError | FileNotFoundError) else error
-            raise StoreError(f"the store {self.path} is corrupt ({cause}). Import again.") from error
+
+def imported_windows(store: Store, thorough: bool = False) -> WindowedGraph:
+    """Windows are read and checked when they are loaded. So is a large annex, unless `thorough` is set."""
+    return store._windows("imported", thorough)
 
 
-def imported_windows(store: Store) -> WindowedGraph:
-    return store._windows("imported")
+def reconstructed_windows(store: Store, thorough: bool = False) -> Outcome[WindowedGraph]:
+    if not store.has_reconstruction:
+        raise StoreError(f"{store.path} holds no reconstruction yet. Run `hg reconstruct` first.")
+    graph = store._windows("reconstruction", thorough)
+    figures = dict(store.manifest["reconstruction"]["summary"])
+    cost = Cost(figures.pop("substitutions"), figures.pop("rearrangements"))
+    del figures["ambiguity"]
+    bound, optimal, seed = (figures.pop(key) for key in ("lower_bound", "optimal", "seed"))
+    return Outcome(graph, cost, Cost(*(bound[key] for key in Cost._fields)), optimal, seed, figures)
 
 
-def reconstructed_windows(store: Store) -> Outcome[WindowedGraph]:
-    return store.reconstruction().in_windows(store._windows("reconstruction"))
+def _in_memory(graph: WindowedGraph) -> HistoryGraph:
+    return whole(graph.with_facts(names=tuple(graph.facts.names)))
 
 
 def _checksum(manifest: dict[str, Any]) -> int:
@@ -155,7 +157,7 @@ def _is_own(name: str) -> bool:
 class StoreWriter:
     """The one run that may change a store, as a context manager. `scratch` is its folder for spools.
 
-    `chunks` is for a cluster's finished work. It is never swept, so that a killed run can resume.
+    `chunks` is for finished work. It is never swept, so that a killed run can resume.
     """
 
     def __init__(self, path: str | os.PathLike[str] = "history.hg"):
@@ -163,6 +165,7 @@ class StoreWriter:
         self.scratch = self.path / f"scratch-{secrets.token_hex(4)}"
         self.chunks = self.path / _CHUNKS
         self._syncer = Syncer()
+        self._parts = PartWriter(self._syncer.sync)
 
     def __enter__(self) -> StoreWriter:
         if self.path.name == ".hg":
@@ -236,13 +239,21 @@ class StoreWriter:
         return named.with_name(named.name + ".bak")
 
     def save_import(
-        self, graph: HistoryGraph | WindowedGraph, *, backup: bool = False, **provenance: Any
+        self,
+        graph: HistoryGraph | WindowedGraph,
+        *,
+        backup: bool = False,
+        run: Run | None = None,
+        **provenance: Any,
     ) -> Path | None:
         """Replace all that the store holds. Returns where the old state was kept, if it was.
 
         With `backup`, a store that holds a reconstruction is kept, and so is one that we cannot read.
         """
-        entry = self._write("imported", graph, provenance)
+        if isinstance(graph, HistoryGraph):
+            check_structure(graph)
+            graph = split(graph)
+        entry = self._write("imported", graph, run, provenance)
         if not (self.path / MANIFEST).exists():  # with no state to lose, the run need not wait for the disk
             os.replace(self._draft_manifest({"imported": entry}), self.path / MANIFEST)
             self._syncer.sync(self.path / MANIFEST)
@@ -257,10 +268,23 @@ class StoreWriter:
         self._publish(self._draft_manifest({"imported": entry}))
         return kept
 
-    def save_reconstruction(self, result: Reconstruction | Outcome[WindowedGraph], **provenance: Any) -> None:
-        """The run goes on meanwhile. Readers see the result once it is on disk, at the latest on exit."""
-        imported = Store(self.path).manifest["imported"]
-        entry = self._write("reconstruction", result.graph, provenance) | {"summary": result.summary()}
+    def save_reconstruction(
+        self, result: Reconstruction | Outcome[WindowedGraph], *, run: Run | None = None, **provenance: Any
+    ) -> None:
+        """The run goes on meanwhile. Readers see the result once it is on disk, at the latest on exit.
+
+        An import in format 1 is written again, and both take the old state's place in one step.
+        """
+        store, graph = Store(self.path), result.graph
+        imported, is_old = store.manifest["imported"], store.manifest["version"] < FORMAT_VERSION
+        if isinstance(graph, HistoryGraph):
+            check_structure(graph)
+            graph = split_like(graph, split(store.imported()) if is_old else imported_windows(store))
+        if is_old:
+            imported = self._write(
+                "imported", split_like(store.imported(), graph), run, imported["provenance"]
+            )
+        entry = self._write("reconstruction", graph, run, provenance) | {"summary": result.summary()}
         draft = self._draft_manifest({"imported": imported, "reconstruction": entry})
         self._syncer.then(lambda: self._publish(draft))
 
@@ -269,16 +293,15 @@ class StoreWriter:
         self._syncer.wait()
 
     def _write(
-        self, part: str, graph: HistoryGraph | WindowedGraph, provenance: dict[str, Any]
+        self, part: str, graph: WindowedGraph, run: Run | None, provenance: dict[str, Any]
     ) -> dict[str, Any]:
-        graph = whole(graph) if isinstance(graph, WindowedGraph) else graph
         folder = self.path / f"{part}-{secrets.token_hex(4)}"
         date = datetime.now(UTC).isoformat(timespec="seconds")
         made = {"command": sys.argv[1:], "release": __version__, "date": date} | provenance
-        columns = write_graph(graph, folder, self._syncer.sync)
+        files = self._parts.write(graph, folder, run or Run(scratch=self.scratch))
         self._syncer.sync(folder)
         self._syncer.sync(self.path)
-        return {"folder": folder.name, "columns": columns, "provenance": made}
+        return {"folder": folder.name, "files": files, "provenance": made}
 
     def _draft_manifest(self, parts: dict[str, Any]) -> Path:
         manifest = json.loads(json.dumps({"format": FORMAT, "version": FORMAT_VERSION, **parts}))
@@ -310,11 +333,11 @@ class StoreWriter:
         return target
 
     def _sweep(self) -> None:
-        """Remove scratch space, and columns that the manifest does not name."""
+        """Remove scratch space, and graphs that the manifest does not name."""
         try:
             manifest = Store(self.path).manifest if (self.path / MANIFEST).exists() else {}
             live = {manifest[part]["folder"] for part in _PARTS if part in manifest}
-        except StoreError:  # a manifest that we cannot read may name any columns
+        except StoreError:  # a manifest that we cannot read may name any graph
             live = {folder.name for folder in self._own_folders() if folder.name.startswith(_PARTS)}
         for folder in self._own_folders():
             if folder.name not in live:
