@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fuzz.targets_store import ORIGINAL, forge, sign
-from twins.segmentation import contents
+from twins.windows import spelled_out
 
 from historygraph.runtime.errors import StoreError
 from historygraph.store.folder import FORMAT_VERSION, LOCK, MANIFEST, Store, StoreWriter
@@ -43,7 +43,9 @@ def test_everything_comes_back(tmp_path):
         assert not Store(writer.path).has_reconstruction
         writer.save_reconstruction(result)
     again, result_again = read_all(tmp_path / "new")
-    assert contents(again) == contents(graph) and contents(result_again.graph) == contents(result.graph)
+    assert spelled_out(again) == spelled_out(graph) and spelled_out(result_again.graph) == spelled_out(
+        result.graph
+    )
     assert (again.names, again.alleles, again.annex["extra"].tolist()) == (graph.names, True, [0.5, 2.0])
     assert again.tree == graph.tree and result_again.summary() == result.summary()
     assert Store(tmp_path / "new").provenance()["imported"]["notices"] == ["mind the gap"]
@@ -127,6 +129,6 @@ def test_a_reader_keeps_its_graph_or_is_told_when_the_store_is_replaced(store):
     early, late = Store(store).reconstruction(), Store(store)
     with StoreWriter(store) as writer:
         writer.save_import(late.imported())
-    assert contents(early.graph) == contents(Store(ORIGINAL).reconstruction().graph)
+    assert spelled_out(early.graph) == spelled_out(Store(ORIGINAL).reconstruction().graph)
     with pytest.raises(StoreError, match="changed by another run"):
         late.reconstruction()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,9 +34,11 @@ _TABLES = {"window": Listing, "piece": Pieces, "port": Ports, "number": Numbers}
 
 
 def index_columns(graph: WindowedGraph, listing: Listing) -> dict[str, Array]:
-    tables = zip(_TABLES, (listing, graph.pieces, graph.ports, graph.numbers), strict=True)
+    tables: tuple[Any, ...] = (listing, graph.pieces, graph.ports, graph.numbers)
     columns = {
-        f"{kind}_{name}": narrowed(own) for kind, table in tables for name, own in table._asdict().items()
+        f"{kind}_{name}": narrowed(column)
+        for kind, table in zip(_TABLES, tables, strict=True)
+        for name, column in table._asdict().items()
     }
     return {"facts": facts_text(graph.facts), **columns}
 

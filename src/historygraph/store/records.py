@@ -25,7 +25,10 @@ RECORD_BYTES = 1 << 22  # of values. A longer array goes on in further records o
 _LINE = re.compile(rb"(\w{1,200}) (...) ([0-9]{1,7}) ([0-9]{1,7})\n")
 _LONGEST_LINE = 256
 # Short matches are chance in DNA, and cost more time and room than the letters that they replace.
-_EFFORT = {zstd.CompressionParameter.compression_level: 1, zstd.CompressionParameter.min_match: 7}
+_EFFORT: dict[int, int] = {
+    zstd.CompressionParameter.compression_level: 1,
+    zstd.CompressionParameter.min_match: 7,
+}
 
 
 def checksum(data: Array, value: int = 0) -> int:

@@ -23,9 +23,10 @@ def read_columns(folder: Path, entries: dict[str, Any]) -> HistoryGraph:
             raise ValueError(f"column {name} has the wrong type")
     if any(np.frombuffer(piece, np.uint8).max() > 127 for piece in pieces(columns["bases"])):
         raise ValueError("its bases are not all ASCII")
+    own: dict[str, Any] = {name: columns[name] for name in COLUMN_TYPES}
     graph = replace(
         read_facts(columns["facts"]),
-        **{name: columns[name] for name in COLUMN_TYPES},
+        **own,
         gaps=Gaps(*(columns[f"gap_{name}"] for name in Gaps._fields)),
         annex={name.removeprefix(ANNEX): data for name, data in columns.items() if name.startswith(ANNEX)},
     )
