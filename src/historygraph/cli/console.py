@@ -46,9 +46,11 @@ def start_run(
     memory: int | None = None,
     scratch: Path | None = None,
     cluster: Cluster | None = None,
+    chunks: Path | None = None,
 ) -> Run:
-    """A run that reports its notices, stages and progress to the user."""
+    """A run that reports its notices, stages and progress to the user. `chunks` is `join_cluster`'s."""
     from historygraph.cli.compiling import help_first_run
+    from historygraph.runtime.chunks import Chunks
     from historygraph.runtime.compiling import on_first_compile
     from historygraph.runtime.run import Run, usable_cores
 
@@ -63,6 +65,7 @@ def start_run(
         on_stage=lambda name: say(f"{capitalised(name)} ..."),
         cluster=cluster,
         on_progress=display.show,
+        chunks=Chunks(chunks, say) if chunks else None,
     )
 
 

@@ -1,37 +1,34 @@
 """Work on other machines. The one place that knows Dask.
 
-The scheduler carries only names. Inputs and results lie in one folder on a shared file system, where
-each finished chunk of work stays under a checksum of its function, the release and its inputs.
+The scheduler carries only names. Inputs and results lie in one folder on a shared file system, as
+`chunks` keeps them. Windows are read where they lie.
 """
 
 from __future__ import annotations
 
 import asyncio
 import errno
-import hashlib
 import logging
 import os
 import pkgutil
-import shutil
-import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from historygraph.runtime import parcels
+from historygraph.runtime.chunks import Chunks, keep, release, transit_folder
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-from historygraph.version import __version__
 
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
 _VISIBLE_SECONDS = 180  # by default, NFS remembers for up to a minute that a name did not exist
 _QUIET_SECONDS = 5
-_TRANSIT = "transit-"
 _RESUME = "Finished chunks are kept: repeat the command to resume."
 
 
@@ -43,12 +40,8 @@ class _Chunk(NamedTuple):
     shared: str  # the checksums of two values in `transit`
     task: str
     transit: Path
+    result: Path
     memory: int | None
-
-    @property
-    def result(self) -> Path:
-        key = hashlib.sha256(f"{self.function} {self.release} {self.shared} {self.task}".encode()).hexdigest()
-        return self.transit.parent / f"{self.function.partition(':')[2].strip('_')}-{key}"
 
 
 class Cluster:
@@ -62,8 +55,7 @@ class Cluster:
 
     def __enter__(self) -> Cluster:
         self._client = _connect(self._address)
-        for abandoned in self._folder.glob(_TRANSIT + "*"):
-            shutil.rmtree(abandoned, ignore_errors=True)
+        self._chunks = Chunks(self._folder, self._say)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -73,20 +65,21 @@ class Cluster:
         self, function: Callable[..., T], tasks: Iterable[Any], shared: tuple[Any, ...], memory: int | None
     ) -> Iterator[T]:
         """Yield `function(*shared, task)` for each task, in order. The function must be a module's own."""
-        tasks = list(tasks)
-        if not tasks:
-            return
-        with _temporary_folder(self._folder) as transit, self._failures():
-            name, common = f"{function.__module__}:{function.__name__}", parcels.pack(shared, transit)
-            chunks = [
-                _Chunk(name, __version__, common, parcels.pack(task, transit), transit, memory)
-                for task in tasks
-            ]
-            futures = self._submit(self._unfinished(chunks))
-            for chunk in chunks:
-                if chunk in futures:
-                    futures.pop(chunk).result()
-                yield self._await(chunk.result)
+        name, known = f"{function.__module__}:{function.__name__}", parcels.Checksums()
+        results: list[Path] = []
+        futures: dict[Path, Any] = {}
+        with transit_folder(self._folder) as transit, self._failures():
+            send = partial(parcels.pack, folder=transit, known=known, borrow=True)
+            common = cache(lambda: send(shared))
+            for job in self._chunks.jobs(function, tasks, shared, known):
+                results.append(job.result)
+                if not job.is_finished and job.result not in futures:
+                    chunk = _Chunk(name, release(), common(), send(job.task), transit, job.result, memory)
+                    futures[job.result] = self._submit(chunk, len(futures))
+            for result in results:
+                if result in futures:
+                    futures.pop(result).result()
+                yield self._await(result)
 
     def _await(self, result: Path) -> Any:
         """The value that a worker has written, once this machine sees all its files."""
@@ -111,22 +104,11 @@ class Cluster:
             with suppress(OSError):
                 os.listdir(result.parent)  # opening a folder makes NFS ask the server about it again
 
-    def _unfinished(self, chunks: list[_Chunk]) -> list[_Chunk]:
-        unfinished = [chunk for chunk in chunks if not parcels.is_intact(chunk.result)]
-        for chunk in unfinished:
-            shutil.rmtree(chunk.result, ignore_errors=True)
-        if len(unfinished) < len(chunks):
-            self._say(f"Resuming: {len(chunks) - len(unfinished):,} of {len(chunks):,} chunks are finished.")
-        return list(dict.fromkeys(unfinished))
-
-    def _submit(self, chunks: list[_Chunk]) -> dict[_Chunk, Any]:
+    def _submit(self, chunk: _Chunk, turn: int) -> Any:
         """Earlier chunks go first, since results are taken in order."""
-        if chunks and not self._client.nthreads():
+        if not turn and not self._client.nthreads():
             self._say(f"Waiting for a worker to join {self._address} ...")
-        return {
-            chunk: self._client.submit(_work, chunk, pure=False, priority=-index)
-            for index, chunk in enumerate(chunks)
-        }
+        return self._client.submit(_work, chunk, pure=False, priority=-turn)
 
     @contextmanager
     def _failures(self) -> Iterator[None]:
@@ -168,32 +150,17 @@ async def _greet(address: str) -> None:
     await (await connect(address, **Security().get_connection_args("client"))).close()
 
 
-@contextmanager
-def _temporary_folder(parent: Path) -> Iterator[Path]:
-    folder = Path(tempfile.mkdtemp(prefix=_TRANSIT, dir=parent))
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
 def _work(chunk: _Chunk) -> None:
     """What a worker runs. A result appears in one step, so a worker may die at any time."""
-    if chunk.release != __version__:
+    if chunk.release != release():
         raise HistoryGraphError(
-            f"a worker has historygraph {__version__}, and this is {chunk.release}. Install the same on both."
+            f"a worker has historygraph {release()}, and this is {chunk.release}. Install the same on both."
         )
     if not chunk.transit.is_dir():
         raise HistoryGraphError(
             f"a worker cannot see {chunk.transit.parent}. Work on a file system that all machines share."
         )
-    with _temporary_folder(chunk.transit) as scratch:
-        run, draft = Run(1, scratch, chunk.memory), scratch / "result"
+    with transit_folder(chunk.transit) as scratch:
+        run = Run(1, scratch, chunk.memory)
         shared, task = (parcels.unpack(chunk.transit, name, run) for name in (chunk.shared, chunk.task))
-        draft.mkdir()
-        parcels.pack(pkgutil.resolve_name(chunk.function)(*shared, task), draft)
-        try:
-            draft.rename(chunk.result)
-        except OSError:
-            if not chunk.result.is_dir():  # or else a worker that was given up on got there first
-                raise
+        keep(pkgutil.resolve_name(chunk.function)(*shared, task), chunk.result, scratch)

@@ -10,7 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.progress import Progress
@@ -40,6 +40,28 @@ class Workers(Protocol):
     ) -> Iterator[T]: ...
 
 
+class Keeper(Protocol):
+    """Finished work that outlasts the process, as `chunks.Chunks` keeps it."""
+
+    def map(
+        self, function: Callable[..., T], tasks: Iterable[Any], shared: tuple[Any, ...], run: Run
+    ) -> Iterator[T]: ...
+
+
+@dataclass
+class Counted(Generic[T]):
+    """Tasks that are made as they are needed. Their number is known, so progress can be shown."""
+
+    items: Iterator[T]
+    count: int
+
+    def __iter__(self) -> Iterator[T]:
+        return self.items
+
+    def __len__(self) -> int:
+        return self.count
+
+
 @dataclass
 class Run:
     """The resources of one import, reconstruction or export. None of them changes a result.
@@ -47,7 +69,7 @@ class Run:
     Sequence is kept in files under `scratch` when that is set, and otherwise in memory. `memory` is
     a cap in bytes. Notices are collected in `notices`, and seconds per stage in `timings`.
     With a `cluster`, its workers do the work that can be spread. `on_progress` hears of each
-    step of a pass over chunks, from any thread.
+    step of a pass over chunks, from any thread. With `chunks`, a later run can take up finished work.
     """
 
     threads: int = field(default_factory=usable_cores)
@@ -59,6 +81,7 @@ class Run:
     timings: dict[str, float] = field(default_factory=dict)
     cluster: Workers | None = None
     on_progress: Callable[[Progress], None] = _ignore
+    chunks: Keeper | None = None
     _stage: str = field(default="working", init=False, repr=False)
 
     def notice(self, message: str) -> None:
@@ -112,8 +135,23 @@ class Run:
         """
         if self.cluster is None:
             return self.map(function, tasks, *shared)
-        tasks = list(tasks)
-        return self.track(self.cluster.map(function, tasks, shared, self.memory), len(tasks))
+        counted = tasks if isinstance(tasks, Sized) else list(tasks)
+        return self.track(self.cluster.map(function, counted, shared, self.memory), len(counted))
+
+    def durable(self, function: Callable[..., T], tasks: Iterable[Any], *shared: Any) -> Iterator[T]:
+        """Like `spread`, but finished results outlast a kill without a cluster too, if the run has `chunks`.
+
+        Here as on a worker, a `Run` among the shared values becomes one with one thread and scratch space.
+        A result may lie in `chunks`, and so last only until the command has succeeded.
+        """
+        if self.cluster is not None:
+            return self.spread(function, tasks, *shared)
+        if self.chunks is not None:
+            return self.chunks.map(function, tasks, shared, self)
+        return self.map(function, tasks, *Run(1, self.scratch, self.memory).in_place_of_runs(shared))
+
+    def in_place_of_runs(self, values: tuple[Any, ...]) -> list[Any]:
+        return [self if isinstance(value, Run) else value for value in values]
 
     def map_large(self, function: Callable[..., T], tasks: Sequence[Any], *shared: Any) -> list[T]:
         """Like `map`, for tasks whose scratch space grows with the graph. Under a cap, they take turns."""
