@@ -32,6 +32,10 @@ def check_parameters(function, shown):
     assert {name for name, p in actual.items() if p.default is p.empty} <= names <= set(actual), function
 
 
+def attributes(kind):
+    return {name for base in kind.__mro__ for name in inspect.get_annotations(base)}
+
+
 @pytest.mark.parametrize("module", [historygraph, theory])
 def test_the_reference_lists_exactly_the_public_names(module):
     assert sorted(name for name, _, _ in rows(module)) == sorted(module.__all__)
@@ -44,7 +48,7 @@ def test_the_reference_shows_real_parameters_and_attributes(module):
         if parameters:
             check_parameters(value, parameters)
         for attribute, shown in re.findall(r"`\.(?!bak)(\w+)(\(.*?\))?`", meaning):
-            assert hasattr(value, attribute) or attribute in value.__annotations__, (name, attribute)
+            assert hasattr(value, attribute) or attribute in attributes(value), (name, attribute)
             if shown:
                 check_parameters(getattr(value, attribute), shown)
 

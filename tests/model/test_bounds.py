@@ -3,12 +3,14 @@ import json
 import pytest
 from twins.paper import Paper
 from twins.small_graphs import BASES, UNEQUAL, WORDS, random_graph, write, written
+from twins.windows import scattered
 
 from historygraph.formats.gfa import parse_history_gfa
 from historygraph.model.bounds import Bound, bounds
 from historygraph.model.close import extend_to_avg
 from historygraph.model.invariants import validate, validate_extension
 from historygraph.model.labels import WINDOW
+from historygraph.runtime.run import Run
 
 LABELS = pytest.mark.parametrize(
     ("labels", "alleles"), [(BASES, False), (WORDS, False), (WORDS, True), (UNEQUAL, False)]
@@ -26,6 +28,12 @@ def test_bounds_follow_the_definitions(labels, alleles):
         paper, found = Paper(graph), bounds(graph)
         assert found.substitution == Bound(*paper.substitution_bounds()), write(graph)
         assert found.rearrangement == Bound(*paper.rearrangement_bounds()), write(graph)
+
+
+@LABELS
+def test_the_sum_over_windows_is_the_bound_of_the_whole(labels, alleles):
+    for seed, graph in enumerate(graphs(labels, alleles, 150)):
+        assert bounds(scattered(graph, 2 + seed % 3, seed), Run(1)) == bounds(graph), write(graph)
 
 
 def test_the_twin_agrees_with_the_prototype(shared_data):

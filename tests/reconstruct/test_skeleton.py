@@ -18,18 +18,15 @@ from historygraph.model.audit import validate_reconstruction
 from historygraph.model.genome_statistics import genome_statistics
 from historygraph.model.result import EQUAL_WEIGHTS
 from historygraph.model.threads import is_circular, threads
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.order.scales import find_scales
 from historygraph.reconstruct.order.skeleton import anchor, find_skeleton
 from historygraph.reconstruct.order.solve import Budget, vary_orders
 from historygraph.reconstruct.order.table import ABSENT, is_bound, leaf_table
-from historygraph.reconstruct.pipeline import (
-    find_orders,
-    finish,
-    place_ancestors,
-    pose,
-    reconstruct_ancestors,
-)
+from historygraph.reconstruct.pipeline import conclude, pose, reconstruct_ancestors
 from historygraph.reconstruct.samples import Sampler
+from historygraph.reconstruct.stages import find_orders, finish, place_ancestors
 from historygraph.runtime.run import Run
 from historygraph.simulate.faults import Faults, misalign
 from historygraph.simulate.genomes import Evolution, simulate_genomes
@@ -134,10 +131,11 @@ def scrambled(rng):
 )
 def test_the_search_and_its_samples_keep_every_bond(imported, seed, tree, options):
     graph = imported(scrambled(random.Random(seed)), tree, **options)
-    problem = pose(graph, None, (), EQUAL_WEIGHTS, Run(1))
-    orders = find_orders(problem, seed, Budget(0.01), Run(1))
-    fresh = leaf_table(graph, problem.homologs, problem.tree, orders.loci)
-    bonds_of = anchor(fresh, find_skeleton(fresh, orders.sizes, problem.tree, Run()))
+    windows = WindowedGraph.of(graph)
+    problem = pose(windows, None, (), EQUAL_WEIGHTS, False, Run(1))
+    (orders, _), setting = find_orders(problem, seed, Budget(0.01), Run(1)), problem.setting
+    fresh = leaf_table(graph, problem.homologs, setting.tree, orders.loci)
+    bonds_of = anchor(fresh, find_skeleton(fresh, orders.sizes, setting.tree, Run()))
     for _ in range(2):
         for node in np.flatnonzero(fresh.inner):
             bonds, row = bonds_of(node), orders.table.mate[node]
@@ -145,7 +143,9 @@ def test_the_search_and_its_samples_keep_every_bond(imported, seed, tree, option
             assert (bonds[bound] >= 0).all() and len(bound) >= (bonds >= 0).sum() - 8  # shapes may free two
             assert [anchors_beyond(row, bonds, side) for side in bound] == bonds[bound].tolist()
         ancestors = place_ancestors(problem, orders, Run(1))
-        result = finish(problem, ancestors, orders.proof, problem.ties(), seed, Run(1))
+        solved = finish(problem, ancestors, orders.proof(problem), setting.ties(graph.genomes), Run(1))
+        found = conclude(windows, setting, [solved], None, None, seed, Run(1))
+        result = found.as_whole(whole(found.graph))
         validate_reconstruction(result, graph)
         assert set(ancestral_circles(result.graph)) <= {"circular" in options}
         vary_orders(orders.table, orders.components, orders.sizes, seed)
@@ -154,8 +154,8 @@ def test_the_search_and_its_samples_keep_every_bond(imported, seed, tree, option
 @pytest.mark.parametrize("seed", range(3))
 def test_the_finest_blocks_spell_every_leaf_again(imported, seed):
     graph = imported(simulate_genomes(Evolution(genomes=4, length=6000, rearrangements=2), seed))
-    problem = pose(graph, None, (), EQUAL_WEIGHTS, Run())
-    orders = find_orders(problem, seed, Budget(0.01), Run())
+    problem = pose(WindowedGraph.of(graph), None, (), EQUAL_WEIGHTS, False, Run())
+    orders, _ = find_orders(problem, seed, Budget(0.01), Run())
     rows = orders.table.mate[~orders.table.inner]
     scale = find_scales(rows.copy(), orders.sizes, orders.table.pinned)[0]
     assert scale.chains.size < len(orders.sizes) / 2

@@ -2,15 +2,34 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from historygraph.model.branch_trees import Numbering
 from historygraph.model.close_labels import close_labels
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.growing_graph import Draft
-from historygraph.model.lifting import JUNCTION, LiftedSides, lift_sides, nontrivial_sides
+from historygraph.model.lifting import JUNCTION, LINKED, LiftedSides, lift_sides, nontrivial_sides
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
+
+
+class Lifts(NamedTuple):
+    """Attached sides that lift to real ones, not trivially as far as is known."""
+
+    side: Array
+    ancestor: Array
+    branch: Array
+
+    def take(self, which: Array) -> Lifts:
+        return Lifts(*(column[which] for column in self))
+
+
+class Closing(NamedTuple):
+    below: Array  # the vertices that got a bridge above, rising
+    bridges: Array  # and those bridges
+    waiting: Lifts  # to `LINKED` sides: their bridges need a vertex in another window
 
 
 def extend_to_avg(graph: HistoryGraph) -> HistoryGraph:
@@ -23,21 +42,24 @@ def extend_to_avg(graph: HistoryGraph) -> HistoryGraph:
 
 def close_adjacencies(
     draft: Draft, branch: Array | None = None, numbering: Numbering | None = None
-) -> tuple[Array, Array]:
-    """Remove all rearrangement ambiguity. Returns the vertices that got a bridge above, and the bridges.
+) -> Closing:
+    """Remove all rearrangement ambiguity, but for what lifts to a window's `LINKED` sides.
 
     `branch` gives a number to each vertex. Lifts from different branches never share a module.
     """
     lifted = lift_sides(draft.graph.parent, draft.graph.partner, numbering)
     if _attach_junctions(draft, lifted):
         lifted = lift_sides(draft.graph.parent, draft.graph.partner)
-    side = nontrivial_sides(draft.graph.partner, lifted)
+    partner = draft.graph.partner
+    side = np.concatenate(
+        (nontrivial_sides(partner, lifted), np.flatnonzero(partner == LINKED)), dtype=np.int32
+    )
     ancestor = lifted.ancestor[side]
     del lifted
-    real = ancestor < len(draft.graph.partner)
-    side, ancestor = side[real], ancestor[real]
     group = np.zeros(len(side), np.int32) if branch is None else branch.take(side >> 1, mode="clip")
-    return _bridge(draft, side, ancestor, group)
+    lifts = Lifts(side, ancestor, group).take(ancestor < len(partner))
+    waiting = partner[lifts.ancestor] == LINKED
+    return Closing(*bridge(draft, lifts.take(~waiting)), lifts.take(waiting))
 
 
 def _attach_junctions(draft: Draft, lifted: LiftedSides) -> bool:
@@ -46,7 +68,7 @@ def _attach_junctions(draft: Draft, lifted: LiftedSides) -> bool:
     This goes from the roots down. In another order the cost can exceed the upper bound.
     """
     sides = len(draft.graph.partner)
-    waiting = np.flatnonzero(draft.graph.partner < 0)
+    waiting = np.flatnonzero(draft.graph.partner == NONE)
     waiting = waiting[lifted.flags[waiting] & JUNCTION != 0]
     if not len(waiting):
         return False
@@ -56,12 +78,12 @@ def _attach_junctions(draft: Draft, lifted: LiftedSides) -> bool:
     climbing = np.arange(len(waiting))
     while len(climbing):  # until `above` is attached, about to be, or beyond the root
         at = above[climbing]
-        climbing = climbing[(at >= 0) & (draft.graph.partner[at] < 0) & ~is_waiting[at]]
+        climbing = climbing[(at >= 0) & (draft.graph.partner[at] == NONE) & ~is_waiting[at]]
         above[climbing] = _step_up(draft.graph.parent, above[climbing])
     while len(waiting):
         model = np.where(above < 0, NONE, draft.graph.partner[above])
-        ready = (above < 0) | (model >= 0)
-        model = model[ready]
+        ready = (above < 0) | (model != NONE)
+        model = np.maximum(model[ready], NONE)  # a partner in another window cannot be copied
         draft.attach_stubs(waiting[ready], model >> 1, model & 1)
         waiting, above = waiting[~ready], above[~ready]
     return True
@@ -72,12 +94,13 @@ def _step_up(parent: Array, sides: Array) -> Array:
     return 2 * parent[sides >> 1] + (sides & 1)
 
 
-def _bridge(draft: Draft, side: Array, ancestor: Array, group: Array) -> tuple[Array, Array]:
+def bridge(draft: Draft, lifts: Lifts) -> tuple[Array, Array]:
     """Give each non-trivial lift a copy of its ancestor's adjacency that no other lift meets at that side.
 
     One lift at each end may share a copy, and the first such pair keeps the adjacency itself. A copy
     hangs directly below the adjacency, so its thread has one parent thread and closes no cycle.
     """
+    side, ancestor, group = lifts
     edge = np.minimum(ancestor, draft.graph.partner[ancestor])
     end = (ancestor != edge).astype(np.int8)
     key = (edge.astype(np.int64) << 32) | (group.astype(np.int64) + 1 << 1) | end
@@ -91,7 +114,7 @@ def _bridge(draft: Draft, side: Array, ancestor: Array, group: Array) -> tuple[A
     _, first, copy = np.unique(pair, return_index=True, return_inverse=True)
     original = np.column_stack((edge[first], draft.graph.partner[edge[first]]))
     below, at = np.unique(
-        _child_towards(draft.graph.parent, original[copy, end] >> 1, side >> 1), return_inverse=True
+        child_towards(draft.graph.parent, original[copy, end] >> 1, side >> 1), return_inverse=True
     )
     bridges = draft.interpolate(below)
     ends = np.full(original.shape, NONE, np.int32)
@@ -110,7 +133,7 @@ def _run_starts(values: Array) -> Array:
     return np.maximum.accumulate(index)
 
 
-def _child_towards(parent: Array, ancestors: Array, vertices: Array) -> Array:
+def child_towards(parent: Array, ancestors: Array, vertices: Array) -> Array:
     """For each ancestor, its child on the path to the matching vertex."""
     result = vertices.copy()
     climbing = np.flatnonzero(parent[result] != ancestors)

@@ -1,6 +1,7 @@
 """Lifted adjacencies and the modules that they form.
 
 With `n` vertices, the free-root of branch-tree `t` has the sides `2 * (n + t)` and `2 * (n + t) + 1`.
+In a window, a side whose partner is `LINKED` counts as attached, and its adjacency is left to the caller.
 """
 
 from __future__ import annotations
@@ -10,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.branch_trees import Numbering, number_trees
-from historygraph.model.graph import HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.runtime.arrays import Array, find, unite
 from historygraph.runtime.jit import helper, kernel
+
+LINKED = -2  # in place of a partner: one in another window
 
 # Bits of `LiftedSides.flags`.
 ATTACHED_BELOW = 1  # some descendant is attached
@@ -27,6 +30,14 @@ class LiftedSides(NamedTuple):
     flags: Array
     size: int
     tree: Array  # per vertex: its branch-tree
+
+
+def link_ports(partner: Array, ports: Array, links: Array) -> None:
+    """Attach a window's ports: to each other where a link has both ends here, and otherwise to `LINKED`."""
+    partner[ports], order = LINKED, np.argsort(links, kind="stable")
+    twice = np.flatnonzero(np.diff(links[order]) == 0)
+    one, other = ports[order[twice]], ports[order[twice + 1]]
+    partner[one], partner[other] = other, one
 
 
 def lift_sides(parent: Array, partner: Array, numbering: Numbering | None = None) -> LiftedSides:
@@ -46,7 +57,7 @@ def _lift(parent: Array, partner: Array, order: Array, lifted: LiftedSides) -> N
         if parent[vertex] >= 0:
             for end in range(2):
                 side, above = 2 * vertex + end, 2 * parent[vertex] + end
-                if partner[side] >= 0 or flags[side] & ATTACHED_BELOW:
+                if partner[side] != NONE or flags[side] & ATTACHED_BELOW:
                     flags[above] |= JUNCTION if flags[above] & ATTACHED_BELOW else ATTACHED_BELOW
     for index in range(len(order)):
         vertex = order[index]
@@ -54,7 +65,7 @@ def _lift(parent: Array, partner: Array, order: Array, lifted: LiftedSides) -> N
             side, above = 2 * vertex + end, 2 * parent[vertex] + end
             if above < 0:
                 ancestor[side] = len(partner) + 2 * index + end
-            elif partner[above] >= 0:
+            elif partner[above] != NONE:
                 ancestor[side] = above
             else:
                 ancestor[side] = ancestor[above]
@@ -99,29 +110,55 @@ class Modules(NamedTuple):
         return (self.size + 1) // 2 - 1
 
 
+class Openings(NamedTuple):
+    """Per port of a window: what the other end of its link must know. A module may lack incidences here."""
+
+    module: Array  # of the port itself
+    ancestor: Array  # its lifting ancestor
+    module_above: Array  # of that ancestor
+    crosses: Array  # whether an unattached junction lies between the two
+    touched: Array  # whether the ancestor has an incidence in this window
+
+
 def modules(graph: HistoryGraph, numbering: Numbering | None = None) -> Modules:
+    return open_modules(graph, np.empty(0, np.int32), numbering)[0]
+
+
+def open_modules(
+    graph: HistoryGraph, ports: Array, numbering: Numbering | None = None
+) -> tuple[Modules, Openings]:
+    """The modules of a window whose `ports` are attached, as far as they go without its links."""
     lifted = lift_sides(graph.parent, graph.partner, numbering)
     side = nontrivial_sides(graph.partner, lifted)
-    ancestor, across = lifted.ancestor[side], lifted.ancestor[graph.partner[side]]
+    above, crosses = lifted.ancestor[ports], lifted.flags[ports] & CROSSES_JUNCTION > 0
+    ancestor = np.concatenate((lifted.ancestor[side], ports, above), dtype=np.int32)
+    across = lifted.ancestor[graph.partner[side]]
     sides, tree = lifted.size, lifted.tree[side >> 1]
     del lifted
-    module, size, touched = (np.zeros(len(side), np.int32) for _ in range(3))
-    result = Modules(side, ancestor, module, size, touched, tree)
-    count = _join(graph.partner, across, np.full(sides, -1, np.int32), np.zeros(sides, np.bool_), result)
-    return result._replace(size=size[:count].copy(), touched=touched[:count].copy())
+    module, size, touched = (np.zeros(len(ancestor), np.int32) for _ in range(3))
+    found, seen = Modules(side, ancestor, module, size, touched, tree), np.zeros(sides, np.bool_)
+    count = _join(graph.partner, across, np.full(sides, -1, np.int32), seen, found)
+    own, of_port, of_above = np.split(module, (len(side), len(side) + len(ports)))
+    return (
+        Modules(side, ancestor[: len(side)], own, size[:count].copy(), touched[:count].copy(), tree),
+        Openings(of_port, above, of_above, crosses, seen[above]),
+    )
 
 
 @kernel
 def _join(partner: Array, across: Array, sets: Array, seen: Array, result: Modules) -> int:
-    """Once a set has its module number `m`, its root holds `-1 - m` and is flagged in `seen`."""
-    for index in range(len(across)):
+    """Once a set has its module number `m`, its root holds `-1 - m` and is flagged in `seen`.
+
+    `result.ancestor` may go on beyond the incidences. In the end, `seen` flags the sides that have one.
+    """
+    for index in range(len(result.ancestor)):
         side = result.ancestor[index]
-        unite(sets, side, across[index])
-        if side < len(partner):
+        if index < len(across):
+            unite(sets, side, across[index])
+        if side < len(partner) and partner[side] >= 0:
             unite(sets, side, partner[side])
     count = _number_sets(sets, seen, result)
-    for side in result.ancestor:
-        seen[side] = False
+    seen[:] = False
     for index in range(len(across)):
         if not seen[result.ancestor[index]]:
             seen[result.ancestor[index]] = True

@@ -1,69 +1,58 @@
-"""The five stages in a row: tree, copies, order, bases, close."""
+"""From an import to an AVG along a tree: tree, skeleton, windows, cost."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from historygraph.model.bounds import bounds, bounds_and_modules
+from historygraph.model.bounds import bounds
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.label_reading import BLOCK_BITS, BLOCKS
-from historygraph.model.lifting import Modules
-from historygraph.model.result import EQUAL_WEIGHTS, Cost, Reconstruction, Weights
+from historygraph.model.result import EQUAL_WEIGHTS, Cost, Outcome, Reconstruction, Weights
 from historygraph.model.tree import Tree
-from historygraph.reconstruct.bases.labelling import Ties
-from historygraph.reconstruct.bases.sankoff import BEST
-from historygraph.reconstruct.close import complete, label_and_close
-from historygraph.reconstruct.copies.duplication_points import add_duplication_points
-from historygraph.reconstruct.copies.loci import Loci, assign_loci
-from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
-from historygraph.reconstruct.order.ancestors import Ancestors, add_ancestors
-from historygraph.reconstruct.order.certificate import Proof, certify
-from historygraph.reconstruct.order.components import Components, find_components
-from historygraph.reconstruct.order.ends import extend_ends, hint_at_circles
-from historygraph.reconstruct.order.solve import Budget, choose_orders
-from historygraph.reconstruct.order.table import Table, leaf_table
-from historygraph.reconstruct.tree.settling import Rates, settle_tree, tie_lengths
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import Counted, Window, WindowedGraph, each_window, one_thread
+from historygraph.model.windows.splitting import split
+from historygraph.reconstruct.close import complete_windows
+from historygraph.reconstruct.imported import find_homologs, is_stars
+from historygraph.reconstruct.order.certificate import Constraint
+from historygraph.reconstruct.order.solve import Budget
+from historygraph.reconstruct.stages import (
+    Problem,
+    Setting,
+    Solved,
+    find_orders,
+    finish,
+    place_ancestors,
+    resident_bytes,
+)
+from historygraph.reconstruct.tree.column_sample import sample_windows
+from historygraph.reconstruct.tree.settling import settle_tree
+from historygraph.reconstruct.windows.guides import Guide, Guides, Skeleton, join_outlines, order_skeleton
+from historygraph.reconstruct.windows.outline import Contents, outline
+from historygraph.reconstruct.windows.pricing import cost_of, price
+from historygraph.reconstruct.windows.sealing import packed
+from historygraph.reconstruct.windows.solving import guided_orders
+from historygraph.reconstruct.windows.stitching import stitch
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
 
-_FIXED_BYTES = 350 << 20  # the interpreter, the kernels and the chunks in flight
-_BYTES_PER_VERTEX = 64  # of the finished graph, while its cost is computed
-_BYTES_PER_CELL = 10  # of the table of orders, for each locus in each genome
+_HELD_BASES = 1 << 27  # a window with more keeps them in files while it is solved
 
 
-@dataclass
-class Problem:
-    """An imported graph on its settled tree."""
+class Plan(NamedTuple):
+    """All that is settled before several windows are solved."""
 
-    graph: HistoryGraph
-    homologs: Homologs
-    tree: Tree
-    rates: Rates
-    weights: Weights
-    fewest_events: bool = False  # with no regard to the size of blocks
-
-    def ties(self, rule: int = BEST, seed: int = 0) -> Ties:
-        lengths = tie_lengths(self.tree)
-        nodes = [self.tree.index[name] for name in (*self.graph.genomes, *self.tree.ancestors)]
-        return Ties(np.clip(self.rates.mean * lengths[[*nodes, 0]], 1e-7, 0.7), self.rates.bias, rule, seed)
+    contents: list[Contents]
+    skeleton: Skeleton
+    constraint: Constraint | None
 
 
-@dataclass
-class Orders:
-    """The outcome of the copies and order stages."""
-
-    loci: Loci
-    table: Table
-    components: Components
-    proof: Proof
-    sizes: Array | None  # per locus, unless the size of blocks is not regarded
+class AncestorsGiven(Exception):
+    """The graph asserts more than homology, so it can only be completed."""
 
 
 def reconstruct_ancestors(
@@ -86,106 +75,140 @@ def reconstruct_ancestors(
     `fewest_events` minimises the cost alone, with no regard to the size of blocks. `exact` does too,
     searches longer, and lets ancestors of linear genomes have circles that save a DCJ.
     """
-    run = run or Run()
-    budget = Budget.starting_now(effort, time_limit, exact)
-    if has_ancestors(graph) or not is_stars(graph):
+    run, budget = run or Run(), Budget.starting_now(effort, time_limit, exact)
+    found = reconstruct_windows(split(graph), tree, outgroup, weights, seed, budget, fewest_events, run)
+    return found.as_whole(whole(found.graph, run))
+
+
+def reconstruct_windows(
+    graph: WindowedGraph, tree: Tree | None, outgroup: Sequence[str], weights: Weights, seed: int,
+    budget: Budget, fewest_events: bool, run: Run,
+) -> Outcome[WindowedGraph]:  # fmt: skip
+    """`reconstruct_ancestors` for a graph of any size."""
+    try:
+        problem = pose(graph, tree, outgroup, weights, fewest_events or budget.exact, run)
+        setting, origins = problem.setting, None
+        if len(graph) == 1:
+            solved, constraint = _solve_the_only(problem, seed, budget, run)
+        else:
+            del problem
+            plan = make_plan(graph, setting, seed, budget, run)
+            (solved, origins), constraint = _solve_all(graph, setting, plan, budget, run), plan.constraint
+    except AncestorsGiven:
         if tree is not None or outgroup:
             raise InputError(
                 "this graph keeps its own ancestors, so its tree cannot be changed. Import it again."
-            )
+            ) from None
         return _completed(graph, seed, run)
-    problem = replace(pose(graph, tree, outgroup, weights, run), fewest_events=fewest_events)
-    orders = [find_orders(problem, seed, budget, run)]
-    proof = orders[0].proof
-    # No name here holds the table, the largest part of the orders, while the bases are reconstructed.
-    return finish(problem, place_ancestors(problem, orders.pop(), run), proof, problem.ties(), seed, run)
+    if budget.cut_short:
+        run.notice("the time limit cut the search short, so another run may give another result")
+    return conclude(graph, setting, solved, origins, constraint, seed, run)
 
 
 def pose(
-    graph: HistoryGraph, tree: Tree | None, outgroup: Sequence[str], weights: Weights, run: Run
-) -> Problem:
-    if len(graph.genomes) < 2:
-        held = f"one genome, {graph.genomes[0]}" if graph.genomes else "no genomes"
+    graph: WindowedGraph, tree: Tree | None, outgroup: Sequence[str], weights: Weights, fewest_events: bool,
+    run: Run,
+) -> Problem:  # fmt: skip
+    """Settle the tree. The problem is that of the middle window, which may be the only one."""
+    facts, own = graph.facts, graph.window(len(graph) // 2).load()
+    if has_ancestors(facts) or not is_stars(own):
+        raise AncestorsGiven
+    if len(facts.genomes) < 2:
+        held = f"one genome, {facts.genomes[0]}" if facts.genomes else "no genomes"
         raise InputError(
             f"there is nothing to reconstruct: the input holds {held}, and ancestors need two or more"
         )
     with run.stage("settling the tree"):
-        homologs = find_homologs(graph)
-        settled, rates = settle_tree(graph, homologs, tree or graph.tree, outgroup, run)
-    return Problem(graph, homologs, settled, rates, weights)
+        homologs = find_homologs(own)
+        sample = partial(sample_windows, graph, run) if len(graph) > 1 else None
+        settled, rates = settle_tree(own, homologs, tree or facts.tree, outgroup, run, sample)
+    unsized = not graph.has_bases and own.length.max(initial=0) <= 1  # markers, which may be whole genes
+    sized = not (fewest_events or unsized)
+    return Problem(own, homologs, Setting(settled, rates, weights, sized, _is_complete(graph, own)))
 
 
-def find_orders(problem: Problem, seed: int, budget: Budget, run: Run) -> Orders:
-    graph, homologs, tree = problem.graph, problem.homologs, problem.tree
-    with run.stage("matching copies"):
-        loci = assign_loci(graph, homologs, tree, problem.weights)
-    with run.stage("ordering ancestors"):
-        run.require_memory(_resident_bytes(graph, tree, loci), "reconstructing these ancestors")
-        table = leaf_table(graph, homologs, tree, loci)
-        release(*graph.columns)
-        components = find_components(table, loci.tree, loci.copied)
-        length = graph.length[loci.example]
-        unsized = not len(graph.bases) and length.max(initial=0) <= 1  # markers, which may be whole genes
-        sizes = None if problem.fewest_events or budget.exact or unsized else length
-        constraint = choose_orders(table, components, tree, sizes, seed, budget, run)
-        extend_ends(table, length)
-        hint_at_circles(table, length, tree, run)
-        proof = Proof(components.of_side[: 2 * len(homologs.root)], components.halves, constraint)
-    if budget.cut_short:
-        run.notice("the time limit cut the search short, so another run may give another result")
-    return Orders(loci, table, components, proof, sizes)
+def _is_complete(graph: WindowedGraph, own: HistoryGraph) -> bool:
+    """Whether every sequence is a circle, or has two telomeres."""
+    rows = graph.facts.sequences
+    closed = own.partner[[row.first for row in rows]] if len(graph) == 1 else graph.opening_ports
+    return all(row.telomeres == 3 or beyond >= 0 for row, beyond in zip(rows, closed.tolist(), strict=True))
 
 
-def _resident_bytes(graph: HistoryGraph, tree: Tree, loci: Loci) -> int:
-    """The peak of the stages to come. Sequence counts only as far as two threads have it mapped."""
-    vertices = len(graph) * len(tree) // len(graph.genomes)  # with ancestors as large as the leaves
-    mapped = min(len(graph.bases), 2 * BLOCKS << BLOCK_BITS)
-    return (
-        _FIXED_BYTES
-        + mapped
-        + max(_BYTES_PER_VERTEX * vertices, _BYTES_PER_CELL * len(tree) * len(loci.tree) + 28 * vertices)
+def _solve_the_only(
+    problem: Problem, seed: int, budget: Budget, run: Run
+) -> tuple[list[Solved], Constraint | None]:
+    orders, constraint = find_orders(problem, seed, budget, run)
+    ancestors, proof = place_ancestors(problem, orders, run), orders.proof(problem)
+    del orders  # the table is the largest part, and is not needed for the bases
+    return [finish(problem, ancestors, proof, problem.setting.ties(problem.graph.genomes), run)], constraint
+
+
+def make_plan(graph: WindowedGraph, setting: Setting, seed: int, budget: Budget, run: Run) -> Plan:
+    """Outline each window, and order the blocks of all."""
+    largest = resident_bytes(2 * int(graph.numbers.sizes().max()), 0, 0, setting.tree)
+    run.require_memory(largest, "reconstructing two windows at a time")
+    with run.stage("outlining windows"):
+        outlines = [found for found in each_window(outline, graph, run, setting) if found]
+    if len(outlines) < len(graph):
+        raise AncestorsGiven
+    with run.stage("ordering the skeleton"):
+        skeleton = join_outlines(graph, setting.tree, [own.blocks for own in outlines])
+        loci = sum(len(own.contents.loci.tree) for own in outlines)
+        budget.share, budget.elsewhere = 1 / len(graph), (loci - int(skeleton.first[-1])) // 2
+        constraint = order_skeleton(skeleton, setting.tree, setting.sized, seed, budget, run)
+    return Plan([own.contents for own in outlines], skeleton, constraint)
+
+
+def _solve_all(
+    graph: WindowedGraph, setting: Setting, plan: Plan, budget: Budget, run: Run
+) -> tuple[list[Solved], Array]:
+    """Also returns the links at which circles start."""
+    with run.stage("solving windows"):
+        guides = Guides(plan.skeleton, setting.tree)
+        tasks = zip(graph, plan.contents, map(guides.of, range(len(graph))), strict=True)
+        shared = setting, Budget(budget.effort, share=budget.share), one_thread(run)
+        return list(run.spread(_solve, Counted(tasks, len(graph)), *shared)), guides.origins
+
+
+def _solve(setting: Setting, budget: Budget, run: Run, task: tuple[Window, Contents, Guide]) -> Solved:
+    own = working_run(task[0], run)
+    problem, orders = guided_orders(setting, *task, budget, own)
+    ancestors, proof = place_ancestors(problem, orders, own), orders.proof(problem)
+    del orders
+    solved = finish(problem, ancestors, proof, setting.ties(problem.graph.genomes), own)
+    return solved._replace(sealed=packed(solved.sealed, run))
+
+
+def working_run(window: Window, run: Run) -> Run:
+    """For the work on one of several windows."""
+    return Run(1, run.scratch if window.body.bases > _HELD_BASES else None, run.memory)
+
+
+def conclude(
+    graph: WindowedGraph, setting: Setting, solved: list[Solved], origins: Array | None,
+    constraint: Constraint | None, seed: int, run: Run,
+) -> Outcome[WindowedGraph]:  # fmt: skip
+    """Stitch the solved windows of the import `graph`, and price the result."""
+    facts = replace(graph.facts, genomes=(*graph.facts.genomes, *setting.tree.ancestors), tree=setting.tree)
+    avg = stitch(graph, facts, [own.sealed for own in solved], run, origins)
+    cost, certificate = price(avg, [own.proof for own in solved], run)
+    bound, total = (
+        Cost(sum(own.substitutions for own in solved), certificate.bound),
+        setting.weights.total(cost),
     )
-
-
-def place_ancestors(problem: Problem, orders: Orders, run: Run) -> Ancestors:
-    with run.stage("building ancestors"):
-        ancestors = add_ancestors(
-            problem.graph, problem.homologs, problem.tree, orders.loci, orders.table, problem.weights, run
-        )
-        release(*problem.graph.columns)
-        return ancestors._replace(genome=add_duplication_points(*ancestors[:3]))
-
-
-def finish(
-    problem: Problem, ancestors: Ancestors, proof: Proof, ties: Ties, seed: int, run: Run
-) -> Reconstruction:
-    draft = ancestors.draft
-    substitutions = label_and_close(draft, len(problem.graph), ancestors.genome, ties, run)
-    cost, found = _cost(draft.graph, run)
-    certificate = certify(proof, found)
-    bound = Cost(substitutions, certificate.bound)
-    total = problem.weights.total(cost)
     details: dict[str, Any] = {
-        "gap": round(1 - problem.weights.total(bound) / total, 6) if total else 0.0,
+        "gap": round(1 - setting.weights.total(bound) / total, 6) if total else 0.0,
         "components": {"count": certificate.components, "optimal": certificate.proven},
-        **problem.rates.details,
+        **setting.rates.details,
     }
-    if proof.constraint:
-        details["skeleton"] = proof.constraint._asdict()
-    return Reconstruction(draft.graph, cost, bound, cost == bound, seed, details)
+    if constraint:
+        details["skeleton"] = constraint._asdict()
+    return Outcome(avg, cost, bound, cost == bound, seed, details)
 
 
-def _completed(graph: HistoryGraph, seed: int, run: Run) -> Reconstruction:
+def _completed(graph: WindowedGraph, seed: int, run: Run) -> Outcome[WindowedGraph]:
     with run.stage("completing the given ancestors"):
         given = bounds(graph, run)
-        avg = complete(graph, run) if given.ambiguity else graph
-    cost, bound = _cost(avg, run)[0], Cost(given.substitution.lower, given.rearrangement.lower)
-    return Reconstruction(avg, cost, bound, cost == bound, seed)
-
-
-def _cost(avg: HistoryGraph, run: Run) -> tuple[Cost, Modules]:
-    with run.stage("computing the cost"):
-        found, its_modules = bounds_and_modules(avg, run)
-    if found.ambiguity:
-        raise AssertionError(f"the reconstruction is not an AVG: {found}")
-    return Cost(found.substitution.upper, found.rearrangement.upper), its_modules
+        avg = complete_windows(graph, run) if given.ambiguity else graph
+    cost, bound = cost_of(avg, run), Cost(given.substitution.lower, given.rearrangement.lower)
+    return Outcome(avg, cost, bound, cost == bound, seed)

@@ -18,10 +18,14 @@ from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.result import EQUAL_WEIGHTS, Reconstruction, Weights
 from historygraph.model.tree import Tree
+from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.bases.sankoff import BEST, DRAW
 from historygraph.reconstruct.imported import is_stars
+from historygraph.reconstruct.order.certificate import Constraint
 from historygraph.reconstruct.order.solve import Budget, vary_orders
-from historygraph.reconstruct.pipeline import Orders, Problem, find_orders, finish, place_ancestors, pose
+from historygraph.reconstruct.pipeline import conclude, pose
+from historygraph.reconstruct.stages import Orders, Problem, find_orders, finish, place_ancestors
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import kernel
@@ -56,10 +60,10 @@ class Sampler:
                 "this graph's ancestors are given, so there are none to sample. Drop them on import."
             )
         self._run, self._seed, self._budget = run or Run(), seed, Budget.starting_now(effort, time_limit)
-        self._problem = replace(pose(graph, tree, outgroup, weights, self._run), fewest_events=fewest_events)
-        self._orders = find_orders(self._problem, seed, self._budget, self._run)
+        self._problem = pose(WindowedGraph.of(graph), tree, outgroup, weights, fewest_events, self._run)
+        self._orders, self._constraint = find_orders(self._problem, seed, self._budget, self._run)
         self.best, self._names, self._events = _finish(
-            self._problem, self._orders, BEST, seed, seed, self._run
+            self._problem, self._orders, self._constraint, BEST, seed, seed, self._run
         )
         vertices = np.arange(len(graph), len(graph) + len(self._names))
         labeled = np.where(self.best.graph.label[vertices] < 0, 0, self.best.graph.length[vertices])
@@ -69,7 +73,7 @@ class Sampler:
 
     def samples(self, count: int) -> Iterator[Reconstruction]:
         """Yield `count` more samples, adding each to `support`."""
-        shared = (self._problem, self._orders, self._seed, Run(1, self._run.scratch))
+        shared = (self._problem, self._orders, self._constraint, self._seed, Run(1, self._run.scratch))
         for sample in self._run.spread(_draw, range(self.drawn, self.drawn + count), *shared):
             self._tally(sample)
             yield sample.result
@@ -82,17 +86,30 @@ class Sampler:
         self.drawn += 1
 
 
-def _draw(problem: Problem, orders: Orders, seed: int, run: Run, number: int) -> Sample:
+def _draw(
+    problem: Problem, orders: Orders, constraint: Constraint | None, seed: int, run: Run, number: int
+) -> Sample:
     own_seed = int(np.random.SeedSequence((seed, number)).generate_state(1)[0])
     table = orders.table._replace(mate=orders.table.mate.copy(), anchors=orders.table.anchors.copy())
     vary_orders(table, orders.components, orders.sizes, own_seed)
-    return _finish(problem, replace(orders, table=table), DRAW, own_seed, seed, run)
+    return _finish(problem, replace(orders, table=table), constraint, DRAW, own_seed, seed, run)
 
 
-def _finish(problem: Problem, orders: Orders, rule: int, tie_seed: int, seed: int, run: Run) -> Sample:
+def _finish(
+    problem: Problem,
+    orders: Orders,
+    constraint: Constraint | None,
+    rule: int,
+    tie_seed: int,
+    seed: int,
+    run: Run,
+) -> Sample:
     ancestors = place_ancestors(problem, orders, run)
     genome = ancestors.genome[len(problem.graph) :][: len(ancestors.locus)]
-    result = finish(problem, ancestors, orders.proof, problem.ties(rule, tie_seed), seed, run)
+    ties = problem.setting.ties(problem.graph.genomes, rule, tie_seed)
+    solved = finish(problem, ancestors, orders.proof(problem), ties, run)
+    found = conclude(WindowedGraph.of(problem.graph), problem.setting, [solved], None, constraint, seed, run)
+    result = found.as_whole(whole(found.graph))
     locus = np.concatenate((orders.loci.of_vertex, ancestors.locus, [NONE]), dtype=np.int64)
     return Sample(result, genome.astype(np.int64) << 32 | ancestors.locus, _event_keys(result.graph, locus))
 

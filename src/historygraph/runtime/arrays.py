@@ -71,6 +71,26 @@ def ranges(first: Array, weight: int) -> list[tuple[int, int]]:
     return [(edges[index], edges[index + 1]) for index in range(len(edges) - 1)]
 
 
+def united(count: int, one: Array, other: Array) -> Array:
+    """For each of `count` items, the number of its set once each `one` is united with its `other`."""
+    sets, number = np.full(count, -1, np.int32), np.full(count, -1, np.int32)
+    _unite_all(one.astype(np.int32), other.astype(np.int32), sets, number)
+    return number
+
+
+@kernel
+def _unite_all(one: Array, other: Array, sets: Array, number: Array) -> None:
+    for pair in range(len(one)):
+        unite(sets, one[pair], other[pair])
+    count = 0
+    for item in range(len(number)):
+        root = find(sets, item)
+        if number[root] < 0:
+            number[root] = count
+            count += 1
+        number[item] = number[root]
+
+
 @helper
 def find(sets: Array, item: int) -> int:
     """The representative of `item` in a union-find forest, where a root holds minus its set's size."""

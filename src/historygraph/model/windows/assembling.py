@@ -113,9 +113,7 @@ def _side_by_side(graph: WindowedGraph, chosen: Array, places: Numbers, run: Run
 
 def _closing_ports(graph: WindowedGraph, chosen: Array) -> Array:
     """The two ports that close each circle of which some piece is left out."""
-    pieces = graph.pieces
-    rows = graph.first_pieces[np.unique(pieces.sequence[~chosen[pieces.window]])]
-    ports = graph.ports.find(pieces.window[rows], pieces.first[rows])
+    ports = graph.opening_ports[np.unique(graph.pieces.sequence[~chosen[graph.pieces.window]])]
     return np.concatenate((ports[ports >= 0], graph.ports.mate[ports[ports >= 0]]))
 
 

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from collections.abc import Sequence as Row
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from historygraph.model.graph import COLUMN_TYPES, PER_VERTEX, Gaps, HistoryGraph, Sequence
 from historygraph.model.windows.index import Numbers, Pieces, Ports, spell_runs, trace_pieces
 from historygraph.runtime.arrays import Array, Groups, group_by
+from historygraph.runtime.run import Run
+
+T = TypeVar("T")
 
 
 class Body(Protocol):
@@ -47,6 +50,7 @@ class Window(NamedTuple):
     facts: HistoryGraph  # without vertices. It has a sequence for each piece, at the piece's coordinates.
     rows: Array  # per piece: its row of `WindowedGraph.pieces`, rising
     ports: Array  # the sides that are ports, rising
+    links: Array  # per port: a number that only the other port of its link shares
 
     def load(self, labels: bool = True) -> HistoryGraph:
         own = self.body.load(labels)
@@ -103,7 +107,9 @@ class WindowedGraph:
         rows, facts = self._rows.of(number), self.facts
         if len(self) > 1:
             facts = replace(facts, sequences=self.fragments(rows, rows, self.pieces.first[rows]), names=())
-        return Window(number, self.bodies[number], facts, rows, self.ports.side[self.ports.of(number)])
+        own = self.ports.of(number)
+        links = np.minimum(np.arange(own.start, own.stop), self.ports.mate[own])
+        return Window(number, self.bodies[number], facts, rows, self.ports.side[own], links)
 
     def fragments(self, low: Array, high: Array, firsts: Array) -> tuple[Sequence, ...]:
         """A sequence for each stretch from piece `low` to piece `high`, with the telomeres that it holds."""
@@ -122,8 +128,43 @@ class WindowedGraph:
         return np.searchsorted(self.pieces.sequence, np.arange(len(self.facts.sequences) + 1))
 
     @cached_property
+    def opening_ports(self) -> Array:
+        """Per sequence: the port at which it begins, if it is a circle of several pieces, or else NONE."""
+        rows = self.first_pieces[:-1]
+        return self.ports.find(self.pieces.window[rows], self.pieces.first[rows])
+
+    @cached_property
     def _rows(self) -> Groups:
         return group_by(self.pieces.window.astype(np.int32), len(self))
+
+
+def each_window(function: Callable[..., T], graph: WindowedGraph, run: Run, *shared: Any) -> Iterator[T]:
+    """Yield `function(*shared, run, window)` for each window, on threads or on the cluster's workers.
+
+    Several windows get one thread each. The only window gets the whole run.
+    """
+    if len(graph) == 1:
+        return iter([function(*shared, run, graph.window(0))])
+    return run.spread(function, Counted(iter(graph), len(graph)), *shared, one_thread(run))
+
+
+def one_thread(run: Run) -> Run:
+    """The run that each of several windows gets."""
+    return Run(1, run.scratch, run.memory)
+
+
+@dataclass
+class Counted(Generic[T]):
+    """Tasks that are made as they are needed. Their number is known, so progress can be shown."""
+
+    items: Iterator[T]
+    count: int
+
+    def __iter__(self) -> Iterator[T]:
+        return self.items
+
+    def __len__(self) -> int:
+        return self.count
 
 
 def facts_of(graph: HistoryGraph) -> HistoryGraph:

@@ -29,6 +29,10 @@ class Loci(NamedTuple):
         """Per branch-tree: whether it has several loci. No genome need have kept more than one of them."""
         return np.bincount(self.tree) > 1
 
+    def sides(self, of_vertices: Array) -> Array:
+        """The sides of loci that these sides of vertices are."""
+        return np.asarray(2 * self.of_vertex[of_vertices >> 1] + (of_vertices & 1))
+
 
 def assign_loci(graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights) -> Loci:
     """Without copies, each branch-tree is one locus."""

@@ -14,9 +14,10 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.descent import choose_parents
 from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.imported import Homologs, node_genomes
-from historygraph.reconstruct.order.ancestral_gaps import ancestral_gaps
-from historygraph.reconstruct.order.strands import forward_votes, origins
-from historygraph.reconstruct.order.table import ABSENT, CAPPED, Table, loose_sides, must_attach
+from historygraph.reconstruct.order.ancestral_gaps import ancestral_gaps, leaf_gaps
+from historygraph.reconstruct.order.strands import forward_votes, leaf_starts, origins
+from historygraph.reconstruct.order.table import ABSENT, CAPPED, Table, TablePorts, loose_sides, must_attach
+from historygraph.reconstruct.windows.sealing import Links, Strands
 from historygraph.runtime.arrays import Array, group_by
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
@@ -27,6 +28,8 @@ class Ancestors(NamedTuple):
     genome: Array  # per vertex: the genome that it is in, or whose thread it ends
     copies: Array  # the genomes' vertices in branch-trees that have copies
     locus: Array  # per vertex of an ancestor; these follow the imported ones, by genome and then locus
+    links: Links  # the ancestors' ports
+    strands: Strands  # per sequence that follows the import's
 
 
 class _Row(NamedTuple):
@@ -41,9 +44,13 @@ class _Row(NamedTuple):
 
 
 def add_ancestors(
-    graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci, table: Table, weights: Weights, run: Run
-) -> Ancestors:
-    """Extend the imported graph by every ancestor, still unlabeled."""
+    graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci, table: Table, ports: TablePorts,
+    weights: Weights, complete: bool, run: Run,
+) -> Ancestors:  # fmt: skip
+    """Extend the imported graph by every ancestor, still unlabeled. Each thread gets a nameless sequence.
+
+    If the input is `complete`, no leaf has an unknown end.
+    """
     rows, size = {}, len(graph)
     for node in np.flatnonzero(table.inner).tolist():
         rows[node] = _Row(size, np.flatnonzero(table.mate[node, ::2] != ABSENT).astype(np.int32))
@@ -51,16 +58,25 @@ def add_ancestors(
     draft = Draft(graph, 2 * size - len(graph), run)
     draft.update(genomes=(*graph.genomes, *tree.ancestors), tree=tree)
     _add_vertices(draft, homologs, tree, loci, table, rows)
-    (copies, gaps), named = run.together(
+    of_ancestors = TablePorts(*(column[table.inner[ports.node]] for column in ports))
+    links = Links(_own_sides(rows, of_ancestors), of_ancestors.key)
+    (copies, gaps), (sequences, strands) = run.together(
         lambda: (
             _link_copies(draft, homologs, tree, loci, rows, weights),
-            _with_gaps(graph, loci, table, tree, rows),
+            _with_gaps(graph, loci, table, tree, rows, links.side, of_ancestors.gap),
         ),
-        lambda: _name_threads(graph, draft.graph, loci, table, tree, rows),
+        lambda: _trace(graph, draft.graph, loci, table, tree, rows, complete),
     )
-    draft.update(gaps=gaps, sequences=(*graph.sequences, *named))
+    draft.update(gaps=gaps, sequences=(*graph.sequences, *sequences))
     locus = np.concatenate([row.loci for row in rows.values()])
-    return Ancestors(draft, _add_stubs(draft, tree, table, rows), copies, locus)
+    return Ancestors(draft, _add_stubs(draft, tree, table, rows, ports), copies, locus, links, strands)
+
+
+def _own_sides(rows: dict[int, _Row], ports: TablePorts) -> Array:
+    """The ports are in the order of their nodes."""
+    nodes, first = np.unique(ports.node, return_index=True)
+    parts = zip(nodes.tolist(), np.split(ports.side, first[1:]), strict=False)
+    return np.concatenate([ports.side[:0], *(rows[node].own(sides) for node, sides in parts)], dtype=np.int32)
 
 
 def _add_vertices(
@@ -119,57 +135,67 @@ def _link_copies(
     return copies
 
 
-def _with_gaps(graph: HistoryGraph, loci: Loci, table: Table, tree: Tree, rows: dict[int, _Row]) -> Gaps:
-    parts = [graph.gaps]
-    for node, (sides, lengths) in ancestral_gaps(graph, loci, table, tree).items():
-        once = np.flatnonzero(table.mate[node, sides] > sides)
-        once = once[np.argsort(sides[once])]
-        parts.append(Gaps(rows[node].own(sides[once]), lengths[once], np.full(len(once), NONE, np.int64)))
-    return Gaps(*(np.concatenate(columns, dtype=np.int64) for columns in zip(*parts, strict=True)))
+def _with_gaps(
+    graph: HistoryGraph,
+    loci: Loci,
+    table: Table,
+    tree: Tree,
+    rows: dict[int, _Row],
+    ports: Array,
+    flanks: Array,
+) -> Gaps:
+    parts = [(ports[flanks > 0], flanks[flanks > 0])]
+    if len(graph.gaps.side):
+        found = ancestral_gaps(leaf_gaps(graph, loci, tree), graph.length[loci.example], table, tree)
+        for node, (sides, lengths) in found.items():
+            once = table.mate[node, sides] > sides
+            parts.append((rows[node].own(sides[once]), lengths[once]))
+    side, length = (np.concatenate(column, dtype=np.int64) for column in zip(*parts, strict=True))
+    added = Gaps(np.sort(side), length[np.argsort(side)], np.full(len(side), NONE))
+    return Gaps(*(np.concatenate(columns, dtype=np.int64) for columns in zip(graph.gaps, added, strict=True)))
 
 
-def _name_threads(
-    imported: HistoryGraph, graph: HistoryGraph, loci: Loci, table: Table, tree: Tree, rows: dict[int, _Row]
-) -> list[Sequence]:
-    """Longest first. An end is a telomere if a leaf has one there, or if no leaf has an unknown end."""
-    complete = all(row.telomeres == 3 or graph.partner[row.first] >= 0 for row in graph.sequences)
-    capped = np.full(table.mate.shape[1], complete)
-    for leaf in np.flatnonzero(~table.inner):
-        capped |= table.mate[leaf] == CAPPED
-    sequences: list[Sequence] = []
+def _trace(
+    imported: HistoryGraph, graph: HistoryGraph, loci: Loci, table: Table, tree: Tree, rows: dict[int, _Row],
+    complete: bool,
+) -> tuple[list[Sequence], Strands]:  # fmt: skip
+    """The ancestors' threads. An end is a telomere if a leaf has one there, or if the input is `complete`."""
+    capped = (table.mate[~table.inner] == CAPPED).any(axis=0) | complete
+    starts, found = leaf_starts(imported, loci, tree), [np.empty((5, 0), np.int64)]
     for node, forward in forward_votes(imported, loci, tree):
         row = rows[node]
         if not len(row.loci):
             continue
-        genome, base = int(graph.genome[row.first]), 2 * row.first
+        base = 2 * row.first
         partner = graph.partner[base : base + 2 * len(row.loci)] - np.int32(base)
         paths = trace_threads(partner, np.empty(0, np.int32))
         circles = partner[paths.members[paths.first[:-1]]] >= 0
         if circles.any():
-            cuts = row.own(np.array(origins(imported, loci, table, tree, node), np.int64)) - base
+            cuts = row.own(np.array(origins(starts, table, tree, node), np.int64)) - base
             paths = trace_threads(partner, cuts[circles[thread_of(paths)[cuts >> 1]]].astype(np.int32))
         steps, length = paths.members, graph.length[row.first + (paths.members >> 1)].astype(np.int64)
-        sizes = np.add.reduceat(length, paths.first[:-1])
         agreeing = np.maximum(length, 1) * forward[row.loci[steps >> 1]] * (1 - 2 * (steps & 1))
         ends = np.stack((steps[paths.first[:-1]], steps[paths.first[1:] - 1] ^ 1))
-        ends = np.where(np.add.reduceat(agreeing, paths.first[:-1]) < 0, ends[::-1], ends)
         telomere = capped[2 * row.loci[ends >> 1] + (ends & 1)] & (partner[ends] < 0)
-        firsts, bits = (ends[0] + base).tolist(), (telomere[0] + 2 * telomere[1]).tolist()
-        sequences[:0] = [
-            Sequence(f"{graph.genomes[genome]}.{number}", genome, firsts[thread], telomeres=bits[thread])
-            for number, thread in enumerate(np.argsort(-sizes, kind="stable").tolist(), 1)
-        ]
-    return sequences
+        size, agreeing = np.add.reduceat(np.stack((length, agreeing)), paths.first[:-1], axis=1)
+        genome = np.full(paths.size, graph.genome[row.first])
+        found.append(np.stack((ends[0] + base, genome, size, agreeing, telomere[0] + 2 * telomere[1])))
+    firsts, *columns = np.concatenate(found, axis=1)
+    owners = zip(columns[0].tolist(), firsts.tolist(), strict=True)
+    return [Sequence("", genome, first) for genome, first in owners], Strands(*columns)
 
 
-def _add_stubs(draft: Draft, tree: Tree, table: Table, rows: dict[int, _Row]) -> Array:
+def _add_stubs(draft: Draft, tree: Tree, table: Table, rows: dict[int, _Row], ports: TablePorts) -> Array:
     """Attach an empty vertex to each thread end that lifts would otherwise pass through.
 
     The stub that ends a side in one genome descends from the one that ends it in the parent genome.
     Returns each vertex's genome, a stub counting for the genome whose thread it ends.
     """
+    unlinked = table.mate[ports.node, ports.side]
+    table.mate[ports.node, ports.side] = ports.side  # for a moment, so that they count as attached
     sides = loose_sides(table)
     needed = must_attach(table, sides, False) & (table.mate[:, sides] < 0) & (table.mate[:, sides] != ABSENT)
+    table.mate[ports.node, ports.side] = unlinked
     stubs = np.full((len(tree) + 1, len(sides)), NONE, np.int32)
     genomes, parts = node_genomes(draft.graph, tree), [draft.graph.genome]
     for node, row in rows.items():

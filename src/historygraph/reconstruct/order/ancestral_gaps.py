@@ -36,12 +36,11 @@ class RowGaps(NamedTuple):
         return beside
 
 
-def ancestral_gaps(graph: HistoryGraph, loci: Loci, table: Table, tree: Tree) -> dict[int, RowGaps]:
-    """By ancestor's node. It is empty if no leaf has a gap."""
-    gaps = _leaf_gaps(graph, loci, tree)
+def ancestral_gaps(gaps: dict[int, RowGaps], length: Array, table: Table, tree: Tree) -> dict[int, RowGaps]:
+    """By ancestor's node, from the leaves' `gaps`, which this adds to. It is empty if no leaf has a gap."""
     if not any(len(found.sides) for found in gaps.values()):
         return {}
-    length, ancestors = graph.length[loci.example], np.flatnonzero(table.inner).tolist()
+    ancestors = np.flatnonzero(table.inner).tolist()
     beside: dict[int, Array] = {}
     unseen = {}
     for node in ancestors[::-1]:
@@ -60,10 +59,10 @@ def ancestral_gaps(graph: HistoryGraph, loci: Loci, table: Table, tree: Tree) ->
     return {node: gaps[node] for node in ancestors}
 
 
-def _leaf_gaps(graph: HistoryGraph, loci: Loci, tree: Tree) -> dict[int, RowGaps]:
+def leaf_gaps(graph: HistoryGraph, loci: Loci, tree: Tree) -> dict[int, RowGaps]:
     inside = graph.partner[graph.gaps.side] >= 0
     ends = np.concatenate((graph.gaps.side[inside], graph.partner[graph.gaps.side[inside]]))
-    sides, lengths = 2 * loci.of_vertex[ends >> 1] + (ends & 1), np.tile(graph.gaps.length[inside], 2)
+    sides, lengths = loci.sides(ends), np.tile(graph.gaps.length[inside], 2)
     owned = group_by(graph.genome[ends >> 1], len(graph.genomes))
     return {
         tree.index[name]: RowGaps(sides[owned.of(genome)], lengths[owned.of(genome)])

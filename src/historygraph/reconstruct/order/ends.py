@@ -5,24 +5,35 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.tree import Tree
-from historygraph.reconstruct.order.table import ABSENT, FREE, Table, go_on, loose_sides, projected, set_caps
+from historygraph.reconstruct.order.table import (
+    ABSENT,
+    CAPPED,
+    FREE,
+    Table,
+    TablePorts,
+    go_on,
+    loose_sides,
+    projected,
+    set_caps,
+)
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
 
 
-def extend_ends(table: Table, length: Array) -> None:
+def extend_ends(table: Table, length: Array, ports: TablePorts) -> None:
     """A genome that ends early does not vote on what lies beyond, so ancestors go on as far as any does.
 
     It costs nothing. Loci are handed up the tree, and then down into the clades that all end early. But
     an ancestor of mere fragments, which that would more than double, stays as it is.
     """
     ancestors = np.flatnonzero(table.inner).tolist()
+    table.mate[ports.node, ports.side] = CAPPED
     for turn, node in enumerate((*ancestors[::-1], *ancestors)):
         row = table.mate[node]
         ends = np.flatnonzero(row == FREE)
-        if go_on(table, node, ends).any():
+        if len(ends) and go_on(table, node, ends).any():
             before = row.copy()
             _extend(table, node, ends)
             if turn >= len(ancestors) and _bases(row, length) > 2 * _bases(before, length):

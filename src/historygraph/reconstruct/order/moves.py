@@ -339,7 +339,7 @@ def _breaks_a_bond(table: Table, move: Move, node: int) -> bool:
     """Whether some bound anchor that looks into the edited sides would see another anchor than before."""
     row, model, anchors = table.mate[node], table.mate[move.state[SOURCE]], table.anchors[node]
     for index in range(move.state[SIZE]):
-        anchor = bound_behind(row, anchors, move.side[index]) if move.old[index] >= 0 else FREE
+        anchor = bound_behind(row, anchors, move.side[index]) if move.old[index] != ABSENT else FREE
         if anchor >= 0:
             write(move, row, move.new)
             after = next_anchor(row, model, anchors, anchor)

@@ -39,11 +39,15 @@ class _Chains(NamedTuple):
 
     link: Array  # per side of a finer block: the side that follows it within its chain
     outer: Array  # per side of a block: the finer side at that end, or NONE once it is taken in
+    kind: Array  # per block: only those of one kind are merged
 
 
 def find_scales(rows: Array, length: Array, left_out: Array) -> list[Scale]:
-    """From fine to coarse. The first has every locus but those `left_out`. This uses up `rows`."""
-    loci = Blocks(rows, (rows[:, ::2] != ABSENT) * length.astype(np.float32))
+    """From fine to coarse. The first has every locus but those `left_out`. This uses up `rows`.
+
+    `length` is per locus, or by leaf and locus.
+    """
+    loci = _as_blocks(rows, length)
     if left_out.any():
         _drop_smaller(loci, np.where(left_out, np.float32(np.inf), np.float32(0)))
     scales = [_merged(loci)]
@@ -57,6 +61,15 @@ def find_scales(rows: Array, length: Array, left_out: Array) -> list[Scale]:
             scales.append(_merged(blocks))
         least *= _GROWTH
     return scales
+
+
+def chain_loci(rows: Array, length: Array, kind: Array) -> Scale:
+    """The finest blocks of a window. They hold loci of one `kind`, and no leaf is open within them."""
+    return _merged(_as_blocks(rows, length), kind)
+
+
+def _as_blocks(rows: Array, length: Array) -> Blocks:
+    return Blocks(rows, (rows[:, ::2] != ABSENT) * length.astype(np.float32))
 
 
 def _shared_bases(blocks: Blocks) -> float:
@@ -82,13 +95,17 @@ def _drop_smaller(blocks: Blocks, least: Array) -> int:
     return dropped
 
 
-def _merged(blocks: Blocks) -> Scale:
+def _merged(blocks: Blocks, kind: Array | None = None) -> Scale:
     """Joins that fewer leaves leave open come first, so a circle stays open where most of them open it."""
     (leaves, sides), held = blocks.mate.shape, blocks.mate[:, ::2] != ABSENT
-    chains = _Chains(np.full(sides, NONE, np.int32), np.arange(sides, dtype=np.int32))
+    chains = _Chains(
+        np.full(sides, NONE, np.int32),
+        np.arange(sides, dtype=np.int32),
+        np.zeros(sides // 2, np.bool_) if kind is None else kind,
+    )
     chains.outer[np.repeat(~held.any(axis=0), 2)] = NONE
     alive = np.flatnonzero(chains.outer[::2] >= 0)
-    for doubling in range(leaves.bit_length()):
+    for doubling in range(leaves.bit_length() if kind is None else 1):
         while _merge(blocks, chains, alive, (1 << doubling) - 1):
             alive = alive[chains.outer[2 * alive] >= 0]
     paths = trace_threads(chains.link, chains.outer[2 * alive])
@@ -113,7 +130,9 @@ def _merge(blocks: Blocks, chains: _Chains, alive: Array, most_open: int) -> int
             if other < 0 or other == refused or other >> 1 == side >> 1:
                 continue
             refused = other
-            if _are_neighbours(blocks.mate, side, other, most_open):
+            if chains.kind[side >> 1] == chains.kind[other >> 1] and _are_neighbours(
+                blocks.mate, side, other, most_open
+            ):
                 _take_in(blocks, chains, side, other)
                 leaf, refused, merged = 0, NONE, merged + 1
     return merged

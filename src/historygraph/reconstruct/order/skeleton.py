@@ -43,7 +43,7 @@ class Skeleton(NamedTuple):
 
 
 def find_skeleton(table: Table, length: Array, tree: Tree, run: Run) -> Skeleton:
-    """`length` is per locus. Loci that duplications made are left out: which is which is a guess."""
+    """Loci that duplications made are left out: which is which is a guess. See `find_scales` for `length`."""
     scales = find_scales(table.mate[~table.inner], length, table.pinned)
     cyclic = [table.cyclic]
     for scale in scales:
@@ -52,7 +52,7 @@ def find_skeleton(table: Table, length: Array, tree: Tree, run: Run) -> Skeleton
     for index in range(len(scales) - 1, 0, -1):
         _add_bonds(table, tree, scales[index], cyclic[index + 1], bonds, run)
         held = _held(table, scales[index].held)
-        bonds = np.array([_refined(*row, scales[index].chains) for row in zip(bonds, held, strict=True)])
+        bonds = refined(bonds, held, scales[index].chains)[0]
     return Skeleton(bonds, scales[0].chains)
 
 
@@ -60,7 +60,8 @@ def anchor(table: Table, skeleton: Skeleton) -> Callable[[int], Array]:
     """What gives the vote an ancestor's bonds between loci, and notes them in `table.anchors`."""
 
     def bonds_of(node: int) -> Array:
-        bonds = _refined(skeleton.bonds[node], table.mate[node, ::2] != ABSENT, skeleton.chains)
+        held = table.mate[node : node + 1, ::2] != ABSENT
+        bonds: Array = refined(skeleton.bonds[node : node + 1], held, skeleton.chains)[0][0]
         table.anchors[node] = _anchor_bits(bonds)
         return bonds
 
@@ -142,16 +143,27 @@ def _narrowed(row: Array, doubt: Array, bonds: Array, side: int, goal: int) -> i
     return side
 
 
-def _refined(bonds: Array, held: Array, chains: Groups) -> Array:
-    """One ancestor's bonds between the finer blocks that it has `held`, given those between chains."""
-    finer = np.full(2 * len(held), ABSENT, np.int32)
-    _refine(bonds, held, chains, np.full(len(bonds), ABSENT, np.int32), finer)
-    return finer
+def refined(bonds: Array, held: Array, chains: Groups) -> tuple[Array, Array]:
+    """By ancestor: its bonds between the finer blocks that it has `held`, given those between chains.
+
+    Also returns the finer side at each end of a chain.
+    """
+    finer, outer = (
+        np.full((len(held), sides), ABSENT, np.int32) for sides in (2 * held.shape[1], bonds.shape[1])
+    )
+    _refine_all(bonds, np.ascontiguousarray(held), chains, outer, finer)
+    return finer, outer
 
 
 @kernel
+def _refine_all(bonds: Array, held: Array, chains: Groups, outer: Array, finer: Array) -> None:
+    for row in range(len(bonds)):
+        _refine(bonds[row], held[row], chains, outer[row], finer[row])
+
+
+@helper
 def _refine(bonds: Array, held: Array, chains: Groups, outer: Array, finer: Array) -> None:
-    """`outer` gets the finer side at each end of a chain. A bond passes through a chain that has none."""
+    """A bond passes through a chain of which nothing is held."""
     for block in range(len(bonds) // 2):
         for index in range(chains.first[block], chains.first[block + 1]):
             step = chains.members[index]

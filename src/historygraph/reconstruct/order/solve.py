@@ -15,7 +15,7 @@ from historygraph.reconstruct.order.moves import BONDED, CHEAPEST, SHAPED, new_m
 from historygraph.reconstruct.order.search import Search, anneal, descend, new_search, open_circles
 from historygraph.reconstruct.order.shapes import mend_shapes
 from historygraph.reconstruct.order.skeleton import anchor, find_skeleton
-from historygraph.reconstruct.order.table import Table, loose_sides, set_caps
+from historygraph.reconstruct.order.table import ABSENT, ANCHOR, Table, loose_sides, set_caps
 from historygraph.reconstruct.order.vote import no_bonds, vote
 from historygraph.reconstruct.tree.settling import tie_lengths
 from historygraph.runtime.arrays import Array
@@ -38,6 +38,8 @@ class Budget:
     deadline: float | None = None  # on the clock of `time.monotonic`
     exact: bool = False  # search much longer, and last allow any circle that saves a DCJ
     cut_short: bool = False
+    share: float = 1.0  # of the work on exact bounds, that one table gets
+    elsewhere: int = 0  # about how many DCJs the history has outside the table
 
     @classmethod
     def starting_now(cls, effort: float, seconds: float | None, exact: bool = False) -> Budget:
@@ -61,17 +63,15 @@ def choose_orders(
     """Fill the ancestors' rows, and raise the components' bounds as far as can be proven.
 
     Given each locus's `length`, this goes from coarse to fine. Otherwise only the cost counts.
+    If leaves have different amounts of a locus, `length` is by leaf and locus.
     """
     skeleton = None if length is None else find_skeleton(table, length, tree, run)
+    length = None if length is None else np.atleast_2d(length).max(axis=0)
     vote(table, tie_lengths(tree), run, no_bonds if skeleton is None else anchor(table, skeleton))
     if length is not None:
         mend_shapes(table, length, run)
     search = new_search(table, new_move(table, _rules(table, length)), seed)
-    _descend(table, search, components, _gaps(components, _costs(table, components, run)) != 0, budget)
-    costs = _costs(table, components, run)
-    chosen = np.flatnonzero((_gaps(components, costs) > 0) & ~components.copied)
-    unsolved = solve_exactly(table, components, chosen, _EXACT_WORK * budget.effort, run)
-    raise_by_tours(table, components, unsolved, run)
+    costs = _descend_and_bound(table, search, components, budget, run)
     annealed = _anneal(table, search, components, costs, budget)
     _mend(table, length, run)
     _descend(table, search, components, annealed, budget)
@@ -85,6 +85,24 @@ def choose_orders(
         mend_shapes(table, length, run)
     set_caps(table)
     return None if skeleton is None else Constraint(skeleton.joins, _saving(table, search))
+
+
+def settle_indels(table: Table, components: Components, budget: Budget, run: Run) -> None:
+    """For rows that the skeleton has ordered: gain the loci that make them cheaper, and raise the bounds."""
+    table.anchors[:] = (table.mate[:, ::2] != ABSENT) * np.uint8(ANCHOR | 3)
+    _descend_and_bound(table, new_search(table, new_move(table, BONDED), 0), components, budget, run)
+
+
+def _descend_and_bound(
+    table: Table, search: Search, components: Components, budget: Budget, run: Run
+) -> Array:
+    """Returns what each component then costs."""
+    _descend(table, search, components, _gaps(components, _costs(table, components, run)) != 0, budget)
+    costs = _costs(table, components, run)
+    chosen = np.flatnonzero((_gaps(components, costs) > 0) & ~components.copied)
+    unsolved = solve_exactly(table, components, chosen, _EXACT_WORK * budget.effort * budget.share, run)
+    raise_by_tours(table, components, unsolved, run)
+    return costs
 
 
 def vary_orders(table: Table, components: Components, length: Array | None, seed: int) -> None:
@@ -167,7 +185,7 @@ def _anneal(table: Table, search: Search, components: Components, costs: Array, 
     gaps, sizes = _gaps(components, costs), np.diff(components.sides.first)
     cells = sizes * len(search.ancestors)
     full = np.minimum(cells * np.minimum(_STEPS_PER_CELL, 4 * sizes**2 + 500), _LONGEST_COOLING)
-    scale = np.clip(_SMALL_COST / max(int(components.bound.sum()), 1), 0.04, 1)
+    scale = np.clip(_SMALL_COST / max(int(components.bound.sum()) + budget.elsewhere, 1), 0.04, 1)
     left = _ANNEALING_STEPS * scale * budget.effort
     annealed = np.zeros(len(gaps), np.bool_)
     for share in (0.01, 0.1, 1, 1, 1, 1, 1, 1):

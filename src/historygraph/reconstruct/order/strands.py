@@ -33,17 +33,25 @@ def forward_votes(graph: HistoryGraph, loci: Loci, tree: Tree) -> Iterator[tuple
             yield node, votes[node]
 
 
-def origins(graph: HistoryGraph, loci: Loci, table: Table, tree: Tree, node: int) -> list[int]:
+def leaf_starts(graph: HistoryGraph, loci: Loci, tree: Tree) -> list[tuple[int, int]]:
+    """The node and the side of a locus at which each sequence starts."""
+    sides = loci.sides(np.array([row.first for row in graph.sequences], np.int64)).tolist()
+    return [
+        (tree.index[graph.genomes[row.genome]], side)
+        for row, side in zip(graph.sequences, sides, strict=True)
+    ]
+
+
+def origins(firsts: list[tuple[int, int]], table: Table, tree: Tree, node: int) -> list[int]:
     """The sides of an ancestor's loci at which the leaves below start, the most common first."""
     below, stack = set(), [node]
     while stack:
         below.add(stack[-1])
         stack += tree.children[stack.pop()]
     row, starts = table.mate[node], Counter[int]()
-    for sequence in graph.sequences:
-        leaf = tree.index[graph.genomes[sequence.genome]]
+    for leaf, first in firsts:
         if leaf in below:
-            side = first = 2 * int(loci.of_vertex[sequence.first >> 1]) + (sequence.first & 1)
+            side = first
             while side >= 0 and row[side] == ABSENT:
                 side = int(table.mate[leaf, side ^ 1])
                 side = ABSENT if side == first else side

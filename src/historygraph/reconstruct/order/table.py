@@ -13,6 +13,7 @@ import numpy as np
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.threads import is_circular, thread_of, threads
 from historygraph.model.tree import Tree
+from historygraph.model.windows.index import trace_pieces
 from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.runtime.arrays import Array, Groups, offsets
@@ -22,6 +23,7 @@ from historygraph.runtime.jit import helper, inlined, kernel, wide
 CAPPED = -1  # a telomere, or an ancestor's unattached side that must be a junction
 FREE = -2  # unattached, and free to pair with anything
 ABSENT = -3  # the genome lacks the locus; as free as FREE
+PORT = -4  # and below, only in the leaves' rows of an outline
 
 # Bits of `Table.anchors`, above one for each side that is bound to the next anchor along its thread.
 ANCHOR = 4
@@ -36,46 +38,73 @@ class Table(NamedTuple):
     anchors: Array  # uint8 by node and locus: what the skeleton holds in place
 
 
+class TablePorts(NamedTuple):
+    """Where a window's rows go on in other windows, though the table has them unattached."""
+
+    node: Array
+    side: Array
+    key: Array  # of the link
+    gap: Array  # its length, if an ancestor's link has one and it is to be listed at this end
+
+    @classmethod
+    def none(cls) -> TablePorts:
+        return cls(*np.empty((4, 0), np.int64))
+
+
 def leaf_table(graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci) -> Table:
     """The leaves' rows, and in each ancestor the loci whose origin and some leaf it lies between."""
-    mate = np.full((len(tree), 2 * len(loci.tree)), ABSENT, np.int32)
-    genomes = node_genomes(graph, tree)
-    for node in range(len(tree) - 1, -1, -1):
-        if genomes[node] >= 0:
-            _copy_leaf(graph.partner, homologs.of_genome.of(genomes[node]), loci.of_vertex, mate[node])
-        if node:
-            _pass_up(mate[node], mate[tree.parent[node]], loci.origin, node)
     cyclic = np.zeros(len(loci.tree), np.bool_)
-    if any(sequence.telomeres or graph.partner[sequence.first] >= 0 for sequence in graph.sequences):
+    if any(graph.partner[sequence.first] >= 0 for sequence in graph.sequences):
         paths = threads(graph)
         cyclic[loci.of_vertex[is_circular(graph, paths)[thread_of(paths)]]] = True
-        nodes = [tree.index[name] for name in graph.genomes]
-        for thread, sequence in enumerate(graph.sequences):
-            for bit, side in ((1, sequence.first), (2, paths.of(thread)[-1] ^ 1)):
-                if sequence.telomeres & bit and graph.partner[side] < 0:
-                    mate[nodes[sequence.genome], 2 * loci.of_vertex[side >> 1] + (side & 1)] = CAPPED
+    pinned = np.arange(len(loci.tree)) >= len(homologs.root)
+    return new_table(leaf_rows(graph, homologs, tree, loci), tree, loci.origin, cyclic, pinned)
+
+
+def leaf_rows(graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci) -> Array:
+    """By leaf, in the tree's order, and side."""
+    genomes = np.array([genome for genome in node_genomes(graph, tree) if genome >= 0])
+    rows, leaf = np.full((len(genomes), 2 * len(loci.tree)), ABSENT, np.int32), np.argsort(genomes)
+    _copy_leaves(graph.partner, homologs.of_genome, genomes, loci.of_vertex, rows)
+    capped = [sequence for sequence in graph.sequences if sequence.telomeres]
+    if capped:
+        firsts, bits = np.array([(sequence.first, sequence.telomeres) for sequence in capped]).T
+        ends = np.append(firsts[bits & 1 > 0], trace_pieces(graph, firsts[bits & 2 > 0]).last)
+        ends = ends[graph.partner[ends] < 0]
+        rows[leaf[graph.genome[ends >> 1]], loci.sides(ends)] = CAPPED
+    return rows
+
+
+def new_table(rows: Array, tree: Tree, origin: Array, cyclic: Array, pinned: Array) -> Table:
+    """From the leaves' `rows`. The other columns are per locus."""
+    inner = np.array([bool(below) for below in tree.children])
+    mate = np.empty((len(tree), rows.shape[1]), np.int32)
+    mate[inner], mate[~inner] = ABSENT, rows
+    _pass_up(mate, np.array(tree.parent), origin)
     around = [[above] * (above >= 0) + below for above, below in zip(tree.parent, tree.children, strict=True)]
     neighbours = Groups(
         offsets(np.array([len(nodes) for nodes in around])), np.concatenate(around).astype(np.int32)
     )
-    inner = np.array([bool(below) for below in tree.children])
-    pinned = np.arange(len(loci.tree)) >= len(homologs.root)
     return Table(mate, neighbours, inner, cyclic, pinned, np.zeros((len(tree), len(pinned)), np.uint8))
 
 
 @kernel
-def _copy_leaf(partner: Array, vertices: Array, locus: Array, row: Array) -> None:
-    for vertex in vertices:
-        for end in range(2):
-            other = partner[2 * vertex + end]
-            row[2 * locus[vertex] + end] = FREE if other < 0 else 2 * locus[other >> 1] + (other & 1)
+def _copy_leaves(partner: Array, of_genome: Groups, genomes: Array, locus: Array, rows: Array) -> None:
+    for leaf in range(len(genomes)):
+        row = rows[leaf]
+        for index in range(of_genome.first[genomes[leaf]], of_genome.first[genomes[leaf] + 1]):
+            vertex = of_genome.members[index]
+            for end in range(2):
+                other = partner[2 * vertex + end]
+                row[2 * locus[vertex] + end] = FREE if other < 0 else 2 * locus[other >> 1] + (other & 1)
 
 
 @kernel
-def _pass_up(row: Array, above: Array, origin: Array, node: int) -> None:
-    for side in range(len(row)):
-        if row[side] != ABSENT and origin[side >> 1] != node:
-            above[side] = FREE
+def _pass_up(mate: Array, parent: Array, origin: Array) -> None:
+    for node in range(len(parent) - 1, 0, -1):
+        row, above = mate[node], mate[parent[node]]
+        for side in range(len(row)):
+            above[side] = FREE if (row[side] != ABSENT) & (origin[side >> 1] != node) else above[side]
 
 
 @inlined

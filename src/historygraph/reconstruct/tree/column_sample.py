@@ -2,17 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.label_reading import visits
-from historygraph.reconstruct.imported import Homologs
+from historygraph.model.windows.graph import Window, WindowedGraph
+from historygraph.reconstruct.imported import Homologs, find_homologs
 from historygraph.runtime.arrays import Array, Groups, offsets
 from historygraph.runtime.jit import kernel
+from historygraph.runtime.run import Run
 
 _CELLS = 20_000_000  # genomes times columns, at most
+_COLUMNS_PER_WINDOW = 10_000
 _CLUMP = 16  # neighbouring columns taken together, since each place read costs a page
+
+
+Sampling = Callable[[int], Array]  # gives at most so many columns, as `sample_columns` does
+
+
+def sample_windows(graph: WindowedGraph, run: Run, most: int) -> Array:
+    """`sample_columns` from evenly spaced windows. The more columns are wanted, the more windows are read."""
+    count = min(len(graph), most // _COLUMNS_PER_WINDOW)
+    chosen = [graph.window((2 * turn + 1) * len(graph) // (2 * count)) for turn in range(count)]
+    each = min(most, _CELLS // len(graph.facts.genomes)) // count
+    return np.concatenate(list(run.map(_sample_window, chosen, each)), axis=1)
+
+
+def _sample_window(most: int, window: Window) -> Array:
+    graph = window.load()
+    return sample_columns(graph, find_homologs(graph), most)
 
 
 def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:

@@ -10,7 +10,7 @@ from historygraph.model.dna import UNKNOWN
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.imported import Homologs
-from historygraph.reconstruct.tree.column_sample import sample_columns
+from historygraph.reconstruct.tree.column_sample import Sampling, sample_columns
 from historygraph.runtime.arrays import Array
 
 _COLUMNS = 300_000
@@ -19,12 +19,14 @@ _BLOCK = 8192
 _ENOUGH = 200  # shared columns for a distance to be trusted
 
 
-def infer_tree(graph: HistoryGraph, homologs: Homologs) -> tuple[Tree, dict[str, Any]]:
+def infer_tree(
+    graph: HistoryGraph, homologs: Homologs, sample: Sampling | None = None
+) -> tuple[Tree, dict[str, Any]]:
     """Join by Jukes-Cantor distance, or by shared adjacencies if no base differs. Rooted at the midpoint.
 
     Also returns what the tree rests on, as JSON values.
     """
-    codes = sample_columns(graph, homologs, _COLUMNS)
+    codes = sample(_COLUMNS) if sample else sample_columns(graph, homologs, _COLUMNS)
     distance, shared = _base_distances(codes)
     trust = np.minimum(shared / np.clip(codes.shape[1] / 4, 1, _ENOUGH), 1)
     if not np.nansum(distance):

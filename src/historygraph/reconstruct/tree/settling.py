@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from historygraph.model.graph import HistoryGraph
 from historygraph.model.leaf_names import with_leaves_of
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.imported import Homologs, node_genomes
-from historygraph.reconstruct.tree.column_sample import sample_columns
+from historygraph.reconstruct.tree.column_sample import Sampling, sample_columns
 from historygraph.reconstruct.tree.neighbour_joining import infer_tree
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
@@ -30,12 +31,17 @@ class Rates(NamedTuple):
 
 
 def settle_tree(
-    graph: HistoryGraph, homologs: Homologs, tree: Tree | None, outgroup: Sequence[str], run: Run
+    graph: HistoryGraph,
+    homologs: Homologs,
+    tree: Tree | None,
+    outgroup: Sequence[str],
+    run: Run,
+    sample: Sampling | None = None,
 ) -> tuple[Tree, Rates]:
-    """The tree to use, with a length on every branch."""
-    details = {}
+    """The tree to use, with a length on every branch. If `graph` is one window, `sample` reads others too."""
+    details, sample = {}, sample or partial(sample_columns, graph, homologs)
     if tree is None:
-        tree, details["inferred_tree"] = infer_tree(graph, homologs)
+        tree, details["inferred_tree"] = infer_tree(graph, homologs, sample)
         tree = Tree(tree.names, tree.parent, tuple(length and _rounded(length) for length in tree.lengths))
         rooting = "on the outgroup" if outgroup else "at the midpoint (--outgroup chooses the root)"
         run.notice(
@@ -49,7 +55,7 @@ def settle_tree(
     if outgroup:
         tree = _rooted_on(tree, outgroup)
     tree = tree.named(graph.genomes)
-    lengths, bias = _estimate(tree, node_genomes(graph, tree), sample_columns(graph, homologs, _COLUMNS))
+    lengths, bias = _estimate(tree, node_genomes(graph, tree), sample(_COLUMNS))
     if None in tree.lengths[1:]:
         run.notice("missing branch lengths were estimated. They only break ties.")
     merged = [guess if given is None else given for given, guess in zip(tree.lengths, lengths, strict=True)]
