@@ -25,8 +25,8 @@ from historygraph.cli.reconstructing import (
 from historygraph.cli.summary import print_summary, summarise
 
 if TYPE_CHECKING:
-    from historygraph.model.graph import HistoryGraph
-    from historygraph.model.result import Reconstruction
+    from historygraph.model.result import Outcome
+    from historygraph.model.windows.graph import WindowedGraph
     from historygraph.runtime.run import Run
 
 _SEARCH = ("outgroup", "seed", "weights", "effort", "time_limit", "fewest_events", "local_trees", "reference",
@@ -63,6 +63,8 @@ def reconstruct(
     from historygraph.cli.writing import check_ancestors_output, export_ancestors
     from historygraph.files.output import appearing_after
     from historygraph.model.cutting import cut_like
+    from historygraph.model.windows.assembling import whole
+    from historygraph.model.windows.graph import WindowedGraph
     from historygraph.reconstruct.bases.ties import with_tied_bases
     from historygraph.store.folder import Store, StoreWriter
 
@@ -81,16 +83,18 @@ def reconstruct(
         run = start_run(threads, memory, writer.scratch, cluster)
         of_import = run.notices if inputs else []
         if inputs:
-            import_into(writer, inputs, None, run, out, **choices)
+            graph = import_into(writer, inputs, None, run, out, **choices)
             run = start_run(threads, memory, writer.scratch, cluster)
-        stored = Store(store)
-        graph, protect = stored.imported(), (*input_files(stored), *named_files(tree))
+        else:
+            graph = _stored_import(store)
+        protect = (*input_files(Store(store)), *named_files(tree))
         if out:
             check_ancestors_output(graph, out, protect, iupac)
         if choices["alleles"]:
-            graph = replace(graph, alleles=True)
+            graph = graph.with_facts(alleles=True)
         if search["local_trees"]:
-            result = local_problem(graph, tree, run, search).solve(search["seed"])
+            found = local_problem(whole(graph, run), tree, run, search).solve(search["seed"])
+            result = found.in_windows(WindowedGraph.of(found.graph))
         else:
             result = _search(graph, tree, run, **search)
         made = {
@@ -105,8 +109,14 @@ def reconstruct(
             if out:
                 with run.stage(f"writing {out}"), appearing_after(writer.wait):
                     avg = result.graph
-                    shown = with_tied_bases(avg, len(cut_like(avg, graph)), run) if iupac else avg
-                    export_ancestors(shown, out, protect, run)
+                    if iupac:
+                        imported = (
+                            len(cut_like(whole(avg), whole(graph)))
+                            if search["local_trees"]
+                            else graph.vertices
+                        )
+                        avg = with_tied_bases(avg, imported, run)
+                    export_ancestors(avg, out, protect, run)
 
         _, summary = run.together(write, lambda: summarise(result))
     run.notices[:0] = of_import
@@ -120,36 +130,48 @@ def _refuse_import_options(choices: dict[str, Any]) -> None:
             raise click.UsageError(f"--{name.replace('_', '-')} belongs to an import. Give INPUT with it.")
 
 
-def _with_clustering(result: Reconstruction, imported: HistoryGraph) -> Reconstruction:
+def _stored_import(path: str) -> WindowedGraph:
+    """The only window is loaded once. That of a version 1 store may be large, and is then cut."""
+    from historygraph.model.windows.graph import WindowedGraph
+    from historygraph.model.windows.splitting import split
+    from historygraph.store.folder import Store, imported_windows
+
+    store = Store(path)
+    graph = imported_windows(store)
+    if len(graph) > 1:
+        return graph
+    return (split if store.manifest["version"] == 1 else WindowedGraph.of)(graph.window(0).load())
+
+
+def _with_clustering(result: Outcome[WindowedGraph], imported: WindowedGraph) -> Outcome[WindowedGraph]:
     """Note in the details if the repeated changes cluster as recombination would make them."""
     from historygraph.reconstruct.local_trees.clustering import clustered_share
 
-    tree, inferred = result.graph.tree, len(result.graph.genomes) > len(imported.genomes)
-    share = clustered_share(imported, tree) if tree and inferred else None
+    facts = result.graph.facts
+    inferred = len(facts.genomes) > len(imported.facts.genomes)
+    share = clustered_share(imported, facts.tree) if facts.tree and inferred else None
     return replace(result, details={**result.details, "clustered_repeats": share}) if share else result
 
 
 def _search(
-    graph: HistoryGraph,
-    tree: str | None,
-    run: Run,
-    *,
-    exact: bool,
-    no_tree: bool,
-    effort: float,
-    **search: Any,
-) -> Reconstruction:
-    if along_tree(graph, no_tree, tree, search["outgroup"]):
-        from historygraph.reconstruct.pipeline import reconstruct_ancestors
+    graph: WindowedGraph, tree: str | None, run: Run, *, exact: bool, no_tree: bool, effort: float,
+    time_limit: float | None, **search: Any,
+) -> Outcome[WindowedGraph]:  # fmt: skip
+    if along_tree(graph.facts, no_tree, tree, search["outgroup"]):
+        from historygraph.reconstruct.order.solve import Budget
+        from historygraph.reconstruct.pipeline import reconstruct_windows
 
-        arguments = tree_arguments(tree, effort=effort, exact=exact, run=run, **search)
-        return _with_clustering(reconstruct_ancestors(graph, **arguments), graph)
+        arguments = tree_arguments(
+            tree, budget=Budget.starting_now(effort, time_limit, exact), run=run, **search
+        )
+        return _with_clustering(reconstruct_windows(graph, **arguments), graph)
 
     from historygraph.model.result import Weights
+    from historygraph.model.windows.assembling import whole
+    from historygraph.model.windows.graph import WindowedGraph
     from historygraph.theory.search.solve import search_avg
 
     with run.stage("searching without a tree"):
-        weights = Weights(*search["weights"])
-        return search_avg(
-            graph, weights=weights, seed=search["seed"], time_limit=search["time_limit"], exact=exact
-        )
+        weights, seed = Weights(*search["weights"]), search["seed"]
+        found = search_avg(whole(graph, run), weights=weights, seed=seed, time_limit=time_limit, exact=exact)
+    return found.in_windows(WindowedGraph.of(found.graph))

@@ -25,6 +25,10 @@ class Body(Protocol):
     def bases(self) -> int:
         """How long `load().bases` is."""
 
+    @property
+    def gap_bases(self) -> int:
+        """How many bases of its gaps are known."""
+
     def load(self, labels: bool = True) -> HistoryGraph:
         """Its other fields mean nothing. Without `labels`, neither do the letters in `bases`."""
 
@@ -37,6 +41,10 @@ class Held(NamedTuple):
     @property
     def bases(self) -> int:
         return len(self.graph.bases)
+
+    @property
+    def gap_bases(self) -> int:
+        return int(self.graph.gaps.length[self.graph.gaps.text >= 0].sum())
 
     def load(self, labels: bool = True) -> HistoryGraph:
         return self.graph
