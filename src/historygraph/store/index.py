@@ -65,7 +65,6 @@ def read_index(records: Records, windows: Extent, store: str) -> WindowedGraph:
     sizes, rows = numbers.sizes(), group_by(pieces.window.astype(np.int32), count)
     check_range("a window's size", sizes, 0, MAX_VERTICES + 1)
     columns = (column.tolist() for column in (offsets(listing.size)[:-1], sizes, *listing))
-    bodies = []
     for window, (start, vertices, size, crc32, bases, gap_bases) in enumerate(zip(*columns, strict=True)):
         own, part = rows.of(window), Extent(windows.path, start, size, windows.file)
         origin = Origin(
