@@ -7,7 +7,7 @@ import pytest
 from twins.windows import spelled_out
 
 from historygraph.files import compression
-from historygraph.formats.gfa import reader, records
+from historygraph.formats.gfa import reader, records, step_parsing
 from historygraph.formats.load import import_windows
 from historygraph.homology.bubbles import steps
 from historygraph.model.windows.assembling import whole
@@ -55,7 +55,7 @@ def _path_line(rng, number, path):
 
 def outcome(load, text, skip_invalid, scratch):
     try:
-        return spelled_out(load(text, Run(1, scratch), skip_invalid=skip_invalid)), load.notices
+        return spelled_out(load(text, Run(2, scratch), skip_invalid=skip_invalid)), load.notices
     except InputError as error:
         return error.cause, error.line
 
@@ -68,6 +68,7 @@ def test_the_size_of_the_parts_changes_nothing(load, monkeypatch, window_size, t
     monkeypatch.setattr(compression, "PIECE_BYTES", 4)
     monkeypatch.setattr(reader, "CHUNK_BYTES", 1 + seed % 5)
     monkeypatch.setattr(records, "CHUNK_BYTES", 11)
+    monkeypatch.setattr(step_parsing, "_BYTES_AT_ONCE", 1 + seed % 7)
     monkeypatch.setattr(steps, "AT_ONCE", 1 + seed % 3)
     assert outcome(load, text, seed % 4 > 0, tmp_path) == expected
 

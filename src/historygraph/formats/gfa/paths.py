@@ -9,19 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.files import limits
-from historygraph.files.strings import Index, Strings, find_name, join
+from historygraph.files.strings import Strings
 from historygraph.files.text import excerpt
 from historygraph.formats.gfa.path_names import PathName, parse_path_name
 from historygraph.formats.gfa.records import Records
-from historygraph.formats.gfa.segments import Segments, no_such_segment
-from historygraph.homology.bubbles import steps as spooling
+from historygraph.formats.gfa.segments import Segments
+from historygraph.formats.gfa.step_parsing import parse_steps
+from historygraph.homology.bubbles.steps import batches
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.arrays import Array, Groups
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
 
-_PLUS, _MINUS, _COMMA, _SEMICOLON, _FORWARD, _BACKWARD = b"+-,;><"
 _SHORT = 256  # bytes of overlaps that are copied, and not left in the mapped text
 
 
@@ -39,7 +37,7 @@ class Path(NamedTuple):
     def listed_overlaps(self) -> Iterator[bytes]:
         """That field in parts, which are cut at commas and lack those."""
         held = list[bytes]()
-        for _, part in spooling.batches(self.overlaps):
+        for _, part in batches(self.overlaps):
             items, comma, rest = part.tobytes().rpartition(b",")
             if comma:
                 yield b"".join([*held, items])
@@ -64,15 +62,6 @@ class Paths:
         return list(zip(paths.tolist(), causes[firsts].tolist(), strict=True))
 
 
-class _Parsing(NamedTuple):
-    """What is left to parse, and what has been found. The first `named` paths are of P lines."""
-
-    texts: Strings  # per path: its steps that are still to be read
-    named: int
-    sizes: Array  # per path: its steps so far
-    bad: Strings  # per path: the step that ended it too soon
-
-
 def read_paths(segments: Segments, ours: bool, run: Run | None = None) -> Paths:
     """All P lines, then all W lines. `ours` says whether lower-case tags mean what we write them for."""
     table = segments.records.table
@@ -82,24 +71,8 @@ def read_paths(segments: Segments, ours: bool, run: Run | None = None) -> Paths:
     rows += [row for part in walks.in_parts() for row in _describe(part, _walks(part), ours)]
     one, other = named.field(2), walks.field(6)
     texts = Strings(table.text, np.append(one.start, other.start), np.append(one.length, other.length))
-    bad = Strings(table.text, *np.zeros((2, len(rows)), np.int64))
-    state = _Parsing(texts.where(texts.letters() != ord("*")), len(named), np.zeros(len(rows), np.int64), bad)
-    steps, jumps = _spool_steps(
-        segments.index._replace(names=join(segments.index.names)), state, run or Run()
-    )
-    faults = {row: _explain(bad.text(row), rows[row].walk) for row in np.flatnonzero(bad.length).tolist()}
-    return Paths(rows, Groups(offsets(state.sizes), steps), jumps, faults)
-
-
-def _spool_steps(index: Index, state: _Parsing, run: Run) -> tuple[Array, Array]:
-    spool, jumps, path = run.spool(), [np.empty(0, np.int64)], 0
-    steps, jumped = np.empty(spooling.AT_ONCE, np.int32), np.empty(spooling.AT_ONCE, np.bool_)
-    while path < len(state.sizes):
-        path, count = _parse(index, state, path, steps, jumped)
-        jumps.append(spool.size // steps.itemsize + np.flatnonzero(jumped[:count]))
-        spool.append(steps[:count].view(np.uint8))
-        release(state.texts.pool)
-    return spool.finish().view(np.int32), np.concatenate(jumps)
+    found = parse_steps(texts.where(texts.letters() != ord("*")), len(named), segments.index, run or Run())
+    return Paths(rows, *found)
 
 
 def _named_paths(records: Records) -> list[tuple[str, PathName, Array]]:
@@ -167,50 +140,3 @@ def _describe(records: Records, names: list[tuple[str, PathName, Array]], ours: 
 def _is_circular(topology: str, overlaps: Array) -> bool:
     """Older releases of pangraph put the tag where the overlaps belong."""
     return topology.lower() == "circular" or b"tp:z:circular" in overlaps[:20].tobytes().lower()
-
-
-def _explain(step: str, walk: bool) -> str:
-    if walk and step[0] in "><" and step[1:]:
-        return no_such_segment(step[1:])
-    if not walk and step[-1] in "+-" and step[:-1]:
-        return no_such_segment(step[:-1])
-    form = ">1<2>3" if walk else "1+,2-,3+"
-    return f"cannot read the step {excerpt(step)}. Write steps like {form}. Is the file truncated?"
-
-
-@kernel
-def _parse(index: Index, state: _Parsing, first: int, steps: Array, jumped: Array) -> tuple[int, int]:
-    """Read on from the path `first` until `steps` is full. Returns the path to go on with, and the count."""
-    texts, named = state.texts, state.named
-    text, count = texts.pool, 0
-    for path in range(first, len(texts.start)):
-        at = texts.start[path]
-        stop = at + texts.length[path]
-        while at < stop:
-            if count == len(steps):
-                texts.start[path], texts.length[path] = at, stop - at
-                return path, count
-            end = at + 1
-            if path < named:
-                while end < stop and not (
-                    (text[end] == _COMMA or text[end] == _SEMICOLON)
-                    and (text[end - 1] == _PLUS or text[end - 1] == _MINUS)
-                    and end + 1 < stop
-                ):
-                    end += 1
-                name, after, reverse = at, end + 1, text[end - 1] == _MINUS
-                oriented = reverse or text[end - 1] == _PLUS
-            else:
-                while end < stop and text[end] != _FORWARD and text[end] != _BACKWARD:
-                    end += 1
-                name, after, reverse = at + 1, end, text[at] == _BACKWARD
-                oriented = reverse or text[at] == _FORWARD
-            segment = find_name(index, text, name, name + end - at - 1)
-            if segment < 0 or not oriented:
-                state.bad.start[path], state.bad.length[path] = at, end - at
-                break
-            steps[count], jumped[count] = 2 * segment + reverse, path < named and text[at - 1] == _SEMICOLON
-            state.sizes[path] += 1
-            count += 1
-            at = after
-    return len(texts.start), count

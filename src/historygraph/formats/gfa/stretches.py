@@ -51,7 +51,7 @@ class Stretches(NamedTuple):
 
 def cut_paths(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) -> Stretches:
     links, jumps = read_links(segments, "L"), read_links(segments, "J")
-    linked, taken = distinct(links.keys), links_taken(paths.steps)
+    linked, taken = distinct(links.keys), links_taken(paths.steps, len(segments))
     leaps = taken[(look_up(linked, taken) < 0) & np.isin(taken, jumps.keys)]
     jumped = distinct(np.concatenate([paths.jumps, *(at for at, _ in _taking(paths.steps, leaps))]))
     steps = Groups(distinct(np.append(paths.steps.first, jumped)), paths.steps.members)
@@ -62,7 +62,7 @@ def cut_paths(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) ->
     if len(kept) < steps.size:
         steps = Groups(offsets(np.diff(steps.first)[kept]), spooled(in_order(steps, kept), run))
     if len(kept) < len(starts) or len(jumped):
-        starts, path, taken = starts[kept], path[kept], links_taken(steps)
+        starts, path, taken = starts[kept], path[kept], links_taken(steps, len(segments))
     length = np.diff(sums_before(segments.sequence.length, steps.members, steps.first))
     stretches = Stretches(steps, path, np.zeros_like(length), length, taken)
     _notice_unlinked(stretches, taken[look_up(linked, taken) < 0], paths, segments, run)

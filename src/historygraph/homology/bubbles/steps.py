@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from historygraph.homology.bubbles.link_keys import step_keys
+from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, Groups, distinct, offsets
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
@@ -83,12 +84,16 @@ def keyed(walks: Groups) -> Iterator[tuple[int, Array]]:
         before = batch[-1:]
 
 
-def links_taken(walks: Groups) -> Array:
-    """The sorted keys of the links that the walks take."""
+def links_taken(walks: Groups, segments: int) -> Array:
+    """The sorted keys of the links that the walks take. Few are sorted: each side recalls its last two."""
     found, waiting = [np.empty(0, np.int64)], 0
+    last, earlier = np.full((2, 2 * segments), NONE, np.int64)
     for _, keys in keyed(walks):
+        keys = keys[last[keys >> 32] != keys]
+        keys = keys[earlier[keys >> 32] != keys]
+        earlier[keys >> 32], last[keys >> 32] = last[keys >> 32], keys
         found.append(keys)
         waiting += len(keys)
-        if waiting > 2 * len(found[0]):
+        if waiting > len(found[0]):
             found, waiting = [distinct(np.concatenate(found))], 0
     return distinct(np.concatenate(found))
