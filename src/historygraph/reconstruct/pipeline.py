@@ -13,7 +13,7 @@ from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import EQUAL_WEIGHTS, Cost, Outcome, Reconstruction, Weights
 from historygraph.model.tree import Tree
 from historygraph.model.windows.assembling import whole
-from historygraph.model.windows.graph import Counted, Window, WindowedGraph, each_window, one_thread
+from historygraph.model.windows.graph import Window, WindowedGraph, each_window, one_thread
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.close import complete_windows
 from historygraph.reconstruct.imported import find_homologs, is_stars
@@ -38,7 +38,7 @@ from historygraph.reconstruct.windows.solving import guided_orders
 from historygraph.reconstruct.windows.stitching import stitch
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.run import Run
+from historygraph.runtime.run import Counted, Run
 
 _HELD_BASES = 1 << 27  # a window with more keeps them in files while it is solved
 
@@ -167,7 +167,7 @@ def _solve_all(
         guides = Guides(plan.skeleton, setting.tree)
         tasks = zip(graph, plan.contents, map(guides.of, range(len(graph))), strict=True)
         shared = setting, Budget(budget.effort, share=budget.share), one_thread(run)
-        return list(run.spread(_solve, Counted(tasks, len(graph)), *shared)), guides.origins
+        return list(run.durable(_solve, Counted(tasks, len(graph)), *shared)), guides.origins
 
 
 def _solve(setting: Setting, budget: Budget, run: Run, task: tuple[Window, Contents, Guide]) -> Solved:

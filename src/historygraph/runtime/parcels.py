@@ -45,7 +45,9 @@ class Checksums:
             return self._extents[data]
         known = self._arrays.get(id(data))
         if known is None or known[0]() is not data:
-            known = self._arrays[id(data)] = weakref.ref(data), _checksum(data.ravel())
+            known = weakref.ref(data), _checksum(data.ravel())
+            if data.nbytes > _LARGEST_INLINE:
+                self._arrays[id(data)] = known
         return known[1]
 
 
@@ -148,12 +150,14 @@ class _Packer(pickle.Pickler):
         if isinstance(value, Run):
             return ("run",)
         if isinstance(value, Extent):
+            if self._folder is None:  # the same as for these bytes in memory
+                return ("file", self._file(value), "|u1", (value.size,))
             if self._borrow:
                 return ("borrowed", value.path, value.start, value.size)
             return ("extent", self._file(value), 0, value.size)
         if isinstance(value, np.generic):
             return ("scalar", value.tobytes(), value.dtype.str, ())
-        if value.nbytes <= _LARGEST_INLINE:
+        if self._folder and value.nbytes <= _LARGEST_INLINE:
             return ("inline", value.tobytes(), value.dtype.str, value.shape)
         return ("file", self._file(value), value.dtype.str, value.shape)
 

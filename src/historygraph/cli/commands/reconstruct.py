@@ -80,11 +80,11 @@ def reconstruct(
         tree = choices["tree"]
         refuse_newick(tree if search["local_trees"] else None)
     with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
-        run = start_run(threads, memory, writer.scratch, cluster)
+        run = start_run(threads, memory, writer.scratch, cluster, writer.chunks)
         of_import = run.notices if inputs else []
         if inputs:
             graph = import_into(writer, inputs, None, run, out, **choices)
-            run = start_run(threads, memory, writer.scratch, cluster)
+            run = start_run(threads, memory, writer.scratch, cluster, writer.chunks)
         else:
             graph = _stored_import(store)
         protect = (*input_files(Store(store)), *named_files(tree))
@@ -97,7 +97,7 @@ def reconstruct(
             result = found.in_windows(WindowedGraph.of(found.graph))
         else:
             result = _search(graph, tree, run, **search)
-        made = {
+        made: dict[str, Any] = {
             "inputs": named_files(tree),
             "seed": result.seed,
             "notices": run.notices,
@@ -105,7 +105,7 @@ def reconstruct(
         }
 
         def write() -> None:
-            writer.save_reconstruction(result, **made)
+            writer.save_reconstruction(result, run=run, **made)
             if out:
                 with run.stage(f"writing {out}"), appearing_after(writer.wait):
                     avg = result.graph

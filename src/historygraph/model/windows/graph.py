@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 from collections.abc import Sequence as Row
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from historygraph.model.graph import COLUMN_TYPES, PER_VERTEX, Gaps, HistoryGraph, Sequence
 from historygraph.model.windows.index import Numbers, Pieces, Ports, spell_runs, trace_pieces
 from historygraph.runtime.arrays import Array, Groups, group_by
-from historygraph.runtime.run import Run
+from historygraph.runtime.run import Counted, Run
 
 T = TypeVar("T")
 
@@ -159,20 +159,6 @@ def each_window(function: Callable[..., T], graph: WindowedGraph, run: Run, *sha
 def one_thread(run: Run) -> Run:
     """The run that each of several windows gets."""
     return Run(1, run.scratch, run.memory)
-
-
-@dataclass
-class Counted(Generic[T]):
-    """Tasks that are made as they are needed. Their number is known, so progress can be shown."""
-
-    items: Iterator[T]
-    count: int
-
-    def __iter__(self) -> Iterator[T]:
-        return self.items
-
-    def __len__(self) -> int:
-        return self.count
 
 
 def facts_of(graph: HistoryGraph) -> HistoryGraph:

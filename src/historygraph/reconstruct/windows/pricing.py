@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from historygraph.model.bounds import Bounds, Share, bounds, share_and_modules, summed
 from historygraph.model.result import Cost
-from historygraph.model.windows.graph import Counted, Window, WindowedGraph, one_thread
+from historygraph.model.windows.graph import Window, WindowedGraph, one_thread
 from historygraph.reconstruct.order.certificate import Certificate, Proof, Tally, certify, tally
-from historygraph.runtime.run import Run
+from historygraph.runtime.run import Counted, Run
 
 
 class Priced(NamedTuple):
