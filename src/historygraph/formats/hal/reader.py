@@ -1,4 +1,4 @@
-"""HAL files as alignments: a parent's bottom segment and its children's top segments are one run."""
+"""HAL files as alignments: each sequence is one row, and `origins` finds its runs."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.files import limits
 from historygraph.files.text import Input
 from historygraph.formats.fasta.assemblies import read_assemblies
 from historygraph.formats.hal.gaps import with_own_gaps
-from historygraph.formats.hal.tables import Genome, HalFile, open_hal
+from historygraph.formats.hal.origins import NO_PARENT, Origins, Stretches
+from historygraph.formats.hal.tables import HalFile, open_hal
 from historygraph.formats.newick import parse_newick, quoted_name
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
 from historygraph.homology.alignments.segmentation import build_windows
-from historygraph.model.graph import MAX_VERTICES, NONE, HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import layout
 from historygraph.model.tree import Tree
 from historygraph.model.windows.graph import WindowedGraph
@@ -27,7 +27,7 @@ from historygraph.runtime.run import Run
 
 
 class Descent(NamedTuple):
-    """The top segments of all genomes, rising. Positions are offsets into the alignment's text."""
+    """The aligned top segments of all genomes, joined and rising, at their offsets in the text."""
 
     start: Array
     end: Array
@@ -46,12 +46,13 @@ class Descent(NamedTuple):
 
 def read_hal(source: Input, options: ImportOptions, run: Run) -> WindowedGraph:
     """Import an HDF5 HAL file. Ancestors that are kept have the parents that the file gives them."""
+    own_links = options.ancestors == "keep" and options.tree is None
     with run.stage("reading the HAL"), open_hal(source.path) as file:
-        alignment, genomes = read_alignment(file, source.path, run)
+        alignment, descent = _read_alignment(file, source.path, own_links, run)
         alignment.assemblies = read_assemblies(options.fasta, run)
-    if options.ancestors != "keep" or options.tree:
+    if not own_links:
         return build_windows(alignment, options, run)
-    parents = _Parents(alignment, genomes)
+    parents = _Parents(alignment, descent)
     graph = build_windows(alignment, options, run, parents.link)
     if mixed := sum(parents.mixed):
         run.notice(
@@ -61,26 +62,39 @@ def read_hal(source: Input, options: ImportOptions, run: Run) -> WindowedGraph:
     return graph
 
 
-def read_alignment(file: HalFile, path: str, run: Run) -> tuple[Alignment, list[Genome]]:
-    """The alignment, and the tables of the genomes in the order of its tree."""
-    tree = _read_tree(file, path)
-    genomes = [
-        file.genome(name, is_root=node == 0, is_leaf=not tree.children[node])
-        for node, name in enumerate(tree.names)
-    ]
-    spool, rows = run.spool(), _Rows()
-    for node, genome in enumerate(genomes):
-        if node:
-            _check_parents(genome, genomes[tree.parent[node]])
-        rows.add_genome(genome, tree.parent[node], spool.size)
+def _read_alignment(file: HalFile, path: str, own_links: bool, run: Run) -> tuple[Alignment, Descent]:
+    """The descent is empty unless `own_links` asks for it."""
+    tree, text, origins, sources = _read_tree(file, path), run.spool(), Origins(run), list[Source]()
+    parents, starts, descent = {NONE: NO_PARENT}, list[int](), [np.empty((4, 0), np.int64)]
+    for node, name in run.track(enumerate(tree.names), len(tree)):
+        genome, above = (
+            file.genome(name, is_root=node == 0, is_leaf=not tree.children[node]),
+            tree.parent[node],
+        )
+        own, inherited = origins.add(genome, parents[above])
+        starts.append(text.size)
+        if own_links and node:
+            size = parents[above].columns.bounds[-1]
+            descent.append(_descent(inherited, inherited.low < size, starts[node], starts[above]))
+        if tree.children[node]:
+            parents[node] = own
+        if node and node == max(tree.children[above]):
+            del parents[above]
         for bases in file.bases(genome):
-            spool.append(bases)
-    for name, count in Counter(source.name for source in rows.sources).items():
+            text.append(bases)
+        sizes = zip(genome.sequences, np.diff(genome.sequence_bounds).tolist(), strict=True)
+        sources += [Source(f"{name}.{sequence}", size, name) for sequence, size in sizes if size]
+    for name, count in Counter(source.name for source in sources).items():
         if count > 1:
             raise InputError(f"two sequences are named {name!r}. Rename one with halRenameSequences.", path)
-    if not rows.sources:
+    if not sources:
         raise InputError("the HAL holds no sequence, so there is nothing to reconstruct.", path)
-    return with_own_gaps(rows.alignment(spool.finish(), tree), file), genomes
+    run_length, row_first, steps = origins.walks()
+    alignment = Alignment(
+        sources, run_length, np.arange(len(sources), dtype=np.int32), np.zeros(len(sources), np.int64),
+        offsets(np.array([source.size for source in sources]))[:-1], row_first, steps, text.finish(), tree,
+    )  # fmt: skip
+    return with_own_gaps(alignment, file, run), Descent(*np.concatenate(descent, axis=1))
 
 
 def _read_tree(file: HalFile, path: str) -> Tree:
@@ -91,92 +105,18 @@ def _read_tree(file: HalFile, path: str) -> Tree:
     return parse_newick(re.sub(r"(?:^|(?<=[(),]))[^(),:;]+", lambda name: quoted_name(name[0]), text), path)
 
 
-def _check_parents(genome: Genome, parent: Genome) -> None:
-    aligned = genome.top_parent >= 0
-    above, lengths = genome.top_parent[aligned], np.diff(parent.bottom_bounds)
-    if (above >= len(lengths)).any() or (lengths[above] != np.diff(genome.top_bounds)[aligned]).any():
-        raise ValueError(f"the segments of {genome.name} do not match those of its parent")
-
-
-class _Rows:
-    """Collects rows, genome by genome from the root down. A sequence of an inner genome gets two."""
-
-    def __init__(self) -> None:
-        self.sources: list[Source] = []
-        self._runs = 0
-        self._bottom_runs: list[Array] = []  # per genome so far: the run of each bottom segment
-        self._run_length: list[Array] = []
-        self._steps: list[Array] = []
-        self._rows: list[Array] = []  # columns of source, text offset and number of steps
-
-    def add_genome(self, genome: Genome, parent: int, text: int) -> None:
-        sizes = np.diff(genome.sequence_bounds)
-        self._bottom_runs.append(self._new_runs(np.diff(genome.bottom_bounds)))
-        if len(genome.bottom_bounds) > 1:
-            self._add_rows(genome, genome.bottom_bounds, 2 * self._bottom_runs[-1], text)
-        if len(genome.top_bounds) > 1:
-            aligned = genome.top_parent >= 0
-            steps = 2 * self._new_runs(np.where(aligned, 0, np.diff(genome.top_bounds)))
-            above = self._bottom_runs[parent][genome.top_parent[aligned]]
-            steps[aligned] = 2 * above + genome.top_reverse[aligned]
-            self._add_rows(genome, genome.top_bounds, steps, text)
-        elif len(genome.bottom_bounds) == 1:
-            self._add_rows(genome, genome.sequence_bounds, 2 * self._new_runs(sizes), text)
-        for name, size in zip(genome.sequences, sizes.tolist(), strict=True):
-            if size:
-                self.sources.append(Source(f"{genome.name}.{name}", size, genome.name))
-
-    def _new_runs(self, lengths: Array) -> Array:
-        """A new run for each length but 0. The numbers beside a 0 mean nothing."""
-        numbers = self._runs + np.cumsum(lengths > 0) - 1
-        self._run_length.append(lengths[lengths > 0])
-        self._runs += len(self._run_length[-1])
-        if lengths.max(initial=0) > limits.MAX_RUN or self._runs > MAX_VERTICES:
-            raise ValueError(f"over {MAX_VERTICES:,} segments, or one of over {limits.MAX_RUN:,} bases")
-        return numbers
-
-    def _add_rows(self, genome: Genome, bounds: Array, steps: Array, text: int) -> None:
-        kept = np.diff(bounds) > 0
-        starts = genome.sequence_bounds[:-1][np.diff(genome.sequence_bounds) > 0]
-        if not np.isin(starts, bounds).all():
-            raise ValueError(f"a segment of {genome.name} spans two sequences")
-        counts = np.diff(np.searchsorted(bounds[:-1][kept], starts), append=np.count_nonzero(kept))
-        self._steps.append(steps[kept].astype(np.int32))
-        self._rows.append(np.stack((len(self.sources) + np.arange(len(starts)), text + starts, counts)))
-
-    def alignment(self, text: Array, tree: Tree) -> Alignment:
-        source, row_text, counts = np.concatenate(self._rows, axis=1)
-        return Alignment(
-            sources=self.sources,
-            run_length=np.concatenate(self._run_length).astype(np.int32),
-            row_source=source.astype(np.int32),
-            row_start=np.zeros(len(source), np.int64),
-            row_text=row_text.copy(),
-            row_first=offsets(counts),
-            steps=np.concatenate(self._steps),
-            text=text,
-            tree=tree,
-        )
-
-
-def _descent(tree: Tree, genomes: list[Genome]) -> Descent:
-    text = offsets(np.array([genome.sequence_bounds[-1] for genome in genomes]))
-    pieces = [np.empty((4, 0), np.int64)]
-    for node, genome in enumerate(genomes[1:], 1):
-        aligned = np.flatnonzero((genome.top_parent >= 0) & (np.diff(genome.top_bounds) > 0))
-        reverse, above = genome.top_reverse[aligned], tree.parent[node]
-        origin = text[above] + genomes[above].bottom_bounds[genome.top_parent[aligned] + reverse] - reverse
-        start, end = (text[node] + genome.top_bounds[aligned + side] for side in range(2))
-        pieces.append(np.stack((start, end, origin, 1 - 2 * reverse)))
-    return Descent(*np.concatenate(pieces, axis=1))
+def _descent(inherited: Stretches, aligned: Array, text: int, parent_text: int) -> Array:
+    """One genome's part of the columns of `Descent`."""
+    bounds, low, reverse = inherited
+    origin = parent_text + low + reverse * (np.diff(bounds) - 1)
+    return np.stack((text + bounds[:-1], text + bounds[1:], origin, 1 - 2 * reverse))[:, aligned]
 
 
 class _Parents:
     """The descent that the file states."""
 
-    def __init__(self, alignment: Alignment, genomes: list[Genome]):
-        assert alignment.tree is not None
-        self._descent = _descent(alignment.tree, genomes)
+    def __init__(self, alignment: Alignment, descent: Descent):
+        self._descent = descent
         starts = offsets(np.array([source.size for source in alignment.sources]))
         self._text = {source.name: start for source, start in zip(alignment.sources, starts, strict=False)}
         self.mixed: list[int] = []  # per window: the vertices that descend from several copies
