@@ -5,7 +5,9 @@ from twins.alignments import write_maf, write_taf, write_xmfa
 from twins.segmentation import Undefined, contents, describe, random_blocks, reads_back, segment, shuffled
 
 from historygraph.files import text
-from historygraph.homology.alignments.segmentation import bases
+from historygraph.homology.alignments import parts
+from historygraph.homology.alignments.segmentation import bases, stars
+from historygraph.runtime import batching
 from historygraph.runtime.run import Run
 
 
@@ -63,7 +65,9 @@ def test_chunks_threads_and_spools_change_nothing(load, monkeypatch, tmp_path):
         with monkeypatch.context() as patch:
             patch.setattr(text, "CHUNK_BYTES", 30)
             patch.setattr(bases, "_CHUNK_BYTES", 8)
-            patch.setattr(bases, "_CHUNK_ROWS", 2)
+            patch.setattr(stars, "_RESIDENT_BASES", 0)
+            patch.setattr(batching, "_BATCH_BYTES", 16)
+            patch.setattr(parts, "_CHUNK_STEPS", 2)
             for content in (write_maf(blocks), write_taf(blocks)):
                 assert contents(load(content, Run(threads=3, scratch=tmp_path))) == expected
 

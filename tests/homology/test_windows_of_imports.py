@@ -12,10 +12,10 @@ from historygraph.formats.load import import_windows
 from historygraph.formats.truth import write_true_alignment
 from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.homology.alignments.segmentation import bases, placing, stars
-from historygraph.model.windows import survey
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.splitting import split
+from historygraph.runtime import batching
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 
@@ -59,7 +59,7 @@ def test_long_rows_small_batches_and_spools(compare, tmp_path, monkeypatch, circ
         write_true_alignment(simulate_genomes(evolution, 3), file)
     expected = windows_spelled_out(compare(tmp_path / "in.maf", 300, circular=circular))
     monkeypatch.setattr(placing, "_MOST_STEPS", 3)
-    monkeypatch.setattr(survey, "_BATCH_BYTES", 500)
+    monkeypatch.setattr(batching, "_BATCH_BYTES", 500)
     monkeypatch.setattr(stars, "_RESIDENT_BASES", 100)
     monkeypatch.setattr(bases, "_CHUNK_BYTES", 700)
     found = compare(tmp_path / "in.maf", 300, Run(threads=3, scratch=tmp_path), circular=circular)

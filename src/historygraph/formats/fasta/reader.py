@@ -15,9 +15,10 @@ from historygraph.homology.alignments.alignment import Record, Source
 from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
 from historygraph.homology.alignments.parts import Invalid, Part, Reading
 from historygraph.runtime.arrays import Array
+from historygraph.runtime.batching import nearby_batches
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.spool import pieces, release
 
 _ALIGNED_MARKS = b"-.~?"
 _AS_DNA = bytes.maketrans(b".~?Uu", b"--NTt")
@@ -31,15 +32,17 @@ def read_aligned_fasta(file: text.Input, reading: Reading, run: Run) -> Part:
     records = _rows_of_one_width(read_records(file, spool, _ALIGNED_MARKS), invalid)
     gapped = spool.finish()
     as_dna = _AS_DNA_WITHOUT_GAPS if reading.missing_dashes else _AS_DNA
-    sizes, seen = np.zeros(len(records), np.int64), set[int]()
-    for window in _windows(records, gapped):
-        sizes += [len(row) - row.translate(as_dna).count(GAP) for row in window]
-        seen |= {letter for letter in b"?UuX" if any(letter in row for row in window)}
+    sizes, seen = [], set[int]()
+    for record in records:
+        counts = _count(gapped[record.offset : record.offset + record.length], _ALIGNED_MARKS + b"UuX")
+        sizes.append(record.length - sum(count for mark, count in counts.items() if as_dna[mark] == GAP))
+        seen.update(counts)
     sources = [
         Source(record.name, size, record.name, guessed=True)
-        for record, size in zip(records, sizes.tolist(), strict=True)
+        for record, size in zip(records, sizes, strict=True)
     ]
-    part = read_blocks(_blocks(records, sources, gapped, as_dna), file.path, reading.skip_invalid, run)
+    table = as_dna if any(as_dna[mark] != mark for mark in seen) else None
+    part = read_blocks(_blocks(records, sources, gapped, table), file.path, reading.skip_invalid, run)
     part.invalid.include(invalid)
     if seen & set(b"?Uu"):
         part.notices.append(f"{file.path}: U is read as T, and ? as N.")
@@ -75,23 +78,33 @@ def _rows_of_one_width(records: list[Record], invalid: Invalid) -> list[Record]:
     return list(rows.values())
 
 
-def _windows(records: list[Record], gapped: Array) -> Iterator[list[bytes]]:
-    """The alignment, some columns at a time."""
-    width, stride = records[0].length, max(1024, text.CHUNK_BYTES // len(records))
-    for low in range(0, width, stride):
-        high = min(low + stride, width)
-        yield [gapped[record.offset + low : record.offset + high].tobytes() for record in records]
-        release(gapped)
+def _count(gapped: Array, marks: bytes) -> Counter[int]:
+    """How often each of the `marks` occurs that does."""
+    counts = Counter[int]()
+    for piece in map(bytes, pieces(gapped)):
+        counts.update({mark: _occurrences(piece, mark) for mark in marks if mark in piece})
+    return counts
+
+
+def _occurrences(row: bytes, mark: int) -> int:
+    return int(np.count_nonzero(np.frombuffer(row, np.uint8) == mark)) if mark in row else 0
 
 
 def _blocks(
-    records: list[Record], sources: list[Source], gapped: Array, as_dna: bytes
+    records: list[Record], sources: list[Source], gapped: Array, table: bytes | None
 ) -> Iterator[list[Row]]:
-    starts = [0] * len(records)
-    for window in _windows(records, gapped):
-        block = []
-        for index, row in enumerate(row.translate(as_dna) for row in window):
-            size = len(row) - row.count(GAP)
-            block.append(Row(records[index].line, sources[index], starts[index], size, False, row))
-            starts[index] += size
+    """The alignment, some columns at a time, translated by `table` if there is one."""
+    width, stride = records[0].length, max(1024, text.CHUNK_BYTES // len(records))
+    starts, offset = [0] * len(records), np.array([record.offset for record in records])
+    for low in range(0, width, stride):
+        block, high = [], min(low + stride, width)
+        for batch in nearby_batches(offset + low, offset + high, 1):
+            for index in batch.tolist():
+                record = records[index]
+                row = gapped[record.offset + low : record.offset + high].tobytes()
+                row = row.translate(table) if table else row
+                size = len(row) - _occurrences(row, GAP)
+                block.append(Row(record.line, sources[index], starts[index], size, False, row))
+                starts[index] += size
+            release(gapped)
         yield block

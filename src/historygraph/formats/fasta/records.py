@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from historygraph.runtime.errors import InputError
 from historygraph.runtime.spool import Spool
 
 _BASES = b"ACGTUNRYKMSWBDHVXacgtunrykmswbdhvx"
-_NOT_SEQUENCE = re.compile(rb"([>;#].*)")  # a header or a comment
+_NOT_SEQUENCE = b">;#"  # each starts a header or a comment
 
 
 def read_records(file: text.Input, spool: Spool, marks: bytes) -> list[Record]:
@@ -20,10 +20,10 @@ def read_records(file: text.Input, spool: Spool, marks: bytes) -> list[Record]:
     records: list[Record] = []
     for line, data in text.chunks(file):
         at_line_start = True
-        for index, piece in enumerate(_NOT_SEQUENCE.split(data)):
+        for index, piece in enumerate(_split(data)):
             if index % 2 == 0:
                 _add_text(records, piece, marks, spool, file.path, line)
-                line += piece.count(b"\n")
+                line += text.count_lines(piece)
                 at_line_start = not piece.rpartition(b"\n")[2].strip()
             elif piece.startswith(b">"):
                 if not at_line_start or not piece[1:].strip():
@@ -33,6 +33,18 @@ def read_records(file: text.Input, spool: Spool, marks: bytes) -> list[Record]:
     if not records:
         raise InputError("it holds no FASTA record. Check the file.", file.path)
     return records
+
+
+def _split(lines: bytes) -> Iterator[bytes]:
+    """Sequence, and the rest of a line that is none, in turns. A pattern would be many times slower."""
+    start, ahead = 0, {mark: lines.find(mark) for mark in _NOT_SEQUENCE}
+    while found := [place for place in ahead.values() if place >= 0]:
+        begin = min(found)
+        yield lines[start:begin]
+        start = lines.index(b"\n", begin)
+        yield lines[begin:start]
+        ahead = {mark: lines.find(mark, start) if 0 <= at < start else at for mark, at in ahead.items()}
+    yield lines[start:]
 
 
 def _add_text(records: list[Record], piece: bytes, marks: bytes, spool: Spool, path: str, line: int) -> None:
@@ -45,6 +57,8 @@ def _add_text(records: list[Record], piece: bytes, marks: bytes, spool: Spool, p
         if marks and letter == "=":  # the first block is longer than what sniffing sees
             advice = "If this is XMFA, start it with the line '#FormatVersion XMFA'"
         raise InputError(f"{letter!r} is not a base. {advice}.", path, line)
-    if letters := piece.translate(None, text.BLANKS):
-        spool.append(np.frombuffer(letters, np.uint8))
-        records[-1].length += len(letters)
+    for blank in text.BLANKS:
+        piece = piece.replace(bytes([blank]), b"")
+    if piece:
+        spool.append(np.frombuffer(piece, np.uint8))
+        records[-1].length += len(piece)

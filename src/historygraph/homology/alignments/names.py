@@ -6,6 +6,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from functools import cache
 
 from historygraph.files.text import lines
 from historygraph.homology.alignments.alignment import Source
@@ -28,13 +29,15 @@ def longest_match(name: str, known: Collection[str]) -> str | None:
     """The longest of `known` that is `name`, or that a dot or `#` follows in it."""
     if not known:
         return None
-    ends = [found.start() for found in re.finditer(r"[.#]|$", name)]
-    return next((name[:end] for end in reversed(ends) if name[:end] in known), None)
+    end = len(name)
+    while end >= 0 and name[:end] not in known:
+        end = max(name.rfind(".", 0, end), name.rfind("#", 0, end))
+    return name[:end] if end >= 0 else None
 
 
 def genomes_of(sources: Sequence[Source], known: Collection[str], table: dict[str, str]) -> list[str]:
     """Each source's genome: from the table, else from the `known` names, else inferred."""
-    inferred = _infer([source.name for source in sources if source.genome is None])
+    inferred = cache(lambda: _infer([source.name for source in sources if source.genome is None]))
     result = []
     for source in sources:
         name, genome = source.name, source.genome
@@ -43,7 +46,7 @@ def genomes_of(sources: Sequence[Source], known: Collection[str], table: dict[st
         elif key := longest_match(name, table):
             result.append(table[key])
         else:
-            result.append(longest_match(name, known) or genome or inferred[name])
+            result.append(longest_match(name, known) or genome or inferred()[name])
     return result
 
 

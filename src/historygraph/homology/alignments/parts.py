@@ -12,14 +12,16 @@ from historygraph.files import limits
 from historygraph.homology.alignments.alignment import Alignment, Record, Source
 from historygraph.homology.alignments.names import is_bare
 from historygraph.model.tree import Tree
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
+from historygraph.runtime.spool import release
 
 _SKIP_ADVICE = "Correct it, or drop such rows with --skip-invalid."
 _PREFIX_ADVICE = (
     "Two genomes seem to share the names of their sequences. Put its genome before each, as in human.chr1."
 )
+_CHUNK_STEPS = 1 << 22
 _SPOOLED = {"run_length": np.int32, "row_source": np.int32, "row_start": np.int64, "row_text": np.int64,
             "row_first": np.int64, "steps": np.int32, "text": np.uint8}  # fmt: skip
 
@@ -92,10 +94,13 @@ def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
             row_source=np.array([number[source] for source in piece.sources], np.int32)[piece.row_source],
             row_text=piece.row_text + spools["text"].size,
             row_first=piece.row_first[1:] + steps,
-            steps=piece.steps + 2 * runs,
+            steps=piece.steps[:0],
         )
         for name, spool in spools.items():
             spool.append(getattr(shifted, name).view(np.uint8))
+        for low in range(0, len(piece.steps), _CHUNK_STEPS):  # those of a whole file are mapped
+            spools["steps"].append((piece.steps[low : low + _CHUNK_STEPS] + 2 * runs).view(np.uint8))
+            release(piece.steps)
         runs, rows, steps = (
             runs + len(piece.run_length),
             rows + len(piece.row_start),
@@ -121,7 +126,7 @@ def _largest_tree(trees: list[Tree], notices: list[str]) -> Tree | None:
 
 def finish(part: Part, run: Run) -> Alignment:
     """The alignment of all parts, once its sizes are known to agree and the user has been told."""
-    alignment = _with_one_size_each(part)
+    alignment = _with_one_size_each(part, run)
     for notice in part.notices:
         run.notice(notice)
     if part.invalid.first:
@@ -129,7 +134,7 @@ def finish(part: Part, run: Run) -> Alignment:
     return alignment
 
 
-def _with_one_size_each(part: Part) -> Alignment:
+def _with_one_size_each(part: Part, run: Run) -> Alignment:
     """Rows that give their sequence another size than most of its rows do are invalid."""
     alignment = part.alignment
     rows = np.bincount(alignment.row_source, minlength=len(alignment.sources))
@@ -147,16 +152,20 @@ def _with_one_size_each(part: Part) -> Alignment:
                 raise InputError(f"{cause}. {_PREFIX_ADVICE}", *part.origins[index])
             part.invalid.add(InputError(cause, *part.origins[index]), int(rows[index]))
             valid[index] = False
-    return alignment if valid.all() else _only_rows(alignment, valid[alignment.row_source])
+    return alignment if valid.all() else _only_rows(alignment, valid[alignment.row_source], run)
 
 
-def _only_rows(alignment: Alignment, keep: Array) -> Alignment:
-    counts = np.diff(alignment.row_first)
+def _only_rows(alignment: Alignment, keep: Array, run: Run) -> Alignment:
+    first, counts, spool = alignment.row_first, np.diff(alignment.row_first), run.spool()
+    for low, high in ranges(first, _CHUNK_STEPS):
+        steps = alignment.steps[first[low] : first[high]]
+        spool.append(steps[np.repeat(keep[low:high], counts[low:high])].view(np.uint8))
+        release(steps)
     return replace(
         alignment,
         row_source=alignment.row_source[keep],
         row_start=alignment.row_start[keep],
         row_text=alignment.row_text[keep],
         row_first=offsets(counts[keep]),
-        steps=alignment.steps[np.repeat(keep, counts)],
+        steps=spool.finish().view(np.int32),
     )

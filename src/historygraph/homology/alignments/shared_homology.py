@@ -70,13 +70,12 @@ class Sharing(NamedTuple):
 
 def sample_sharing(alignment: Alignment) -> Sharing:
     """Takes runs at an odd stride, since runs with and without a gap tend to alternate."""
-    stride, found = len(alignment.steps) // _SAMPLED_STEPS | 1, [np.empty(0, np.int64)]
+    stride, found = len(alignment.steps) // _SAMPLED_STEPS | 1, [np.empty((2, 0), np.int64)]
     for low in range(0, len(alignment.steps), _CHUNK_STEPS):
         run = alignment.steps[low : low + _CHUNK_STEPS] >> 1
-        found.append(low + np.flatnonzero(run // stride * stride == run))  # several times faster than %
-    step = np.concatenate(found)
-    run = alignment.steps[step] >> 1
+        taken = np.flatnonzero(run // stride * stride == run)  # several times faster than %
+        found.append(np.stack((low + taken, run[taken])))
+        release(alignment.steps)
+    step, run = np.concatenate(found, axis=1)
     source = alignment.row_source[np.searchsorted(alignment.row_first, step, "right") - 1]
-    sharing = Sharing.of(source, run, alignment.run_length[run] * float(stride))
-    release(alignment.steps, alignment.run_length)
-    return sharing
+    return Sharing.of(source, run, alignment.run_length[run] * float(stride))

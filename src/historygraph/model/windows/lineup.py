@@ -51,7 +51,7 @@ def window_count(weight: Array) -> int:
 
 
 def choose_windows(sightings: Sightings, adjacencies: Array, copied: Array, weight: Array) -> Array:
-    """Per branch-tree: its window. `adjacencies` are the distinct ones, as two rows of sides."""
+    """Per branch-tree: its window. `adjacencies` are the distinct ones, as rows of two sides."""
     beside, place = np.full(2 * len(weight) + 2, NONE, np.int32), np.full(len(weight), NONE, np.int32)
     _line_up(sightings, beside, place)
     change = np.zeros(len(weight) + 1, np.int64)
@@ -96,8 +96,8 @@ def _price_cuts(adjacencies: Array, copied: Array, place: Array, change: Array) 
 
     An adjacency that skips a place counts twice.
     """
-    for index in range(adjacencies.shape[1]):
-        one, other = adjacencies[0, index] >> 1, adjacencies[1, index] >> 1
+    for index in range(len(adjacencies)):
+        one, other = adjacencies[index, 0] >> 1, adjacencies[index, 1] >> 1
         low, high = min(place[one], place[other]), max(place[one], place[other])
         price = min(high - low, 2) + _COPIED_ENDS[wide(copied[one]) + wide(copied[other])]
         change[low + 1] += price
@@ -114,4 +114,5 @@ def _cut_line(place: Array, weight: Array, price: Array) -> Array:
         low, high = np.searchsorted(before, ((turn - _LEEWAY) * share, (turn + _LEEWAY) * share)).tolist()
         cheapest = low + np.flatnonzero(price[low : high + 1] == price[low : high + 1].min())
         cuts.add(int(cheapest[np.abs(before[cheapest] - turn * share).argmin()]))
-    return np.searchsorted(sorted(cuts - {0, len(place)}), place, "right").astype(np.int32)
+    sizes = np.diff(sorted(cuts | {0, len(place)}))
+    return np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[place]

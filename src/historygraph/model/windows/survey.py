@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, distinct, offsets, ranges
+from historygraph.runtime.arrays import Array, distinct, offsets
+from historygraph.runtime.batching import nearby_batches
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.spool import release
 
 NEVER = 1 << 62  # the time of a visit that does not happen
-_BATCH_BYTES = 1 << 23
-_NEARBY_BYTES = 1 << 16  # reading from a mapped file makes this much around it resident
 _WATCHED = 512  # genomes whose duplications are noticed, each at a bit for every item
 
 
@@ -42,7 +41,7 @@ class Visits(NamedTuple):
 
 class Survey(NamedTuple):
     visits: Visits
-    adjacencies: Array  # int32: the distinct ones, as two rows of sides
+    adjacencies: Array  # int32: the distinct ones, as rows of two sides
     entry: Array  # int32 per leg: its first step
     leave: Array  # int32 per leg: the side by which it ends
 
@@ -57,14 +56,6 @@ class _Pass(NamedTuple):
     holders: Array  # per eight genomes and per item: a bit for each that has visited it
     partner: Array  # per side: the first side that it was seen beside, if that is no lower, or NONE
     latest: Array  # and the latest other one
-
-
-def nearby_batches(first: Array, last: Array, itemsize: int) -> list[Array]:
-    """The numbers of ranges of a mapped column, in batches of which each makes little of it resident."""
-    order = np.argsort(first, kind="stable")
-    low, high = first[order], last[order]
-    skipped = np.clip(low - np.roll(high, 1), 0, _NEARBY_BYTES // itemsize)
-    return [order[a:b] for a, b in ranges(offsets(high - low + skipped), _BATCH_BYTES // itemsize)]
 
 
 def survey(steps: Array, legs: Legs, items: int, genome: Array, bases: Array) -> Survey:
@@ -90,9 +81,9 @@ def survey(steps: Array, legs: Legs, items: int, genome: Array, bases: Array) ->
     entry, leave, partner = state.entry, state.leave, state.partner
     del state, holders
     pairs, sides = distinct(np.concatenate(others)), np.flatnonzero(partner >= 0)
-    adjacencies = np.empty((2, len(sides) + len(pairs)), np.int32)
-    adjacencies[0, : len(sides)], adjacencies[1, : len(sides)] = sides, partner[sides]
-    adjacencies[0, len(sides) :], adjacencies[1, len(sides) :] = pairs >> 32, pairs & 0xFFFFFFFF
+    adjacencies = np.empty((len(sides) + len(pairs), 2), np.int32)
+    adjacencies[: len(sides), 0], adjacencies[: len(sides), 1] = sides, partner[sides]
+    adjacencies[len(sides) :] = pairs.view(np.int32).reshape(-1, 2)
     return Survey(visits, adjacencies, entry, leave)
 
 

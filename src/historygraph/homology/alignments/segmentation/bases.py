@@ -10,13 +10,12 @@ import numpy as np
 
 from historygraph.homology.alignments.gapped_blocks import copy_bases, turn_bases
 from historygraph.model.dna import CODE, UNKNOWN
-from historygraph.model.windows.survey import nearby_batches
-from historygraph.runtime.arrays import Array, offsets, ranges
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.batching import nearby_batches
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.spool import release
 
 _CHUNK_BYTES = 1 << 22
-_CHUNK_ROWS = 1 << 11  # reading one row makes the pages around it resident too
 
 _UPPER = np.frombuffer(bytes(range(256)).upper(), np.uint8)
 SAME_LETTER = _UPPER[:, None] == _UPPER
@@ -28,17 +27,26 @@ def first_differences(
 ) -> Array:
     """For pairs of stretches of two texts, the first offset at which they are not the `same`, or -1."""
     result = np.full(len(length), -1, np.int64)
-    for low, high in ranges(offsets(length + _CHUNK_BYTES // _CHUNK_ROWS), _CHUNK_BYTES):
-        _compare(one, here[low:high], other, there[low:high], length[low:high], same, result[low:high])
-        release(one, other)
+    for near in nearby_batches(here, here + length, 1):
+        for batch in nearby_batches(there[near], there[near] + length[near], 1):
+            _compare(one, here, other, there, length, same, near[batch], result)
+            release(other)
+        release(one)
     return result
 
 
 @kernel
 def _compare(
-    one: Array, here: Array, other: Array, there: Array, length: Array, same: Array, result: Array
+    one: Array,
+    here: Array,
+    other: Array,
+    there: Array,
+    length: Array,
+    same: Array,
+    batch: Array,
+    result: Array,
 ) -> None:
-    for pair in range(len(length)):
+    for pair in batch:
         for offset in range(length[pair]):
             if not same[one[here[pair] + offset], other[there[pair] + offset]]:
                 result[pair] = offset

@@ -19,7 +19,7 @@ from historygraph.homology.alignments.segmentation.overlaps import unite_overlap
 from historygraph.homology.alignments.segmentation.placing import Thread, place_rows, shortened
 from historygraph.homology.alignments.segmentation.stars import Plan, make_stars
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
-from historygraph.model.windows.graph import Body, Held, Window, WindowedGraph, no_vertices
+from historygraph.model.windows.graph import Body, Held, WindowedGraph, no_vertices
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
@@ -43,8 +43,9 @@ def build_windows(
         number: dict[str | None, int] = {name: index for index, name in enumerate(genomes.kept)}
         genome = np.array([number[thread.source.genome] for thread in threads], np.int32)
         circular = np.array([placed and (source.circular or options.circular) for source, placed in threads])
-        given = match_assemblies(alignment.assemblies, threads, walks.rows, alignment.text, run)
         walks = walks._replace(rows=shortened(*walks, run))
+        given = match_assemblies(alignment.assemblies, threads, walks.rows, alignment.text, run)
+        run.require_memory(walks.memory(), "segmenting")
         trees = merge_runs(walks, genome, len(genomes.kept))
         layout, steps = lay_out(walks, trees, run), walks.steps
         del walks
@@ -58,11 +59,11 @@ def build_windows(
         graph = index_windows(facts, layout, trees, gaps.spans(), circular)
         plan = Plan(graph, layout, trees, gaps, steps, alignment.text, genome, circular)
         link = (link or _link_by_neighbours) if genomes.ancestors else None
-        return replace(graph, bodies=list(run.map(_body, list(graph), plan, link, run)))
+        return replace(graph, bodies=list(run.map(_body, range(len(graph)), plan, link, run)))
 
 
-def _body(plan: Plan, link: Linker | None, run: Run, window: Window) -> Body:
-    graph = make_stars(plan, window, run)
+def _body(plan: Plan, link: Linker | None, run: Run, window: int) -> Body:
+    graph = make_stars(plan, plan.graph.window(window), run)
     graph = link(graph) if link else graph
     return Held(graph) if len(plan.graph) == 1 else pack(graph, run)
 

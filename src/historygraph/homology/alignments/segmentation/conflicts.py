@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.homology.alignments.segmentation.merging import Walks, spread
-from historygraph.homology.alignments.segmentation.placing import Rows
+from historygraph.homology.alignments.segmentation.merging import Walks, spread, steps_of
+from historygraph.homology.alignments.segmentation.placing import Rows, measure
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, find, offsets, ranges, unite
 from historygraph.runtime.jit import helper, kernel, wide
@@ -35,6 +35,7 @@ _TANGLE = 200  # neighbours from one genome in a class
 _SURE = 24  # columns this far from a gap count alike
 _ANY = 1 << 30
 _BYTES_PER_CELL = 40
+_BYTES_PER_STEP = 60
 _CELLS_AT_ONCE = 1 << 20
 
 
@@ -58,7 +59,7 @@ class _Bases(NamedTuple):
     merged: Array  # room for the bases of two classes
 
 
-def separate_owners(walks: Walks, reach: Array) -> tuple[Walks, Array]:
+def separate_owners(walks: Walks, reach: Array, run: Run) -> tuple[Walks, Array]:
     """Give the bases of overlapping rows new owners, aligned to nothing, so that any claim can be refused.
 
     Also returns the new `reach`. A row now owns either all its bases, and has a reach of 0, or none.
@@ -69,9 +70,12 @@ def separate_owners(walks: Walks, reach: Array) -> tuple[Walks, Array]:
     old, skipped, new = rows.take(at), reach[at], np.arange(len(at))
     first = len(walks.steps) + new
     owners = Rows(old.thread, old.start + skipped, old.length - skipped, old.text + skipped, first, first + 1)
+    steps = run.spool()
+    for part in (walks.steps, (2 * (len(walks.run_length) + new)).astype(np.int32)):
+        steps.append(part.view(np.uint8))
     separated = Walks(
         Rows(*(np.insert(column, at, added) for column, added in zip(rows, owners, strict=True))),
-        np.concatenate((walks.steps, 2 * (len(walks.run_length) + new)), dtype=np.int32),
+        steps.finish().view(np.int32),
         np.concatenate((walks.run_length, owners.length), dtype=np.int32),
     )
     return separated, np.insert(np.where(involved, np.maximum(reach, rows.length), 0), at, 0)
@@ -82,7 +86,7 @@ def undo_conflicts(sets: Array, columns: Array, walks: Walks, reach: Array, geno
 
     `walks` and `reach` are from `separate_owners`, and `genome` is per thread.
     """
-    owners, claims, vouched = _touched_steps(walks, reach, np.diff(columns) > 0, genome)
+    owners, claims, vouched = _touched_steps(walks, reach, np.diff(columns) > 0, genome, run)
     tally = np.zeros((len(sets) // 2, 2), np.int32)
     is_suspect = np.zeros(len(tally), np.bool_)
     _find_suspects(sets, columns, owners, vouched, tally, is_suspect)
@@ -104,19 +108,21 @@ def undo_conflicts(sets: Array, columns: Array, walks: Walks, reach: Array, geno
     return int(refused.sum())
 
 
-def _touched_steps(walks: Walks, reach: Array, touched: Array, genome: Array) -> tuple[_Steps, _Steps, Array]:
+def _touched_steps(
+    walks: Walks, reach: Array, touched: Array, genome: Array, run: Run
+) -> tuple[_Steps, _Steps, Array]:
     """The steps of owners and of claims, and per run the size of the largest class that it vouches for.
 
     A column vouches for as many bases as it holds. A very short row has no middle to set against its
     ends, and was aligned for its own sake, so it vouches for any small class.
     """
-    marked = np.flatnonzero(touched[walks.steps >> 1])
-    passing = np.searchsorted(marked, walks.rows.first) < np.searchsorted(marked, walks.rows.last)
+    passing = measure(walks.steps, touched.astype(np.int32), walks.rows.first, walks.rows.last, run) > 0
     rows, owning = walks.rows.take(passing), reach[passing] == 0
+    size = _BYTES_PER_STEP * int((rows.last - rows.first).sum())
+    run.require_memory(walks.memory() + size, "uniting overlapping rows")
     extent = np.zeros(len(genome), np.int64)
     np.maximum.at(extent, rows.thread, rows.start + rows.length + _WINDOW)
-    index, row = spread(rows.first, rows.last - rows.first)
-    step = walks.steps[index]
+    step, row = steps_of(rows, walks.steps)
     start = offsets(extent)[rows.thread] + rows.start - offsets(rows.length)[:-1]
     steps = _Steps(step, offsets(walks.run_length[step >> 1])[:-1] + start[row], genome[rows.thread[row]])
     holders = np.bincount(step >> 1, minlength=len(touched))

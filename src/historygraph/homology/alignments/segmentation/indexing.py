@@ -14,8 +14,8 @@ from historygraph.homology.alignments.segmentation.placing import Rows
 from historygraph.model.graph import MAX_VERTICES, NONE, HistoryGraph
 from historygraph.model.windows.graph import Held, WindowedGraph
 from historygraph.model.windows.index import Numbers, Pieces, Ports, as_runs
-from historygraph.model.windows.survey import nearby_batches
 from historygraph.runtime.arrays import Array, Groups, group_by, offsets
+from historygraph.runtime.batching import nearby_batches, rising_order
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
@@ -59,7 +59,7 @@ _PART_TYPES = (np.int32, np.int64, np.int64, np.int32, np.int32, np.int8, np.int
 def lay_out(walks: Walks, trees: Trees, run: Run) -> Layout:
     batches = nearby_batches(walks.rows.first, walks.rows.last, walks.steps.itemsize)
     columns = list(map(np.concatenate, zip(*run.map(_parts, batches, walks, trees), strict=True)))
-    order = np.argsort(columns[0], kind="stable")
+    order = rising_order(columns[0])
     parts = _Parts(*(columns.pop(0)[order] for _ in _Parts._fields))
     members = group_by(parts.window, trees.members.size)
     before = offsets(parts.copies[members.members])

@@ -15,8 +15,10 @@ from historygraph.model.graph import NONE
 from historygraph.model.windows.lineup import Sightings, choose_windows, tree_weights, window_count
 from historygraph.model.windows.survey import Legs, Survey, Visits, survey
 from historygraph.runtime.arrays import Array, Groups, group_by, offsets
+from historygraph.runtime.batching import nearby_batches, rising_order
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import kernel, wide
+from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.spool import release
 
 
 class Walks(NamedTuple):
@@ -47,15 +49,22 @@ class _Chains(NamedTuple):
     length: Array
     step: Array  # per run: the step into its branch-tree that a forward step through it belongs to
 
-    def sides(self, sides: Array) -> Array:
-        """Sides of runs as those of their branch-trees. NONE stays."""
-        return np.where(sides < 0, sides, self.step[sides >> 1] ^ (sides & 1))
-
 
 def spread(first: Array, counts: Array) -> tuple[Array, Array]:
     """The members of the ranges `first[i]:first[i] + counts[i]`, and the `i` of each."""
     which = np.repeat(np.arange(len(counts)), counts)
     return np.arange(len(which)) + (first - offsets(counts)[:-1])[which], which
+
+
+def steps_of(rows: Rows, steps: Array) -> tuple[Array, Array]:
+    """The steps of these rows in memory, and the row of each."""
+    counts = rows.last - rows.first
+    place = offsets(counts)
+    own = np.empty(place[-1], np.int32)
+    for batch in nearby_batches(rows.first, rows.last, steps.itemsize):
+        own[spread(place[batch], counts[batch])[0]] = steps[spread(rows.first[batch], counts[batch])[0]]
+        release(steps)
+    return own, np.repeat(np.arange(len(counts), dtype=np.int32), counts)
 
 
 def merge_runs(walks: Walks, genome: Array, genomes: int) -> Trees:
@@ -69,10 +78,10 @@ def merge_runs(walks: Walks, genome: Array, genomes: int) -> Trees:
     weight = tree_weights(copies + 1, copies * chains.length, genomes)
     window = np.zeros(len(weight), np.int32)
     if window_count(weight) > 1:
-        between = np.compress(neighbour[found.adjacencies[0]] < 0, found.adjacencies, axis=1)
+        between = found.adjacencies[: _between_trees(found.adjacencies, neighbour, chains.step)]
         sightings, copied = _sightings(found.visits, chains), found.visits.copied[chains.first >> 1]
-        del found
-        window = choose_windows(sightings, chains.sides(between), copied, weight)
+        del found, neighbour
+        window = choose_windows(sightings, between, copied, weight)
     members = group_by(window, int(window.max()) + 1)
     own = 2 * (np.arange(len(window)) - np.repeat(members.first[:-1], np.diff(members.first)))
     entered = np.full(2 * runs, NONE, np.int32)
@@ -82,19 +91,19 @@ def merge_runs(walks: Walks, genome: Array, genomes: int) -> Trees:
 
 def _sole_neighbours(found: Survey, detached: Array) -> Array:
     """Per side: the side that it merges with, or NONE. `detached` flags the rows that continue no other."""
-    one, other = found.adjacencies
     neighbour = np.full(2 * len(found.visits.copies), NONE, np.int32)
     is_cut = np.zeros(len(neighbour), np.bool_)
     is_cut[found.entry[detached]] = is_cut[found.leave[np.roll(detached, -1)]] = True
-    _pair_off(one, other, is_cut, neighbour)
+    _pair_off(found.adjacencies, is_cut, neighbour)
     return neighbour
 
 
 @kernel
-def _pair_off(one: Array, other: Array, is_cut: Array, neighbour: Array) -> None:
+def _pair_off(adjacencies: Array, is_cut: Array, neighbour: Array) -> None:
     """A side is cut once a second adjacency reaches it. The other end of such an adjacency is cut too."""
-    for index in range(len(one)):
-        for side, beside in ((one[index], other[index]), (other[index], one[index])):
+    for index in range(len(adjacencies)):
+        for end in range(2):
+            side, beside = adjacencies[index, end], adjacencies[index, 1 - end]
             is_cut[side] |= neighbour[side] != NONE or side >> 1 == beside >> 1
             neighbour[side] = beside
     for side in range(len(neighbour)):
@@ -105,7 +114,7 @@ def _pair_off(one: Array, other: Array, is_cut: Array, neighbour: Array) -> None
 def _chains(visits: Visits, neighbour: Array, run_length: Array) -> _Chains:
     first = np.arange(0, len(neighbour), 2, dtype=np.int32) + (visits.lowest & 1).astype(np.int32)
     first = first[(neighbour[first] < 0) & (visits.copies > 0)]
-    first = first[np.argsort(visits.lowest[first >> 1], kind="stable")]
+    first = first[rising_order(visits.lowest[first >> 1])]
     chains = _Chains(
         first, np.empty_like(first), np.zeros(len(first), np.int64), np.zeros(len(run_length), np.int32)
     )
@@ -127,10 +136,36 @@ def _follow(neighbour: Array, run_length: Array, chains: _Chains) -> None:
 
 def _sightings(visits: Visits, chains: _Chains) -> Sightings:
     """A branch-tree is first met where its runs are, from one end or the other."""
-    time = visits.earliest[chains.first >> 1]
-    backward = ((time ^ chains.first) & 1).astype(np.bool_)
-    before = visits.before[np.where(backward, chains.last, chains.first) >> 1]
-    after = visits.after[np.where(backward, chains.first, chains.last) >> 1]
-    order = np.argsort(time, kind="stable")
-    step = (2 * order + backward[order]).astype(np.int32)
-    return Sightings(step, chains.sides(before[order]), chains.sides(after[order]))
+    count = len(chains.first)
+    sightings = Sightings(*np.empty((3, count), np.int32))
+    _sight(visits, chains, rising_order(visits.earliest[chains.first >> 1]), sightings)
+    return sightings
+
+
+@kernel
+def _sight(visits: Visits, chains: _Chains, order: Array, met: Sightings) -> None:
+    for turn, tree in enumerate(order):
+        first, last = chains.first[tree], chains.last[tree]
+        backward = (visits.earliest[first >> 1] ^ first) & 1
+        if backward:
+            first, last = last, first
+        met.step[turn] = 2 * tree + backward
+        met.before[turn] = _tree_side(chains.step, visits.before[first >> 1])
+        met.after[turn] = _tree_side(chains.step, visits.after[last >> 1])
+
+
+@kernel
+def _between_trees(adjacencies: Array, neighbour: Array, step: Array) -> int:
+    """Move those that did not merge to the front, as sides of branch-trees, and count them."""
+    count = 0
+    for index in range(len(adjacencies)):
+        one, other = adjacencies[index, 0], adjacencies[index, 1]
+        if neighbour[one] == NONE:
+            adjacencies[count, 0], adjacencies[count, 1] = _tree_side(step, one), _tree_side(step, other)
+            count += 1
+    return count
+
+
+@helper
+def _tree_side(step: Array, side: int) -> int:
+    return NONE if side < 0 else wide(step[side >> 1] ^ (side & 1))

@@ -13,12 +13,14 @@ import numpy as np
 
 from historygraph.files import limits
 from historygraph.homology.alignments.segmentation.conflicts import roots, separate_owners, undo_conflicts
-from historygraph.homology.alignments.segmentation.merging import Walks, spread
-from historygraph.homology.alignments.segmentation.placing import Rows, reach_of_earlier_rows
+from historygraph.homology.alignments.segmentation.merging import Walks, spread, steps_of
+from historygraph.homology.alignments.segmentation.placing import Rows, measure, reach_of_earlier_rows
 from historygraph.runtime.arrays import Array, Groups, find, offsets, unite
+from historygraph.runtime.batching import nearby_batches
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
+from historygraph.runtime.spool import release
 
 # What follows a side, if it is not always the same other side.
 _CUT = -1
@@ -45,7 +47,7 @@ def unite_overlaps(walks: Walks, genome: Array | None, run: Run) -> Walks:
     if not reach.any():
         return walks
     if genome is not None:
-        walks, reach = separate_owners(walks, reach)
+        walks, reach = separate_owners(walks, reach, run)
     claims, owners, trimmed = _claims(walks, reach, run)
     touched = np.zeros(len(walks.run_length), np.bool_)
     touched[claims.step >> 1] = touched[owners.step >> 1] = True
@@ -65,7 +67,8 @@ def unite_overlaps(walks: Walks, genome: Array | None, run: Run) -> Walks:
             "base(s) that would be copies of their own neighbours, or duplications of a few bases."
         )
     pieces, run_length = _recut(sets, columns, _entry(trimmed, columns), walks.run_length)
-    return _rewritten(walks, reach, pieces, run_length)
+    del sets, claims, owners
+    return _rewritten(walks, reach, pieces, run_length, run)
 
 
 def _claims(walks: Walks, reach: Array, run: Run) -> tuple[_Stretches, _Stretches, _Stretches]:
@@ -77,8 +80,7 @@ def _claims(walks: Walks, reach: Array, run: Run) -> tuple[_Stretches, _Stretche
     rows, reach = walks.rows.take(involved), reach[involved]
     counts = rows.last - rows.first
     run.require_memory(walks.memory() + _BYTES_PER_CLAIM * int(counts.sum()), "uniting overlapping rows")
-    index, row = spread(rows.first, counts)
-    step = walks.steps[index]
+    step, row = steps_of(rows, walks.steps)
     length = walks.run_length[step >> 1]
     owned_from = offsets(np.maximum(rows.length - reach, 0))[:-1]
     begin = offsets(length)[:-1] + (owned_from - reach - offsets(rows.length)[:-1])[row]
@@ -172,27 +174,31 @@ def _mark_openings(sets: Array, neighbour: Array, opens: Array) -> None:
         opens[column] = neighbour[find(sets, 2 * column)] < 0
 
 
-def _rewritten(walks: Walks, reach: Array, pieces: Groups, run_length: Array) -> Walks:
-    """The owned part of every row, as steps through the new runs."""
+def _rewritten(walks: Walks, reach: Array, pieces: Groups, run_length: Array, run: Run) -> Walks:
+    """The owned part of every row, as steps through the new runs. They keep their order in the spool."""
     owning = reach < walks.rows.length
     rows, shared = walks.rows.take(owning), reach[owning]
-    first = np.zeros(len(shared) + 1, np.int64)
-    old = walks._replace(rows=rows, run_length=run_length)
-    _rewrite(old, shared, pieces, first, np.empty(0, np.int32))
-    steps = np.empty(first[-1], np.int32)
-    _rewrite(old, shared, pieces, first, steps)
-    rows = Rows(
-        rows.thread, rows.start + shared, rows.length - shared, rows.text + shared, first[:-1], first[1:]
-    )
-    return Walks(rows, steps, run_length)
+    most = measure(walks.steps, np.diff(pieces.first).astype(np.int32), rows.first, rows.last, run)
+    owned = Rows(
+        rows.thread, rows.start + shared, rows.length - shared, rows.text + shared,
+        *np.empty((2, len(shared)), np.int64),
+    )  # fmt: skip
+    old, spool, written = Walks(rows, walks.steps, run_length), run.spool(), 0
+    for batch in nearby_batches(rows.first, rows.last, walks.steps.itemsize):
+        steps = np.empty(most[batch].sum(), np.int32)
+        count = _rewrite(old, pieces, batch, owned, written, steps)
+        spool.append(steps[:count].view(np.uint8))
+        written += count
+        release(walks.steps)
+    return Walks(owned, spool.finish().view(np.int32), run_length)
 
 
 @kernel
-def _rewrite(old: Walks, shared: Array, pieces: Groups, first: Array, steps: Array) -> None:
-    """Only counts the steps, into `first`, if `steps` is empty."""
+def _rewrite(old: Walks, pieces: Groups, batch: Array, owned: Rows, written: int, steps: Array) -> int:
+    """Returns the number of `steps`, which will follow those `written` before."""
     filled = 0
-    for row in range(len(shared)):
-        skip = shared[row]
+    for row in batch:
+        skip, owned.first[row] = owned.start[row] - old.rows.start[row], written + filled
         for index in range(old.rows.first[row], old.rows.last[row]):
             run, backward = old.steps[index] >> 1, old.steps[index] & 1
             low, high = pieces.first[run], pieces.first[run + 1]
@@ -200,8 +206,8 @@ def _rewrite(old: Walks, shared: Array, pieces: Groups, first: Array, steps: Arr
                 step = pieces.members[high - 1 - piece if backward else low + piece] ^ backward
                 if skip > 0:
                     skip -= old.run_length[step >> 1]
-                    continue
-                if len(steps):
+                else:
                     steps[filled] = step
-                filled += 1
-        first[row + 1] = filled
+                    filled += 1
+        owned.last[row] = written + filled
+    return filled

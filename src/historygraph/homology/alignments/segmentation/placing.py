@@ -10,8 +10,8 @@ import numpy as np
 from historygraph.homology.alignments.alignment import Alignment, Source
 from historygraph.homology.alignments.segmentation.bases import SAME_IF_KNOWN, SAME_LETTER, first_differences
 from historygraph.homology.alignments.segmentation.filling import Pile, best_letters, filled_text
-from historygraph.model.windows.survey import nearby_batches
 from historygraph.runtime.arrays import Array, distinct, offsets
+from historygraph.runtime.batching import nearby_batches, rising_order
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
@@ -66,7 +66,7 @@ def place_rows(
     length = measure(alignment.steps, alignment.run_length, first, last, run)
     rows = Rows(row_source, alignment.row_start, length, alignment.row_text, first, last)
     del length
-    rows = rows.take(np.lexsort((-rows.length, rows.start, rows.thread)))
+    rows = rows.take(_along_threads(rows, len(sources)))
     release(alignment.row_source, alignment.row_start, alignment.row_text, alignment.row_first)
     unusable = _reconcile(rows, alignment, len(sources), run)
     if unusable.any():
@@ -82,7 +82,21 @@ def place_rows(
     return rows._replace(thread=np.cumsum(opens) - 1), threads
 
 
-def short_ranges(first: Array, last: Array) -> tuple[Array, Array, Array]:
+def _along_threads(rows: Rows, threads: int) -> Array:
+    """The order of rows by thread and start, and then the longest first."""
+    extent = np.zeros(threads, np.int64)
+    np.maximum.at(extent, rows.thread, rows.start + 1)
+    if extent.sum(dtype=np.float64) > 2.0**62:
+        return np.lexsort((-rows.length, rows.start, rows.thread))
+    place = offsets(extent)[rows.thread] + rows.start
+    order = rising_order(place)
+    repeats = np.append(np.diff(place[order]) == 0, False)
+    tied = np.flatnonzero(repeats | np.roll(repeats, 1))
+    order[tied] = order[tied][np.lexsort((-rows.length[order[tied]], place[order[tied]]))]
+    return order
+
+
+def _short_ranges(first: Array, last: Array) -> tuple[Array, Array, Array]:
     """Ranges of steps in parts that a batch can hold: for each its range, and its own first and last."""
     which = np.repeat(np.arange(len(first)), -((first - last) // _MOST_STEPS))
     if len(which) == len(first):
@@ -93,7 +107,7 @@ def short_ranges(first: Array, last: Array) -> tuple[Array, Array, Array]:
 
 def measure(steps: Array, run_length: Array, first: Array, last: Array, run: Run) -> Array:
     """The bases in each range of steps."""
-    which, low, high = short_ranges(first, last)
+    which, low, high = _short_ranges(first, last)
     length = np.empty(len(which), np.int64)
 
     def work(batch: Array) -> None:
@@ -106,7 +120,7 @@ def measure(steps: Array, run_length: Array, first: Array, last: Array, run: Run
 
 def shortened(rows: Rows, steps: Array, run_length: Array, run: Run) -> Rows:
     """The same threads, in rows that a batch can hold."""
-    row, first, last = short_ranges(rows.first, rows.last)
+    row, first, last = _short_ranges(rows.first, rows.last)
     if len(row) == len(rows.first):
         return rows
     before = offsets(measure(steps, run_length, first, last, run))[:-1]
@@ -179,10 +193,17 @@ def _break_ties(rows: Rows, loose: Array, alignment: Alignment) -> tuple[Rows, A
     for count, row in enumerate(np.flatnonzero(loose).tolist()):
         letters = alignment.text[rows.text[row] : rows.text[row] + rows.length[row]].tobytes().upper()
         identity[row] ^= int.from_bytes(blake2b(letters, digest_size=7).digest())
-        if count % 1024 == 0:
+        if count % 32 == 0:
             release(alignment.text)
-    context = identity.copy()
-    _add_context(rows, alignment.steps, identity, np.zeros(2 * len(alignment.run_length), np.int64), context)
+    context, sums = identity.copy(), np.zeros(2 * len(alignment.run_length), np.int64)
+    batches = nearby_batches(rows.first, rows.last, alignment.steps.itemsize)
+    for batch in batches:
+        _sum_identities(rows, alignment.steps, batch, identity, sums)
+        release(alignment.steps)
+    is_needed = tied | np.roll(tied, -1)
+    for batch in batches:
+        _add_context(rows, alignment.steps, batch[is_needed[batch]], sums, context)
+        release(alignment.steps)
     order = np.lexsort((context, np.cumsum(~tied)))
     tied[1:] &= np.diff(context[order]) == 0
     return rows.take(order), tied
@@ -194,11 +215,15 @@ def _mixed(values: Array) -> Array:
 
 
 @kernel
-def _add_context(rows: Rows, steps: Array, identity: Array, sums: Array, context: Array) -> None:
-    """Hash into each row the rows that it shares runs with, and on which strand, step by step."""
-    for row in range(len(identity)):
+def _sum_identities(rows: Rows, steps: Array, batch: Array, identity: Array, sums: Array) -> None:
+    for row in batch:
         for index in range(rows.first[row], rows.last[row]):
             sums[steps[index]] += identity[row]
-    for row in range(len(identity)):
+
+
+@kernel
+def _add_context(rows: Rows, steps: Array, batch: Array, sums: Array, context: Array) -> None:
+    """Hash into each row the rows that it shares runs with, and on which strand, step by step."""
+    for row in batch:
         for index in range(rows.first[row], rows.last[row]):
             context[row] = context[row] * 1099511628211 + sums[steps[index]] + 3 * sums[steps[index] ^ 1]

@@ -15,8 +15,8 @@ from historygraph.homology.alignments.segmentation.merging import Trees
 from historygraph.homology.alignments.segmentation.placing import Rows
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.windows.graph import Window, WindowedGraph
-from historygraph.model.windows.survey import nearby_batches
 from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.batching import nearby_batches
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
