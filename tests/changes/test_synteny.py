@@ -6,11 +6,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from historygraph.changes.marker_orders import branch_tree_orders
 from historygraph.changes.synteny import synteny_blocks
 from historygraph.formats.load import import_file
-from historygraph.model.threads import layout
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history
+
+
+def blocks_of(graph, min_block):
+    trees = branch_tree_orders(WindowedGraph.of(graph), True, Run())
+    genome = np.array([row.genome for row in graph.sequences])
+    copies = np.concatenate(list(synteny_blocks(trees.orders, trees.size, genome, min_block, Run()).lots()))
+    return copies[np.argsort(copies["thread"], kind="stable")].view(np.recarray)
 
 
 def merged_slowly(chromosomes):
@@ -48,7 +57,7 @@ def test_merging_is_that_of_the_slow_twin(tmp_path):
         text = "".join(f">g{n}\n{' '.join(map(str, markers))} $\n" for n, markers in enumerate(chromosomes))
         (tmp_path / "in").write_text(text)
         graph = import_file(tmp_path / "in")
-        blocks = synteny_blocks(graph, layout(graph), 1)
+        blocks = blocks_of(graph, 1)
         signed = (blocks.step // 2 + 1) * (1 - 2 * (blocks.step & 1))
         assert [signed[blocks.thread == n].tolist() for n in range(3)] == merged_slowly(chromosomes)
 
@@ -57,7 +66,7 @@ def test_merging_is_that_of_the_slow_twin(tmp_path):
 def test_indels_do_not_break_blocks(seed):
     evolution = Evolution(genomes=6, length=60_000, chromosomes=2, rearrangements=0, indels=0.01)
     graph = true_history(simulate_genomes(evolution, seed))
-    blocks = synteny_blocks(graph, layout(graph), 500)
+    blocks = blocks_of(graph, 500)
     assert blocks.step.tolist() == [0, 2] * 11
     assert (blocks.end - blocks.start > 0.95 * np.array([row.size for row in graph.sequences])).all()
 

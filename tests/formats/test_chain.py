@@ -47,7 +47,7 @@ def test_a_piece_that_moved_breaks_no_chain():
     far = 9000 + LONGEST_GAP + 1
     source, target, size = np.array([(0, 0, 1000), (1000, 5000, 200), (1200, 1000, 1000), (far, far, 10)]).T
     same = np.zeros(4, np.int32)
-    _, chains = link_blocks(Blocks(same, same, same > 0, source, target, size))
+    _, chains, _ = link_blocks(Blocks(same, same, same > 0, source, target, size))
     assert [chains.of(chain).tolist() for chain in range(chains.size)] == [[0, 2], [1], [3]]
 
 

@@ -4,16 +4,25 @@ import gzip
 import io
 import random
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from twins.windows import scattered
+from twins.windows import scattered, spelled_out
 
+from historygraph.changes import marker_orders
+from historygraph.changes.region import cut_to_region
+from historygraph.formats.chain import writer as chain
 from historygraph.formats.fasta.writer import export_fasta, write_fasta
+from historygraph.formats.maf.writer import export_maf
+from historygraph.formats.orders import writer as orders
+from historygraph.formats.vcf import writer as vcf
 from historygraph.model import spelling
 from historygraph.model.graph import NONE, Gaps
+from historygraph.model.windows.graph import Held
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
+from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 
@@ -77,3 +86,98 @@ def test_fasta(graph, cuts, written, monkeypatch, choices):
     for cut in cuts:
         assert fasta(cut) == expected
         assert gzip.decompress(fasta(cut, "out.gz")[0]["out.gz"]) == expected[0]["out"]
+
+
+@pytest.mark.parametrize("reference", [0, -1])
+def test_vcf(graph, cuts, written, monkeypatch, reference):
+    def variants(graph):
+        return written(
+            lambda path, run: vcf.export_vcf(graph, name, path, reference_out=f"{path}.fa", run=run)
+        )
+
+    name = graph.genomes[reference]
+    expected = variants(graph)
+    assert expected[0]["out"].count(b"\n") > 100
+    monkeypatch.setattr(vcf, "STRETCH_WEIGHT", 5000)
+    assert [variants(cut) for cut in cuts] == [expected] * 2
+
+
+@pytest.mark.parametrize("pair", [(0, 3), (-1, 1)])
+def test_chain(graph, cuts, written, monkeypatch, pair):
+    def chains(graph):
+        return written(lambda path, run: chain.export_chain(graph, *names, path, run=run))
+
+    names = [graph.genomes[genome] for genome in pair]
+    expected = chains(graph)
+    monkeypatch.setattr(chain, "_BLOCKS_AT_ONCE", 1)
+    assert [chains(cut) for cut in cuts] == [expected] * 2
+
+
+@pytest.mark.parametrize("min_block", [None, 1, 100])
+def test_orders(graph, cuts, written, monkeypatch, min_block):
+    def markers(graph):
+        choices = {"which": "all" if min_block else "leaves", "min_block": min_block}
+        return written(
+            lambda path, run: orders.export_orders(graph, path, blocks=f"{path}.b", run=run, **choices)
+        )
+
+    expected = markers(graph)
+    for module in (marker_orders, orders):
+        monkeypatch.setattr(module, "COPIES_AT_ONCE", 300)
+    assert [markers(cut) for cut in cuts] == [expected] * 2
+
+
+def maf_columns(text):
+    """Each column as the set of its bases, each with its sequence and its place on the forward strand."""
+    for block in text.decode().split("\na\n")[1:]:
+        rows = []
+        for _, name, start, _, strand, size, bases in map(str.split, block.strip().splitlines()):
+            places = int(start) + np.cumsum([base != "-" for base in bases]) - 1
+            if strand == "-":
+                places, bases = int(size) - 1 - places, bases.translate(str.maketrans("ACGT", "TGCA"))
+            rows.append([(name, at, base) for at, base in zip(places.tolist(), bases, strict=True)])
+        yield from (sorted(cell for cell in column if cell[2] != "-") for column in zip(*rows, strict=True))
+
+
+def test_a_maf_has_the_same_columns_in_blocks_that_end_with_the_windows(graph, cuts, written):
+    (one, notices), *others = (
+        written(lambda path, run, g=g: export_maf(g, path, run=run)) for g in (graph, *cuts)
+    )
+    expected = sorted(maf_columns(one["out"]))
+    for files, said in others:
+        assert (sorted(maf_columns(files["out"])), said) == (expected, notices)
+        leaders = [block.split()[1:3] for block in files["out"].split(b"\na\n")[1:]]
+        assert all(a[0] != b[0] or int(a[1]) < int(b[1]) for a, b in pairwise(leaders))
+
+
+def test_regions(graph, cuts):
+    def cut_out(graph, text):
+        try:
+            return spelled_out(cut_to_region(graph, text))
+        except InputError as error:
+            return str(error)
+
+    rng = random.Random(3)
+    for row in rng.choices(graph.sequences, k=8):
+        low = rng.choice([1, rng.randrange(1, 2000)])
+        text = rng.choice([row.name, *[f"{row.name}:{low}-{low + size}" for size in (0, 40, 150, 900)]])
+        assert [cut_out(cut, text) for cut in cuts] == [cut_out(graph, text)] * 2
+
+
+def test_a_region_loads_only_its_windows(imported, window_size):
+    class Counted(Held):
+        def load(self, labels=True):
+            loaded.append(self)
+            return self.graph
+
+    graph = reconstruct_ancestors(
+        imported(simulate_genomes(Evolution(4, 20_000, 1, rearrangements=0), 1))
+    ).graph
+    window_size(500)
+    cut, loaded = split(graph), []
+    cut = replace(cut, bodies=[Counted(body.load()) for body in cut.bodies])
+    edge = cut.pieces.start[3]
+    for low, windows in ((edge + 50, 1), (edge - 5, 2)):
+        cut_to_region(cut, f"{graph.sequences[0].name}:{low}-{low + 10}")
+        assert len(loaded) == windows
+        loaded.clear()

@@ -50,9 +50,10 @@ def with_output_names(graph: Graph) -> Graph:
 
 def with_sequences(graph: Graph, rows: Iterable[Sequence]) -> Graph:
     """Other names, sizes or starts for the same threads. Pieces move with their sequence's start."""
-    if isinstance(graph, HistoryGraph):
-        return replace(graph, sequences=tuple(rows))
-    facts, pieces = replace(graph.facts, sequences=tuple(rows)), graph.pieces
+    facts = replace(_facts(graph), sequences=tuple(rows))
+    if not isinstance(graph, WindowedGraph):
+        return facts
+    pieces = graph.pieces
     shift = np.array([row.start for row in facts.sequences], np.int64) - pieces.start[graph.first_pieces[:-1]]
     if shift.any():
         shift = shift[pieces.sequence]
@@ -115,9 +116,12 @@ def _stem(row: Sequence) -> str:
     return found[1] if on_the_whole else row.name
 
 
-def sequence_sizes(graph: HistoryGraph | WindowedGraph) -> Array:
-    """Per thread of a genome, the length of its whole sequence: as stated, or else as far as it is known."""
-    graph, rows = WindowedGraph.of(graph), whole_sequences(graph)
+def sequence_sizes(graph: HistoryGraph | WindowedGraph, rows: tuple[Sequence, ...] = ()) -> Array:
+    """Per thread of a genome, the length of its whole sequence: as stated, or else as far as it is known.
+
+    `rows` are the `whole_sequences`, if they are at hand.
+    """
+    graph, rows = WindowedGraph.of(graph), rows or whole_sequences(graph)
     start, size = np.array([(row.start, row.size) for row in rows], np.int64).reshape(-1, 2).T
     by_hand = len(graph) == 1 or graph.facts.names  # an import that adds a flank also states the size
     found = extents(

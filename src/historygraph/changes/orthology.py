@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from historygraph.changes.collinear_runs import PieceRuns, WindowRuns, window_runs
 from historygraph.changes.region_annex import LINEAGES, is_excerpt
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.genealogy import PIECE
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import Layout, layout
+from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Array
-
-LONGEST_SKIP = 1000  # bases of the parent that a collinear run may lack in one place
 
 
 def genome_parents(graph: HistoryGraph) -> Array:
@@ -22,67 +22,106 @@ def genome_parents(graph: HistoryGraph) -> Array:
     return np.where(in_genome & (graph.parent >= 0) & in_genome[above], above, np.int32(NONE))
 
 
-def ortholog_parents(graph: HistoryGraph, places: Layout | None = None) -> Array:
-    """Like `genome_parents`, but of a vertex's copies in one genome only one keeps it as parent.
+class Orthology:
+    """Answers for one window at a time, from any thread. `own` is the loaded window, and `places` its layout.
 
-    That is the copy that stayed in place: the one in the longest run that is collinear with the parent.
-    So each tree of this forest holds at most one vertex of each genome.
+    To choose among copies, it follows their runs into other windows, and reads those that it must.
     """
-    above = genome_parents(graph)
-    keys = above.astype(np.int64) * len(graph.genomes) + graph.genome
-    keys = np.sort(keys[above >= 0])
-    duplicated = np.zeros(len(graph) + 1, np.bool_)
-    duplicated[keys[1:][keys[1:] == keys[:-1]] // len(graph.genomes)] = True
-    if not duplicated.any():
+
+    def __init__(self, graph: WindowedGraph):
+        self._graph, self._runs = graph, PieceRuns(graph)
+
+    def parents(self, window: Window, own: HistoryGraph, places: Layout, among: Array | None = None) -> Array:
+        """Like `genome_parents`, but of a vertex's copies in one genome only one keeps it as parent.
+
+        That is the copy that stayed in place: the one in the longest run that is collinear with the parent.
+        So each tree of this forest holds at most one vertex of each genome. If only some branch-trees
+        matter, `among` marks their vertices.
+        """
+        above = genome_parents(own)
+        keys = above.astype(np.int64) * len(own.genomes) + own.genome
+        ordered = np.sort(keys[above >= 0 if among is None else (above >= 0) & among])
+        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+        if not len(repeated):
+            return above
+        runs = window_runs(self._graph, window, own, places, above)
+        self._runs.note(window.number, runs)
+        is_copy = np.isin(keys[runs.vertices], repeated)
+        copies = runs.vertices[is_copy]
+        above[copies[self._outrun(runs, runs.run[is_copy], keys[copies])]] = NONE
         return above
-    places = places or layout(graph)
-    inherited = places.threads.members >> 1
-    inherited = inherited[above[inherited] >= 0]
-    is_copy = duplicated[above[inherited]]
-    copies, run = inherited[is_copy], _run_lengths(graph, places, inherited, above[inherited])[is_copy]
-    copies = copies[np.lexsort((-run, graph.genome[copies], above[copies]))]
-    repeats = (np.diff(above[copies]) == 0) & (np.diff(graph.genome[copies]) == 0)
-    above[copies[1:][repeats]] = NONE
-    return above
+
+    def lineages(
+        self, window: Window, own: HistoryGraph, places: Layout, among: Array | None = None
+    ) -> Array:
+        """Per vertex, a number that it shares with its orthologs: at most one in each genome."""
+        if is_excerpt(own):
+            return own.annex[LINEAGES].astype(np.int32)
+        if PIECE in own.annex:
+            return own.annex[PIECE].copy()
+        return number_trees(self.parents(window, own, places, among)).tree
+
+    def _outrun(self, runs: WindowRuns, run: Array, key: Array) -> Array:
+        """The copies that lose to another with their key. Only losers need be followed to their ends."""
+        steps = 1
+        while True:
+            order = np.lexsort((-runs.ends.bases[0, run], key))
+            losers = order[1:][np.diff(key[order]) == 0]
+            growing = np.unique(run[losers])
+            if (runs.outer[:, growing] == NONE).all():
+                return losers
+            for _ in range(steps):
+                for end in range(2):
+                    self._follow(runs, end, growing[runs.outer[end, growing] >= 0])
+                if not len(growing := growing[(runs.outer[:, growing] >= 0).any(axis=0)]):
+                    break
+            steps *= 2
+
+    def _follow(self, runs: WindowRuns, end: int, which: Array) -> None:
+        graph, rows = self._graph, runs.outer[end, which]
+        stops = rows + end == graph.first_pieces[graph.pieces.sequence[rows] + end]
+        runs.outer[end, which[stops]] = NONE
+        which, rows = which[~stops], rows[~stops] + 2 * end - 1
+        for number in set(graph.pieces.window[rows].tolist()):
+            if not self._runs.noted[number]:
+                window = graph.window(number)
+                own = window.load(labels=False)
+                self._runs.note(number, window_runs(graph, window, own, layout(own), genome_parents(own)))
+        self._runs.follow(runs, end, which, rows)
 
 
-def _run_lengths(graph: HistoryGraph, places: Layout, vertices: Array, parents: Array) -> Array:
-    """For vertices in thread order: the bases in each one's run, whose parents follow one another too."""
-    turned = places.reverse[vertices] != places.reverse[parents]
-    length = graph.length[parents]
-    start = np.where(turned, -places.position[parents] - length, places.position[parents])
-    skipped = np.diff(start) - length[:-1]
-    breaks = (skipped < 0) | (skipped > LONGEST_SKIP) | np.diff(turned)
-    breaks |= (np.diff(places.thread[vertices]) != 0) | (np.diff(places.thread[parents]) != 0)
-    run = np.cumsum(np.append(False, breaks), dtype=np.int32)
-    return np.bincount(run, length)[run]
+def ortholog_parents(graph: HistoryGraph, places: Layout) -> Array:
+    """`Orthology.parents` of a graph that is in memory."""
+    windows = WindowedGraph.of(graph)
+    return Orthology(windows).parents(windows.window(0), graph, places)
 
 
 def ortholog_lineages(graph: HistoryGraph, places: Layout) -> Array:
-    """Per vertex, a number that it shares with its orthologs: at most one in each genome."""
-    if is_excerpt(graph):
-        return graph.annex[LINEAGES].astype(np.int32)
-    if PIECE in graph.annex:
-        return graph.annex[PIECE].copy()
-    return number_trees(ortholog_parents(graph, places)).tree
+    """`Orthology.lineages` of a graph that is in memory."""
+    windows = WindowedGraph.of(graph)
+    return Orthology(windows).lineages(windows.window(0), graph, places)
 
 
-def orthologs_between(graph: HistoryGraph, places: Layout, source: int, target: int) -> tuple[Array, Array]:
-    """The vertices of the genome `source` that have an ortholog in `target`, and one such ortholog for each.
+def orthologs_between(
+    orthology: Orthology, window: Window, graph: HistoryGraph, places: Layout, source: int, target: int
+) -> tuple[Array, Array]:
+    """A window's vertices of the genome `source` that have an ortholog in `target`, and one for each.
 
     Two vertices are orthologs if they descend from one vertex of their genomes' last common ancestor.
     Of several in `target`, the one that was moved by fewest duplications is taken. Without a tree, the
     nearest relative is.
     """
-    ancestor = _common_ancestor(graph, source, target)
+    ancestor, targets = _common_ancestor(graph, source, target), np.flatnonzero(graph.genome == target)
     up, moved = graph.parent, np.zeros(len(graph), np.bool_)
     if ancestor != NONE:
         up = np.where(graph.genome == ancestor, np.int32(NONE), genome_parents(graph))
-        moved = ortholog_parents(graph, places) < 0
+        tree = number_trees(graph.parent).tree
+        if (contested := (np.bincount(tree[targets], minlength=len(graph)) > 1)[tree]).any():
+            moved = orthology.parents(window, graph, places, contested) < 0
     # Each vertex of `target` climbs with a bid: its own number, plus `step` for each time that it moved.
     step, unbid = len(graph), np.iinfo(np.int64).max
     best = np.full(len(graph), unbid)
-    climbing = bid = np.flatnonzero(graph.genome == target)
+    climbing = bid = targets
     while len(climbing):
         np.minimum.at(best, climbing, bid)
         going = up[climbing] >= 0

@@ -3,6 +3,8 @@
 First the branch-trees at the region's two edges are split there, so that it consists of whole vertices.
 Then each other genome keeps its copies of those, with what was inserted between them. What is left of a
 thread is a set of *fragments*, each at its place on the whole sequence.
+
+Only the region's windows are assembled, and then any that hold a part of such an insertion.
 """
 
 from __future__ import annotations
@@ -12,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.coordinates import require_sequences
-from historygraph.changes.naming import Region, find_region, sequence_sizes, whole_sequences
-from historygraph.changes.orthology import ortholog_lineages
+from historygraph.changes.coordinates import on_whole_sequences
+from historygraph.changes.naming import Region, find_region, windows_of
+from historygraph.changes.orthology import Orthology
 from historygraph.changes.region_annex import LINEAGES, TURNED
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
@@ -22,8 +24,12 @@ from historygraph.model.genealogy import PIECE
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import ANCESTORS_FROM, EPOCHS, NONE, Gaps, HistoryGraph, Sequence
 from historygraph.model.threads import Layout, gap_rows, layout
+from historygraph.model.windows.assembling import assemble
+from historygraph.model.windows.extents import has_unlisted_links
+from historygraph.model.windows.graph import Held, WindowedGraph
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
+from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
 
 LONGEST_INSERTION = 10_000  # between homologs that are in the region's order; a longer region raises it
@@ -36,37 +42,107 @@ class _Fragments(NamedTuple):
     low: Array
     high: Array
     turned: Array  # whether most of its homologs run against the region
+    absent: list[int]  # the windows that they pass through, and that have not been assembled
 
 
-def cut_to_region(graph: HistoryGraph, text: str) -> HistoryGraph:
+class _Surroundings(NamedTuple):
+    """Some windows as one graph, split at the region's edges."""
+
+    graph: HistoryGraph
+    places: Layout
+    rows: Array  # per sequence of `graph`: its first piece
+    numbers: Array  # per vertex before the splits: its number in the whole graph
+    splits: list[Array]  # for each split, the vertices whose heads it made the next new vertices of
+
+
+def cut_to_region(
+    graph: HistoryGraph | WindowedGraph, text: str, run: Run | None = None, orthologs: bool = True
+) -> HistoryGraph:
     """Exactly the bases that `text` names, as `find_region` reads it, and their homologs in other genomes.
 
-    The result has no duplication points and no bridges, so it is for writing and has no cost.
+    The result has no duplication points and no bridges, so it is for writing and has no cost. Without
+    `orthologs`, which may take more windows to find, it is not fit for a VCF.
     """
-    require_sequences(graph)
-    region, sizes = find_region(graph, text), sequence_sizes(graph).tolist()
-    rows = tuple(row._replace(size=size) for row, size in zip(whole_sequences(graph), sizes, strict=True))
+    whole = on_whole_sequences(graph)
+    region, rows, run = find_region(graph, text), whole.facts.sequences, run or Run()
     if len(names := {rows[thread].name for thread in region.threads}) > 1:
         raise InputError(f"the region {text} could be on any of {listing(names)}. Name one of them.")
-    own = rows[region.threads[0]]
-    region = region._replace(high=min(region.high, own.size))
-    graph = replace(graph, sequences=rows, annex=_kept(graph, PIECE))
+    size = rows[region.threads[0]].size
+    region = region._replace(high=min(region.high, size))
+    absent, windows = windows_of(whole, region), list[int]()
+    if not absent:
+        raise InputError(_why_empty(whole, region, text))
+    if not has_ancestors(whole.facts) and has_unlisted_links(whole):
+        absent = list(range(len(whole)))  # the index does not say where threads of no genome lead
+    while absent:
+        whole, windows = _held(whole, absent, run), sorted(windows + absent)
+        near = _surroundings(whole, windows, region, run)
+        own = _on_stretches(whole, near.rows, region)
+        if not len(inside := _overlapping(near.graph, near.places, own)):
+            raise InputError(_why_empty(whole, region, text))
+        fragments = _fragments(whole, near, inside)
+        absent = sorted({*fragments.absent} - {*windows})
+    excerpt, vertices = _excerpt(near.graph, near.places, fragments, closed=region.high - region.low == size)
+    if not has_ancestors(excerpt):
+        numbers = np.append(near.numbers, whole.vertices + np.arange(sum(map(len, near.splits))))
+        excerpt = replace(excerpt, names=tuple(map(whole.facts.name_of, numbers[vertices].tolist())))
+    if orthologs:
+        excerpt = replace(
+            excerpt, annex={**excerpt.annex, LINEAGES: _lineages(whole, windows, near, vertices)}
+        )
+    return _with_margins(excerpt, near.graph, near.places, inside, own)
+
+
+def _held(graph: WindowedGraph, windows: list[int], run: Run) -> WindowedGraph:
+    """The same graph, with these windows loaded for good."""
+    bodies = list(graph.bodies)
+    for window, own in zip(windows, run.map(lambda at: graph.bodies[at].load(), windows), strict=True):
+        bodies[window] = Held(own)
+    return replace(graph, bodies=bodies)
+
+
+def _surroundings(whole: WindowedGraph, windows: list[int], region: Region, run: Run) -> _Surroundings:
+    if len(whole) == 1:
+        graph, rows = whole.window(0).load(), np.arange(len(whole.facts.sequences))
+    else:
+        graph, _, rows, ports, sides = assemble(whole, windows, run)
+        closing = np.isin(whole.ports.mate[ports], ports)  # a margin may lie in the gap that closes a circle
+        graph.partner[sides[closing]] = sides[np.searchsorted(ports, whole.ports.mate[ports[closing]])]
+    kept = {key: graph.annex[key] for key in (ANCESTORS_FROM, EPOCHS) if key in graph.annex}
+    graph, own, splits = replace(graph, annex=kept), _on_stretches(whole, rows, region), []
     places = layout(graph)
     for edge in (region.low, region.high):
-        if len(crossing := _overlapping(graph, places, region._replace(low=edge, high=edge))):
-            graph = _split(graph, places, int(crossing[0]), edge)
+        if len(crossing := _overlapping(graph, places, own._replace(low=edge, high=edge))):
+            tree = number_trees(graph.parent).tree
+            splits.append(np.flatnonzero(tree == tree[crossing[0]]).astype(np.int32))
+            graph = _split(graph, places, splits[-1], int(crossing[0]), edge)
             places = layout(graph)
-    inside = _overlapping(graph, places, region)
-    if not len(inside):
-        raise InputError(_why_empty(graph, places, region, text))
-    fragments = _fragments(graph, places, inside)
-    excerpt = _excerpt(graph, places, fragments, closed=region.high - region.low == own.size)
-    return _with_margins(excerpt, graph, places, inside, region)
+    numbers = np.sort(np.concatenate([whole.numbers_in(window) for window in windows]), kind="stable")
+    return _Surroundings(graph, places, rows, numbers, splits)
 
 
-def _kept(graph: HistoryGraph, *more: str) -> dict[str, Array]:
-    """The columns of the annex that say who the ancestors along local trees are."""
-    return {key: graph.annex[key] for key in (ANCESTORS_FROM, EPOCHS, *more) if key in graph.annex}
+def _on_stretches(whole: WindowedGraph, rows: Array, region: Region) -> Region:
+    """The region on assembled windows, whose sequences begin with the pieces `rows`."""
+    return region._replace(
+        threads=np.flatnonzero(np.isin(whole.pieces.sequence[rows], region.threads)).tolist()
+    )
+
+
+def _lineages(whole: WindowedGraph, windows: list[int], near: _Surroundings, vertices: Array) -> Array:
+    """Per vertex, the index of its first ortholog. The heads of a split are apart from their tails."""
+    number, part = near.numbers, np.zeros(len(near.numbers), np.int8)
+    for turn, old in enumerate(near.splits, 1):
+        number, part = np.append(number, number[old]), np.append(part, np.full(len(old), turn, np.int8))
+    number, lineage, orthology = number[vertices], np.zeros(len(vertices), np.int64), Orthology(whole)
+    for window in map(whole.window, windows):
+        own, numbers = window.load(), np.append(whole.numbers_in(window.number), whole.vertices)
+        vertex = np.searchsorted(numbers, number)
+        here, (tree, _, count) = numbers[vertex] == number, number_trees(own.parent)
+        among = (np.bincount(tree[vertex[here]], minlength=count) > 0)[tree]
+        lineage[here] = orthology.lineages(window, own, layout(own), among)[vertex[here]]
+        lineage[here] += 0 if PIECE in own.annex else window.number << 32
+    _, first, group = np.unique(3 * lineage + part[vertices], return_index=True, return_inverse=True)
+    return np.asarray(first[group])
 
 
 def _overlapping(graph: HistoryGraph, places: Layout, region: Region) -> Array:
@@ -77,22 +153,22 @@ def _overlapping(graph: HistoryGraph, places: Layout, region: Region) -> Array:
     return vertices[wanted][np.argsort(start[wanted], kind="stable")]
 
 
-def _why_empty(graph: HistoryGraph, places: Layout, region: Region, text: str) -> str:
-    row = graph.sequences[region.threads[0]]
-    last = places.threads.of(region.threads[-1])[-1] >> 1
+def _why_empty(graph: WindowedGraph, region: Region, text: str) -> str:
+    row, end = (
+        graph.facts.sequences[region.threads[0]],
+        graph.pieces.end[graph.first_pieces[region.threads[-1] + 1] - 1],
+    )
     return (
         f"the region {text} holds no aligned base. Positions count from the start of the whole sequence, "
-        f"and the graph has {row.name}:{row.start + 1:,}-{places.position[last] + graph.length[last]:,}."
+        f"and the graph has {row.name}:{row.start + 1:,}-{end:,}."
     )
 
 
-def _split(graph: HistoryGraph, places: Layout, vertex: int, position: int) -> HistoryGraph:
-    """Cut the branch-tree of `vertex` there. Its vertices keep their tails, and new ones get the heads."""
+def _split(graph: HistoryGraph, places: Layout, old: Array, vertex: int, position: int) -> HistoryGraph:
+    """Cut `old`, the branch-tree of `vertex`, there. They keep their tails; new vertices get the heads."""
     column = position - int(places.position[vertex])
     if places.reverse[vertex]:
         column = int(graph.length[vertex]) - column
-    tree = number_trees(graph.parent).tree
-    old = np.flatnonzero(tree == tree[vertex]).astype(np.int32)
     new = np.arange(len(graph), len(graph) + len(old), dtype=np.int32)
     moved = np.append(np.arange(len(graph.partner), dtype=np.int32), np.int32(NONE))  # where each side goes
     moved[2 * old + 1] = 2 * new + 1
@@ -102,9 +178,6 @@ def _split(graph: HistoryGraph, places: Layout, vertex: int, position: int) -> H
     kept = np.minimum(graph.length[old], np.int32(column))
     length = np.append(graph.length, graph.length[old] - kept)
     length[old] = kept
-    annex = dict(graph.annex)
-    if (piece := annex.get(PIECE)) is not None:
-        annex[PIECE] = np.append(piece, np.where(piece[old] < 0, NONE, piece[old] + piece.max() + 1))
     return replace(
         graph,
         parent=np.append(graph.parent, moved[2 * graph.parent[old] + 1] >> 1),
@@ -114,7 +187,6 @@ def _split(graph: HistoryGraph, places: Layout, vertex: int, position: int) -> H
         genome=np.append(graph.genome, graph.genome[old]),
         sequences=tuple(row._replace(first=int(moved[row.first])) for row in graph.sequences),
         gaps=_gaps_at(graph.gaps, moved[graph.gaps.side]),
-        annex=annex,
     )
 
 
@@ -124,8 +196,9 @@ def _gaps_at(gaps: Gaps, sides: Array) -> Gaps:
     return Gaps(sides[order].astype(np.int64), gaps.length[order], gaps.text[order])
 
 
-def _fragments(graph: HistoryGraph, places: Layout, inside: Array) -> _Fragments:
+def _fragments(whole: WindowedGraph, near: _Surroundings, inside: Array) -> _Fragments:
     """Two homologs of the region share a fragment if what lies between them can pass for an insertion."""
+    graph, places = near.graph, near.places
     tree, _, count = number_trees(graph.parent)
     earliest, latest, reverse = np.full(count, NONE), np.full(count, NONE), np.zeros(count, np.bool_)
     earliest[tree[inside[::-1]]] = np.arange(len(inside))[::-1]
@@ -142,16 +215,23 @@ def _fragments(graph: HistoryGraph, places: Layout, inside: Array) -> _Fragments
     span = places.position[inside[-1]] + graph.length[inside[-1]] - places.position[inside[0]]
     most = np.where(in_order & ~np.diff(turned), max(span, LONGEST_INSERTION), span // _OUT_OF_ORDER)
     between = np.diff(places.position[vertex]) - graph.length[vertex[:-1]]
-    apart = (np.diff(places.thread[vertex]) != 0) | ((between > most) & ~np.isin(vertex[1:], inside))
+    thread, others = places.thread[vertex], np.arange(len(near.rows), places.threads.size)
+    sequence = np.append(whole.pieces.sequence[near.rows], -1 - others)[thread]
+    apart = (np.diff(sequence) != 0) | ((between > most) & ~np.isin(vertex[1:], inside))
     first = np.flatnonzero(np.append(True, apart))
     against = np.add.reduceat(graph.length[vertex] * np.where(turned, 1, -1), first)
-    return _Fragments(index[first], index[np.append(apart, True)] + 1, against > 0)
+    broken = np.flatnonzero(~apart & (np.diff(thread) != 0))
+    passed = map(slice, near.rows[thread[broken]], near.rows[thread[broken + 1]])
+    absent = [window for rows in passed for window in whole.pieces.window[rows].tolist()]
+    return _Fragments(index[first], index[np.append(apart, True)] + 1, against > 0, absent)
 
 
-def _excerpt(graph: HistoryGraph, places: Layout, fragments: _Fragments, closed: bool) -> HistoryGraph:
+def _excerpt(
+    graph: HistoryGraph, places: Layout, fragments: _Fragments, closed: bool
+) -> tuple[HistoryGraph, Array]:
     """The fragments' vertices, then a blank root for each branch-tree that has lost its own.
 
-    With `closed`, a fragment that is all of a circle stays a circle.
+    Also returns their numbers in `graph`. With `closed`, a fragment that is all of a circle stays a circle.
     """
     paths = places.threads
     kept = np.concatenate([paths.members[part] for part in map(slice, fragments.low, fragments.high)]) >> 1
@@ -171,8 +251,7 @@ def _excerpt(graph: HistoryGraph, places: Layout, fragments: _Fragments, closed:
     is_open = (graph.partner[first] != last) | (not closed)
     partner[renumbered(np.append(first[is_open], last[is_open]))] = partner[2 * len(kept) :] = NONE
     gap_sides = renumbered(graph.gaps.side)
-    lineages = np.unique(ortholog_lineages(graph, places)[vertices], return_inverse=True)[1]
-    return replace(
+    excerpt = replace(
         graph,
         parent=np.append(number[parent], blank),
         partner=partner,
@@ -181,9 +260,10 @@ def _excerpt(graph: HistoryGraph, places: Layout, fragments: _Fragments, closed:
         genome=np.append(graph.genome[kept], blank),
         sequences=_sequences(graph, places, fragments, renumbered(first)),
         gaps=_gaps_at(graph.gaps, np.where(partner[gap_sides] < 0, NONE, gap_sides)),
-        names=() if has_ancestors(graph) else tuple(map(graph.name_of, vertices.tolist())),
-        annex={**_kept(graph), LINEAGES: lineages, TURNED: fragments.turned},
+        names=(),
+        annex={**graph.annex, TURNED: fragments.turned},
     )
+    return excerpt, vertices
 
 
 def _sequences(
@@ -241,5 +321,7 @@ def _extended(
         genome=np.append(graph.genome, np.int32(row.genome)),
         sequences=tuple(rows),
         gaps=_gaps_at(gaps, gaps.side),
-        annex={**graph.annex, LINEAGES: np.append(graph.annex[LINEAGES], len(graph))},
+        annex={
+            key: np.append(own, len(graph)) if key == LINEAGES else own for key, own in graph.annex.items()
+        },
     )

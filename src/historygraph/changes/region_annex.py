@@ -9,4 +9,4 @@ TURNED = "turned"  # per sequence row: whether most of it runs against the regio
 
 
 def is_excerpt(graph: HistoryGraph) -> bool:
-    return LINEAGES in graph.annex
+    return TURNED in graph.annex

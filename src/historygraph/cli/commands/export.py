@@ -6,7 +6,8 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_store, region_option
+from historygraph.cli.excerpts import read_excerpt
+from historygraph.cli.reading import read_windows, region_option
 
 
 @hg.command("export-fasta")
@@ -29,9 +30,9 @@ def export_fasta(
     from historygraph.homology.alignments.names import read_genome_list
     from historygraph.model.genome_statistics import has_ancestors
 
-    source, graph, protect, run = read_store(store, "latest", region)
+    source, graph, protect, run = read_excerpt(store, "latest", region)
     names = [name for word in genomes for name in read_genome_list(word)]
-    if not (leaves or names or has_ancestors(graph) or source.has_reconstruction):
+    if not (leaves or names or has_ancestors(graph.facts) or source.has_reconstruction):
         raise click.ClickException(f"{store} holds no ancestors yet. Run `hg reconstruct`, or add --leaves.")
     records = writer.export_fasta(graph, out, leaves, (*protect, *genomes), names, pad=pad, run=run)
     if region and not records:
@@ -54,10 +55,11 @@ def export_tree(store: str, out: str | None) -> None:
     """
     from historygraph.files.output import open_output
     from historygraph.formats.newick import format_newick
-    from historygraph.model.genealogy import local_trees
+    from historygraph.model.graph import ANCESTORS_FROM
 
-    source, graph, protect, _ = read_store(store, "latest")
-    if local_trees(graph):
+    source, windows, protect, _ = read_windows(store, "latest")
+    graph = windows.facts
+    if ANCESTORS_FROM in graph.annex:
         raise click.ClickException(f"{store} holds local trees, not one tree. `hg export-tskit` writes them.")
     if graph.tree is None:
         cause = (

@@ -8,7 +8,8 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_store, region_option
+from historygraph.cli.excerpts import read_excerpt
+from historygraph.cli.reading import read_windows, region_option
 
 
 def _require_own_file(option: str, path: str | None, out: str | None) -> None:
@@ -30,7 +31,7 @@ def export_maf(store: str, out: str | None, imported: bool, region: str | None) 
     """
     from historygraph.formats.maf import writer
 
-    _, graph, protect, run = read_store(store, "imported" if imported else "reconstruction", region)
+    _, graph, protect, run = read_excerpt(store, "imported" if imported else "reconstruction", region)
     writer.export_maf(graph, out, protect, run)
 
 
@@ -57,7 +58,7 @@ def export_vcf(
     from historygraph.formats.vcf import writer
 
     _require_own_file("--reference-out", reference_out, out)
-    _, graph, protect, run = read_store(store, region=region)
+    _, graph, protect, run = read_excerpt(store, "reconstruction", region, orthologs=True)
     writer.export_vcf(graph, reference, out, protect, reference_out=reference_out, diploid=diploid, run=run)
 
 
@@ -83,7 +84,7 @@ def export_order(
     if leaves and both:
         raise click.UsageError("give --leaves or --all, not both.")
     _require_own_file("--blocks", blocks, out)
-    _, graph, protect, run = read_store(store, "latest" if leaves or both else "reconstruction")
+    _, graph, protect, run = read_windows(store, "latest" if leaves or both else "reconstruction")
     export_orders(
         graph, out, "all" if both else "leaves" if leaves else "ancestors",
         min_block=min_block, blocks=blocks, protect=protect, run=run,

@@ -6,7 +6,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_store
+from historygraph.cli.reading import read_windows
 
 
 @hg.command("export-chain")
@@ -25,5 +25,5 @@ def export_chain(store: str, out: str | None, source: str, target: str) -> None:
     """
     from historygraph.formats.chain import writer
 
-    _, graph, protect, run = read_store(store)
+    _, graph, protect, run = read_windows(store)
     writer.export_chain(graph, source, target, out, protect, run)

@@ -35,14 +35,24 @@ class Blocks(NamedTuple):
         return (np.diff(self.source) == 0) & (np.diff(self.target) == 0) & ~np.diff(self.turned)
 
 
-def link_blocks(blocks: Blocks) -> tuple[Blocks, Groups]:
-    """The blocks with those that touch made one, and the chains: each a group of blocks, in order."""
+def merge_blocks(blocks: Blocks) -> Blocks:
+    """In the order of their strands and of the source, and with those that touch made one."""
+    if not len(blocks.size):
+        return blocks
     blocks = blocks.take(np.lexsort((blocks.source_start, blocks.turned, blocks.target, blocks.source)))
     first = _run_starts(blocks, 0)
-    blocks = blocks.take(first)._replace(size=np.add.reduceat(blocks.size, first))
+    return blocks.take(first)._replace(size=np.add.reduceat(blocks.size, first))
+
+
+def link_blocks(blocks: Blocks) -> tuple[Blocks, Groups, Array]:
+    """The merged blocks, and the chains: each a group of blocks, in order.
+
+    Last comes the weight by which each chain was taken. It falls.
+    """
+    blocks = merge_blocks(blocks)
     first = _run_starts(blocks, _INDEL)
-    chain = _link_runs(blocks, first)
-    return blocks, group_by(np.repeat(chain, np.diff(first, append=len(blocks.size))), int(chain.max()) + 1)
+    chain, weights = _link_runs(blocks, first)
+    return blocks, group_by(np.repeat(chain, np.diff(first, append=len(blocks.size))), len(weights)), weights
 
 
 def _run_starts(blocks: Blocks, most: int) -> Array:
@@ -52,8 +62,8 @@ def _run_starts(blocks: Blocks, most: int) -> Array:
     return np.flatnonzero(np.append(True, ~follows))
 
 
-def _link_runs(blocks: Blocks, first: Array) -> Array:
-    """The chain of each run. Chains are taken heaviest first, so a small piece that moved breaks none."""
+def _link_runs(blocks: Blocks, first: Array) -> tuple[Array, Array]:
+    """Each run's chain, and their weights. The heaviest goes first, so a piece that moved breaks none."""
     last = np.append(first[1:], len(blocks.size)) - 1
     strands = np.cumsum(np.append(0, ~blocks.same_strands()))[first]
     starts = np.array([blocks.source_start[first], blocks.target_start[first]])
@@ -67,9 +77,10 @@ def _link_runs(blocks: Blocks, first: Array) -> Array:
         if offers.any():
             before[run] = low + offers.argmax()
             weight[run] += offers.max()
-    chain, count = np.full(len(first), -1, np.int32), 0
+    chain, weights = np.full(len(first), -1, np.int32), []
     for run in np.argsort(-weight, kind="stable").tolist():
-        count += int(chain[run] < 0)
+        if chain[run] < 0:
+            weights.append(weight[run])
         while run >= 0 and chain[run] < 0:
-            chain[run], run = count - 1, before[run]
-    return chain
+            chain[run], run = len(weights) - 1, before[run]
+    return chain, np.array(weights)

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import replace
-from itertools import count
+from itertools import count, pairwise
 from typing import BinaryIO, Literal
 
 import numpy as np
 
-from historygraph.changes.naming import source_name, whole_sequences
-from historygraph.changes.synteny import Orders, branch_tree_orders, synteny_blocks
+from historygraph.changes.marker_orders import COPIES_AT_ONCE, PLACED_COPY, Orders, branch_tree_orders
+from historygraph.changes.naming import source_name, whole_sequences, with_sequences
+from historygraph.changes.synteny import synteny_blocks
 from historygraph.files.output import FilePath, header_word, open_output
 from historygraph.formats.orders.reader import marker_names
-from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import genomes_in_order
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.threads import layout
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
+from historygraph.runtime.sorted_spool import SortedSpool
 
 ROWS_AT_ONCE = 1 << 16
 
@@ -27,7 +28,7 @@ Namer = Callable[[int], str]
 
 
 def export_orders(
-    graph: HistoryGraph,
+    graph: HistoryGraph | WindowedGraph,
     path: FilePath | None,
     which: Literal["ancestors", "leaves", "all"] = "ancestors",
     *,
@@ -37,64 +38,79 @@ def export_orders(
     run: Run | None = None,
 ) -> None:
     """A marker is a branch-tree, or with `min_block` a synteny block. Its name does not depend on `which`."""
-    if not graph.sequences:
+    graph, protect, run = WindowedGraph.of(graph), tuple(protect), run or Run()
+    graph = with_sequences(graph, whole_sequences(graph))
+    facts = graph.facts
+    if not facts.sequences:
         raise HistoryGraphError("this graph has no genomes. Write it with `hg export-gfa`.")
     genomes = [
-        g for g in genomes_in_order(graph) if which == "all" or graph.is_ancestor(g) != (which == "leaves")
+        g for g in genomes_in_order(facts) if which == "all" or facts.is_ancestor(g) != (which == "leaves")
     ]
     if not genomes:
         raise HistoryGraphError("there are no ancestors to write. Use --leaves for the input genomes.")
-    graph = replace(graph, sequences=whole_sequences(graph))
-    places = layout(graph)
+    trees = branch_tree_orders(graph, blocks is not None, run)
+    genome = np.array([row.genome for row in facts.sequences], np.int64)
     orders = (
-        branch_tree_orders(graph, places) if min_block is None else synteny_blocks(graph, places, min_block)
+        trees.orders
+        if min_block is None
+        else synteny_blocks(trees.orders, trees.size, genome, min_block, run)
     )
-    if not len(orders.step):
+    if orders is None:
         raise HistoryGraphError(f"no block reaches {min_block:,} bases. Lower --min-block.")
-    name = _namer(graph, keep_names=min_block is None)
-    orders = orders.where(np.isin([row.genome for row in graph.sequences], genomes)[orders.thread])
-    protect = tuple(protect)
+    name, wanted = (
+        _namer(marker_names(facts) if min_block is None else {}, trees.roots),
+        np.isin(genome, genomes),
+    )
     with ExitStack() as files:
         grimm = files.enter_context(open_output(path, protect=protect))
         if blocks is not None:
-            _write_infercars(graph, orders, name, files.enter_context(open_output(blocks, protect=protect)))
-        _write_grimm(graph, genomes, orders, name, grimm, run or Run())
+            file = files.enter_context(open_output(blocks, protect=protect))
+            _write_infercars(facts, _by_marker(orders, wanted, run), name, file)
+        written = _write_grimm(facts, genomes, _threads(orders, wanted), trees.circular, name, grimm)
+    if bare := np.count_nonzero(wanted) - written:
+        run.notice(f"{bare:,} threads hold no block and are left out.")
 
 
-def _namer(graph: HistoryGraph, keep_names: bool) -> Namer:
-    """Imported markers keep their names. Others are numbered from 1."""
-    names = marker_names(graph) if keep_names else {}
+def _namer(names: dict[int, str], roots: Array) -> Namer:
+    """Imported markers keep their `names`, which go by root. Others are numbered from 1."""
     if not names:
         return lambda marker: str(marker + 1)
-    tree = number_trees(graph.parent)[0]
-    known, taken = {int(tree[root]): name for root, name in names.items()}, set(names.values())
+    taken = set(names.values())
     spare = (name for name in map(str, count(1)) if name not in taken)
-    return [known.get(marker) or next(spare) for marker in range(int(tree.max()) + 1)].__getitem__
+    return [names.get(root) or next(spare) for root in roots.tolist()].__getitem__
+
+
+def _threads(orders: Orders, wanted: Array) -> Iterator[tuple[int, Array]]:
+    """Each wanted thread that has any steps, and those."""
+    for copies in orders.lots():
+        for low, high in pairwise(np.flatnonzero(np.diff(copies["thread"], prepend=-1, append=-1)).tolist()):
+            if wanted[thread := int(copies["thread"][low])]:
+                yield thread, copies["step"][low:high]
 
 
 def _write_grimm(
-    graph: HistoryGraph, genomes: list[int], orders: Orders, name: Namer, file: BinaryIO, run: Run
-) -> None:
-    first = np.searchsorted(orders.thread, np.arange(len(graph.sequences) + 1)).tolist()
-    threads: dict[int, list[int]] = {genome: [] for genome in genomes}
-    bare = 0
-    for thread, row in enumerate(graph.sequences):
-        if row.genome in threads and first[thread] < first[thread + 1]:
-            threads[row.genome].append(thread)
-        else:
-            bare += row.genome in threads
-    if bare:
-        run.notice(f"{bare:,} threads hold no block and are left out.")
-    for genome, own in threads.items():
-        title = _one_line(graph.genomes[genome])
-        file.write((f">{title}\n" if own else f"# {title} holds no block\n").encode())
-        for thread in own:
-            row = graph.sequences[thread]
-            file.write(f"# {header_word(row.name)}\n".encode())
-            for low in range(first[thread], first[thread + 1], ROWS_AT_ONCE):
-                steps = orders.step[low : min(low + ROWS_AT_ONCE, first[thread + 1])].tolist()
-                file.write("".join([f"{'-' * (step & 1)}{name(step >> 1)} " for step in steps]).encode())
-            file.write(b"@\n" if graph.partner[row.first] >= 0 else b"$\n")
+    graph: HistoryGraph,
+    genomes: list[int],
+    threads: Iterator[tuple[int, Array]],
+    circular: Array,
+    name: Namer,
+    file: BinaryIO,
+) -> int:
+    """The threads come in the order of `genomes`. Returns how many there were."""
+    upcoming, written = next(threads, None), 0
+    for genome in genomes:
+        title, before = _one_line(graph.genomes[genome]), written
+        while upcoming and (row := graph.sequences[upcoming[0]]).genome == genome:
+            thread, steps = upcoming
+            file.write((f">{title}\n" * (written == before) + f"# {header_word(row.name)}\n").encode())
+            for low in range(0, len(steps), ROWS_AT_ONCE):
+                some = steps[low : low + ROWS_AT_ONCE].tolist()
+                file.write("".join([f"{'-' * (step & 1)}{name(step >> 1)} " for step in some]).encode())
+            file.write(b"@\n" if circular[thread] else b"$\n")
+            upcoming, written = next(threads, None), written + 1
+        if written == before:
+            file.write(f"# {title} holds no block\n".encode())
+    return written
 
 
 def _one_line(name: str) -> str:
@@ -104,13 +120,32 @@ def _one_line(name: str) -> str:
     return " ".join(map(header_word, words)) if plain else header_word(name)
 
 
-def _write_infercars(graph: HistoryGraph, orders: Orders, name: Namer, file: BinaryIO) -> None:
-    sources = [source_name(graph.genomes[row.genome], row.name) for row in graph.sequences]
-    order, previous = np.argsort(orders.step >> 1, kind="stable"), None
-    for low in range(0, len(order), ROWS_AT_ONCE):
+def _by_marker(orders: Orders, wanted: Array, run: Run) -> Iterator[Array]:
+    """The wanted threads' copies by marker, and then by thread. They are sorted in buckets of markers."""
+    counts = np.zeros(orders.renamed.max(initial=0) // 2 + 1, np.int64)
+    for copies in orders.lots():
+        np.add.at(counts, copies["step"][wanted[copies["thread"]]] >> 1, 1)
+    ends = [high for _, high in ranges(offsets(counts), COPIES_AT_ONCE)]
+    spool = SortedSpool(run.scratch, PLACED_COPY)
+    for copies in orders.lots():
+        copies = copies[wanted[copies["thread"]]]
+        bucket = np.searchsorted(ends, copies["step"] >> 1, "right")
+        spool.add(
+            np.arange(len(ends)),
+            np.bincount(bucket, minlength=len(ends)),
+            copies[bucket.argsort(kind="stable")],
+        )
+    for key in range(len(ends)):
+        copies = spool.get(key, key + 1)
+        order = np.lexsort((copies["thread"], copies["step"] >> 1))
+        yield from (copies[order[low : low + ROWS_AT_ONCE]] for low in range(0, len(order), ROWS_AT_ONCE))
+
+
+def _write_infercars(graph: HistoryGraph, lots: Iterable[Array], name: Namer, file: BinaryIO) -> None:
+    sources, previous = [source_name(graph.genomes[row.genome], row.name) for row in graph.sequences], None
+    for copies in lots:
         lines = []
-        rows = orders.where(order[low : low + ROWS_AT_ONCE])
-        for thread, step, start, end in zip(*(column.tolist() for column in rows), strict=True):
+        for thread, step, start, end in copies.tolist():
             if step >> 1 != previous:
                 lines.append(("" if previous is None else "\n") + f">{name(step >> 1)}\n")
                 previous = step >> 1

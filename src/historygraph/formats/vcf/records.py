@@ -1,7 +1,8 @@
 """The kernels that find variants along a stretch of the reference, and write them as VCF lines.
 
 Genomes are numbered with parents before children. At a site each has a *state*: the genome whose row of
-`Site.text` spells its allele, or one of the two negative values below.
+`Site.text` spells its allele, or one of the two negative values below. Bases are named by the reference's
+place in the text of `letters`, and `matches` says what a cell is.
 """
 
 from __future__ import annotations
@@ -11,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.files.printing import Words, put_byte, put_number, put_word
-from historygraph.model.dna import CODE, COMPLEMENT, LETTERS, UNKNOWN
-from historygraph.model.graph import NONE, Columns
+from historygraph.formats.vcf.letters import JOINED_AFTER, JOINED_BEFORE, UPPER_CASE
+from historygraph.formats.vcf.matches import Matches
+from historygraph.model.dna import CODE, LETTERS, UNKNOWN
+from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.jit import helper, inlined, kernel, wide
 
 LONGEST_INDEL = 10_000  # bases that a record may delete, and bases that it may insert
 
@@ -28,14 +31,16 @@ _TAB, _NO_ID, _COMMA, _INFO, _DOT, _BRANCH, _AC, _AN, _FORMAT, _PHASE, _NEWLINE 
 REDUCED = np.full(256, ord("N"), np.uint8)
 REDUCED[list(b"ACGTRYSWKMBDHVacgtryswkmbdhvn")] = list(b"ACGTACCAGACAAAacgtaccagacaaan")
 
+_CODE, _REDUCED_CODE = CODE[UPPER_CASE], CODE[REDUCED[UPPER_CASE]]  # per byte of the text
+
 
 class Panel(NamedTuple):
     """What is the same for every record."""
 
-    graph: Columns
-    link: Array  # see `Coordinates`
+    text: Array
     reference: int
     parent: Array  # per genome; one that has none may be its own
+    local: bool  # whether `parent` is to follow the matches
     is_sample: Array
     calls: Array  # per haplotype, in the order of the columns: its genome, or NONE
     phased: Array  # per haplotype: whether it shares the column of the one before
@@ -45,13 +50,12 @@ class Panel(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """Vertices of the reference in order. Those from `written` on are only there to look ahead."""
+    """A range of the reference, and the matches there and far enough beyond, by genome and then by place."""
 
-    copy: Array  # per vertex and genome: the ortholog's step in the reference's direction, or NONE
-    contig: Array
-    position: Array
-    written: int
-    parents: Array  # along local trees: per vertex, what `Panel.parent` is there
+    low: int
+    high: int
+    matches: Matches
+    first: Array  # per genome, and one more: where its matches begin
 
 
 class Site(NamedTuple):
@@ -61,52 +65,96 @@ class Site(NamedTuple):
     text: Array
     size: Array  # of the allele in `text`
     number: Array  # of that allele in the record, or NONE
-    reach: Array  # the vertex of the stretch at which the genome's indel ends, or NONE
+    reach: Array  # the base at which the genome's indel ends, or NONE
+    match: Array  # the genome's first that does not end before the current base
+    cell: Array  # the genome's at the current base, or NONE
     carriers: Array  # per allele of the record: how many haplotypes have it
     reduced: Array  # one flag: whether any REF has had an IUPAC code
 
     @classmethod
     def of(cls, genomes: int) -> Site:
-        state, size, number, reach, carriers = np.zeros((5, genomes), np.int64)
+        state, size, number, reach, match, cell, carriers = np.zeros((7, genomes), np.int64)
         text = np.zeros((genomes, LONGEST_INDEL + 1), np.uint8)
-        return cls(state, text, size, number, reach, carriers, np.zeros(1, np.bool_))
+        return cls(state, text, size, number, reach, match, cell, carriers, np.zeros(1, np.bool_))
 
 
 @kernel
 def write_records(panel: Panel, stretch: Stretch, site: Site, out: Array) -> int:
-    """A vertex's SNPs, then the indels that follow its last base: so positions never fall.
+    """A base's SNP, then the indels that follow it: so positions never fall.
 
     An indel is padded with that base. Where the base has a SNP, replacements come last and go without
     it, or a sample would have two alleles there.
     """
-    at = wide(0)
-    for index in range(stretch.written):
-        length = panel.graph.length[stretch.copy[index, panel.reference] >> 1]
-        contig, start = stretch.contig[index], stretch.position[index]
-        for genome in range(len(panel.parent) if len(stretch.parents) else 0):
-            panel.parent[genome] = stretch.parents[index, genome]
-        has_snp = False
-        for offset in range(length):
-            has_snp = _find_snp(panel, stretch, site, index, offset)
-            if has_snp:
-                at = _put_record(panel, site, contig, start + offset + 1, out, at)
-        for genome in range(len(panel.parent)):
-            site.reach[genome] = _trace_indel(panel, stretch, site, index, genome)
-        for bare in range(2):
-            for genome in range(len(panel.parent)):
-                later = has_snp and not bare and _is_replacement(site, index, genome)
-                if site.reach[genome] >= 0 and not later:
-                    _gather_indel(panel, stretch, site, index, genome, has_snp)
-                    if bare:
-                        _drop_padding(site)
-                    at = _put_record(panel, site, contig, start + length + bare, out, at)
+    for genome in range(len(panel.parent)):
+        site.match[genome] = stretch.first[genome]
+    at, base, matches = wide(0), stretch.low, stretch.matches
+    while base < stretch.high:
+        end = min(_arrive(panel, stretch, site, base), stretch.high)
+        if site.cell[panel.reference] >= 0:
+            own = site.match[panel.reference]
+            contig, shift = matches.contig[own], matches.position[own] - matches.start[own] + 1
+            has_snp = False
+            for offset in range(end - base):
+                has_snp = _find_snp(panel, site, offset)
+                if has_snp:
+                    at = _put_record(panel, site, contig, base + offset + shift, out, at)
+            at = _put_indels(panel, stretch, site, end - 1, has_snp, contig, end - 1 + shift, out, at)
+        base = end
     return at
 
 
 @helper
-def _is_replacement(site: Site, index: int, genome: int) -> bool:
+def _arrive(panel: Panel, stretch: Stretch, site: Site, base: int) -> int:
+    """Bring each genome's match and cell to a base. Returns the next at which any match starts or ends."""
+    matches, change = stretch.matches, stretch.high
+    for genome in range(len(panel.parent)):
+        match = site.match[genome] = _match_at(stretch, site, genome, base)
+        site.cell[genome] = NONE
+        if match < stretch.first[genome + 1]:
+            if matches.start[match] <= base:
+                site.cell[genome] = _moved(matches.cell[match], base - matches.start[match])
+            change = min(change, matches.end[match] if site.cell[genome] >= 0 else matches.start[match])
+        if panel.local:
+            panel.parent[genome] = matches.parent[match] if site.cell[genome] >= 0 else genome
+    return change
+
+
+@inlined
+def _match_at(stretch: Stretch, site: Site, genome: int, base: int) -> int:
+    """The genome's first match that does not end before a base, which is not behind the current one."""
+    match = site.match[genome]
+    while match < stretch.first[genome + 1] and stretch.matches.end[match] <= base:
+        match += 1
+    return wide(match)
+
+
+@inlined
+def _moved(cell: int, bases: int) -> int:
+    return cell - 2 * bases if cell & 1 else cell + 2 * bases
+
+
+@helper
+def _put_indels(
+    panel: Panel, stretch: Stretch, site: Site, base: int, has_snp: bool, contig: int, position: int,
+    out: Array, at: int,
+) -> int:  # fmt: skip
+    for genome in range(len(panel.parent)):
+        leaves = site.cell[genome] >= 0 and stretch.matches.end[site.match[genome]] == base + 1
+        site.reach[genome] = _trace_indel(panel, stretch, site, base, genome) if leaves else NONE
+    for bare in range(2):
+        for genome in range(len(panel.parent)):
+            if site.reach[genome] >= 0 and not (has_snp and not bare and _is_replacement(site, base, genome)):
+                _gather_indel(panel, stretch, site, base, genome, has_snp)
+                if bare:
+                    _drop_padding(site)
+                at = _put_record(panel, site, contig, position + bare, out, at)
+    return at
+
+
+@helper
+def _is_replacement(site: Site, base: int, genome: int) -> bool:
     """Whether the genome's indel both deletes and inserts, so that no allele is empty without padding."""
-    return bool(site.reach[genome] > index + 1 and site.size[genome] > 1)
+    return bool(site.reach[genome] > base + 1 and site.size[genome] > 1)
 
 
 @helper
@@ -119,49 +167,35 @@ def _drop_padding(site: Site) -> None:
 
 
 @helper
-def _reference_code(graph: Columns, step: int, offset: int) -> int:
-    """Like `_code`, but an IUPAC code is reduced."""
-    label, length = graph.label[step >> 1], graph.length[step >> 1]
-    letter = COMPLEMENT[graph.bases[label + length - 1 - offset]] if step & 1 else graph.bases[label + offset]
-    return wide(CODE[REDUCED[letter]])
+def _reference_letter(text: Array, site: Site, base: int) -> int:
+    """An IUPAC code is reduced."""
+    site.reduced[0] |= _REDUCED_CODE[text[base]] != _CODE[text[base]]
+    return wide(LETTERS[_REDUCED_CODE[text[base]]])
+
+
+@inlined
+def _code(text: Array, cell: int) -> int:
+    code = wide(_CODE[text[cell >> 1]])
+    return 3 - code if cell & 1 and code != UNKNOWN else code
 
 
 @helper
-def _reference_letter(graph: Columns, site: Site, step: int, offset: int) -> int:
-    code = _reference_code(graph, step, offset)
-    site.reduced[0] |= code != _code(graph, step, offset)
-    return wide(LETTERS[code])
-
-
-@helper
-def _code(graph: Columns, step: int, offset: int) -> int:
-    """The base `offset` bases into a step."""
-    label, length = graph.label[step >> 1], graph.length[step >> 1]
-    if step & 1 == 0:
-        return wide(CODE[graph.bases[label + offset]])
-    code = wide(CODE[graph.bases[label + length - 1 - offset]])
-    return code if code == UNKNOWN else 3 - code
-
-
-@helper
-def _find_snp(panel: Panel, stretch: Stretch, site: Site, index: int, offset: int) -> bool:
-    """Whether the reference and the samples show two bases here. If so, the site is filled in."""
-    reference, own = panel.reference, stretch.copy[index, panel.reference]
-    seen = 1 << _reference_code(panel.graph, own, offset)
+def _find_snp(panel: Panel, site: Site, offset: int) -> bool:
+    """Whether the reference and the samples show two bases so far ahead. If so, the site is filled in."""
+    reference, base = panel.reference, (site.cell[panel.reference] >> 1) + offset
+    seen = 1 << _REDUCED_CODE[panel.text[base]]
     for genome in range(len(panel.parent)):
-        step = stretch.copy[index, genome]
-        if step >= 0 and panel.is_sample[genome]:
-            seen |= 1 << _code(panel.graph, step, offset)
+        if site.cell[genome] >= 0 and panel.is_sample[genome]:
+            seen |= 1 << _code(panel.text, _moved(site.cell[genome], offset))
     seen &= (1 << UNKNOWN) - 1
     if seen & (seen - 1) == 0:
         return False
     for genome in range(len(panel.parent)):
-        step = stretch.copy[index, genome]
-        code = UNKNOWN if step < 0 else _code(panel.graph, step, offset)
+        code = UNKNOWN if site.cell[genome] < 0 else _code(panel.text, _moved(site.cell[genome], offset))
         site.text[genome, 0], site.size[genome] = LETTERS[code], 1
         site.state[genome] = MISSING if code == UNKNOWN else genome
     known = site.state[reference]
-    site.text[reference, 0] = _reference_letter(panel.graph, site, own, offset)
+    site.text[reference, 0] = _reference_letter(panel.text, site, base)
     site.state[reference] = reference
     for genome in range(len(panel.parent)):
         if site.state[genome] >= 0:
@@ -185,71 +219,73 @@ def _match_allele(panel: Panel, site: Site, genome: int) -> None:
 
 
 @helper
-def _follows(panel: Panel, stretch: Stretch, index: int, genome: int) -> bool:
-    """Whether the genome goes straight on from its copy of vertex `index` to its copy of the next."""
-    if (
-        index + 1 == len(stretch.copy)
-        or stretch.copy[index, genome] < 0
-        or stretch.copy[index + 1, genome] < 0
-    ):
-        return False
-    return bool(panel.link[stretch.copy[index, genome] ^ 1] == stretch.copy[index + 1, genome])
-
-
-@helper
-def _trace_indel(panel: Panel, stretch: Stretch, site: Site, index: int, genome: int) -> int:
-    """Where the genome rejoins the reference if it leaves it after `index`; its allele is then spelled."""
-    if stretch.copy[index, genome] < 0 or _follows(panel, stretch, index, genome):
+def _between(text: Array, one: int, other: int) -> int:
+    """The bases between two cells. NONE unless the one leads to the other within an indel's length."""
+    steps = (one - other if one & 1 else other - one) >> 1
+    if (one ^ other) & 1 or not 0 < steps <= LONGEST_INDEL + 1:
         return NONE
-    end, deleted = index, 0
-    while end == index or stretch.copy[end, genome] < 0:
-        if end > index:
-            deleted += panel.graph.length[stretch.copy[end, panel.reference] >> 1]
-        if deleted > LONGEST_INDEL or not _follows(panel, stretch, end, panel.reference):
+    for place in range(min(one, other) >> 1, max(one, other) >> 1):
+        if not (text[place] & JOINED_AFTER and text[place + 1] & JOINED_BEFORE):
             return NONE
-        end += 1
-    return end if _spell_allele(panel, stretch, site, index, end, genome) else NONE
+    return steps - 1
 
 
 @helper
-def _spell_allele(panel: Panel, stretch: Stretch, site: Site, index: int, end: int, genome: int) -> bool:
-    """The last base of vertex `index`, then the genome's up to its copy of `end`, if it gets there."""
-    graph, anchor = panel.graph, stretch.copy[index, panel.reference]
-    site.text[genome, 0] = _reference_letter(graph, site, anchor, wide(graph.length[anchor >> 1]) - 1)
-    size, step = 1, panel.link[stretch.copy[index, genome] ^ 1]
-    while step != stretch.copy[end, genome]:
-        if step < 0 or size + graph.length[step >> 1] > LONGEST_INDEL + 1:
-            return False
-        for offset in range(graph.length[step >> 1]):
-            if genome == panel.reference:
-                site.text[genome, size] = _reference_letter(graph, site, step, offset)
-            else:
-                site.text[genome, size] = LETTERS[_code(graph, step, offset)]
-            size += 1
-        step = panel.link[step ^ 1]
-    site.size[genome] = size
-    return True
+def _last_cell(matches: Matches, match: int) -> int:
+    return _moved(matches.cell[match], matches.end[match] - matches.start[match] - 1)
 
 
 @helper
-def _gather_indel(panel: Panel, stretch: Stretch, site: Site, index: int, leader: int, apart: bool) -> None:
-    """One site for all genomes whose indel lies between the same two vertices as the leader's.
+def _follows(panel: Panel, stretch: Stretch, genome: int, match: int) -> bool:
+    """Whether the genome's next match only continues this one."""
+    matches = stretch.matches
+    if match + 1 == stretch.first[genome + 1] or matches.start[match + 1] != matches.end[match]:
+        return False
+    cell = _last_cell(matches, match)
+    return bool(
+        matches.cell[match + 1] == _moved(cell, 1) and _between(panel.text, cell, _moved(cell, 1)) == 0
+    )
+
+
+@helper
+def _trace_indel(panel: Panel, stretch: Stretch, site: Site, base: int, genome: int) -> int:
+    """Where a genome whose match ends with `base` rejoins the reference. Its allele is then spelled."""
+    matches, match = stretch.matches, site.match[genome]
+    if match + 1 == stretch.first[genome + 1] or _follows(panel, stretch, genome, match):
+        return NONE
+    end, cell = matches.start[match + 1], _last_cell(matches, match)
+    if _between(panel.text, 2 * base, 2 * end) == NONE:
+        return NONE
+    site.text[genome, 0] = _reference_letter(panel.text, site, base)
+    site.size[genome] = 1 + _between(panel.text, cell, matches.cell[match + 1])
+    for offset in range(1, site.size[genome]):
+        site.text[genome, offset] = LETTERS[_code(panel.text, _moved(cell, offset))]
+    return wide(end if site.size[genome] else NONE)
+
+
+@helper
+def _gather_indel(panel: Panel, stretch: Stretch, site: Site, base: int, leader: int, apart: bool) -> None:
+    """One site for all genomes whose indel lies between the same two bases as the leader's.
 
     Their `reach` is cleared. With `apart`, replacements and plain deletions do not share a site.
     """
-    end, replaces = site.reach[leader], _is_replacement(site, index, leader)
-    _spell_allele(panel, stretch, site, index, end, panel.reference)
-    site.state[panel.reference] = panel.reference
+    end, replaces, matches = site.reach[leader], _is_replacement(site, base, leader), stretch.matches
+    for offset in range(end - base):
+        site.text[panel.reference, offset] = _reference_letter(panel.text, site, base + offset)
+    site.size[panel.reference], site.state[panel.reference] = end - base, panel.reference
     for genome in range(len(panel.parent)):
-        if site.reach[genome] == end and not (apart and _is_replacement(site, index, genome) != replaces):
+        if site.reach[genome] == end and not (apart and _is_replacement(site, base, genome) != replaces):
             site.reach[genome], site.state[genome] = NONE, genome
             _match_allele(panel, site, genome)
-            continue
-        agreed = index
-        while agreed < end and _follows(panel, stretch, agreed, genome):
-            agreed += 1
-        near = stretch.copy[index, genome] >= 0 or stretch.copy[end, genome] >= 0
-        site.state[genome] = panel.reference if agreed == end else OTHER if near else MISSING
+        elif site.cell[genome] >= 0:
+            match = site.match[genome]
+            while matches.end[match] <= end and _follows(panel, stretch, genome, match):
+                match += 1
+            site.state[genome] = panel.reference if matches.end[match] > end else OTHER
+        else:
+            match = _match_at(stretch, site, genome, end)
+            near = match < stretch.first[genome + 1] and matches.start[match] <= end
+            site.state[genome] = OTHER if near else MISSING
 
 
 @helper

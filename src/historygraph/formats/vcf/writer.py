@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import mmap
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from functools import partial
 
 import numpy as np
 
-from historygraph.changes.coordinates import Coordinates, coordinates
+from historygraph.changes.coordinates import on_whole_sequences
 from historygraph.changes.naming import notice_cropped, output_name
-from historygraph.changes.orthology import genome_parents, ortholog_lineages
 from historygraph.files.output import FilePath, check_output, header_word, open_output, percent_encoded
 from historygraph.files.printing import Words, printed
 from historygraph.formats.fasta.writer import export_padded
+from historygraph.formats.vcf.matches import Comparison, Matches
 from historygraph.formats.vcf.records import (
     LONGEST_INDEL,
     MARKS,
@@ -27,13 +28,14 @@ from historygraph.formats.vcf.samples import sample_columns
 from historygraph.model.genome_statistics import find_genome
 from historygraph.model.graph import ANCESTORS_FROM, NONE, HistoryGraph
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array, group_by, offsets, ranges
+from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import CHUNK_BYTES, release
+from historygraph.runtime.spool import CHUNK_BYTES
 from historygraph.version import __version__
 
-STRETCH_WEIGHT = 1 << 19  # bases of the reference, plus one per genome for each of its vertices
+STRETCH_WEIGHT = 1 << 22  # bases of the reference, times the calls and other fields of a record
+_OTHER_FIELDS = 16
 
 _TABIX_REACH = 2**29
 _NOT_IN_VALUE = re.compile(r"[\s\x00-\x1f\x7f-\x9f:;=%,]")
@@ -47,7 +49,7 @@ _FIELDS = """\
 
 
 def export_vcf(
-    graph: HistoryGraph,
+    graph: HistoryGraph | WindowedGraph,
     reference: str,
     path: FilePath | None,
     protect: Iterable[FilePath] = (),
@@ -61,46 +63,39 @@ def export_vcf(
     `reference_out` gets the FASTA that CHROM, POS and REF refer to. `diploid` gives the haplotypes of a
     sample one phased column.
     """
-    placed, tree, run, protect = coordinates(graph), graph.tree, run or Run(), tuple(protect)
-    genome = find_genome(graph, reference)
-    if ANCESTORS_FROM not in graph.annex and (tree is None or (graph.genome_nodes() < 0).any()):
+    graph, run, protect = WindowedGraph.of(graph), run or Run(), tuple(protect)
+    named = on_whole_sequences(graph)
+    facts, tree, genome = named.facts, named.facts.tree, find_genome(named.facts, reference)
+    if ANCESTORS_FROM not in facts.annex and (tree is None or (facts.genome_nodes() < 0).any()):
         raise HistoryGraphError("a VCF needs a reconstruction along a tree. Run `hg reconstruct` first.")
-    if graph.alleles:
+    if facts.alleles:
         raise HistoryGraphError("a VCF compares single bases. Import again without --alleles.")
-    names = {
-        row: output_name(placed.names[row]) for row, at in enumerate(graph.sequences) if at.genome == genome
-    }
-    sizes = {name: int(placed.sizes[row]) for row, name in names.items()}
+    names = {at: output_name(row.name) for at, row in enumerate(facts.sequences) if row.genome == genome}
+    sizes = {name: facts.sequences[at].size for at, name in names.items()}
     number = {name: index for index, name in enumerate(sizes)}
-    contig = np.full(placed.places.threads.size, NONE)
+    contig = np.full(len(facts.sequences), NONE)
     contig[list(names)] = [number[name] for name in names.values()]
-    leaves = [name for own, name in enumerate(graph.genomes) if not graph.is_ancestor(own)]
+    leaves = [name for own, name in enumerate(facts.genomes) if not facts.is_ancestor(own)]
     samples = sample_columns(tree.leaves if tree else leaves, diploid, run)
-    calls = np.array([graph.genome_numbers.get(leaf, NONE) for own in samples.values() for leaf in own])
-    phased = np.array([at > 0 for own in samples.values() for at in range(len(own))])
-    words, reduced = Words.of(sizes), np.zeros(1, np.bool_)
     index = partial(_index, long=max(sizes.values(), default=0) >= _TABIX_REACH)
     check_output(reference_out, protect)
+    check_output(path, protect)
+    comparison = Comparison(named, contig, run)
+    printer = _Printer(facts, genome, samples, Words.of(sizes), comparison.text)
+    bases = STRETCH_WEIGHT // (len(leaves) + _OTHER_FIELDS) + 1
+    stretches = comparison.stretches(bases if tree else min(bases, LONGEST_INDEL), LONGEST_INDEL + 1)
     with open_output(path, protect=protect, index=index) as file:
         file.write(_header(samples, reference, sizes).encode())
-        for cast, stretch in _stretches(graph, placed, contig):
-            column, parent = _columns(graph, cast), np.array(tree.parent if tree else cast, np.int64)
-            panel = Panel(
-                graph.columns, placed.link, int(column[genome]), parent,
-                ~np.array(list(map(graph.is_ancestor, cast.tolist()))), column[calls], phased,
-                Words.of(percent_encoded(_NOT_IN_VALUE, graph.genomes[own]) for own in cast), words, MARKS,
-            )  # fmt: skip
-            site = Site.of(len(cast))._replace(reduced=reduced)
-            file.write(printed(write_records, CHUNK_BYTES, panel, stretch, site).data)
-            release(graph.bases)
+        for lines in run.map(printer.lines, stretches):
+            file.write(lines.data)
         if reference_out is not None:
-            export_padded(WindowedGraph.of(graph), [genome], reference_out, protect, run, REDUCED)
+            export_padded(graph, [genome], reference_out, protect, run, REDUCED)
     _notice_names(sizes, reference, run)
     if reference_out is None:
-        _notice_misfits(graph, genome, bool(reduced[0]), run)
+        _notice_misfits(graph, genome, printer.reduced, run)
 
 
-def _notice_misfits(graph: HistoryGraph, genome: int, reduced: bool, run: Run) -> None:
+def _notice_misfits(graph: WindowedGraph, genome: int, reduced: bool, run: Run) -> None:
     remedy = "--reference-out writes the FASTA that fits this VCF."
     notice_cropped(graph, [genome], remedy, run)
     if reduced:
@@ -128,49 +123,57 @@ def _header(samples: Iterable[str], reference: str, sizes: dict[str, int]) -> st
     )
 
 
-def _stretches(graph: HistoryGraph, placed: Coordinates, contig: Array) -> Iterator[tuple[Array, Stretch]]:
-    """The reference in bounded pieces, each with its *cast*: the genomes of its columns, parents first.
+class _Printer:
+    """Prints stretches, from any thread. Each has a *cast*: the genomes of its columns, parents first.
 
-    `contig` is NONE for the threads of other genomes. Along local trees, few ancestors are in one cast.
+    Along local trees, few ancestors are in one cast.
     """
-    places = placed.places
-    vertices = np.flatnonzero(placed.shown & (contig >= 0)[places.thread])
-    vertices = vertices[np.lexsort((places.position[vertices], contig[places.thread[vertices]]))]
-    lineage = ortholog_lineages(graph, places)
-    lineage[~placed.shown] = NONE
-    orthologs, local = group_by(lineage, int(lineage.max()) + 1), graph.tree is None
-    above = genome_parents(graph) if local else lineage
-    cast = np.arange(graph.annex[ANCESTORS_FROM][0]) if local else np.argsort(graph.genome_nodes())
-    leaves, weight = cast, STRETCH_WEIGHT // (8 if local else 1)
-    lengths = graph.length[vertices].astype(np.int64)
-    starts = offsets(lengths)
-    for low, high in ranges(offsets(lengths + len(leaves)), weight):
-        own = vertices[low : np.searchsorted(starts, starts[high] + LONGEST_INDEL, "right")]
-        first = orthologs.first[lineage[own]]
-        sizes = orthologs.first[lineage[own] + 1] - first
-        row = np.repeat(np.arange(len(own)), sizes)
-        members = orthologs.members[np.arange(len(row)) + (first - offsets(sizes)[:-1])[row]]
-        if (graph.length[members] != graph.length[own][row]).any():
-            raise HistoryGraphError("a VCF compares single bases, but homologs here differ in length.")
-        if local:
-            cast = np.append(np.setdiff1d(graph.genome[members], leaves)[::-1], leaves)
-        column = _columns(graph, cast)
-        copy = np.full((len(own), len(cast)), NONE, np.int32)
-        copy[row, column[graph.genome[members]]] = 2 * members + places.reverse[own][row]
-        parents = np.tile(np.arange(len(cast), dtype=np.int32), (len(own) * local, 1))
-        if local:
-            kept = (above[members] >= 0) & (lineage[above[members]] == lineage[members])
-            parents[row[kept], column[graph.genome[members[kept]]]] = column[
-                graph.genome[above[members[kept]]]
-            ]
-        yield cast, Stretch(copy, contig[places.thread[own]], places.position[own], high - low, parents)
 
+    def __init__(
+        self,
+        facts: HistoryGraph,
+        reference: int,
+        samples: dict[str, list[str]],
+        contigs: Words,
+        text: mmap.mmap,
+    ):
+        self._facts, self._reference, self._contigs, self._text = facts, reference, contigs, text
+        self._calls = np.array(
+            [facts.genome_numbers.get(leaf, NONE) for own in samples.values() for leaf in own]
+        )
+        self._phased = np.array([at > 0 for own in samples.values() for at in range(len(own))])
+        self._names = [percent_encoded(_NOT_IN_VALUE, name) for name in facts.genomes]
+        self._is_sample = ~np.array(list(map(facts.is_ancestor, range(len(facts.genomes)))))
+        self.reduced = False  # whether any REF has had an IUPAC code
 
-def _columns(graph: HistoryGraph, cast: Array) -> Array:
-    """For each genome, and last for none, its place in the cast or NONE."""
-    column = np.full(len(graph.genomes) + 1, NONE)
-    column[cast] = np.arange(len(cast))
-    return column
+    def lines(self, task: tuple[int, int, Matches]) -> Array:
+        low, high, matches = task
+        tree = self._facts.tree
+        if tree is None:
+            leaves = np.flatnonzero(self._is_sample)
+            ancestors = np.setdiff1d(
+                np.concatenate((matches.genome, matches.parent, [self._reference])), leaves
+            )
+            cast = np.append(ancestors[::-1], leaves)
+        else:
+            cast = np.argsort(self._facts.genome_nodes())
+        column = np.full(len(self._names) + 1, NONE)
+        column[cast] = np.arange(len(cast))
+        matches = matches._replace(genome=column[matches.genome], parent=column[matches.parent])
+        matches = matches.take(np.argsort(matches.genome, kind="stable"))
+        stretch = Stretch(low, high, matches, np.searchsorted(matches.genome, np.arange(len(cast) + 1)))
+        panel = Panel(
+            np.frombuffer(self._text, np.uint8), int(column[self._reference]),
+            np.array(tree.parent if tree else cast, np.int64), tree is None, self._is_sample[cast],
+            column[self._calls], self._phased, Words.of(map(self._names.__getitem__, cast.tolist())),
+            self._contigs, MARKS,
+        )  # fmt: skip
+        site = Site.of(len(cast))
+        lines = printed(write_records, 2 * CHUNK_BYTES, panel, stretch, site)
+        self._text.madvise(mmap.MADV_DONTNEED)
+        if site.reduced[0]:
+            self.reduced = True
+        return lines
 
 
 def _index(path: str, long: bool) -> None:

@@ -78,4 +78,4 @@ def has_unlisted_links(graph: WindowedGraph) -> bool:
     """Whether a thread that has no sequence, and so no pieces, leads from one window to another."""
     pieces = graph.pieces
     found = graph.ports.find(np.tile(pieces.window, 2), np.append(pieces.first, pieces.last))
-    return np.count_nonzero(found >= 0) < len(graph.ports.side)
+    return int(np.count_nonzero(found >= 0)) < len(graph.ports.side)
