@@ -58,12 +58,12 @@ def add_ancestors(
     draft = Draft(graph, 2 * size - len(graph), run)
     draft.update(genomes=(*graph.genomes, *tree.ancestors), tree=tree)
     _add_vertices(draft, homologs, tree, loci, table, rows)
-    of_ancestors = TablePorts(*(column[table.inner[ports.node]] for column in ports))
+    of_ancestors = ports.take(table.inner[ports.node])
     links = Links(_own_sides(rows, of_ancestors), of_ancestors.key)
     (copies, gaps), (sequences, strands) = run.together(
         lambda: (
             _link_copies(draft, homologs, tree, loci, rows, weights),
-            _with_gaps(graph, loci, table, tree, rows, links.side, of_ancestors.gap),
+            _with_gaps(graph, loci, table, tree, rows, ports),
         ),
         lambda: _trace(graph, draft.graph, loci, table, tree, rows, complete),
     )
@@ -136,20 +136,16 @@ def _link_copies(
 
 
 def _with_gaps(
-    graph: HistoryGraph,
-    loci: Loci,
-    table: Table,
-    tree: Tree,
-    rows: dict[int, _Row],
-    ports: Array,
-    flanks: Array,
+    graph: HistoryGraph, loci: Loci, table: Table, tree: Tree, rows: dict[int, _Row], ports: TablePorts
 ) -> Gaps:
-    parts = [(ports[flanks > 0], flanks[flanks > 0])]
-    if len(graph.gaps.side):
-        found = ancestral_gaps(leaf_gaps(graph, loci, tree), graph.length[loci.example], table, tree)
-        for node, (sides, lengths) in found.items():
-            once = table.mate[node, sides] > sides
-            parts.append((rows[node].own(sides[once]), lengths[once]))
+    if not len(graph.gaps.side) and not ports.gap.any():
+        return graph.gaps
+    flanks = ports.take(ports.listed * ports.gap > 0)
+    parts = [(_own_sides(rows, flanks), flanks.gap)]
+    found = ancestral_gaps(leaf_gaps(graph, loci, tree), graph.length[loci.example], table, tree, ports)
+    for node, (sides, lengths) in found.items():
+        once = table.mate[node, sides] > sides
+        parts.append((rows[node].own(sides[once]), lengths[once]))
     side, length = (np.concatenate(column, dtype=np.int64) for column in zip(*parts, strict=True))
     added = Gaps(np.sort(side), length[np.argsort(side)], np.full(len(side), NONE))
     return Gaps(*(np.concatenate(columns, dtype=np.int64) for columns in zip(graph.gaps, added, strict=True)))

@@ -14,7 +14,7 @@ import numpy as np
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.loci import Loci
-from historygraph.reconstruct.order.table import ABSENT, Table
+from historygraph.reconstruct.order.table import ABSENT, Table, TablePorts
 from historygraph.runtime.arrays import Array, group_by
 from historygraph.runtime.jit import helper, kernel, wide
 
@@ -36,10 +36,16 @@ class RowGaps(NamedTuple):
         return beside
 
 
-def ancestral_gaps(gaps: dict[int, RowGaps], length: Array, table: Table, tree: Tree) -> dict[int, RowGaps]:
+def ancestral_gaps(
+    gaps: dict[int, RowGaps], length: Array, table: Table, tree: Tree, ports: TablePorts
+) -> dict[int, RowGaps]:
     """By ancestor's node, from the leaves' `gaps`, which this adds to. It is empty if no leaf has a gap."""
-    if not any(len(found.sides) for found in gaps.values()):
+    if not any(len(found.sides) for found in gaps.values()) and not ports.gap.any():
         return {}
+    linked = group_by(ports.node.astype(np.int32), len(tree))
+    at_ports = [RowGaps(ports.side[linked.of(node)], ports.gap[linked.of(node)]) for node in range(len(tree))]
+    for leaf, own in gaps.items():
+        gaps[leaf] = RowGaps(*map(np.append, own, at_ports[leaf]))
     ancestors = np.flatnonzero(table.inner).tolist()
     beside: dict[int, Array] = {}
     unseen = {}
@@ -50,6 +56,7 @@ def ancestral_gaps(gaps: dict[int, RowGaps], length: Array, table: Table, tree: 
             theirs = beside.pop(child) if table.inner[child] else gaps[child].spread(table.mate[child])
             _shorten(row, table.mate[child], theirs, length, beside[node], hidden)
         _settle(row, hidden, beside[node])
+        beside[node][at_ports[node].sides] = at_ports[node].lengths
         sides = np.flatnonzero((beside[node] > 0) & (row >= 0))
         seen = beside[node][sides] != _UNSEEN
         gaps[node], unseen[node] = RowGaps(sides[seen], beside[node][sides[seen]]), sides[~seen]
@@ -72,11 +79,14 @@ def leaf_gaps(graph: HistoryGraph, loci: Loci, tree: Tree) -> dict[int, RowGaps]
 
 @helper
 def _span(row: Array, other: Array, beside: Array, length: Array, side: int) -> tuple[int, bool]:
-    """The span of `other` at `side`, or _UNSEEN if it ends first, and whether a gap is part of it."""
+    """The span of `other` at `side`, or _UNSEEN if it ends first, and whether a gap is part of it.
+
+    A span is taken to end with a link: its port is unattached, and yet has something beside it.
+    """
     total, hidden = 0, False
-    while other[side] >= 0 and beside[side] != _UNSEEN:
+    while beside[side] != _UNSEEN:
         total, hidden = total + beside[side], hidden or beside[side] > 0
-        if row[other[side]] != ABSENT:
+        if other[side] < 0 or row[other[side]] != ABSENT:
             return total, hidden
         total += length[other[side] >> 1]
         side = wide(other[side] ^ 1)

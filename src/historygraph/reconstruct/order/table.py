@@ -44,11 +44,15 @@ class TablePorts(NamedTuple):
     node: Array
     side: Array
     key: Array  # of the link
-    gap: Array  # its length, if an ancestor's link has one and it is to be listed at this end
+    gap: Array  # the length of the link's gap
+    listed: Array  # whether an ancestor's gap is to be listed at this end
 
     @classmethod
     def none(cls) -> TablePorts:
-        return cls(*np.empty((4, 0), np.int64))
+        return cls(*np.empty((len(cls._fields), 0), np.int64))
+
+    def take(self, which: Array) -> TablePorts:
+        return TablePorts(*(column[which] for column in self))
 
 
 def leaf_table(graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci) -> Table:

@@ -33,7 +33,8 @@ class Skeleton(NamedTuple):
     first: Array  # per window, and one more: its first block
     gaps: dict[int, RowGaps]  # by leaf's node
     starts: list[tuple[int, int]]  # the node and side at which each circle of several pieces starts
-    keys: int  # the import's links have keys below this
+    port_gaps: Array  # per port of the import: the length of its link's gap. Its key is below their count.
+    first_port: Array  # per window, and one more
 
     @property
     def length(self) -> Array:
@@ -45,6 +46,7 @@ class Guide(NamedTuple):
 
     mate: Array  # by node and side of the window's blocks, as in `Table`. A port is FREE.
     ports: TablePorts  # the ancestors', at sides of blocks
+    gaps: Array  # per port of the import: the length of its link's gap
 
 
 def join_outlines(graph: WindowedGraph, tree: Tree, parts: Sequence[Blocks]) -> Skeleton:
@@ -63,11 +65,12 @@ def join_outlines(graph: WindowedGraph, tree: Tree, parts: Sequence[Blocks]) -> 
     nodes, circles = np.flatnonzero(~table.inner), graph.opening_ports[graph.opening_ports >= 0]
     starts = list(zip(nodes[leaf[circles]].tolist(), side[circles].tolist(), strict=True))
     within = [part.gaps + np.array([0, 2 * low, 0]) for part, low in zip(parts, first.tolist(), strict=False)]
-    listed = np.concatenate((*within, _gaps_on_links(graph, leaf, side)))
+    port_gaps = _gaps_on_links(graph)
+    listed = np.concatenate((*within, np.column_stack((leaf, side, port_gaps))[port_gaps > 0]))
     owned = group_by(listed[:, 0].astype(np.int32), len(nodes))
     gaps = {node: RowGaps(*listed[owned.of(row), 1:].T) for row, node in enumerate(nodes.tolist())}
     size = np.concatenate([part.size for part in parts], axis=1)
-    return Skeleton(table, components, size, first, gaps, starts, len(port))
+    return Skeleton(table, components, size, first, gaps, starts, port_gaps, graph.ports.first)
 
 
 def _on_circles(rows: Array) -> Array:
@@ -79,12 +82,11 @@ def _on_circles(rows: Array) -> Array:
     return cyclic
 
 
-def _gaps_on_links(graph: WindowedGraph, leaf: Array, side: Array) -> Array:
-    pieces = graph.pieces.take(graph.pieces.after > 0)
+def _gaps_on_links(graph: WindowedGraph) -> Array:
+    pieces, gaps = graph.pieces.take(graph.pieces.after > 0), np.zeros(len(graph.ports.side), np.int64)
     port = graph.ports.find(pieces.window, pieces.last)
-    port, length = port[port >= 0], np.tile(pieces.after[port >= 0], 2)
-    port = np.append(port, graph.ports.mate[port])
-    return np.column_stack((leaf[port], side[port], length))
+    gaps[port[port >= 0]] = pieces.after[port >= 0]
+    return np.asarray(gaps + gaps[graph.ports.mate])
 
 
 def order_skeleton(
@@ -103,30 +105,31 @@ class Guides:
     def __init__(self, skeleton: Skeleton, tree: Tree):
         self._skeleton, table = skeleton, skeleton.table
         window = np.repeat(np.arange(len(skeleton.first) - 1), 2 * np.diff(skeleton.first))  # per side
-        gaps = ancestral_gaps(dict(skeleton.gaps), skeleton.length, table, tree)
+        gaps = ancestral_gaps(dict(skeleton.gaps), skeleton.length, table, tree, TablePorts.none())
         found, opening = [], []
         for node in np.flatnonzero(table.inner).tolist():
             row, gap = table.mate[node], np.zeros(len(window), np.int64)
             if gaps:
                 gap[gaps[node].sides] = gaps[node].lengths
             is_port = (row >= 0) & (window[row.clip(0)] != window)
-            key = skeleton.keys + node * len(row) + np.minimum(np.arange(len(row)), row)
+            key = len(skeleton.port_gaps) + node * len(row) + np.minimum(np.arange(len(row)), row)
             starts = _circle_starts(skeleton, tree, node, is_port)
             is_port[starts] = is_port[row[starts]] = True
             opening.append(key[starts])
             sides = np.flatnonzero(is_port)
-            found.append((np.full(len(sides), node), sides, key[sides], gap[sides] * (sides < row[sides])))
+            found.append((np.full(len(sides), node), sides, key[sides], gap[sides], sides < row[sides]))
         self._ports = TablePorts(*map(np.concatenate, zip(*found, strict=True)))
         self._of_window = group_by(window[self._ports.side].astype(np.int32), len(skeleton.first) - 1)
         self.origins = np.concatenate(opening)  # the keys of the links at which circles start
 
     def of(self, window: int) -> Guide:
         low, high = (2 * self._skeleton.first[window : window + 2]).tolist()
-        ports = TablePorts(*(column[self._of_window.of(window)] for column in self._ports))
+        ports = self._ports.take(self._of_window.of(window))
         mate = self._skeleton.table.mate[:, low:high]
         mate = np.where((mate >= low) & (mate < high), mate - low, np.where(mate == ABSENT, mate, FREE))
         mate[ports.node, ports.side - low] = FREE
-        return Guide(np.ascontiguousarray(mate), ports._replace(side=ports.side - low))
+        gaps = self._skeleton.port_gaps[slice(*self._skeleton.first_port[window : window + 2])]
+        return Guide(np.ascontiguousarray(mate), ports._replace(side=ports.side - low), gaps)
 
 
 def _circle_starts(skeleton: Skeleton, tree: Tree, node: int, is_port: Array) -> Array:

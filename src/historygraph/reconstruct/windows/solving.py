@@ -38,8 +38,10 @@ def guided_orders(
     settle_indels(table, components, budget, run)
     extend_ends(table, graph.length[loci.example], ports)
     table.mate[of_leaves] = FREE
-    none = np.zeros(len(nodes), np.int64)
-    ports = TablePorts(*map(np.concatenate, zip(ports, (*of_leaves, window.links, none), strict=True)))
+    unlisted = np.zeros(len(nodes), np.bool_)
+    ports = TablePorts(
+        *map(np.concatenate, zip(ports, (*of_leaves, window.links, guide.gaps, unlisted), strict=True))
+    )
     problem = Problem(graph, homologs, setting, Links(window.ports, window.links))
     return problem, Orders(loci, table, components, None, ports)
 
