@@ -65,7 +65,7 @@ def run_import(
     with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
         run = start_run(threads, memory, writer.scratch, cluster)
         graph = import_into(writer, paths, expect, run, **choices)
-    figures = _figures(graph, run)
+        figures = _figures(graph, run)
     if as_json:
         print_json({"store": store, **figures, "notices": run.notices})
         return
@@ -116,7 +116,7 @@ def import_into(
         say(f"Genomes: {listing(graph.facts.genomes)}")
     at_default = os.path.abspath(writer.path) == os.path.abspath(options.DEFAULT_STORE)
     kept = writer.save_import(
-        graph, backup=at_default, inputs=inputs, notices=run.notices, timings=run.timings
+        graph, backup=at_default, run=run, inputs=inputs, notices=run.notices, timings=run.timings
     )
     if kept:
         say(f"The earlier store is kept as a backup: {kept}")
