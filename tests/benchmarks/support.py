@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from benchmarks.accuracy import SETS
 from benchmarks.scoring import NEAR, Comparison, true_walk
 
-from historygraph import Sampler, import_file, list_events
+from historygraph import Run, Sampler, import_file, list_events
 from historygraph.changes.kinds import Kind
 from historygraph.formats.truth import write_true_alignment
 from historygraph.formats.tsv.support import support_tables
@@ -31,7 +31,13 @@ class Verdicts(Comparison):
 
     def __init__(self, simulation, sampler):
         super().__init__(simulation, sampler.best.graph)
-        self.tables, self.drawn = dict(support_tables(sampler)), sampler.drawn
+        self.tables, self.drawn = {}, sampler.drawn
+        for name, pieces in support_tables(sampler._windows.best.graph, sampler._windows.tally, Run()):
+            pieces = list(pieces)
+            self.tables[name] = {
+                title: np.concatenate([getattr(piece[title], "code", piece[title]) for piece in pieces])
+                for title in pieces[0]
+            }
 
     def __iter__(self):
         """Yield what was judged, whether it is in the root or on one of its branches, and the verdicts."""
@@ -47,10 +53,10 @@ class Verdicts(Comparison):
     def _rows(self, name, genome, walk):
         """A table's rows for one ancestor: their places along its walk, and their counts."""
         table = self.tables[name]
-        rows = table["genome"].code == genome
+        rows = table["genome"] == genome
         own = [index for index, row in enumerate(self.graph.sequences) if row.genome == genome]
-        start = np.searchsorted(walk.thread, np.searchsorted(own, table["sequence"].code[rows]))
-        return start + table["position"][rows], table["support"].code[rows]
+        start = np.searchsorted(walk.thread, np.searchsorted(own, table["sequence"][rows]))
+        return start + table["position"][rows], table["support"][rows]
 
     def _adjacencies(self, genome, walk, truth):
         """The two bases are neighbours in the true ancestor."""
@@ -80,7 +86,7 @@ class Verdicts(Comparison):
                 places = listed[sides.first[row] : sides.first[row + 1], None, None]
                 near = (np.abs(places - cut) <= NEAR).any(0).sum(1)
                 true[row] |= np.any((near > 0) & (lengths == events.length[row]) if indel else near >= 2)
-        return self.tables["events"]["support"].code[rows], true[rows]
+        return self.tables["events"]["support"][rows], true[rows]
 
 
 def sample(simulation, count):

@@ -53,7 +53,7 @@ def test_sound_windows_pass_however_the_two_graphs_are_cut(made, monkeypatch):
     given, result = made
     validate_windows(given)
     validate_reconstruction(result.in_windows(scattered(whole(result.graph), 3, seed=4)), given)
-    pass  # NOWHOLE
+    monkeypatch.setattr("historygraph.model.windows.assembling._require_room", None)  # nothing is assembled
     validate_reconstruction(result, given)
 
 

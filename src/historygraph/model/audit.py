@@ -49,7 +49,7 @@ def validate_reconstruction(
     )
     if not set(imported.facts.sequences) <= set(past_stubs):
         raise InvalidGraphError("a sequence of the input has lost its name or its coordinates")
-    found = bounds(whole(graph), run)
+    found = bounds(graph, run)
     if found.ambiguity:
         raise InvalidGraphError(f"the reconstruction is not an AVG: its ambiguity is {found.ambiguity:,}")
     cost = Cost(found.substitution.upper, found.rearrangement.upper)

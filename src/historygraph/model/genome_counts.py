@@ -72,7 +72,7 @@ def gap_bases(graph: WindowedGraph) -> GapBases:
     facts, pieces = graph.facts, graph.pieces
     flanks, inner = np.zeros(len(facts.sequences), np.int64), np.zeros(len(facts.genomes) + 1, np.int64)
     for number, body in enumerate(graph.bodies):
-        if not getattr(body, "gap_bases", 1):
+        if not body.gap_bases:
             continue
         own, rows = body.load(labels=False), np.flatnonzero(pieces.window == number)
         side, length = (column[own.gaps.text >= 0] for column in own.gaps[:2])

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from historygraph.model.bounds import bounds
 from historygraph.model.genome_statistics import has_ancestors
@@ -15,6 +15,7 @@ from historygraph.model.tree import Tree
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import Window, WindowedGraph, each_window, one_thread
 from historygraph.model.windows.splitting import split
+from historygraph.reconstruct.bases.sankoff import BEST, DRAW
 from historygraph.reconstruct.close import complete_windows
 from historygraph.reconstruct.imported import find_homologs, is_stars
 from historygraph.reconstruct.order.certificate import Constraint
@@ -39,6 +40,9 @@ from historygraph.reconstruct.windows.stitching import stitch
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Counted, Run
+
+T = TypeVar("T")
+Task = tuple[Window, Contents, Guide]
 
 _HELD_BASES = 1 << 27  # a window with more keeps them in files while it is solved
 
@@ -93,7 +97,9 @@ def reconstruct_windows(
         else:
             del problem
             plan = make_plan(graph, setting, seed, budget, run)
-            (solved, origins), constraint = _solve_all(graph, setting, plan, budget, run), plan.constraint
+            with run.stage("solving windows"):
+                results, origins = over_windows(_solve, graph, setting, plan, budget, run)
+                solved, constraint = list(results), plan.constraint
     except AncestorsGiven:
         if tree is not None or outgroup:
             raise InputError(
@@ -159,24 +165,36 @@ def make_plan(graph: WindowedGraph, setting: Setting, seed: int, budget: Budget,
     return Plan([own.contents for own in outlines], skeleton, constraint)
 
 
-def _solve_all(
-    graph: WindowedGraph, setting: Setting, plan: Plan, budget: Budget, run: Run
-) -> tuple[list[Solved], Array]:
-    """Also returns the links at which circles start."""
-    with run.stage("solving windows"):
-        guides = Guides(plan.skeleton, setting.tree)
-        tasks = zip(graph, plan.contents, map(guides.of, range(len(graph))), strict=True)
-        shared = setting, Budget(budget.effort, share=budget.share), one_thread(run)
-        return list(run.durable(_solve, Counted(tasks, len(graph)), *shared)), guides.origins
+def over_windows(
+    solve: Callable[..., T], graph: WindowedGraph, setting: Setting, plan: Plan, budget: Budget, run: Run,
+    *shared: Any,
+) -> tuple[Iterator[T], Array]:  # fmt: skip
+    """`solve` for each window, which takes `shared` and then what `solve_window` does.
+
+    Also returns the links at which circles start.
+    """
+    guides = Guides(plan.skeleton, setting.tree)
+    tasks = zip(graph, plan.contents, map(guides.of, range(len(graph))), strict=True)
+    shared = *shared, setting, Budget(budget.effort, share=budget.share), one_thread(run)
+    return run.durable(solve, Counted(tasks, len(graph)), *shared), guides.origins
 
 
-def _solve(setting: Setting, budget: Budget, run: Run, task: tuple[Window, Contents, Guide]) -> Solved:
+def _solve(setting: Setting, budget: Budget, run: Run, task: Task) -> Solved:
+    return solve_window(setting, budget, run, task)[0]
+
+
+def solve_window(
+    setting: Setting, budget: Budget, run: Run, task: Task, draw: int | None = None
+) -> tuple[Solved, Array, Array]:
+    """Also returns the locus of each vertex of the import and of the ancestors. `draw` seeds a sample."""
     own = working_run(task[0], run)
-    problem, orders = guided_orders(setting, *task, budget, own)
+    problem, orders = guided_orders(setting, *task, budget, own, draw)
     ancestors, proof = place_ancestors(problem, orders, own), orders.proof(problem)
+    locus = orders.loci.of_vertex
     del orders
-    solved = finish(problem, ancestors, proof, setting.ties(problem.graph.genomes), own)
-    return solved._replace(sealed=packed(solved.sealed, run))
+    ties = setting.ties(problem.graph.genomes, BEST if draw is None else DRAW, draw or 0)
+    solved = finish(problem, ancestors, proof, ties, own)
+    return solved._replace(sealed=packed(solved.sealed, run)), locus, ancestors.locus
 
 
 def working_run(window: Window, run: Run) -> Run:

@@ -93,11 +93,12 @@ def validate(store: str, as_json: bool) -> None:
     """
     from historygraph.model.audit import validate_reconstruction
     from historygraph.model.invariants import validate_windows
-    from historygraph.store.folder import reconstructed_windows
+    from historygraph.store.folder import imported_windows, reconstructed_windows
 
-    source, graph, _, run = read_windows(store, "imported")
+    source, _, _, run = read_windows(store, "imported")
+    graph = imported_windows(source, thorough=True)
     validate_windows(graph, run)
-    result = reconstructed_windows(source) if source.has_reconstruction else None
+    result = reconstructed_windows(source, thorough=True) if source.has_reconstruction else None
     if result:
         validate_reconstruction(result, graph, run)
     if as_json:
@@ -124,10 +125,9 @@ def bounds(store: str, reconstructed: bool, alleles: bool, as_json: bool) -> Non
       hg bounds --reconstructed --json
     """
     from historygraph.model.bounds import bounds as bounds_of
-    from historygraph.model.windows.assembling import whole
 
     _, graph, _, run = read_windows(store, "reconstruction" if reconstructed else "imported")
-    figures = asdict(bounds_of(whole(graph.with_facts(alleles=True) if alleles else graph), run))
+    figures = asdict(bounds_of(graph.with_facts(alleles=True) if alleles else graph, run))
     if as_json:
         print_json(figures)
     else:

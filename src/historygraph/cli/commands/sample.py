@@ -12,6 +12,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
+from historygraph.cli.commands.reconstruct import _stored_import
 from historygraph.cli.console import join_cluster, print_json, print_table, start_run
 from historygraph.cli.reading import input_files
 from historygraph.cli.reconstructing import (
@@ -27,7 +28,8 @@ from historygraph.cli.reconstructing import (
 if TYPE_CHECKING:
     from historygraph.files.tables import Piece
     from historygraph.model.graph import HistoryGraph
-    from historygraph.model.result import Reconstruction
+    from historygraph.model.result import Outcome
+    from historygraph.model.windows.graph import WindowedGraph
     from historygraph.reconstruct.local_trees.pipeline import LocalProblem
     from historygraph.runtime.run import Run
 
@@ -58,14 +60,14 @@ def sample(
     """
     from historygraph.files.output import make_folder, open_output
     from historygraph.files.tables import write_rows
+    from historygraph.model.windows.assembling import whole
     from historygraph.store.folder import Store
 
     if not tree_sequence(tree, search, bounded) and search["local_trees"]:
         refuse_newick(tree)
-    stored = Store(store)
-    graph, protect = stored.imported(), (*input_files(stored), *named_files(tree))
-    on_tree = along_tree(graph, bounded, tree, search["outgroup"])
-    out = _Folder(folder, protect, history or not on_tree or not len(graph.bases), len(str(count)))
+    graph, protect = _stored_import(store), (*input_files(Store(store)), *named_files(tree))
+    on_tree = along_tree(graph.facts, bounded, tree, search["outgroup"])
+    out = _Folder(folder, protect, history or not on_tree or not graph.has_bases, len(str(count)))
     if iupac and on_tree and out.history:
         raise click.UsageError("--iupac applies to FASTA only.")
     make_folder(folder)
@@ -73,11 +75,13 @@ def sample(
     with join_cluster(scheduler, chunks) as cluster, TemporaryDirectory(dir=chunks) as scratch:
         run = start_run(threads, memory, Path(scratch), cluster)
         if search["local_trees"]:
-            rows = _along_local_trees(local_problem(graph, tree, run, search), count, out, iupac, run, search)
+            rows = _along_local_trees(
+                local_problem(whole(graph, run), tree, run, search), count, out, iupac, run, search
+            )
         elif on_tree:
             rows = _along_tree(graph, count, out, iupac, run, tree_arguments(tree, **search))
         else:
-            rows = _bounded(graph, count, out, run, search)
+            rows = _bounded(whole(graph, run), count, out, run, search)
     header = ("file", "substitutions", "rearrangements")
     with open_output(os.path.join(folder, "samples.tsv"), protect=protect) as file:
         write_rows(header, rows, file)
@@ -91,42 +95,52 @@ class _Folder:
     def __init__(self, path: str, protect: tuple[str, ...], history: bool, digits: int):
         self.path, self.protect, self.history, self.digits = path, protect, history, digits
 
-    def write(self, stem: str, graph: HistoryGraph) -> str:
+    def write(self, stem: str, graph: HistoryGraph | WindowedGraph, run: Run) -> str:
         from historygraph.files.output import open_output
         from historygraph.formats.fasta.writer import write_fasta
         from historygraph.formats.gfa import write_history_gfa
+        from historygraph.model.windows.assembling import whole
+        from historygraph.model.windows.graph import WindowedGraph
 
         name = f"{stem}.{'gfa' if self.history else 'fa'}"
         with open_output(os.path.join(self.path, name), protect=self.protect) as file:
-            (write_history_gfa if self.history else write_fasta)(graph, file)
+            if self.history:
+                write_history_gfa(whole(WindowedGraph.of(graph), run), file)
+            else:
+                write_fasta(graph, file, run=run)
         return name
 
-    def write_all(self, results: Iterable[Reconstruction]) -> list[tuple[str, int, int]]:
-        return [(self.write(self.stem(n), result.graph), *result.cost) for n, result in enumerate(results, 1)]
+    def write_all(self, results: Iterable[Outcome[Any]], run: Run) -> list[tuple[str, int, int]]:
+        return [
+            (self.write(self.stem(n), result.graph, run), *result.cost) for n, result in enumerate(results, 1)
+        ]
 
     def stem(self, number: int) -> str:
         return f"sample-{number:0{self.digits}}"
 
-    def write_table(self, name: str, table: Piece) -> None:
+    def write_table(self, name: str, table: Iterable[Piece]) -> None:
         from historygraph.files.output import open_output
         from historygraph.files.tables import write_table
 
         with open_output(os.path.join(self.path, f"{name}.tsv"), protect=self.protect) as file:
-            write_table([table], file)
+            write_table(table, file)
 
 
 def _along_tree(
-    graph: HistoryGraph, count: int, out: _Folder, iupac: bool, run: Run, arguments: dict[str, Any]
+    graph: WindowedGraph, count: int, out: _Folder, iupac: bool, run: Run, arguments: dict[str, Any]
 ) -> list[tuple[str, int, int]]:
     from historygraph.formats.tsv.support import support_tables
     from historygraph.reconstruct.bases.ties import with_tied_bases
-    from historygraph.reconstruct.samples import Sampler
+    from historygraph.reconstruct.order.solve import Budget
+    from historygraph.reconstruct.samples import WindowSampler
 
-    sampler = Sampler(graph, run=run, **arguments)
-    out.write("best", with_tied_bases(sampler.best.graph, len(graph), run) if iupac else sampler.best.graph)
+    budget = Budget.starting_now(arguments.pop("effort"), arguments.pop("time_limit"))
+    sampler = WindowSampler(graph, budget=budget, run=run, **arguments)
+    best = sampler.best.graph
+    out.write("best", with_tied_bases(best, graph.vertices, run) if iupac else best, run)
     with run.stage("sampling"):
-        rows = out.write_all(sampler.samples(count))
-    for name, table in support_tables(sampler):
+        rows = out.write_all(sampler.samples(count), run)
+    for name, table in support_tables(best, sampler.tally, run):
         out.write_table(name, table)
     return rows
 
@@ -147,15 +161,15 @@ def _along_local_trees(
         run.notice(f"the positions of trees and clades are on {reference} (--reference chooses)")
     sampler = LocalSampler(problem, reference, search["seed"], run)
     best = sampler.best.graph
-    out.write("best", with_tied_bases(best, len(cut_like(best, problem.graph)), run) if iupac else best)
+    out.write("best", with_tied_bases(best, len(cut_like(best, problem.graph)), run) if iupac else best, run)
     export_tskit(best, reference, os.path.join(out.path, "best.trees"), out.protect, run)
     rows = []
     with run.stage("sampling"):
         for number, result in enumerate(sampler.samples(count), 1):
             stem = out.stem(number)
-            rows.append((out.write(stem, result.graph), *result.cost))
+            rows.append((out.write(stem, result.graph, run), *result.cost))
             export_tskit(result.graph, reference, os.path.join(out.path, f"{stem}.trees"), out.protect)
-    out.write_table("clades", clade_table(sampler))
+    out.write_table("clades", [clade_table(sampler)])
     return rows
 
 
@@ -167,7 +181,8 @@ def _bounded(
 
     cost = Weights(*search["weights"]).total
     rows = out.write_all(
-        sample_bounded(graph, count, seed=search["seed"], cost=cost, time_limit=search["time_limit"])
+        sample_bounded(graph, count, seed=search["seed"], cost=cost, time_limit=search["time_limit"]),
+        run,
     )
     if len(rows) < count:
         run.notice(f"the time limit was reached after {len(rows)} of {count} samples.")

@@ -87,6 +87,13 @@ class Numbers(NamedTuple):
         run = np.searchsorted(laid, place, "right") - 1
         return np.asarray(self.start[run] + place - laid[run])
 
+    def locate(self, vertices: Array) -> tuple[Array, Array]:
+        """The window of each of the whole graph's vertices, and its number there."""
+        order, laid = np.lexsort((self.size, self.start)), offsets(self.size)
+        run = order[np.searchsorted(self.start[order], vertices, "right") - 1]
+        window = np.searchsorted(self.first, run, "right") - 1
+        return window, laid[run] - laid[self.first[window]] + vertices - self.start[run]
+
 
 def as_runs(rising: Array) -> tuple[Array, Array]:
     """The start and the count of each run of consecutive numbers."""

@@ -106,8 +106,9 @@ def check_window(graph: WindowedGraph, window: Window, own: HistoryGraph) -> Mar
     same = (found.last == stated.last) & (found.end == stated.end)
     _require_of_pieces(graph, window.rows, same, "is not the thread that its window has")
     side, length, text = (np.append(column, NONE) for column in own.gaps)
-    known = getattr(window.body, "gap_bases", None)
-    _require(known in (None, length[text >= 0].sum()), f"it miscounts the gaps of window {window.number}")
+    _require(
+        window.body.gap_bases == length[text >= 0].sum(), f"it miscounts the gaps of window {window.number}"
+    )
     row = np.searchsorted(side[:-1], window.ports)
     row[side[row] != window.ports] = NONE
     return Margins(found.after, found.unknown, length[row], length[row].clip(0) * (text[row] < 0))

@@ -53,7 +53,7 @@ class _Tied(NamedTuple):
 
     @property
     def gap_bases(self) -> int:
-        return int(getattr(self.body, "gap_bases", 1))
+        return self.body.gap_bases
 
     def load(self, labels: bool = True) -> HistoryGraph:
         own = self.body.load(labels)

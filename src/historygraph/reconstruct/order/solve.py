@@ -87,10 +87,18 @@ def choose_orders(
     return None if skeleton is None else Constraint(skeleton.joins, _saving(table, search))
 
 
-def settle_indels(table: Table, components: Components, budget: Budget, run: Run) -> None:
-    """For rows that the skeleton has ordered: gain the loci that make them cheaper, and raise the bounds."""
+def settle_indels(
+    table: Table, components: Components, budget: Budget, run: Run, draw: int | None = None
+) -> None:
+    """For rows that the skeleton has ordered: gain the loci that make them cheaper, and raise the bounds.
+
+    With a seed to `draw` by, those that cost nothing are then gained at random.
+    """
     table.anchors[:] = (table.mate[:, ::2] != ABSENT) * np.uint8(ANCHOR | 3)
     _descend_and_bound(table, new_search(table, new_move(table, BONDED), 0), components, budget, run)
+    if draw is not None:
+        _wander(table, components, BONDED, draw, run)
+        set_caps(table)
 
 
 def _descend_and_bound(
@@ -107,13 +115,17 @@ def _descend_and_bound(
 
 def vary_orders(table: Table, components: Components, length: Array | None, seed: int) -> None:
     """Wander from a finished table among orders that cost no more, within its skeleton."""
-    search, run = new_search(table, new_move(table, _rules(table, length)), seed), Run(threads=1)
-    sides = np.flatnonzero((component_costs(table, components, run) > 0)[components.of_side])
-    random = np.random.default_rng(seed)
-    for _ in range(4):
-        descend(table, search, random.permutation(sides), True)
+    run = Run(threads=1)
+    _wander(table, components, _rules(table, length), seed, run)
     _mend(table, length, run)
     set_caps(table)
+
+
+def _wander(table: Table, components: Components, rules: int, seed: int, run: Run) -> None:
+    search, random = new_search(table, new_move(table, rules), seed), np.random.default_rng(seed)
+    sides = np.flatnonzero((component_costs(table, components, run) > 0)[components.of_side])
+    for _ in range(4):
+        descend(table, search, random.permutation(sides), True)
 
 
 def _rules(table: Table, length: Array | None) -> int:

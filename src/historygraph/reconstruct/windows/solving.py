@@ -21,8 +21,10 @@ from historygraph.runtime.run import Run
 
 
 def guided_orders(
-    setting: Setting, window: Window, contents: Contents, guide: Guide, budget: Budget, run: Run
-) -> tuple[Problem, Orders]:
+    setting: Setting, window: Window, contents: Contents, guide: Guide, budget: Budget, run: Run,
+    draw: int | None = None,
+) -> tuple[Problem, Orders]:  # fmt: skip
+    """`draw` is the seed of a sample."""
     graph, tree = window.load(), setting.tree
     homologs = find_homologs(graph)
     loci = contents.all_loci(homologs)
@@ -35,7 +37,7 @@ def guided_orders(
     nodes = np.array([tree.index[name] for name in graph.genomes])[graph.genome[window.ports >> 1]]
     of_leaves = nodes, loci.sides(window.ports)
     table.mate[of_leaves] = CAPPED
-    settle_indels(table, components, budget, run)
+    settle_indels(table, components, budget, run, draw)
     extend_ends(table, graph.length[loci.example], ports)
     table.mate[of_leaves] = FREE
     unlisted = np.zeros(len(nodes), np.bool_)
