@@ -6,7 +6,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_store
+from historygraph.cli.reading import read_windows
 
 
 @hg.command("export-hal")
@@ -22,5 +22,5 @@ def export_hal(store: str, out: str, pad: bool) -> None:
     """
     from historygraph.formats.hal import writer
 
-    _, graph, protect, run = read_store(store)
+    _, graph, protect, run = read_windows(store)
     writer.export_hal(graph, out, protect, pad=pad, run=run)

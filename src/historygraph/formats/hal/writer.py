@@ -7,23 +7,25 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from historygraph.changes.naming import notice_cropped
-from historygraph.files.output import FilePath, open_output, percent_encoded
+from historygraph.files.output import FilePath, check_output, open_output, percent_encoded
 from historygraph.formats.fasta.writer import check_gaps
 from historygraph.formats.hal.gaps import MAKER
 from historygraph.formats.hal.output_file import create_hdf5
-from historygraph.formats.hal.tiles import Descent, Tiles, Tiling
+from historygraph.formats.hal.tiles import CHILDREN, LENGTH, PARALOG, PARENT, Tiles, Tiling
 from historygraph.model.dna import CODE
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.tree import Tree
-from historygraph.runtime.arrays import Array
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
@@ -40,13 +42,14 @@ _TOP = np.dtype([("genomeIdx", "<i8"), ("bottomIdx", "<i8"), ("paralogyIdx", "<i
                  ("reverseFlag", "i1")])  # fmt: skip
 _BOTTOM = [("genomeIdx", "<i8"), ("length", "<u8"), ("topIdx", "<i8")]
 _CHILD = np.dtype([("childIdx", "<i8"), ("reverseFlag", "i1")])
+_Fields = Callable[[Array], dict[str, Array]]  # the columns of a table, from rows of cells
 
 _UPPER_CASE = 8
 _NIBBLE = (CODE + _UPPER_CASE * (np.arange(256) < ord("a"))).astype(np.uint8).tobytes()
 
 
 def export_hal(
-    graph: HistoryGraph,
+    graph: HistoryGraph | WindowedGraph,
     path: FilePath,
     protect: Iterable[FilePath] = (),
     *,
@@ -54,8 +57,9 @@ def export_hal(
     run: Run | None = None,
 ) -> None:
     """Write every genome with its descent. Sequences are as in the FASTA that has the same `pad`."""
-    run, name = run or Run(), os.fspath(path)
-    if graph.tree is None or not has_ancestors(graph):
+    graph, run, name = WindowedGraph.of(graph), run or Run(), os.fspath(path)
+    facts, protect = graph.facts, tuple(protect)
+    if facts.tree is None or not has_ancestors(facts):
         raise HistoryGraphError(
             "a HAL needs ancestral genomes along one species tree, and this history has none. "
             "Reconstruct along a tree, or write it with `hg export-gfa --history`."
@@ -65,8 +69,11 @@ def export_hal(
             "a HAL must be a plain file, and is compressed within. Name one like out.hal."
         )
     check_gaps(graph)
-    tree, tiles = _tree_of_genomes(graph.tree, graph.genomes), Tiles(graph, pad)
-    names = [percent_encoded(_NOT_IN_TREE, name) for name in tree.named(graph.genomes).names]
+    check_output(path, protect)
+    tree = _tree_of_genomes(facts.tree, facts.genomes)
+    with run.stage("tiling the genomes"):
+        tiles = Tiles(graph, tree, pad, run)
+    names = [percent_encoded(_NOT_IN_TREE, name) for name in tree.named(facts.genomes).names]
     ambiguous = 0
     with open_output(path, protect=protect) as draft, create_hdf5(draft.name) as (file, check):
         file.create_group("Genomes")
@@ -81,13 +88,14 @@ def export_hal(
         run.notice(f"HAL cannot hold the name(s) {listing(renamed)}, so they are percent-encoded.")
     if ambiguous:
         run.notice(f"{ambiguous:,} IUPAC codes are written as N.")
-    if lost := tiles.lost_homology():
+    if lost := tiles.lost_homology:
         run.notice(
             f"{lost:,} bases are not aligned to all their homologs: HAL links copies only through a parent, "
             "which copies in the root, or of sequence that is new on a branch, do not have."
         )
     if not pad:
-        notice_cropped(graph, None, "The HAL follows the FASTA; `hg export-hal --pad` fits them.", run)
+        remedy = "The HAL follows the FASTA; `hg export-hal --pad` fits them."
+        notice_cropped(graph, None, remedy, run, tiles.listing.ends.leading)
 
 
 def _tree_of_genomes(tree: Tree, genomes: tuple[str, ...]) -> Tree:
@@ -127,17 +135,17 @@ def _write_fact(group: Any, name: str, value: str) -> None:
 
 
 def _write_genomes(file: Any, tree: Tree, names: list[str], tiles: Tiles) -> Iterator[int]:
-    """From the root down, holding a descent only from parent to child. Yields each one's IUPAC codes."""
-    descents: dict[int, Descent] = {}
-    for node, genome in enumerate(tree.names):
-        group, tiling, children = file.create_group(names[node]), tiles.of[genome], tree.children[node]
-        descents |= {child: tiles.descent(tree.names[child], genome) for child in children}
+    """Yields each one's count of IUPAC codes."""
+    for node, genome in enumerate(tiles.genomes):
+        group, tiling, children = file.create_group(names[node]), tiles.of[genome], len(tree.children[node])
+        first = tiles.first_segments(genome)
         group.create_group("Meta")
         _write_fact(group, "Rup", str(tiling.bounds[-1] % 2))  # whether the last byte holds one base only
-        _write_top(group, tiling, descents.pop(node, None), bool(children))
-        _write_bottom(group, tiling, [descents[child] for child in children], node > 0)
+        segments = _Segments(int(first[-1]) + 1, partial(tiles.rows, genome))
+        _write_top(group, segments if node else None, children > 0)
+        _write_bottom(group, segments, children, node > 0)
         if tiling.names:
-            _write_sequences(group, tiling, node > 0, bool(children))
+            _write_sequences(group, tiling, first * (node > 0), first * (children > 0))
         yield _write_bases(group, tiles.bases(genome), int(tiling.bounds[-1])) if tiling.names else 0
 
 
@@ -149,76 +157,75 @@ def _table(group: Any, name: str, dtype: Any, rows: int, chunk: int = _CHUNK_ROW
 
 
 def _write_table(group: Any, name: str, dtype: Any, columns: Mapping[str, Array]) -> None:
+    rows = _rows(dtype, columns)
+    _table(group, name, dtype, len(rows))[:] = rows
+
+
+def _rows(dtype: Any, columns: Mapping[str, Array]) -> Array:
     """Fields that are not among the `columns` are NONE."""
-    rows = len(next(iter(columns.values())))
-    table = _table(group, name, dtype, rows)
-    count = max(1, _SLICE_BYTES // dtype.itemsize // _CHUNK_ROWS) * _CHUNK_ROWS
-    for start in range(0, rows, count):
-        part = np.empty(min(count, rows - start), dtype)
-        for field in dtype.names:
-            part[field] = columns[field][start : start + count] if field in columns else NONE
-        table[start : start + count] = part
+    rows = np.empty(len(next(iter(columns.values()))), dtype)
+    for field in dtype.names:
+        rows[field] = columns.get(field, NONE)
+    return rows
 
 
-def _write_sequences(group: Any, tiling: Tiling, has_top: bool, has_bottom: bool) -> None:
-    first = np.searchsorted(tiling.bounds, tiling.sequence_bounds)
-    columns = (tiling.sequence_bounds, first * has_top, first * has_bottom)
+class _Segments(NamedTuple):
+    """A table of segments ends with a row for the end of the last."""
+
+    rows: int
+    read: Callable[[int], Iterator[Array]]  # as `Tiles.rows`
+
+    def write(self, group: Any, name: str, dtype: Any, fields: _Fields, other: str | None) -> None:
+        """The field `other` leads to the genome's other table, where a segment has the same row."""
+        table, done, position = _table(group, name, dtype, self.rows), 0, 0
+        for cells in self.read(max(1, _SLICE_BYTES // dtype.itemsize // _CHUNK_ROWS) * _CHUNK_ROWS):
+            bounds = position + offsets(cells[:, LENGTH])
+            columns = {"genomeIdx": bounds[:-1], **fields(cells)}
+            if other:
+                columns[other] = np.arange(done, done + len(cells))
+            table[done : done + len(cells)] = _rows(dtype, columns)
+            done, position = done + len(cells), bounds[-1]
+
+
+def _write_sequences(group: Any, tiling: Tiling, top: Array, bottom: Array) -> None:
+    columns = (tiling.bounds, top, bottom)
     _write_table(group, "SEQIDX_ARRAY", _SEQUENCE, dict(zip(_SEQUENCE.names or (), columns, strict=True)))
     names = np.array([name.encode() for name in tiling.names])
     ended = names.astype(f"S{names.itemsize + 1}")  # read as C strings
     _table(group, "SEQNAME_ARRAY", ended.dtype, len(ended))[:] = ended
 
 
-def _write_top(group: Any, tiling: Tiling, descent: Descent | None, has_bottom: bool) -> None:
-    """A table of segments ends with a row for the end of the last. The root's has no other."""
-    if descent is None:
+def _write_top(group: Any, segments: _Segments | None, has_bottom: bool) -> None:
+    if segments is None:
         _write_table(group, "TOP_ARRAY", _TOP, {"genomeIdx": np.zeros(1, np.int64)})
-        return
-    parent, paralog = np.full((2, len(tiling.bounds)), NONE, np.int32)
-    reverse = np.zeros(len(tiling.bounds), np.bool_)
-    parent[descent.segment], reverse[descent.segment] = descent.parent, descent.reverse
-    paralog[descent.segment] = _next_paralogs(descent)
-    columns = {
-        "genomeIdx": tiling.bounds,
-        "parentIdx": parent,
-        "reverseFlag": reverse,
-        "paralogyIdx": paralog,
-    }
-    _write_table(group, "TOP_ARRAY", _TOP, columns | _own_rows("bottomIdx", tiling, has_bottom))
+    else:
+        segments.write(group, "TOP_ARRAY", _TOP, _top_fields, "bottomIdx" if has_bottom else None)
 
 
-def _own_rows(field: str, tiling: Tiling, wanted: bool) -> dict[str, Array]:
-    """The field that leads to a genome's other table, where a segment has the same row."""
-    return {field: np.arange(len(tiling.bounds))} if wanted else {}
+def _top_fields(cells: Array) -> dict[str, Array]:
+    parent = cells[:, PARENT]
+    return {"parentIdx": parent >> 1, "reverseFlag": _is_reversed(parent), "paralogyIdx": cells[:, PARALOG]}
 
 
-def _next_paralogs(descent: Descent) -> Array:
-    """The copies of one parent form a ring. A lone copy has NONE."""
-    order = np.argsort(descent.parent, kind="stable")
-    firsts = np.flatnonzero(np.diff(descent.parent[order], prepend=NONE))
-    following = np.arange(1, len(order) + 1)
-    following[np.roll(firsts, -1) - 1] = firsts
-    result = np.empty(len(order), np.int32)
-    result[order] = descent.segment[order[following]]
-    return np.where(result == descent.segment, NONE, result)
-
-
-def _write_bottom(group: Any, tiling: Tiling, descents: list[Descent], has_top: bool) -> None:
-    """A segment points to its ortholog in each child, from which the ring leads to the other copies."""
-    if not descents:
+def _write_bottom(group: Any, segments: _Segments, children: int, has_top: bool) -> None:
+    if not children:
         nothing = np.zeros(1, np.int64)
         _write_table(group, "BOTTOM_ARRAY", np.dtype(_BOTTOM), {"genomeIdx": nothing, "length": nothing})
-        return
-    children = np.zeros((len(tiling.bounds), len(descents)), _CHILD)
-    children["childIdx"] = NONE
-    for child, descent in zip(children.T, descents, strict=True):
-        rows = descent.parent[descent.is_ortholog]
-        child["childIdx"][rows] = descent.segment[descent.is_ortholog]
-        child["reverseFlag"][rows] = descent.reverse[descent.is_ortholog]
-    dtype = np.dtype([*_BOTTOM, ("childIndexes", _CHILD, (len(descents),))])
-    lengths = np.append(np.diff(tiling.bounds), 0)
-    columns = {"genomeIdx": tiling.bounds, "length": lengths, "childIndexes": children}
-    _write_table(group, "BOTTOM_ARRAY", dtype, columns | _own_rows("topIdx", tiling, has_top))
+    else:
+        dtype = np.dtype([*_BOTTOM, ("childIndexes", _CHILD, (children,))])
+        segments.write(group, "BOTTOM_ARRAY", dtype, _bottom_fields, "topIdx" if has_top else None)
+
+
+def _bottom_fields(cells: Array) -> dict[str, Array]:
+    """A segment points to its ortholog in each child, from which the ring leads to the other copies."""
+    below = cells[:, CHILDREN:]
+    children = np.empty(below.shape, _CHILD)
+    children["childIdx"], children["reverseFlag"] = below >> 1, _is_reversed(below)
+    return {"length": cells[:, LENGTH], "childIndexes": children}
+
+
+def _is_reversed(cells: Array) -> Array:
+    return np.asarray(cells & (cells >= 0))
 
 
 def _write_bases(group: Any, chunks: Iterable[Array], length: int) -> int:
