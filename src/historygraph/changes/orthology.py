@@ -90,12 +90,6 @@ class Orthology:
         self._runs.follow(runs, end, which, rows)
 
 
-def ortholog_parents(graph: HistoryGraph, places: Layout) -> Array:
-    """`Orthology.parents` of a graph that is in memory."""
-    windows = WindowedGraph.of(graph)
-    return Orthology(windows).parents(windows.window(0), graph, places)
-
-
 def ortholog_lineages(graph: HistoryGraph, places: Layout) -> Array:
     """`Orthology.lineages` of a graph that is in memory."""
     windows = WindowedGraph.of(graph)

@@ -26,7 +26,8 @@ class SortedSpool:
 
     def __init__(self, folder: Path | None, dtype: Any = np.uint8):
         self._dtype, self._lock, self._size = np.dtype(dtype), threading.Lock(), 0
-        self._file = tempfile.SpooledTemporaryFile(CHUNK_BYTES if folder else 0, dir=str(folder) if folder else None)
+        held, place = (CHUNK_BYTES, str(folder)) if folder else (0, None)  # 0 sets no limit
+        self._file = tempfile.SpooledTemporaryFile(held, dir=place)
         self._added = [np.empty((3, 0), np.int64)]
         weakref.finalize(self, self._file.close)
 

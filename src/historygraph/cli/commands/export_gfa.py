@@ -8,7 +8,8 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_store, region_option
+from historygraph.cli.excerpts import read_excerpt
+from historygraph.cli.reading import region_option
 
 
 @hg.command("export-gfa")
@@ -48,6 +49,7 @@ def export_gfa(
     from historygraph.formats.gfa.overlay import write_overlay
     from historygraph.formats.gfa.path_lines import write_path_table
     from historygraph.runtime.errors import HistoryGraphError
+    from historygraph.store.folder import imported_windows
 
     about_paths = walks or leaves or ancestors or colours or path_table
     if overlay and (imported or history or walks or leaves or colours or region):
@@ -58,27 +60,27 @@ def export_gfa(
         raise click.UsageError("give --leaves or --ancestor, not both.")
     if path_table and os.path.realpath(path_table) == os.path.realpath(out or "-"):
         raise click.UsageError("the GFA and --path-table need a file each.")
-    opened, graph, protect, run = read_store(
+    opened, graph, protect, run = read_excerpt(
         store, "imported" if imported else "reconstruction" if overlay else "latest", region
     )
     if not (imported or leaves or opened.has_reconstruction):
         run.notice("there is no reconstruction yet, so this is the graph as imported.")
-    pathless = annex.lacks_paths(graph)
+    pathless = annex.lacks_paths(graph.facts)
     if pathless and about_paths:
         raise HistoryGraphError("the imported GFA has no paths. Write it back with --imported alone.")
     check_output(path_table, protect)
-    verbatim = (imported or pathless) and annex.has_text(graph) and not (history or about_paths)
+    verbatim = (imported or pathless) and annex.has_text(graph.facts) and not (history or about_paths)
     lines = []
     with open_output(out, protect=protect, size=0 if verbatim or history else check_gaps(graph)) as file:
         if verbatim:
-            annex.write_text(graph, file)
+            annex.write_text(graph.facts, file)
         elif history:
-            write_history_gfa(graph, file)
+            write_history_gfa(graph, file, run)
         elif overlay:
-            lines = write_overlay(opened.imported(), graph, file, run, ancestors)
+            lines = write_overlay(imported_windows(opened).facts, graph, file, run, ancestors)
         else:
             chosen = () if leaves else ancestors or None
             lines = write_gfa(graph, file, walks=walks, ancestors=chosen, colours=colours, run=run)
     if path_table:
         with open_output(path_table, protect=protect) as file:
-            write_path_table(graph, lines, file)
+            write_path_table(graph.facts, lines, file)

@@ -2,7 +2,7 @@
 
 A variation graph is read in these stages: `records`, `segments` and `paths` parse it, `stretches` and
 `sources` check and place its paths, and `variation` has its alleles aligned, which makes the alignment
-that segmentation takes. It is written by `splitting` and `writer`.
+that segmentation takes. It is written by `splitting`, `segment_order` and `writer`.
 """
 
 from typing import TYPE_CHECKING

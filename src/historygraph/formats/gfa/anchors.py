@@ -9,6 +9,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,16 @@ from historygraph.formats.gfa.segments import Segments
 from historygraph.formats.gfa.sources import place_paths
 from historygraph.formats.gfa.stretches import cut_paths
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.graph import NONE
 from historygraph.model.threads import layout
+from historygraph.model.windows.graph import Window, WindowedGraph
+from historygraph.model.windows.routes import Routes
 from historygraph.runtime.arrays import Array, group_by, offsets
 from historygraph.runtime.run import Run
+from historygraph.runtime.sorted_spool import SortedSpool
+from historygraph.runtime.spool import release
+
+_VISIT = np.dtype([("strand", np.int32), ("length", np.int32), ("start", np.int64)])
 
 
 class Course(NamedTuple):
@@ -40,12 +47,29 @@ class Course(NamedTuple):
         return strand, behind if backward else ahead
 
 
+def _window_visits(routes: Routes, window: Window) -> tuple[Array, Array, int]:
+    """How many vertices each leg has, a row of _VISIT for each, and the window's count of branch-trees."""
+    own = window.load(labels=False)
+    (first, steps), (tree, _, trees) = routes.steps(window.number, own), number_trees(own.parent)
+    visits = np.empty(len(steps), _VISIT)
+    visits["strand"] = 2 * tree[steps >> 1] + (steps & 1)
+    visits["length"], visits["start"] = own.length[steps >> 1], layout(own).position[steps >> 1]
+    return np.diff(first), visits, trees
+
+
 class Anchors:
     """For each strand, the steps into segments that begin on it. A gap or an unused segment has no place."""
 
-    def __init__(self, graph: HistoryGraph, segments: Segments, paths: Paths):
-        self._graph, self._layout = graph, layout(graph)
-        self._tree, _, trees = number_trees(graph.parent)
+    def __init__(self, graph: WindowedGraph, firsts: list[int], segments: Segments, paths: Paths, run: Run):
+        """`firsts` begin the threads that will be asked for, if they are no sequences."""
+        self._graph, self._run = graph.facts, run
+        firsts = list(dict.fromkeys([*(row.first for row in graph.facts.sequences), *firsts]))
+        routes, self._visited, trees = Routes(graph, firsts), SortedSpool(run.scratch, _VISIT), 0
+        self._legs = dict(zip(firsts, pairwise(routes.first.tolist()), strict=True))
+        for window, (sizes, visits, count) in enumerate(run.map(_window_visits, graph, routes)):
+            visits["strand"] += 2 * trees
+            trees += count
+            self._visited.add(routes.legs.of(window), sizes, visits)
         strand = np.full(2 * len(segments), NONE, np.int32)
         self._offset = np.zeros(2 * len(segments), np.int64)
         for course, steps, bounds in self._visits(segments, paths):
@@ -57,10 +81,8 @@ class Anchors:
 
     def course(self, first: int, start: int) -> Course:
         """The thread that begins with the step `first`, if that lies at position `start`."""
-        steps = self._layout.threads.of(self._layout.thread[first >> 1])
-        positions = self._layout.position[steps >> 1]
-        strand = 2 * self._tree[steps >> 1] + (steps & 1)
-        return Course(strand, positions - positions[0] + start, self._graph.length[steps >> 1])
+        visits = self._visited.get(*self._legs[first])
+        return Course(visits["strand"], visits["start"] - visits["start"][0] + start, visits["length"])
 
     def along(self, course: Course) -> tuple[Array, Array]:
         """The steps that begin in a column of the thread, and their rising positions on it."""
@@ -74,7 +96,7 @@ class Anchors:
 
     def _visits(self, segments: Segments, paths: Paths) -> Iterator[tuple[Course, Array, Array]]:
         """Each unbroken part of an imported path: its thread, its steps, and their bounds on that thread."""
-        graph, quiet = self._graph, Run()  # the import has given its notices
+        graph, quiet = self._graph, Run(scratch=self._run.scratch)  # the import has given its notices
         stretches = cut_paths(paths, segments, True, quiet)
         of_path = group_by(stretches.path.astype(np.int32), len(paths.rows))
         named = defaultdict(list)
@@ -95,3 +117,4 @@ class Anchors:
                     steps = stretches.steps.of(stretch)
                     bounds = offsets(segments.sequence.length[steps >> 1])
                     yield course, steps, start + stretches.offset[stretch] + bounds
+                    release(steps)

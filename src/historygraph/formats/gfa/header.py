@@ -13,11 +13,13 @@ from historygraph.formats.newick import format_newick, parse_newick
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
+from historygraph.runtime.spool import CHUNK_BYTES, release
 
 HISTORY = "history"
 VARIATION = "variation"
 OVERLAY_END = b"\thg:Z:overlay\n"  # ends each line that an overlay adds
 
+_HEADER, _REFERENCES = re.compile(rb"\nH"), re.compile(rb"H(?:\t[^\n]*)?\tRS:Z:([^\t\n]*)")
 _Tags = dict[str, tuple[int, str]]  # by name: the line and the value
 
 
@@ -46,8 +48,12 @@ class Header(NamedTuple):
 
 def reference_samples(text: Array) -> list[str]:
     """The samples that the text of a GFA names in `RS`."""
-    found = re.finditer(rb"^H(?:\t[^\n]*)?\tRS:Z:([^\t\n]*)", text.data, re.MULTILINE)
-    return [sample.decode() for match in found for sample in match[1].split()]
+    starts = [0]
+    for low in range(0, len(text), CHUNK_BYTES):
+        starts += (found.start() + 1 for found in _HEADER.finditer(text.data, low, low + CHUNK_BYTES + 1))
+        release(text)
+    tags = filter(None, (_REFERENCES.match(text.data, start) for start in starts))
+    return [sample.decode() for tag in tags for sample in tag[1].split()]
 
 
 def overlay_header(tree: Tree | None) -> bytes:

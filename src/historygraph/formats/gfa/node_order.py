@@ -16,11 +16,27 @@ import numpy as np
 
 from historygraph.homology.bubbles.link_keys import link_sides, step_keys
 from historygraph.model.graph import NONE
+from historygraph.model.windows.index import as_runs
 from historygraph.runtime.arrays import Array, Groups, offsets, ranges
 from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.sorted_spool import SortedSpool
 
-_STEPS_AT_ONCE = 1 << 22
+_STEPS_AT_ONCE = 1 << 21
 _UNSEEN, _OPEN, _CLOSED = range(3)
+
+
+class StoredPaths(NamedTuple):
+    first: Array  # per path, and one more: how many steps come before it
+    keys: Array  # likewise: the first key that its steps have in `steps`
+    steps: SortedSpool
+
+    def batches(self, chosen: Array) -> Iterator[tuple[Array, Groups]]:
+        """The chosen paths and their steps, some at a time."""
+        first = offsets(np.diff(self.first)[chosen])
+        for low, high in ranges(first, _STEPS_AT_ONCE):
+            runs = zip(*as_runs(chosen[low:high]), strict=True)
+            steps = [self.steps.get(self.keys[start], self.keys[start + count]) for start, count in runs]
+            yield chosen[low:high], Groups(first[low : high + 1] - first[low], np.concatenate(steps))
 
 
 class _Line(NamedTuple):
@@ -32,7 +48,7 @@ class _Line(NamedTuple):
     lead: Array  # per chain: how many more bases the paths read along it than against it
 
 
-def order_nodes(paths: Groups, widths: Array, leaders: Array) -> Array:
+def order_nodes(paths: StoredPaths, widths: Array, leaders: Array) -> Array:
     """The steps that read all nodes in order. The paths `leaders` come first, and their chains never turn."""
     draft = _draft(paths, widths, leaders)
     count = len(draft)
@@ -53,7 +69,7 @@ def order_nodes(paths: Groups, widths: Array, leaders: Array) -> Array:
     return draft[order]
 
 
-def _straight_links(paths: Groups, leaders: Array, draft: Array) -> tuple[Array, Array, Array]:
+def _straight_links(paths: StoredPaths, leaders: Array, draft: Array) -> tuple[Array, Array, Array]:
     """The links that keep to a strand: the nodes that they leave (rising) and enter, and their uses."""
     ranked = np.empty(2 * len(draft), np.int32)
     ranked[draft] = 2 * np.arange(len(draft))
@@ -71,14 +87,11 @@ def _straight_links(paths: Groups, leaders: Array, draft: Array) -> tuple[Array,
     return leaving[straight], entering[straight], uses[straight]
 
 
-def _batches(paths: Groups, leaders: Array) -> Iterator[tuple[Groups, int]]:
+def _batches(paths: StoredPaths, leaders: Array) -> Iterator[tuple[Groups, int]]:
     """The paths some at a time, and then the leaders again, with a weight that outvotes all others."""
-    for low, high in ranges(paths.first, _STEPS_AT_ONCE):
-        first = paths.first[low : high + 1]
-        yield Groups(first - first[0], paths.members[first[0] : first[-1]]), 1
-    if len(leaders):
-        steps = np.concatenate([paths.of(leader) for leader in leaders])
-        yield Groups(offsets(np.diff(paths.first)[leaders]), steps), len(paths.members)
+    for chosen, weight in ((np.arange(len(paths.first) - 1), 1), (leaders, int(paths.first[-1]))):
+        for _, some in paths.batches(chosen):
+            yield some, weight
 
 
 def _grouped(leaving: Array, entering: Array, links: Array, count: int) -> Groups:
@@ -127,16 +140,18 @@ def _sort(onward: Groups, waiting: Array, stack: Array, out: Array) -> None:
                     stack[top], top = following, top + 1
 
 
-def _draft(paths: Groups, widths: Array, leaders: Array) -> Array:
-    count = len(widths)
+def _draft(paths: StoredPaths, widths: Array, leaders: Array) -> Array:
+    count, others = len(widths), np.setdiff1d(np.arange(len(paths.first) - 1), leaders)
     line = _Line(
         beside=np.arange(2 * count + 2, dtype=np.int32) ^ 1,
         chain=np.full(count, NONE, np.int32),
         backward=np.zeros(count, np.int32),
-        lead=np.zeros(paths.size, np.int64),
+        lead=np.zeros(len(paths.first), np.int64),
     )
+    for numbers, some in paths.batches(np.append(leaders, others)):
+        _lay(line, some, numbers, widths)
     steps = np.empty(count, np.int32)
-    _lay(line, paths, np.append(leaders, np.setdiff1d(np.arange(paths.size), leaders)), widths, steps)
+    _read_ring(line.beside, steps)
     line.lead[leaders] = 0
     chain = line.chain[steps >> 1]
     turned, rank = line.lead[chain] < 0, np.arange(count)
@@ -160,10 +175,10 @@ def _follow(line: _Line, known: int, step: int) -> None:
 
 
 @kernel
-def _lay(line: _Line, paths: Groups, order: Array, widths: Array, out: Array) -> None:
-    steps, ring_end = paths.members, 2 * len(out)
-    for path in order:
-        first, end = paths.first[path], paths.first[path + 1]
+def _lay(line: _Line, paths: Groups, numbers: Array, widths: Array) -> None:
+    steps, ring_end = paths.members, 2 * len(widths)
+    for index in range(len(numbers)):
+        path, first, end = numbers[index], paths.first[index], paths.first[index + 1]
         known = first
         while known < end and line.chain[steps[known] >> 1] == NONE:
             known += 1
@@ -177,7 +192,11 @@ def _lay(line: _Line, paths: Groups, order: Array, widths: Array, out: Array) ->
         for step in steps[first:end]:
             node = step >> 1
             line.lead[line.chain[node]] += -widths[node] if line.backward[node] != step & 1 else widths[node]
-    side = ring_end + 1
+
+
+@kernel
+def _read_ring(beside: Array, out: Array) -> None:
+    side = 2 * len(out) + 1
     for rank in range(len(out)):
-        out[rank] = line.beside[side]
+        out[rank] = beside[side]
         side = out[rank] ^ 1

@@ -12,7 +12,7 @@ from historygraph.formats.gfa.anchors import Anchors, Course
 from historygraph.formats.gfa.annex import variation_text
 from historygraph.formats.gfa.gfa2 import is_gfa2
 from historygraph.formats.gfa.header import OVERLAY_END, VARIATION, overlay_header, overlay_lines, read_header
-from historygraph.formats.gfa.path_lines import PathLine, ancestor_records, name_paths
+from historygraph.formats.gfa.path_lines import PathLine, list_ancestors, name_paths
 from historygraph.formats.gfa.paths import read_paths
 from historygraph.formats.gfa.printing import link_lines
 from historygraph.formats.gfa.records import Table
@@ -22,9 +22,12 @@ from historygraph.homology.bubbles.link_keys import link_keys, link_sides
 from historygraph.model.dna import reverse_complement
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.windows.index import as_runs
 from historygraph.runtime.arrays import Array, distinct
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
+from historygraph.runtime.sorted_spool import SortedSpool
 from historygraph.runtime.spool import pieces
 from historygraph.runtime.wording import listing
 
@@ -32,11 +35,12 @@ _STEPS_AT_ONCE = 1 << 19
 
 
 def write_overlay(
-    imported: HistoryGraph, graph: HistoryGraph, file: BinaryIO, run: Run, ancestors: Collection[str] = ()
+    imported: HistoryGraph, graph: WindowedGraph, file: BinaryIO, run: Run, ancestors: Collection[str] = ()
 ) -> list[PathLine]:
     """Write the text that was `imported`, and then the named `ancestors` of `graph`, by default all.
 
-    Ancestors that the import kept are in that text already. Returns the paths that were added.
+    Ancestors that the import kept are in that text already. Of `imported`, the facts are enough.
+    One path is in memory at a time. Returns those that were added.
     """
     table = Table(variation_text(imported), None)
     if not len(table.text):
@@ -46,44 +50,48 @@ def write_overlay(
     header = read_header(table)
     if is_gfa2(table, header.version):
         raise HistoryGraphError("--overlay adds to GFA 1, and this was GFA 2. Convert it, or drop --overlay.")
-    speller, records = ancestor_records(graph, ancestors)
+    listing = list_ancestors(graph, ancestors, run)
     if has_ancestors(imported):
         run.notice("the ancestors are the imported GFA's own, so there is nothing to add to it.")
         file.writelines(pieces(table.text))
         return []
     if (earlier := overlay_lines(table)).any():
         run.notice("the imported GFA has an overlay already. Its lines are replaced.")
-        table = _without_overlay(table, earlier)
+        table = _without_overlay(table, earlier, run)
     segments = read_segments(table)
-    paths = read_paths(segments, header.flavour == VARIATION)
-    lines = _apart_from({path.parsed.sample for path in paths.rows}, name_paths(graph, records), run)
-    additions = _Additions(segments, Anchors(speller.graph, segments, paths))
-    flanks = speller.measure(line.record.first for line in lines)[:, 2].tolist()
-    walks = [
-        additions.walk(speller.spell(line.record.first), line, flank)
-        for line, flank in zip(lines, flanks, strict=True)
-    ]
+    paths = read_paths(segments, header.flavour == VARIATION, run)
+    lines = name_paths(graph.facts, listing.records)
+    lines = _apart_from({path.parsed.sample for path in paths.rows}, lines, run)
+    firsts, walks = [line.record.first for line in lines], SortedSpool(run.scratch, np.int32)
+    with run.stage("placing the ancestors"):
+        additions = _Additions(segments, Anchors(listing.graph, firsts, segments, paths, run))
+        speller, flanks = listing.speller(run), np.append(listing.ends.leading, 0)  # the last is for NONE
+        for number, line in enumerate(run.track(lines, len(lines))):
+            bases = b"".join(chunk.tobytes() for chunk in speller.chunks(line.record.first))
+            steps = additions.walk(bases, line, flanks[line.record.thread])
+            walks.add(np.array([number]), np.array([len(steps)]), steps)
     file.writelines(pieces(table.text))
-    file.write(overlay_header(graph.tree))
+    file.write(overlay_header(graph.facts.tree))
     ids = additions.write(file)
     as_walks = any(path.walk for path in paths.rows)
-    for line, steps in zip(lines, walks, strict=True):
-        parts = np.split(steps, range(_STEPS_AT_ONCE, len(steps), _STEPS_AT_ONCE))
-        line.write(parts, ids.take, as_walks, file, OVERLAY_END)
+    for number, line in enumerate(lines):
+        line.write(walks.read(number, number + 1, _STEPS_AT_ONCE), ids.take, as_walks, file, OVERLAY_END)
     return lines
 
 
-def _without_overlay(table: Table, earlier: Array) -> Table:
+def _without_overlay(table: Table, earlier: Array, run: Run) -> Table:
     """Its segments and links stay if a path that was added since needs them."""
-    bare = _without(table, earlier)
-    if read_paths(read_segments(bare), False).faults:
-        return _without(table, earlier & ~np.isin(table.kind, list(b"SL")))
+    bare = _without(table, earlier, run)
+    if read_paths(read_segments(bare), False, run).faults:
+        return _without(table, earlier & ~np.isin(table.kind, list(b"SL")), run)
     return bare
 
 
-def _without(table: Table, unwanted: Array) -> Table:
-    sizes = np.diff(table.fields(table.first[:-1]).start, append=len(table.text))
-    return Table(table.text[np.repeat(~unwanted, sizes)], None)
+def _without(table: Table, unwanted: Array, run: Run) -> Table:
+    starts, kept = np.append(table.fields(table.first[:-1]).start, len(table.text)), run.spool()
+    for line, count in zip(*as_runs(np.flatnonzero(~unwanted)), strict=True):
+        kept.append(table.text[starts[line] : starts[line + count]])
+    return Table(kept.finish(), None)
 
 
 def _apart_from(samples: set[str], lines: list[PathLine], run: Run) -> list[PathLine]:
@@ -108,7 +116,7 @@ class _Additions:
         self.known = distinct(links.keys[~links.overlapping()])
         stars = links.records.field(5).letters() == ord("*")
         self.overlap = b"*" if len(stars) and stars.all() else b"0M"
-        self.links = [np.empty(0, np.int64)]
+        self.links = np.empty(0, np.int64)
         self.sequences: list[bytes] = []
         self.steps: dict[tuple[int, int, bytes], int] = {}  # by their first column and their bases
 
@@ -119,7 +127,7 @@ class _Additions:
         steps = self._filled(tiles, bases, course)
         joined = np.append(steps, steps[:1]) if line.circular else steps
         keys = distinct(link_keys(joined[:-1] ^ 1, joined[1:]))
-        self.links.append(keys[look_up(self.known, keys) < 0])
+        self.links = distinct(np.append(self.links, keys[look_up(self.known, keys) < 0]))
         return steps
 
     def _filled(self, tiles: Tiles, bases: bytes, course: Course) -> Array:
@@ -154,8 +162,7 @@ class _Additions:
             np.append(names.start, len(names.pool) + numbers.start),
             np.append(names.length, numbers.length),
         )
-        keys = distinct(np.concatenate(self.links))
-        file.write(link_lines(*link_sides(keys), ids.take, self.overlap + OVERLAY_END).pool.data)
+        file.write(link_lines(*link_sides(self.links), ids.take, self.overlap + OVERLAY_END).pool.data)
         return ids
 
 

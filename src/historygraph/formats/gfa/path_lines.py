@@ -5,18 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable
 from typing import BinaryIO, NamedTuple
 
-from historygraph.changes.orthology import is_excerpt
+from historygraph.changes.region_annex import is_excerpt
 from historygraph.files.output import header_word
 from historygraph.files.strings import Strings, join, symbols
 from historygraph.files.tables import write_rows
-from historygraph.formats.fasta.writer import Record, fasta_records
+from historygraph.formats.fasta.writer import Listing, Record, list_records
 from historygraph.formats.gfa.path_names import pansn_fields
 from historygraph.formats.gfa.records import escape
 from historygraph.model.genome_statistics import find_genome
 from historygraph.model.graph import HistoryGraph, Sequence
-from historygraph.model.spelling import Speller
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.run import Run
 
 
 class PathLine(NamedTuple):
@@ -70,12 +71,12 @@ class PathLine(NamedTuple):
         )
 
 
-def ancestor_records(graph: HistoryGraph, ancestors: Collection[str]) -> tuple[Speller, list[Record]]:
+def list_ancestors(graph: WindowedGraph, ancestors: Collection[str], run: Run) -> Listing:
     """The FASTA records of the named ancestors; of all, if none are named."""
     for name in ancestors:
-        if not graph.is_ancestor(find_genome(graph, name)):
+        if not graph.facts.is_ancestor(find_genome(graph.facts, name)):
             raise HistoryGraphError(f"{name} is a leaf, and every leaf is written. Name an ancestor.")
-    return fasta_records(graph, genomes=ancestors)
+    return list_records(graph, False, ancestors, run)
 
 
 def name_paths(graph: HistoryGraph, records: Iterable[Record]) -> list[PathLine]:

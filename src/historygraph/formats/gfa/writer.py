@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
 
 from historygraph.files.strings import Strings, decimals, join
-from historygraph.formats.fasta.writer import Record, fasta_records
+from historygraph.formats.fasta.writer import Record, list_records
 from historygraph.formats.gfa.annex import variation_text
 from historygraph.formats.gfa.header import VARIATION, Header, reference_samples
-from historygraph.formats.gfa.path_lines import PathLine, ancestor_records, name_paths
+from historygraph.formats.gfa.path_lines import PathLine, list_ancestors, name_paths
 from historygraph.formats.gfa.path_names import parse_path_name
 from historygraph.formats.gfa.printing import integer_tag, link_lines, text_tag
-from historygraph.formats.gfa.splitting import GapSegments, Splitting
+from historygraph.formats.gfa.segment_order import SegmentOrder, Segments
 from historygraph.homology.bubbles.link_keys import link_keys, link_sides
 from historygraph.model.dna import CODE, COMPLEMENT, LETTERS
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array, distinct
+from historygraph.runtime.arrays import Array, distinct, offsets, ranges
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import CHUNK_BYTES, release
+from historygraph.runtime.spool import release
 
 _NEAR = 16  # links to a segment that lies at most this far ahead take one bit each
 _LINES_AT_ONCE = 1 << 18
+_BASES_AT_ONCE = 1 << 22
 _OLDEST, _YOUNGEST = np.array([(0x2C, 0x3E, 0x91), (0xF5, 0xA6, 0x23)])  # blue to orange
 
 
@@ -43,31 +44,34 @@ def write_gfa(
 
     `walks` gives the W lines of GFA 1.1. `colours` marks each segment with the first epoch that has it.
     """
-    graph = whole(WindowedGraph.of(graph), run)
-    speller, records = fasta_records(graph, leaves=True)
+    graph, run = WindowedGraph.of(graph), run or Run()
+    listings = [list_records(graph, True, (), run)]
     if ancestors is None or ancestors:
-        speller, above = ancestor_records(graph, ancestors or ())
-        records += above
-    lines = name_paths(graph, records)
-    graph, records = speller.graph, [line.record for line in lines]
-    leaders = _reference_paths(graph, lines)
-    splitting = Splitting(graph, np.array([record.first for record in records], np.int32), leaders)
-    if splitting.ambiguous and run:
-        run.notice(f"{splitting.ambiguous:,} IUPAC codes are written as N. `--history` keeps them.")
-    links, epochs = _Links(splitting.size), _Epochs(splitting.size if colours else 0, records)
-    for thread, line in enumerate(lines):
-        for steps in _linked_steps(splitting, thread, line.circular):
+        listings.append(list_ancestors(graph, ancestors or (), run))
+    graph = next((listing.graph for listing in listings if listing.graph is not graph), graph)
+    records = [record for listing in listings for record in listing.records]
+    lines = name_paths(graph.facts, records)
+    records, leaders = [line.record for line in lines], _reference_paths(graph.facts, lines)
+    with run.stage("splitting into segments"):
+        order = SegmentOrder(graph, [record.first for record in records], leaders, run)
+    if order.ambiguous:
+        run.notice(f"{order.ambiguous:,} IUPAC codes are written as N. `--history` keeps them.")
+    links, epochs = _Links(order.size), _Epochs(order.size if colours else 0, records)
+    for path, line in enumerate(lines):
+        for steps in _linked_steps(order.walk(path), line.circular):
             links.add(steps)
             epochs.add(steps, line.record)
     references = tuple(dict.fromkeys(lines[leader].sample for leader in leaders))
-    aligned = 0 if (splitting.gaps.text >= 0).any() else splitting.size  # a gap's bases were never compared
-    header = Header("1.1" if walks else "1.0", VARIATION, graph.tree, references=references, aligned=aligned)
-    file.write(header.line())
-    _write_segments(splitting, epochs, file)
+    aligned = 0 if order.has_gap_bases else order.size  # a gap's bases were never compared
+    version, tree = "1.1" if walks else "1.0", graph.facts.tree
+    file.write(Header(version, VARIATION, tree, references=references, aligned=aligned).line())
+    for segments in order.segments():
+        _write_segments(segments, order.text, epochs, file)
     for keys in links.keys():
         file.write(link_lines(*link_sides(keys), _ids).pool.data)
-    for thread, line in enumerate(lines):
-        line.write(splitting.walk(thread), _ids, walks, file, b"\n")
+    with run.stage("writing the paths"):
+        for path, line in enumerate(run.track(lines, len(lines))):
+            line.write(order.walk(path), _ids, walks, file, b"\n")
     return lines
 
 
@@ -83,10 +87,10 @@ def _ids(segments: Array) -> Strings:
     return decimals(segments + 1)
 
 
-def _linked_steps(splitting: Splitting, thread: int, circular: bool) -> Iterator[Array]:
+def _linked_steps(walk: Iterable[Array], circular: bool) -> Iterator[Array]:
     """Pieces of a walk that overlap by one step, so that each link lies within one of them."""
     first = last = np.empty(0, np.int32)
-    for steps in splitting.walk(thread):
+    for steps in walk:
         yield np.append(last, steps)
         first, last = first if len(first) else steps[:1], steps[-1:]
     if circular:
@@ -159,42 +163,36 @@ def _epoch(record: Record) -> int:
     return epoch if isinstance(epoch, int) else 0
 
 
-def _write_segments(splitting: Splitting, epochs: _Epochs, file: BinaryIO) -> None:
-    """Gaps can be long, so they are written piece by piece, between the lines of the other segments."""
-    order = np.argsort(splitting.gaps.step)
-    gaps = GapSegments(*(column[order] for column in splitting.gaps))
-    numbers, done = gaps.step >> 1, 0
-    endings = join(_ids(numbers).where(numbers < 0), *epochs.tags(numbers), b"\n")
-
-    def write_gap(gap: int) -> None:
-        file.write(b"S\t%d\t" % (numbers[gap] + 1))
-        file.writelines(
-            _gap_bases(splitting.graph.bases, gaps.length[gap], gaps.text[gap], gaps.backward[gap])
-        )
-        file.write(endings.text(gap).encode())
-
-    for segments, sequences, column in splitting.shared():
-        tags = [*epochs.tags(segments), integer_tag("co", np.where(column < 0, NONE, column + 1))]
-        lines = join(b"S\t", _ids(segments), b"\t", sequences, *tags, b"\n")
-        among = numbers[done : np.searchsorted(numbers, segments[-1])]
-        written = 0
-        for cut in lines.start[np.searchsorted(segments, among)].tolist():
-            file.write(lines.pool[written:cut].data)
-            write_gap(done)
-            written, done = cut, done + 1
-        file.write(lines.pool[written:].data)
-    for gap in range(done, len(numbers)):
-        write_gap(gap)
-
-
-def _gap_bases(bases: Array, length: int, text: int, backward: bool) -> Iterator[bytes]:
-    for done in range(0, length, CHUNK_BYTES):
-        size = min(CHUNK_BYTES, length - done)
-        if text < 0:
-            yield b"N" * size
+def _write_segments(segments: Segments, text: Array, epochs: _Epochs, file: BinaryIO) -> None:
+    """A long one is written by itself, piece by piece."""
+    column = np.where(segments.column < 0, NONE, segments.column + 1)
+    openings = join(b"S\t", _ids(segments.number), b"\t")
+    endings = join(*epochs.tags(segments.number), integer_tag("co", column), b"\n")
+    long = np.flatnonzero(segments.length > _BASES_AT_ONCE)
+    edges = distinct(
+        np.concatenate((long, long + 1, np.ravel(ranges(offsets(segments.length), _BASES_AT_ONCE))))
+    )
+    for low, high in pairwise(edges.tolist()):
+        rows = slice(low, high)
+        bases, backward = Strings(text, segments.start[rows], segments.length[rows]), segments.backward[rows]
+        if bases.length[0] <= _BASES_AT_ONCE:
+            file.write(join(openings.take(rows), _spelled(bases, backward), endings.take(rows)).pool.data)
             continue
-        start = text + (length - done - size if backward else done)
-        piece = bases[start : start + size]
-        yield LETTERS[CODE[COMPLEMENT[piece[::-1]] if backward else piece]].tobytes()
-        if size == CHUNK_BYTES:
-            release(bases)
+        file.write(openings.text(low).encode())
+        for done in range(0, bases.length[0], _BASES_AT_ONCE):
+            size = np.minimum(_BASES_AT_ONCE, bases.length - done)
+            skipped = np.where(backward, bases.length - done - size, done) * (bases.start >= 0)
+            file.write(join(_spelled(Strings(text, bases.start + skipped, size), backward)).pool.data)
+        file.write(endings.text(low).encode())
+
+
+def _spelled(bases: Strings, backward: Array) -> Strings:
+    """In the letters of a GFA. Those that start at NONE are runs of N."""
+    known = bases.start >= 0
+    pool, start, _ = join(bases.where(known))
+    release(bases.pool)
+    pool = LETTERS[CODE[pool]]
+    unknown = np.full(bases.length[~known].max(initial=0), ord("N"), np.uint8)
+    start = np.where(backward, 2 * len(pool) - start - bases.length, start)
+    start[~known] = 2 * len(pool)
+    return Strings(np.concatenate((pool, COMPLEMENT[pool[::-1]], unknown)), start, bases.length)
