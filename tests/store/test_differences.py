@@ -9,7 +9,7 @@ from historygraph.model.structure import check_structure
 from historygraph.model.windows.graph import Held
 from historygraph.runtime import parcels, spool
 from historygraph.runtime.run import Run
-from historygraph.store import coding, differences, records
+from historygraph.store import differences, letters, records, vertices
 from historygraph.store.differences import Bridges, pack, with_bridges
 
 
@@ -48,8 +48,8 @@ def star(labels, bases):
 @pytest.mark.parametrize("short_records", [False, True])
 def test_any_graph_comes_back(tmp_path, monkeypatch, seed, count, short_records):
     if short_records:
-        for module in (records, differences):
-            monkeypatch.setattr(module, "RECORD_BYTES", 64)
+        for module, name in ((records, "RECORD_BYTES"), (letters, "BLOCK"), (differences, "BLOCK")):
+            monkeypatch.setattr(module, name, 64)
     graph = random_graph(seed, count)
     packed = pack(graph, Run(scratch=tmp_path))
     again, bare = packed.load(), packed.load(labels=False)
@@ -103,13 +103,13 @@ def test_bridges_are_appended(tmp_path):
 
 def test_any_streams_are_refused_or_give_a_sound_graph():
     rng, outcomes = np.random.default_rng(0), set()
-    streams, _ = coding.encode(random_graph(6, 40).columns)
+    streams, _ = vertices.encode(random_graph(6, 40).columns)
     for _ in range(1500):
         changed = [stream.copy() for stream in streams]
         stream = changed[rng.integers(len(changed))]
         stream[rng.integers(len(stream))] ^= 1 << rng.integers(8)
         try:
-            columns, texts = coding.decode(coding.Streams(*changed), 0)
+            columns, texts = vertices.decode(vertices.Streams(*changed), 0)
         except ValueError:
             outcomes.add("refused")
             continue

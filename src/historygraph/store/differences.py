@@ -15,17 +15,16 @@ from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.extents import Extent, put_aside
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release, room
-from historygraph.store.coding import Streams, Texts, decode, encode, mix_letters
 from historygraph.store.damage import Origin, damage
+from historygraph.store.letters import BLOCK, Letters, Texts, decode_block, encode_block
 from historygraph.store.records import (
     ANNEX,
-    RECORD_BYTES,
     Records,
     all_records,
     checksum,
     narrowed,
-    records_of,
 )
+from historygraph.store.vertices import Streams, decode, encode
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,7 @@ class Packed:
     def _unpack(self, records: Records, labels: bool) -> HistoryGraph:
         added = Bridges(*(records.array(f"bridge_{name}", np.int32) for name in Bridges._fields))
         own = records.size("allele")
-        if own + len(added.parent) != self.vertices or records.size("letters") != self.bases:
+        if own + len(added.parent) != self.vertices or records.count("plain") != len(_blocks(self.bases)):
             raise ValueError("a window has the wrong size")
         streams = Streams(*(records.array(name, np.uint8) for name in Streams._fields))
         columns, texts = decode(streams, len(added.parent))
@@ -79,16 +78,24 @@ class Packed:
         )
 
     def _letters(self, records: Records, texts: Texts) -> Array:
+        """The texts of gaps, which follow the labels, are read as one more text."""
+        texts = (
+            Texts(*map(np.append, texts, (self.bases, texts.start[-1], NONE)))
+            if self.bases > texts.start[-1]
+            else texts
+        )
         files = (part.path for part in self.parts if isinstance(part, Extent))
-        bases, low = room(self.bases, next(files, None)), 0
-        for piece in records.pieces("letters", np.uint8):
-            if piece.max(initial=0) > 127:
-                raise ValueError("its bases are not all ASCII")
-            bases[low : low + len(piece)] = piece
-            mix_letters(texts, low, bases[low : low + len(piece)], bases, gather=False)
+        bases = room(self.bases, next(files, None))
+        blocks = (records.pieces(name, np.uint8) for name in Letters._fields)
+        for low, *block in zip(_blocks(self.bases), *blocks, strict=True):
+            decode_block(texts, low, Letters(*block), bases)
             release(bases)
-            low += len(piece)
         return bases
+
+
+def _blocks(letters: int) -> range:
+    """Where each starts. There is at least one."""
+    return range(0, max(letters, 1), BLOCK)
 
 
 def _padded(column: Array, own: int, vertices: int) -> Array:
@@ -135,12 +142,10 @@ def _with_gap_texts(gaps: Gaps, texts: Texts) -> tuple[Gaps, Texts]:
 
 
 def _letter_records(bases: Array, texts: Texts) -> Iterator[Array]:
-    total = int(texts.start[-1])
-    for low in range(0, max(total, 1), RECORD_BYTES):
-        letters = np.empty(min(RECORD_BYTES, total - low), np.uint8)
-        mix_letters(texts, low, letters, bases, gather=True)
+    for low in _blocks(int(texts.start[-1])):
+        block = encode_block(texts, low, bases)
         release(bases)
-        yield from records_of("letters", letters)
+        yield from all_records(block._asdict(), repeats=False)
 
 
 def _extended(packed: Packed, run: Run, *rows: Iterable[Array]) -> Packed:

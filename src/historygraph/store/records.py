@@ -24,11 +24,11 @@ RECORD_BYTES = 1 << 22  # of values. A longer array goes on in further records o
 
 _LINE = re.compile(rb"(\w{1,200}) (...) ([0-9]{1,7}) ([0-9]{1,7})\n")
 _LONGEST_LINE = 256
-# Short matches are chance in DNA, and cost more time and room than the letters that they replace.
-_EFFORT: dict[int, int] = {
+_QUICK: dict[int, int] = {
     zstd.CompressionParameter.compression_level: 1,
     zstd.CompressionParameter.min_match: 7,
 }
+_FEW_MATCHES = _QUICK | {zstd.CompressionParameter.hash_log: 6}
 
 
 def checksum(data: Array, value: int = 0) -> int:
@@ -38,22 +38,25 @@ def checksum(data: Array, value: int = 0) -> int:
     return value
 
 
-def records_of(name: str, column: Array) -> Iterator[Array]:
-    """The bytes of each record. An empty array has one too."""
+def records_of(name: str, column: Array, repeats: bool = True) -> Iterator[Array]:
+    """The bytes of each record. An empty array has one too.
+
+    Without `repeats`, few are looked for. In DNA most are chance, and cost more time and room than they save.
+    """
     if column.ndim != 1 or column.dtype.str not in TYPES or not _LINE.match(f"{name} ... 0 0\n".encode()):
         raise TypeError(f"column {name} of {column.dtype} cannot be stored")
     step = RECORD_BYTES // column.itemsize
     for start in range(0, max(len(column), 1), step):
         values = np.ascontiguousarray(column[start : start + step])
-        frame = zstd.compress(values.view(np.uint8).data, options=_EFFORT)
+        frame = zstd.compress(values.view(np.uint8).data, options=_QUICK if repeats else _FEW_MATCHES)
         yield np.frombuffer(
             f"{name} {column.dtype.str} {len(values)} {len(frame)}\n".encode() + frame, np.uint8
         )
         release(column)
 
 
-def all_records(columns: Mapping[str, Array]) -> Iterator[Array]:
-    return (record for name, column in columns.items() for record in records_of(name, column))
+def all_records(columns: Mapping[str, Array], repeats: bool = True) -> Iterator[Array]:
+    return (record for name, column in columns.items() for record in records_of(name, column, repeats))
 
 
 class _Record(NamedTuple):
@@ -91,6 +94,10 @@ class Records:
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._found)
+
+    def count(self, name: str) -> int:
+        """How many records have this name."""
+        return len(self._found[name])
 
     def size(self, name: str) -> int:
         return sum(record.size for record in self._found[name])
