@@ -99,15 +99,10 @@ class _Folder:
         from historygraph.files.output import open_output
         from historygraph.formats.fasta.writer import write_fasta
         from historygraph.formats.gfa import write_history_gfa
-        from historygraph.model.windows.assembling import whole
-        from historygraph.model.windows.graph import WindowedGraph
 
         name = f"{stem}.{'gfa' if self.history else 'fa'}"
         with open_output(os.path.join(self.path, name), protect=self.protect) as file:
-            if self.history:
-                write_history_gfa(whole(WindowedGraph.of(graph), run), file)
-            else:
-                write_fasta(graph, file, run=run)
+            (write_history_gfa if self.history else write_fasta)(graph, file, run=run)
         return name
 
     def write_all(self, results: Iterable[Outcome[Any]], run: Run) -> list[tuple[str, int, int]]:
