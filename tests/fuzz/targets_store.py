@@ -1,120 +1,143 @@
-"""The store reader. A case is all the files of a store, end to end.
+"""The reader of format 2.
 
-`store` takes them as they are: what it accepts must be the original. `forged-store` recomputes every size
-and checksum first, as a faulty writer would: what it accepts must be safe to compute with.
+`store` takes a store's files, end to end, as they are: what it accepts must be the original. The others
+change one array and recompute every size and checksum, as a faulty writer would. What they accept must be
+safe to compute with: `forged-store` runs the jobs on it, and `forged-window` only checks its structure.
 """
 
-import io
-import json
 import random
 import re
 import shutil
 import zlib
-from contextlib import suppress
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 from fuzz.driver import Target
-from twins.segmentation import contents
+from fuzz.targets_store1 import ORIGINAL as VERSION1
+from fuzz.targets_store1 import sign, use
+from twins.store_reader import read_records
+from twins.windows import spelled_out
 
-from historygraph.changes.listing import list_events
-from historygraph.changes.substitutions import list_substitutions
-from historygraph.formats.fasta.writer import write_fasta
-from historygraph.formats.gfa import write_history_gfa
-from historygraph.model.audit import validate_reconstruction
-from historygraph.model.bounds import bounds
-from historygraph.model.genome_statistics import genome_statistics
-from historygraph.reconstruct.pipeline import reconstruct_ancestors
-from historygraph.runtime.errors import HistoryGraphError, StoreError
-from historygraph.store.folder import LOCK, MANIFEST, Store
+from historygraph.model.structure import check_structure
+from historygraph.runtime.errors import InvalidGraphError, StoreError
+from historygraph.store.folder import MANIFEST, Store, imported_windows, reconstructed_windows
+from historygraph.store.records import all_records
 
-ORIGINAL = Path(__file__).resolve().parent.parent / "release" / "stores" / "version1"
-_FILES = sorted(path.relative_to(ORIGINAL) for path in ORIGINAL.glob("*/*"))
+ORIGINAL, WITH_ANNEX = VERSION1.with_name("version2"), VERSION1.with_name("version2-gfa")
+_PARTS = ("imported", "reconstruction")
 _BORDER = b"\n=====\n"
-_TEXTS = ("bases", "facts")
 
 
-def sign(folder, manifest):
-    """Write a manifest whose checksum is right."""
-    manifest = {key: value for key, value in manifest.items() if key != "crc32"}
-    manifest["crc32"] = zlib.crc32(json.dumps(manifest, sort_keys=True).encode())
-    (folder / MANIFEST).write_text(json.dumps(manifest))
+def _arrays(data):
+    return {name: np.concatenate(records) for name, records in read_records(data).items()}
 
 
-def forge(folder):
-    """Make the manifest agree with whatever the columns hold."""
-    manifest = json.loads((folder / MANIFEST).read_bytes())
-    for part in ("imported", "reconstruction"):
-        for name, entry in manifest[part]["columns"].items():
-            data = (folder / manifest[part]["folder"] / name).read_bytes()
-            entry.update(count=len(data) // np.dtype(entry["type"]).itemsize, crc32=zlib.crc32(data))
-    sign(folder, manifest)
+def _bytes(arrays):
+    return b"".join(record.tobytes() for record in all_records(arrays))
 
 
-def _type(file):
-    parts = Store(ORIGINAL).manifest
-    return parts[file.parent.name.split("-")[0]]["columns"][file.name]["type"]
+def take_apart(store, part):
+    """The arrays of the index, and then those of each window."""
+    folder = store / Store(store).manifest[part]["folder"]
+    index, data = _arrays((folder / "index").read_bytes()), (folder / "windows").read_bytes()
+    ends = np.cumsum(index["window_size"]).tolist()
+    return [index, *(_arrays(data[low:high]) for low, high in zip([0, *ends], ends, strict=False))]
 
 
-def _whole(_):
-    return _BORDER.join((ORIGINAL / file).read_bytes() for file in (*_FILES, MANIFEST))
+def forge(store, part, place, name, values):
+    """Replace an array of the index (place 0) or of a window (from 1), with sizes and checksums to match."""
+    manifest, tables = Store(store).manifest, take_apart(store, part)
+    windows = [
+        _bytes(table | {name: values} if at == place else table) for at, table in enumerate(tables[1:], 1)
+    ]
+    listing = {"window_size": [*map(len, windows)], "window_crc32": [*map(zlib.crc32, windows)]}
+    index = (
+        tables[0]
+        | {key: np.array(column) for key, column in listing.items()}
+        | ({} if place else {name: values})
+    )
+    for file, data in (("index", _bytes(index)), ("windows", b"".join(windows))):
+        (store / manifest[part]["folder"] / file).write_bytes(data)
+        manifest[part]["files"][file] = {"size": len(data), "crc32": zlib.crc32(data)}
+    sign(store, manifest)
+
+
+def _copy(original, path):
+    shutil.rmtree(path.with_name("store"), ignore_errors=True)
+    return shutil.copytree(original, path.with_name("store"))
+
+
+def _files(store):
+    return [*sorted(store.glob("*/*")), store / MANIFEST]
+
+
+def _content(path):
+    store = Store(path)
+    return store.manifest, spelled_out(store.imported()), spelled_out(store.reconstruction().graph)
 
 
 def _check_whole(path):
-    folder = _copy(path)
-    for file, data in zip((*_FILES, MANIFEST), path.read_bytes().split(_BORDER), strict=False):
-        (folder / file).write_bytes(data)
-    store, original = Store(folder), Store(ORIGINAL)
-    assert store.manifest == original.manifest
-    assert contents(store.imported()) == contents(original.imported())
-    assert contents(store.reconstruction().graph) == contents(original.reconstruction().graph)
+    store = _copy(WITH_ANNEX, path)
+    for file, data in zip(_files(store), path.read_bytes().split(_BORDER), strict=False):
+        file.write_bytes(data)
+    assert _content(store) == _content(WITH_ANNEX)
 
 
-def _one_file(rng: random.Random):
-    """A file's name and its content, with numbers as text, which is what the driver mutates best."""
-    file = rng.choice([*_FILES, *(file for file in _FILES if file.name == "facts"), Path(MANIFEST)])
-    data = (ORIGINAL / file).read_bytes()
-    if file.name not in (*_TEXTS, MANIFEST):
-        data = " ".join(map(str, np.frombuffer(data, _type(file)))).encode()
-    return re.sub(r"-\w+/", "/", str(file)).encode() + b"\n" + data
+@cache
+def _original_arrays():
+    return {
+        f"{store.name} {part} {place} {name}".encode(): (store, part, place, name, values)
+        for store in (ORIGINAL, WITH_ANNEX)
+        for part in _PARTS
+        for place, table in enumerate(take_apart(store, part))
+        for name, values in table.items()
+        if place in (0, 1, 9)
+    }
+
+
+def _one_array(rng: random.Random):
+    """Its name and its content, with numbers as text, which is what the driver mutates best."""
+    key, (*_, name, values) = rng.choice(list(_original_arrays().items()))
+    return key + b"\n" + (values.tobytes() if name == "facts" else " ".join(map(str, values)).encode())
+
+
+def _forged(path):
+    key, _, data = path.read_bytes().partition(b"\n")
+    if key not in _original_arrays():
+        raise StoreError("the mutation hit the array's name")
+    original, part, place, name, values = _original_arrays()[key]
+    if name == "facts":
+        values = np.frombuffer(data, np.uint8)
+    else:
+        numbers = np.array([int(word) % 2**64 for word in re.findall(rb"-?[0-9]+", data)], np.uint64)
+        values = numbers.astype(
+            values.dtype if name.startswith("bridge") or values.dtype.kind == "u" else np.int64
+        )
+    forge(store := _copy(original, path), part, place, name, values)
+    return Store(store)
 
 
 def _check_forged(path):
-    folder = _copy(path)
-    name, _, data = path.read_bytes().partition(b"\n")
-    files = {re.sub(r"-\w+/", "/", str(file)).encode(): file for file in (*_FILES, Path(MANIFEST))}
-    if name not in files:
-        raise StoreError("the mutation hit the file's name")
-    file = files[name]
-    if file.name not in (*_TEXTS, MANIFEST):
-        numbers = [int(word) % 2**64 for word in re.findall(rb"-?[0-9]+", data)]
-        data = np.array(numbers, np.uint64).astype(_type(file)).tobytes()
-    (folder / file).write_bytes(data)
-    with suppress(ValueError, LookupError, TypeError, AttributeError, OSError):
-        sign(folder, json.loads(data)) if file.name == MANIFEST else forge(folder)
-    _use(Store(folder))
+    store = _forged(path)
+    use(store, imported_windows(store), reconstructed_windows(store))
 
 
-def _use(store):
-    imported, result = store.imported(), store.reconstruction()
-    jobs = [lambda: validate_reconstruction(result, imported), lambda: reconstruct_ancestors(imported)]
-    jobs += [lambda: list_events(result.graph), lambda: list_substitutions(result.graph)]
-    for graph in (imported, result.graph):
-        jobs += [lambda graph=graph: bounds(graph), lambda graph=graph: genome_statistics(graph)]
-        if max(graph.gaps.length.max(initial=0), graph.length.max(initial=0)) < 10**6:
-            jobs += [lambda graph=graph: write_fasta(graph, io.BytesIO(), leaves=graph is imported)]
-            jobs += [lambda graph=graph: write_history_gfa(graph, io.BytesIO())]
-    for job in jobs:
-        with suppress(HistoryGraphError):
-            job()
+def _check_structure(path):
+    store = _forged(path)
+    for graph in (store.imported(), store.reconstruction().graph):
+        try:
+            check_structure(graph)
+        except InvalidGraphError as error:
+            raise AssertionError("an unsound graph was let through") from error
 
 
-def _copy(path):
-    folder = path.with_name("store")
-    shutil.rmtree(folder, ignore_errors=True)
-    shutil.copytree(ORIGINAL, folder)
-    (folder / LOCK).touch()
-    return folder
-
-
-TARGETS = [Target("store", _whole, _check_whole), Target("forged-store", _one_file, _check_forged)]
+TARGETS = [
+    Target(
+        "store",
+        lambda _: _BORDER.join(file.read_bytes() for file in _files(WITH_ANNEX)),
+        _check_whole,
+        quick=60,
+    ),
+    Target("forged-store", _one_array, _check_forged, quick=20),
+    Target("forged-window", _one_array, _check_structure, quick=60),
+]

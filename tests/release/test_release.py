@@ -1,5 +1,6 @@
 """Programs and stores of every release keep working. A record here is never written again: add one."""
 
+import hashlib
 import json
 import shutil
 from pathlib import Path
@@ -96,3 +97,18 @@ def test_a_version_1_store_of_kept_ancestors_opens_whole(hg):
     assert sequences(hg("export-fasta")) == ["ACGTACGTAC", "ACGTACGTAA"]
     assert sequences(hg("export-fasta", "--leaves")) == ["ACGTACGTAA", "ACCTGTAA", "TCGTACGTAC"]
     assert json.loads(hg("reconstruct", "--json").stdout)["substitutions"] == 3
+
+
+def test_a_version_2_store_of_circles_in_ten_windows_opens(hg):
+    assert opened(hg, "version2") == (58, 49)
+    for flags, checksum in (([], "fc62850d9eff6b75"), (["--leaves"], "6864188a26f2a29a")):
+        lines = hg("export-fasta", *flags).stdout.splitlines()
+        letters = "".join(line for line in lines if not line.startswith(">"))
+        assert hashlib.sha256(letters.encode()).hexdigest().startswith(checksum)
+
+
+def test_a_version_2_store_of_a_history_with_unaligned_bases_opens(hg):
+    assert opened(hg, "version2-gfa") == (2, 2)
+    assert hg("export-gfa", "--imported").stdout == (HERE / "stores" / "version2-gfa.gfa").read_text()
+    assert sequences(hg("export-fasta", "--leaves")) == ["ggACGTcaTTGAct", "ACCGaGCAA", "ACRGATTGA"]
+    assert sequences(hg("export-fasta")) == ["ACCGATTGA", "ACCGATTGA"]

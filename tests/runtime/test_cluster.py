@@ -186,6 +186,57 @@ def test_a_killed_run_resumes_and_redoes_a_damaged_chunk(hg, inputs, dask):
     assert contents("spread") == contents("local")
 
 
+@pytest.fixture
+def windowed(hg, window_size):
+    """The main job in many windows. Returns its command, and what tells whether a run gave its bytes."""
+    simulate(hg, "--length", 20_000, "--rearrangements", 2)
+    window_size(400)
+    command = ["reconstruct", *FILES, "--effort", 0.05, "--out", "out.fa", "-g"]
+    hg(*command, "one", "--threads", 1)
+    expected = Path("out.fa").rename("one.fa").read_bytes(), columns("one")
+    return command, lambda store: (Path("out.fa").read_bytes(), columns(store)) == expected
+
+
+def solved(store):
+    return len(list(Path(store).glob("chunks/solve-*")))
+
+
+def stop_midway(processes, store):
+    """Stop them once some windows are solved."""
+    wait_for(lambda: solved(store))
+    for process in processes:
+        process.send_signal(signal.SIGSTOP)
+        os.waitpid(process.pid, os.WUNTRACED)
+
+
+def test_windows_have_the_same_bytes_on_threads_and_after_a_killed_worker(hg, windowed, dask):
+    command, is_same = windowed
+    hg(*command, "two", "--threads", 2)
+    assert is_same("two")
+    client, victim = dask.hg(*command, "spread"), next(iter(dask.workers))
+    stop_midway(list(dask.workers.values()), "spread")
+    assert dask.busy()[victim] and client.poll() is None
+    dask.workers.pop(victim).kill()
+    for worker in dask.workers.values():
+        worker.send_signal(signal.SIGCONT)
+    errors = client.communicate()[1]
+    assert client.returncode == 0 and is_same("spread"), errors
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_a_killed_run_takes_up_its_windows_without_a_cluster(hg, windowed, dask, on_cluster):
+    command, is_same = windowed
+    alone = [sys.executable, "-m", "historygraph", *command, "killed"]
+    client = dask.hg(*command, "killed") if on_cluster else dask.launch(*alone, cwd=None)
+    stop_midway([client], "killed")
+    client.kill()
+    client.communicate()
+    wait_for(lambda: not any(dask.busy().values()))
+    finished = solved("killed")
+    assert int(re.search(r"Resuming: (\d+) of", hg(*command, "killed").stderr)[1]) >= finished > 0
+    assert is_same("killed") and not Path("killed/chunks").exists()
+
+
 def test_a_bad_file_is_named_and_only_changed_files_are_read_again(hg, inputs, dask):
     text = Path("1.maf").read_text()
     Path("1.maf").write_text(text + "a\ns x.1 0 5 + 9 ACG\n")

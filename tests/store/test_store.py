@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fuzz.targets_store import ORIGINAL, forge, sign
+from fuzz.targets_store1 import ORIGINAL, forge, sign
 from twins.windows import spelled_out
 
 from historygraph.runtime.errors import StoreError

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from fuzz.targets_store import ORIGINAL
+from fuzz.targets_store1 import ORIGINAL
 
 from historygraph.store.folder import MANIFEST, Store, StoreWriter
 

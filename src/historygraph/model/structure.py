@@ -33,8 +33,8 @@ def check_structure(graph: HistoryGraph) -> None:
     check_columns(graph, len(graph.genomes), np.array([row.first for row in graph.sequences], np.int64))
 
 
-def check_columns(graph: HistoryGraph, genomes: int, firsts: Array, sound: int = 0) -> Array:
-    """Check the vertices, the gaps, and the threads that begin with `firsts`. Returns their last sides.
+def check_columns(graph: HistoryGraph, genomes: int, firsts: Array, sound: int = 0) -> None:
+    """Check the vertices, the gaps, and the threads that begin with `firsts`.
 
     The first `sound` vertices are known to be in order among themselves, but for their genomes.
     """
@@ -48,11 +48,10 @@ def check_columns(graph: HistoryGraph, genomes: int, firsts: Array, sound: int =
     check_range("a sequence", firsts, 0, 2 * len(graph))
     if graph.genome[:sound].max(initial=NONE) >= genomes:
         sound = 0
-    ends = firsts.astype(np.int32)
-    fault, vertex = _first_fault(graph.columns, genomes, sound, ends, np.zeros(len(graph), np.uint8))
+    mark = np.zeros(len(graph), np.uint8)
+    fault, vertex = _first_fault(graph.columns, genomes, sound, firsts.astype(np.int32), mark)
     if fault != NONE:
         raise InvalidGraphError(f"vertex {graph.name_of(vertex)} {_FAULTS[fault]}")
-    return ends
 
 
 def check_sequences(facts: HistoryGraph, vertices: int) -> None:
@@ -79,11 +78,8 @@ def _check_shapes(graph: HistoryGraph) -> None:
 
 
 @kernel
-def _first_fault(graph: Columns, genomes: int, sound: int, ends: Array, mark: Array) -> tuple[int, int]:
-    """An index into `_FAULTS` and its vertex, or NONE. Each loop follows only what earlier ones checked.
-
-    `ends` has the first step of each sequence, which becomes its last side.
-    """
+def _first_fault(graph: Columns, genomes: int, sound: int, firsts: Array, mark: Array) -> tuple[int, int]:
+    """An index into `_FAULTS` and its vertex, or NONE. Each loop follows only what earlier ones checked."""
     parent, partner, count = graph.parent, graph.partner, len(mark)
     for vertex in range(sound, count):
         if not NONE <= parent[vertex] < count:
@@ -112,14 +108,13 @@ def _first_fault(graph: Columns, genomes: int, sound: int, ends: Array, mark: Ar
         while vertex != NONE and mark[vertex] == _CLIMBING:
             mark[vertex] = _ROOTED
             vertex = parent[vertex]
-    for thread, first in enumerate(ends):
+    for first in firsts:
         if mark[first >> 1] == _IN_SEQUENCE:
             return _SHARED_THREAD, first >> 1
-        step = last = first
+        step = first
         while step != NONE and mark[np.uint32(step) >> 1] != _IN_SEQUENCE:
             mark[np.uint32(step) >> 1] = _IN_SEQUENCE
-            last, step = step, partner[np.uint32(step ^ 1)]
-        ends[thread] = last ^ 1
+            step = partner[np.uint32(step ^ 1)]
         if partner[first] != NONE and step != first:
             return _SHARED_THREAD, first >> 1
     return NONE, NONE

@@ -6,9 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+import numpy as np
+
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.structure import check_columns
-from historygraph.runtime.arrays import Array
+from historygraph.model.windows.index import trace_pieces
+from historygraph.runtime.arrays import Array, distinct
 from historygraph.runtime.errors import StoreError
 
 
@@ -30,10 +33,18 @@ class Origin(NamedTuple):
     genomes: int
     firsts: Array  # per piece
     lasts: Array
+    sizes: Array
     ports: Array
 
     def check(self, graph: HistoryGraph, decoded: int) -> None:
-        """The first `decoded` vertices are sound by the way that they are stored."""
-        lasts = check_columns(graph, self.genomes, self.firsts, decoded)
-        if (lasts != self.lasts).any() or (graph.partner[self.ports] >= 0).any():
+        """The first `decoded` vertices are sound by the way that they are stored.
+
+        Threads that have ends are told apart by those, which spares a walk along them.
+        """
+        is_circle = graph.partner[self.firsts] >= 0
+        check_columns(graph, self.genomes, self.firsts if is_circle.any() else self.firsts[:0], decoded)
+        found = trace_pieces(graph, self.firsts)
+        agrees = (found.last == self.lasts).all() and (found.end == self.sizes).all()
+        are_apart = len(distinct(np.append(self.firsts, self.lasts))) == 2 * len(self.firsts)
+        if not (agrees and are_apart) or (graph.partner[self.ports] >= 0).any():
             raise ValueError("a window does not match the index")

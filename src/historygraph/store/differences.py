@@ -79,11 +79,8 @@ class Packed:
 
     def _letters(self, records: Records, texts: Texts) -> Array:
         """The texts of gaps, which follow the labels, are read as one more text."""
-        texts = (
-            Texts(*map(np.append, texts, (self.bases, texts.start[-1], NONE)))
-            if self.bases > texts.start[-1]
-            else texts
-        )
+        if self.bases > texts.start[-1]:
+            texts = Texts(*map(np.append, texts, (self.bases, texts.start[-1], NONE)))
         files = (part.path for part in self.parts if isinstance(part, Extent))
         bases = room(self.bases, next(files, None))
         blocks = (records.pieces(name, np.uint8) for name in Letters._fields)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from historygraph.model.graph import MAX_VERTICES
 from historygraph.model.structure import check_range, check_sequences
-from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.windows.graph import Held, WindowedGraph
 from historygraph.model.windows.index import Numbers, Pieces, Ports
 from historygraph.model.windows.index_checks import check_index
 from historygraph.runtime.arrays import Array, group_by, offsets
@@ -50,25 +51,39 @@ def read_index(records: Records, windows: Extent, store: str) -> WindowedGraph:
         table(*(records.integers(f"{kind}_{name}") for name in table._fields))  # type: ignore[attr-defined]
         for kind, table in _TABLES.items()
     )
-    facts, count = read_facts(records.array("facts", np.uint8)), len(listing.size)
-    if not count or any(len(column) != count for column in listing) or listing.size.sum() != windows.size:
+    _check_ranges(listing, pieces, ports, numbers, windows.size)
+    facts, ports = (
+        read_facts(records.array("facts", np.uint8)),
+        ports._replace(side=ports.side.astype(np.int32)),
+    )
+    graph = WindowedGraph(facts, [Held(facts)] * len(listing.size), pieces, ports, numbers)
+    check_sequences(facts, graph.vertices)
+    check_index(graph)
+    return replace(graph, bodies=list(_bodies(graph, listing, windows, store)))
+
+
+def _check_ranges(listing: Listing, pieces: Pieces, ports: Ports, numbers: Numbers, size: int) -> None:
+    """What `check_index` takes for granted."""
+    count = len(listing.size)
+    if not count or any(len(column) != count for column in listing) or listing.size.sum() != size:
         raise ValueError("its index does not list its windows")
     check_range("a window's size", np.concatenate(listing), 0, _LARGEST // count)
     check_range("a run of numbers", numbers.size, 0, MAX_VERTICES + 1)
+    check_range("a window's size", numbers.sizes(), 0, MAX_VERTICES + 1)
     check_range("a port", ports.side, 0, 2 * MAX_VERTICES if count > 1 else 0)
-    for column in (pieces.start, pieces.end, pieces.end - pieces.start, pieces.after, pieces.unknown):
+    known = pieces.end - pieces.start + pieces.after - pieces.unknown
+    for column in (pieces.start, pieces.end, pieces.end - pieces.start, pieces.after, pieces.unknown, known):
         check_range("a piece's position", column, 0, _LARGEST)
-    bodies: list[Packed] = []
-    graph = WindowedGraph(facts, bodies, pieces, ports._replace(side=ports.side.astype(np.int32)), numbers)
-    check_sequences(facts, graph.vertices)
-    check_index(replace(graph, bodies=range(count)))  # type: ignore[arg-type]
-    sizes, rows = numbers.sizes(), group_by(pieces.window.astype(np.int32), count)
-    check_range("a window's size", sizes, 0, MAX_VERTICES + 1)
-    columns = (column.tolist() for column in (offsets(listing.size)[:-1], sizes, *listing))
+
+
+def _bodies(graph: WindowedGraph, listing: Listing, windows: Extent, store: str) -> Iterator[Packed]:
+    pieces, ports = graph.pieces, graph.ports
+    rows, ends = (
+        group_by(pieces.window.astype(np.int32), len(graph)),
+        (pieces.first, pieces.last, pieces.end - pieces.start),
+    )
+    columns = (column.tolist() for column in (offsets(listing.size)[:-1], graph.numbers.sizes(), *listing))
     for window, (start, vertices, size, crc32, bases, gap_bases) in enumerate(zip(*columns, strict=True)):
-        own, part = rows.of(window), Extent(windows.path, start, size, windows.file)
-        origin = Origin(
-            store, len(facts.genomes), pieces.first[own], pieces.last[own], ports.side[ports.of(window)]
-        )
-        bodies.append(Packed((part,), vertices, bases, gap_bases, crc32, origin))
-    return graph
+        firsts, lasts, sizes = (column[rows.of(window)] for column in ends)
+        origin = Origin(store, len(graph.facts.genomes), firsts, lasts, sizes, ports.side[ports.of(window)])
+        yield Packed((replace(windows, start=start, size=size),), vertices, bases, gap_bases, crc32, origin)
