@@ -22,6 +22,8 @@ from tree_scores import changes_needed, matched, rf_binary
 from historygraph.changes.local_trees import OnReference, typical_genome
 from historygraph.formats.tskit.writer import export_tskit
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN
+from historygraph.model.genealogy import PIECE
+from historygraph.model.threads import layout
 from historygraph.reconstruct.local_trees.pipeline import LocalProblem
 from historygraph.runtime.arrays import group_by, offsets
 from historygraph.store.folder import Store
@@ -184,13 +186,16 @@ class Bench:
         avg = LocalProblem(masked).solve(0).graph
         seen, count = OnReference(avg, typical_genome(avg)), len(graph.genomes)
         export_tskit(avg, seen.name, self.folder / "ours.trees")
-        members = group_by(np.where(avg.genome < count, seen.piece, np.int32(-1)), seen.piece.max() + 1)
+        piece, placed = avg.annex[PIECE], layout(seen.graph.window(0).load())
+        members = group_by(np.where(avg.genome < count, piece, np.int32(-1)), piece.max() + 1)
         shown, hidden = [], []
-        for vertex in seen.reference.steps >> 1:
-            own, columns = members.of(seen.piece[vertex]), np.arange(avg.length[vertex])
+        for vertex, start in zip(
+            *seen.reference.vertices(placed, np.arange(len(avg.sequences))), strict=True
+        ):
+            own, columns = members.of(piece[vertex]), np.arange(avg.length[vertex])
             codes = np.full((len(columns), count), UNKNOWN, np.int8)
             codes[:, avg.genome[own]] = CODE[whole[columns[:, None] + avg.label[own]]]
-            positions = seen.positions(np.full(len(columns), vertex), columns)[0]
+            positions = start + (columns[::-1] if placed.reverse[vertex] else columns)
             for column in np.flatnonzero(varies(codes)):
                 is_hidden = masked.bases[avg.label[vertex] + column] != whole[avg.label[vertex] + column]
                 (hidden if is_hidden else shown).append((positions[column], codes[column]))

@@ -73,7 +73,9 @@ def test_given_trees_come_back_with_their_times_and_set_the_ancestral_allele(hg,
         assert set(call.info["BRANCH"]) == set(names(back, (change.node for change in site.mutations)))
 
 
-def test_every_command_works_on_the_result_or_refuses(hg, files):
+@pytest.mark.parametrize("weight", [None, 2000])
+def test_every_command_works_on_the_result_or_refuses(hg, files, window_size, weight):
+    window_size(weight)
     found = json.loads(
         hg("reconstruct", "aln.maf", "--local-trees", "--json", "--iupac", "--out", "a.fa").stdout
     )

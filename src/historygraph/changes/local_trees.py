@@ -2,66 +2,85 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.changes.naming import with_output_names
-from historygraph.changes.orthology import ortholog_lineages
-from historygraph.model.genealogy import Genealogy, LocalTrees, from_edges, local_trees
+from historygraph.model.genealogy import PIECE, Genealogy, from_edges, local_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.reference import reference_of
-from historygraph.model.threads import Layout, layout
+from historygraph.model.threads import layout
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.run import Run
+
+
+class Track(NamedTuple):
+    """The reference's vertices, in its order."""
+
+    thread: Array
+    position: Array
+    length: Array
+    piece: Array
 
 
 class OnReference:
-    """`reference` is an input genome or one of its sequences. `placed` is under the output's names."""
+    """`reference` is an input genome or one of its sequences. One tree counts as the local tree everywhere.
 
-    def __init__(self, graph: HistoryGraph, reference: str, placed: Layout | None = None):
-        trees = local_trees(graph)
-        assert trees is not None, "`with_local_trees` gives a graph its trees"
-        placed = placed or layout(with_output_names(graph))
-        self.graph, self.name, self.piece = graph, reference, trees.piece
-        self.reference = reference_of(with_output_names(graph), placed, reference)
-        self._vertices = self.reference.steps >> 1
-        self._step = np.full(int(trees.piece.max()) + 2, NONE)  # per piece, and last for none
-        self._step[trees.piece[self._vertices]] = np.arange(len(self._vertices))
-        self.genealogy = self._moved(trees.genealogy, placed.thread[self._vertices])
+    `graph` has the output's names. `genealogy` has the reference's positions, and `genomes` names its nodes.
+    """
 
-    def positions(self, vertices: Array, columns: Array) -> tuple[Array, Array]:
-        """Where the reference has these columns of these vertices, or NONE, and whether it reverses them."""
-        step = self._step[self.piece[vertices]]
-        reverse = self.reference.steps[step] & 1 == 1
-        offset = np.where(reverse, self.graph.length[vertices] - 1 - columns, columns)
-        return np.where(step < 0, NONE, self.reference.position[step] + offset), reverse
+    def __init__(self, graph: HistoryGraph | WindowedGraph, reference: str, run: Run | None = None):
+        self.graph, self.name = with_output_names(WindowedGraph.of(graph)), reference
+        facts = self.graph.facts
+        genealogy, order = _trees_of(facts)
+        self.genomes = tuple(facts.genomes[genome] for genome in order)
+        self.node = np.append(np.argsort(order), NONE)  # per genome, and last for none
+        self.reference = reference_of(self.graph, reference)
+        pieces = self.graph.pieces
+        windows = np.unique(pieces.window[self.reference.shift[pieces.sequence] >= 0]).tolist()
+        row, *columns = map(np.concatenate, zip(*(run or Run()).map(self._track_in, windows), strict=True))
+        along = np.lexsort((row, self.reference.rank(pieces.sequence[row])))
+        self.track = Track(*(column[along] for column in (pieces.sequence[row], *columns)))
+        self.genealogy = _moved(genealogy, self.track)
 
-    def _moved(self, genealogy: Genealogy, thread: Array) -> Genealogy:
-        """Edges are cut to each run of the reference in which the pieces rise, or fall.
-
-        A gap within a thread has the tree before it. Where no thread lies, there is no tree.
-        """
-        piece, start = self.piece[self._vertices], self.reference.position
-        goes_on = np.diff(thread, append=NONE) == 0
-        end = np.where(goes_on, np.roll(start, -1), start + self.graph.length[self._vertices])
-        rises = np.diff(piece, append=0) > 0
-        ends_run = ~goes_on | (np.diff(rises, prepend=rises[0]) & np.roll(goes_on, 1))
-        parts = []
-        for low, high in pairwise([0, *(np.flatnonzero(ends_run) + 1).tolist()]):
-            steps = low + np.argsort(piece[low:high])
-            first, stop = np.searchsorted(piece[steps], (genealogy.left, genealogy.right))
-            rows = np.flatnonzero(first < stop)
-            outer = np.sort((steps[first[rows]], steps[stop[rows] - 1]), axis=0)
-            parts.append((start[outer[0]], end[outer[1]], rows))
-        return genealogy.moved(*map(np.concatenate, zip(*parts, strict=True)))
+    def _track_in(self, number: int) -> tuple[Array, ...]:
+        """As `Track`, but with rows of the index in place of threads."""
+        window = self.graph.window(number)
+        own = window.load(labels=False)
+        placed = layout(own)
+        vertices, position = self.reference.vertices(placed, self.graph.pieces.sequence[window.rows])
+        piece = own.annex[PIECE][vertices] if PIECE in own.annex else np.zeros_like(vertices)
+        return window.rows[placed.thread[vertices]], position, own.length[vertices], piece
 
 
-def with_local_trees(graph: HistoryGraph) -> HistoryGraph:
-    """A reconstruction along local trees as it is, and one along one tree with that tree everywhere."""
-    if local_trees(graph):
-        return graph
+def _moved(genealogy: Genealogy, track: Track) -> Genealogy:
+    """Edges are cut to each run of the reference in which the pieces rise, or fall.
+
+    A gap within a thread has the tree before it. Where no thread lies, there is no tree.
+    """
+    thread, start, length, piece = track
+    goes_on = np.diff(thread, append=NONE) == 0
+    end = np.where(goes_on, np.roll(start, -1), start + length)
+    rises = np.diff(piece, append=0) > 0
+    ends_run = ~goes_on | (np.diff(rises, prepend=rises[0]) & np.roll(goes_on, 1))
+    parts = []
+    for low, high in pairwise([0, *(np.flatnonzero(ends_run) + 1).tolist()]):
+        steps = low + np.argsort(piece[low:high], kind="stable")
+        first, stop = np.searchsorted(piece[steps], (genealogy.left, genealogy.right))
+        rows = np.flatnonzero(first < stop)
+        outer = np.sort((steps[first[rows]], steps[stop[rows] - 1]), axis=0)
+        parts.append((start[outer[0]], end[outer[1]], rows))
+    return genealogy.moved(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _trees_of(graph: HistoryGraph) -> tuple[Genealogy, Array]:
+    """The genealogy, and the genome of each of its nodes. Along one tree, all is one piece."""
+    if genealogy := local_trees(graph):
+        return genealogy, np.arange(len(graph.genomes))
     tree = graph.tree
     if tree is None or set(tree.names) != set(graph.genomes):
         raise HistoryGraphError(
@@ -70,32 +89,17 @@ def with_local_trees(graph: HistoryGraph) -> HistoryGraph:
     nodes = graph.genome_nodes()
     inner = np.array([bool(tree.children[node]) for node in nodes])
     order = np.argsort(np.where(inner, len(tree) - nodes, 0), kind="stable")  # children before parents
-    number = np.append(np.argsort(order), NONE).astype(np.int32)
-    placed = layout(graph)
-    held = placed.threads.members >> 1
-    held = held[graph.genome[held] >= 0]
-    _, first, lineage = np.unique(
-        ortholog_lineages(graph, placed)[held], return_index=True, return_inverse=True
-    )
-    piece = np.full(len(graph), NONE, np.int32)
-    piece[held] = np.argsort(np.argsort(first))[lineage]
-
-    of_node = number[np.argsort(nodes)].astype(np.int64)
+    of_node = np.argsort(order)[np.argsort(nodes)]
     child, parent = of_node[1:], of_node[list(tree.parent[1:])]
-    genealogy = from_edges(np.zeros_like(child), np.full_like(child, len(first)), parent, child, len(tree))
-    return replace(
-        graph,
-        genome=number[graph.genome],
-        genomes=tuple(graph.genomes[genome] for genome in order),
-        sequences=tuple(row._replace(genome=int(number[row.genome])) for row in graph.sequences),
-        tree=None,
-        annex=LocalTrees(genealogy, piece).annex(len(tree.leaves)),
-    )
+    return from_edges(np.zeros_like(child), np.ones_like(child), parent, child, len(tree)), order
 
 
-def typical_genome(graph: HistoryGraph) -> str:
+def typical_genome(source: HistoryGraph | WindowedGraph) -> str:
     """A reference where none is named: the first of the input genomes with at least the median size."""
+    windows = WindowedGraph.of(source)
+    graph, pieces = windows.facts, windows.pieces
     leaves = sum(not graph.is_ancestor(genome) for genome in range(len(graph.genomes)))
-    sizes = np.bincount(graph.genome + 1, graph.length)[1 : leaves + 1]
+    genome = np.array([row.genome for row in graph.sequences], np.int64)[pieces.sequence]
+    sizes = np.bincount(genome, pieces.end - pieces.start + pieces.after - pieces.unknown, len(graph.genomes))
     sizes[[row.genome for row in graph.sequences if not row.placed]] = 0
-    return graph.genomes[int(np.argmax(sizes >= max(np.median(sizes), 1)))]
+    return graph.genomes[int(np.argmax(sizes[:leaves] >= max(np.median(sizes[:leaves]), 1)))]

@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.kinds import KINDS, Kind
-from historygraph.changes.listing import list_events
+from historygraph.changes.listing import iter_events
 from historygraph.changes.local_trees import OnReference
-from historygraph.changes.places import Places
-from historygraph.changes.substitutions import list_substitutions
-from historygraph.model.dna import CODE, LETTERS, UNKNOWN, reverse_complement
+from historygraph.changes.reference_places import Bases, bases_at
+from historygraph.changes.substitutions import iter_substitutions
+from historygraph.model.dna import CODE, COMPLEMENT, LETTERS, UNKNOWN, reverse_complement
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array
+from historygraph.model.windows.index import spell_runs
+from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.run import Run
 
 LONGEST_SPELLED = 10_000  # bases of an indel
 
@@ -26,75 +28,71 @@ class Change(NamedTuple):
     kind: str
     length: int
     run: str  # the bases of an indel
-    genome: int  # below its branch
+    node: int  # below its branch
     old: str
     new: str
 
 
-def list_changes(places: Places, seen: OnReference) -> list[Change]:
+def list_changes(seen: OnReference, run: Run) -> list[Change]:
     """Every substitution, and every rearrangement but the recombinations. Alleles are as in VCF."""
-    return [*_substitutions(places, seen), *_rearrangements(places, seen)]
+    return [*_substitutions(seen, run), *_rearrangements(seen, run)]
 
 
-def _substitutions(places: Places, seen: OnReference) -> Iterator[Change]:
-    found = list_substitutions(places.graph, places)
-    position, reverse = seen.positions(places.below[found.vertex], found.column)
-    position[found.column == NONE] = NONE
-    codes = (CODE[bases] & 3 for bases in (found.parent_base, found.child_base))
-    old, new = (
-        LETTERS[np.where(reverse != found.reverse, 3 - code, code)].tobytes().decode() for code in codes
+def _substitutions(seen: OnReference, run: Run) -> Iterator[Change]:
+    pieces = (
+        (rows.genome, np.where(rows.column == NONE, NONE, rows.child_thread), rows.child_position,
+         rows.parent_base, rows.child_base)
+        for rows in iter_substitutions(seen.graph, run)
+    )  # fmt: skip
+    genome, thread, point, *bases = map(np.concatenate, zip(*pieces, strict=True))
+    found = bases_at(seen, thread, point, run)
+    old, new = (_letters(letters, found.turned) for letters in bases)
+    for place, node, one, other in zip(
+        found.position.tolist(), seen.node[genome].tolist(), old, new, strict=True
+    ):
+        yield Change(place, "substitution", 1, "", node, one, other)
+
+
+def _rearrangements(seen: OnReference, run: Run) -> Iterator[Change]:
+    pieces = (
+        np.array((rows.kind, rows.length, rows.genome, rows.child_thread, rows.child_start, rows.child_end,
+                  rows.parent_thread, rows.parent_start, rows.parent_end))[:, rows.kind != Kind.RECOMBINATION]
+        for rows in iter_events(seen.graph, run)
+    )  # fmt: skip
+    (kind, length, genome), child, parent = np.split(np.hstack(list(pieces)), 3)
+    thread, start, end = holder = np.where(kind == Kind.DELETION, parent, child)  # of an indel's bases
+    spelled = np.isin(kind, (Kind.INSERTION, Kind.DELETION)) & (length > 0) & (length <= LONGEST_SPELLED)
+    sizes = (end - start) * spelled
+    beside = [(own[0], point) for own in (child, holder) for point in (own[1] - 1, own[2])]
+    asked = zip(*beside, (np.repeat(thread, sizes), spell_runs(start, sizes)), strict=True)
+    threads, points = map(np.concatenate, asked)
+    found = bases_at(seen, threads, points, run)
+    flanks, letters = (
+        Bases(*(column[part] for column in found)) for part in np.s_[: 4 * len(kind), 4 * len(kind) :]
     )
-    for place, genome, one, other in zip(position.tolist(), found.genome.tolist(), old, new, strict=True):
-        yield Change(place, "substitution", 1, "", genome, one, other)
+    before = _first_on_reference(Bases(*(column.reshape(2, 2, -1) for column in flanks)))
+    text = np.where(letters.reverse, COMPLEMENT[letters.letter], letters.letter).tobytes()
+    bases, first = _letters(before.letter[0], before.turned[0] != before.reverse[0]), offsets(sizes).tolist()
+    columns = (
+        column.tolist() for column in (before.position[0], kind, length, seen.node[genome], before.turned[1])
+    )
+    for row, (position, own, size, node, turned) in enumerate(zip(*columns, strict=True)):
+        base, forward = bases[row], text[first[row] : first[row + 1]]
+        old, new, indel = base, f"<{KINDS[own].upper()}>", ""
+        if spelled[row]:
+            indel = (reverse_complement(forward) if turned else forward).decode()
+            old, new = (base, base + indel) if own == Kind.INSERTION else (base + indel, base)
+        yield Change(position, KINDS[own], size, indel, node, old, new)
 
 
-def _rearrangements(places: Places, seen: OnReference) -> Iterator[Change]:
-    events = list_events(places.graph, places)
-    for row in np.flatnonzero(events.kind != Kind.RECOMBINATION).tolist():
-        kind, length = Kind(events.kind[row]), int(events.length[row])
-        child = int(events.child_thread[row]), int(events.child_start[row]), int(events.child_end[row])
-        parent = int(events.parent_thread[row]), int(events.parent_start[row]), int(events.parent_end[row])
-        position, base, turned = _base_before(places, seen, *child)
-        run, old, new = "", base, f"<{KINDS[kind].upper()}>"
-        if kind in (Kind.INSERTION, Kind.DELETION) and 0 < length <= LONGEST_SPELLED and position != NONE:
-            if kind == Kind.DELETION:
-                turned = _base_before(places, seen, *parent)[2]
-            bases = _spelled(places, *(child if kind == Kind.INSERTION else parent))
-            run = (reverse_complement(bases) if turned else bases).decode()
-            old, new = (base, base + run) if kind == Kind.INSERTION else (base + run, base)
-        yield Change(position, KINDS[kind], length, run, int(events.genome[row]), old, new)
+def _first_on_reference(beside: Bases) -> Bases:
+    """Of the two bases beside each range, which the middle axis holds, the first that the reference has."""
+    left, right = beside.position[:, 0], beside.position[:, 1]
+    takes_right = (right >= 0) & ((left < 0) | (right < left))
+    return Bases(*(np.where(takes_right, column[:, 1], column[:, 0]) for column in beside))
 
 
-def _vertices(places: Places, thread: int, start: int, end: int) -> Array:
-    """Those of a thread that overlap a range."""
-    vertices = places.layout.threads.of(thread) >> 1
-    position, length = places.layout.position[vertices], places.graph.length[vertices]
-    return vertices[(position < end) & (position + length > start) & (length > 0)]
-
-
-def _base_before(
-    places: Places, seen: OnReference, thread: int, start: int, end: int
-) -> tuple[int, str, bool]:
-    """Of the two bases beside a range, the first on the reference: where, which, and whether it is turned."""
-    graph, found = places.graph, []
-    for point in (start - 1, end) if thread != NONE else ():
-        vertex = _vertices(places, thread, point, point + 1)
-        offset = point - places.layout.position[vertex]
-        column = np.where(places.layout.reverse[vertex], graph.length[vertex] - 1 - offset, offset)
-        position, reverse = seen.positions(vertex, column)
-        if len(vertex) and position[0] != NONE:
-            label = graph.label[vertex[0]]
-            code = UNKNOWN if label == NONE else CODE[graph.bases[label + column[0]]]
-            base = chr(LETTERS[3 - code if reverse[0] and code != UNKNOWN else code])
-            found.append((int(position[0]), base, bool(reverse[0] != places.layout.reverse[vertex[0]])))
-    return min(found, default=(NONE, "N", False))
-
-
-def _spelled(places: Places, thread: int, start: int, end: int) -> bytes:
-    """Gaps and unlabeled vertices are N."""
-    text = bytearray(b"N" * (end - start))
-    for vertex in _vertices(places, thread, start, end).tolist():
-        label = (places.graph.label_of(vertex) or "").upper().encode()
-        at = places.layout.position[vertex] - start
-        text[at : at + len(label)] = reverse_complement(label) if places.layout.reverse[vertex] else label
-    return bytes(text)
+def _letters(letters: Array, turned: Array) -> str:
+    """As A, C, G, T or N, on the other strand where `turned`."""
+    code = CODE[letters]
+    return LETTERS[np.where(turned & (code != UNKNOWN), 3 - code, code)].tobytes().decode()

@@ -13,6 +13,7 @@ from historygraph.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from historygraph.model.graph import HistoryGraph
+    from historygraph.model.windows.graph import WindowedGraph
     from historygraph.reconstruct.local_trees.pipeline import LocalProblem
     from historygraph.runtime.run import Run
 
@@ -98,18 +99,21 @@ def tree_sequence(tree: str | None, search: dict[str, Any], treeless: bool) -> s
     return given
 
 
-def local_problem(graph: HistoryGraph, tree: str | None, run: Run, search: dict[str, Any]) -> LocalProblem:
+def local_problem(
+    imported: HistoryGraph | WindowedGraph, tree: str | None, run: Run, search: dict[str, Any]
+) -> LocalProblem:
     """`tree` is a tree sequence, or None."""
     from historygraph.model.result import Weights
+    from historygraph.model.windows.graph import WindowedGraph
     from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem
 
-    given = None
+    graph, given = WindowedGraph.of(imported).facts, None
     if along_tree(graph, False, tree, search["outgroup"]) and tree:
         from historygraph.formats.tskit.reader import read_genealogy
 
         given = Given(read_genealogy(tree, graph.genomes, search["outgroup"], run), search["reference"])
     own = {key: search[key] for key in ("outgroup", "effort", "time_limit")}
-    return LocalProblem(graph, given=given, weights=Weights(*search["weights"]), run=run, **own)
+    return LocalProblem(imported, given=given, weights=Weights(*search["weights"]), run=run, **own)
 
 
 def refuse_newick(tree: str | None) -> None:

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from historygraph.model.bounds import bounds
-from historygraph.model.cutting import cut_like
-from historygraph.model.graph import ANCESTORS_FROM, NONE, HistoryGraph
+from historygraph.model.cutting import cut_like_windows
+from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.invariants import differing, load_named, validate_extension, validate_windows
 from historygraph.model.result import Cost, Outcome
 from historygraph.model.structure import check_structure
@@ -33,14 +33,11 @@ def validate_reconstruction(
         check_structure(result.graph)
     graph, imported = WindowedGraph.of(result.graph), WindowedGraph.of(imported)
     check_index(graph)
-    if ANCESTORS_FROM in graph.facts.annex or not _are_cut_alike(graph, imported):
+    imported = cut_like_windows(graph, imported, run or Run())
+    if not _are_cut_alike(graph, imported):
         if len(graph) > 1:
             validate_windows(graph, run)
-        resident = whole(graph, run)
-        graph, imported = (
-            WindowedGraph.of(resident),
-            WindowedGraph.of(cut_like(resident, whole(imported, run))),
-        )
+        graph, imported = (WindowedGraph.of(whole(own, run)) for own in (graph, imported))
     firsts = np.array([row.first for row in graph.facts.sequences], np.int64)
     validate_windows(graph, run, partial(_check_window, graph, imported, firsts))
     _check_links(graph, imported)

@@ -79,12 +79,6 @@ def summed(graph: WindowedGraph, shares: Iterable[Share]) -> Bounds:
     return Bounds(_sum(substitution), _sum((*rearrangement, across)))
 
 
-def bounds_and_modules(graph: HistoryGraph, run: Run) -> tuple[Bounds, Modules]:
-    whole = WindowedGraph.of(graph)
-    share, found, _ = share_and_modules(whole.window(0), run)
-    return summed(whole, [share]), found
-
-
 def _sum(parts: Iterable[Bound]) -> Bound:
     return Bound(*map(sum, zip(*map(astuple, parts), strict=True)))
 

@@ -11,7 +11,7 @@ from historygraph.model.graph import ANCESTORS_FROM, EPOCHS, NONE, HistoryGraph
 from historygraph.runtime.arrays import Array
 
 _PREFIX = "local_"
-PIECE = "local_piece"
+PIECE = "local_piece"  # per vertex: its piece, or NONE if it is in no genome
 
 
 class Genealogy(NamedTuple):
@@ -59,6 +59,12 @@ class Genealogy(NamedTuple):
         order = np.argsort(-self.child, kind="stable")
         return _longest_paths(self.parent[order], self.child[order], len(self.time))
 
+    def annex(self, leaves: int) -> dict[str, Array]:
+        """What a reconstruction keeps of it, besides the piece of each vertex."""
+        columns = self._asdict() | {"unit": np.frombuffer(self.unit.encode(), np.uint8)}
+        own = {ANCESTORS_FROM: np.array([leaves]), EPOCHS: self.epochs()}
+        return {_PREFIX + name: column for name, column in columns.items()} | own
+
 
 def _longest_paths(source: Array, target: Array, count: int) -> Array:
     """The edges into a node must come before those that leave it."""
@@ -93,26 +99,13 @@ def from_edges(left: Array, right: Array, parent: Array, child: Array, nodes: in
     return Genealogy(left, right, parent, child, time).moved(left, right)
 
 
-class LocalTrees(NamedTuple):
-    """The genealogy of a reconstruction. Its nodes are the graph's genomes, and its positions are *pieces*.
+def local_trees(graph: HistoryGraph) -> Genealogy | None:
+    """The genealogy of a reconstruction along local trees. The facts of one in windows have it too.
 
-    A piece is a run of columns with one local tree, of which a genome has at most one vertex.
+    Its nodes are the graph's genomes, and its positions are *pieces*: runs of columns with one local tree, of
+    which a genome has at most one vertex.
     """
-
-    genealogy: Genealogy
-    piece: Array  # per vertex: its piece, or NONE if it is in no genome
-
-    def annex(self, leaves: int) -> dict[str, Array]:
-        columns = self.genealogy._asdict() | {"unit": np.frombuffer(self.genealogy.unit.encode(), np.uint8)}
-        own = {PIECE: self.piece, ANCESTORS_FROM: np.array([leaves]), EPOCHS: self.genealogy.epochs()}
-        return {_PREFIX + name: column for name, column in columns.items()} | own
-
-
-def local_trees(graph: HistoryGraph) -> LocalTrees | None:
-    """What a graph that was reconstructed along local trees keeps of them."""
-    if PIECE not in graph.annex:
+    if _PREFIX + "left" not in graph.annex:
         return None
     left, right, parent, child, time, unit = (graph.annex[_PREFIX + name] for name in Genealogy._fields)
-    return LocalTrees(
-        Genealogy(left, right, parent, child, time, unit.tobytes().decode()), graph.annex[PIECE]
-    )
+    return Genealogy(left, right, parent, child, time, unit.tobytes().decode())

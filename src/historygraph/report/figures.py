@@ -77,7 +77,7 @@ def report_figures(result: Outcome[WindowedGraph], run: Run) -> dict[str, Any]:
         "grid": GRID,
         "branches": branches,
         "events": rows,
-        "local": local_figures(graph, np.concatenate(events.recombined), _shortened) if local else None,
+        "local": local_figures(graph, np.concatenate(events.recombined), _shortened, run) if local else None,
         "eventCount": events.count,
         "largestEvents": LARGEST_EVENTS,
         "threads": _thread_names(graph, sorted(used)),

@@ -10,6 +10,7 @@ import pytest
 import tskit
 from twins.coalescent import Preset, add_variants, as_maf, on_right_branch, rows, simulate
 from twins.paper import Paper
+from twins.tangles import tangle
 
 from historygraph.changes.kinds import Kind
 from historygraph.changes.listing import list_events
@@ -19,7 +20,7 @@ from historygraph.formats.tskit.writer import export_tskit
 from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import bounds
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.cutting import cut
+from historygraph.model.cutting import Cutting
 from historygraph.model.invariants import validate
 from historygraph.model.windows.splitting import split_as
 from historygraph.reconstruct.local_trees.clustering import clustered_share
@@ -46,24 +47,6 @@ def as_fasta(named):
 def leaves(graph):
     write_fasta(graph, file := io.BytesIO(), leaves=True)
     return sorted(record.partition(b"\n")[2] for record in file.getvalue().split(b">"))
-
-
-def tangle(seed):
-    """A GFA whose paths lose, turn, copy and move segments, and may be in pieces or circles."""
-    rng = random.Random(seed)
-    lines = [f"S\t{n}\t{''.join(rng.choices('ACGT', k=rng.randint(1, 5)))}" for n in range(1, 8)]
-    paths = [list(range(1, 8))]
-    for _ in range(rng.randint(1, 4)):
-        (low, high), path = sorted(rng.sample(range(8), 2)), list(rng.choice(paths))
-        run = path[low:high]
-        path[low:high] = rng.choice([[], run * 2, [-step for step in run[::-1]], rng.choice(paths)[low:high]])
-        paths.append(path + rng.choice([[], [], run]) or [1])
-    for genome, path in enumerate(paths):
-        end = rng.choice([0, 0, rng.randrange(len(path))])
-        for contig, part in enumerate(filter(None, (path[:end], path[end:]))):
-            steps = ",".join(f"{abs(step)}{'+-'[step < 0]}" for step in part)
-            lines.append(f"P\tg{genome}#1#c{contig}\t{steps}\t*")
-    return "\n".join(lines) + "\n"
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -113,7 +96,7 @@ def test_the_four_gamete_bound_is_the_most_disjoint_conflicts(imported, seed):
 def test_a_cut_changes_no_sequence_and_no_lower_bound(imported):
     graph = imported(simulate_genomes(Evolution(4, 600, 2, rearrangements=2), seed=1))
     trees = np.flatnonzero(graph.length[graph.parent < 0] > 5)
-    parts = cut(graph, np.repeat(trees, 2), np.tile([2, 5], len(trees))).graph
+    parts = Cutting(graph, np.repeat(trees, 2), np.tile([2, 5], len(trees))).whole()
     validate(parts)
     assert len(parts) > 2 * len(graph) and leaves(parts) == leaves(graph)
     before, after = bounds(graph), bounds(parts)
@@ -165,7 +148,7 @@ def test_repeated_changes_cluster_only_with_recombination(imported):
 
 def test_clustering_is_seen_in_some_windows(imported, monkeypatch):
     graph = imported(as_fasta(rows(simulate(Preset(12, 200_000, 3e-8, 1e-8), 1), 1)))
-    parts = cut(graph, np.zeros(2, int), np.array([10_000, 190_000])).graph
+    parts = Cutting(graph, np.zeros(2, int), np.array([10_000, 190_000])).whole()
     windows = split_as(parts, number_trees(parts.parent)[0])
     tree = reconstruct_ancestors(graph).graph.tree
     assert clustered_share(windows, tree) == clustered_share(parts, tree)

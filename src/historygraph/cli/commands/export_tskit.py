@@ -6,7 +6,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_store
+from historygraph.cli.reading import read_windows
 
 
 @hg.command("export-tskit")
@@ -23,5 +23,5 @@ def export_tskit(store: str, out: str, reference: str) -> None:
     """
     from historygraph.formats.tskit import writer
 
-    _, graph, protect, run = read_store(store)
+    _, graph, protect, run = read_windows(store)
     writer.export_tskit(graph, reference, out, protect, run)

@@ -62,9 +62,7 @@ def reconstruct(
     """
     from historygraph.cli.writing import check_ancestors_output, export_ancestors
     from historygraph.files.output import appearing_after
-    from historygraph.model.cutting import cut_like
-    from historygraph.model.windows.assembling import whole
-    from historygraph.model.windows.graph import WindowedGraph
+    from historygraph.model.cutting import cut_like_windows
     from historygraph.reconstruct.bases.ties import with_tied_bases
     from historygraph.store.folder import Store, StoreWriter
 
@@ -93,8 +91,7 @@ def reconstruct(
         if choices["alleles"]:
             graph = graph.with_facts(alleles=True)
         if search["local_trees"]:
-            found = local_problem(whole(graph, run), tree, run, search).solve(search["seed"])
-            result = found.in_windows(WindowedGraph.of(found.graph))
+            result = local_problem(graph, tree, run, search).solve_in_windows(search["seed"])
         else:
             result = _search(graph, tree, run, **search)
         made: dict[str, Any] = {
@@ -110,12 +107,7 @@ def reconstruct(
                 with run.stage(f"writing {out}"), appearing_after(writer.wait):
                     avg = result.graph
                     if iupac:
-                        imported = (
-                            len(cut_like(whole(avg), whole(graph)))
-                            if search["local_trees"]
-                            else graph.vertices
-                        )
-                        avg = with_tied_bases(avg, imported, run)
+                        avg = with_tied_bases(avg, cut_like_windows(avg, graph, run).vertices, run)
                     export_ancestors(avg, out, protect, run)
 
         _, summary = run.together(write, lambda: summarise(result))

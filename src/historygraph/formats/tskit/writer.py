@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shutil
 from collections.abc import Iterable
 from itertools import groupby
 from tempfile import TemporaryFile
@@ -10,12 +11,11 @@ from tempfile import TemporaryFile
 import numpy as np
 import tskit
 
-from historygraph.changes.local_trees import OnReference, with_local_trees
-from historygraph.changes.naming import with_output_names
-from historygraph.changes.places import Places
+from historygraph.changes.local_trees import OnReference
 from historygraph.changes.variants import Change, list_changes
 from historygraph.files.output import FilePath, open_output
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.version import __version__
@@ -24,17 +24,16 @@ _JSON = tskit.MetadataSchema.permissive_json()
 
 
 def export_tskit(
-    graph: HistoryGraph, reference: str, path: FilePath | None, protect: Iterable[FilePath] = (),
-    run: Run | None = None,
+    graph: HistoryGraph | WindowedGraph, reference: str, path: FilePath | None,
+    protect: Iterable[FilePath] = (), run: Run | None = None,
 ) -> None:  # fmt: skip
     """Write the local trees and the changes on them, on an input genome or one of its sequences."""
-    run, graph = run or Run(), with_local_trees(graph)
-    places = Places(with_output_names(graph))
-    seen = OnReference(graph, reference, places.layout)
+    run = run or Run()
+    seen = OnReference(graph, reference, run)
     if not seen.reference.size:
         raise HistoryGraphError(f"{reference} has no bases, so a tree sequence would have no length")
     tables = _genealogy_tables(seen)
-    changes = list_changes(places, seen)
+    changes = list_changes(seen, run)
     placed = [change for change in changes if change.position != NONE]
     _add_changes(tables, placed)
     tables.sort()
@@ -43,7 +42,7 @@ def export_tskit(
     with open_output(path, protect=protect) as file, TemporaryFile() as whole:  # tskit needs a real file
         tables.tree_sequence().dump(whole)
         whole.seek(0)
-        file.write(whole.read())
+        shutil.copyfileobj(whole, file)
     if len(seen.reference.starts) > 1:
         starts = ", ".join(f"{name} from {start:,}" for name, start in seen.reference.starts.items())
         run.notice(f"the sequences of {reference} are laid end to end: {starts}. --reference can name one.")
@@ -52,13 +51,13 @@ def export_tskit(
 
 
 def _genealogy_tables(seen: OnReference) -> tskit.TableCollection:
-    graph, genealogy = seen.graph, seen.genealogy
+    graph, genealogy = seen.graph.facts, seen.genealogy
     tables = tskit.TableCollection(seen.reference.size)
     tables.time_units = genealogy.unit or tskit.TIME_UNITS_UNCALIBRATED
     tables.metadata_schema = tables.nodes.metadata_schema = tables.sites.metadata_schema = _JSON
     tables.metadata = {"reference": seen.name, "sequence_starts": seen.reference.starts}
-    for genome, (name, time) in enumerate(zip(graph.genomes, genealogy.time.tolist(), strict=True)):
-        flags = 0 if graph.is_ancestor(genome) else tskit.NODE_IS_SAMPLE
+    for name, time in zip(seen.genomes, genealogy.time.tolist(), strict=True):
+        flags = 0 if graph.is_ancestor(graph.genome_numbers[name]) else tskit.NODE_IS_SAMPLE
         tables.nodes.add_row(flags, time, metadata={"name": name})
     tables.edges.set_columns(
         genealogy.left, genealogy.right, genealogy.parent.astype(np.int32), genealogy.child.astype(np.int32)
@@ -72,7 +71,7 @@ def _genealogy_tables(seen: OnReference) -> tskit.TableCollection:
 def _add_changes(tables: tskit.TableCollection, changes: list[Change]) -> None:
     """Older changes come first at a site. Further sites at one base get fractional positions."""
     changes.sort(
-        key=lambda change: (change.position, change.kind != "substitution", change[:4], -change.genome)
+        key=lambda change: (change.position, change.kind != "substitution", change[:4], -change.node)
     )
     for position, here in groupby(changes, lambda change: change.position):
         sites = [list(same) for _, same in groupby(here, lambda change: change[:4])]
@@ -80,4 +79,4 @@ def _add_changes(tables: tskit.TableCollection, changes: list[Change]) -> None:
             metadata = {"kind": first.kind, "length": first.length}
             site = tables.sites.add_row(position + rank / len(sites), first.old, metadata=metadata)
             for change in (first, *others):
-                tables.mutations.add_row(site, change.genome, change.new)
+                tables.mutations.add_row(site, change.node, change.new)

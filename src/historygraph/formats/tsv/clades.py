@@ -16,7 +16,7 @@ def clade_table(sampler: LocalSampler) -> Piece:
     sequence = np.searchsorted(first, support.start[order], "right") - 1
     shares = tuple(f"{count / support.drawn:.4g}" for count in range(support.drawn + 1))
     return {
-        "genome": Coded(support.node[order], sampler.seen.graph.genomes),
+        "genome": Coded(support.node[order], sampler.seen.genomes),
         "sequence": Coded(sequence, tuple(starts)),
         "start": support.start[order] - first[sequence],
         "end": support.end[order] - first[sequence],

@@ -1,4 +1,4 @@
-"""One order of all the loci, along which the local trees change, and its division into pieces.
+"""One order of all the loci, along which the local trees change.
 
 The *axis* follows the first threads that it is given, and has every other locus beside a neighbour that
 the locus has in some genome. It says which loci are near each other, and binds no ancestor.
@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.cutting import cut
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import Layout
-from historygraph.runtime.arrays import Array, Groups, distinct, group_by, offsets
+from historygraph.runtime.arrays import Array, Groups, group_by, offsets
 from historygraph.runtime.jit import helper, kernel, wide
 
 
@@ -140,30 +139,3 @@ def _walk(beside: Array, lines: Array, steps: Array, line: Array) -> None:
             steps[count], line[count] = step, number
             count += 1
             step = beside[step ^ 1]
-
-
-def cut_at(graph: HistoryGraph, axis: Axis, breakpoints: Array) -> tuple[HistoryGraph, Axis]:
-    """The graph cut wherever a breakpoint lies within a locus, and its axis, whose loci are the pieces."""
-    width = np.diff(axis.start)
-    breakpoints = breakpoints[breakpoints < axis.start[-1]]
-    locus = np.searchsorted(axis.start, breakpoints, side="right") - 1
-    column = breakpoints - axis.start[locus]
-    locus, column = locus[column > 0], column[column > 0]
-    column = np.where(axis.flip[locus], width[locus] - column, column)
-    keys = distinct(axis.tree[locus].astype(np.int64) << 32 | column)
-    parts, whole, offset = cut(graph, keys >> 32, keys & 0xFFFFFFFF)
-
-    held = np.flatnonzero(axis.locus[whole] >= 0)
-    locus, offset, length = axis.locus[whole[held]], offset[held], parts.length[held]
-    position = axis.start[locus] + np.where(axis.flip[locus], width[locus] - offset - length, offset).clip(
-        0, width[locus] - 1
-    )
-    start = distinct(position)
-    piece = np.full(len(parts), NONE, np.int32)
-    piece[held] = np.searchsorted(start, position)
-    locus = np.searchsorted(axis.start, start, side="right") - 1
-    tree, columns = np.zeros(len(start), np.int32), np.zeros(len(start), np.int64)
-    tree[piece[held]] = parts.parent[held]
-    np.maximum.at(columns, piece[held], length)
-    start = np.append(start, axis.start[-1])
-    return parts, Axis(piece, tree, axis.flip[locus], start, axis.line[locus], columns)

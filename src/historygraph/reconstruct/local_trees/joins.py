@@ -41,8 +41,19 @@ class Joined(NamedTuple):
     piece: Array
 
 
-def join(graph: HistoryGraph, axis: Axis, descent: Descent, chosen: Array, nodes: int) -> tuple[Joined, Gaps]:
-    """`chosen` is what `choose_rearranged` gave. Also returns the gaps, the ancestors' included."""
+def join(
+    graph: HistoryGraph,
+    axis: Axis,
+    descent: Descent,
+    chosen: Array,
+    is_port: Array,
+    nodes: int,
+    circles: bool,
+) -> tuple[Joined, Gaps]:
+    """`chosen` is what `choose_rearranged` gave. Also returns the gaps, the ancestors' included.
+
+    The sides that are flagged `is_port` stay open. Ancestors get `circles` only if the input has one.
+    """
     count = len(descent.parent)
     chosen = np.concatenate((chosen, np.full(2 * count - len(chosen), NONE, np.int32)))
     by_node = group_by(np.where(descent.node == ABOVE_ALL, np.int32(NONE), descent.node), nodes + 1)
@@ -55,6 +66,8 @@ def join(graph: HistoryGraph, axis: Axis, descent: Descent, chosen: Array, nodes
 
     one, other = _collinear(axis, descent, np.arange(len(graph), count))
     kept = (chosen[one] < 0) & (chosen[other] < 0) & (np.minimum(gap[one], gap[other]) < _UNSEEN)
+    kept &= ~is_port[one] & ~is_port[other]
+    elsewhere = np.column_stack((one, other))[is_port[one] & is_port[other]]  # one thread, in the end
     partner = np.concatenate((graph.partner, np.full(2 * (count - len(graph)), NONE, np.int32)))
     partner[one[kept]], partner[other[kept]] = other[kept], one[kept]
 
@@ -64,10 +77,9 @@ def join(graph: HistoryGraph, axis: Axis, descent: Descent, chosen: Array, nodes
     columns = descent.parent, partner, descent.node, descent.piece
     joined = Joined(*(np.append(column, np.full(len(column) // count * len(sides), NONE, np.int32))
                       for column in columns))  # fmt: skip
-    circles = any(graph.partner[row.first] >= 0 for row in graph.sequences)
     threads = np.full(len(joined.parent), NONE, np.int32)
     size = _follow_children(
-        joined, group_by(descent.parent, count), sides, chosen, threads, circles, len(graph)
+        joined, group_by(descent.parent, count), sides, chosen, threads, elsewhere, circles, len(graph)
     )
     joined = Joined(*(column[: len(column) // len(joined.parent) * size] for column in joined))
     return joined, _with_ancestors_gaps(graph, joined, gap, nodes)
@@ -151,6 +163,7 @@ def _follow_children(
     sides: Array,
     chosen: Array,
     threads: Array,
+    elsewhere: Array,
     circles: bool,
     imported: int,
 ) -> int:
@@ -160,6 +173,8 @@ def _follow_children(
     for side in range(2 * imported, 2 * count):
         if partner[side] > side:
             unite(threads, wide(side >> 1), wide(partner[side] >> 1))
+    for pair in range(len(elsewhere)):
+        unite(threads, wide(elsewhere[pair, 0] >> 1), wide(elsewhere[pair, 1] >> 1))
     for side in sides:
         if partner[side] >= 0:
             continue

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from historygraph.changes.local_trees import OnReference, with_local_trees
+from historygraph.changes.local_trees import OnReference
 from historygraph.model.genealogy import Genealogy
 from historygraph.model.result import Reconstruction
 from historygraph.reconstruct.local_trees.pipeline import LocalProblem
@@ -24,7 +24,7 @@ class LocalSampler:
     def __init__(self, problem: LocalProblem, reference: str, seed: int, run: Run):
         self._problem, self._reference, self._seed, self._run = problem, reference, seed, run
         self.best = problem.solve(seed)
-        self.seen = OnReference(with_local_trees(self.best.graph), reference)
+        self.seen = OnReference(self.best.graph, reference, run)
         self.support = CladeSupport(self.seen.genealogy, len(problem.graph.genomes))
 
     def samples(self, count: int) -> Iterator[Reconstruction]:

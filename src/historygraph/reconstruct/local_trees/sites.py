@@ -5,6 +5,7 @@ Only *informative* sites are kept, at which two alleles are each in two genomes.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from historygraph.model.labels import WINDOW, mark_variable
 from historygraph.model.threads import gap_rows
 from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.reconstruct.local_trees.search.fitch import ANY
-from historygraph.runtime.arrays import Array, Groups, group_by
+from historygraph.reconstruct.local_trees.windows import Stretch
+from historygraph.runtime.arrays import Array, Groups, group_by, offsets
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
@@ -36,17 +38,25 @@ class Sites(NamedTuple):
     private: Array  # by eighth of the axis and genome: the columns in which that genome alone differs
 
 
-def find_sites(graph: HistoryGraph, axis: Axis, run: Run) -> Sites:
-    members = group_by(np.where(graph.label >= 0, axis.locus, np.int32(NONE)), len(axis.tree))
-    first = np.concatenate(([0], np.cumsum(axis.columns)))
-    step = max(_BATCH_CELLS // len(graph.genomes), WINDOW)
-    batches = [(low, min(low + step, first[-1])) for low in range(0, first[-1], step)]
+def find_sites(graph: HistoryGraph, axis: Axis, columns: Iterable[Sites]) -> Sites:
+    """The sites that adjacencies make, together with the `column_sites` of all windows."""
     position, alleles, commonest = _adjacency_sites(graph, axis)
     parts = [Sites(position, alleles, commonest, position >= 0, np.zeros((_PARTS, len(graph.genomes)), int))]
-    parts += run.map(_column_sites, batches, graph, axis, members, first)
-    columns = [np.concatenate([part[field] for part in parts]) for field in range(len(Sites._fields) - 1)]
-    order = np.argsort(columns[0], kind="stable")
-    return Sites._make((*(column[order] for column in columns), sum(part.private for part in parts)))
+    parts += columns
+    fields = [np.concatenate([part[field] for part in parts]) for field in range(len(Sites._fields) - 1)]
+    private, order = sum(part.private for part in parts), np.argsort(fields[0], kind="stable")
+    del parts
+    return Sites._make((*(field[order] for field in fields), private))
+
+
+def column_sites(stretch: Stretch, run: Run) -> list[Sites]:
+    """Those of one window, in batches."""
+    graph, axis = stretch.graph, stretch.axis
+    members = group_by(np.where(graph.label >= 0, axis.locus, np.int32(NONE)), len(axis.tree))
+    first = offsets(axis.columns)
+    step = max(_BATCH_CELLS // len(graph.genomes), WINDOW)
+    batches = [(low, min(low + step, first[-1])) for low in range(0, first[-1], step)]
+    return list(run.map(_batch_sites, batches, graph, axis, stretch.last, members, first))
 
 
 def repeated_changes(sites: Sites, parent: Array) -> Array:
@@ -62,8 +72,8 @@ def repeated_changes(sites: Sites, parent: Array) -> Array:
     return changes
 
 
-def _column_sites(
-    graph: HistoryGraph, axis: Axis, members: Groups, first: Array, batch: tuple[int, int]
+def _batch_sites(
+    graph: HistoryGraph, axis: Axis, last: Array, members: Groups, first: Array, batch: tuple[int, int]
 ) -> Sites:
     """`first` and `batch` count the columns of all the loci."""
     low, high = int(batch[0]), int(batch[1])
@@ -74,15 +84,15 @@ def _column_sites(
     )  # fmt: skip
     scratch = np.empty(genomes, np.int64), np.empty(WINDOW, np.uint8), np.empty(UNKNOWN + 1, np.int64)
     locus = int(np.searchsorted(first, low, side="right")) - 1
-    count = _scan(graph.columns, axis, members, first, locus, low, high, found, *scratch)
+    count = _scan(graph.columns, axis, last, members, first, locus, low, high, found, *scratch)
     release(graph.bases)
     return Sites._make((*(column[:count].copy() for column in found[:-1]), found.private))
 
 
 @kernel
 def _scan(
-    graph: Columns, axis: Axis, members: Groups, first: Array, locus: int, low: int, high: int, found: Sites,
-    starts: Array, varies: Array, tally: Array,
+    graph: Columns, axis: Axis, last: Array, members: Groups, first: Array, locus: int, low: int, high: int,
+    found: Sites, starts: Array, varies: Array, tally: Array,
 ) -> int:  # fmt: skip
     count = 0
     while locus < len(axis.tree) and first[locus] < high:
@@ -96,7 +106,7 @@ def _scan(
             for column in range(offset, offset + width):
                 if varies[column - offset]:
                     along = axis.columns[locus] - 1 - column if axis.flip[locus] else column
-                    found.position[count] = min(axis.start[locus] + along, axis.start[locus + 1] - 1)
+                    found.position[count] = min(axis.start[locus] + along, last[locus])
                     private = found.private[found.position[count] * _PARTS // axis.start[-1]]
                     count += _read_column(graph, vertices, column, found, count, tally, private)
         locus += 1
