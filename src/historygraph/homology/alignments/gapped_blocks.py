@@ -16,10 +16,11 @@ from historygraph.homology.alignments.parts import Invalid, Part, join_parts
 from historygraph.model.dna import COMPLEMENT
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 
 GAP = ord("-")
+_SHORT_RUN = 8  # columns on average, below which a row is faster copied one by one
 
 
 class Rows(NamedTuple):
@@ -207,11 +208,13 @@ def _walks(data: Array, rows: Rows) -> _Walks:
     edges = np.flatnonzero(cuts)
     runs = np.searchsorted(edges, columns)
     places = offsets(rows.size)
-    steps = np.empty(np.minimum(np.diff(runs)[block], rows.size).sum(), np.int32)
+    steps = np.empty(np.minimum(np.diff(runs)[block], rows.size).sum() + 1, np.int32)
     first = np.zeros(len(block) + 1, np.int64)
-    walks = _Walks(np.diff(edges).astype(np.int32), places[:-1], first, steps, np.empty(places[-1], np.uint8))
-    _walk(data, rows, runs[block], walks)
-    return walks._replace(steps=steps[: first[-1]])
+    walks = _Walks(
+        np.diff(edges).astype(np.int32), places[:-1], first, steps, np.empty(places[-1] + 1, np.uint8)
+    )
+    _walk(data, rows, runs[block], runs[block + 1], walks)
+    return walks._replace(steps=steps[: first[-1]], text=walks.text[:-1])
 
 
 @kernel
@@ -225,28 +228,56 @@ def _mark_cuts(data: Array, rows: Rows, first_column: Array, cuts: Array) -> Non
 
 
 @kernel
-def _walk(data: Array, rows: Rows, first_run: Array, walks: _Walks) -> None:
-    """Write each row's steps and bases, turned to the forward strand."""
+def _walk(data: Array, rows: Rows, first_run: Array, last_run: Array, walks: _Walks) -> None:
+    """Write each row's steps and bases, turned to the forward strand. Both arrays have one item to spare."""
     filled = 0
     for row in range(len(first_run)):
-        run, place, first = first_run[row], walks.row_text[row], filled
-        uncopied = position = rows.begin[row]
-        while position < rows.end[row]:
-            if data[position] == GAP:
-                place += copy_bases(data[uncopied:position], walks.text[place:])
-                uncopied = position + walks.run_length[run]
-            else:
-                walks.steps[filled] = 2 * run + rows.reverse[row]
-                filled += 1
-            position += walks.run_length[run]
-            run += 1
-        place += copy_bases(data[uncopied:position], walks.text[place:])
+        gapped, lengths = (
+            data[rows.begin[row] : rows.end[row]],
+            walks.run_length[first_run[row] : last_run[row]],
+        )
+        steps, bases = walks.steps[filled:], walks.text[walks.row_text[row] :]
+        count = _take_runs(gapped, lengths, 2 * first_run[row] + rows.reverse[row], steps)
+        if len(gapped) < _SHORT_RUN * len(lengths):
+            _copy_by_column(gapped, bases)
+        else:
+            _copy_by_run(gapped, lengths, bases)
+        filled += count
         walks.row_first[row + 1] = filled
         if rows.reverse[row]:
-            turn_bases(walks.text[walks.row_text[row] : place])
-            for index in range((filled - first) // 2):
-                one, other = first + index, filled - 1 - index
-                walks.steps[one], walks.steps[other] = walks.steps[other], walks.steps[one]
+            turn_bases(bases[: rows.size[row]])
+            for index in range(count // 2):
+                steps[index], steps[count - 1 - index] = steps[count - 1 - index], steps[index]
+
+
+@helper
+def _take_runs(gapped: Array, lengths: Array, step: int, steps: Array) -> int:
+    """Gaps cannot be foreseen, so each step is written, and then kept or not. Returns how many are."""
+    count = column = np.uint64(0)
+    for run in range(len(lengths)):
+        steps[count] = step + 2 * run
+        count += np.uint64(gapped[column] != GAP)
+        column += np.uint64(lengths[run])
+    return wide(count)
+
+
+@helper
+def _copy_by_column(gapped: Array, bases: Array) -> None:
+    count = np.uint64(0)
+    for letter in gapped:
+        bases[count] = letter
+        count += np.uint64(letter != GAP)
+
+
+@helper
+def _copy_by_run(gapped: Array, lengths: Array, bases: Array) -> None:
+    count = uncopied = column = 0
+    for length in lengths:
+        if gapped[column] == GAP:
+            count += copy_bases(gapped[uncopied:column], bases[count:])
+            uncopied = column + length
+        column += length
+    copy_bases(gapped[uncopied:], bases[count:])
 
 
 @helper

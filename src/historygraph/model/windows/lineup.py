@@ -56,7 +56,7 @@ def choose_windows(sightings: Sightings, adjacencies: Array, copied: Array, weig
     _line_up(sightings, beside, place)
     change = np.zeros(len(weight) + 1, np.int64)
     _price_cuts(adjacencies, copied, place, change)
-    return _cut_line(place, weight, np.cumsum(change))
+    return _cut_line(place, weight, np.cumsum(change, out=change))
 
 
 @kernel

@@ -14,6 +14,7 @@ from historygraph.model.windows.index import Numbers, Pieces, Ports, as_runs
 from historygraph.model.windows.lineup import Sightings, choose_windows, tree_weights, window_count
 from historygraph.model.windows.survey import Legs, survey
 from historygraph.runtime.arrays import Array, group_by
+from historygraph.runtime.run import Run
 
 
 def split(graph: HistoryGraph) -> WindowedGraph:
@@ -28,11 +29,11 @@ def split(graph: HistoryGraph) -> WindowedGraph:
     genome = graph.genome[vertices[first[:-1]]]
     bases = np.add.reduceat(graph.length[vertices], first[:-1], dtype=np.int64) * (genome >= 0)
     legs = Legs(np.arange(len(genome)), first[:-1], first[1:])
-    visits, adjacencies, _, _ = survey(2 * tree[vertices] + (steps & 1), legs, count, genome, bases)
+    visits, joins = survey(2 * tree[vertices] + (steps & 1), legs, count, genome, bases, Run(threads=1))
     order = np.argsort(visits.earliest)
     entered = (2 * order + (visits.earliest[order] & 1)).astype(np.int32)
     sightings = Sightings(entered, visits.before[order], visits.after[order])
-    return split_as(graph, choose_windows(sightings, adjacencies, visits.copied, weight)[tree])
+    return split_as(graph, choose_windows(sightings, joins.adjacencies, visits.copied, weight)[tree])
 
 
 def split_as(graph: HistoryGraph, window: Array) -> WindowedGraph:

@@ -46,7 +46,7 @@ def build_windows(
         walks = walks._replace(rows=shortened(*walks, run))
         given = match_assemblies(alignment.assemblies, threads, walks.rows, alignment.text, run)
         run.require_memory(walks.memory(), "segmenting")
-        trees = merge_runs(walks, genome, len(genomes.kept))
+        trees = merge_runs(walks, genome, len(genomes.kept), run)
         layout, steps = lay_out(walks, trees, run), walks.steps
         del walks
         release(alignment.run_length)

@@ -13,11 +13,12 @@ from historygraph.files import limits
 from historygraph.homology.alignments.segmentation.placing import Rows
 from historygraph.model.graph import NONE
 from historygraph.model.windows.lineup import Sightings, choose_windows, tree_weights, window_count
-from historygraph.model.windows.survey import Legs, Survey, Visits, survey
+from historygraph.model.windows.survey import Joins, Legs, Visits, survey
 from historygraph.runtime.arrays import Array, Groups, group_by, offsets
 from historygraph.runtime.batching import nearby_batches, rising_order
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
 
 
@@ -67,34 +68,38 @@ def steps_of(rows: Rows, steps: Array) -> tuple[Array, Array]:
     return own, np.repeat(np.arange(len(counts), dtype=np.int32), counts)
 
 
-def merge_runs(walks: Walks, genome: Array, genomes: int) -> Trees:
+def merge_runs(walks: Walks, genome: Array, genomes: int, run: Run) -> Trees:
     """`genome` is per thread, and there are so many `genomes`."""
     rows, runs = walks.rows, len(walks.run_length)
     bases = np.add.reduceat(rows.length, np.flatnonzero(rows.opens_thread()))
-    found = survey(walks.steps, Legs(rows.thread, rows.first, rows.last), runs, genome, bases)
-    neighbour = _sole_neighbours(found, rows.opens_thread() | (rows.gap_before() > 0))
-    chains = _chains(found.visits, neighbour, walks.run_length)
-    copies = found.visits.copies[chains.first >> 1].astype(np.int64)
+    visits, joins = survey(walks.steps, Legs(rows.thread, rows.first, rows.last), runs, genome, bases, run)
+    neighbour = _sole_neighbours(joins, runs, rows.opens_thread() | (rows.gap_before() > 0))
+    chains = _chains(visits, neighbour, walks.run_length)
+    copies = visits.copies[chains.first >> 1]
     weight = tree_weights(copies + 1, copies * chains.length, genomes)
     window = np.zeros(len(weight), np.int32)
     if window_count(weight) > 1:
-        between = found.adjacencies[: _between_trees(found.adjacencies, neighbour, chains.step)]
-        sightings, copied = _sightings(found.visits, chains), found.visits.copied[chains.first >> 1]
-        del found, neighbour
-        window = choose_windows(sightings, between, copied, weight)
-    members = group_by(window, int(window.max()) + 1)
-    own = 2 * (np.arange(len(window)) - np.repeat(members.first[:-1], np.diff(members.first)))
-    entered = np.full(2 * runs, NONE, np.int32)
-    entered[chains.first[members.members]], entered[chains.last[members.members] ^ 1] = own, own + 1
+        between = joins.adjacencies[: _between_trees(joins.adjacencies, neighbour, chains.step)]
+        window = choose_windows(
+            _sightings(visits, chains, run), between, visits.copied[chains.first >> 1], weight
+        )
+    members, entered = group_by(window, int(window.max()) + 1), np.full(2 * runs, NONE, np.int32)
+    _number_sides(members, chains, entered)
     return Trees(chains.length.astype(np.int32), members, window[chains.step >> 1], entered)
 
 
-def _sole_neighbours(found: Survey, detached: Array) -> Array:
+@kernel
+def _number_sides(members: Groups, chains: _Chains, entered: Array) -> None:
+    for window in range(len(members.first) - 1):
+        for own, tree in enumerate(members.members[members.first[window] : members.first[window + 1]]):
+            entered[chains.first[tree]], entered[chains.last[tree] ^ 1] = 2 * own, 2 * own + 1
+
+
+def _sole_neighbours(joins: Joins, runs: int, detached: Array) -> Array:
     """Per side: the side that it merges with, or NONE. `detached` flags the rows that continue no other."""
-    neighbour = np.full(2 * len(found.visits.copies), NONE, np.int32)
-    is_cut = np.zeros(len(neighbour), np.bool_)
-    is_cut[found.entry[detached]] = is_cut[found.leave[np.roll(detached, -1)]] = True
-    _pair_off(found.adjacencies, is_cut, neighbour)
+    neighbour, is_cut = np.full(2 * runs, NONE, np.int32), np.zeros(2 * runs, np.bool_)
+    is_cut[joins.entry[detached]] = is_cut[joins.leave[np.roll(detached, -1)]] = True
+    _pair_off(joins.adjacencies, is_cut, neighbour)
     return neighbour
 
 
@@ -134,24 +139,25 @@ def _follow(neighbour: Array, run_length: Array, chains: _Chains) -> None:
             step = wide(neighbour[step ^ 1])
 
 
-def _sightings(visits: Visits, chains: _Chains) -> Sightings:
-    """A branch-tree is first met where its runs are, from one end or the other."""
-    count = len(chains.first)
-    sightings = Sightings(*np.empty((3, count), np.int32))
-    _sight(visits, chains, rising_order(visits.earliest[chains.first >> 1]), sightings)
-    return sightings
+def _sightings(visits: Visits, chains: _Chains, run: Run) -> Sightings:
+    met = Sightings(*np.empty((3, len(chains.first)), np.int32))
+    order, _ = run.together(
+        lambda: rising_order(visits.earliest[chains.first >> 1]), lambda: _sight(visits, chains, met)
+    )
+    return Sightings(*(column[order] for column in met))
 
 
 @kernel
-def _sight(visits: Visits, chains: _Chains, order: Array, met: Sightings) -> None:
-    for turn, tree in enumerate(order):
+def _sight(visits: Visits, chains: _Chains, met: Sightings) -> None:
+    """A branch-tree is first met where its runs are, from one end or the other."""
+    for tree in range(len(chains.first)):
         first, last = chains.first[tree], chains.last[tree]
         backward = (visits.earliest[first >> 1] ^ first) & 1
         if backward:
             first, last = last, first
-        met.step[turn] = 2 * tree + backward
-        met.before[turn] = _tree_side(chains.step, visits.before[first >> 1])
-        met.after[turn] = _tree_side(chains.step, visits.after[last >> 1])
+        met.step[tree] = 2 * tree + backward
+        met.before[tree] = _tree_side(chains.step, visits.before[first >> 1])
+        met.after[tree] = _tree_side(chains.step, visits.after[last >> 1])
 
 
 @kernel

@@ -76,7 +76,7 @@ def place_rows(
             "These rows stay, as unplaced fragments."
         )
     loose = unusable[rows.thread]
-    rows, repeats = _break_ties(rows, loose, alignment)
+    rows, repeats = _break_ties(rows, loose, alignment, run)
     opens = rows.opens_thread() | (loose & ~repeats)
     threads = [Thread(sources[index], not unusable[index]) for index in rows.thread[opens].tolist()]
     return rows._replace(thread=np.cumsum(opens) - 1), threads
@@ -180,7 +180,7 @@ def _reconcile(rows: Rows, alignment: Alignment, threads: int, run: Run) -> Arra
     return unusable
 
 
-def _break_ties(rows: Rows, loose: Array, alignment: Alignment) -> tuple[Rows, Array]:
+def _break_ties(rows: Rows, loose: Array, alignment: Alignment, run: Run) -> tuple[Rows, Array]:
     """Order rows of the same place by what they hold and are aligned to, never by the input's order.
 
     Also returns which rows repeat the one before them in both.
@@ -189,24 +189,40 @@ def _break_ties(rows: Rows, loose: Array, alignment: Alignment) -> tuple[Rows, A
     tied[1:] = (np.diff(rows.thread) == 0) & (np.diff(rows.start) == 0) & (np.diff(rows.length) == 0)
     if not tied.any():
         return rows, tied
-    identity = _mixed(_mixed(_mixed(rows.thread) + rows.start) + rows.length)
-    for count, row in enumerate(np.flatnonzero(loose).tolist()):
-        letters = alignment.text[rows.text[row] : rows.text[row] + rows.length[row]].tobytes().upper()
-        identity[row] ^= int.from_bytes(blake2b(letters, digest_size=7).digest())
-        if count % 32 == 0:
-            release(alignment.text)
-    context, sums = identity.copy(), np.zeros(2 * len(alignment.run_length), np.int64)
-    batches = nearby_batches(rows.first, rows.last, alignment.steps.itemsize)
-    for batch in batches:
-        _sum_identities(rows, alignment.steps, batch, identity, sums)
-        release(alignment.steps)
-    is_needed = tied | np.roll(tied, -1)
-    for batch in batches:
-        _add_context(rows, alignment.steps, batch[is_needed[batch]], sums, context)
-        release(alignment.steps)
+    steps, contested = alignment.steps, np.flatnonzero(tied | np.roll(tied, -1))
+    sums = _sums(rows.take(contested), steps, np.ones(len(contested), np.int64), len(alignment.run_length))
+    is_met = (sums[::2] + sums[1::2] > 0).astype(np.int32)  # other runs, and their rows, decide nothing
+    meeting = np.flatnonzero(measure(steps, is_met, rows.first, rows.last, run))
+    context = np.zeros(len(tied), np.int64)
+    context[meeting] = _identities(rows.take(meeting), loose[meeting], alignment.text)
+    sums = _sums(rows.take(meeting), steps, context[meeting], len(is_met))
+    for batch in nearby_batches(rows.first[contested], rows.last[contested], steps.itemsize):
+        _add_context(rows, steps, contested[batch], sums, context)
+        release(steps)
     order = np.lexsort((context, np.cumsum(~tied)))
     tied[1:] &= np.diff(context[order]) == 0
     return rows.take(order), tied
+
+
+def _identities(rows: Rows, loose: Array, text: Array) -> Array:
+    """A hash of each row's place, and of its bases too if it is `loose`."""
+    identity, hashed = _mixed(_mixed(_mixed(rows.thread) + rows.start) + rows.length), np.flatnonzero(loose)
+    first, last = rows.text, rows.text + rows.length
+    for batch in nearby_batches(first[hashed], last[hashed], 1):
+        for row in hashed[batch].tolist():
+            letters = text[first[row] : last[row]].tobytes().upper()
+            identity[row] ^= int.from_bytes(blake2b(letters, digest_size=7).digest())
+        release(text)
+    return identity
+
+
+def _sums(rows: Rows, steps: Array, values: Array, runs: int) -> Array:
+    """Per side of a run: the sum of the `values` of the rows that enter by it."""
+    sums = np.zeros(2 * runs, np.int64)
+    for batch in nearby_batches(rows.first, rows.last, steps.itemsize):
+        _add_values(rows, steps, batch, values, sums)
+        release(steps)
+    return sums
 
 
 def _mixed(values: Array) -> Array:
@@ -215,10 +231,10 @@ def _mixed(values: Array) -> Array:
 
 
 @kernel
-def _sum_identities(rows: Rows, steps: Array, batch: Array, identity: Array, sums: Array) -> None:
+def _add_values(rows: Rows, steps: Array, batch: Array, values: Array, sums: Array) -> None:
     for row in batch:
         for index in range(rows.first[row], rows.last[row]):
-            sums[steps[index]] += identity[row]
+            sums[steps[index]] += values[row]
 
 
 @kernel

@@ -75,10 +75,9 @@ def _enter(steps: Array, entered: Array, rows: Rows, batch: Array, first_copy: A
 def _columns(plan: Plan, window: Window, step: Array, root_length: Array) -> Columns:
     """All but the bases."""
     copies, count = len(step), len(step) + len(root_length)
-    columns = Columns(
-        np.empty(count, np.int32), np.empty(2 * count, np.int32), np.empty(count, np.int64),
-        np.empty(count, np.int32), np.empty(count, np.int32), np.empty(0, np.uint8),
-    )  # fmt: skip
+    block = np.empty(7 * count, np.int32)  # the system clears one large block faster than several small ones
+    label, partner, parent, length, genome = np.split(block, count * np.array([2, 4, 5, 6]))
+    columns = Columns(parent, partner, label.view(np.int64), length, genome, np.empty(0, np.uint8))
     columns.parent[copies:] = columns.partner[2 * copies :] = NONE
     columns.label[copies:] = columns.genome[copies:] = NONE
     columns.length[copies:] = root_length
