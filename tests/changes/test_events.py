@@ -10,13 +10,14 @@ from twins.small_graphs import UNEQUAL, WORDS, random_graph, written
 from historygraph.changes.kinds import KINDS, Kind
 from historygraph.changes.listing import list_events
 from historygraph.changes.substitutions import list_substitutions
-from historygraph.changes.totals import branch_totals
+from historygraph.changes.totals import windowed_totals
 from historygraph.model.bounds import bounds
 from historygraph.model.close import extend_to_avg
 from historygraph.model.dna import reverse_complement
 from historygraph.model.graph import Gaps, Sequence
 from historygraph.model.spelling import Speller
 from historygraph.model.tree import Tree
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.close import complete
 from historygraph.runtime.errors import InvalidGraphError
 from historygraph.simulate.genomes import Evolution, simulate_genomes
@@ -118,7 +119,7 @@ def test_an_ambiguous_graph_has_no_events():
 def test_tables_sum_to_the_papers_cost_without_a_tree(labels, alleles):
     for seed in range(60):
         avg = extend_to_avg(random_graph(seed, vertices=14, adjacencies=10, labels=labels, alleles=alleles))
-        paper, totals = Paper(avg), branch_totals(avg)
+        paper, totals = Paper(avg), windowed_totals(WindowedGraph.of(avg))
         assert sum(row.substitutions for row in totals) == paper.substitution_bounds()[-1]
         assert sum(row.rearrangements for row in totals) == paper.rearrangement_bounds()[-1]
         assert (list_events(avg).cost > 0).all()

@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.changes.branches import Branch
 from historygraph.changes.classifying import Found
+from historygraph.changes.excerpts import Excerpt
 from historygraph.changes.kinds import Kind, is_indel
 from historygraph.changes.module_chains import Chains
 from historygraph.changes.parent_blocks import LONG, SHORT, Anchors, Blocks, depth
@@ -91,31 +93,38 @@ class _Ends:
         )
 
 
-def large_events(places: Places) -> dict[int, list[Large]]:
-    """Those of each branch, unless branches that meet it share two of an event's breakpoints, or four sides.
+class Candidates(NamedTuple):
+    """What the blocks of one branch show."""
 
-    There the search may have given the genome between them joins that one branch makes and the next undoes.
-    """
-    events, breaks = {}, {}
-    for branch in places.branches[:-1]:
-        vertices = places.vertices_on(branch)
-        if places.graph.length[vertices].sum() < 2 * SHORT:
-            continue
-        anchors = Anchors(places, vertices)
+    events: list[Large]
+    breaks: Array  # where its blocks break, in the parent and in the child: rising places on the axis
+
+
+def large_candidates(branch: Branch) -> Candidates:
+    if branch.size >= 2 * SHORT and isinstance(branch.places, Excerpt):
+        anchors = Anchors(branch.places, branch.vertices)
         blocks = anchors.blocks()
         if len(blocks.first) > 1:
-            events[branch] = _branch_events(anchors, blocks)
-            breaks[branch] = np.sort(places.on_axis(_Ends(anchors, blocks).broken()))
-    everywhere = np.sort(np.concatenate([np.zeros(0, np.int64), *breaks.values()]))
+            breaks = np.sort(branch.places.on_axis(_Ends(anchors, blocks).broken()))
+            return Candidates(_branch_events(anchors, blocks, branch.seen), breaks)
+    return Candidates([], np.empty(0, np.int64))
 
-    def is_undone(event: Large, own: Array) -> bool:
+
+def not_undone(places: Places, events: list[Large], meeting: list[Candidates]) -> list[Large]:
+    """The events of which the branches that meet theirs share fewer than two breakpoints, or four sides.
+
+    Elsewhere the search may have given a genome joins that one branch makes and the next undoes.
+    """
+    breaks = np.sort(np.concatenate([np.empty(0, np.int64), *(other.breaks for other in meeting)]))
+
+    def shared(event: Large) -> int:
         near = places.on_axis(np.append(event.breakpoints, event.cuts))[:, None] + [-_SAME_PLACE, _SAME_PLACE]
-        return bool((np.diff(everywhere.searchsorted(near)) > np.diff(own.searchsorted(near))).sum() >= 4)
+        return int(np.count_nonzero(np.diff(breaks.searchsorted(near))))
 
-    return {branch: [e for e in events[branch] if not is_undone(e, breaks[branch])] for branch in events}
+    return [event for event in events if shared(event) < 4]
 
 
-def _branch_events(anchors: Anchors, blocks: Blocks) -> list[Large]:
+def _branch_events(anchors: Anchors, blocks: Blocks, seen: float) -> list[Large]:
     start, end = anchors.reading(blocks)
     repeats = anchors.follows(blocks) & (end[:-1] - start[1:] >= LONG)
     events = list(_tandem_duplications(anchors, blocks, repeats))
@@ -123,7 +132,9 @@ def _branch_events(anchors: Anchors, blocks: Blocks) -> list[Large]:
     low, high = anchors.span(blocks)
     copied = np.all([depth(low, high, low + (high - low) * tenth // 10) > 1 for tenth in (1, 5, 9)], axis=0)
     events += _dispersed_duplications(anchors, blocks, copied)
-    return events + list(_moves(anchors, anchors.collinear(blocks.where(~copied))))
+    return events + list(
+        _moves(anchors, anchors.collinear(blocks.where(~copied)), int(anchors.length.sum() / seen))
+    )
 
 
 def _tandem_duplications(anchors: Anchors, blocks: Blocks, repeats: Array) -> Iterator[Large]:
@@ -151,7 +162,7 @@ def _dispersed_duplications(anchors: Anchors, blocks: Blocks, copied: Array) -> 
             yield ends.event(Kind.DISPERSED_DUPLICATION, length, 2 * block + np.arange(2), new[0, 0], new)
 
 
-def _moves(anchors: Anchors, blocks: Blocks) -> Iterator[Large]:
+def _moves(anchors: Anchors, blocks: Blocks, genome_size: int) -> Iterator[Large]:
     """Inversions, translocations and transpositions: closed cycles of two or three cuts."""
     places, ends = anchors.places, _Ends(anchors, blocks)
     new, across = ends.new.ravel(), ends.across
@@ -165,7 +176,7 @@ def _moves(anchors: Anchors, blocks: Blocks) -> Iterator[Large]:
         return
     steps = walks.members[np.repeat(closed, size)]
     cuts = np.column_stack((new[steps ^ 1], across[new[steps ^ 1]]))
-    first, verdicts = replay_cuts(places, ends.parent[cuts[:, 0]], size[closed], int(anchors.length.sum()))
+    first, verdicts = replay_cuts(places, ends.parent[cuts[:, 0]], size[closed], genome_size)
     for cycle in np.flatnonzero((verdicts.kind != Kind.COMPLEX) & (verdicts.weight >= _LIKELY)):
         kind, length, one, other, target = (int(column[cycle]) for column in verdicts[:5])
         own = slice(first[cycle], first[cycle + 1])
@@ -183,6 +194,8 @@ def paid_for(places: Places, chains: Chains, fine: Found, events: list[Large]) -
     An event is paid by the rows at its breakpoints: first those of its kind, last the indels, and longer
     ones before shorter. What is left of a row stays as `complex`.
     """
+    if not events:
+        return fine, []
     place = places.on_axis(chains.child)
     order = np.argsort(place)
     place, chain_at = place[order], chains.chain[order]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.places import Copies, Places, same_side
+from historygraph.changes.places import Copies, Places
 from historygraph.model.graph import NONE
 from historygraph.model.threads import trace_threads
 from historygraph.runtime.arrays import Array
@@ -33,8 +33,11 @@ class Beyond(IntEnum):
 class Incidences(NamedTuple):
     """Non-trivial lifted adjacencies, each as two consecutive rows."""
 
-    side: Array
-    ancestor: Array  # its lifting ancestor, or NONE for a free-root
+    ancestor: Array  # the lifting ancestor of its side, as a side of the whole graph; NONE for a free-root
+    neighbour: Array  # the side that the ancestor is attached to, likewise
+    child: Array  # as in `Chains`, like the next two
+    parent: Array
+    former: Array
     cost: Array  # of its module, in one row of each; 0 in the others
 
 
@@ -66,23 +69,19 @@ class Chains(NamedTuple):
 
 def find_chains(places: Places, copies: Copies, incidences: Incidences, above_root: bool) -> Chains:
     """Above the root there is no parent to compare with, so nothing counts as gained."""
-    side, ancestor, cost = incidences
-    neighbour = np.where(ancestor >= 0, places.graph.partner[ancestor], NONE)
-    child = same_side(places.below[side >> 1], side)
-    parent = same_side(np.where(ancestor >= 0, places.above[ancestor >> 1], places.origin(side >> 1)), side)
-    former = same_side(places.above[neighbour >> 1], neighbour)
-    joint = _rows_of(neighbour, ancestor)
+    ancestor, neighbour, child, parent, former, cost = incidences
+    joint = rows_of(neighbour, ancestor)
 
     beyond = np.where((former < 0) | ((joint < 0) & _is_stub(places, former)), Beyond.NOTHING, Beyond.CUT)
     lost = (joint < 0) & (beyond != Beyond.NOTHING) & (copies.number[former >> 1] == 0)
     gained = (ancestor < 0) & (child >= 0) & (places.inherited[child >> 1] == 0) & (not above_root)
     beyond[lost], beyond[gained] = Beyond.LOST, Beyond.GAINED
 
-    far = np.full(len(side), NONE, np.int32)
+    far = np.full(len(child), NONE, np.int32)
     for run, near, stops in ((lost, former, copies.number), (gained, child, places.inherited)):
         rows = np.flatnonzero(run)
         far[rows] = places.cross(near[rows], stops)
-        across = _rows_of(far[rows], near[rows])
+        across = rows_of(far[rows], near[rows])
         mutual = (across >= 0) & (across[across] == np.arange(len(rows))) & (rows[across] != rows)
         joint[rows[mutual]] = rows[across[mutual]]
 
@@ -103,7 +102,7 @@ def _is_stub(places: Places, sides: Array) -> Array:
     return places.along_tree & (places.below[sides >> 1] < 0)
 
 
-def _rows_of(wanted: Array, values: Array) -> Array:
+def rows_of(wanted: Array, values: Array) -> Array:
     """For each wanted side a row of `values` that holds it, or NONE."""
     order = np.argsort(values, kind="stable")
     rows = order[np.searchsorted(values[order], wanted).clip(max=len(order) - 1)]

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.places import Places, same_side
+from historygraph.changes.excerpts import Excerpt
+from historygraph.changes.places import same_side
 from historygraph.runtime.arrays import Array, offsets
 
 SHORT, LONG = 100, 500  # shared bases: of the shortest block, and of one that counts wherever it lies
@@ -39,25 +40,23 @@ class Anchors:
     """The vertices of a child whose origin the parent has once, in the child's order.
 
     `child` and `parent` are where each starts, on the axis of `Places.on_axis`. The parent's is signed, so
-    that it rises along the child wherever the two are collinear, on either strand.
+    that it rises along the child wherever the two are collinear, on either strand. What the excerpt
+    leaves out after a vertex is one more anchor. It never ends a block, so its `step` is not used.
     """
 
-    def __init__(self, places: Places, vertices: Array):
+    def __init__(self, places: Excerpt, vertices: Array):
         self.places, layout = places, places.layout
-        vertices = vertices[places.inherited[vertices] > 0]
-        origin = places.origin(vertices)
-        if len(origin):
-            above = places.vertices_on(int(places.graph.genome[origin[0]]))
-            trees = places.tree[vertices]
-            once = np.bincount(places.tree[above[places.placed[above]]], minlength=trees.max() + 1) == 1
-            vertices, origin = vertices[once[trees]], origin[once[trees]]
-        self.step = 2 * vertices + layout.reverse[vertices]
-        self.length = places.graph.length[vertices].astype(np.int64)
-        self.child = places.on_axis(self.step)
-        self.parent = places.on_axis(same_side(origin, self.step))
-        self.parent[layout.reverse[origin] != layout.reverse[vertices]] *= -1
-        self.thread = layout.thread[vertices]
-        self.strand = np.sign(self.parent) * (layout.thread[origin] + 1)
+        vertices = vertices[places.anchor[vertices]]
+        origin, length = places.origin(vertices), places.graph.length[vertices].astype(np.int64)
+        step = 2 * vertices + layout.reverse[vertices]
+        parent = places.on_axis(same_side(origin, step))
+        parent[layout.reverse[origin] != layout.reverse[vertices]] *= -1
+        lengths = np.column_stack((length, places.left_out(step ^ 1)))
+        row, follows = np.nonzero(lengths)
+        self.step, self.length, shift = step[row], lengths[row, follows], length[row] * follows
+        self.child, self.parent = places.on_axis(step)[row] + shift, parent[row] + shift
+        self.thread = layout.thread[vertices][row]
+        self.strand = (np.sign(parent) * (layout.thread[origin] + 1))[row]
 
     def blocks(self) -> Blocks:
         """A block shorter than LONG stays only if it lies between long ones in both genomes."""

@@ -7,8 +7,6 @@ in which every attached vertex is placed.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,10 +14,10 @@ import numpy as np
 
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.genome_statistics import genomes_in_order, has_ancestors
+from historygraph.model.genome_statistics import genomes_in_order, has_ancestors, lineage
 from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
 from historygraph.model.threads import event_depths, gap_rows, is_circular, layout
-from historygraph.runtime.arrays import Array, group_by, offsets
+from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.jit import kernel
 
 FAR = np.iinfo(np.int64).max  # in place of the length of a segment that does not exist
@@ -45,33 +43,79 @@ class Segments(NamedTuple):
     length: Array  # FAR where the two sides are not the outer ends of one stretch of a thread
 
 
-class Places:
-    """Coordinates and descent in one AVG. Make it once to list both events and substitutions."""
+class Reach(NamedTuple):
+    """Per thread."""
 
-    def __init__(self, graph: HistoryGraph):
-        self.graph, self.layout, self.along_tree = graph, layout(graph), has_ancestors(graph)
-        self.local = EPOCHS in graph.annex  # along local trees, where a genome has several parents
-        attached = (graph.partner[0::2] >= 0) | (graph.partner[1::2] >= 0)
-        self.placed = (graph.genome >= 0) & (graph.length > 0) if self.along_tree else attached
+    start: Array
+    end: Array
+    circle: Array  # its length if it is a circle, else 0
+    axis: Array  # what to add to its coordinates to set all threads end to end, more than their lengths apart
+
+    @classmethod
+    def of(cls, start: Array, end: Array, circle: Array) -> Reach:
+        room = np.maximum(end - start, circle) + _APART
+        return cls(start, end, circle, offsets(3 * room)[:-1] + room - start)
+
+
+class Descent:
+    """How the genomes descend. An array per genome has one more item, for NONE."""
+
+    def __init__(self, facts: HistoryGraph):
+        self.along_tree = has_ancestors(facts)
+        self.local = EPOCHS in facts.annex  # along local trees, where a genome has several parents
+        self.one_tree = self.along_tree and not self.local
+        self.branches = [*(genomes_in_order(facts) if self.along_tree else ()), NONE]
+        lineages = [*(lineage(facts, name) for name in facts.genomes), (None, None)]
+        self.epoch = np.array([NONE if epoch is None else epoch for epoch, _ in lineages], np.int32)
+        self.parent = np.array([facts.genome_numbers.get(name or "", NONE) for _, name in lineages], np.int32)
+        self.unpolarised = (self.epoch == 1) & bool(facts.tree and len(facts.tree.children[0]) <= 2)
+
+
+class Places:
+    """Coordinates and descent in a graph that is in memory."""
+
+    def __init__(self, graph: HistoryGraph, descent: Descent | None = None):
+        self.graph, self.layout, self.descent = graph, layout(graph), descent or Descent(graph)
+        if self.along_tree:
+            self.placed = (graph.genome >= 0) & (graph.length > 0)
+        else:
+            self.placed = (graph.partner[0::2] >= 0) | (graph.partner[1::2] >= 0)
         self.above = nearest_marked(graph.parent, self.placed)  # a root, if nothing placed is above
         self.below = self._below()
-        self.inherited = (self.placed & (graph.parent >= 0) & self.placed[self.above[graph.parent]]).astype(
-            np.int32
-        )
-        self.branches = [*(genomes_in_order(graph) if self.along_tree else ()), NONE]
-        self._members = group_by(
-            self.branch_of(np.arange(len(graph), dtype=np.int32)) + np.int32(1),
-            len(graph.genomes) + 1,
-            self.layout.threads.members >> 1,
-        )
-        self._copies = Copies(*np.zeros((3, len(graph)), np.int32))
-        gap = gap_rows(graph)
-        self.beside_gap = (gap >= 0) & (graph.partner >= 0)
-        paths, position = self.layout.threads, self.layout.position
+
+    @property
+    def along_tree(self) -> bool:
+        return self.descent.along_tree
+
+    @property
+    def local(self) -> bool:
+        return self.descent.local
+
+    @cached_property
+    def inherited(self) -> Array:
+        """Per vertex, in int32: whether it is placed, and so is one above it."""
+        parent = self.graph.parent
+        return np.asarray(self.placed & (parent >= 0) & self.placed[self.above][parent], np.int32)
+
+    @cached_property
+    def beside_gap(self) -> Array:
+        """Per side: whether its adjacency spans a gap."""
+        partner, sides = self.graph.partner, self.graph.gaps.side
+        result, sides = np.zeros(len(partner), np.bool_), sides[partner[sides] >= 0]
+        result[sides] = result[partner[sides]] = True
+        return result
+
+    @cached_property
+    def reach(self) -> Reach:
+        graph, paths, position = self.graph, self.layout.threads, self.layout.position
         first, last = paths.members[paths.first[:-1]], paths.members[paths.first[1:] - 1] >> 1
-        self._start, self._end = position[first >> 1], position[last] + graph.length[last]
-        closed = self._end - self._start + np.append(graph.gaps.length, 0)[gap[first]]
-        self.circle = closed * is_circular(graph, paths)  # per thread: its length if it is a circle, else 0
+        start, end = position[first >> 1], position[last] + graph.length[last]
+        closed = end - start + np.append(graph.gaps.length, 0)[gap_rows(graph)[first]]
+        return Reach.of(start, end, closed * is_circular(graph, paths))
+
+    @property
+    def circle(self) -> Array:
+        return self.reach.circle
 
     def _below(self) -> Array:
         """For each vertex a placed vertex at or below it; without a tree, the vertex itself."""
@@ -92,15 +136,9 @@ class Places:
         """Each vertex's branch-tree."""
         return number_trees(self.graph.parent).tree
 
-    @cached_property
-    def _axis(self) -> Array:
-        """What to add to each thread's coordinates to set all end to end, more than their lengths apart."""
-        room = np.maximum(self._end - self._start, self.circle) + _APART
-        return offsets(3 * room)[:-1] + room - self._start
-
     def on_axis(self, sides: Array) -> Array:
         """The place of each side as one positive number, which rises along its thread; NONE for NONE."""
-        return np.where(sides >= 0, self._axis[self.layout.thread[sides >> 1]] + self.point(sides), NONE)
+        return np.where(sides >= 0, self.reach.axis[self.layout.thread[sides >> 1]] + self.point(sides), NONE)
 
     def branch_of(self, vertices: Array) -> Array:
         """The genome whose branch each vertex lies on, or NONE."""
@@ -109,37 +147,36 @@ class Places:
 
     def vertices_on(self, branch: int) -> Array:
         """The vertices of a branch, thread by thread."""
-        return self._members.of(branch + 1)
+        vertices = self.layout.threads.members >> 1
+        return vertices[self.branch_of(vertices) == branch]
 
     def origin(self, vertices: Array) -> Array:
         """The nearest placed vertex above each, or else the root above it, or NONE."""
         parent = self.graph.parent[vertices]
         return np.where((vertices >= 0) & (parent >= 0), self.above[parent], np.int32(NONE))
 
-    @contextmanager
-    def copies_on(self, branch: int) -> Iterator[Copies]:
-        vertices = self.vertices_on(branch)
+    def copies_of(self, vertices: Array) -> Copies:
+        """What the vertices of a branch, given thread by thread, have of each vertex."""
         vertices = vertices[self.placed[vertices] & (self.graph.parent[vertices] >= 0)]
-        origin, copies = self.origin(vertices), self._copies
-        np.add.at(copies.number, origin, np.int32(1))
-        copies.first[origin[::-1]], copies.last[origin] = vertices[::-1], vertices
-        yield copies
-        copies.number[origin] = 0
+        origin, (first, last) = self.origin(vertices), np.zeros((2, len(self.graph)), np.int32)
+        first[origin[::-1]], last[origin] = vertices[::-1], vertices
+        return Copies(np.bincount(origin, minlength=len(first)).astype(np.int32), first, last)
 
-    def epochs(self, branch: int, threads: Array, parents: Array) -> tuple[Array, Array]:
+    def epochs(self, branches: Array, threads: Array, parents: Array) -> tuple[Array, Array]:
         """For changes from the vertices `parents` to `threads`: their epochs, and which are unpolarised."""
-        tree = self.graph.tree
         if not self.along_tree:
-            epoch = event_depths(self.graph, self.layout.threads)[threads]
-            return epoch, np.zeros(len(threads), np.bool_)
+            return self._depths[threads], np.zeros(len(threads), np.bool_)
         if self.local:
-            depth = NONE if branch == NONE else int(self.graph.annex[EPOCHS][branch])
-            return np.full(len(threads), depth, np.int32), (parents >= 0) & (self.inherited[parents] == 0)
-        assert tree is not None
-        node = NONE if branch == NONE else tree.index.get(self.graph.genomes[branch], NONE)
-        depth = NONE if node == NONE else tree.depth[node]
-        unpolarised = depth == 1 and len(tree.children[0]) <= 2
-        return np.full(len(threads), depth, np.int32), np.full(len(threads), unpolarised)
+            return self.descent.epoch[branches], (parents >= 0) & (self.inherited[parents] == 0)
+        return self.descent.epoch[branches], self.descent.unpolarised[branches]
+
+    @cached_property
+    def _depths(self) -> Array:
+        return event_depths(self.graph, self.layout.threads)
+
+    def numbered(self, sides: Array) -> Array:
+        """The same sides in the whole graph."""
+        return sides.astype(np.int64)
 
     def thread(self, sides: Array) -> Array:
         """The thread of each side, or NONE if it has no coordinates."""
@@ -156,7 +193,7 @@ class Places:
     def arm(self, sides: Array) -> Array:
         """How far each side is from the nearer end of its thread."""
         thread, point = self.layout.thread[sides >> 1], self.point(sides)
-        return np.minimum(point - self._start[thread], self._end[thread] - point)
+        return np.minimum(point - self.reach.start[thread], self.reach.end[thread] - point)
 
     def segments(self, one: Array, other: Array) -> Segments:
         """The stretches whose outer ends are these sides. Where there is none, the place of `one`."""

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from historygraph.changes.branches import Branches
 from historygraph.changes.classifying import Found
+from historygraph.changes.excerpts import vertex_records
 from historygraph.changes.kinds import Kind
 from historygraph.changes.module_chains import Chains, Incidences
 from historygraph.changes.places import FAR, Places, same_side
@@ -32,7 +34,7 @@ def recombinant(graph: HistoryGraph, found: Modules) -> Array:
 
 def recombination_rows(places: Places, incidences: Incidences) -> Found:
     """A row per recombinant module. Its `parent` is the one on the left, and its `target` on the right."""
-    pairs = same_side(places.below[incidences.side >> 1], incidences.side).reshape(-1, 2)
+    pairs = incidences.child.reshape(-1, 2)
     cost = incidences.cost.reshape(-1, 2).sum(axis=1)
     pairs, cost = pairs[cost > 0], cost[cost > 0]
     pairs = np.where(places.faces_right(pairs[:, :1]), pairs, pairs[:, ::-1])
@@ -43,7 +45,7 @@ def recombination_rows(places: Places, incidences: Incidences) -> Found:
     return Found(none, kind, cost, zero, np.column_stack((parents[:, 0], none)), pairs, parents[:, 1])
 
 
-def name_split_inversions(places: Places, chains: Chains, found: Found) -> None:
+def name_split_inversions(branches: Branches, places: Places, chains: Chains, found: Found) -> None:
     """An inversion whose two ends have different local trees was taken for a translocation.
 
     Its ends may lie on different threads, so it is measured in an input genome that has both its joins.
@@ -53,8 +55,7 @@ def name_split_inversions(places: Places, chains: Chains, found: Found) -> None:
         ends = np.arange(*chains.first[found.chain[row] :][:2])
         if len(ends) != 4 or chains.joint[ends[0]] == NONE:
             continue
-        sides = _in_a_leaf(places.graph, chains.child[ends])
-        length = places.segments(sides[:2], sides[2:]).length
+        length = _lengths_in_a_leaf(branches, places.numbered(chains.child[ends]))
         if length.min() < FAR:
             inner = ends[length.argmin() :: 2]
             inner = inner[np.argsort(-places.branch_of(chains.child[inner] >> 1), kind="stable")]
@@ -62,15 +63,25 @@ def name_split_inversions(places: Places, chains: Chains, found: Found) -> None:
             found.child[row], found.parent[row] = chains.child[inner], chains.parent[inner]
 
 
-def _in_a_leaf(graph: HistoryGraph, sides: Array) -> Array:
-    """The like of two adjacencies, given as four sides, in one input genome. NONE if no genome has both."""
-    piece, leaves = graph.annex[PIECE], int(graph.annex[ANCESTORS_FROM][0])
-    own = np.full((leaves + 1, len(sides)), NONE)
-    for column, side in enumerate(sides.tolist()):
-        vertices = np.flatnonzero((piece == piece[side >> 1]) & (graph.genome < leaves) & (graph.genome >= 0))
-        own[graph.genome[vertices], column] = 2 * vertices + (side & 1)
-    both = (own >= 0).all(axis=1) & (graph.partner[own[:, ::2]] == own[:, 1::2]).all(axis=1)
-    return np.asarray(own[both.argmax() if both.any() else leaves])
+def _lengths_in_a_leaf(branches: Branches, sides: Array) -> Array:
+    """The two segments between two adjacencies, given as four sides, in the first input genome with both."""
+    leaves, nowhere = int(branches.graph.facts.annex[ANCESTORS_FROM][0]), np.full(2, FAR)
+    if (sides < 0).any():
+        return nowhere
+    (own, partner), records = np.full((2, leaves, len(sides)), NONE), []
+    for column in np.argsort(branches.window_of(sides >> 1), kind="stable").tolist():
+        places, vertex = branches.find(int(sides[column] >> 1))
+        genome, piece = places.graph.genome, places.graph.annex[PIECE]
+        vertices = np.flatnonzero((piece == piece[vertex]) & (genome < leaves) & (genome >= 0))
+        homologs = 2 * vertices + (sides[column] & 1)
+        own[genome[vertices], column] = places.numbered(homologs)
+        partner[genome[vertices], column] = branches.partners(places, homologs)
+        records.append(vertex_records(places, vertices))
+    both = (own >= 0).all(axis=1) & (partner[:, ::2] == own[:, 1::2]).all(axis=1)
+    if not both.any():
+        return nowhere
+    excerpt = branches.excerpt(np.concatenate(records))
+    return excerpt.segments(*excerpt.sides(own[both.argmax()]).reshape(2, 2)).length
 
 
 def _roots(graph: HistoryGraph, vertices: Array) -> Array:

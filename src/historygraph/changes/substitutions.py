@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.places import Places
+from historygraph.changes.places import Descent, Places
+from historygraph.changes.shelves import Shelves, as_records
+from historygraph.changes.window_places import WindowPlaces, for_listing
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.dna import CODE, LETTERS, UNKNOWN
+from historygraph.model.dna import CODE, LETTERS, UNKNOWN, reverse_complement
 from historygraph.model.graph import NONE, Columns, HistoryGraph
-from historygraph.model.windows.assembling import whole
+from historygraph.model.threads import trace_threads
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.jit import helper, kernel
@@ -20,6 +23,15 @@ from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
 
 _PIECE_BASES = 1 << 22
+_PIECE_ROWS = 1 << 17
+# The columns of `Substitutions`, and where a row's two whole labels lie in a spool, or NONE.
+_ROW = np.dtype([
+    *((name, np.int64) for name in ("vertex", "source", "parent_position", "child_position", "labels")),
+    *((name, np.int32) for name in ("genome", "epoch", "column", "parent_thread", "child_thread")),
+    ("parent_base", np.uint8), ("child_base", np.uint8), ("reverse", np.bool_), ("unpolarised", np.bool_),
+])  # fmt: skip
+# A row on a thread of no sequence: the lowest vertex of the window's part of that, and its place there.
+_UNLISTED = np.dtype([("row", _ROW), ("part", np.int64), ("place", np.int32)])
 
 
 class Substitutions(NamedTuple):
@@ -53,28 +65,148 @@ class _Labels(NamedTuple):
 
 
 def list_substitutions(graph: HistoryGraph, places: Places | None = None) -> Substitutions:
-    """Every substitution of an AVG."""
-    pieces = list(iter_substitutions(graph))
-    return Substitutions(*(np.concatenate(columns) for columns in zip(*pieces, strict=True)))
+    """Every substitution of an AVG. `places` is not needed."""
+    found = Substitutions(*map(np.concatenate, zip(*iter_substitutions(graph), strict=True)))
+    return found._replace(vertex=found.vertex.astype(np.int32), source=found.source.astype(np.int32))
 
 
 def iter_substitutions(
-    source: WindowedGraph | HistoryGraph, run: Run | None = None
+    graph: WindowedGraph | HistoryGraph, run: Run | None = None
 ) -> Iterator[Substitutions]:
-    """The same table in at least one piece. Each is of one branch, and of a few million bases."""
-    graph = whole(WindowedGraph.of(source), run)
-    places = Places(graph)
-    labels = _labels(places)
-    for branch in places.branches:
-        vertices = places.vertices_on(branch)
-        vertices = vertices[labels.source[vertices] >= 0]
-        first = offsets(graph.length[vertices].clip(min=1))
-        for low, high in ranges(first, _PIECE_BASES) or [(0, 0)]:
-            changes = np.empty((first[high] - first[low], 3), np.int32)
-            count = _find_changes(graph.columns, labels, vertices[low:high], changes)
-            if count or branch == places.branches[-1]:
-                yield _table(places, labels, branch, *changes[:count].T.copy())
-            release(graph.bases)
+    """The same table in at least one piece, with the whole graph's numbers for vertices in int64."""
+    return (found for found, _ in SubstitutionListing(WindowedGraph.of(graph), run or Run()))
+
+
+def count_substitutions(graph: WindowedGraph, run: Run, key: str) -> Iterator[tuple[Array, Array]]:
+    """The values that one column of the table has, and how often. A value may come several times."""
+    graph = for_listing(graph, run)
+    descent = Descent(graph.facts)
+
+    def count(window: int) -> list[tuple[Array, Array]]:
+        places = WindowPlaces(graph, descent, window, labels=True)
+        return [np.unique(getattr(found, key), return_counts=True) for found in _in_window(places)]
+
+    for counts in run.map(count, range(len(graph))):
+        yield from counts
+
+
+class SubstitutionListing:
+    """The rows of these `windows` that `keep` chooses. They are found at once, and spooled.
+
+    Iterating gives pieces of the table, each with the old and the new label of its rows that have them whole.
+    """
+
+    def __init__(
+        self,
+        graph: WindowedGraph,
+        run: Run,
+        windows: Sequence[int] | None = None,
+        keep: Callable[[Substitutions], Array] | None = None,
+    ):
+        self._graph, self._keep = for_listing(graph, run), keep
+        self._descent = Descent(self._graph.facts)
+        self._rank = np.zeros(len(self._descent.parent), np.int64)
+        self._rank[self._descent.branches] = np.arange(len(self._descent.branches))
+        self._pieces = len(self._graph.pieces.window) + 1  # a row's key is its branch's rank and its piece
+        self._listed, self._unlisted = Shelves(_ROW, run), Shelves(_UNLISTED, run)
+        self._labels, self._lock = run.spool(), Lock()
+        windows = range(len(self._graph)) if windows is None or len(self._graph) == 1 else windows
+        parts = [np.empty((0, 3), np.int64), *run.map(self._shelve, windows)]
+        self._parts = _joined_parts(np.concatenate(parts), self._graph.ports.mate)
+
+    def _shelve(self, window: int) -> Array:
+        """Returns the lowest vertex and the two ports of each thread of no sequence that has a port."""
+        places = WindowPlaces(self._graph, self._descent, window, labels=True)
+        paths, pieces = places.layout.threads, places.window.rows
+        others = paths.members[paths.first[len(pieces)] :] >> 1
+        first = paths.first[len(pieces) :] - paths.first[len(pieces)]
+        lowest, order = places.numbers(np.minimum.reduceat(others, first[:-1])), np.argsort(others)
+        for found in _in_window(places):
+            kept = self._keep(found) if self._keep else np.ones(len(found.vertex), np.bool_)
+            found = Substitutions(*(column[kept] for column in found))
+            numbers = {"vertex": places.numbers(found.vertex), "source": places.numbers(found.source)}
+            rows = as_records(_ROW, **found._asdict() | numbers, labels=self._spool_labels(places, found))
+            thread, rank = places.layout.thread[found.vertex], self._rank[found.genome]
+            on = thread < len(pieces)
+            self._listed.put(rank[on] * self._pieces + pieces[thread[on]], rows[on])
+            place = order[np.searchsorted(others, found.vertex[~on], sorter=order)]
+            part = lowest[thread[~on] - len(pieces)]
+            self._unlisted.put(rank[~on], as_records(_UNLISTED, row=rows[~on], part=part, place=place))
+        ends = (
+            paths.members[paths.first[len(pieces) : -1]],
+            paths.members[paths.first[len(pieces) + 1 :] - 1] ^ 1,
+        )
+        parts = np.column_stack((lowest, *map(places.port_of, ends)))
+        return parts[(parts[:, 1:] >= 0).any(axis=1)]
+
+    def _spool_labels(self, places: Places, found: Substitutions) -> Array:
+        """Each pair of whole labels as two lengths in int64, and the two texts as the child reads them."""
+        start = np.full(len(found.vertex), NONE)
+        for row in np.flatnonzero(found.column == NONE).tolist():
+            texts = [(places.graph.label_of(v[row]) or "").encode() for v in (found.source, found.vertex)]
+            read = (reverse_complement(text) if found.reverse[row] else text for text in texts)
+            data = np.array(list(map(len, texts)), np.int64).tobytes() + b"".join(read).upper()
+            with self._lock:
+                start[row] = self._labels.append(np.frombuffer(data, np.uint8))
+        return start
+
+    def _rows(self) -> Iterator[Array]:
+        for rank in range(len(self._descent.branches)):
+            yield from self._listed.between(rank * self._pieces, (rank + 1) * self._pieces, _PIECE_ROWS)
+            if len(unlisted := self._unlisted.get(rank)):
+                yield unlisted["row"][self._parts.order(unlisted["part"], unlisted["place"])]
+        yield np.empty(0, _ROW)
+
+    def __iter__(self) -> Iterator[tuple[Substitutions, list[tuple[str, str]]]]:
+        texts = self._labels.finish()
+        for rows in self._rows():
+            labels = []
+            for start in (rows["labels"][rows["labels"] >= 0] + 16).tolist():
+                old, new = np.frombuffer(texts[start - 16 : start].tobytes(), np.int64).tolist()
+                both = texts[start : start + old + new].tobytes().decode()
+                labels.append((both[:old], both[old:]))
+            release(texts)
+            yield Substitutions(*(rows[name].copy() for name in Substitutions._fields)), labels
+
+
+class _Parts(NamedTuple):
+    """The parts of threads of no sequence that links join, by their lowest vertices, and one more."""
+
+    lowest: Array
+    thread: Array  # the lowest vertex of the whole thread
+    step: Array  # twice its place along the whole thread, and 1 if that reads it backwards
+
+    def order(self, part: Array, place: Array) -> Array:
+        """That of `model.threads.threads`, for places in parts. Any other part is a whole thread."""
+        row = np.searchsorted(self.lowest, part)
+        linked = self.lowest[row] == part
+        thread, step = np.where(linked, self.thread[row], part), self.step[row] * linked
+        return np.lexsort((np.where(step & 1, -place, place), step, thread))
+
+
+def _joined_parts(parts: Array, mate: Array) -> _Parts:
+    parts = parts[np.argsort(parts[:, 0])]
+    lowest, ports = parts[:, 0], parts[:, 1:].ravel()
+    side = np.full(len(mate) + 1, NONE, np.int32)
+    side[ports[ports >= 0]] = np.flatnonzero(ports >= 0)
+    first, steps = trace_threads(side[np.append(mate, NONE)[ports]], np.empty(0, np.int32))
+    thread, step = np.zeros((2, len(parts) + 1), np.int64)
+    thread[steps >> 1] = np.repeat(np.minimum.reduceat(lowest[steps >> 1], first[:-1]), np.diff(first))
+    step[steps >> 1] = 2 * np.arange(len(steps)) + (steps & 1)
+    return _Parts(np.append(lowest, np.iinfo(np.int64).max), thread, step)
+
+
+def _in_window(places: WindowPlaces) -> Iterator[Substitutions]:
+    """Thread by thread, a few million bases at a time. Vertices have the window's numbers."""
+    graph, labels = places.graph, _labels(places)
+    vertices = places.layout.threads.members >> 1
+    vertices = vertices[labels.source[vertices] >= 0]
+    first = offsets(graph.length[vertices].clip(min=1))
+    for low, high in ranges(first, _PIECE_BASES):
+        changes = np.empty((first[high] - first[low], 3), np.int32)
+        if count := _find_changes(graph.columns, labels, vertices[low:high], changes):
+            yield _table(places, labels, *changes[:count].T.copy())
+        release(graph.bases)
 
 
 def _labels(places: Places) -> _Labels:
@@ -123,21 +255,21 @@ def _find_changes(graph: Columns, labels: _Labels, vertices: Array, changes: Arr
 
 
 def _table(
-    places: Places, labels: _Labels, branch: int, vertex: Array, source: Array, column: Array
+    places: WindowPlaces, labels: _Labels, vertex: Array, source: Array, column: Array
 ) -> Substitutions:
     graph, reverse = places.graph, labels.reverse[vertex]
     parent = _place(places, places.origin(vertex) if places.along_tree else source, column)
     child = _place(places, places.below[vertex], column)
     codes = (CODE[graph.bases[graph.label[holder] + column.clip(min=0)]] for holder in (source, vertex))
     bases = (LETTERS[np.where(reverse, 3 - code, code) & 3] * (column >= 0) for code in codes)
-    epoch, unpolarised = places.epochs(branch, child[0], places.origin(vertex))
-    genome = np.full(len(vertex), branch, np.int32)
+    genome = places.branch_of(vertex)
+    epoch, unpolarised = places.epochs(genome, child[0], places.origin(vertex))
     return Substitutions._make(
         (genome, epoch, vertex, source, column, *parent, *child, *bases, reverse, unpolarised)
     )
 
 
-def _place(places: Places, vertex: Array, column: Array) -> tuple[Array, Array]:
-    thread = places.thread(2 * vertex)
+def _place(places: WindowPlaces, vertex: Array, column: Array) -> tuple[Array, Array]:
+    thread = places.sequence[places.thread(2 * vertex)]
     offset = np.where(places.layout.reverse[vertex], places.graph.length[vertex] - 1 - column, column)
     return thread, np.where(thread < 0, NONE, places.layout.position[vertex] + offset * (column >= 0))

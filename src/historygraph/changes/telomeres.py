@@ -11,24 +11,12 @@ from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array
 
 
-def telomere_sides(places: Places) -> dict[int, list[int]]:
-    """For each genome that has any, the sides at its telomeres."""
-    paths, found = places.layout.threads, dict[int, list[int]]()
-    for thread, sequence in enumerate(places.graph.sequences):
-        if sequence.telomeres and not places.circle[thread]:
-            ends = sequence.first, int(paths.of(thread)[-1]) ^ 1
-            found.setdefault(sequence.genome, []).extend(
-                ends[bit] for bit in (0, 1) if sequence.telomeres >> bit & 1
-            )
-    return found
-
-
-def fusions(places: Places, copies: Copies, parent_telomeres: list[int]) -> tuple[Array, Array]:
+def fusions(places: Places, copies: Copies, parent_telomeres: Array) -> tuple[Array, Array]:
     """The two sides of each fusion: in the parent, and in the child."""
     return _joined(places, parent_telomeres, copies.number, places.inherited, lambda v: copies.first[v])
 
 
-def fissions(places: Places, copies: Copies, child_telomeres: list[int]) -> tuple[Array, Array]:
+def fissions(places: Places, copies: Copies, child_telomeres: Array) -> tuple[Array, Array]:
     """The two sides of each fission: in the parent, and in the child."""
     child, parent = _joined(places, child_telomeres, places.inherited, copies.number, places.origin)
     return parent, child
@@ -36,13 +24,13 @@ def fissions(places: Places, copies: Copies, child_telomeres: list[int]) -> tupl
 
 def _joined(
     places: Places,
-    telomeres: list[int],
+    telomeres: Array,
     shared_here: Array,
     shared_there: Array,
     homolog: Callable[[Array], Array],
 ) -> tuple[Array, Array]:
     """Pairs of telomeres that the other genome joins. Vertices that only one of them has are passed over."""
-    here = _next_shared(places, np.array(telomeres, np.int32), shared_here)
+    here = _next_shared(places, telomeres, shared_here)
     here = here[here >= 0]
     there = same_side(homolog(here >> 1), here)
     joined = _next_shared(places, places.graph.partner[there], shared_there)

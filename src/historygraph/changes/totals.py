@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.changes.kinds import KINDS, Kind
-from historygraph.changes.listing import Events, list_events
-from historygraph.changes.places import Places
-from historygraph.changes.substitutions import iter_substitutions
+from historygraph.changes.listing import Events, iter_events
+from historygraph.changes.places import Descent
+from historygraph.changes.substitutions import count_substitutions
+from historygraph.changes.window_places import for_listing
 from historygraph.model.genome_statistics import lineage, thread_name
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.threads import event_depths
-from historygraph.model.windows.assembling import whole
+from historygraph.model.threads import event_depths, threads
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.run import Run
 
@@ -33,42 +32,33 @@ class BranchTotals(NamedTuple):
 def windowed_totals(
     graph: WindowedGraph, run: Run | None = None, each: Callable[[Events], None] | None = None
 ) -> list[BranchTotals]:
-    """`each` sees every piece of `iter_events`, so that a caller need not list them again."""
-    resident = whole(graph, run)
-    events = list_events(resident)
-    if each:
-        each(events)
-    return branch_totals(resident, events)
+    """A row per genome, parents first. Without a tree, a row per thread, for the changes that end in it.
 
-
-def branch_totals(
-    graph: HistoryGraph, events: Events | None = None, places: Places | None = None
-) -> list[BranchTotals]:
-    """A row per genome, parents first. Without a tree, a row per thread, for the changes that end in it."""
-    places = places or Places(graph)
-    events = events or list_events(graph, places)
-    heads = _genomes(places) if places.along_tree else _threads(places)
-    key = "genome" if places.along_tree else "child_thread"
-    substitutions = Counter[int]()
-    for piece in iter_substitutions(graph):
-        rows, counts = np.unique(getattr(piece, key), return_counts=True)
-        substitutions.update(dict(zip(rows.tolist(), counts.tolist(), strict=True)))
-    row, size = getattr(events, key).astype(np.int64) + 1, max(heads, default=0) + 2
-    costs = np.bincount(row, events.cost, size).astype(np.int64).tolist()
-    cell = row * len(KINDS) + events.kind
-    kinds, sure = (
-        np.bincount(cells, minlength=size * len(KINDS)).reshape(size, -1).tolist()
-        for cells in (cell, cell[events.confident])
-    )
-    if substitutions[NONE] or any(kinds[0]):
+    `each` sees every piece of `iter_events`, so that a caller need not list them again.
+    """
+    graph, descent = for_listing(graph, run), Descent(graph.facts)
+    heads = _genomes(graph.facts, descent) if descent.along_tree else _threads(graph.window(0).load())
+    key, size = "genome" if descent.along_tree else "child_thread", len(heads) + 1  # the last is for NONE
+    substitutions, costs = np.zeros((2, size), np.int64)
+    kinds, sure = np.zeros((2, size, len(KINDS)), np.int64)
+    for events in iter_events(graph, run):
+        row = getattr(events, key)
+        np.add.at(costs, row, events.cost)
+        np.add.at(kinds, (row, events.kind), 1)
+        np.add.at(sure, (row[events.confident], events.kind[events.confident]), 1)
+        if each:
+            each(events)
+    for row, counts in count_substitutions(graph, run or Run(), key):
+        substitutions[row] += counts
+    if substitutions[NONE] or kinds[NONE].any():
         heads[NONE] = (".", None, None)
     return [
         BranchTotals(
             *head,
-            substitutions[row],
-            costs[row + 1],
-            dict(zip(KINDS, kinds[row + 1], strict=True)),
-            dict(zip(KINDS[: Kind.COMPLEX], sure[row + 1], strict=False)),
+            int(substitutions[row]),
+            int(costs[row]),
+            dict(zip(KINDS, kinds[row].tolist(), strict=True)),
+            dict(zip(KINDS[: Kind.COMPLEX], sure[row].tolist(), strict=False)),
         )
         for row, head in heads.items()
     ]
@@ -77,13 +67,13 @@ def branch_totals(
 _Heads = dict[int, tuple[str, int | None, str | None]]
 
 
-def _genomes(places: Places) -> _Heads:
-    names = places.graph.genomes
-    return {genome: (names[genome], *lineage(places.graph, names[genome])) for genome in places.branches[:-1]}
+def _genomes(facts: HistoryGraph, descent: Descent) -> _Heads:
+    names = facts.genomes
+    return {genome: (names[genome], *lineage(facts, names[genome])) for genome in descent.branches[:-1]}
 
 
-def _threads(places: Places) -> _Heads:
-    paths = places.layout.threads
-    depth = event_depths(places.graph, paths)
+def _threads(graph: HistoryGraph) -> _Heads:
+    paths = threads(graph)
+    depth = event_depths(graph, paths)
     order = np.argsort(depth, kind="stable").tolist()
-    return {thread: (thread_name(places.graph, paths, thread), int(depth[thread]), None) for thread in order}
+    return {thread: (thread_name(graph, paths, thread), int(depth[thread]), None) for thread in order}

@@ -9,7 +9,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_store
+from historygraph.cli.reading import read_windows
 
 _filters = options.together(
     click.option("--branch", "branches", metavar="GENOME", multiple=True,
@@ -31,20 +31,20 @@ def epochs(store: str, out: str | None, as_json: bool) -> None:
       hg epochs --out branches.tsv
     """
     from historygraph.changes.naming import with_output_names
-    from historygraph.changes.totals import branch_totals
+    from historygraph.changes.totals import windowed_totals
     from historygraph.files.output import open_output
     from historygraph.files.tables import write_rows
     from historygraph.model.genome_statistics import genome_statistics, has_ancestors
 
-    _, graph, protect, _ = read_store(store)
+    _, graph, protect, run = read_windows(store)
     with open_output(out, protect=protect) as file:
-        sizes = {row.name: row for row in genome_statistics(graph)} if has_ancestors(graph) else {}
+        sizes = {row.name: row for row in genome_statistics(graph)} if has_ancestors(graph.facts) else {}
         rows = [
             {"branch": row.name, "epoch": row.epoch, "parent": row.parent}
             | {key: getattr(sizes.get(row.name), key, None) for key in ("length", "threads", "n50")}
             | {"substitutions": row.substitutions, "rearrangements": row.rearrangements, **row.kinds}
             | {f"confident_{kind}": count for kind, count in row.confident.items()}
-            for row in branch_totals(with_output_names(graph))
+            for row in windowed_totals(with_output_names(graph), run)
         ]
         if as_json:
             file.write(f"{json.dumps(rows, indent=2)}\n".encode())
@@ -93,15 +93,12 @@ def events(store: str, out: str | None, bed: bool, as_json: bool, **filters: Any
     bed = bed or (out or "").lower().endswith((".bed", ".bed.gz"))
     if bed and as_json:
         raise click.UsageError("choose either BED or --json.")
-    _, graph, protect, run = read_store(store)
+    _, graph, protect, run = read_windows(store)
     with open_output(out, protect=protect) as file:
-        tables = ChangeTables(graph, Selection(**filters))
-        write_table(
-            [tables.bed(run) if bed else tables.events()],
-            file,
-            "bed" if bed else "json" if as_json else "tsv",
-        )
-    tables.notice_cropped(run)
+        tables = ChangeTables(graph, Selection(**filters), run)
+        style = "bed" if bed else "json" if as_json else "tsv"
+        write_table(tables.bed() if bed else tables.event_pieces(), file, style)
+    tables.notice_cropped()
 
 
 @hg.command()
@@ -122,8 +119,8 @@ def substitutions(store: str, out: str | None, as_json: bool, **filters: Any) ->
     from historygraph.files.tables import write_table
     from historygraph.formats.tsv.changes import ChangeTables, Selection
 
-    _, graph, protect, run = read_store(store)
+    _, graph, protect, run = read_windows(store)
     with open_output(out, protect=protect) as file:
-        tables = ChangeTables(graph, Selection(**filters))
+        tables = ChangeTables(graph, Selection(**filters), run)
         write_table(tables.substitutions(), file, "json" if as_json else "tsv")
-    tables.notice_cropped(run)
+    tables.notice_cropped()

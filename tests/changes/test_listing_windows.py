@@ -1,0 +1,111 @@
+"""The tables of changes are the same however the graph is cut, and a region reads few windows."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from twins.windows import scattered
+
+from historygraph.changes import excerpts
+from historygraph.changes.kinds import Kind
+from historygraph.changes.listing import iter_events, list_events
+from historygraph.changes.totals import windowed_totals
+from historygraph.files.tables import write_table
+from historygraph.formats.tsv.changes import ChangeTables, Selection
+from historygraph.model.bounds import bounds
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.windows.splitting import split
+from historygraph.reconstruct.close import complete
+from historygraph.reconstruct.pipeline import reconstruct_ancestors
+from historygraph.runtime.run import Run
+from historygraph.simulate.faults import Faults, misalign
+from historygraph.simulate.genomes import Evolution, simulate_genomes
+from historygraph.simulate.history import true_history
+
+
+def written(graph, table, run=None, **selection):
+    file = io.BytesIO()
+    write_table(getattr(ChangeTables(graph, Selection(**selection), run), table)(), file)
+    return file.getvalue().decode().splitlines()
+
+
+@pytest.fixture(scope="module", params=["faulty", "circular"])
+def avg(request, imported):
+    evolution = Evolution(4, 12_000, 2, rearrangements=3, duplications=2, circular=request.param != "faulty")
+    simulation = simulate_genomes(evolution, 3)
+    if request.param == "faulty":
+        return reconstruct_ancestors(imported(misalign(simulation, Faults(10, 3, 0.02), 1))).graph
+    return complete(true_history(simulation))
+
+
+def test_tables_are_the_same_however_the_graph_is_cut(avg, window_size, tmp_path):
+    window_size(len(avg) // 8)
+    cuts, run = (split(avg), scattered(avg, 3)), Run(scratch=tmp_path)
+    assert len(cuts[0]) > 4
+    for table in ("event_pieces", "bed", "substitutions"):
+        expected = written(avg, table)
+        assert len(expected) > 20
+        for cut in cuts:
+            assert written(cut, table, run) == expected
+    totals = windowed_totals(cuts[1])
+    assert totals == windowed_totals(WindowedGraph.of(avg))
+    assert sum(row.rearrangements for row in totals) == bounds(avg).rearrangement.upper
+    sides = np.concatenate([events.sides.members for events in iter_events(cuts[1])])
+    assert np.array_equal(sides, list_events(avg).sides.members)
+
+
+def test_whole_labels_are_the_same_however_the_graph_is_cut(avg):
+    avg = replace(avg, alleles=True)
+    header, *rows = written(scattered(avg, 2), "substitutions")
+    assert [header, *rows] == written(avg, "substitutions")
+    assert max(len(row.split("\t")[7]) for row in rows) > 20
+
+
+def test_an_excerpt_gives_what_the_whole_branch_does(avg, monkeypatch):
+    expected = written(avg, "event_pieces")
+    monkeypatch.setattr(
+        excerpts, "_changed_sides", lambda places, *_: np.flatnonzero(places.placed.repeat(2))
+    )
+    assert written(avg, "event_pieces") == expected
+
+
+def test_one_branch_has_its_rows_of_the_whole_table(avg):
+    header, *rows = written(avg, "event_pieces")
+    for name in avg.genomes[::3]:
+        own = [row for row in rows if row.startswith(f"{name}\t")]
+        assert written(scattered(avg, 2), "event_pieces", branches=[name]) == [header, *own]
+
+
+class Counted:
+    """A body that notes when it is loaded."""
+
+    def __init__(self, body, loaded):
+        self.body, self.loaded, self.bases = body, loaded, body.bases
+
+    def load(self, labels=True):
+        self.loaded.add(self)
+        return self.body.load(labels)
+
+
+def test_a_region_reads_few_windows_and_has_the_events_that_span_it(window_size):
+    evolution = Evolution(3, 100_000, 1, indels=0.002, rearrangements=1, duplications=1)
+    avg = complete(true_history(simulate_genomes(evolution, 2)))
+    window_size(400)
+    cut, loaded, events = split(avg), set(), list_events(avg)
+    cut = replace(cut, bodies=[Counted(body, loaded) for body in cut.bodies])
+    assert len(cut) > 30
+    large = np.flatnonzero((events.kind > Kind.DELETION) & (events.child_end - events.child_start > 1000))
+    assert len(large)
+    read = []
+    for row in [*large, *range(0, len(events.kind), len(events.kind) // 4)]:
+        middle = (events.child_start[row] + events.child_end[row]) // 2
+        region = f"{avg.sequences[events.child_thread[row]].name}:{max(middle - 300, 1)}-{middle + 300}"
+        for table in ("event_pieces", "substitutions"):
+            loaded.clear()
+            found = written(cut, table, region=region)
+            assert found == written(avg, table, region=region)
+            assert len(found) > 1
+            read.append(len(loaded))
+    assert max(read[1::2]) <= 2
+    assert np.median(read[::2]) < len(cut) / 3
