@@ -82,7 +82,7 @@ def test_fasta(graph, cuts, written, monkeypatch, choices):
     if "pad" not in choices:
         write_fasta(graph, in_order := io.BytesIO(), **choices)
         assert expected[0]["out"] == in_order.getvalue()
-    monkeypatch.setattr(spelling, "CHUNK_BASES", 120)
+    monkeypatch.setattr(spelling, "CHUNK_BASES", 60)
     for cut in cuts:
         assert fasta(cut) == expected
         assert gzip.decompress(fasta(cut, "out.gz")[0]["out.gz"]) == expected[0]["out"]

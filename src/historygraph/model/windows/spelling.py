@@ -17,6 +17,8 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.run import Run
 
+_N, _HOLES_AS_N = ord("N"), bytes.maketrans(b"\0", b"N")
+
 
 class Parts(NamedTuple):
     """Stretches of sequences, whose bases follow one another in `bases`."""
@@ -94,23 +96,29 @@ def write_at(file: IO[bytes], places: Array, sizes: Array, data: Array) -> None:
 
 
 class SpooledSpeller:
-    """Like a `Speller`, for sequences whose bases have been put in order in a file without a name."""
+    """Like a `Speller`, for sequences whose bases have been put in order in a file without a name.
+
+    Long gaps take no room there: they are holes, which read as 0.
+    """
 
     def __init__(self, graph: WindowedGraph, sequences: Array, ends: Ends, run: Run):
         length = np.zeros(len(graph.facts.sequences), np.int64)
         length[sequences] = extents(graph, ends).length[sequences]
         self._first, self._file = offsets(length), tempfile.TemporaryFile(dir=run.scratch, buffering=0)
         weakref.finalize(self, self._file.close)
+        self._file.truncate(int(self._first[-1]))
         self._sequence = {graph.facts.sequences[at].first: at for at in sequences.tolist()}
         spell_windows(graph, sequences, ends, self._put, run)
 
     def _put(self, parts: Parts) -> None:
-        write_at(self._file, self._first[parts.sequence] + parts.position, parts.size, parts.bases)
+        if parts.bases[0] != _N or (parts.bases != _N).any():
+            write_at(self._file, self._first[parts.sequence] + parts.position, parts.size, parts.bases)
 
     def chunks(self, first: int) -> Iterator[Array]:
         low, high = self._first[self._sequence[first] :][:2].tolist()
         for at in range(low, high, CHUNK_BASES):
-            yield np.frombuffer(os.pread(self._file.fileno(), min(CHUNK_BASES, high - at), at), np.uint8)
+            text = os.pread(self._file.fileno(), min(CHUNK_BASES, high - at), at)
+            yield np.frombuffer(text.translate(_HOLES_AS_N) if 0 in text else text, np.uint8)
 
 
 AnySpeller = Speller | SpooledSpeller
