@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.windows.extents import ends_of_pieces
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.run import Run
@@ -74,12 +75,10 @@ def gap_bases(graph: WindowedGraph) -> GapBases:
     for number, body in enumerate(graph.bodies):
         if not body.gap_bases:
             continue
-        own, rows = body.load(labels=False), np.flatnonzero(pieces.window == number)
+        window, own = graph.window(number), body.load(labels=False)
         side, length = (column[own.gaps.text >= 0] for column in own.gaps[:2])
-        is_inner = (own.partner[side] >= 0) | np.isin(side, graph.ports.side[graph.ports.of(number)])
+        is_inner = (own.partner[side] >= 0) | np.isin(side, window.ports)
         np.add.at(inner, own.genome[side[is_inner] >> 1], length[is_inner])
-        side, length = np.append(side[~is_inner], len(own.partner)), np.append(length[~is_inner], 0)
-        for ends in (pieces.first[rows], pieces.last[rows]):
-            gap = np.searchsorted(side, ends)
-            np.add.at(flanks, pieces.sequence[rows], length[gap] * (side[gap] == ends))
+        ends = ends_of_pieces(graph, window, own)
+        np.add.at(flanks, pieces.sequence[window.rows], ends.leading + ends.trailing)
     return GapBases(flanks, inner[:-1])
