@@ -27,6 +27,8 @@ from historygraph.runtime.arrays import Array, distinct
 from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 
+_ENDS_AT_ONCE = 1 << 18  # even, so that the two of an adjacency stay together
+
 
 class Branch(NamedTuple):
     genome: int  # its child, or NONE for what lies on no branch
@@ -153,12 +155,11 @@ class Branches:
 
     def gaining_at(self, flanks: Array) -> set[int]:
         """The branches that join something new to one of these sides of branch-trees."""
-        found = set()
-        for branch in self.descent.branches if len(flanks) else ():
-            for ends in (self._settled.get(branch), self._joined.get(branch)):
+        found = set[int]()
+        for shelves in (self._settled, self._joined) if len(flanks) else ():
+            for ends in shelves.between(NONE, len(self._size), _ENDS_AT_ONCE):
                 gains = ends["ancestor"].reshape(-1, 2)[:, ::-1].ravel() < 0
-                if gains.any() and np.isin(ends["tree"][gains], flanks).any():
-                    found.add(branch)
+                found.update(ends["branch"][gains][np.isin(ends["tree"][gains], flanks)].tolist())
         return found
 
     def wanted_by(self, branches: Iterable[int]) -> Array:

@@ -52,7 +52,8 @@ def classify(places: Places, copies: Copies, chains: Chains, genome_size: int) -
     _name_cycles(places, copies, chains, cores, is_cut, plain & closed, genome_size)
     for count, name in enumerate((_name_joins, _name_dispersed_duplications)):
         rows = np.flatnonzero(plain & ~closed & (cuts == count) & (cost == count + 1))
-        name(places, copies, chains, cores, rows)
+        if len(rows):
+            name(places, copies, chains, cores, rows)
     rows = np.flatnonzero(cores.kind == Kind.TRANSLOCATION)
     cores.length[rows] = np.maximum(places.arm(cores.parent[rows, 0]), places.arm(cores.target[rows]))
     unnamed = cores.kind == Kind.COMPLEX

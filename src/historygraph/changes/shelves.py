@@ -39,9 +39,9 @@ class Shelves:
         return found[0] if len(found) == 1 else np.concatenate(found)
 
     def between(self, low: int, high: int, most: int) -> Iterator[Array]:
-        """The records from key `low` up to `high`, at `most` so many at once. It must not be reopened."""
-        (spool,) = self._spools
-        return spool.read(low, high, most)
+        """The records from key `low` up to `high`, at `most` so many at once. Keys rise until a `reopen`."""
+        for spool in self._spools:
+            yield from spool.read(low, high, most)
 
 
 def as_records(dtype: Any, **columns: Any) -> Array:
