@@ -31,6 +31,7 @@ def random_graph(seed, count=300):
     gaps = Gaps.of((side, *[(2**40, NONE), (0, 100), (9, 3), (30, side % 7)][side % 4]) for side in sides)
     genome = rng.integers(NONE, 200, count, np.int32)
     annex = {"local_piece": rng.integers(NONE, 9, count, np.int32)}
+    bases[60:85] |= 32
     return HistoryGraph(parent, partner, label, length, genome, bases, gaps=gaps, annex=annex)
 
 

@@ -64,13 +64,23 @@ def read_labels(own, parent):
     return labels, model
 
 
+def places(stream, start):
+    return list(accumulate((number + 1 for number in numbers(stream.tolist())), initial=start - 1))[1:]
+
+
 def read_letters(records, model, size):
     letters, model = bytearray(), model + [None] * (size - len(model))
     for plain, skip, change in zip(records["plain"], records["skip"], records["change"], strict=True):
-        places = accumulate((number + 1 for number in numbers(skip.tolist())), initial=len(letters) - 1)
-        changes, plain = dict(zip(list(places)[1:], change.tolist(), strict=True)), iter(plain.tolist())
+        changes, plain = (
+            dict(zip(places(skip, len(letters)), change.tolist(), strict=True)),
+            iter(plain.tolist()),
+        )
         for at in range(len(letters), min(len(letters) + BLOCK, size)):
             letters.append((next(plain) if model[at] is None else letters[model[at]]) ^ changes.get(at, 0))
+    for block, lower in enumerate(records.get("lower", ())):
+        edges = [*places(lower, block * BLOCK), min((block + 1) * BLOCK, size)]
+        for start, end in zip(edges[::2], edges[1::2], strict=False):
+            letters[start:end] = bytes(letter | 32 for letter in letters[start:end])
     return bytes(letters)
 
 

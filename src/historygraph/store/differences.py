@@ -16,7 +16,7 @@ from historygraph.runtime.extents import Extent, put_aside
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release, room
 from historygraph.store.damage import Origin, damage
-from historygraph.store.letters import BLOCK, Letters, Texts, decode_block, encode_block
+from historygraph.store.letters import BLOCK, Letters, Texts, decode_block, encode_block, lower_block
 from historygraph.store.records import (
     ANNEX,
     Records,
@@ -87,6 +87,10 @@ class Packed:
         for low, *block in zip(_blocks(self.bases), *blocks, strict=True):
             decode_block(texts, low, Letters(*block), bases)
             release(bases)
+        if "lower" in records:
+            for low, edges in zip(_blocks(self.bases), records.pieces("lower", np.uint8), strict=True):
+                lower_block(low, edges, bases)
+                release(bases)
         return bases
 
 
@@ -140,9 +144,9 @@ def _with_gap_texts(gaps: Gaps, texts: Texts) -> tuple[Gaps, Texts]:
 
 def _letter_records(bases: Array, texts: Texts) -> Iterator[Array]:
     for low in _blocks(int(texts.start[-1])):
-        block = encode_block(texts, low, bases)
+        block, lower = encode_block(texts, low, bases)
         release(bases)
-        yield from all_records(block._asdict(), repeats=False)
+        yield from all_records(block._asdict() | {"lower": lower}, repeats=False)
 
 
 def _extended(packed: Packed, run: Run, *rows: Iterable[Array]) -> Packed:

@@ -1,4 +1,7 @@
-"""A window's bases, block by block. A text that has a model is told by the letters in which they differ."""
+"""A window's bases, block by block. A text that has a model is told by the letters in which they differ.
+
+Case is kept apart, as the edges of its stretches: repeats are masked in leaves, but not in ancestors.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +11,10 @@ import numpy as np
 
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import inlined, kernel, wide
-from historygraph.store.numbers import count_numbers, get_number, put_number
+from historygraph.store.numbers import LONGEST_NUMBER, count_numbers, get_number, put_number
 
 BLOCK = 1 << 22  # letters. The format fixes it.
-_STRIP = 32  # letters that are compared at once
+_LOWER, _UPPER = 32, 255 - 32  # the bit of lower case, and all others
 
 
 class Texts(NamedTuple):
@@ -23,19 +26,27 @@ class Texts(NamedTuple):
 
 
 class Letters(NamedTuple):
-    """The bytes of one block."""
+    """The bytes of one block, in upper case."""
 
     plain: Array  # the letters of the texts that have no model
     skip: Array  # numbers. Per letter that differs from its model's: the letters since the last such.
     change: Array  # per such letter: the two, XORed
 
 
-def encode_block(texts: Texts, low: int, bases: Array) -> Letters:
-    """The block that starts at `low` among the stored letters."""
+def encode_block(texts: Texts, low: int, bases: Array) -> tuple[Letters, Array]:
+    """The block that starts at `low` among the stored letters, and the edges of its lower case."""
     size = min(BLOCK, int(texts.start[-1]) - low)
-    room = Letters(*np.empty((3, size + 1), np.uint8))
-    sizes = _encode(texts, _text_at(texts, low), low, low + size, bases, np.empty(size + 1, np.int32), room)
-    return Letters(*(stream[:used] for stream, used in zip(room, sizes, strict=True)))
+    plain, change, case = np.empty((3, size + 1), np.uint8)
+    case[0] = 0  # before the block
+    used = _compare(texts, _text_at(texts, low), low, bases, plain, change[:size], case[1:])
+    changed, edges = np.flatnonzero(change[:size] != 0), np.flatnonzero(case[1:] != case[:-1])
+    return Letters(plain[:used], _as_skips(changed), change[changed]), _as_skips(edges)
+
+
+def _as_skips(places: Array) -> Array:
+    """Each as how many letters lie between it and the one before."""
+    stream = np.empty(LONGEST_NUMBER * len(places), np.uint8)
+    return stream[: _put_skips(places, stream)]
 
 
 def decode_block(texts: Texts, low: int, block: Letters, bases: Array) -> None:
@@ -57,39 +68,52 @@ def _copy(source: Array, start: int, target: Array, at: int, size: int) -> None:
         target[np.uint64(at) + index] = source[np.uint64(start) + index]
 
 
-@inlined
-def _strip_differs(bases: Array, one: int, other: int) -> bool:
-    bits = np.uint8(0)
-    for index in range(np.uint64(_STRIP)):
-        bits = np.uint8(bits | bases[np.uint64(one) + index] ^ bases[np.uint64(other) + index])
-    return bool(bits != 0)
+@kernel
+def _put_skips(places: Array, stream: Array) -> int:
+    size = after = wide(0)
+    for place in places:
+        size, after = put_number(stream, size, place - after), place + 1
+    return size
 
 
 @kernel
-def _encode(
-    texts: Texts, first: int, low: int, high: int, bases: Array, place: Array, out: Letters
-) -> tuple[int, int, int]:
-    """Returns the size of each stream. Every letter of a strip is noted, and only a change stays."""
-    plain = changes = skips = wide(0)
+def _compare(
+    texts: Texts, first: int, low: int, bases: Array, plain: Array, change: Array, case: Array
+) -> int:
+    """Give each letter of a block its change and its case. Returns how many are plain."""
+    used, high = wide(0), low + len(change)
     for text in range(first, len(texts.source)):
         start, end = max(texts.start[text], low), min(texts.start[text + 1], high)
         if start >= high:
             break
-        own, model = texts.source[text] - texts.start[text], texts.model[text] - texts.start[text]
+        at, size, skipped = np.uint64(start - low), np.uint64(end - start), start - texts.start[text]
+        own, model = np.uint64(texts.source[text] + skipped), np.uint64(texts.model[text] + skipped)
         if texts.model[text] < 0:
-            _copy(bases, own + start, out.plain, plain, end - start)
-            plain += end - start
-            continue
-        for strip in range(start, end, _STRIP):
-            if strip + _STRIP > end or _strip_differs(bases, own + strip, model + strip):
-                for at in range(strip, min(strip + _STRIP, end)):
-                    change = bases[np.uint64(own + at)] ^ bases[np.uint64(model + at)]
-                    out.change[np.uint64(changes)], place[np.uint64(changes)] = change, at - low
-                    changes += change != 0
-    after = wide(0)
-    for index in range(changes):
-        skips, after = put_number(out.skip, skips, place[index] - after), place[index] + 1
-    return plain, skips, changes
+            for index in range(size):
+                plain[np.uint64(used) + index] = bases[own + index] & _UPPER
+            used, model = used + end - start, own
+        for index in range(size):
+            letter = bases[own + index]
+            change[at + index], case[at + index] = (letter ^ bases[model + index]) & _UPPER, letter & _LOWER
+    return used
+
+
+def lower_block(low: int, edges: Array, bases: Array) -> None:
+    """Give a block its lower case, once no later block needs it as a model. Any bytes are safe to give."""
+    _lower(edges, count_numbers(edges), bases[low : low + BLOCK])
+
+
+@kernel
+def _lower(edges: Array, count: int, letters: Array) -> None:
+    at, start, end = wide(0), wide(0), wide(-1)
+    for edge in range(0, count, 2):
+        skip, at = get_number(edges, at)
+        start, end = end + 1 + skip, len(letters)
+        if edge + 1 < count:
+            skip, at = get_number(edges, at)
+            end = min(start + 1 + skip, end)
+        for index in range(np.uint64(max(end - start, 0))):
+            letters[np.uint64(start) + index] |= _LOWER
 
 
 @kernel
