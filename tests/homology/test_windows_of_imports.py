@@ -11,7 +11,7 @@ from twins.windows import spelled_out
 from historygraph.formats.load import import_windows
 from historygraph.formats.truth import write_true_alignment
 from historygraph.homology.alignments.alignment import ImportOptions
-from historygraph.homology.alignments.segmentation import bases, placing, stars
+from historygraph.homology.alignments.segmentation import bases, overlaps, placing, stars
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.splitting import split
@@ -97,3 +97,23 @@ def test_cuts_keep_out_of_a_duplicated_stretch(compare, saved):
     graph = compare(saved(write_maf(blocks)), 350)
     assert len(graph) == 2
     assert np.bincount(graph.pieces.sequence).tolist() == [2, 1, 2, 2]
+
+
+def test_overlaps_come_out_the_same_knot_by_knot(saved, monkeypatch):
+    """Each site gives b two copies of 20 bases. They are refused, unless another site lies near them in b."""
+    rng, blocks, place = random.Random(0), [], 0
+    for site in range(30):
+        place += rng.choice([55, 300])
+        blocks += [
+            [Row("a.1", 300 * site + shift, "+", 10_000, "A" * 50), Row(name, place, "+", 10_000, "A" * 50)]
+            for name, shift in (("b.1", 0), ("b.2", 30))
+        ]
+    path, results, batches, unite_rows = saved(write_maf(blocks)), [], [], overlaps.unite_rows
+    monkeypatch.setattr(overlaps, "unite_rows", lambda *given: batches.append(1) or unite_rows(*given))
+    for weight in (10**12, 1):
+        monkeypatch.setattr(overlaps, "_BATCH_WEIGHT", weight)
+        run = Run()
+        results.append((spelled_out(whole(import_windows(path, None, run))), run.notices))
+    assert results[0] == results[1]
+    assert len(batches) > 8
+    assert any("Refused" in notice for notice in run.notices)

@@ -16,6 +16,6 @@ MAX_GZIP_EXPANSION = 500  # gzip cannot exceed about 1,030, so the general limit
 MAX_RUNS = 2**30 - 1  # gapless runs, or columns that overlapping rows share: their sides fit in int32
 
 
-def import_memory(rows: int, runs: int) -> int:
-    """The bytes that an import keeps resident while it makes two windows. Steps and bases are spooled."""
-    return 400 * 2**20 + 200 * rows + 110 * runs
+def import_memory(rows: int, steps: int, runs: int) -> int:
+    """The bytes that an import keeps resident. Steps and bases are spooled, but for those of two windows."""
+    return 250 * 2**20 + 200 * rows + 170 * runs + min(40 * steps, 128 * 2**20)

@@ -100,7 +100,9 @@ class Origins:
         self._waiting += len(columns)
         if self._waiting > len(self._cuts[0]):
             self._cuts, self._waiting = [distinct(np.concatenate(self._cuts))], 0
-            self._run.require_memory(limits.import_memory(0, len(self._cuts[0])), "the genomes read so far")
+            self._run.require_memory(
+                limits.import_memory(0, 0, len(self._cuts[0])), "the genomes read so far"
+            )
 
     def walks(self) -> tuple[Array, Array, Array]:
         """The lengths of the runs, where the steps of each row begin, and those steps."""

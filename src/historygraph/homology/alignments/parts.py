@@ -106,7 +106,7 @@ def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
             rows + len(piece.row_start),
             steps + len(piece.steps),
         )
-        run.require_memory(limits.import_memory(rows, runs), "just the part of the input read so far")
+        run.require_memory(limits.import_memory(rows, steps, runs), "just the part of the input read so far")
         invalid.include(part.invalid)
         notices += part.notices
         pairs += part.pairs

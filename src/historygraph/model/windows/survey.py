@@ -120,16 +120,12 @@ def _visit(
                 visits.after[item] = own[index + 1] if index + 1 < len(own) else NONE
 
 
-@kernel
 def _look_across_legs(thread: Array, earliest: Array, joins: Joins, visits: Visits) -> None:
     """Add what `_visit` cannot see: the neighbours of a leg's first and last step."""
-    for leg in range(1, len(thread)):
-        if thread[leg] == thread[leg - 1]:
-            left, step = joins.leave[leg - 1], joins.entry[leg]
-            if visits.earliest[step >> 1] >> 1 == earliest[leg] >> 1:
-                visits.before[step >> 1] = left
-            if visits.earliest[left >> 1] >> 1 == (earliest[leg] >> 1) - 1:
-                visits.after[left >> 1] = step
+    later = 1 + np.flatnonzero(np.diff(thread) == 0)
+    left, step, turn = joins.leave[later - 1], joins.entry[later], earliest[later] >> 1
+    begins, ends = visits.earliest[step >> 1] >> 1 == turn, visits.earliest[left >> 1] >> 1 == turn - 1
+    visits.before[step[begins] >> 1], visits.after[left[ends] >> 1] = left[begins], step[ends]
 
 
 def _joins(steps: Array, legs: Legs, batches: list[Array], items: int) -> Joins:

@@ -1,7 +1,7 @@
 """From aligned rows to a history graph, in which a vertex is one copy of a maximal gapless run.
 
 The stages are `placing` (rows onto threads), `insertions` (what pairwise input never compared), `overlaps`
-(one owner for each base, less the unions that `conflicts` refuses), `merging` (runs into branch-trees, and
+(one owner for each base, by `uniting` all that `conflicts` allows), `merging` (runs into branch-trees, and
 those into windows), `indexing` and `gaps`, and then for each window `stars` and `bases`. No column has an
 item for each vertex of the whole graph.
 

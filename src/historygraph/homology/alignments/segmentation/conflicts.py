@@ -9,25 +9,27 @@ the number of copies that, by the first, a stretch around it has.
 Staggered alignments of a tandem array can fold all of it into one class. Such a *tangle* says nothing
 about which base is a copy of which, so its bases get no copies at all.
 
-Columns, sides and `sets` are those of `overlaps`. A *cell* is one row's base in one column.
+Columns, sides and `sets` are those of `uniting`. A *cell* is one row's base in one column.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.homology.alignments.segmentation.merging import Walks, spread, steps_of
-from historygraph.homology.alignments.segmentation.placing import Rows, measure
+from historygraph.homology.alignments.segmentation.merging import Walks, spread
+from historygraph.homology.alignments.segmentation.placing import Rows
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, find, offsets, ranges, unite
 from historygraph.runtime.jit import helper, kernel, wide
-from historygraph.runtime.run import Run
+
+Require = Callable[[int], None]  # refuses if so many more bytes do not fit
 
 _NEAR = 16  # bases of one strand that are closer than this are neighbours, and no copies
-_SHORTEST = 32  # a duplication has at least this many bases within `_WINDOW` of each of them
-_WINDOW = 100
+_SHORTEST = 32  # a duplication has at least this many bases within `WINDOW` of each of them
+WINDOW = 100
 _MOST_COPIES = 16  # in a family of more, one copy is not told from another by counting
 _CROWD = 20_000  # classes of more columns than this are united unchecked, to bound the time
 _SMALL = 160  # bases in a class
@@ -35,7 +37,6 @@ _TANGLE = 200  # neighbours from one genome in a class
 _SURE = 24  # columns this far from a gap count alike
 _ANY = 1 << 30
 _BYTES_PER_CELL = 40
-_BYTES_PER_STEP = 60
 _CELLS_AT_ONCE = 1 << 20
 
 
@@ -59,7 +60,7 @@ class _Bases(NamedTuple):
     merged: Array  # room for the bases of two classes
 
 
-def separate_owners(walks: Walks, reach: Array, run: Run) -> tuple[Walks, Array]:
+def separate_owners(walks: Walks, reach: Array) -> tuple[Walks, Array]:
     """Give the bases of overlapping rows new owners, aligned to nothing, so that any claim can be refused.
 
     Also returns the new `reach`. A row now owns either all its bases, and has a reach of 0, or none.
@@ -70,23 +71,22 @@ def separate_owners(walks: Walks, reach: Array, run: Run) -> tuple[Walks, Array]
     old, skipped, new = rows.take(at), reach[at], np.arange(len(at))
     first = len(walks.steps) + new
     owners = Rows(old.thread, old.start + skipped, old.length - skipped, old.text + skipped, first, first + 1)
-    steps = run.spool()
-    for part in (walks.steps, (2 * (len(walks.run_length) + new)).astype(np.int32)):
-        steps.append(part.view(np.uint8))
     separated = Walks(
         Rows(*(np.insert(column, at, added) for column, added in zip(rows, owners, strict=True))),
-        steps.finish().view(np.int32),
+        np.concatenate((walks.steps, 2 * (len(walks.run_length) + new)), dtype=np.int32),
         np.concatenate((walks.run_length, owners.length), dtype=np.int32),
     )
     return separated, np.insert(np.where(involved, np.maximum(reach, rows.length), 0), at, 0)
 
 
-def undo_conflicts(sets: Array, columns: Array, walks: Walks, reach: Array, genome: Array, run: Run) -> int:
+def undo_conflicts(
+    sets: Array, columns: Array, walks: Walks, reach: Array, genome: Array, require: Require
+) -> int:
     """Mend the `sets` in which all claims were united. Returns how many are now refused.
 
     `walks` and `reach` are from `separate_owners`, and `genome` is per thread.
     """
-    owners, claims, vouched = _touched_steps(walks, reach, np.diff(columns) > 0, genome, run)
+    owners, claims, vouched = _touched_steps(walks, reach, np.diff(columns) > 0, genome)
     tally = np.zeros((len(sets) // 2, 2), np.int32)
     is_suspect = np.zeros(len(tally), np.bool_)
     _find_suspects(sets, columns, owners, vouched, tally, is_suspect)
@@ -95,7 +95,7 @@ def undo_conflicts(sets: Array, columns: Array, walks: Walks, reach: Array, geno
     if not len(suspects):
         return 0
     cells = int(np.diff(np.searchsorted(suspects, columns))[np.append(owners.step, claims.step) >> 1].sum())
-    run.require_memory(walks.memory() + 2 * sets.nbytes + _BYTES_PER_CELL * cells, "uniting overlapping rows")
+    require(2 * sets.nbytes + _BYTES_PER_CELL * cells)
     bases = _owned_bases(owners, columns, suspects)
     blind = roots(sets, bases.side) >> 1
     bases.allowed[_is_tangled(blind, bases)] = 1
@@ -108,21 +108,19 @@ def undo_conflicts(sets: Array, columns: Array, walks: Walks, reach: Array, geno
     return int(refused.sum())
 
 
-def _touched_steps(
-    walks: Walks, reach: Array, touched: Array, genome: Array, run: Run
-) -> tuple[_Steps, _Steps, Array]:
+def _touched_steps(walks: Walks, reach: Array, touched: Array, genome: Array) -> tuple[_Steps, _Steps, Array]:
     """The steps of owners and of claims, and per run the size of the largest class that it vouches for.
 
     A column vouches for as many bases as it holds. A very short row has no middle to set against its
     ends, and was aligned for its own sake, so it vouches for any small class.
     """
-    passing = measure(walks.steps, touched.astype(np.int32), walks.rows.first, walks.rows.last, run) > 0
+    marked = np.flatnonzero(touched[walks.steps >> 1])
+    passing = np.searchsorted(marked, walks.rows.first) < np.searchsorted(marked, walks.rows.last)
     rows, owning = walks.rows.take(passing), reach[passing] == 0
-    size = _BYTES_PER_STEP * int((rows.last - rows.first).sum())
-    run.require_memory(walks.memory() + size, "uniting overlapping rows")
     extent = np.zeros(len(genome), np.int64)
-    np.maximum.at(extent, rows.thread, rows.start + rows.length + _WINDOW)
-    step, row = steps_of(rows, walks.steps)
+    np.maximum.at(extent, rows.thread, rows.start + rows.length + WINDOW)
+    index, row = spread(rows.first, rows.last - rows.first)
+    step = walks.steps[index]
     start = offsets(extent)[rows.thread] + rows.start - offsets(rows.length)[:-1]
     steps = _Steps(step, offsets(walks.run_length[step >> 1])[:-1] + start[row], genome[rows.thread[row]])
     holders = np.bincount(step >> 1, minlength=len(touched))
@@ -221,7 +219,7 @@ def _allowed_copies(sets: Array, bases: _Bases) -> Array:
     for copies in range(min(int(sizes.max()), _MOST_COPIES), 1, -1):
         having = np.flatnonzero(sizes[kind] >= copies)
         at = bases.position[having]
-        around = np.searchsorted(at, at + _WINDOW, "right") - np.searchsorted(at, at - _WINDOW)
+        around = np.searchsorted(at, at + WINDOW, "right") - np.searchsorted(at, at - WINDOW)
         allowed[having[around < _SHORTEST]] = copies - 1
     return allowed
 

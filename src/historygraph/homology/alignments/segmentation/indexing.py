@@ -110,11 +110,12 @@ def index_windows(
     rows, count = layout.rows, trees.members.size
     low = np.flatnonzero(rows.opens_thread() | (np.diff(layout.window, prepend=NONE) != 0))
     high = np.append(low[1:], len(layout.window)) - 1
-    pieces = Pieces(
-        rows.thread[low], *(column.astype(np.int64) for column in
-                            (layout.window[low], layout.entry[low], layout.leave[high])),
-        rows.start[low], rows.start[high] + rows.length[high], *np.zeros((2, len(low)), np.int64),
-    )  # fmt: skip
+    window, first, last = (
+        column.astype(np.int64) for column in (layout.window[low], layout.entry[low], layout.leave[high])
+    )
+    after, unknown = np.zeros((2, len(low)), np.int64)
+    end = rows.start[high] + rows.length[high]
+    pieces = Pieces(rows.thread[low], window, first, last, rows.start[low], end, after, unknown)
     piece = np.searchsorted(high, gaps.row)
     is_last = high[piece] == gaps.row
     pieces.after[piece[is_last]] = gaps.length[is_last]

@@ -15,11 +15,10 @@ from historygraph.model.graph import NONE
 from historygraph.model.windows.lineup import Sightings, choose_windows, tree_weights, window_count
 from historygraph.model.windows.survey import Joins, Legs, Visits, survey
 from historygraph.runtime.arrays import Array, Groups, group_by, offsets
-from historygraph.runtime.batching import nearby_batches, rising_order
+from historygraph.runtime.batching import rising_order
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
 
 
 class Walks(NamedTuple):
@@ -30,7 +29,7 @@ class Walks(NamedTuple):
     run_length: Array
 
     def memory(self) -> int:
-        return limits.import_memory(len(self.rows.start), len(self.run_length))
+        return limits.import_memory(len(self.rows.start), len(self.steps), len(self.run_length))
 
 
 class Trees(NamedTuple):
@@ -55,17 +54,6 @@ def spread(first: Array, counts: Array) -> tuple[Array, Array]:
     """The members of the ranges `first[i]:first[i] + counts[i]`, and the `i` of each."""
     which = np.repeat(np.arange(len(counts)), counts)
     return np.arange(len(which)) + (first - offsets(counts)[:-1])[which], which
-
-
-def steps_of(rows: Rows, steps: Array) -> tuple[Array, Array]:
-    """The steps of these rows in memory, and the row of each."""
-    counts = rows.last - rows.first
-    place = offsets(counts)
-    own = np.empty(place[-1], np.int32)
-    for batch in nearby_batches(rows.first, rows.last, steps.itemsize):
-        own[spread(place[batch], counts[batch])[0]] = steps[spread(rows.first[batch], counts[batch])[0]]
-        release(steps)
-    return own, np.repeat(np.arange(len(counts), dtype=np.int32), counts)
 
 
 def merge_runs(walks: Walks, genome: Array, genomes: int, run: Run) -> Trees:

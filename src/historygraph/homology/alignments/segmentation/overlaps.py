@@ -1,41 +1,36 @@
 """The second stage: give each base one owner, and unite the columns of all rows that claim it.
 
-The first row in sorted order owns a base. Only the runs that overlaps touch are taken apart into
-columns. Column `c` has the sides `2 * c` and `2 * c + 1`, and a union-find over sides keeps track of
-strand: the other side of a class is always its representative `^ 1`.
+Overlaps that have no bearing on each other are settled apart, so only one batch of *knots* is in memory.
+A knot takes all rows through the runs of an overlapping row, and any other knot that lies near one of them.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from historygraph.files import limits
-from historygraph.homology.alignments.segmentation.conflicts import roots, separate_owners, undo_conflicts
-from historygraph.homology.alignments.segmentation.merging import Walks, spread, steps_of
-from historygraph.homology.alignments.segmentation.placing import Rows, measure, reach_of_earlier_rows
-from historygraph.runtime.arrays import Array, Groups, find, offsets, unite
-from historygraph.runtime.batching import nearby_batches
+from historygraph.homology.alignments.segmentation.conflicts import WINDOW, roots
+from historygraph.homology.alignments.segmentation.merging import Walks, spread
+from historygraph.homology.alignments.segmentation.placing import (
+    Rows,
+    along_threads,
+    reach_of_earlier_rows,
+    rows_meeting,
+)
+from historygraph.homology.alignments.segmentation.uniting import United, unite_rows
+from historygraph.model.graph import NONE
+from historygraph.runtime.arrays import Array, distinct, offsets, ranges, unite
+from historygraph.runtime.batching import nearby_batches, rising_order
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.jit import kernel, wide
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
 
-# What follows a side, if it is not always the same other side.
-_CUT = -1
-_UNSEEN = -2
-
-_BYTES_PER_COLUMN = 19
-_BYTES_PER_CLAIM = 150
-
-
-class _Stretches(NamedTuple):
-    """Parts of steps, each `length` bases from `offset` bases into its step."""
-
-    step: Array
-    offset: Array
-    length: Array
+_BATCH_WEIGHT = 1 << 19  # steps, and a share of the bases
+_BASES_PER_STEP = 4
+_BYTES_PER_STEP = 60
 
 
 def unite_overlaps(walks: Walks, genome: Array | None, run: Run) -> Walks:
@@ -43,171 +38,90 @@ def unite_overlaps(walks: Walks, genome: Array | None, run: Run) -> Walks:
 
     Given the rising `genome` of each thread, those that `conflicts` finds false are left out.
     """
-    reach, _ = reach_of_earlier_rows(walks.rows)
-    if not reach.any():
+    overlaps = reach_of_earlier_rows(walks.rows)[0] > 0
+    if not overlaps.any():
         return walks
-    if genome is not None:
-        walks, reach = separate_owners(walks, reach, run)
-    claims, owners, trimmed = _claims(walks, reach, run)
-    touched = np.zeros(len(walks.run_length), np.bool_)
-    touched[claims.step >> 1] = touched[owners.step >> 1] = True
-    columns = offsets(np.where(touched, walks.run_length, 0))
-    if columns[-1] > limits.MAX_RUNS:
-        raise InputError(f"rows overlap in over {limits.MAX_RUNS:,} columns. Split the input by chromosome.")
-    run.require_memory(walks.memory() + _BYTES_PER_COLUMN * int(columns[-1]), "uniting overlapping rows")
-    sets = np.full(2 * columns[-1], -1, np.int32)
-    dropped = _unite(sets, _entry(claims, columns), _entry(owners, columns), claims.length)
+    involved = np.flatnonzero(overlaps | np.roll(overlaps, -1))
+    is_met, meeting = rows_meeting(walks.rows, involved, walks.steps, len(walks.run_length), run)
+    batches = _batches_of_knots(walks, is_met, meeting)
+    spool, rows, lengths = run.spool(), [walks.rows.take(np.delete(np.arange(len(overlaps)), meeting))], []
+    spool.append(walks.steps.view(np.uint8))
+    runs, dropped, refused = len(walks.run_length), 0, 0
+    work = partial(_unite_batch, walks, genome, run)
+    for old, united in map(work, batches) if run.memory else run.map(work, batches):
+        own, steps, run_length = united.walks
+        new = distinct((steps >> 1) - len(old)) + len(old)
+        if runs + len(new) > limits.MAX_RUNS:
+            raise InputError(f"it has over {limits.MAX_RUNS:,} gapless runs. Split it by chromosome.")
+        number = np.empty(len(run_length), np.int32)
+        number[: len(old)], number[new] = old, runs + np.arange(len(new))
+        shift = spool.append((2 * number[steps >> 1] + (steps & 1)).view(np.uint8)) // steps.itemsize
+        rows.append(own._replace(first=own.first + shift, last=own.last + shift))
+        lengths.append(run_length[new])
+        runs, dropped, refused = runs + len(new), dropped + united.dropped, refused + united.refused
+    _report(dropped, refused, run)
+    joined = Rows(*map(np.concatenate, zip(*rows, strict=True)))
+    steps, run_length = spool.finish().view(np.int32), np.concatenate((walks.run_length, *lengths))
+    return Walks(joined.take(along_threads(joined)), steps, run_length)
+
+
+def _report(dropped: int, refused: int, run: Run) -> None:
     if dropped:
         run.notice(
             f"dropped the alignment of {dropped:,} base(s) that would be their own reverse complement."
         )
-    if genome is not None and (refused := undo_conflicts(sets, columns, walks, reach, genome, run)):
+    if refused:
         run.notice(
             f"overlapping alignments disagree at gaps or at their ends. Refused the alignment of {refused:,} "
             "base(s) that would be copies of their own neighbours, or duplications of a few bases."
         )
-    pieces, run_length = _recut(sets, columns, _entry(trimmed, columns), walks.run_length)
-    del sets, claims, owners
-    return _rewritten(walks, reach, pieces, run_length, run)
 
 
-def _claims(walks: Walks, reach: Array, run: Run) -> tuple[_Stretches, _Stretches, _Stretches]:
-    """Each claim on owned bases beside the owner's stretch, and the stretches that begin inside a step.
-
-    Positions count the owned bases of the rows involved, so that each row is one interval.
-    """
-    involved = (reach > 0) | np.roll(reach > 0, -1)
-    rows, reach = walks.rows.take(involved), reach[involved]
-    counts = rows.last - rows.first
-    run.require_memory(walks.memory() + _BYTES_PER_CLAIM * int(counts.sum()), "uniting overlapping rows")
-    step, row = steps_of(rows, walks.steps)
-    length = walks.run_length[step >> 1]
-    owned_from = offsets(np.maximum(rows.length - reach, 0))[:-1]
-    begin = offsets(length)[:-1] + (owned_from - reach - offsets(rows.length)[:-1])[row]
-    split = np.clip(owned_from[row], begin, begin + length)  # claimed before it, owned from it on
-    claiming, owning = np.flatnonzero(split > begin), np.flatnonzero(split < begin + length)
-    low = np.searchsorted(split[owning], begin[claiming], "right") - 1
-    owner, claim = spread(low, np.searchsorted(split[owning], split[claiming]) - low)
-    owner, claim = owning[owner], claiming[claim]
-    start = np.maximum(begin[claim], split[owner])
-    common = np.minimum(split[claim], begin[owner] + length[owner]) - start
-    both = owning[split[owning] > begin[owning]]
-    return (
-        _Stretches(step[claim], start - begin[claim], common),
-        _Stretches(step[owner], start - begin[owner], common),
-        _Stretches(step[both], (split - begin)[both], (begin + length - split)[both]),
-    )
-
-
-def _entry(stretches: _Stretches, columns: Array) -> Array:
-    """The side by which each stretch enters its first column."""
-    run = stretches.step >> 1
-    backward = 2 * (columns[run + 1] - stretches.offset) - 1
-    return np.where(stretches.step & 1, backward, 2 * (columns[run] + stretches.offset))
-
-
-@kernel
-def _unite(sets: Array, claims: Array, owners: Array, length: Array) -> int:
-    """Returns how many unions were dropped because they would join the two sides of one column."""
-    dropped = 0
-    for pair in range(len(length)):
-        one, other = claims[pair], owners[pair]
-        for _ in range(length[pair]):
-            if find(sets, one) == find(sets, other) ^ 1:
-                dropped += 1
-            else:
-                unite(sets, one, other)
-                unite(sets, one ^ 1, other ^ 1)
-            one += -2 if one & 1 else 2
-            other += -2 if other & 1 else 2
-    return dropped
-
-
-def _recut(sets: Array, columns: Array, forced: Array, run_length: Array) -> tuple[Groups, Array]:
-    """Each old run as steps through new ones, and the lengths of all. Untouched runs keep their number."""
-    touched = np.flatnonzero(np.diff(columns))
-    forced = np.concatenate((forced, 2 * columns[touched], 2 * columns[touched + 1] - 1))
-    neighbour = np.full(len(sets), _UNSEEN, np.int32)
-    _compare_neighbours(sets, forced, neighbour)
-    _settle(neighbour)
-    opens = np.ones(len(sets) // 2 + 1, np.bool_)
-    _mark_openings(sets, neighbour, opens)
-    edges = np.flatnonzero(opens)
-    entry, leave = roots(sets, 2 * edges[:-1]), roots(sets, 2 * edges[1:] - 1)
-    _, example, new = np.unique(np.minimum(entry, leave), return_index=True, return_inverse=True)
-    if len(run_length) + len(example) > limits.MAX_RUNS:
-        raise InputError(f"it has over {limits.MAX_RUNS:,} gapless runs. Split it by chromosome.")
-    counts = np.diff(np.searchsorted(edges, columns))
-    sizes = np.maximum(counts, 1)
-    members = np.repeat(2 * np.arange(len(sizes), dtype=np.int32), sizes)
-    members[np.repeat(counts > 0, sizes)] = 2 * (len(run_length) + new) + (entry > leave)
-    return Groups(offsets(sizes), members), np.append(run_length, np.diff(edges)[example].astype(np.int32))
-
-
-@helper
-def _meet(neighbour: Array, one: int, other: int) -> None:
-    """Record that two sides follow each other in one copy."""
-    neighbour[one] = other if neighbour[one] == _UNSEEN or neighbour[one] == other else _CUT
-    neighbour[other] = one if neighbour[other] == _UNSEEN or neighbour[other] == one else _CUT
-
-
-@kernel
-def _settle(neighbour: Array) -> None:
-    """Leave a side its neighbour only if they are of different runs and each has no other."""
-    for side in range(len(neighbour)):
-        other = neighbour[side]
-        if other >= 0 and (neighbour[other] != side or other >> 1 == side >> 1):
-            neighbour[side] = _CUT
-
-
-@kernel
-def _compare_neighbours(sets: Array, forced: Array, neighbour: Array) -> None:
-    for column in range(1, len(sets) // 2):
-        _meet(neighbour, find(sets, 2 * column - 1), find(sets, 2 * column))
-    for side in forced:
-        neighbour[find(sets, wide(side))] = _CUT
-
-
-@kernel
-def _mark_openings(sets: Array, neighbour: Array, opens: Array) -> None:
-    for column in range(len(sets) // 2):
-        opens[column] = neighbour[find(sets, 2 * column)] < 0
-
-
-def _rewritten(walks: Walks, reach: Array, pieces: Groups, run_length: Array, run: Run) -> Walks:
-    """The owned part of every row, as steps through the new runs. They keep their order in the spool."""
-    owning = reach < walks.rows.length
-    rows, shared = walks.rows.take(owning), reach[owning]
-    most = measure(walks.steps, np.diff(pieces.first).astype(np.int32), rows.first, rows.last, run)
-    owned = Rows(
-        rows.thread, rows.start + shared, rows.length - shared, rows.text + shared,
-        *np.empty((2, len(shared)), np.int64),
-    )  # fmt: skip
-    old, spool, written = Walks(rows, walks.steps, run_length), run.spool(), 0
+def _batches_of_knots(walks: Walks, is_met: Array, meeting: Array) -> list[Array]:
+    """The rows `meeting` in rising batches, each of whole knots. `is_met` is per run."""
+    rows = walks.rows.take(meeting)
+    is_near = reach_of_earlier_rows(rows._replace(length=rows.length + WINDOW))[0] > 0
+    chain = np.cumsum(~is_near) - 1
+    sets, holder = np.full(chain[-1] + 1, -1, np.int32), np.full(len(is_met), NONE, np.int32)
     for batch in nearby_batches(rows.first, rows.last, walks.steps.itemsize):
-        steps = np.empty(most[batch].sum(), np.int32)
-        count = _rewrite(old, pieces, batch, owned, written, steps)
-        spool.append(steps[:count].view(np.uint8))
-        written += count
+        _tie(walks.steps, rows, batch, chain, is_met, holder, sets)
         release(walks.steps)
-    return Walks(owned, spool.finish().view(np.int32), run_length)
+    knot = roots(sets, chain)
+    order = rising_order(knot)
+    edges = np.append(np.flatnonzero(np.diff(knot[order], prepend=NONE)), len(order))
+    weight = offsets((rows.last - rows.first + rows.length // _BASES_PER_STEP)[order])[edges]
+    return [meeting[np.sort(order[edges[low] : edges[high]])] for low, high in ranges(weight, _BATCH_WEIGHT)]
 
 
 @kernel
-def _rewrite(old: Walks, pieces: Groups, batch: Array, owned: Rows, written: int, steps: Array) -> int:
-    """Returns the number of `steps`, which will follow those `written` before."""
-    filled = 0
+def _tie(
+    steps: Array, rows: Rows, batch: Array, chain: Array, is_met: Array, holder: Array, sets: Array
+) -> None:
+    """Unite the chains of rows that share a run which `is_met`. Its `holder` is the latest of them."""
     for row in batch:
-        skip, owned.first[row] = owned.start[row] - old.rows.start[row], written + filled
-        for index in range(old.rows.first[row], old.rows.last[row]):
-            run, backward = old.steps[index] >> 1, old.steps[index] & 1
-            low, high = pieces.first[run], pieces.first[run + 1]
-            for piece in range(high - low):
-                step = pieces.members[high - 1 - piece if backward else low + piece] ^ backward
-                if skip > 0:
-                    skip -= old.run_length[step >> 1]
-                else:
-                    steps[filled] = step
-                    filled += 1
-        owned.last[row] = written + filled
-    return filled
+        for step in steps[rows.first[row] : rows.last[row]]:
+            if is_met[step >> 1]:
+                if holder[step >> 1] != NONE:
+                    unite(sets, wide(holder[step >> 1]), chain[row])
+                holder[step >> 1] = chain[row]
+
+
+def _unite_batch(walks: Walks, genome: Array | None, run: Run, batch: Array) -> tuple[Array, United]:
+    """The result numbers runs anew. Its first are those of `walks` that the array lists."""
+
+    def require(size: int) -> None:
+        run.require_memory(walks.memory() + size, "uniting overlapping rows")
+
+    rows = walks.rows.take(batch)
+    counts = rows.last - rows.first
+    place = offsets(counts)
+    require(_BYTES_PER_STEP * int(place[-1]))
+    steps = np.empty(place[-1], np.int32)
+    for near in nearby_batches(rows.first, rows.last, steps.itemsize):
+        steps[spread(place[near], counts[near])[0]] = walks.steps[spread(rows.first[near], counts[near])[0]]
+        release(walks.steps)
+    old, number = distinct(steps >> 1), np.empty(len(walks.run_length), np.int32)
+    number[old] = np.arange(len(old))
+    steps = 2 * number[steps >> 1] + (steps & 1)
+    own = Walks(rows._replace(first=place[:-1], last=place[1:]), steps, walks.run_length[old])
+    return old, unite_rows(own, genome, lambda size: require(size + _BYTES_PER_STEP * len(steps)))

@@ -63,10 +63,10 @@ def place_rows(
     Where one row has an N for another's base, `alignment.text` is replaced by a text with that base.
     """
     first, last = alignment.row_first[:-1], alignment.row_first[1:]
-    length = measure(alignment.steps, alignment.run_length, first, last, run)
+    length = _weigh(alignment.steps, alignment.run_length, first, last, run)
     rows = Rows(row_source, alignment.row_start, length, alignment.row_text, first, last)
     del length
-    rows = rows.take(_along_threads(rows, len(sources)))
+    rows = rows.take(along_threads(rows))
     release(alignment.row_source, alignment.row_start, alignment.row_text, alignment.row_first)
     unusable = _reconcile(rows, alignment, len(sources), run)
     if unusable.any():
@@ -82,9 +82,9 @@ def place_rows(
     return rows._replace(thread=np.cumsum(opens) - 1), threads
 
 
-def _along_threads(rows: Rows, threads: int) -> Array:
+def along_threads(rows: Rows) -> Array:
     """The order of rows by thread and start, and then the longest first."""
-    extent = np.zeros(threads, np.int64)
+    extent = np.zeros(rows.thread.max() + 1, np.int64)
     np.maximum.at(extent, rows.thread, rows.start + 1)
     if extent.sum(dtype=np.float64) > 2.0**62:
         return np.lexsort((-rows.length, rows.start, rows.thread))
@@ -105,13 +105,13 @@ def _short_ranges(first: Array, last: Array) -> tuple[Array, Array, Array]:
     return which, low, np.minimum(low + _MOST_STEPS, last[which])
 
 
-def measure(steps: Array, run_length: Array, first: Array, last: Array, run: Run) -> Array:
-    """The bases in each range of steps."""
+def _weigh(steps: Array, weight: Array, first: Array, last: Array, run: Run) -> Array:
+    """For each range of steps, the sum of an int32 `weight` per run, such as its length."""
     which, low, high = _short_ranges(first, last)
     length = np.empty(len(which), np.int64)
 
     def work(batch: Array) -> None:
-        _measure(steps, run_length, batch, low, high, length)
+        _add_up(steps, weight, batch, low, high, length)
         release(steps)
 
     list(run.map(work, nearby_batches(low, high, steps.itemsize)))
@@ -123,16 +123,16 @@ def shortened(rows: Rows, steps: Array, run_length: Array, run: Run) -> Rows:
     row, first, last = _short_ranges(rows.first, rows.last)
     if len(row) == len(rows.first):
         return rows
-    before = offsets(measure(steps, run_length, first, last, run))[:-1]
+    before = offsets(_weigh(steps, run_length, first, last, run))[:-1]
     return rows.parted(row, first, before - before[np.searchsorted(row, row)])
 
 
 @kernel
-def _measure(steps: Array, run_length: Array, batch: Array, first: Array, last: Array, length: Array) -> None:
+def _add_up(steps: Array, weight: Array, batch: Array, first: Array, last: Array, length: Array) -> None:
     for row in batch:
         bases = 0
         for step in steps[first[row] : last[row]]:
-            bases += run_length[np.uint64(step >> 1)]
+            bases += weight[np.uint64(step >> 1)]
         length[row] = bases
 
 
@@ -190,9 +190,7 @@ def _break_ties(rows: Rows, loose: Array, alignment: Alignment, run: Run) -> tup
     if not tied.any():
         return rows, tied
     steps, contested = alignment.steps, np.flatnonzero(tied | np.roll(tied, -1))
-    sums = _sums(rows.take(contested), steps, np.ones(len(contested), np.int64), len(alignment.run_length))
-    is_met = (sums[::2] + sums[1::2] > 0).astype(np.int32)  # other runs, and their rows, decide nothing
-    meeting = np.flatnonzero(measure(steps, is_met, rows.first, rows.last, run))
+    is_met, meeting = rows_meeting(rows, contested, steps, len(alignment.run_length), run)
     context = np.zeros(len(tied), np.int64)
     context[meeting] = _identities(rows.take(meeting), loose[meeting], alignment.text)
     sums = _sums(rows.take(meeting), steps, context[meeting], len(is_met))
@@ -214,6 +212,13 @@ def _identities(rows: Rows, loose: Array, text: Array) -> Array:
             identity[row] ^= int.from_bytes(blake2b(letters, digest_size=7).digest())
         release(text)
     return identity
+
+
+def rows_meeting(rows: Rows, some: Array, steps: Array, runs: int, run: Run) -> tuple[Array, Array]:
+    """Which runs `some` rows go through, and all the rows that go through one of these."""
+    sums = _sums(rows.take(some), steps, np.ones(len(some), np.int64), runs)
+    is_met = sums[::2] + sums[1::2] > 0
+    return is_met, np.flatnonzero(_weigh(steps, is_met.astype(np.int32), rows.first, rows.last, run))
 
 
 def _sums(rows: Rows, steps: Array, values: Array, runs: int) -> Array:
