@@ -60,36 +60,42 @@ def _rearrangements(seen: OnReference, run: Run) -> Iterator[Change]:
         for rows in iter_events(seen.graph, run)
     )  # fmt: skip
     (kind, length, genome), child, parent = np.split(np.hstack(list(pieces)), 3)
-    thread, start, end = holder = np.where(kind == Kind.DELETION, parent, child)  # of an indel's bases
+    holder = np.where(kind == Kind.DELETION, parent, child)  # of an indel's bases
     spelled = np.isin(kind, (Kind.INSERTION, Kind.DELETION)) & (length > 0) & (length <= LONGEST_SPELLED)
-    sizes = (end - start) * spelled
-    beside = [(own[0], point) for own in (child, holder) for point in (own[1] - 1, own[2])]
-    asked = zip(*beside, (np.repeat(thread, sizes), spell_runs(start, sizes)), strict=True)
-    threads, points = map(np.concatenate, asked)
-    found = bases_at(seen, threads, points, run)
-    flanks, letters = (
-        Bases(*(column[part] for column in found)) for part in np.s_[: 4 * len(kind), 4 * len(kind) :]
-    )
-    before = _first_on_reference(Bases(*(column.reshape(2, 2, -1) for column in flanks)))
-    text = np.where(letters.reverse, COMPLEMENT[letters.letter], letters.letter).tobytes()
-    bases, first = _letters(before.letter[0], before.turned[0] != before.reverse[0]), offsets(sizes).tolist()
-    columns = (
-        column.tolist() for column in (before.position[0], kind, length, seen.node[genome], before.turned[1])
-    )
-    for row, (position, own, size, node, turned) in enumerate(zip(*columns, strict=True)):
+    sizes = (holder[2] - holder[1]) * spelled
+    before, beside_indel, text = _surroundings(seen, child, holder, sizes, run)
+    bases, first = _letters(before.letter, before.turned != before.reverse), offsets(sizes).tolist()
+    columns = (column.tolist() for column in (before.position, kind, length, seen.node[genome]))
+    for row, (position, own, size, node) in enumerate(zip(*columns, strict=True)):
         base, forward = bases[row], text[first[row] : first[row + 1]]
         old, new, indel = base, f"<{KINDS[own].upper()}>", ""
         if spelled[row]:
-            indel = (reverse_complement(forward) if turned else forward).decode()
+            indel = (reverse_complement(forward) if beside_indel.turned[row] else forward).decode()
             old, new = (base, base + indel) if own == Kind.INSERTION else (base + indel, base)
         yield Change(position, KINDS[own], size, indel, node, old, new)
 
 
-def _first_on_reference(beside: Bases) -> Bases:
-    """Of the two bases beside each range, which the middle axis holds, the first that the reference has."""
-    left, right = beside.position[:, 0], beside.position[:, 1]
-    takes_right = (right >= 0) & ((left < 0) | (right < left))
-    return Bases(*(np.where(takes_right, column[:, 1], column[:, 0]) for column in beside))
+def _surroundings(
+    seen: OnReference, child: Array, holder: Array, sizes: Array, run: Run
+) -> tuple[Bases, Bases, bytes]:
+    """The base before each range of `child` and of `holder`, and the first `sizes` bases of the latter.
+
+    Both are rows of threads, starts and ends. All is asked at once, so that no window is loaded twice.
+    """
+    beside = [(thread, point) for thread, start, end in (child, holder) for point in (start - 1, end)]
+    within = np.repeat(holder[0], sizes), spell_runs(holder[1], sizes)
+    threads, points = map(np.concatenate, zip(*beside, within, strict=True))
+    found = bases_at(seen, threads, points, run)
+    parts = zip(*(np.split(column, len(sizes) * np.arange(1, 5)) for column in found), strict=True)
+    *flanks, indels = map(Bases._make, parts)
+    text = np.where(indels.reverse, COMPLEMENT[indels.letter], indels.letter).tobytes()
+    return _first_on_reference(*flanks[:2]), _first_on_reference(*flanks[2:]), text
+
+
+def _first_on_reference(left: Bases, right: Bases) -> Bases:
+    """Of the two bases beside each range, the one that the reference has first."""
+    takes_right = (right.position >= 0) & ((left.position < 0) | (right.position < left.position))
+    return Bases(*(np.where(takes_right, *pair) for pair in zip(right, left, strict=True)))
 
 
 def _letters(letters: Array, turned: Array) -> str:

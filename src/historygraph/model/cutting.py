@@ -75,7 +75,7 @@ class Cutting:
         return self.some(np.arange(len(self)))
 
     def some(self, numbers: Array) -> HistoryGraph:
-        """The columns and gaps of these rising vertices, which are whole parts. Other parts are let go of."""
+        """The graph of these rising vertices, which make whole parts. Their ports are unattached."""
         graph, (old, part) = self.graph, self.origin(numbers)
 
         def inside(vertices: Array) -> Array:
@@ -115,13 +115,10 @@ class Cutting:
             return WindowedGraph.of(self.whole())
         opens = (self.start[:-1] == 0) | (np.diff(window, prepend=NONE) != 0)
         kept = opens[self.start[:-1] > 0]
-        coarse, parts = (
-            Cutting(self.graph, self.trees[kept], self.columns[kept]),
-            np.flatnonzero(np.append(opens, True)),
-        )
-        index = split_as(
-            coarse.whole(), window[parts[coarse.origin(np.arange(len(coarse)))[1]]].astype(np.int32)
-        )
+        coarse = Cutting(self.graph, self.trees[kept], self.columns[kept])
+        parts = np.flatnonzero(np.append(opens, True))  # per coarse part, and one more: its first part here
+        of_vertex = window[parts[coarse.origin(np.arange(len(coarse)))[1]]]
+        index = split_as(coarse.whole(), of_vertex.astype(np.int32))
 
         def runs_in(number: int) -> tuple[Array, Array]:
             old, part = coarse.origin(index.numbers_in(number))
