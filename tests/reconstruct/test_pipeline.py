@@ -162,3 +162,21 @@ def test_labels_may_be_missing_or_of_unequal_length(imported, seed, tree):
     assert result.lower_bound.substitutions == result.cost.substitutions
     assert sum(list_events(result.graph).cost) == result.cost.rearrangements
     assert len(list_substitutions(result.graph).genome) == result.cost.substitutions
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_large_columns_get_the_fewest_substitutions(imported, seed):
+    rng, names = random.Random(seed), [f"g{number}" for number in range(70)]
+    clades = list(names)
+    while len(clades) > 1:
+        rng.shuffle(clades)
+        take = rng.choice((2, 2, 3))
+        clades = [f"({','.join(clades[:take])})", *clades[take:]]
+    weights = [(20, 1, 1, 1, 1), (1, 1, 1, 1, 3), (5, 5, 0, 0, 1)] * 20
+    columns = [dict(zip(names, rng.choices("ACGTN", odds, k=len(names)), strict=True)) for odds in weights]
+    graph = imported(
+        matrix({name: "".join(column[name] for column in columns) for name in names}), clades[0] + ";"
+    )
+    result = reconstruct_ancestors(graph)
+    fewest = sum(fitch(result.graph.tree, column) for column in columns)
+    assert result.cost.substitutions == result.lower_bound.substitutions == fewest

@@ -138,7 +138,7 @@ def test_the_search_and_its_samples_keep_every_bond(imported, seed, tree, option
     bonds_of = anchor(fresh, find_skeleton(fresh, orders.sizes, setting.tree, Run()))
     for _ in range(2):
         for node in np.flatnonzero(fresh.inner):
-            bonds, row = bonds_of(node), orders.table.mate[node]
+            bonds, row = bonds_of([node])[0], orders.table.mate[node]
             bound = np.flatnonzero(is_bound(orders.table.anchors[node]))
             assert (bonds[bound] >= 0).all() and len(bound) >= (bonds >= 0).sum() - 8  # shapes may free two
             assert [anchors_beyond(row, bonds, side) for side in bound] == bonds[bound].tolist()

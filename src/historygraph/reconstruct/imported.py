@@ -10,6 +10,7 @@ from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array, Groups, group_by
+from historygraph.runtime.jit import kernel
 
 
 class Homologs(NamedTuple):
@@ -22,13 +23,17 @@ class Homologs(NamedTuple):
 def find_homologs(graph: HistoryGraph) -> Homologs:
     tree, order, count = number_trees(graph.parent)
     of_genome = group_by(graph.genome, len(graph.genomes))
-    copied, holder = np.zeros(count, np.bool_), np.empty(count, np.int32)
-    for genome in range(of_genome.size):
-        vertices = of_genome.of(genome)
-        trees = tree[vertices]
-        holder[trees] = vertices
-        copied[trees[holder[trees] != vertices]] = True
+    copied = np.zeros(count, np.bool_)
+    _find_copies(of_genome, tree, np.full(count, NONE, np.int32), copied)
     return Homologs(tree, order[:count].copy(), of_genome, copied)
+
+
+@kernel
+def _find_copies(of_genome: Groups, tree: Array, latest: Array, copied: Array) -> None:
+    for genome in range(len(of_genome.first) - 1):
+        for vertex in of_genome.members[of_genome.first[genome] : of_genome.first[genome + 1]]:
+            copied[tree[vertex]] |= latest[tree[vertex]] == genome
+            latest[tree[vertex]] = genome
 
 
 def is_stars(graph: HistoryGraph) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from collections.abc import Sequence as Row
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -122,13 +122,15 @@ class WindowedGraph:
     def fragments(self, low: Array, high: Array, firsts: Array) -> tuple[Sequence, ...]:
         """A sequence for each stretch from piece `low` to piece `high`, with the telomeres that it holds."""
         sequence = self.pieces.sequence[low]
-        rows = map(self.facts.sequences.__getitem__, sequence.tolist())
         ends = (low == self.first_pieces[sequence]) + 2 * (high + 1 == self.first_pieces[sequence + 1])
-        columns = (column.tolist() for column in (firsts, self.pieces.start[low], ends))
-        return tuple(
-            Sequence(row.name, row.genome, first, start, row.size, row.telomeres & bits, row.placed)
-            for row, first, start, bits in zip(rows, *columns, strict=True)
-        )
+        name, genome, _, _, size, telomeres, placed = self._sequences[sequence].T
+        columns = (name, genome, firsts, self.pieces.start[low], size, telomeres.astype(int) & ends, placed)
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return tuple(map(partial(tuple.__new__, Sequence), rows))  # four times as fast as calling `Sequence`
+
+    @cached_property
+    def _sequences(self) -> Array:
+        return np.array(self.facts.sequences, object).reshape(-1, len(Sequence._fields))
 
     @cached_property
     def first_pieces(self) -> Array:

@@ -21,6 +21,13 @@ from historygraph.model.labels import (
     ranks_of,
     tree_ranges,
 )
+from historygraph.reconstruct.bases.large_columns import (
+    FEWEST_ROWS,
+    MOST_ROWS,
+    Sets,
+    find_cheapest,
+    gather_ties,
+)
 from historygraph.reconstruct.bases.sankoff import ALL, BASES, BEST, DRAW, Column, solve_column
 from historygraph.reconstruct.bases.solved_columns import NO_KEY, Solved, column_key, shape_with_row, slot_of
 from historygraph.runtime.arrays import Array, Groups
@@ -73,6 +80,8 @@ class _Work(NamedTuple):
     changed: Array  # per row: whether a child has another state
     excess: Array  # per row
     varies: Array  # per column of a window
+    change: Array  # per row: the chance of a change on the branch above
+    sets: Sets
 
 
 def label_vertices(
@@ -127,13 +136,16 @@ def _label_range(job: _Job, capped: bool, span: tuple[int, int]) -> tuple[int, _
     room, states = _measure(graph, part, job.alleles)
     output = _Output(np.full(count, NONE, np.int64), np.zeros(count, np.bool_), np.empty(room, np.uint8))
     column = Column(
-        family.above, np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size),
+        np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size),
         np.empty((size, states), np.int64), np.zeros((size, states)), np.zeros((size, states)),
         np.array([0, 1, job.ties.bias, 1]) / (job.ties.bias + 2), new_state(job.ties.seed, span[0]),
     )  # fmt: skip
     given, wanted, lengths, holder = np.empty((4, size), np.int64)
     changed, excess = np.empty((2, size), np.bool_)
-    work = _Work(given, wanted, lengths, holder, changed, excess, np.empty(WINDOW, np.uint8))
+    sets = Sets(family.above, *np.empty((5, size), np.int64))
+    work = _Work(
+        given, wanted, lengths, holder, changed, excess, np.empty(WINDOW, np.uint8), np.empty(size), sets
+    )
     solved = Solved.sized(size)
     cost = used = 0
     for some in visits(graph, part, capped):
@@ -179,7 +191,7 @@ def _label_by_column(
     bases, total, left_out = job.graph.bases, 0, False
     for tree in range(len(job.trees.first) - 1):
         rows, width = gather(job.graph, job.trees, tree, job.rank, family)
-        given, shape = _sort_rows(job, family, rows, column.change, work)
+        given, shape = _sort_rows(job, family, rows, work)
         if given == 0 or given == rows:
             continue
         if width == WHOLE:
@@ -203,7 +215,7 @@ def _label_by_column(
                 slot = slot_of(key, len(solved.key))
                 if solved.key[slot] != key or job.ties.rule == DRAW:
                     solved.key[slot] = key
-                    _solve_into(solved, slot, bases, family, rows, at, column, job.ties.rule, work.changed)
+                    _solve_into(solved, slot, bases, family, rows, at, column, job.ties.rule, work)
                 _write_column(solved.letter[slot], wanted, texts, at, width)
                 if solved.crowded[slot]:
                     _note_excess(solved.excess[slot], family.vertex, rows, output.excess)
@@ -212,14 +224,14 @@ def _label_by_column(
 
 
 @inlined
-def _sort_rows(job: _Job, family: Family, rows: int, change: Array, work: _Work) -> tuple[int, np.uint64]:
-    """Tell given rows from wanted ones, and fill `change`. Returns how many are given, and the shape."""
+def _sort_rows(job: _Job, family: Family, rows: int, work: _Work) -> tuple[int, np.uint64]:
+    """Tell given rows from wanted ones, and fill `work.change`. Returns how many are given, and the shape."""
     members, given, shape = job.trees.members, wide(0), np.uint64(rows)
     for row in range(rows):
         prefetch(job.branch, members[min(family.vertex[row] + AHEAD, len(members) - 1)])
         genome = job.branch[members[family.vertex[row]]]
         is_given = family.start[row] < len(job.graph.bases)
-        change[row] = job.ties.change[genome]
+        work.change[row] = job.ties.change[genome]
         shape = shape_with_row(shape, family.above[row], is_given, genome)
         work.given[given], work.wanted[row - given] = family.start[row], row  # one of the two stays
         given += is_given
@@ -250,16 +262,34 @@ def _note_excess(of_row: Array, member: Array, rows: int, of_member: Array) -> N
 @helper
 def _solve_into(
     solved: Solved, slot: np.uint64, bases: Array, family: Family, rows: int, at: int, column: Column,
-    rule: int, changed: Array,
+    rule: int, work: _Work,
 ) -> None:  # fmt: skip
-    """Solve one column, and keep the result in a slot of the cache."""
+    """Solve one column, and keep the result in a slot of the cache. Of a large one, `column` gets ties."""
+    sets, is_large = work.sets, FEWEST_ROWS <= rows < MOST_ROWS and rule != ALL
     for row in range(rows):
         code = UNKNOWN if family.start[row] == len(bases) else CODE[bases[family.start[row] + at]]
-        column.observed[row] = NONE if code == UNKNOWN else code
-    solved.cost[slot] = solve_column(column, rows, wide(BASES), rule)
-    solved.crowded[slot] = _flag_excess(column.above, column.state, rows, changed, solved.excess[slot])
+        sets.state[row] = NONE if code == UNKNOWN else code
+    if is_large:
+        solved.cost[slot] = find_cheapest(sets, rows)
+        taken = gather_ties(sets, rows, work.change, column)
+    else:
+        taken = _take_all(work, rows, column)
+    cost = solve_column(column, taken, wide(BASES), rule)
+    if not is_large:
+        solved.cost[slot] = cost
     for row in range(rows):
-        solved.letter[slot, row] = _IUPAC[column.state[row]] if rule == ALL else LETTERS[column.state[row]]
+        if sets.place[row] >= 0:
+            sets.state[row] = column.state[sets.place[row]]
+        solved.letter[slot, row] = _IUPAC[sets.state[row]] if rule == ALL else LETTERS[sets.state[row]]
+    solved.crowded[slot] = _flag_excess(family.above, sets.state, rows, work.changed, solved.excess[slot])
+
+
+@inlined
+def _take_all(work: _Work, rows: int, column: Column) -> int:
+    for row in range(rows):
+        column.above[row], column.change[row] = work.sets.above[row], work.change[row]
+        column.observed[row], work.sets.place[row] = work.sets.state[row], row
+    return rows
 
 
 @inlined
@@ -281,7 +311,7 @@ def _label_whole(job: _Job, family: Family, column: Column, work: _Work, output:
     total = 0
     for tree in range(len(job.trees.first) - 1):
         rows, width = gather(job.graph, job.trees, tree, job.rank, family)
-        given, _ = _sort_rows(job, family, rows, column.change, work)
+        given, _ = _sort_rows(job, family, rows, work)
         if 0 < given < rows and (job.alleles or width == WHOLE):
             total += _borrow_labels(job, family, rows, given, column, work, output)
     return total
@@ -292,6 +322,7 @@ def _borrow_labels(
     job: _Job, family: Family, rows: int, given: int, column: Column, work: _Work, output: _Output
 ) -> int:
     """Each wanted vertex takes one of the given labels whole."""
+    _take_all(work, rows, column)
     states = _observe_alleles(job.graph, job.trees.members, family, rows, given, column, work)
     if states == BASES:  # these would be taken for bases; a further state that nothing has changes no result
         states += 1

@@ -28,8 +28,10 @@ def extend_ends(table: Table, length: Array, ports: TablePorts) -> None:
     It costs nothing. Loci are handed up the tree, and then down into the clades that all end early. But
     an ancestor of mere fragments, which that would more than double, stays as it is.
     """
-    ancestors = np.flatnonzero(table.inner).tolist()
     table.mate[ports.node, ports.side] = CAPPED
+    rows = table.mate[:, loose_sides(table)]
+    disputed = (rows[table.inner] == FREE).any(axis=0) & (rows >= 0).any(axis=0)
+    ancestors = np.flatnonzero(table.inner).tolist() if disputed.any() else []
     for turn, node in enumerate((*ancestors[::-1], *ancestors)):
         row = table.mate[node]
         ends = np.flatnonzero(row == FREE)

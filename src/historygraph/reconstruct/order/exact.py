@@ -21,6 +21,8 @@ from historygraph.runtime.run import Run
 
 SIZES = (4, 6, 8, 10)
 _UNATTACHED = 15  # a pattern has four bits per side
+_ALL_UNATTACHED = -1
+_NO_KIND, _MIXED = -1, -2  # of a clade
 _FAR = 100
 _CHUNK_WORK = 250_000_000
 
@@ -116,7 +118,18 @@ def _optima(inner: Array, neighbours: Groups, size: int, cut: int, patterns: Arr
     optimum = np.empty(len(shapes), np.int64)
     distances = np.empty((len(kinds), len(pairings.partner)), np.int32)
     costs = np.empty((len(inner), len(pairings.partner)), np.int32)
-    _solve(inner, neighbours, pairings, cut, kinds, shapes, distances, costs, optimum)
+    _solve(
+        inner,
+        neighbours,
+        pairings,
+        cut,
+        kinds,
+        shapes,
+        distances,
+        costs,
+        np.empty(len(inner), np.int64),
+        optimum,
+    )
     return optimum
 
 
@@ -161,8 +174,9 @@ def _relax(cost: Array, pairings: _Pairings, cut: int) -> None:
 @kernel
 def _solve(
     inner: Array, neighbours: Groups, pairings: _Pairings, cut: int, kinds: Array, shapes: Array,
-    distances: Array, costs: Array, optimum: Array,
+    distances: Array, costs: Array, below: Array, optimum: Array,
 ) -> None:  # fmt: skip
+    """A clade whose leaves are of one kind, or have no adjacencies, costs what one of that kind does."""
     count, size = pairings.partner.shape
     for kind in range(len(kinds)):
         for pairing in range(count):
@@ -173,20 +187,31 @@ def _solve(
             distances[kind, pairing] = 0 if fits else _FAR
         _relax(distances[kind], pairings, cut)
     for shape in range(len(shapes)):
-        leaf = shapes.shape[1]
+        _kinds_below(inner, neighbours, kinds, shapes[shape], below)
         for node in range(len(costs)):
-            for pairing in range(count):
+            for pairing in range(count if node == 0 or below[node] == _MIXED else 0):
                 costs[node, pairing] = 0
         for node in range(len(costs) - 1, 0, -1):
-            if inner[node]:
-                cost = costs[node]
+            parent = neighbours.members[neighbours.first[node]]
+            if below[node] == _NO_KIND or (parent and below[parent] != _MIXED):
+                continue
+            cost = costs[node] if below[node] == _MIXED else distances[below[node]]
+            if below[node] == _MIXED:
                 _relax(cost, pairings, cut)
-            else:
-                leaf -= 1
-                cost = distances[shapes[shape, leaf]]
-            above = costs[neighbours.members[neighbours.first[node]]]
             for pairing in range(count):
-                above[pairing] += cost[pairing]
+                costs[parent, pairing] += cost[pairing]
         optimum[shape] = costs[0, 0]
         for pairing in range(count):
             optimum[shape] = min(optimum[shape], costs[0, pairing])
+
+
+@helper
+def _kinds_below(inner: Array, neighbours: Groups, kinds: Array, shape: Array, below: Array) -> None:
+    below[:], leaf = _NO_KIND, len(shape)
+    for node in range(len(inner) - 1, 0, -1):
+        if not inner[node]:
+            leaf -= 1
+            below[node] = _NO_KIND if kinds[shape[leaf]] == _ALL_UNATTACHED else shape[leaf]
+        parent = neighbours.members[neighbours.first[node]]
+        if below[node] != _NO_KIND and below[node] != below[parent]:
+            below[parent] = below[node] if below[parent] == _NO_KIND else _MIXED

@@ -62,7 +62,34 @@ def mend_shapes(table: Table, length: Array, run: Run) -> None:
     """From the leaves up, so that children are mended first. `length` gives each locus its bases."""
     bases = np.maximum(length, 1).astype(np.float64)
     for nodes in reversed(generations(table)):
-        run.map_large(_mend_in_rounds, nodes, table, bases)
+        odd = nodes if table.cyclic.any() else odd_nodes(table, nodes)
+        if odd:
+            run.map_large(_mend_in_rounds, odd, table, bases)
+
+
+def odd_nodes(table: Table, nodes: list[int]) -> list[int]:
+    """Those of the ancestors that have a circle, or an end beyond which a neighbour goes on."""
+    found = np.array(nodes, np.int64)
+    return [int(node) for node in found[: _keep_odd(table, found)]]
+
+
+@kernel
+def _keep_odd(table: Table, nodes: Array) -> int:
+    """Walking in from every end passes each side of a line once. The sides that are left lie on circles."""
+    kept = 0
+    for node in nodes:
+        row, left, goes_on = table.mate[node], 0, False
+        for side in range(len(row)):
+            left += row[side] != ABSENT
+            if ABSENT < row[side] < 0:
+                for index in range(table.neighbours.first[node], table.neighbours.first[node + 1]):
+                    goes_on |= table.mate[table.neighbours.members[index], side] >= 0
+                step = wide(side)
+                while step >= 0 and not goes_on:
+                    step, left = wide(row[step ^ 1]), left - 1
+        nodes[kept] = node
+        kept += goes_on or left > 0
+    return kept
 
 
 def _mend_in_rounds(table: Table, bases: Array, node: int) -> None:
@@ -74,8 +101,6 @@ def _mend_in_rounds(table: Table, bases: Array, node: int) -> None:
 def left_astray(table: Table, node: int) -> Array:
     """Per locus: whether it is on a line without anchors, beyond both of whose ends a neighbour goes on."""
     row = table.mate[node]
-    if not go_on(table, node, np.flatnonzero((row < 0) & (row != ABSENT))).any():
-        return np.zeros(len(row) // 2, np.bool_)
     threads = _Threads.of(row)
     thread, (firsts, lasts) = thread_of(threads.paths), threads.ends(np.arange(threads.paths.size))
     astray = threads.is_line & go_on(table, node, firsts) & go_on(table, node, lasts)

@@ -16,7 +16,7 @@ import numpy as np
 
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.order.scales import Scale, find_scales
-from historygraph.reconstruct.order.shapes import left_astray, mend_shapes
+from historygraph.reconstruct.order.shapes import left_astray, mend_shapes, odd_nodes
 from historygraph.reconstruct.order.table import (
     ABSENT,
     ANCHOR,
@@ -56,13 +56,12 @@ def find_skeleton(table: Table, length: Array, tree: Tree, run: Run) -> Skeleton
     return Skeleton(bonds, scales[0].chains)
 
 
-def anchor(table: Table, skeleton: Skeleton) -> Callable[[int], Array]:
-    """What gives the vote an ancestor's bonds between loci, and notes them in `table.anchors`."""
+def anchor(table: Table, skeleton: Skeleton) -> Callable[[Array], Array]:
+    """What gives the vote some ancestors' bonds between loci, and notes them in `table.anchors`."""
 
-    def bonds_of(node: int) -> Array:
-        held = table.mate[node : node + 1, ::2] != ABSENT
-        bonds: Array = refined(skeleton.bonds[node : node + 1], held, skeleton.chains)[0][0]
-        table.anchors[node] = _anchor_bits(bonds)
+    def bonds_of(nodes: Array) -> Array:
+        bonds = refined(skeleton.bonds[nodes], table.mate[nodes, ::2] != ABSENT, skeleton.chains)[0]
+        table.anchors[nodes] = _anchor_bits(bonds)
         return bonds
 
     return bonds_of
@@ -95,8 +94,11 @@ def _add_bonds(fine: Table, tree: Tree, scale: Scale, cyclic: Array, bonds: Arra
     mend_shapes(table, blocks.size.max(axis=0), run)
     bonds[(bonds >= 0) & ~is_bound(table.anchors)] = FREE
     doubt = ~_clearly_supported(table)
-    for node in np.flatnonzero(table.inner).tolist():
-        _bind(mate[node], doubt[node], left_astray(table, node), bonds[node])
+    ancestors = np.flatnonzero(table.inner).tolist()
+    odd = set(odd_nodes(table, ancestors))
+    for node in ancestors:
+        afloat = left_astray(table, node) if node in odd else np.zeros(len(cyclic), np.bool_)
+        _bind(mate[node], doubt[node], afloat, bonds[node])
 
 
 def _clearly_supported(table: Table) -> Array:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,26 +10,27 @@ from historygraph.model.graph import HistoryGraph
 from historygraph.model.threads import threads
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.loci import Loci
-from historygraph.reconstruct.imported import node_genomes
 from historygraph.reconstruct.order.table import ABSENT, Table
-from historygraph.runtime.arrays import Array, group_by
+from historygraph.runtime.arrays import Array
+from historygraph.runtime.jit import kernel
 
 
-def forward_votes(graph: HistoryGraph, loci: Loci, tree: Tree) -> Iterator[tuple[int, Array]]:
-    """Each ancestor, from the last. Per locus: how many more leaves below read it forward than backward."""
-    paths, genomes = threads(graph), node_genomes(graph, tree)
-    own = group_by(np.array([row.genome for row in graph.sequences], np.int32), len(graph.genomes))
-    votes: dict[int, Array] = {}
-    for node in range(len(tree) - 1, -1, -1):
-        if tree.children[node]:
-            votes[node] = np.zeros(len(loci.tree), np.int32)
-            for child in tree.children[node]:
-                if tree.children[child]:
-                    votes[node] += votes.pop(child)
-                else:
-                    steps = np.concatenate([paths.members[:0], *map(paths.of, own.of(genomes[child]))])
-                    votes[node][loci.of_vertex[steps >> 1]] += 1 - 2 * (steps & 1)
-            yield node, votes[node]
+def forward_votes(imported: HistoryGraph, parent: Array) -> Array:
+    """Per vertex of an ancestor: how many more leaves below read it forward than backward.
+
+    `parent` is of the import with its ancestors, in which an ancestor's vertex follows its parent.
+    """
+    votes, paths = np.zeros(len(parent), np.int32), threads(imported)
+    _add_votes(paths.members[: paths.first[len(imported.sequences)]], parent, len(imported), votes)
+    return votes
+
+
+@kernel
+def _add_votes(steps: Array, parent: Array, imported: int, votes: Array) -> None:
+    for step in steps:
+        votes[parent[step >> 1]] += 1 - 2 * (step & 1)
+    for vertex in range(len(parent) - 1, imported - 1, -1):
+        votes[parent[vertex]] += votes[vertex]
 
 
 def leaf_starts(graph: HistoryGraph, loci: Loci, tree: Tree) -> list[tuple[int, int]]:

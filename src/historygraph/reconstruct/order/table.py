@@ -179,14 +179,21 @@ def is_bound(anchors: Array) -> Array:
 def loose_sides(table: Table) -> Array:
     """The sides that some ancestor has but leaves unattached."""
     loose = np.zeros(table.mate.shape[1], np.bool_)
-    for node in np.flatnonzero(table.inner):
-        loose |= (table.mate[node] + 2).view(np.uint32) < 2
+    _mark_loose(table.mate, table.inner, loose)
     return np.flatnonzero(loose)
+
+
+@kernel
+def _mark_loose(mate: Array, inner: Array, loose: Array) -> None:
+    for node in range(len(inner)):
+        row = mate[node]
+        for side in range(len(row) if inner[node] else 0):
+            loose[side] |= (row[side] < 0) & (row[side] != ABSENT)
 
 
 def go_on(table: Table, node: int, ends: Array) -> Array:
     """For each of an ancestor's thread ends, whether it is attached in a neighbour."""
-    return np.asarray((table.mate[np.ix_(table.neighbours.of(node), ends)] >= 0).any(axis=0))
+    return np.asarray((table.mate[table.neighbours.of(node)[:, None], ends] >= 0).any(axis=0))
 
 
 def must_attach(table: Table, sides: Array, telomeres: bool) -> Array:
@@ -201,12 +208,18 @@ def must_attach(table: Table, sides: Array, telomeres: bool) -> Array:
 
 def in_two_directions(table: Table, flags: Array) -> Array:
     """By node and column: whether nodes with the flag lie in two directions from it."""
-    below, directions = flags.astype(np.int32), np.zeros(flags.shape, np.int32)
-    for node in range(len(flags) - 1, 0, -1):
-        above = table.neighbours.of(node)[0]
-        below[above] += below[node]
-        directions[above] += below[node] > 0
+    below, directions = np.array(flags, np.int32, order="C"), np.zeros(flags.shape, np.int32)
+    _count_directions(table.neighbours, below, directions)
     return np.asarray(directions + (below < below[0]) >= 2)
+
+
+@kernel
+def _count_directions(neighbours: Groups, below: Array, directions: Array) -> None:
+    for node in range(len(below) - 1, 0, -1):
+        above = neighbours.members[neighbours.first[node]]
+        for column in range(below.shape[1]):
+            below[above, column] += below[node, column]
+            directions[above, column] += below[node, column] > 0
 
 
 def set_caps(table: Table) -> None:

@@ -21,6 +21,7 @@ from historygraph.runtime.run import Run
 
 _CONTESTED = -4
 _ENDED = -5
+_BATCH_SIDES = 1 << 17  # ancestors are voted on in batches of about so many sides
 _DOUBTED = 0.35  # the weight of a vote for an adjacency that itself won only a tie
 _UNOPPOSED = 1e4
 _ACROSS_ENDS = -1e4  # the best score of a join that nobody opposes, but where a voter has a thread end
@@ -39,39 +40,88 @@ class _Poll(NamedTuple):
     named: Array  # per side: the side that last proposed it; before that, _ENDED if a voter ends there
 
 
+class _Scratch(NamedTuple):
+    weight: Array
+    work: Array  # the last four columns of a poll
+    ranking: Array  # of the ballots
+
+
 class _Ballots(NamedTuple):
     side: Array
     partner: Array
     score: Array
 
 
-def no_bonds(_node: int) -> Array:
-    return np.empty(0, np.int32)
+def no_bonds(nodes: Array) -> Array:
+    return np.empty((len(nodes), 0), np.int32)
 
 
-def vote(table: Table, lengths: Array, run: Run, bonds: Callable[[int], Array] = no_bonds) -> None:
+def vote(table: Table, lengths: Array, run: Run, bonds: Callable[[Array], Array] = no_bonds) -> None:
     """Fill the ancestors' rows. Between equal votes the shorter branch wins, so changes go on long ones."""
     doubt, ended = np.zeros(table.mate.shape, np.bool_), np.zeros(table.mate.shape[1], np.int32)
     for leaf in np.flatnonzero(~table.inner):
-        ended[table.mate[leaf] == FREE] += 1
-    levels = generations(table)
+        ended += table.mate[leaf] == FREE
+    levels, batch = generations(table), max(_BATCH_SIDES // max(len(ended), 1), 1)
     for level in range(1 - len(levels), len(levels)):
-        run.map_large(_hold_poll, levels[abs(level)], table, lengths, doubt, ended, bonds, level < 0)
+        nodes = np.array(levels[abs(level)])
+        batches = [nodes[start : start + batch] for start in range(0, len(nodes), batch)]
+        run.map_large(_hold_polls, batches, table, lengths, doubt, ended, bonds, level < 0)
 
 
-def _hold_poll(
-    table: Table, lengths: Array, doubt: Array, ended: Array, bonds: Callable[[int], Array], upward: bool,
-    node: int,
+def _hold_polls(
+    table: Table, lengths: Array, doubt: Array, ended: Array, bonds: Callable[[Array], Array], upward: bool,
+    nodes: Array,
 ) -> None:  # fmt: skip
-    voters, sides = table.neighbours.of(node)[upward:], table.mate.shape[1]
-    length = lengths[np.maximum(voters, node)]
-    weight = 1 - (0.2 * length / (1 + length) + 1e-9 * np.arange(len(voters))) / len(voters)
-    kept = no_bonds(node) if upward else bonds(node)
-    poll = _Poll(node, voters, weight, doubt, kept, ended, *np.empty((4, sides), np.int32))
-    room = len(voters) * sides
-    ballots = _Ballots(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
-    count = _count_votes(table, poll, ballots)
-    _elect(table, poll, ballots, np.argsort(-ballots.score[:count], kind="stable"))
+    voters, sides = int(np.diff(table.neighbours.first)[nodes].max()), len(ended)
+    scratch = _Scratch(np.empty(voters), np.empty((4, sides), np.int32), np.empty(voters * sides, np.int32))
+    side, partner = np.empty((2, voters * sides), np.int32)
+    ballots = _Ballots(side, partner, np.empty(voters * sides))
+    kept = no_bonds(nodes) if upward else bonds(nodes)
+    _poll_each(table, nodes, upward, lengths, doubt, kept, ended, scratch, ballots)
+
+
+@kernel
+def _poll_each(
+    table: Table, nodes: Array, upward: bool, lengths: Array, doubt: Array, bonds: Array, ended: Array,
+    scratch: _Scratch, ballots: _Ballots,
+) -> None:  # fmt: skip
+    """On the way up, the parent has no vote yet."""
+    weight, work, ranking = scratch
+    for turn in range(len(nodes)):
+        node = nodes[turn]
+        voters = table.neighbours.members[
+            table.neighbours.first[node] + upward : table.neighbours.first[node + 1]
+        ]
+        for index in range(len(voters)):
+            length = lengths[max(voters[index], node)]
+            weight[index] = 1 - (0.2 * length / (1 + length) + 1e-9 * index) / len(voters)
+        poll = _Poll(node, voters, weight, doubt, bonds[turn], ended, work[0], work[1], work[2], work[3])
+        count = _count_votes(table, poll, ballots)
+        _rank(ballots.score, ranking[:count])
+        _elect(table, poll, ballots, ranking[:count])
+
+
+@helper
+def _rank(score: Array, ranking: Array) -> None:
+    """Heapsort, from the best score down. Of equal scores, the earlier comes first."""
+    count = len(ranking)
+    for index in range(count):
+        ranking[index] = index
+    for turn in range(count + count // 2 - 1, 0, -1):  # first the heap is built, then it is emptied
+        top, size = max(turn - count, 0), min(turn, count)
+        if turn < count:
+            ranking[0], ranking[turn] = ranking[turn], ranking[0]
+        while 2 * top + 1 < size:
+            child = 2 * top + 1
+            child += child + 1 < size and _is_later(score, ranking[child + 1], ranking[child])
+            if not _is_later(score, ranking[child], ranking[top]):
+                break
+            ranking[top], ranking[child], top = ranking[child], ranking[top], child
+
+
+@inlined
+def _is_later(score: Array, one: int, other: int) -> bool:
+    return bool(score[one] < score[other] or (score[one] == score[other] and one > other))
 
 
 @inlined
@@ -94,7 +144,7 @@ def _join(table: Table, poll: _Poll, side: int, other: int) -> bool:
     return True
 
 
-@kernel
+@helper
 def _count_votes(table: Table, poll: _Poll, ballots: _Ballots) -> int:
     """Take the adjacencies that nobody contests, and put the others on `ballots`.
 
@@ -160,7 +210,7 @@ def _score(table: Table, poll: _Poll, side: int, other: int) -> float:
     return support - against if against else _UNOPPOSED + support
 
 
-@kernel
+@helper
 def _elect(table: Table, poll: _Poll, ballots: _Ballots, ranking: Array) -> None:
     """Take ballots from the best down. Then let each loser that left a thread end open try to fit in."""
     row, doubt = table.mate[poll.node], poll.doubt[poll.node]

@@ -16,7 +16,7 @@ from historygraph.runtime.jit import kernel
 from historygraph.runtime.run import Run
 
 _CELLS = 20_000_000  # genomes times columns, at most
-_COLUMNS_PER_WINDOW = 10_000
+_COLUMNS_PER_WINDOW = 20_000
 _CLUMP = 16  # neighbouring columns taken together, since each place read costs a page
 
 
