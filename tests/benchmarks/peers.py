@@ -11,9 +11,12 @@ import json
 import os
 import platform
 import shutil
+import statistics
 import sys
 import tempfile
 from pathlib import Path
+
+from zlib_ng import zlib_ng
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
@@ -37,15 +40,17 @@ from historygraph.formats.newick import format_newick
 from historygraph.formats.truth import write_true_alignment
 from historygraph.runtime.run import usable_cores
 from historygraph.simulate.genomes import Evolution, simulate_genomes
-from historygraph.store.folder import Store
+from historygraph.store.folder import Store, imported_windows, reconstructed_windows
 from historygraph.version import __version__
 
 ROOT = Path(__file__).resolve().parents[2]
 PRIMATE_TREE = "(((Hsap,Ptro),Ggor),Ppyg);"
 MAMMALS = "(((mm9,rn4),canFam2),(rheMac2,(hg18,panTro2)));"
 GRAPHS = ("odgi_DRB1-3123", "odgi_chr6.C4", "vg_micb-kir3dl1")
-MAIN_JOBS = {"primate": 600, "fungal": 2500, "deep": 2000}  # the megabytes that each may take
+MAIN_JOBS = {"primate": 600, "fungal": 1000, "deep": 1500}  # the megabytes that each may take
 DEEP = {"length": 30_000, "chromosomes": 1, "substitutions": 0.018, "indels": 0.0015, "rearrangements": 0.05}
+DEEP_LENGTHS = {"20 kb": 20_000, "100 kb": 100_000, "1 Mb": 1_000_000}
+QUERIES = ("events", "substitutions", "export-fasta", "export-maf")
 USAGE = ["Wall time", "Peak memory"]
 
 _FEWER = 18 / 198  # the branches of 10 genomes for each of 100
@@ -81,9 +86,36 @@ class Bench:
                 rows.append([name, who, *usage(result), f"{result.processor_seconds:.2f} s"])
             self.targets.at_most(f"{name}: time", job.seconds / peer.seconds, 0.5, "of prequel's")
             self.targets.at_most(f"{name}: memory", job.memory / MB, megabytes, "MB")
+            self.targets.at_most(
+                f"{name}: store", _store_bytes(job) / _gzipped_bytes(maf), 5, "of the gzipped MAF"
+            )
         print_table("Import and reconstruction", ["Input", "Program", *USAGE, "Processor time"], rows)
         print_stages(jobs)
         _print_costs(jobs)
+
+    def deep(self):
+        """The main job on 447 genomes of 20 kb, 100 kb and 1 Mb, and queries of 1 kb on each store."""
+        jobs, queries, rows = {}, {}, []
+        for name, length in DEEP_LENGTHS.items():
+            maf = self._deep(length)
+            command = ["reconstruct", maf, "--out", self.folder / "ancestors.fa", "--json"]
+            jobs[name] = job = warm_job(self.folder / name, [[*command, "--threads", self.options.threads]])
+            queries[name] = {command: self._query(job.store, command) for command in QUERIES}
+            sizes = maf.stat().st_size, _gzipped_bytes(maf), _store_bytes(job)
+            rows.append([name, f"{len(imported_windows(Store(job.store))):,}", *usage(job)])
+            rows[-1] += [f"{size / MB:,.1f} MB" for size in sizes]
+            rows[-1] += [f"{seconds:.2f} s" for seconds in queries[name].values()]
+            self.targets.at_most(f"{name}: memory", job.memory / MB, 1500, "MB")
+            self.targets.at_most(f"{name}: store", sizes[2] / sizes[1], 5, "of the gzipped MAF")
+        print_table("Deep", ["Length", "Windows", *USAGE, "MAF", "Gzipped", "Store", *QUERIES], rows)
+        print_stages(jobs)
+        _print_costs(jobs)
+        self.targets.at_most(
+            "1 Mb: time", jobs["1 Mb"].seconds / jobs["100 kb"].seconds, 12, "times that of 100 kb"
+        )
+        for command, seconds in queries["20 kb"].items():
+            slowest = max(queries[name][command] for name in ("100 kb", "1 Mb"))
+            self.targets.at_most(f"`{command} --region`", slowest / seconds, 2, "times that on 20 kb")
 
     def accuracy(self):
         """Simulated genomes, beside tools that are given the true tree and columns and infer only bases."""
@@ -156,7 +188,7 @@ class Bench:
         _print_jobs(f"{steps:,} steps in {inputs.PATHS} paths", {"graph": (path, job)})
         print_stages({"graph": job})
         self.targets.at_most("time", job.seconds, 60, "s")
-        self.targets.at_most("memory", job.memory / 10**9, 6, "GB")
+        self.targets.at_most("memory", job.memory / 10**9, 1, "GB")
 
     def startup(self):
         """Help, a small job, and that job with no kernels compiled."""
@@ -208,12 +240,23 @@ class Bench:
     def _main_input(self, name):
         """The MAF, and then any option that it needs."""
         if name == "deep":
-            options = DEEP | {"length": self._scaled(DEEP["length"])}
-            return [inputs.simulated_maf(self.options.cache, self._public("deep/mammals447.nwk"), **options)]
+            return [self._deep(DEEP["length"])]
         maf = inputs.real_maf(name, self.options.data, self.options.cache)
         if self.options.scale < 1:
             maf = inputs.first_blocks(maf, self.options.scale, self.folder / maf.name)
         return [maf, "--tree", self._saved("primate.nwk", PRIMATE_TREE)] if name == "primate" else [maf]
+
+    def _deep(self, length):
+        options = DEEP | {"length": self._scaled(length)}
+        return inputs.simulated_maf(self.options.cache, self._public("deep/mammals447.nwk"), **options)
+
+    def _query(self, store, command):
+        """The median seconds over five places, spread along the first sequence."""
+        sequence = imported_windows(Store(store)).facts.sequences[0]
+        starts = (sequence.size * tenths // 10 for tenths in (1, 3, 5, 7, 9))
+        regions = [f"{sequence.name}:{start + 1}-{start + 1000}" for start in starts]
+        words = [*HG, command, "-g", store, "--out", self.folder / "query", "--region"]
+        return statistics.median(measure(*words, region).seconds for region in regions)
 
     def _commands(self, maf):
         shared = ["--threads", self.options.threads]
@@ -246,13 +289,26 @@ class Bench:
         return self.folder / name
 
     def _prequel(self, maf, job):
-        tree = Store(job.store).reconstruction().graph.tree
+        tree = reconstructed_windows(Store(job.store)).graph.facts.tree
         matrix = programs.write_matrix(programs.maf_matrix(maf, tree.leaves), self.folder / "matrix.fa")
         return programs.prequel(matrix, tree, self.folder, self.options.threads)
 
 
 def _vertices(job):
-    return Store(job.store).manifest["imported"]["columns"]["parent"]["count"]
+    return imported_windows(Store(job.store)).vertices
+
+
+def _store_bytes(job):
+    return sum(path.stat().st_size for path in job.store.rglob("*") if path.is_file())
+
+
+def _gzipped_bytes(path):
+    """At gzip's default level."""
+    packer = zlib_ng.compressobj(6)
+    with open(path, "rb") as file:
+        return sum(len(packer.compress(chunk)) for chunk in iter(lambda: file.read(1 << 24), b"")) + len(
+            packer.flush()
+        )
 
 
 def _print_jobs(title, runs):
