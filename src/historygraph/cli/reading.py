@@ -73,6 +73,19 @@ def _temporary_folder() -> Path:
     return Path(click.get_current_context().with_resource(folder))
 
 
+def stored_import(path: str) -> WindowedGraph:
+    """The only window is loaded once. That of a version 1 store may be large, and is then cut."""
+    from historygraph.model.windows.graph import WindowedGraph
+    from historygraph.model.windows.splitting import split
+    from historygraph.store.folder import Store, imported_windows
+
+    store = Store(path)
+    graph = imported_windows(store)
+    if len(graph) > 1:
+        return graph
+    return (split if store.manifest["version"] == 1 else WindowedGraph.of)(graph.window(0).load())
+
+
 def input_files(store: Store) -> tuple[str, ...]:
     """The files that the import and the reconstruction read."""
     return tuple(name for made in store.provenance().values() for name in made.get("inputs", ()))

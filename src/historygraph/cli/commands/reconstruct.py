@@ -12,7 +12,7 @@ from historygraph.cli import options
 from historygraph.cli.app import hg
 from historygraph.cli.console import join_cluster, start_run
 from historygraph.cli.importing import import_into, import_options
-from historygraph.cli.reading import input_files
+from historygraph.cli.reading import input_files, stored_import
 from historygraph.cli.reconstructing import (
     along_tree,
     local_problem,
@@ -84,7 +84,7 @@ def reconstruct(
             graph = import_into(writer, inputs, None, run, out, **choices)
             run = start_run(threads, memory, writer.scratch, cluster, writer.chunks)
         else:
-            graph = _stored_import(store)
+            graph = stored_import(store)
         protect = (*input_files(Store(store)), *named_files(tree))
         if out:
             check_ancestors_output(graph, out, protect, iupac)
@@ -120,19 +120,6 @@ def _refuse_import_options(choices: dict[str, Any]) -> None:
     for name in sorted(choices.keys() - {"tree", "alleles"}):
         if source(name) == ParameterSource.COMMANDLINE:
             raise click.UsageError(f"--{name.replace('_', '-')} belongs to an import. Give INPUT with it.")
-
-
-def _stored_import(path: str) -> WindowedGraph:
-    """The only window is loaded once. That of a version 1 store may be large, and is then cut."""
-    from historygraph.model.windows.graph import WindowedGraph
-    from historygraph.model.windows.splitting import split
-    from historygraph.store.folder import Store, imported_windows
-
-    store = Store(path)
-    graph = imported_windows(store)
-    if len(graph) > 1:
-        return graph
-    return (split if store.manifest["version"] == 1 else WindowedGraph.of)(graph.window(0).load())
 
 
 def _with_clustering(result: Outcome[WindowedGraph], imported: WindowedGraph) -> Outcome[WindowedGraph]:

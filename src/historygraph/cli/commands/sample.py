@@ -12,9 +12,8 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.commands.reconstruct import _stored_import
 from historygraph.cli.console import join_cluster, print_json, print_table, start_run
-from historygraph.cli.reading import input_files
+from historygraph.cli.reading import input_files, stored_import
 from historygraph.cli.reconstructing import (
     along_tree,
     local_problem,
@@ -65,7 +64,7 @@ def sample(
 
     if not tree_sequence(tree, search, bounded) and search["local_trees"]:
         refuse_newick(tree)
-    graph, protect = _stored_import(store), (*input_files(Store(store)), *named_files(tree))
+    graph, protect = stored_import(store), (*input_files(Store(store)), *named_files(tree))
     on_tree = along_tree(graph.facts, bounded, tree, search["outgroup"])
     out = _Folder(folder, protect, history or not on_tree or not graph.has_bases, len(str(count)))
     if iupac and on_tree and out.history:

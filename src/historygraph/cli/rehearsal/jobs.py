@@ -48,13 +48,15 @@ SCRIPTS = [
     ["simulate --out . --genomes 3 --length 5000 --rearrangements 1", "reconstruct alignment.maf"],
     ["simulate --out . --paper --roots 3", "reconstruct graph.gfa", "events"],
 ]
+_IN_WINDOWS = (SCRIPTS[0], *SCRIPTS[4:7])  # these are run again, with windows so small that there are several
 
 
 def all_jobs(scratch: str) -> Sequence[Callable[[], None]]:
     for module in pkgutil.walk_packages(historygraph.__path__, "historygraph."):
         if not module.name.endswith("__main__"):
             importlib.import_module(module.name)
-    return [*(partial(_run, script, scratch) for script in SCRIPTS), *REHEARSALS]
+    small = (partial(_run, script, scratch, "20") for script in _IN_WINDOWS)
+    return [*(partial(_run, script, scratch) for script in SCRIPTS), *small, *REHEARSALS]
 
 
 def jobs_like(command: str, scratch: str) -> Sequence[Callable[[], None]]:
@@ -66,8 +68,9 @@ def jobs_like(command: str, scratch: str) -> Sequence[Callable[[], None]]:
     return [partial(_run, way, scratch) for way in ways[:1]]
 
 
-def _run(script: list[str], scratch: str) -> None:
+def _run(script: list[str], scratch: str, window: str = "") -> None:
     """One command's failure does not keep the next from showing its kernels."""
+    os.environ["HISTORYGRAPH_WINDOW"] = window
     os.chdir(tempfile.mkdtemp(dir=scratch))
     for path in Path(__file__).with_name("inputs").iterdir():
         shutil.copyfile(path, path.name)

@@ -28,12 +28,14 @@ def sample_windows(graph: WindowedGraph, run: Run, most: int) -> Array:
     count = min(len(graph), most // _COLUMNS_PER_WINDOW)
     chosen = [graph.window((2 * turn + 1) * len(graph) // (2 * count)) for turn in range(count)]
     each = min(most, _CELLS // len(graph.facts.genomes)) // count
-    return np.concatenate(list(run.map(_sample_window, chosen, each)), axis=1)
+    found = list(run.map(_sample_window, chosen, each))
+    single = [codes for codes, of_copies in found if codes.size and not of_copies]
+    return np.concatenate(single or [codes for codes, _ in found], axis=1)
 
 
-def _sample_window(most: int, window: Window) -> Array:
+def _sample_window(most: int, window: Window) -> tuple[Array, bool]:
     graph = window.load()
-    return sample_columns(graph, find_homologs(graph), most)
+    return _sample(graph, find_homologs(graph), most)
 
 
 def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
@@ -41,11 +43,17 @@ def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
 
     Branch-trees with copies are used only if there are no others.
     """
+    return _sample(graph, homologs, most)[0]
+
+
+def _sample(graph: HistoryGraph, homologs: Homologs, most: int) -> tuple[Array, bool]:
+    """Also returns whether the columns are those of copies."""
     count = len(homologs.root)
     width, holders = np.zeros(count, np.int32), np.zeros(count, np.int32)
     _shared_widths(graph.columns, homologs, width, holders, np.full(count, NONE, np.int32))
     width[holders < 2] = 0
-    if width[~homologs.copied].any():
+    of_copies = not width[~homologs.copied].any()
+    if not of_copies:
         width[homologs.copied] = 0
     first = offsets(width)
     size = min(int(first[-1]), most, _CELLS // len(graph.genomes))
@@ -64,7 +72,7 @@ def sample_columns(graph: HistoryGraph, homologs: Homologs, most: int) -> Array:
             batch = slice(first[0], first[-1])
             codes[genome, held[batch]] = CODE[graph.bases[graph.label[members[batch]] + column[held[batch]]]]
         holder[tree] = NONE
-    return codes
+    return codes, of_copies
 
 
 @kernel
