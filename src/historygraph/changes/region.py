@@ -4,7 +4,7 @@ First the branch-trees at the region's two edges are split there, so that it con
 Then each other genome keeps its copies of those, with what was inserted between them. What is left of a
 thread is a set of *fragments*, each at its place on the whole sequence.
 
-Only the region's windows are assembled, and then any that hold a part of such an insertion.
+All this is done on the region's `Surroundings`, which take few windows.
 """
 
 from __future__ import annotations
@@ -15,18 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.coordinates import on_whole_sequences
-from historygraph.changes.naming import Region, find_region, windows_of
-from historygraph.changes.orthology import Orthology
+from historygraph.changes.naming import Region, find_region, pieces_of
 from historygraph.changes.region_annex import LINEAGES, TURNED
+from historygraph.changes.surroundings import Surroundings
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.genealogy import PIECE
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import ANCESTORS_FROM, EPOCHS, NONE, Gaps, HistoryGraph, Sequence
 from historygraph.model.threads import Layout, gap_rows, layout
-from historygraph.model.windows.assembling import assemble
-from historygraph.model.windows.extents import has_unlisted_links
-from historygraph.model.windows.graph import Held, WindowedGraph
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -42,17 +39,7 @@ class _Fragments(NamedTuple):
     low: Array
     high: Array
     turned: Array  # whether most of its homologs run against the region
-    absent: list[int]  # the windows that they pass through, and that have not been assembled
-
-
-class _Surroundings(NamedTuple):
-    """Some windows as one graph, split at the region's edges."""
-
-    graph: HistoryGraph
-    places: Layout
-    rows: Array  # per sequence of `graph`: its first piece
-    numbers: Array  # per vertex before the splits: its number in the whole graph
-    splits: list[Array]  # for each split, the vertices whose heads it made the next new vertices of
+    broken: Array  # the sequences on which they pass over steps that the graph lacks
 
 
 def cut_to_region(
@@ -69,79 +56,54 @@ def cut_to_region(
         raise InputError(f"the region {text} could be on any of {listing(names)}. Name one of them.")
     size = rows[region.threads[0]].size
     region = region._replace(high=min(region.high, size))
-    absent, windows = windows_of(whole, region), list[int]()
-    if not absent:
+    if not len(pieces_of(whole, region)):
         raise InputError(_why_empty(whole, region, text))
-    if not has_ancestors(whole.facts) and has_unlisted_links(whole):
-        absent = list(range(len(whole)))  # the index does not say where threads of no genome lead
-    while absent:
-        whole, windows = _held(whole, absent, run), sorted(windows + absent)
-        near = _surroundings(whole, windows, region, run)
-        own = _on_stretches(whole, near.rows, region)
-        if not len(inside := _overlapping(near.graph, near.places, own)):
+    around, longest = Surroundings(whole, region, run), np.full(len(rows), region.high - region.low)
+    while True:  # few insertions are longer than the region, and only then is there a second turn
+        around.fill(longest)
+        near, sequence, numbers = around.near()
+        own = region._replace(threads=np.flatnonzero(np.isin(sequence, region.threads)).tolist())
+        near, places, splits = _split_at_edges(replace(near, annex=_kept(whole.facts)), own)
+        if not len(inside := _overlapping(near, places, own)):
             raise InputError(_why_empty(whole, region, text))
-        fragments = _fragments(whole, near, inside)
-        absent = sorted({*fragments.absent} - {*windows})
-    excerpt, vertices = _excerpt(near.graph, near.places, fragments, closed=region.high - region.low == size)
+        fragments = _fragments(near, places, sequence, inside)
+        if not len(fragments.broken):
+            break
+        longest[fragments.broken] = np.maximum(2 * longest[fragments.broken], LONGEST_INSERTION)
+    excerpt, vertices = _excerpt(near, places, fragments, closed=region.high - region.low == size)
     if not has_ancestors(excerpt):
-        numbers = np.append(near.numbers, whole.vertices + np.arange(sum(map(len, near.splits))))
+        numbers = np.append(numbers, whole.vertices + np.arange(len(near) - len(numbers)))
         excerpt = replace(excerpt, names=tuple(map(whole.facts.name_of, numbers[vertices].tolist())))
     if orthologs:
         excerpt = replace(
-            excerpt, annex={**excerpt.annex, LINEAGES: _lineages(whole, windows, near, vertices)}
+            excerpt, annex={**excerpt.annex, LINEAGES: _lineages(around.lineages(), splits, vertices)}
         )
-    return _with_margins(excerpt, near.graph, near.places, inside, own)
+    return _with_margins(excerpt, near, places, inside, own)
 
 
-def _held(graph: WindowedGraph, windows: list[int], run: Run) -> WindowedGraph:
-    """The same graph, with these windows loaded for good."""
-    bodies = list(graph.bodies)
-    for window, own in zip(windows, run.map(lambda at: graph.bodies[at].load(), windows), strict=True):
-        bodies[window] = Held(own)
-    return replace(graph, bodies=bodies)
+def _kept(graph: HistoryGraph) -> dict[str, Array]:
+    """The columns of the annex that say who the ancestors along local trees are."""
+    return {key: graph.annex[key] for key in (ANCESTORS_FROM, EPOCHS) if key in graph.annex}
 
 
-def _surroundings(whole: WindowedGraph, windows: list[int], region: Region, run: Run) -> _Surroundings:
-    if len(whole) == 1:
-        graph, rows = whole.window(0).load(), np.arange(len(whole.facts.sequences))
-    else:
-        graph, _, rows, ports, sides = assemble(whole, windows, run)
-        closing = np.isin(whole.ports.mate[ports], ports)  # a margin may lie in the gap that closes a circle
-        graph.partner[sides[closing]] = sides[np.searchsorted(ports, whole.ports.mate[ports[closing]])]
-    kept = {key: graph.annex[key] for key in (ANCESTORS_FROM, EPOCHS) if key in graph.annex}
-    graph, own, splits = replace(graph, annex=kept), _on_stretches(whole, rows, region), []
-    places = layout(graph)
+def _split_at_edges(graph: HistoryGraph, region: Region) -> tuple[HistoryGraph, Layout, list[Array]]:
+    """Also returns for each split the vertices whose heads it has made the next new vertices of."""
+    places, splits = layout(graph), []
     for edge in (region.low, region.high):
-        if len(crossing := _overlapping(graph, places, own._replace(low=edge, high=edge))):
+        if len(crossing := _overlapping(graph, places, region._replace(low=edge, high=edge))):
             tree = number_trees(graph.parent).tree
             splits.append(np.flatnonzero(tree == tree[crossing[0]]).astype(np.int32))
             graph = _split(graph, places, splits[-1], int(crossing[0]), edge)
             places = layout(graph)
-    numbers = np.sort(np.concatenate([whole.numbers_in(window) for window in windows]), kind="stable")
-    return _Surroundings(graph, places, rows, numbers, splits)
+    return graph, places, splits
 
 
-def _on_stretches(whole: WindowedGraph, rows: Array, region: Region) -> Region:
-    """The region on assembled windows, whose sequences begin with the pieces `rows`."""
-    return region._replace(
-        threads=np.flatnonzero(np.isin(whole.pieces.sequence[rows], region.threads)).tolist()
-    )
-
-
-def _lineages(whole: WindowedGraph, windows: list[int], near: _Surroundings, vertices: Array) -> Array:
-    """Per vertex, the index of its first ortholog. The heads of a split are apart from their tails."""
-    number, part = near.numbers, np.zeros(len(near.numbers), np.int8)
-    for turn, old in enumerate(near.splits, 1):
-        number, part = np.append(number, number[old]), np.append(part, np.full(len(old), turn, np.int8))
-    number, lineage, orthology = number[vertices], np.zeros(len(vertices), np.int64), Orthology(whole)
-    for window in map(whole.window, windows):
-        own, numbers = window.load(), np.append(whole.numbers_in(window.number), whole.vertices)
-        vertex = np.searchsorted(numbers, number)
-        here, (tree, _, count) = numbers[vertex] == number, number_trees(own.parent)
-        among = (np.bincount(tree[vertex[here]], minlength=count) > 0)[tree]
-        lineage[here] = orthology.lineages(window, own, layout(own), among)[vertex[here]]
-        lineage[here] += 0 if PIECE in own.annex else window.number << 32
-    _, first, group = np.unique(3 * lineage + part[vertices], return_index=True, return_inverse=True)
+def _lineages(lineage: Array, splits: list[Array], vertices: Array) -> Array:
+    """For each of `vertices`, the index of its first ortholog. A split's heads are apart from their tails."""
+    lineage = 4 * lineage
+    for turn, old in enumerate(splits, 1):
+        lineage = np.append(lineage, lineage[old] + turn)
+    _, first, group = np.unique(lineage[vertices], return_index=True, return_inverse=True)
     return np.asarray(first[group])
 
 
@@ -196,9 +158,11 @@ def _gaps_at(gaps: Gaps, sides: Array) -> Gaps:
     return Gaps(sides[order].astype(np.int64), gaps.length[order], gaps.text[order])
 
 
-def _fragments(whole: WindowedGraph, near: _Surroundings, inside: Array) -> _Fragments:
-    """Two homologs of the region share a fragment if what lies between them can pass for an insertion."""
-    graph, places = near.graph, near.places
+def _fragments(graph: HistoryGraph, places: Layout, sequence: Array, inside: Array) -> _Fragments:
+    """Two homologs of the region share a fragment if what lies between them can pass for an insertion.
+
+    `sequence` says for each of the graph's sequences which one it is a stretch of.
+    """
     tree, _, count = number_trees(graph.parent)
     earliest, latest, reverse = np.full(count, NONE), np.full(count, NONE), np.zeros(count, np.bool_)
     earliest[tree[inside[::-1]]] = np.arange(len(inside))[::-1]
@@ -215,15 +179,13 @@ def _fragments(whole: WindowedGraph, near: _Surroundings, inside: Array) -> _Fra
     span = places.position[inside[-1]] + graph.length[inside[-1]] - places.position[inside[0]]
     most = np.where(in_order & ~np.diff(turned), max(span, LONGEST_INSERTION), span // _OUT_OF_ORDER)
     between = np.diff(places.position[vertex]) - graph.length[vertex[:-1]]
-    thread, others = places.thread[vertex], np.arange(len(near.rows), places.threads.size)
-    sequence = np.append(whole.pieces.sequence[near.rows], -1 - others)[thread]
+    thread, others = places.thread[vertex], np.arange(len(sequence), places.threads.size)
+    sequence = np.append(sequence, -1 - others)[thread]
     apart = (np.diff(sequence) != 0) | ((between > most) & ~np.isin(vertex[1:], inside))
     first = np.flatnonzero(np.append(True, apart))
     against = np.add.reduceat(graph.length[vertex] * np.where(turned, 1, -1), first)
-    broken = np.flatnonzero(~apart & (np.diff(thread) != 0))
-    passed = map(slice, near.rows[thread[broken]], near.rows[thread[broken + 1]])
-    absent = [window for rows in passed for window in whole.pieces.window[rows].tolist()]
-    return _Fragments(index[first], index[np.append(apart, True)] + 1, against > 0, absent)
+    broken = sequence[1:][~apart & (np.diff(thread) != 0)]
+    return _Fragments(index[first], index[np.append(apart, True)] + 1, against > 0, broken)
 
 
 def _excerpt(
