@@ -39,7 +39,6 @@ class _Fragments(NamedTuple):
     low: Array
     high: Array
     turned: Array  # whether most of its homologs run against the region
-    broken: Array  # the sequences on which they pass over steps that the graph lacks
 
 
 def cut_to_region(
@@ -58,18 +57,13 @@ def cut_to_region(
     region = region._replace(high=min(region.high, size))
     if not len(pieces_of(whole, region)):
         raise InputError(_why_empty(whole, region, text))
-    around, longest = Surroundings(whole, region, run), np.full(len(rows), region.high - region.low)
-    while True:  # few insertions are longer than the region, and only then is there a second turn
-        around.fill(longest)
-        near, sequence, numbers = around.near()
-        own = region._replace(threads=np.flatnonzero(np.isin(sequence, region.threads)).tolist())
-        near, places, splits = _split_at_edges(replace(near, annex=_kept(whole.facts)), own)
-        if not len(inside := _overlapping(near, places, own)):
-            raise InputError(_why_empty(whole, region, text))
-        fragments = _fragments(near, places, sequence, inside)
-        if not len(fragments.broken):
-            break
-        longest[fragments.broken] = np.maximum(2 * longest[fragments.broken], LONGEST_INSERTION)
+    around = Surroundings(whole, region, max(region.high - region.low, LONGEST_INSERTION), run)
+    near, sequence, numbers = around.near()
+    own = region._replace(threads=np.flatnonzero(np.isin(sequence, region.threads)).tolist())
+    near, places, splits = _split_at_edges(replace(near, annex=_kept(whole.facts)), own)
+    if not len(inside := _overlapping(near, places, own)):
+        raise InputError(_why_empty(whole, region, text))
+    fragments = _fragments(near, places, inside)
     excerpt, vertices = _excerpt(near, places, fragments, closed=region.high - region.low == size)
     if not has_ancestors(excerpt):
         numbers = np.append(numbers, whole.vertices + np.arange(len(near) - len(numbers)))
@@ -158,11 +152,8 @@ def _gaps_at(gaps: Gaps, sides: Array) -> Gaps:
     return Gaps(sides[order].astype(np.int64), gaps.length[order], gaps.text[order])
 
 
-def _fragments(graph: HistoryGraph, places: Layout, sequence: Array, inside: Array) -> _Fragments:
-    """Two homologs of the region share a fragment if what lies between them can pass for an insertion.
-
-    `sequence` says for each of the graph's sequences which one it is a stretch of.
-    """
+def _fragments(graph: HistoryGraph, places: Layout, inside: Array) -> _Fragments:
+    """Two homologs of the region share a fragment if what lies between them can pass for an insertion."""
     tree, _, count = number_trees(graph.parent)
     earliest, latest, reverse = np.full(count, NONE), np.full(count, NONE), np.zeros(count, np.bool_)
     earliest[tree[inside[::-1]]] = np.arange(len(inside))[::-1]
@@ -179,13 +170,10 @@ def _fragments(graph: HistoryGraph, places: Layout, sequence: Array, inside: Arr
     span = places.position[inside[-1]] + graph.length[inside[-1]] - places.position[inside[0]]
     most = np.where(in_order & ~np.diff(turned), max(span, LONGEST_INSERTION), span // _OUT_OF_ORDER)
     between = np.diff(places.position[vertex]) - graph.length[vertex[:-1]]
-    thread, others = places.thread[vertex], np.arange(len(sequence), places.threads.size)
-    sequence = np.append(sequence, -1 - others)[thread]
-    apart = (np.diff(sequence) != 0) | ((between > most) & ~np.isin(vertex[1:], inside))
+    apart = (np.diff(places.thread[vertex]) != 0) | ((between > most) & ~np.isin(vertex[1:], inside))
     first = np.flatnonzero(np.append(True, apart))
     against = np.add.reduceat(graph.length[vertex] * np.where(turned, 1, -1), first)
-    broken = sequence[1:][~apart & (np.diff(thread) != 0)]
-    return _Fragments(index[first], index[np.append(apart, True)] + 1, against > 0, broken)
+    return _Fragments(index[first], index[np.append(apart, True)] + 1, against > 0)
 
 
 def _excerpt(

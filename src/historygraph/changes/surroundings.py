@@ -1,4 +1,4 @@
-"""The branch-trees of a region, and of what lies between their copies, as one small graph.
+"""The branch-trees of a region, and what lies between their copies, as one small graph.
 
 A step is addressed by the row of its piece and by its index in `Layout.threads.members` of that window.
 """
@@ -21,7 +21,7 @@ from historygraph.model.windows.assembling import assemble
 from historygraph.model.windows.extents import has_unlisted_links
 from historygraph.model.windows.graph import Held, WindowedGraph
 from historygraph.model.windows.index import Numbers, Ports, as_runs, spell_runs
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, distinct
 from historygraph.runtime.run import Run
 
 
@@ -45,19 +45,26 @@ class _Stretches(NamedTuple):
 
 
 class _Open:
-    """A loaded window, and which of its branch-trees are kept."""
+    """A loaded window, and which of its vertices are kept. With each, its ancestors are."""
 
     def __init__(self, graph: WindowedGraph, number: int):
         self.window, self._numbers = graph.window(number), graph.numbers
         self.own = self.window.load()
-        self.places, (self.tree, _, count) = layout(self.own), number_trees(self.own.parent)
+        self.places, self.kept = layout(self.own), np.zeros(len(self.own), np.bool_)
         self.first = self.places.threads.first[: len(self.window.rows) + 1]
         self.steps = self.places.threads.members[: self.first[-1]]
-        self._tree_of_step, self.kept = self.tree[self.steps >> 1], np.zeros(count, np.bool_)
 
     def keep(self, low: Array, high: Array) -> None:
-        """The branch-trees of the steps in these ranges of indices."""
-        self.kept[self._tree_of_step[spell_runs(low, np.maximum(high - low, 0))]] = True
+        """The steps in these ranges of indices."""
+        climbing = self.steps[spell_runs(low, np.maximum(high - low, 0))] >> 1
+        while len(climbing := distinct(climbing[~self.kept[climbing]])):
+            self.kept[climbing] = True
+            climbing = distinct(self.own.parent[climbing])
+
+    def with_homologs(self) -> Array:
+        """Per vertex, whether any of its branch-tree is kept."""
+        tree, order, count = number_trees(self.own.parent)
+        return np.asarray(self.kept[order[:count]][tree])
 
     def bounds(self, rows: Array) -> tuple[Array, Array]:
         """The range of indices of each of these pieces."""
@@ -73,7 +80,7 @@ class _Open:
         return begin + low, begin + max(low, np.searchsorted(start, region.high))
 
     def stretches(self) -> _Stretches:
-        is_kept, is_edge = self.kept[self._tree_of_step], np.zeros(len(self.steps) + 1, np.bool_)
+        is_kept, is_edge = self.kept[self.steps >> 1], np.zeros(len(self.steps) + 1, np.bool_)
         is_edge[self.first] = True
         breaks = is_edge | np.diff(is_kept, prepend=False, append=False)
         low, high = np.flatnonzero(is_kept & breaks[:-1]), np.flatnonzero(is_kept & breaks[1:])
@@ -90,7 +97,7 @@ class _Open:
 
     def trimmed(self) -> tuple[HistoryGraph, Array, Array]:
         """The kept vertices as a body, their numbers, and the side that each port now is, or NONE."""
-        own, vertices = self.own, np.flatnonzero(self.kept[self.tree])
+        own, vertices = self.own, np.flatnonzero(self.kept)
         place = np.full(len(own) + 1, NONE, np.int32)
         place[vertices] = np.arange(len(vertices))
 
@@ -108,9 +115,9 @@ class _Open:
 
 
 class Surroundings:
-    """It loads the region's windows, and any other only if `fill` reaches into it."""
+    """It loads the region's windows, and those between two homologs that are at most `longest` apart."""
 
-    def __init__(self, graph: WindowedGraph, region: Region, run: Run):
+    def __init__(self, graph: WindowedGraph, region: Region, longest: int, run: Run):
         self._graph, self._run, self._open = graph, run, dict[int, _Open]()
         rows = pieces_of(graph, region)
         self._load(graph.pieces.window[rows])
@@ -118,7 +125,9 @@ class Surroundings:
         inside = [own.overlapping(row, region) for own, row in zip(owners, rows[:, None], strict=True)]
         for own, (low, high) in zip(owners, inside, strict=True):
             own.keep(low, high)
-        self._homologs = self._stretches()
+        for own in self._open.values():
+            own.kept = own.with_homologs()
+        self._fill(self._stretches(), longest)
         for own, row, (low, high) in zip(owners, rows[:, None], inside, strict=True):
             begin, end = own.bounds(row)  # a gap in which the region ends may be listed under its far side
             beside = np.clip(np.concatenate((begin, low - 1, high, end)), begin, end - 1)
@@ -145,13 +154,10 @@ class Surroundings:
         )
         return _Stretches(*(column[np.argsort(found.row, kind="stable")] for column in found))
 
-    def fill(self, longest: Array) -> None:
-        """Also keep what lies between two of the region's homologs, up to so many bases for each sequence."""
-        pieces, known = self._graph.pieces, self._homologs
+    def _fill(self, known: _Stretches, longest: int) -> None:
+        pieces = self._graph.pieces
         sequence = pieces.sequence[known.row]
-        pairs = np.flatnonzero(
-            (np.diff(sequence) == 0) & (known.start[1:] - known.end[:-1] <= longest[sequence[1:]])
-        )
+        pairs = np.flatnonzero((np.diff(sequence) == 0) & (known.start[1:] - known.end[:-1] <= longest))
         counts = known.row[pairs + 1] - known.row[pairs] + 1
         rows, pairs = spell_runs(known.row[pairs], counts), np.repeat(pairs, counts)
         self._load(pieces.window[rows])
@@ -162,18 +168,18 @@ class Surroundings:
             own.keep(low, np.where(row == known.row[pair + 1], known.low[pair + 1], end))
 
     def near(self) -> Near:
-        """All that is kept so far."""
+        """All that is kept."""
         graph, windows = self._graph, sorted(self._open)
         bodies, numbers, sides = zip(
             *self._run.map(lambda at: self._open[at].trimmed(), windows), strict=True
         )
-        joined = bodies[0]
-        if len(graph) > 1:
+        joined, links = bodies[0], self._links(windows, sides)
+        if len(windows) > 1 or len(links.side):
             part = WindowedGraph(
                 replace(graph.facts, sequences=()),
                 [Held(body) for body in bodies],
                 graph.pieces.take(slice(0)),
-                self._links(windows, sides),
+                links,
                 Numbers.gather(list(map(as_runs, numbers))),
             )
             joined = assemble(part, range(len(part)), self._run).graph
@@ -211,8 +217,10 @@ class Surroundings:
         """Per vertex of `near`, a number that it shares with its orthologs."""
         orthology, numbers, found = Orthology(self._graph), [], []
         for number, own in self._open.items():
-            kept = own.kept[own.tree]
-            lineage = orthology.lineages(own.window, own.own, own.places, kept)[kept].astype(np.int64)
+            kept = own.kept
+            lineage = orthology.lineages(own.window, own.own, own.places, own.with_homologs())[kept].astype(
+                np.int64
+            )
             found.append(lineage if PIECE in own.own.annex else lineage + (number << 32))
             numbers.append(own.numbers(np.flatnonzero(kept)))
         return np.concatenate(found)[np.argsort(np.concatenate(numbers), kind="stable")]
