@@ -100,9 +100,9 @@ def test_the_size_of_the_chunks_changes_nothing(hg, simulated, monkeypatch):
     text = hg("export-gfa").stdout
     for module, name in (
         (splitting, "_AT_ONCE"), (segment_order, "_AT_ONCE"), (node_order, "_STEPS_AT_ONCE"),
-        (writer, "_LINES_AT_ONCE"), (writer, "_BASES_AT_ONCE"),
+        (writer, "_LINES_AT_ONCE"), (writer, "_BASES_AT_ONCE"), (segment_order, "_ROWS_AT_ONCE"),
     ):  # fmt: skip
-        monkeypatch.setattr(module, name, 7)
+        monkeypatch.setattr(module, name, 3 if name == "_ROWS_AT_ONCE" else 7)
     assert hg("export-gfa").stdout == text
 
 

@@ -27,6 +27,7 @@ from historygraph.runtime.spool import release
 
 MAX_SEGMENTS = 2**30 - 1  # so that a step fits in int32
 _AT_ONCE = 1 << 18  # segments
+_ROWS_AT_ONCE = 1 << 14
 _BEFORE, _WITHIN, _AFTER, _PARTS = range(4)  # a leg's steps are spooled under `_PARTS * leg + part`
 
 
@@ -142,9 +143,16 @@ class SegmentOrder:
             segment = families.segment[family] + np.where(
                 turned, laid[rank + 1] - 1 - place, place - laid[rank]
             )
-            place += turned * self._rows["shift"][segment]
+            place += turned * self._rows_of(segment)["shift"]
             self._final[segment] = 2 * (place + np.searchsorted(before, place, "right")) + turned
+
+    def _rows_of(self, drafts: Array) -> Array:
+        """Rows from all over the spool, which must not become resident on the way."""
+        rows = np.empty(len(drafts), SEGMENT)
+        for low in range(0, len(drafts), _ROWS_AT_ONCE):
+            rows[low : low + _ROWS_AT_ONCE] = self._rows.take(drafts[low : low + _ROWS_AT_ONCE])
             release(self._rows)
+        return rows
 
     def segments(self) -> Iterator[Segments]:
         """All of them, rising."""
@@ -154,8 +162,7 @@ class SegmentOrder:
             drafts[steps >> 1] = np.arange(low, low + len(steps))
         for low in range(0, self.size, _AT_ONCE):
             some = drafts[low : low + _AT_ONCE]
-            rows, turned, number = self._rows[some], self._final[some] & 1, np.arange(low, low + len(some))
-            release(self._rows)
+            rows, turned, number = self._rows_of(some), self._final[some] & 1, np.arange(low, low + len(some))
             rank = np.where(turned, rows["rank"][:, 1], rows["rank"][:, 0])
             column = np.where(rank < 0, NONE, number - rank)
             yield Segments(number, rows["start"].copy(), rows["length"].copy(), turned == 1, column)
