@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from cli.forking import DATA, STRUCK
+from fuzz.targets_store import VERSION1
 
 from historygraph.store.folder import LOCK, MANIFEST, Store
 
@@ -206,3 +207,15 @@ def test_one_backup_is_kept_and_only_of_a_reconstruction(hg):
     assert "backup" not in hg(*IMPORT).stderr
     assert held("history.hg.bak")[1] == 2 and not leftovers()
     hg("validate", "-g", "history.hg.bak")
+
+
+def test_a_kill_while_format_1_is_written_again_leaves_one_whole_state(process):
+    seen = set()
+    for step in count(2, 2):
+        shutil.rmtree("history.hg")
+        shutil.copytree(VERSION1, "history.hg")
+        status = process("reconstruct", "--seed", "7", fault="SIGKILL", at=step).status
+        seen.add((Store().manifest["version"], *held()))
+        if status == 0:
+            break
+    assert seen == {(1, *held(VERSION1)), (2, held(VERSION1)[0], 7)}
