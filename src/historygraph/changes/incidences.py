@@ -136,7 +136,8 @@ def join_loose(ends: Array, ports: Ports) -> Joined:
     settled = _settled(ends, rows, module)
     strays = np.column_stack((ends["window"][rows], settled["side"], settled["branch"]))
     strays = strays[settled["branch"] != ends["branch"][rows]]
-    return Joined(settled, ends["former_thread"][rows], strays, at("side", np.arange(len(row))), wanted)
+    port_sides = np.append(ends["side"], NONE)[row]
+    return Joined(settled, ends["former_thread"][rows], strays, port_sides, wanted)
 
 
 def _require_one_each(ends: Array, chosen: Array) -> None:
@@ -150,7 +151,6 @@ def _modules(ends: Array, chosen: Array) -> tuple[Array, Array]:
     lower = np.flatnonzero(chosen & (ends["side"] < ends["mate"]))
     rows = np.column_stack((lower, np.searchsorted(ends["side"], ends["mate"][lower]))).ravel()
     joint = rows_of(ends["neighbour"][rows], ends["ancestor"][rows]).astype(np.int32)
-    joint[joint[joint] != np.arange(len(joint))] = NONE  # several ends may lift to one port
     return rows, np.repeat(thread_of(trace_threads(joint, np.empty(0, np.int32))), 2)
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.ancestry import nearest_marked
-from historygraph.model.branch_trees import number_trees
+from historygraph.model.branch_trees import Numbering, number_trees
 from historygraph.model.genome_statistics import genomes_in_order, has_ancestors, lineage
 from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
 from historygraph.model.threads import event_depths, gap_rows, is_circular, layout
@@ -132,9 +132,13 @@ class Places:
         return below
 
     @cached_property
+    def numbering(self) -> Numbering:
+        return number_trees(self.graph.parent)
+
+    @cached_property
     def tree(self) -> Array:
         """Each vertex's branch-tree."""
-        return number_trees(self.graph.parent).tree
+        return self.numbering.tree
 
     def on_axis(self, sides: Array) -> Array:
         """The place of each side as one positive number, which rises along its thread; NONE for NONE."""

@@ -10,12 +10,11 @@ import numpy as np
 
 from historygraph.changes.places import Descent, Places
 from historygraph.changes.shelves import Shelves, as_records
+from historygraph.changes.unlisted_threads import PartOrder, Parts
 from historygraph.changes.window_places import WindowPlaces, for_listing
 from historygraph.model.ancestry import nearest_marked
-from historygraph.model.branch_trees import number_trees
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN, reverse_complement
 from historygraph.model.graph import NONE, Columns, HistoryGraph
-from historygraph.model.threads import trace_threads
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.jit import helper, kernel
@@ -30,7 +29,7 @@ _ROW = np.dtype([
     *((name, np.int32) for name in ("genome", "epoch", "column", "parent_thread", "child_thread")),
     ("parent_base", np.uint8), ("child_base", np.uint8), ("reverse", np.bool_), ("unpolarised", np.bool_),
 ])  # fmt: skip
-# A row on a thread of no sequence: the lowest vertex of the window's part of that, and its place there.
+# A row on a thread of no sequence, and where on it, as `Parts.find` gives that.
 _UNLISTED = np.dtype([("row", _ROW), ("part", np.int64), ("place", np.int32)])
 
 
@@ -111,16 +110,11 @@ class SubstitutionListing:
         self._listed, self._unlisted = Shelves(_ROW, run), Shelves(_UNLISTED, run)
         self._labels, self._lock = run.spool(), Lock()
         windows = range(len(self._graph)) if windows is None or len(self._graph) == 1 else windows
-        parts = [np.empty((0, 3), np.int64), *run.map(self._shelve, windows)]
-        self._parts = _joined_parts(np.concatenate(parts), self._graph.ports.mate)
+        self._order = PartOrder(list(run.map(self._shelve, windows)), self._graph.ports)
 
     def _shelve(self, window: int) -> Array:
-        """Returns the lowest vertex and the two ports of each thread of no sequence that has a port."""
         places = WindowPlaces(self._graph, self._descent, window, labels=True)
-        paths, pieces = places.layout.threads, places.window.rows
-        others = paths.members[paths.first[len(pieces)] :] >> 1
-        first = paths.first[len(pieces) :] - paths.first[len(pieces)]
-        lowest, order = places.numbers(np.minimum.reduceat(others, first[:-1])), np.argsort(others)
+        parts, pieces = Parts(places), places.window.rows
         for found in _in_window(places):
             kept = self._keep(found) if self._keep else np.ones(len(found.vertex), np.bool_)
             found = Substitutions(*(column[kept] for column in found))
@@ -129,15 +123,9 @@ class SubstitutionListing:
             thread, rank = places.layout.thread[found.vertex], self._rank[found.genome]
             on = thread < len(pieces)
             self._listed.put(rank[on] * self._pieces + pieces[thread[on]], rows[on])
-            place = order[np.searchsorted(others, found.vertex[~on], sorter=order)]
-            part = lowest[thread[~on] - len(pieces)]
+            part, place = parts.find(found.vertex[~on])
             self._unlisted.put(rank[~on], as_records(_UNLISTED, row=rows[~on], part=part, place=place))
-        ends = (
-            paths.members[paths.first[len(pieces) : -1]],
-            paths.members[paths.first[len(pieces) + 1 :] - 1] ^ 1,
-        )
-        parts = np.column_stack((lowest, *map(places.port_of, ends)))
-        return parts[(parts[:, 1:] >= 0).any(axis=1)]
+        return parts.linked()
 
     def _spool_labels(self, places: Places, found: Substitutions) -> Array:
         """Each pair of whole labels as two lengths in int64, and the two texts as the child reads them."""
@@ -154,7 +142,7 @@ class SubstitutionListing:
         for rank in range(len(self._descent.branches)):
             yield from self._listed.between(rank * self._pieces, (rank + 1) * self._pieces, _PIECE_ROWS)
             if len(unlisted := self._unlisted.get(rank)):
-                yield unlisted["row"][self._parts.order(unlisted["part"], unlisted["place"])]
+                yield unlisted["row"][self._order.of(unlisted["part"], unlisted["place"])]
         yield np.empty(0, _ROW)
 
     def __iter__(self) -> Iterator[tuple[Substitutions, list[tuple[str, str]]]]:
@@ -167,33 +155,6 @@ class SubstitutionListing:
                 labels.append((both[:old], both[old:]))
             release(texts)
             yield Substitutions(*(rows[name].copy() for name in Substitutions._fields)), labels
-
-
-class _Parts(NamedTuple):
-    """The parts of threads of no sequence that links join, by their lowest vertices, and one more."""
-
-    lowest: Array
-    thread: Array  # the lowest vertex of the whole thread
-    step: Array  # twice its place along the whole thread, and 1 if that reads it backwards
-
-    def order(self, part: Array, place: Array) -> Array:
-        """That of `model.threads.threads`, for places in parts. Any other part is a whole thread."""
-        row = np.searchsorted(self.lowest, part)
-        linked = self.lowest[row] == part
-        thread, step = np.where(linked, self.thread[row], part), self.step[row] * linked
-        return np.lexsort((np.where(step & 1, -place, place), step, thread))
-
-
-def _joined_parts(parts: Array, mate: Array) -> _Parts:
-    parts = parts[np.argsort(parts[:, 0])]
-    lowest, ports = parts[:, 0], parts[:, 1:].ravel()
-    side = np.full(len(mate) + 1, NONE, np.int32)
-    side[ports[ports >= 0]] = np.flatnonzero(ports >= 0)
-    first, steps = trace_threads(side[np.append(mate, NONE)[ports]], np.empty(0, np.int32))
-    thread, step = np.zeros((2, len(parts) + 1), np.int64)
-    thread[steps >> 1] = np.repeat(np.minimum.reduceat(lowest[steps >> 1], first[:-1]), np.diff(first))
-    step[steps >> 1] = 2 * np.arange(len(steps)) + (steps & 1)
-    return _Parts(np.append(lowest, np.iinfo(np.int64).max), thread, step)
 
 
 def _in_window(places: WindowPlaces) -> Iterator[Substitutions]:
@@ -215,8 +176,7 @@ def _labels(places: Places) -> _Labels:
     source[~(labeled & (graph.parent >= 0) & labeled[source])] = NONE
     whole = (source >= 0) & (graph.length != graph.length[source]) | graph.alleles
     if whole.any():
-        tree = number_trees(graph.parent)[0]
-        whole = np.isin(tree, tree[whole], kind="table")
+        whole = np.isin(places.tree, places.tree[whole], kind="table")
     return _Labels(source, whole, places.layout.reverse[places.below] & (places.below >= 0))
 
 

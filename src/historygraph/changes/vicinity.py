@@ -110,7 +110,7 @@ class Vicinity:
     def _links(self, genome: int) -> Array:
         """The two windows of each, as one number."""
         pieces, first = self._graph.pieces, self._graph.first_pieces
-        rows = np.flatnonzero(self._branches.genome_of[pieces.sequence] == genome)
+        rows = np.flatnonzero((self._branches.genome_of == genome)[pieces.sequence])
         sequence = pieces.sequence[rows]
         ends = rows + 1 == first[sequence + 1]
         one, other = pieces.window[rows], pieces.window[np.where(ends, first[sequence], rows + 1)]

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from historygraph.changes.places import Descent, Places
-from historygraph.model.branch_trees import Numbering, number_trees
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import NONE
 from historygraph.model.windows.assembling import whole
@@ -47,14 +46,6 @@ class WindowPlaces(Places):
         ports = np.append(self.window.ports, np.iinfo(np.int32).max)
         row = np.searchsorted(ports, sides)
         return np.where(ports[row] == sides, self.source.ports.first[self.window.number] + row, NONE)
-
-    @cached_property
-    def numbering(self) -> Numbering:
-        return number_trees(self.graph.parent)
-
-    @cached_property
-    def tree(self) -> Array:
-        return self.numbering.tree
 
     def roots(self, vertices: Array) -> Array:
         """The whole graph's number for the root above each vertex, which names its branch-tree."""

@@ -12,6 +12,7 @@ from historygraph.changes.branch_events import EVENT
 from historygraph.changes.kinds import KINDS
 from historygraph.changes.listing import Listing
 from historygraph.changes.naming import (
+    EVERYTHING,
     USE_PAD,
     find_region,
     notice_cropped,
@@ -27,6 +28,7 @@ from historygraph.files.tables import Coded, Piece
 from historygraph.model.genome_statistics import find_genome, has_ancestors, thread_name
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import threads
+from historygraph.model.windows.extents import read_ends
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.run import Run
@@ -71,6 +73,7 @@ class ChangeTables:
         else:
             self._branches = [thread for name in selection.branches for thread in region(name).threads]
         self._region = region(selection.region) if selection.region else None
+        self._near = set[int]()  # with a region, the children's threads in the rows so far
 
     def event_pieces(self) -> Iterator[Piece]:
         """With nothing selected, the pieces of `iter_events`."""
@@ -90,13 +93,18 @@ class ChangeTables:
             kept &= np.isin(rows["kind"], [KINDS.index(kind) for kind in wanted.kinds])
         return np.asarray(kept)
 
+    def _child_sequences(self, threads: Array) -> Coded:
+        if self._region:
+            self._near.update(np.unique(threads).tolist())
+        return Coded(threads, self._threads)
+
     def _event_columns(self, rows: Array) -> Piece:
         return {
             "branch": self._branch(rows["genome"], rows["child_thread"]), "epoch": rows["epoch"],
             "kind": Coded(rows["kind"], KINDS), "dcj_cost": rows["cost"], "length": rows["length"],
             "parent_sequence": Coded(rows["parent_thread"], self._threads),
             "parent_start": rows["parent_start"], "parent_end": rows["parent_end"],
-            "child_sequence": Coded(rows["child_thread"], self._threads),
+            "child_sequence": self._child_sequences(rows["child_thread"]),
             "child_start": rows["child_start"], "child_end": rows["child_end"],
             "target_sequence": Coded(rows["target_thread"], self._threads),
             "target_position": rows["target_position"],
@@ -146,9 +154,13 @@ class ChangeTables:
         if not self._graph.has_bases:
             return
         genomes = self._branches if self._along_tree and self._branches else None
-        if self._region and len(self._graph) > 1 and not genomes:  # so as to read few windows
-            genomes = [self._graph.facts.sequences[thread].genome for thread in self._region.threads]
-        notice_cropped(self._graph, genomes, USE_PAD, self._run)
+        sequences, flanks = self._graph.facts.sequences, None
+        if self._region:  # only of the sequences in question, since any other may begin in any window
+            late = [at for at in self._near.union(self._region.threads) if 0 <= at < len(sequences)]
+            late = [at for at in late if sequences[at].start]
+            flanks = np.full(len(sequences), EVERYTHING)
+            flanks[late] = read_ends(self._graph, np.array(late, np.int64), self._run).leading[late]
+        notice_cropped(self._graph, genomes, USE_PAD, self._run, flanks)
 
     def substitutions(self) -> Iterator[Piece]:
         windows = windows_of(self._graph, self._region) if self._region else None
@@ -158,7 +170,7 @@ class ChangeTables:
                 "branch": self._branch(found.genome, found.child_thread), "epoch": found.epoch,
                 "parent_sequence": Coded(found.parent_thread, self._threads),
                 "parent_position": found.parent_position,
-                "child_sequence": Coded(found.child_thread, self._threads),
+                "child_sequence": self._child_sequences(found.child_thread),
                 "child_position": found.child_position,
                 "parent_base": _bases(found, found.parent_base, old),
                 "child_base": _bases(found, found.child_base, new),
