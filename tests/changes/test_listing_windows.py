@@ -62,6 +62,12 @@ def test_whole_labels_are_the_same_however_the_graph_is_cut(avg):
     assert max(len(row.split("\t")[7]) for row in rows) > 20
 
 
+def test_events_along_local_trees_are_the_same_however_the_graph_is_cut(local_avg):
+    expected = written(local_avg, "event_pieces")
+    assert sum("recombination" in row for row in expected) > 3
+    assert written(scattered(local_avg, 3), "event_pieces") == expected
+
+
 def test_an_excerpt_gives_what_the_whole_branch_does(avg, monkeypatch):
     expected = written(avg, "event_pieces")
     monkeypatch.setattr(

@@ -135,7 +135,8 @@ def join_loose(ends: Array, ports: Ports) -> Joined:
     rows, module = _modules(ends, changed)
     settled = _settled(ends, rows, module)
     strays = np.column_stack((ends["window"][rows], settled["side"], settled["branch"]))
-    strays = strays[settled["branch"] != ends["branch"][rows]]
+    has_vertices = (settled["child"] >= 0) | (settled["parent"] >= 0)  # a stub that is a root has none
+    strays = strays[has_vertices & (settled["branch"] != ends["branch"][rows])]
     port_sides = np.append(ends["side"], NONE)[row]
     return Joined(settled, ends["former_thread"][rows], strays, port_sides, wanted)
 
