@@ -16,6 +16,6 @@ MAX_GZIP_EXPANSION = 500  # gzip cannot exceed about 1,030, so the general limit
 MAX_RUNS = 2**30 - 1  # gapless runs, or columns that overlapping rows share: their sides fit in int32
 
 
-def import_memory(rows: int, steps: int, runs: int) -> int:
+def import_memory(rows: int, steps: int, runs: int, bases: int = 0) -> int:
     """The bytes that an import keeps resident. Steps and bases are spooled, but for those of two windows."""
-    return 250 * 2**20 + 200 * rows + 170 * runs + min(40 * steps, 128 * 2**20)
+    return 250 * 2**20 + 200 * rows + 170 * runs + min(40 * steps + 2 * bases, 160 * 2**20)

@@ -29,7 +29,8 @@ class Walks(NamedTuple):
     run_length: Array
 
     def memory(self) -> int:
-        return limits.import_memory(len(self.rows.start), len(self.steps), len(self.run_length))
+        length = self.rows.length
+        return limits.import_memory(len(length), len(self.steps), len(self.run_length), int(length.sum()))
 
 
 class Trees(NamedTuple):

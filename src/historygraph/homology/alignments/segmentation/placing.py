@@ -130,10 +130,10 @@ def shortened(rows: Rows, steps: Array, run_length: Array, run: Run) -> Rows:
 @kernel
 def _add_up(steps: Array, weight: Array, batch: Array, first: Array, last: Array, length: Array) -> None:
     for row in batch:
-        bases = 0
+        total = 0
         for step in steps[first[row] : last[row]]:
-            bases += weight[np.uint64(step >> 1)]
-        length[row] = bases
+            total += weight[np.uint64(step >> 1)]
+        length[row] = total
 
 
 def reach_of_earlier_rows(rows: Rows) -> tuple[Array, Array]:
