@@ -11,7 +11,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -32,7 +32,7 @@ _RANGED = re.compile(r"(.+)(?::(\d{1,18})-(\d{1,18})|\[(\d{1,18})(?:-(\d{1,18}))
 _REGION = re.compile(r"(.+):(\d[\d,]{0,17})(?:-(\d[\d,]{0,17})?)?", re.ASCII)
 _BREAKS_SOME_FORMAT = re.compile(r"""^[*#]|[\s\x00-\x1f\x7f-\x9f\\,"'`()\[\]{}<>]""")
 
-Graph = TypeVar("Graph", HistoryGraph, WindowedGraph)
+Graph = TypeVar("Graph", bound=HistoryGraph | WindowedGraph)
 
 
 class Region(NamedTuple):
@@ -51,8 +51,10 @@ def with_output_names(graph: Graph) -> Graph:
 def with_sequences(graph: Graph, rows: Iterable[Sequence]) -> Graph:
     """Other names, sizes or starts for the same threads. Pieces move with their sequence's start."""
     facts = replace(_facts(graph), sequences=tuple(rows))
-    if not isinstance(graph, WindowedGraph):
-        return facts
+    return cast(Graph, _moved(graph, facts) if isinstance(graph, WindowedGraph) else facts)
+
+
+def _moved(graph: WindowedGraph, facts: HistoryGraph) -> WindowedGraph:
     pieces = graph.pieces
     shift = np.array([row.start for row in facts.sequences], np.int64) - pieces.start[graph.first_pieces[:-1]]
     if shift.any():

@@ -90,12 +90,6 @@ class Orthology:
         self._runs.follow(runs, end, which, rows)
 
 
-def ortholog_lineages(graph: HistoryGraph, places: Layout) -> Array:
-    """`Orthology.lineages` of a graph that is in memory."""
-    windows = WindowedGraph.of(graph)
-    return Orthology(windows).lineages(windows.window(0), graph, places)
-
-
 def orthologs_between(
     orthology: Orthology, window: Window, graph: HistoryGraph, places: Layout, source: int, target: int
 ) -> tuple[Array, Array]:

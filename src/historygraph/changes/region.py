@@ -4,7 +4,7 @@ First the branch-trees at the region's two edges are split there, so that it con
 Then each other genome keeps its copies of those, with what was inserted between them. What is left of a
 thread is a set of *fragments*, each at its place on the whole sequence.
 
-All this is done on the region's `Surroundings`, which take few windows.
+All this is done on the region's `surroundings`, which take few windows.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 from historygraph.changes.coordinates import on_whole_sequences
 from historygraph.changes.naming import Region, find_region, pieces_of
 from historygraph.changes.region_annex import LINEAGES, TURNED
-from historygraph.changes.surroundings import Surroundings
+from historygraph.changes.surroundings import surroundings
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import has_ancestors
@@ -57,8 +57,8 @@ def cut_to_region(
     region = region._replace(high=min(region.high, size))
     if not len(pieces_of(whole, region)):
         raise InputError(_why_empty(whole, region, text))
-    around = Surroundings(whole, region, max(region.high - region.low, LONGEST_INSERTION), run)
-    near, sequence, numbers = around.near()
+    longest = max(region.high - region.low, LONGEST_INSERTION)
+    near, sequence, numbers, lineages = surroundings(whole, region, longest, orthologs, run)
     own = region._replace(threads=np.flatnonzero(np.isin(sequence, region.threads)).tolist())
     near, places, splits = _split_at_edges(replace(near, annex=_kept(whole.facts)), own)
     if not len(inside := _overlapping(near, places, own)):
@@ -69,9 +69,7 @@ def cut_to_region(
         numbers = np.append(numbers, whole.vertices + np.arange(len(near) - len(numbers)))
         excerpt = replace(excerpt, names=tuple(map(whole.facts.name_of, numbers[vertices].tolist())))
     if orthologs:
-        excerpt = replace(
-            excerpt, annex={**excerpt.annex, LINEAGES: _lineages(around.lineages(), splits, vertices)}
-        )
+        excerpt = replace(excerpt, annex={**excerpt.annex, LINEAGES: _lineages(lineages, splits, vertices)})
     return _with_margins(excerpt, near, places, inside, own)
 
 

@@ -29,6 +29,7 @@ class Near(NamedTuple):
     graph: HistoryGraph  # with a sequence for each unbroken stretch of steps, at its true position
     sequence: Array  # per such stretch: the whole graph's
     numbers: Array  # per vertex: the whole graph's, rising
+    lineages: Array  # per vertex, if they were asked for: a number that it shares with its orthologs
 
 
 class _Stretches(NamedTuple):
@@ -42,6 +43,16 @@ class _Stretches(NamedTuple):
     high: Array  # and of the last
     opens: Array  # whether its piece begins with it
     closes: Array
+
+
+class _Trimmed(NamedTuple):
+    """What is left of a window."""
+
+    body: HistoryGraph
+    numbers: Array
+    sides: Array  # per port: the side that it now is, or NONE
+    stretches: _Stretches
+    lineages: Array
 
 
 class _Open:
@@ -95,8 +106,16 @@ class _Open:
     def numbers(self, vertices: Array) -> Array:
         return self._numbers.of(self.window.number, vertices)
 
-    def trimmed(self) -> tuple[HistoryGraph, Array, Array]:
-        """The kept vertices as a body, their numbers, and the side that each port now is, or NONE."""
+    def keep_between(self, homologs: _Stretches, pair: Array, row: Array) -> None:
+        """What the pieces `row` hold between each stretch `pair` and the next."""
+        begin, end = self.bounds(row)
+        low = np.where(row == homologs.row[pair], homologs.high[pair] + 1, begin)
+        self.keep(low, np.where(row == homologs.row[pair + 1], homologs.low[pair + 1], end))
+
+    def has_long_thread_of_no_genome(self) -> bool:
+        return self.places.threads.size - len(self.window.rows) < len(self.own) - len(self.steps)
+
+    def trimmed(self, orthology: Orthology | None) -> _Trimmed:
         own, vertices = self.own, np.flatnonzero(self.kept)
         place = np.full(len(own) + 1, NONE, np.int32)
         place[vertices] = np.arange(len(vertices))
@@ -111,116 +130,95 @@ class _Open:
             partner=moved(own.partner.reshape(-1, 2)[vertices].ravel()),
             gaps=Gaps(*(column[gaps.side >= 0] for column in gaps)), annex={},
         )  # fmt: skip
-        return body, self.numbers(vertices), moved(self.window.ports)
+        lineages = np.empty(0, np.int64)
+        if orthology:
+            lineages = orthology.lineages(self.window, own, self.places, self.with_homologs())[vertices]
+            lineages = lineages.astype(np.int64) + (0 if PIECE in own.annex else self.window.number << 32)
+        return _Trimmed(body, self.numbers(vertices), moved(self.window.ports), self.stretches(), lineages)
 
 
-class Surroundings:
-    """It loads the region's windows, and those between two homologs that are at most `longest` apart."""
+def surroundings(graph: WindowedGraph, region: Region, longest: int, orthologs: bool, run: Run) -> Near:
+    """From the region's windows, and from those between two homologs that are at most `longest` apart.
 
-    def __init__(self, graph: WindowedGraph, region: Region, longest: int, run: Run):
-        self._graph, self._run, self._open = graph, run, dict[int, _Open]()
-        rows = pieces_of(graph, region)
-        self._load(graph.pieces.window[rows])
-        owners = [self._open[number] for number in graph.pieces.window[rows].tolist()]
-        inside = [own.overlapping(row, region) for own, row in zip(owners, rows[:, None], strict=True)]
-        for own, (low, high) in zip(owners, inside, strict=True):
-            own.keep(low, high)
-        for own in self._open.values():
-            own.kept = own.with_homologs()
-        self._fill(self._stretches(), longest)
-        for own, row, (low, high) in zip(owners, rows[:, None], inside, strict=True):
-            begin, end = own.bounds(row)  # a gap in which the region ends may be listed under its far side
-            beside = np.clip(np.concatenate((begin, low - 1, high, end)), begin, end - 1)
-            own.keep(beside, beside + 1)
-        if not has_ancestors(graph.facts):
-            self._keep_threads_of_no_genome()
+    Threads of no genome have no pieces, and their positions count from their starts. Where they are
+    written, which is in a graph without ancestors, the windows that hold them are not trimmed.
+    """
+    pieces, rows = graph.pieces, pieces_of(graph, region)
+    windows = np.unique(pieces.window[rows]).tolist()
+    held = dict(zip(windows, run.map(_Open, windows, graph), strict=True))
+    homologs = _keep_region(held, region, rows, pieces.window[rows])
+    between = homologs.start[1:] - homologs.end[:-1]
+    pair = np.flatnonzero((np.diff(pieces.sequence[homologs.row]) == 0) & (between <= longest))
+    counts = np.diff(homologs.row)[pair] + 1
+    row, pair = spell_runs(homologs.row[pair], counts), np.repeat(pair, counts)
+    treeless, orthology = not has_ancestors(graph.facts), Orthology(graph) if orthologs else None
+    everywhere = treeless and has_unlisted_links(graph)
 
-    def _keep_threads_of_no_genome(self) -> None:
-        """They have no pieces, and their positions count from their starts, so they cannot be trimmed."""
-        everywhere = has_unlisted_links(self._graph)
-        self._load(np.arange(len(self._graph) * everywhere))
-        for own in self._open.values():
-            own.kept |= everywhere or own.places.threads.size - len(own.window.rows) < len(own.own) - len(
-                own.steps
-            )
+    def trim(number: int) -> _Trimmed:
+        own, here = held.pop(number, None) or _Open(graph, number), pieces.window[row] == number
+        own.keep_between(homologs, pair[here], row[here])
+        own.kept |= everywhere or (treeless and own.has_long_thread_of_no_genome())
+        return own.trimmed(orthology)
 
-    def _load(self, windows: Array) -> None:
-        absent = sorted(set(windows.tolist()) - self._open.keys())
-        self._open |= zip(absent, self._run.map(_Open, absent, self._graph), strict=True)
+    windows = list(range(len(graph))) if everywhere else sorted({*windows, *pieces.window[row].tolist()})
+    return _joined(graph, dict(zip(windows, run.map(trim, windows), strict=True)), run)
 
-    def _stretches(self) -> _Stretches:
-        found = _Stretches(
-            *map(np.concatenate, zip(*(own.stretches() for own in self._open.values()), strict=True))
-        )
-        return _Stretches(*(column[np.argsort(found.row, kind="stable")] for column in found))
 
-    def _fill(self, known: _Stretches, longest: int) -> None:
-        pieces = self._graph.pieces
-        sequence = pieces.sequence[known.row]
-        pairs = np.flatnonzero((np.diff(sequence) == 0) & (known.start[1:] - known.end[:-1] <= longest))
-        counts = known.row[pairs + 1] - known.row[pairs] + 1
-        rows, pairs = spell_runs(known.row[pairs], counts), np.repeat(pairs, counts)
-        self._load(pieces.window[rows])
-        for number, own in self._open.items():
-            row, pair = (column[pieces.window[rows] == number] for column in (rows, pairs))
-            begin, end = own.bounds(row)
-            low = np.where(row == known.row[pair], known.high[pair] + 1, begin)
-            own.keep(low, np.where(row == known.row[pair + 1], known.low[pair + 1], end))
+def _keep_region(held: dict[int, _Open], region: Region, rows: Array, windows: Array) -> _Stretches:
+    """Returns the stretches of its branch-trees. The steps beside it are kept too, for their gaps."""
+    owners = [(held[window], row) for window, row in zip(windows.tolist(), rows[:, None], strict=True)]
+    inside = [own.overlapping(row, region) for own, row in owners]
+    for (own, _), (low, high) in zip(owners, inside, strict=True):
+        own.keep(low, high)
+    for own in held.values():
+        own.kept = own.with_homologs()
+    homologs = _in_order([own.stretches() for own in held.values()])
+    for (own, row), (low, high) in zip(owners, inside, strict=True):
+        begin, end = own.bounds(row)
+        beside = np.clip(np.concatenate((begin, low - 1, high, end)), begin, end - 1)
+        own.keep(beside, beside + 1)
+    return homologs
 
-    def near(self) -> Near:
-        """All that is kept."""
-        graph, windows = self._graph, sorted(self._open)
-        bodies, numbers, sides = zip(
-            *self._run.map(lambda at: self._open[at].trimmed(), windows), strict=True
-        )
-        joined, links = bodies[0], self._links(windows, sides)
-        if len(windows) > 1 or len(links.side):
-            part = WindowedGraph(
-                replace(graph.facts, sequences=()),
-                [Held(body) for body in bodies],
-                graph.pieces.take(slice(0)),
-                links,
-                Numbers.gather(list(map(as_runs, numbers))),
-            )
-            joined = assemble(part, range(len(part)), self._run).graph
-        rising = np.sort(np.concatenate(numbers), kind="stable")
-        rows, sequence = self._sequences(rising)
-        return Near(replace(joined, sequences=rows), sequence, rising)
 
-    def _links(self, windows: list[int], sides: tuple[Array, ...]) -> Ports:
-        """Those whose two ports are kept. `sides` has the ports of each of these windows, once trimmed."""
-        ports = self._graph.ports
-        owner, side = np.full((2, len(ports.side)), NONE)
-        for index, window in enumerate(windows):
-            owner[ports.of(window)], side[ports.of(window)] = index, sides[index]
-        kept = np.flatnonzero((side >= 0) & (side[ports.mate] >= 0) & (ports.mate > np.arange(len(side))))
-        links = np.column_stack((kept, ports.mate[kept]))
-        return Ports.joining(len(windows), owner[links], side[links])
+def _in_order(parts: list[_Stretches]) -> _Stretches:
+    found = _Stretches(*map(np.concatenate, zip(*parts, strict=True)))
+    return _Stretches(*(column[np.argsort(found.row, kind="stable")] for column in found))
 
-    def _sequences(self, numbers: Array) -> tuple[tuple[Sequence, ...], Array]:
-        """Stretches that meet at a link are one."""
-        graph, kept = self._graph, self._stretches()
-        sequence = graph.pieces.sequence[kept.row]
-        meet = kept.closes[:-1] & kept.opens[1:] & (np.diff(kept.row) == 1) & (np.diff(sequence) == 0)
-        low, high = np.flatnonzero(np.append(True, ~meet)), np.flatnonzero(np.append(~meet, True))
-        begins = kept.opens & (kept.row == graph.first_pieces[sequence])
-        ends = kept.closes & (kept.row + 1 == graph.first_pieces[sequence + 1])
-        firsts = 2 * np.searchsorted(numbers, kept.first[low] >> 1) + (kept.first[low] & 1)
-        columns = (column.tolist() for column in (firsts, kept.start[low], begins[low] + 2 * ends[high]))
-        rows = map(graph.facts.sequences.__getitem__, sequence[low].tolist())
-        return tuple(
-            row._replace(first=first, start=start, telomeres=row.telomeres & bits)
-            for row, first, start, bits in zip(rows, *columns, strict=True)
-        ), sequence[low]
 
-    def lineages(self) -> Array:
-        """Per vertex of `near`, a number that it shares with its orthologs."""
-        orthology, numbers, found = Orthology(self._graph), [], []
-        for number, own in self._open.items():
-            kept = own.kept
-            lineage = orthology.lineages(own.window, own.own, own.places, own.with_homologs())[kept].astype(
-                np.int64
-            )
-            found.append(lineage if PIECE in own.own.annex else lineage + (number << 32))
-            numbers.append(own.numbers(np.flatnonzero(kept)))
-        return np.concatenate(found)[np.argsort(np.concatenate(numbers), kind="stable")]
+def _joined(graph: WindowedGraph, parts: dict[int, _Trimmed], run: Run) -> Near:
+    bodies, numbers, _, stretches, lineages = zip(*parts.values(), strict=True)
+    joined, links = bodies[0], _links(graph.ports, parts)
+    if len(parts) > 1 or len(links.side):
+        facts, runs = replace(graph.facts, sequences=()), Numbers.gather(list(map(as_runs, numbers)))
+        small = WindowedGraph(facts, list(map(Held, bodies)), graph.pieces.take(slice(0)), links, runs)
+        joined = assemble(small, range(len(small)), run).graph
+    number, lineage = np.concatenate(numbers), np.concatenate(lineages)
+    order = np.argsort(number, kind="stable")
+    rows, sequence = _sequences(graph, _in_order(list(stretches)), number[order])
+    return Near(replace(joined, sequences=rows), sequence, number[order], lineage[order[: len(lineage)]])
+
+
+def _links(ports: Ports, parts: dict[int, _Trimmed]) -> Ports:
+    """Those whose two ports are kept."""
+    owner, side = np.full((2, len(ports.side)), NONE)
+    for index, (window, part) in enumerate(parts.items()):
+        owner[ports.of(window)], side[ports.of(window)] = index, part.sides
+    kept = np.flatnonzero((side >= 0) & (side[ports.mate] >= 0) & (ports.mate > np.arange(len(side))))
+    links = np.column_stack((kept, ports.mate[kept]))
+    return Ports.joining(len(parts), owner[links], side[links])
+
+
+def _sequences(graph: WindowedGraph, kept: _Stretches, numbers: Array) -> tuple[tuple[Sequence, ...], Array]:
+    """Stretches that meet at a link are one."""
+    sequence = graph.pieces.sequence[kept.row]
+    meet = kept.closes[:-1] & kept.opens[1:] & (np.diff(kept.row) == 1) & (np.diff(sequence) == 0)
+    low, high = np.flatnonzero(np.append(True, ~meet)), np.flatnonzero(np.append(~meet, True))
+    begins = kept.opens & (kept.row == graph.first_pieces[sequence])
+    ends = kept.closes & (kept.row + 1 == graph.first_pieces[sequence + 1])
+    firsts = 2 * np.searchsorted(numbers, kept.first[low] >> 1) + (kept.first[low] & 1)
+    columns = (column.tolist() for column in (firsts, kept.start[low], begins[low] + 2 * ends[high]))
+    rows = map(graph.facts.sequences.__getitem__, sequence[low].tolist())
+    return tuple(
+        row._replace(first=first, start=start, telomeres=row.telomeres & bits)
+        for row, first, start, bits in zip(rows, *columns, strict=True)
+    ), sequence[low]
