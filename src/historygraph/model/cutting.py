@@ -16,7 +16,7 @@ from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
 from historygraph.model.own_bases import with_own_bases
 from historygraph.model.windows.assembling import whole
-from historygraph.model.windows.graph import WindowedGraph, facts_of
+from historygraph.model.windows.graph import Held, WindowedGraph, facts_of
 from historygraph.model.windows.index import Numbers, as_runs, spell_runs
 from historygraph.model.windows.splitting import split_as
 from historygraph.runtime.arrays import Array, offsets
@@ -154,6 +154,10 @@ class _CutBody:
     @property
     def bases(self) -> int:
         return len(self.load(labels=False).bases)
+
+    @property
+    def gap_bases(self) -> int:
+        return Held(self.load(labels=False)).gap_bases
 
     def load(self, labels: bool = True) -> HistoryGraph:
         graph = self.cutting.some(spell_runs(*self.runs))
