@@ -66,6 +66,9 @@ class Branches:
         self._vertices, self._ends = Shelves(vertex, run), Shelves(vertex, run)
         self._settled, self._loose = Shelves(INCIDENCE, run), list[Array]()
         self._size, self._strays = np.zeros(len(facts.genomes) + 1, np.int64), np.empty(0, np.int64)
+        self._changed = np.zeros(len(self._size), np.bool_)  # per branch: whether it has a module or telomere
+        self._changed[[row.genome for row in facts.sequences if row.telomeres]] = True
+        self._changed |= self._changed[self.descent.parent]
         self._touches = {
             branch: {branch, int(self.descent.parent[branch])} for branch in self.descent.branches
         }
@@ -91,6 +94,7 @@ class Branches:
         places = WindowPlaces(self.graph, self.descent, number, labels=False)
         graph, lifts, size = places.graph, window_lifts(places), np.zeros_like(self._size)
         self._settled.put(lifts.settled["branch"], lifts.settled)
+        self._changed[lifts.settled["branch"]] = True
         if places.along_tree:
             part = excerpt_window(places, lifts, self.witnesses)
             self._shelve_vertices(part.branch, part.vertices)
@@ -122,6 +126,7 @@ class Branches:
         settled, threads, strays, self._port_sides, self._wanted = join_loose(self._loose[0], ports)
         self._joined = Shelves(INCIDENCE, self._run)
         self._joined.put(settled["branch"], settled)
+        self._changed[settled["branch"]] = True
         self._touch(settled["branch"], threads)
         strays = strays[~np.isin(strays[:, 1], self._strays)]
         self._strays = np.append(self._strays, strays[:, 1])
@@ -144,6 +149,10 @@ class Branches:
             for weight in (spans * self.is_read[pieces.window], spans)
         )
         self._seen = read / whole
+
+    def with_events(self, branches: Iterable[int]) -> list[int]:
+        """Those of these branches that may have any."""
+        return [branch for branch in branches if self._changed[branch]]
 
     def touching(self, genomes: Iterable[int]) -> set[int]:
         """The branches that have one of these genomes at an end."""

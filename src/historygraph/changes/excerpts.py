@@ -75,11 +75,20 @@ def excerpt_window(places: WindowPlaces, lifts: Lifts, witnesses: Witnesses | No
     records = vertex_records(places, vertices, parties)
     records["anchor"] = anchor[vertices]
     if witnesses:
-        records["shown"] = witnesses.shown(places, trees, branch, vertices)
+        asked = np.flatnonzero(_at_incidences(places, lifts, branch, vertices))
+        records["shown"][asked] = witnesses.shown(places, trees, branch[asked], vertices[asked])
     outer = np.append(places.pieces.first, places.pieces.last)
     beside_stub = graph.partner[outer[~places.placed[outer >> 1]] ^ 1]
     ends = distinct(np.concatenate((outer >> 1, beside_stub >> 1, lifts.seen_above)))
     return Excerpted(branch, records, vertex_records(places, ends, parties))
+
+
+def _at_incidences(places: WindowPlaces, lifts: Lifts, branch: Array, vertices: Array) -> Array:
+    """Which may be homologous to an end of a module of their branch. Across a link, any at a port may."""
+    tree, (row, column) = places.tree, np.nonzero(lifts.sides >= 0)
+    ends = (lifts.branch[row].astype(np.int64) << 32) + tree[lifts.sides[row, column] >> 1]
+    at_port = np.isin(tree[vertices], tree[places.window.ports >> 1], kind="table")
+    return np.asarray(at_port | np.isin((branch << 32) + tree[vertices], ends, kind="sort"))
 
 
 @kernel

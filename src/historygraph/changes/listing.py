@@ -88,8 +88,9 @@ class Listing:
         self._vicinity = Vicinity(branches, region)
         branches.read(self._vicinity.first_windows(genomes))
         while True:
-            self._shown = self._vicinity.branches(genomes)
-            if not branches.read(branches.wanted_by(self._shown)) and not branches.read(self._list()):
+            near = self._vicinity.branches(genomes)
+            self._shown = branches.with_events(near)
+            if not branches.read(branches.wanted_by(near)) and not branches.read(self._list()):
                 break
         self._replaced = self._replacements()
 
@@ -101,7 +102,7 @@ class Listing:
         self._rows, self._sides = Shelves(EVENT, self._run), Shelves(np.int64, self._run)
         self._run_ends, self._candidates = Shelves(_RUN_END, self._run), dict[int, Candidates]()
         branches, wanted, flanks = self.branches, set[int](), [np.empty(0, np.int64)]
-        others = set(branches.descent.branches) - set(self._shown)
+        others = set(branches.with_events(branches.descent.branches)) - set(self._shown)
         for listed in self._shelved(self._shown, wanted):
             rows, shown = listed.rows, touching_region(self._region, listed.rows)
             wanted.update(self._vicinity.windows_around(rows, shown))
@@ -116,17 +117,15 @@ class Listing:
 
     def _shelved(self, genomes: Collection[int], wanted: set[int]) -> Iterator[Listed]:
         for genome in self._run.track(genomes, len(genomes)):
-            if listed := self._listed(self.branches.branch(genome)):
-                self._rows.put(genome, listed.rows)
-                self._sides.put(genome, listed.sides)
-                if self.branches.aligned:
-                    self._shelve_runs(listed)
-                wanted.update(listed.beyond.tolist())
-                yield listed
+            listed = self._listed(self.branches.branch(genome))
+            self._rows.put(genome, listed.rows)
+            self._sides.put(genome, listed.sides)
+            if self.branches.aligned:
+                self._shelve_runs(listed)
+            wanted.update(listed.beyond.tolist())
+            yield listed
 
-    def _listed(self, branch: Branch) -> Listed | None:
-        if not len(branch.incidences.cost) + len(branch.crossed.cost) + sum(map(len, branch.telomeres)):
-            return None
+    def _listed(self, branch: Branch) -> Listed:
         large = self._large(branch.genome, branch).events if self.branches.witnesses else []
         if large:
             meeting = [self._large(other) for other in self.branches.meeting(branch.genome)]

@@ -48,9 +48,11 @@ class Witnesses:
         sees = (~(blind | places.beside_gap) | places.telomere).view(np.uint8)
         bits = (sees[0::2] * _SEES_TAIL | sees[1::2] * _SEES_HEAD | _HOLDS)[trees.members]
         leaves = self._leaf[places.graph.genome[trees.members]]
-        shown = np.zeros((len(vertices), self.parties), np.uint8)
-        _show(self._nodes, trees.first, leaves, bits, self._node[branches], places.tree[vertices], shown)
-        return shown
+        nodes, tree = self._node[branches], places.tree[vertices]
+        _, once, row = np.unique((branches << 32) + tree, return_index=True, return_inverse=True)
+        shown = np.zeros((len(once), self.parties), np.uint8)
+        _show(self._nodes, trees.first, leaves, bits, nodes[once], tree[once], shown)
+        return shown[row]
 
     def are_blind(self, branch: int, chains: Chains, shown: Array, gapped: Array) -> Array:
         """Per chain: whether a party is all blind at one of its sides, or has gaps and lacks all of them.
