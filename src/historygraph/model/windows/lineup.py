@@ -20,7 +20,7 @@ from historygraph.runtime.jit import helper, kernel, wide
 _WEIGHT = 1_500_000  # of a window, in vertices of an import
 _BASES_PER_VERTEX = 32
 _GENOMES_PER_VERTEX = 8  # a branch-tree takes a cell for each genome while ancestors are ordered
-_LEEWAY = 0.1  # of a window's weight, by which a cut may move
+_LEEWAYS = (0.1, 0.45)  # of a window's weight, by which a cut may move; the second to leave a duplication
 _COPIED_ENDS = (0, 4, 256)  # added to the price of cutting an adjacency that has so many ends in duplications
 _VARIABLE = "HISTORYGRAPH_WINDOW"
 
@@ -111,7 +111,9 @@ def _cut_line(place: Array, weight: Array, price: Array) -> Array:
     before, count = offsets(in_line), window_count(weight)
     share, cuts = before[-1] / count, set()
     for turn in range(1, count):
-        low, high = np.searchsorted(before, ((turn - _LEEWAY) * share, (turn + _LEEWAY) * share)).tolist()
+        near, far = (np.searchsorted(before, (turn + np.array([-way, way])) * share) for way in _LEEWAYS)
+        saving = price[near[0] : near[1] + 1].min() - price[far[0] : far[1] + 1].min()
+        low, high = (far if 2 * saving > _COPIED_ENDS[2] else near).tolist()
         cheapest = low + np.flatnonzero(price[low : high + 1] == price[low : high + 1].min())
         cuts.add(int(cheapest[np.abs(before[cheapest] - turn * share).argmin()]))
     sizes = np.diff(sorted(cuts | {0, len(place)}))
