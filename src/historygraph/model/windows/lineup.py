@@ -17,8 +17,8 @@ from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import helper, kernel, wide
 
-_WEIGHT = 1_500_000  # of a window, in vertices of an import
-_BASES_PER_VERTEX = 32
+_WEIGHT = 800_000  # of a window, in vertices of an import
+_BASES_PER_VERTEX = 16
 _GENOMES_PER_VERTEX = 8  # a branch-tree takes a cell for each genome while ancestors are ordered
 _LEEWAYS = (0.1, 0.45)  # of a window's weight, by which a cut may move; the second to leave a duplication
 _COPIED_ENDS = (0, 4, 256)  # added to the price of cutting an adjacency that has so many ends in duplications
