@@ -1,4 +1,5 @@
 import json
+import random
 
 import pytest
 from twins.paper import Paper
@@ -11,6 +12,7 @@ from historygraph.model.close import extend_to_avg
 from historygraph.model.invariants import validate, validate_extension
 from historygraph.model.labels import WINDOW
 from historygraph.runtime.run import Run
+from historygraph.theory.builder import GraphBuilder
 
 LABELS = pytest.mark.parametrize(
     ("labels", "alleles"), [(BASES, False), (WORDS, False), (WORDS, True), (UNEQUAL, False)]
@@ -34,6 +36,18 @@ def test_bounds_follow_the_definitions(labels, alleles):
 def test_the_sum_over_windows_is_the_bound_of_the_whole(labels, alleles):
     for seed, graph in enumerate(graphs(labels, alleles, 150)):
         assert bounds(scattered(graph, 2 + seed % 3, seed), Run(1)) == bounds(graph), write(graph)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_large_branch_trees_follow_the_definitions(seed):
+    rng, builder, labels = random.Random(seed), GraphBuilder(), ["ACGT" * 3]
+    builder.add_vertex(labels[0])
+    for vertex in range(1, 90):
+        parent = rng.randrange(max(vertex - 4, 0), vertex)
+        labels.append("".join(rng.choice("ACGTN") if rng.random() < 0.03 else old for old in labels[parent]))
+        builder.add_vertex(labels[-1], parent)
+    graph = builder.build()
+    assert bounds(graph).substitution == Bound(*Paper(graph).substitution_bounds())
 
 
 def test_the_twin_agrees_with_the_prototype(shared_data):

@@ -45,7 +45,9 @@ class Region(NamedTuple):
 
 def with_output_names(graph: Graph) -> Graph:
     """The same graph, but its sequences and pieces have the names and starts that every output gives them."""
-    return with_sequences(graph, [row._replace(name=output_name(row.name)) for row in whole_sequences(graph)])
+    return with_sequences(
+        graph, [Sequence(output_name(row.name), *row[1:]) for row in whole_sequences(graph)]
+    )
 
 
 def with_sequences(graph: Graph, rows: Iterable[Sequence]) -> Graph:
@@ -89,7 +91,7 @@ def whole_sequences(graph: HistoryGraph | WindowedGraph) -> tuple[Sequence, ...]
         if not row.placed:
             fragments[row.genome, name] += 1
             name = f"{name}.fragment{fragments[row.genome, name]}"
-            row = row._replace(start=0, size=NONE, placed=True)
+            row = Sequence(name, row.genome, row.first, telomeres=row.telomeres)
         rows.append(row if name == row.name else row._replace(name=name))
     owners = Counter(name for name, _ in {(row.name, row.genome) for row in rows})
     return tuple(

@@ -18,7 +18,7 @@ from historygraph.runtime.arrays import Array
 
 _STRETCHES, _STEPS = 1000, 200
 _CELLS = 20_000_000  # sampled steps times leaves, at most
-_WINDOWS, _VERTICES = 4, 8 << 20  # so many windows are sampled, or more that have so many vertices
+_WINDOWS, _VERTICES = 4, 1 << 19  # so many windows are sampled, or more that have so many vertices
 _SMALL = 1 << 20, 1 << 26  # the vertices and bases of a graph that is sampled whole, however it is cut
 _STRAYS = 0.05  # the share of stretches that may miss the reference, as where rows were skipped
 PAIRWISE_ON = "pairwise_on"  # a column of the annex: the genome that all blocks of pairwise input held

@@ -194,7 +194,10 @@ def _count_variable(
             if not varies[column - offset]:
                 agreeing += CODE[bases[family.start[0] + column]] != UNKNOWN
                 continue
-            changes = _plain_changes(bases, family, rows, column, scratch.symbol)
+            if rows <= _ROWS_IN_A_WORD:
+                changes = _plain_changes(bases, family, rows, column, scratch.symbol)
+            else:
+                changes = _rare_changes(bases, family, rows, column, scratch)
             if changes != NONE:
                 totals[_LOWER] += changes
                 totals[_UPPER] += changes
@@ -214,8 +217,6 @@ def _plain_changes(bases: Array, family: Family, rows: int, column: int, symbol:
     bounds are then both the number of rows that differ from the row above. Nearly every column of an AVG
     is plain, so this loop only gathers the evidence, with no branch for the processor to guess.
     """
-    if rows > _ROWS_IN_A_WORD:
-        return NONE
     symbol[0] = all_codes = wide(CODE[bases[family.start[0] + column]])
     changes = second_top = 0
     changed_once = changed_twice = 0  # sets of rows, by the changes right below them
@@ -230,6 +231,23 @@ def _plain_changes(bases: Array, family: Family, rows: int, column: int, symbol:
         all_codes |= code
         changes += differs
     return NONE if changed_twice or second_top or all_codes & UNKNOWN else changes
+
+
+@inlined
+def _rare_changes(bases: Array, family: Family, rows: int, column: int, scratch: _Scratch) -> int:
+    """`_plain_changes` for more rows than a word has bits. Few of so many differ from the row above."""
+    changes, symbol, changed_below = 0, scratch.symbol, scratch.last
+    for row in range(np.uint64(rows)):
+        above, code = family.above[row], wide(CODE[bases[np.uint64(family.start[row] + column)]])
+        symbol[row], changed_below[row] = code, False
+        if code == UNKNOWN or (above < 0 and row):
+            return NONE
+        if row and code != symbol[np.uint64(above)]:
+            if changed_below[above]:
+                return NONE
+            changed_below[above] = True
+            changes += 1
+    return changes
 
 
 @inlined

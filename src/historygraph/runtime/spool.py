@@ -98,12 +98,12 @@ class Spool:
             handle, name = tempfile.mkstemp(dir=folder, suffix=".spool")
             self._path, self._file = Path(name), os.fdopen(handle, "wb")
 
-    def append(self, data: np.ndarray) -> int:
-        """Add a uint8 array, and return the offset at which it starts."""
+    def append(self, data: np.ndarray, *, lasts: bool = False) -> int:
+        """Add a uint8 array, and return the offset at which it starts. One that `lasts` will not change."""
         start = self.size
         self.size += len(data)
         if self._path is None:
-            self._pieces.append(data.copy())
+            self._pieces.append(data if lasts else data.copy())
         else:
             self._file.writelines(pieces(data))
         return start

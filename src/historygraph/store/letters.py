@@ -15,6 +15,9 @@ from historygraph.store.numbers import LONGEST_NUMBER, count_numbers, get_number
 
 BLOCK = 1 << 22  # letters. The format fixes it.
 _LOWER, _UPPER = 32, 255 - 32  # the bit of lower case, and all others
+WORD = 8  # letters
+_ONES = np.uint64(0x0101010101010101)  # spreads a byte over a word
+_UPPER_WORD = _ONES * np.uint64(_UPPER)
 
 
 class Texts(NamedTuple):
@@ -36,17 +39,9 @@ class Letters(NamedTuple):
 def encode_block(texts: Texts, low: int, bases: Array) -> tuple[Letters, Array]:
     """The block that starts at `low` among the stored letters, and the edges of its lower case."""
     size = min(BLOCK, int(texts.start[-1]) - low)
-    plain, change, case = np.empty((3, size + 1), np.uint8)
-    case[0] = 0  # before the block
-    used = _compare(texts, _text_at(texts, low), low, bases, plain, change[:size], case[1:])
-    changed, edges = np.flatnonzero(change[:size] != 0), np.flatnonzero(case[1:] != case[:-1])
-    return Letters(plain[:used], _as_skips(changed), change[changed]), _as_skips(edges)
-
-
-def _as_skips(places: Array) -> Array:
-    """Each as how many letters lie between it and the one before."""
-    stream = np.empty(LONGEST_NUMBER * len(places), np.uint8)
-    return stream[: _put_skips(places, stream)]
+    plain, skip, change, edges = np.empty((4, size + LONGEST_NUMBER), np.uint8)
+    used = _compare(texts, _text_at(texts, low), low, low + size, bases, Letters(plain, skip, change), edges)
+    return Letters(plain[: used[0]], skip[: used[1]], change[: used[2]]), edges[: used[3]]
 
 
 def decode_block(texts: Texts, low: int, block: Letters, bases: Array) -> None:
@@ -68,34 +63,52 @@ def _copy(source: Array, start: int, target: Array, at: int, size: int) -> None:
         target[np.uint64(at) + index] = source[np.uint64(start) + index]
 
 
-@kernel
-def _put_skips(places: Array, stream: Array) -> int:
-    size = after = wide(0)
-    for place in places:
-        size, after = put_number(stream, size, place - after), place + 1
-    return size
+@inlined
+def word_at(bases: Array, start: int) -> np.uint64:
+    """Eight letters, which the compiler reads as one."""
+    word = np.uint64(0)
+    for index in range(WORD):
+        word |= np.uint64(bases[np.uint64(start + index)]) << np.uint64(8 * index)
+    return word
 
 
 @kernel
 def _compare(
-    texts: Texts, first: int, low: int, bases: Array, plain: Array, change: Array, case: Array
-) -> int:
-    """Give each letter of a block its change and its case. Returns how many are plain."""
-    used, high = wide(0), low + len(change)
+    texts: Texts, first: int, low: int, high: int, bases: Array, out: Letters, edges: Array
+) -> tuple[int, int, int, int]:
+    """Most words have no change and no edge of case, and are passed over whole.
+
+    Returns how much of `out`'s three streams and of `edges` is used.
+    """
+    plain = skips = changes = edge_bytes = case = wide(0)
+    after_change = after_edge = low
     for text in range(first, len(texts.source)):
         start, end = max(texts.start[text], low), min(texts.start[text + 1], high)
         if start >= high:
             break
-        at, size, skipped = np.uint64(start - low), np.uint64(end - start), start - texts.start[text]
-        own, model = np.uint64(texts.source[text] + skipped), np.uint64(texts.model[text] + skipped)
+        own = texts.source[text] - texts.start[text]  # both are added to a place among the stored letters
+        model = own if texts.model[text] < 0 else texts.model[text] - texts.start[text]
         if texts.model[text] < 0:
-            for index in range(size):
-                plain[np.uint64(used) + index] = bases[own + index] & _UPPER
-            used, model = used + end - start, own
-        for index in range(size):
-            letter = bases[own + index]
-            change[at + index], case[at + index] = (letter ^ bases[model + index]) & _UPPER, letter & _LOWER
-    return used
+            for index in range(np.uint64(end - start)):
+                out.plain[np.uint64(plain) + index] = bases[np.uint64(own + start) + index] & _UPPER
+            plain += end - start
+        for at in range(start, end, WORD):
+            if at + WORD <= end:
+                word = word_at(bases, own + at)
+                expected = word_at(bases, model + at) & _UPPER_WORD | np.uint64(case) * _ONES
+                if word == expected:
+                    continue
+            for place in range(at, min(at + WORD, end)):
+                letter = bases[np.uint64(own + place)]
+                change = (letter ^ bases[np.uint64(model + place)]) & _UPPER
+                if change:
+                    out.change[changes] = change
+                    skips = put_number(out.skip, skips, place - after_change)
+                    changes, after_change = changes + 1, place + 1
+                if letter & _LOWER != case:
+                    edge_bytes = put_number(edges, edge_bytes, place - after_edge)
+                    case, after_edge = case ^ _LOWER, place + 1
+    return plain, skips, changes, edge_bytes
 
 
 def lower_block(low: int, edges: Array, bases: Array) -> None:

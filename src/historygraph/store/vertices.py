@@ -14,11 +14,10 @@ import numpy as np
 from historygraph.model.graph import COLUMN_TYPES, NONE, Columns
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
-from historygraph.store.letters import Texts
+from historygraph.store.letters import WORD, Texts, word_at
 from historygraph.store.numbers import LONGEST_NUMBER, count_numbers, folded, get_number, put_number, unfolded
 
 _NEW, _UNLABELED = 254, 255  # a vertex's code. A lower one is a place in the list of alleles.
-_WORD = 8  # letters
 _COMPARED = 4096  # letters. Longer labels are not, which would make all of them resident.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _AHEAD = 16  # vertices, by which a label is asked for early
@@ -189,39 +188,30 @@ def _add_allele(lists: _Lists, texts: Texts, tree: np.uint64, allele: int, lengt
 
 
 @inlined
-def _word(bases: Array, start: int) -> np.uint64:
-    """Eight letters, which the compiler reads as one."""
-    word = np.uint64(0)
-    for index in range(_WORD):
-        word |= np.uint64(bases[np.uint64(start + index)]) << np.uint64(8 * index)
-    return word
-
-
-@inlined
 def _key(bases: Array, label: int, length: int) -> int:
     """Equal for equal labels, unless they are too long to compare. Under a word, it is the label itself."""
     key = np.uint64(length)
-    if length < _WORD and label + _WORD <= len(bases):
-        key = _word(bases, label) & np.uint64((1 << 8 * length) - 1)
-    elif length < _WORD:
+    if length < WORD and label + WORD <= len(bases):
+        key = word_at(bases, label) & np.uint64((1 << 8 * length) - 1)
+    elif length < WORD:
         key = np.uint64(0)
         for index in range(length):
             key |= np.uint64(bases[label + index]) << np.uint64(8 * index)
     elif length > _COMPARED:
         key = np.uint64(label)
     else:
-        for index in range(0, length, _WORD):
-            key = (key ^ key >> np.uint64(32) ^ _word(bases, label + min(index, length - _WORD))) * _MIXER
+        for index in range(0, length, WORD):
+            key = (key ^ key >> np.uint64(32) ^ word_at(bases, label + min(index, length - WORD))) * _MIXER
     return wide(key)
 
 
 @helper
 def _same_letters(bases: Array, one: int, other: int, length: int) -> bool:
     """For two labels of one length and one key."""
-    if length >= _WORD and one != other:
-        for index in range(0, length, _WORD):
-            at = min(index, length - _WORD)
-            if _word(bases, one + at) != _word(bases, other + at):
+    if length >= WORD and one != other:
+        for index in range(0, length, WORD):
+            at = min(index, length - WORD)
+            if word_at(bases, one + at) != word_at(bases, other + at):
                 return False
     return True
 

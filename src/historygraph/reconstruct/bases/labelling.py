@@ -91,7 +91,7 @@ def label_vertices(
     graph = draft.graph
     graph.label[wanted] = pending = len(graph.bases)
     spool = run.spool()
-    trees, _ = run.together(numbering.groups, lambda: spool.append(graph.bases))
+    trees, _ = run.together(numbering.groups, lambda: spool.append(graph.bases, lasts=True))
     job = _Job(graph.columns, trees, ranks_of(trees), branch, graph.alleles, ties)
     spans = tree_ranges(graph.length, trees)
     total, excess = 0, [np.empty(0, np.int32)]
@@ -99,7 +99,7 @@ def label_vertices(
         spans, run.spread(_label_range, spans, job, bool(run.memory)), strict=True
     ):
         members = trees.members[trees.first[span[0]] : trees.first[span[1]]]
-        _store_labels(graph.columns, members, output.start, pending, spool.append(output.text))
+        _store_labels(graph.columns, members, output.start, pending, spool.append(output.text, lasts=True))
         total += cost
         excess.append(members[output.excess])
     draft.update(bases=spool.finish())

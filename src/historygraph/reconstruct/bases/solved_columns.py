@@ -13,7 +13,7 @@ from historygraph.runtime.jit import inlined, wide
 NO_KEY = np.uint64(0)  # of an empty slot, and of a column in which no base is known
 
 _SLOTS = 1 << 16
-_BYTES = 1 << 24
+_BYTES = 1 << 21
 _CODE_BITS = 3
 _CODES_PER_WORD = 20
 _MIX = np.uint64(0x9E3779B97F4A7C15)
