@@ -11,10 +11,11 @@ import click
 from historygraph.cli.console import start_run
 
 if TYPE_CHECKING:
-    from historygraph.model.graph import HistoryGraph
     from historygraph.model.windows.graph import WindowedGraph
     from historygraph.runtime.run import Run
     from historygraph.store.folder import Store
+
+Part = Literal["imported", "reconstruction", "latest"]
 
 region_option = click.option("--region", metavar="SEQUENCE[:FROM-TO]",
                              help="Only this place and its homologs. 1-based and inclusive.")  # fmt: skip
@@ -22,41 +23,12 @@ region_option = click.option("--region", metavar="SEQUENCE[:FROM-TO]",
 
 class Reading(NamedTuple):
     store: Store
-    graph: HistoryGraph
-    protect: tuple[str, ...]  # the files that the store was made from, which no output may replace
-    run: Run
-
-
-def read_store(
-    path: str,
-    part: Literal["imported", "reconstruction", "latest"] = "reconstruction",
-    region: str | None = None,
-) -> Reading:
-    """Open one graph of a store. The latest is the reconstruction if there is one, and else the import.
-
-    With a `region`, the graph holds only that place and its homologs.
-    """
-    from historygraph.model.windows.assembling import whole
-
-    store, windows, protect, run = read_windows(path, part)
-    graph = whole(windows, run)
-    if region is not None:
-        from historygraph.changes.region import cut_to_region
-
-        graph = cut_to_region(graph, region)
-    return Reading(store, graph, protect, run)
-
-
-class WindowReading(NamedTuple):
-    store: Store
     graph: WindowedGraph
     protect: tuple[str, ...]  # the files that the store was made from, which no output may replace
     run: Run
 
 
-def read_windows(
-    path: str, part: Literal["imported", "reconstruction", "latest"] = "reconstruction"
-) -> WindowReading:
+def read_windows(path: str, part: Part = "reconstruction") -> Reading:
     """Open one graph of a store. The latest is the reconstruction if there is one, and else the import."""
     from historygraph.store.folder import Store, imported_windows, reconstructed_windows
 
@@ -64,7 +36,19 @@ def read_windows(
     run = start_run(scratch=_temporary_folder())
     imported = part == "imported" or (part == "latest" and not store.has_reconstruction)
     graph = imported_windows(store) if imported else reconstructed_windows(store).graph
-    return WindowReading(store, graph, input_files(store), run)
+    return Reading(store, graph, input_files(store), run)
+
+
+def read_excerpt(path: str, part: Part, region: str | None, orthologs: bool = False) -> Reading:
+    """Like `read_windows`. With a `region` there is one window, which `cut_to_region` has made."""
+    reading = read_windows(path, part)
+    if region is None:
+        return reading
+    from historygraph.changes.region import cut_to_region
+    from historygraph.model.windows.graph import WindowedGraph
+
+    excerpt = cut_to_region(reading.graph, region, reading.run, orthologs)
+    return reading._replace(graph=WindowedGraph.of(excerpt))
 
 
 def _temporary_folder() -> Path:
@@ -74,7 +58,7 @@ def _temporary_folder() -> Path:
 
 
 def stored_import(path: str) -> WindowedGraph:
-    """The only window is loaded once. That of a version 1 store may be large, and is then cut."""
+    """The import, ready to be reconstructed. A lone window is kept loaded, or cut if it is of format 1."""
     from historygraph.model.windows.graph import WindowedGraph
     from historygraph.model.windows.splitting import split
     from historygraph.store.folder import Store, imported_windows

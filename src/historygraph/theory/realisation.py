@@ -28,7 +28,7 @@ def realise(graph: HistoryGraph, *, max_vertices: int = MAX_VERTICES) -> History
     epochs. It is computed first, and one above `max_vertices` is refused. Threads get joined, so the
     result keeps the names of the vertices but has no genomes or coordinates.
     """
-    _require_size(len(graph), max_vertices)
+    require_size(len(graph), max_vertices)
     if ambiguity := bounds(graph).ambiguity:
         raise InvalidGraphError(
             f"the graph has ambiguity {ambiguity:,}, so it is no AVG. Reconstruct it first."
@@ -41,7 +41,7 @@ def realise(graph: HistoryGraph, *, max_vertices: int = MAX_VERTICES) -> History
     size = copies = 1
     for _, count in schedule:
         size, copies = size + copies * (1 + count if count > 1 else 1), copies * count
-        _require_size(size * len(history.layer), max_vertices)
+        require_size(size * len(history.layer), max_vertices)
     if size * sum(len(label) for label in history.first_labels()) > MAX_BASES:
         raise HistoryGraphError(f"a simple history of this graph would hold over {MAX_BASES:,} bases")
     for vertices, count in schedule:
@@ -50,7 +50,7 @@ def realise(graph: HistoryGraph, *, max_vertices: int = MAX_VERTICES) -> History
     return history.graph.freeze()
 
 
-def _require_size(size: int, limit: int) -> None:
+def require_size(size: int, limit: int) -> None:
     if size > limit:
         raise HistoryGraphError(
             f"a simple history of this graph needs at least {size:,} vertices, and the limit is {limit:,}: "

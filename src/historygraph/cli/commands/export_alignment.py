@@ -8,8 +8,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.excerpts import read_excerpt
-from historygraph.cli.reading import read_windows, region_option
+from historygraph.cli.reading import read_excerpt, read_windows, region_option
 
 
 def _require_own_file(option: str, path: str | None, out: str | None) -> None:

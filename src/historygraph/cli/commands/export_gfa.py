@@ -8,8 +8,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.excerpts import read_excerpt
-from historygraph.cli.reading import region_option
+from historygraph.cli.reading import read_excerpt, region_option
 
 
 @hg.command("export-gfa")

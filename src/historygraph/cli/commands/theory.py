@@ -10,7 +10,7 @@ import click
 from historygraph.cli import options
 from historygraph.cli.app import hg
 from historygraph.cli.console import print_json, print_table
-from historygraph.cli.reading import read_store, read_windows
+from historygraph.cli.reading import read_windows
 
 
 @hg.command("realise")
@@ -39,11 +39,13 @@ def realise_command(store: str, out: str | None, max_vertices: int, as_json: boo
         raise click.UsageError("--json needs standard output for itself. Give --out a file.")
     from historygraph.files.output import open_output
     from historygraph.formats.gfa import write_history_gfa
-    from historygraph.theory.realisation import realise
+    from historygraph.model.windows.assembling import whole
+    from historygraph.theory.realisation import realise, require_size
     from historygraph.theory.simple_history import simple_history_epochs, total_cost
 
-    reading = read_store(store, "latest")
-    history = realise(reading.graph, max_vertices=max_vertices)
+    reading = read_windows(store, "latest")
+    require_size(reading.graph.vertices, max_vertices)
+    history = realise(whole(reading.graph, reading.run), max_vertices=max_vertices)
     epochs = simple_history_epochs(history)
     if out is not None or not as_json:
         with open_output(out, protect=reading.protect) as file:
