@@ -36,6 +36,14 @@ def test_samples_differ_and_cost_no_more_than_the_best(imported):
         assert sample.cost.rearrangements <= sampler.best.cost.rearrangements
 
 
+def test_support_that_was_taken_before_sampling_counts_the_samples(imported):
+    sampler = Sampler(imported(simulate_genomes(Evolution(length=2_000), 3)))
+    support = sampler.support
+    assert not support.bases.any()
+    for number, _ in enumerate(sampler.samples(2), 1):
+        assert support.bases.max() == support.adjacencies.max() == sampler.drawn == number
+
+
 def test_support_is_the_share_of_the_written_samples_that_agree(hg):
     rows = {"a": "ACGTTGCAACGT", "b": "ACGTTGCAACGT", "c": "ATGTTGCAAAGT"}
     Path("in.fa").write_text("".join(f">{name}\n{text}\n" for name, text in rows.items()))

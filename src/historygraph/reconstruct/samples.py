@@ -72,13 +72,16 @@ class Sampler:
 
     @property
     def support(self) -> Support:
+        """Its counts grow in place as further samples are drawn."""
         self._support = self._support or self._windows.tally.whole()
         return self._support
 
     def samples(self, count: int) -> Iterator[Reconstruction]:
         """Yield `count` more samples, adding each to `support`."""
         for result in self._windows.samples(count):
-            self._support = None
+            if self._support:
+                for counts, now in zip(self._support, self._windows.tally.whole(), strict=True):
+                    counts[:] = now
             yield self._whole(result)
 
     def _whole(self, result: Outcome[WindowedGraph]) -> Reconstruction:
