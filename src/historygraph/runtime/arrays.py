@@ -71,24 +71,34 @@ def ranges(first: Array, weight: int) -> list[tuple[int, int]]:
     return [(edges[index], edges[index + 1]) for index in range(len(edges) - 1)]
 
 
+def spread(first: Array, counts: Array) -> tuple[Array, Array]:
+    """The members of the ranges `first[i]:first[i] + counts[i]`, and the `i` of each."""
+    which = np.repeat(np.arange(len(counts)), counts)
+    return np.arange(len(which)) + (first - offsets(counts)[:-1])[which], which
+
+
 def united(count: int, one: Array, other: Array) -> Array:
-    """For each of `count` items, the number of its set once each `one` is united with its `other`."""
-    sets, number = np.full(count, -1, np.int32), np.full(count, -1, np.int32)
-    _unite_all(one.astype(np.int32), other.astype(np.int32), sets, number)
-    return number
+    """For each of `count` items, the number of its set once each `one` is united with its `other`.
+
+    Sets are numbered by their lowest items. In each round, every set goes below the lowest that it meets.
+    """
+    lowest = np.arange(count, dtype=np.int32)
+    while (apart := one != other).any():
+        low, high = np.minimum(one, other)[apart], np.maximum(one, other)[apart]
+        np.minimum.at(lowest, high, low.astype(np.int32))
+        _point_to_roots(lowest, high)
+        one, other = lowest[low], lowest[high]
+    is_root = lowest == np.arange(count, dtype=np.int32)
+    _point_to_roots(lowest, np.flatnonzero(~is_root))
+    return np.asarray(np.cumsum(is_root, dtype=np.int32)[lowest] - 1)
 
 
-@kernel
-def _unite_all(one: Array, other: Array, sets: Array, number: Array) -> None:
-    for pair in range(len(one)):
-        unite(sets, one[pair], other[pair])
-    count = 0
-    for item in range(len(number)):
-        root = find(sets, item)
-        if number[root] < 0:
-            number[root] = count
-            count += 1
-        number[item] = number[root]
+def _point_to_roots(above: Array, items: Array) -> None:
+    """Quick if the items include all that lie on the way, since each step then halves it."""
+    while len(items):
+        parent = above[items]
+        above[items] = further = above[parent]
+        items = items[further != parent]
 
 
 @helper

@@ -13,9 +13,8 @@ import numpy as np
 
 from historygraph.files import limits
 from historygraph.formats.hal.tables import Genome
-from historygraph.homology.alignments.segmentation.merging import spread
 from historygraph.homology.bubbles.steps import spooled
-from historygraph.runtime.arrays import Array, distinct, offsets, ranges
+from historygraph.runtime.arrays import Array, distinct, offsets, ranges, spread
 from historygraph.runtime.run import Run
 from historygraph.runtime.spool import release
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.graph import EPOCHS, HistoryGraph
-from historygraph.model.threads import thread_epochs, thread_of, threads, trace_threads
+from historygraph.model.threads import thread_epochs, thread_of, threads
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, united
 from historygraph.runtime.run import Run
 
 
@@ -25,7 +25,8 @@ class Epochs:
             return
         for _ in range(len(ports.side)):  # only a cycle, which no valid graph has, would use them up
             part, depth = map(np.concatenate, zip(*run.map(self._at_ports, range(len(graph))), strict=True))
-            thread = _whole_threads(ports.windows() << 32 | part, ports.mate)
+            part = np.unique(ports.windows() << 32 | part, return_inverse=True)[1]
+            thread = united(len(part), part, part[ports.mate])[part]
             greatest = np.zeros(len(thread), np.int32)
             np.maximum.at(greatest, thread, depth)
             if np.array_equal(greatest[thread], self._depth):
@@ -54,12 +55,3 @@ class Epochs:
         chosen = self._graph.window(window)
         thread, epochs = self._threads(window, chosen.load(labels=False))
         return thread[chosen.ports >> 1], epochs[thread[chosen.ports >> 1]]
-
-
-def _whole_threads(part: Array, mate: Array) -> Array:
-    """Per port: its thread, from the part of it that the port ends. The parts are traced like vertices."""
-    _, first, vertex = np.unique(part, return_index=True, return_inverse=True)
-    side = 2 * vertex + (first[vertex] != np.arange(len(part)))
-    partner = np.full(2 * len(first), -1, np.int32)
-    partner[side] = side[mate]
-    return np.asarray(thread_of(trace_threads(partner, np.empty(0, np.int32)))[vertex])

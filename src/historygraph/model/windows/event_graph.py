@@ -13,17 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.threads import event_depths, thread_of, trace_threads
+from historygraph.model.threads import event_depths, thread_of
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.index import spell_runs
-from historygraph.runtime.arrays import Array, Groups, distinct, group_by, offsets
+from historygraph.runtime.arrays import Array, Groups, distinct, group_by, offsets, united
 
 _LOW = (1 << 32) - 1  # a branch between threads is a key: the upper thread << 32 | the lower
 
 
 class Outline(NamedTuple):
     vertex: Array  # per thread: its first
-    port_side: Array  # per port: twice its thread, plus 1 if that ends there
+    at_port: Array  # per port: its thread
     upper: Array  # per branch between two threads
     lower: Array
 
@@ -38,8 +38,7 @@ def outline(graph: HistoryGraph, paths: Groups, ports: Array) -> Outline:
     keys = keys[graph.parent >= 0]
     branches = _past_others(distinct(keys[np.diff(keys, prepend=NONE) != 0]), kept)
     number = np.cumsum(kept) - 1
-    port_side = 2 * number[at_port] + (firsts[at_port] != ports)
-    return Outline(firsts[kept] >> 1, port_side, number[branches >> 32], number[branches & _LOW])
+    return Outline(firsts[kept] >> 1, number[at_port], number[branches >> 32], number[branches & _LOW])
 
 
 def _past_others(keys: Array, kept: Array) -> Array:
@@ -63,14 +62,11 @@ def below_cycles(graph: WindowedGraph, outlines: Sequence[Outline]) -> Array:
     The outlines become a history graph, with a vertex for each thread and a further one below each branch.
     """
     shift = offsets(np.array([len(own.vertex) for own in outlines]))
-    vertex, side, upper, lower = map(np.concatenate, zip(*outlines, strict=True))
-    side = side + 2 * shift[graph.ports.windows()]
-    partner = np.full(2 * len(vertex), NONE, np.int32)
-    partner[side] = side[graph.ports.mate]
-    joined = trace_threads(partner, np.empty(0, np.int32))
-    thread = thread_of(joined)
+    vertex, at_port, upper, lower = map(np.concatenate, zip(*outlines, strict=True))
+    at_port = at_port + shift[graph.ports.windows()]
+    thread = united(len(vertex), at_port, at_port[graph.ports.mate])
     moved = np.repeat(shift[:-1], [len(own.upper) for own in outlines])
-    first, members = group_by(np.append(thread, thread[lower + moved]), joined.size)
+    first, members = group_by(np.append(thread, thread[lower + moved]), int(thread.max()) + 1)
     parent = np.append(np.full(len(vertex), NONE), upper + moved)
     cyclic = event_depths(replace(graph.facts, parent=parent), Groups(first, 2 * members))[thread] < 0
     window = np.repeat(np.arange(len(outlines)), np.diff(shift))

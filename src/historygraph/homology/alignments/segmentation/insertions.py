@@ -21,11 +21,11 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.homology.alignments.segmentation.insertion_pairs import Match, align_pair
-from historygraph.homology.alignments.segmentation.merging import Walks, spread
+from historygraph.homology.alignments.segmentation.merging import Walks
 from historygraph.homology.alignments.segmentation.placing import reach_of_earlier_rows
 from historygraph.model.dna import reverse_complement
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.arrays import Array, offsets, spread
 from historygraph.runtime.run import Run
 
 _SLIDE = 24  # bases by which an insertion may move

@@ -14,7 +14,7 @@ from historygraph.homology.alignments.segmentation.placing import Rows
 from historygraph.model.graph import NONE
 from historygraph.model.windows.lineup import Sightings, choose_windows, tree_weights, window_count
 from historygraph.model.windows.survey import Joins, Legs, Visits, survey
-from historygraph.runtime.arrays import Array, Groups, group_by, offsets
+from historygraph.runtime.arrays import Array, Groups, group_by
 from historygraph.runtime.batching import rising_order
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import helper, kernel, wide
@@ -49,12 +49,6 @@ class _Chains(NamedTuple):
     last: Array  # and into its last
     length: Array
     step: Array  # per run: the step into its branch-tree that a forward step through it belongs to
-
-
-def spread(first: Array, counts: Array) -> tuple[Array, Array]:
-    """The members of the ranges `first[i]:first[i] + counts[i]`, and the `i` of each."""
-    which = np.repeat(np.arange(len(counts)), counts)
-    return np.arange(len(which)) + (first - offsets(counts)[:-1])[which], which
 
 
 def merge_runs(walks: Walks, genome: Array, genomes: int, run: Run) -> Trees:

@@ -12,7 +12,7 @@ import numpy as np
 
 from historygraph.files import limits
 from historygraph.homology.alignments.segmentation.conflicts import WINDOW, roots
-from historygraph.homology.alignments.segmentation.merging import Walks, spread
+from historygraph.homology.alignments.segmentation.merging import Walks
 from historygraph.homology.alignments.segmentation.placing import (
     Rows,
     along_threads,
@@ -21,7 +21,7 @@ from historygraph.homology.alignments.segmentation.placing import (
 )
 from historygraph.homology.alignments.segmentation.uniting import United, unite_rows
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, distinct, offsets, ranges, unite
+from historygraph.runtime.arrays import Array, distinct, offsets, ranges, spread, unite
 from historygraph.runtime.batching import nearby_batches, rising_order
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import kernel, wide

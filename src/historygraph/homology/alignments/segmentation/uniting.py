@@ -18,9 +18,9 @@ from historygraph.homology.alignments.segmentation.conflicts import (
     separate_owners,
     undo_conflicts,
 )
-from historygraph.homology.alignments.segmentation.merging import Walks, spread
+from historygraph.homology.alignments.segmentation.merging import Walks
 from historygraph.homology.alignments.segmentation.placing import Rows, reach_of_earlier_rows
-from historygraph.runtime.arrays import Array, Groups, find, offsets, unite
+from historygraph.runtime.arrays import Array, Groups, find, offsets, spread, unite
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.jit import helper, kernel, wide
 
