@@ -130,7 +130,7 @@ class Cutting:
         def moved(windows: Array, sides: Array) -> Array:
             old, part = coarse.origin(index.numbers.of(windows, sides >> 1))
             end = sides & 1
-            return 2 * locate(numbers, self.number(old, parts[part + end] - end))[1] + end
+            return 2 * numbers.locate(self.number(old, parts[part + end] - end))[1] + end
 
         pieces, ports = index.pieces, index.ports
         pieces = pieces._replace(
@@ -186,7 +186,7 @@ def cut_like_windows(extension: WindowedGraph, original: WindowedGraph, run: Run
     if extension.vertices < len(cutting):
         raise InvalidGraphError("the extension has fewer vertices than the graph that it extends")
     roots = np.repeat(np.flatnonzero(cutting.graph.parent < 0), np.diff(cutting.first))
-    window = locate(extension.numbers, cutting.number(roots, np.arange(len(roots))))[0]
+    window = extension.numbers.locate(cutting.number(roots, np.arange(len(roots))))[0]
     if len(np.unique(window)) < len(extension):
         raise InvalidGraphError("a window of the extension holds nothing of the graph that it extends")
     return cutting.in_windows(window)

@@ -10,6 +10,7 @@ import numpy as np
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
 from historygraph.model.threads import gap_rows
 from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.batching import rising_order
 from historygraph.runtime.jit import kernel, wide
 
 
@@ -82,17 +83,24 @@ class Numbers(NamedTuple):
 
     def of(self, window: Array | int, vertex: Array) -> Array:
         """The numbers of these vertices of these windows."""
+        if not np.ndim(window):  # then the cost does not grow with the other windows
+            start, size = self.runs(int(window))
+            return _in_runs(start, offsets(size), vertex)
         laid = offsets(self.size)
-        place = laid[self.first[window]] + vertex
-        run = np.searchsorted(laid, place, "right") - 1
-        return np.asarray(self.start[run] + place - laid[run])
+        return _in_runs(self.start, laid, laid[self.first[window]] + vertex)
 
     def locate(self, vertices: Array) -> tuple[Array, Array]:
         """The window of each of the whole graph's vertices, and its number there."""
-        order, laid = np.lexsort((self.size, self.start)), offsets(self.size)
+        order, laid = rising_order(2 * self.start + (self.size > 0)), offsets(self.size)
         run = order[np.searchsorted(self.start[order], vertices, "right") - 1]
         window = np.searchsorted(self.first, run, "right") - 1
         return window, laid[run] - laid[self.first[window]] + vertices - self.start[run]
+
+
+def _in_runs(start: Array, laid: Array, place: Array) -> Array:
+    """The number at each place, when runs lie end to end at the offsets `laid`."""
+    run = np.searchsorted(laid[:-1], place, "right") - 1
+    return np.asarray(start[run] + place - laid[run])
 
 
 def as_runs(rising: Array) -> tuple[Array, Array]:
