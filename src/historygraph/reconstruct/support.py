@@ -47,10 +47,10 @@ def event_keys(sample: Sample, run: Run) -> Iterator[tuple[Array, Array]]:
 
     Two events of a branch have the same key if they are of one kind, and join the same loci.
     """
-    graph = sample.result.graph
-    for events in iter_events(graph, run):
+    locate = sample.result.graph.numbers.locator()
+    for events in iter_events(sample.result.graph, run):
         sides = events.sides.members.astype(np.int64)
-        window, vertex = graph.numbers.locate(sides >> 1)
+        window, vertex = locate(sides >> 1)
         row, locus = sample.first[window] + vertex, np.full(len(sides), NONE)
         known = row < sample.first[window + 1]
         locus[known] = np.where(

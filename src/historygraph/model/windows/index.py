@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -91,10 +91,19 @@ class Numbers(NamedTuple):
 
     def locate(self, vertices: Array) -> tuple[Array, Array]:
         """The window of each of the whole graph's vertices, and its number there."""
+        return self.locator()(vertices)
+
+    def locator(self) -> Callable[[Array], tuple[Array, Array]]:
+        """`locate`, for many calls: the runs are sorted only once."""
         order, laid = rising_order(2 * self.start + (self.size > 0)), offsets(self.size)
-        run = order[np.searchsorted(self.start[order], vertices, "right") - 1]
-        window = np.searchsorted(self.first, run, "right") - 1
-        return window, laid[run] - laid[self.first[window]] + vertices - self.start[run]
+        rising = self.start[order]
+
+        def locate(vertices: Array) -> tuple[Array, Array]:
+            run = order[np.searchsorted(rising, vertices, "right") - 1]
+            window = np.searchsorted(self.first, run, "right") - 1
+            return window, laid[run] - laid[self.first[window]] + vertices - self.start[run]
+
+        return locate
 
 
 def _in_runs(start: Array, laid: Array, place: Array) -> Array:
