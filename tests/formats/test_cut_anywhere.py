@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from twins.windows import scattered, spelled_out
 
-from historygraph.changes import marker_orders
+from historygraph.changes import marker_orders, surroundings
 from historygraph.changes.region import cut_to_region
 from historygraph.formats.chain import writer as chain
 from historygraph.formats.fasta.writer import export_fasta, write_fasta
@@ -150,7 +150,7 @@ def test_a_maf_has_the_same_columns_in_blocks_that_end_with_the_windows(graph, c
         assert all(a[0] != b[0] or int(a[1]) < int(b[1]) for a, b in pairwise(leaders))
 
 
-def test_regions(graph, cuts):
+def test_regions(graph, cuts, monkeypatch):
     def cut_out(graph, text):
         try:
             return spelled_out(cut_to_region(graph, text))
@@ -161,7 +161,10 @@ def test_regions(graph, cuts):
     for row in rng.choices(graph.sequences, k=8):
         low = rng.choice([1, rng.randrange(1, 2000)])
         text = rng.choice([row.name, *[f"{row.name}:{low}-{low + size}" for size in (0, 40, 150, 900)]])
-        assert [cut_out(cut, text) for cut in cuts] == [cut_out(graph, text)] * 2
+        with monkeypatch.context() as patch:  # the twin keeps all that lies between any two homologs
+            patch.setattr(surroundings, "_may_be_in_order", lambda _: True)
+            expected = cut_out(graph, text)
+        assert [cut_out(cut, text) for cut in (graph, *cuts)] == [expected] * 3
 
 
 def test_a_region_loads_only_its_windows(imported, window_size):

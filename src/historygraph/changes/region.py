@@ -17,7 +17,7 @@ import numpy as np
 from historygraph.changes.coordinates import on_whole_sequences
 from historygraph.changes.naming import Region, find_region, pieces_of
 from historygraph.changes.region_annex import LINEAGES, TURNED
-from historygraph.changes.surroundings import surroundings
+from historygraph.changes.surroundings import longest_between, surroundings
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import has_ancestors
@@ -28,9 +28,6 @@ from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
-
-LONGEST_INSERTION = 10_000  # between homologs that are in the region's order; a longer region raises it
-_OUT_OF_ORDER = 10  # between any others, a fragment runs on for this part of the region's length
 
 
 class _Fragments(NamedTuple):
@@ -57,8 +54,7 @@ def cut_to_region(
     region = region._replace(high=min(region.high, size))
     if not len(pieces_of(whole, region)):
         raise InputError(_why_empty(whole, region, text))
-    longest = max(region.high - region.low, LONGEST_INSERTION)
-    near, sequence, numbers, lineages = surroundings(whole, region, longest, orthologs, run)
+    near, sequence, numbers, lineages = surroundings(whole, region, orthologs, run)
     own = region._replace(threads=np.flatnonzero(np.isin(sequence, region.threads)).tolist())
     near, places, splits = _split_at_edges(replace(near, annex=_kept(whole.facts)), own)
     if not len(inside := _overlapping(near, places, own)):
@@ -166,7 +162,7 @@ def _fragments(graph: HistoryGraph, places: Layout, inside: Array) -> _Fragments
     turned = places.reverse[vertex] != reverse[tree[vertex]]
     in_order = np.where(turned[1:], latest[one] > earliest[other], earliest[one] < latest[other])
     span = places.position[inside[-1]] + graph.length[inside[-1]] - places.position[inside[0]]
-    most = np.where(in_order & ~np.diff(turned), max(span, LONGEST_INSERTION), span // _OUT_OF_ORDER)
+    most = longest_between(span, in_order & ~np.diff(turned))
     between = np.diff(places.position[vertex]) - graph.length[vertex[:-1]]
     apart = (np.diff(places.thread[vertex]) != 0) | ((between > most) & ~np.isin(vertex[1:], inside))
     first = np.flatnonzero(np.append(True, apart))

@@ -5,6 +5,8 @@ A step is addressed by the row of its piece and by its index in `Layout.threads.
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +25,9 @@ from historygraph.model.windows.graph import Held, WindowedGraph
 from historygraph.model.windows.index import Numbers, Ports, as_runs, spell_runs
 from historygraph.runtime.arrays import Array, distinct
 from historygraph.runtime.run import Run
+
+LONGEST_INSERTION = 10_000  # between homologs that are in the region's order; a longer region raises it
+_OUT_OF_ORDER = 10  # between any others, a fragment runs on for this part of the region's length
 
 
 class Near(NamedTuple):
@@ -43,6 +48,13 @@ class _Stretches(NamedTuple):
     high: Array  # and of the last
     opens: Array  # whether its piece begins with it
     closes: Array
+
+
+class _Bearings(NamedTuple):
+    """For the first and the last step of each stretch, as two columns: how it lies on the region."""
+
+    place: Array  # where its homolog there starts
+    strand: Array  # 1 along the region, -1 against it, or 0 unless it has one homolog, of its own length
 
 
 class _Trimmed(NamedTuple):
@@ -103,6 +115,17 @@ class _Open:
         end = position[last] + self.own.length[last]
         return _Stretches(row, step, position[first], end, low, high, is_edge[low], is_edge[high + 1])
 
+    def bearings(self, stretches: _Stretches, inside: Array) -> _Bearings:
+        """`inside` has the window's vertices of the region."""
+        (tree, _, count), length = number_trees(self.own.parent), self.own.length
+        homolog = np.zeros(count, np.int32)
+        homolog[tree[inside]] = inside
+        ends = self.steps[np.column_stack((stretches.low, stretches.high))] >> 1
+        homolog, copies = homolog[tree[ends]], np.bincount(tree[inside], minlength=count)[tree[ends]]
+        plain = (copies == 1) & (length[ends] == length[homolog]) & (length[ends] > 0)
+        along = self.places.reverse[ends] == self.places.reverse[homolog]
+        return _Bearings(self.places.position[homolog], np.where(along, 1, -1) * plain)
+
     def numbers(self, vertices: Array) -> Array:
         return self._numbers.of(self.window.number, vertices)
 
@@ -137,8 +160,13 @@ class _Open:
         return _Trimmed(body, self.numbers(vertices), moved(self.window.ports), self.stretches(), lineages)
 
 
-def surroundings(graph: WindowedGraph, region: Region, longest: int, orthologs: bool, run: Run) -> Near:
-    """From the region's windows, and from those between two homologs that are at most `longest` apart.
+def longest_between(span: int, in_order: Array) -> Array:
+    """How many bases between two homologs of a region of this length can pass for an insertion."""
+    return np.where(in_order, max(span, LONGEST_INSERTION), span // _OUT_OF_ORDER)
+
+
+def surroundings(graph: WindowedGraph, region: Region, orthologs: bool, run: Run) -> Near:
+    """From the region's windows, and from those of what may be an insertion between two of its homologs.
 
     Threads of no genome have no pieces, and their positions count from their starts. Where they are
     written, which is in a graph without ancestors, the windows that hold them are not trimmed.
@@ -146,9 +174,10 @@ def surroundings(graph: WindowedGraph, region: Region, longest: int, orthologs: 
     pieces, rows = graph.pieces, pieces_of(graph, region)
     windows = np.unique(pieces.window[rows]).tolist()
     held = dict(zip(windows, run.map(_Open, windows, graph), strict=True))
-    homologs = _keep_region(held, region, rows, pieces.window[rows])
-    between = homologs.start[1:] - homologs.end[:-1]
-    pair = np.flatnonzero((np.diff(pieces.sequence[homologs.row]) == 0) & (between <= longest))
+    homologs, bearings = _keep_region(held, region, rows, pieces.window[rows])
+    longest = longest_between(region.high - region.low, _may_be_in_order(bearings))
+    close = homologs.start[1:] - homologs.end[:-1] <= longest
+    pair = np.flatnonzero((np.diff(pieces.sequence[homologs.row]) == 0) & close)
     counts = np.diff(homologs.row)[pair] + 1
     row, pair = spell_runs(homologs.row[pair], counts), np.repeat(pair, counts)
     treeless, orthology = not has_ancestors(graph.facts), Orthology(graph) if orthologs else None
@@ -164,25 +193,39 @@ def surroundings(graph: WindowedGraph, region: Region, longest: int, orthologs: 
     return _joined(graph, dict(zip(windows, run.map(trim, windows), strict=True)), run)
 
 
-def _keep_region(held: dict[int, _Open], region: Region, rows: Array, windows: Array) -> _Stretches:
+def _may_be_in_order(bearings: _Bearings) -> Array:
+    """For each stretch but the last, whether the next may go on along the region. In doubt, it may."""
+    (place, strand), one, other = bearings, np.s_[:-1, 1], np.s_[1:, 0]
+    goes_on = (strand[one] == strand[other]) & ((place[other] - place[one]) * strand[one] >= 0)
+    return np.asarray(goes_on | (strand[one] == 0) | (strand[other] == 0))
+
+
+def _keep_region(
+    held: dict[int, _Open], region: Region, rows: Array, windows: Array
+) -> tuple[_Stretches, _Bearings]:
     """Returns the stretches of its branch-trees. The steps beside it are kept too, for their gaps."""
     owners = [(held[window], row) for window, row in zip(windows.tolist(), rows[:, None], strict=True)]
     inside = [own.overlapping(row, region) for own, row in owners]
+    vertices = defaultdict[_Open, list[Array]](list)
     for (own, _), (low, high) in zip(owners, inside, strict=True):
         own.keep(low, high)
+        vertices[own].append(own.steps[low[0] : high[0]] >> 1)
+    stretches, bearings = [], []
     for own in held.values():
         own.kept = own.with_homologs()
-    homologs = _in_order([own.stretches() for own in held.values()])
+        stretches.append(own.stretches())
+        bearings.append(own.bearings(stretches[-1], np.concatenate(vertices[own])))
     for (own, row), (low, high) in zip(owners, inside, strict=True):
         begin, end = own.bounds(row)
         beside = np.clip(np.concatenate((begin, low - 1, high, end)), begin, end - 1)
         own.keep(beside, beside + 1)
-    return homologs
+    return _Stretches(*_by_row(stretches, stretches)), _Bearings(*_by_row(bearings, stretches))
 
 
-def _in_order(parts: list[_Stretches]) -> _Stretches:
-    found = _Stretches(*map(np.concatenate, zip(*parts, strict=True)))
-    return _Stretches(*(column[np.argsort(found.row, kind="stable")] for column in found))
+def _by_row(parts: Iterable[Iterable[Array]], stretches: Iterable[_Stretches]) -> list[Array]:
+    """Columns about the stretches of several windows, joined and put in the order of the sequences."""
+    order = np.argsort(np.concatenate([own.row for own in stretches]), kind="stable")
+    return [np.concatenate(column)[order] for column in zip(*parts, strict=True)]
 
 
 def _joined(graph: WindowedGraph, parts: dict[int, _Trimmed], run: Run) -> Near:
@@ -194,7 +237,7 @@ def _joined(graph: WindowedGraph, parts: dict[int, _Trimmed], run: Run) -> Near:
         joined = assemble(small, range(len(small)), run).graph
     number, lineage = np.concatenate(numbers), np.concatenate(lineages)
     order = np.argsort(number, kind="stable")
-    rows, sequence = _sequences(graph, _in_order(list(stretches)), number[order])
+    rows, sequence = _sequences(graph, _Stretches(*_by_row(stretches, stretches)), number[order])
     return Near(replace(joined, sequences=rows), sequence, number[order], lineage[order[: len(lineage)]])
 
 
