@@ -11,6 +11,7 @@ from twins.windows import scattered
 from historygraph.changes import excerpts
 from historygraph.changes.kinds import Kind
 from historygraph.changes.listing import iter_events, list_events
+from historygraph.changes.region import cut_to_region
 from historygraph.changes.totals import windowed_totals
 from historygraph.files.tables import write_table
 from historygraph.formats.tsv.changes import ChangeTables, Selection
@@ -99,12 +100,23 @@ class Counted:
         return self.body.load(labels)
 
 
-def test_a_region_reads_few_windows_and_has_the_events_that_span_it(window_size):
-    evolution = Evolution(3, 100_000, 1, indels=0.002, rearrangements=1, duplications=1)
-    avg = complete(true_history(simulate_genomes(evolution, 2)))
-    window_size(400)
-    cut, loaded, events = split(avg), set(), list_events(avg)
-    cut = replace(cut, bodies=[Counted(body, loaded) for body in cut.bodies])
+@pytest.fixture
+def counted(window_size):
+    """A true history of 100 kb, the same in windows, and the set of those that have been loaded."""
+
+    def make(seed, duplications=0):
+        evolution = Evolution(3, 100_000, 1, indels=0.002, rearrangements=1, duplications=duplications)
+        avg = complete(true_history(simulate_genomes(evolution, seed)))
+        window_size(400)
+        cut, loaded = split(avg), set()
+        return avg, replace(cut, bodies=[Counted(body, loaded) for body in cut.bodies]), loaded
+
+    return make
+
+
+def test_a_region_reads_few_windows_and_has_the_events_that_span_it(counted):
+    avg, cut, loaded = counted(2, duplications=1)
+    events = list_events(avg)
     assert len(cut) > 30
     large = np.flatnonzero((events.kind > Kind.DELETION) & (events.child_end - events.child_start > 1000))
     assert len(large)
@@ -120,3 +132,23 @@ def test_a_region_reads_few_windows_and_has_the_events_that_span_it(window_size)
             read.append(len(loaded))
     assert max(read[1::2]) <= 2
     assert np.median(read[::2]) < len(cut) / 3
+
+
+def test_a_segment_that_moved_over_a_region_costs_only_the_windows_of_its_breakpoints(counted):
+    avg, cut, loaded = counted(3)
+    events = list_events(avg)
+    (row,) = np.flatnonzero(events.kind == Kind.TRANSPOSITION)
+    assert events.target_position[row] < 40_000 and events.parent_start[row] > 70_000
+    region = f"{avg.sequences[events.child_thread[row]].name}:55001-55300"
+    assert written(cut, "event_pieces", region=region) == written(avg, "event_pieces", region=region)
+    assert len(loaded) <= 2 + 3 * 2
+
+
+def test_an_export_at_one_end_of_an_inversion_does_not_read_to_the_other(counted):
+    avg, cut, loaded = counted(2)
+    events = list_events(avg)
+    row = np.flatnonzero((events.kind == Kind.INVERSION) & (events.length > 7000) & (events.length < 9000))[0]
+    name, start = avg.sequences[events.parent_thread[row]].name, events.parent_start[row]
+    excerpt = cut_to_region(cut, f"{name}:{start - 100}-{start + 100}")
+    assert sum(own.genome == events.genome[row] for own in excerpt.sequences) == 2
+    assert len(loaded) <= 2

@@ -8,7 +8,7 @@ import numpy as np
 
 from historygraph.changes.branches import Branches
 from historygraph.changes.evidence import CLEAR
-from historygraph.changes.kinds import is_indel
+from historygraph.changes.kinds import Kind, is_indel
 from historygraph.changes.naming import Region
 from historygraph.changes.parent_blocks import NEAR
 from historygraph.model.graph import NONE
@@ -19,6 +19,8 @@ _SPANS = (
     ("child_thread", "child_start", "child_end"),
     ("target_thread", "target_position", "target_position"),
 )
+_FLANK = 2 * NEAR  # bases beside a breakpoint that decide whether its rearrangement is confident
+_BOUNDED = (Kind.INVERSION, Kind.TRANSPOSITION, Kind.TANDEM_DUPLICATION, Kind.DISPERSED_DUPLICATION)
 
 
 def touches(region: Region | None, *spans: Sequence[Array]) -> Array:
@@ -57,22 +59,20 @@ class Vicinity:
         descent, region = self._branches.descent, self._region
         if not region or not descent.one_tree or len(self._graph) == 1:
             return range(len(self._graph))
-        windows = {int(self._graph.pieces.window[self._graph.first_pieces[region.threads[0]]])}
-        near = {w for thread in region.threads for w in self._near(thread, region.low, region.high, CLEAR)}
-        windows = near or windows
+        windows = {w for thread in region.threads for w in self._near(thread, region.low, region.high, CLEAR)}
         for genome in self._genomes:
             for child in (genome, *np.flatnonzero(descent.parent == genome).tolist()):
                 if not chosen or child in chosen:
-                    windows = windows | self._spanning(region, self._changed_links(child))
-        return windows
+                    windows |= self._spanning(region, self._changed_links(child))
+        return windows or {0}  # even a region beyond its sequence's end needs something read
 
     def windows_around(self, rows: Array, shown: Array) -> set[int]:
-        """Those with the flanks of the indels that are shown, and of any other event of the branch."""
+        """Those with the flanks of a branch's indels that are shown, and of its rearrangements."""
         windows = set[int]()
         if self._branches.is_read.all():
             return windows
-        margin, pieces = np.where(is_indel(rows["kind"]), CLEAR, 2 * NEAR), self._graph.pieces
-        asked = shown | ~is_indel(rows["kind"])
+        indel, pieces = is_indel(rows["kind"]), self._graph.pieces
+        margin, asked = np.where(indel, CLEAR, _FLANK), shown | (~indel & self._may_concern(rows[~indel]))
         for thread, *ends in ([rows[name][asked] for name in span] for span in _SPANS):
             for own in np.unique(thread[thread >= 0]).tolist():
                 place = np.concatenate([end[thread == own] for end in ends])
@@ -81,6 +81,13 @@ class Vicinity:
                 place = np.where(place > end, place - (end - start), place)  # over a circle's origin
                 windows.update(self._near(own, place, place, np.tile(margin[asked][thread == own], 2)))
         return windows
+
+    def _may_concern(self, rearrangements: Array) -> bool:
+        """Not if each is known to move a segment that lies elsewhere, even if it does so over the region."""
+        region = self._region
+        wider = region and region._replace(low=region.low - _FLANK, high=region.high + _FLANK)
+        near = touching_region(wider, rearrangements)
+        return bool((near | ~np.isin(rearrangements["kind"], _BOUNDED)).any())
 
     def _near(self, thread: int, low: Array | int, high: Array | int, margin: Array | int) -> list[int]:
         """The windows of the pieces within a margin of any of these ranges, or next to a gap that is."""
