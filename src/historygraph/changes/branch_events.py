@@ -20,6 +20,7 @@ from historygraph.changes.recombinations import name_split_inversions, recombina
 from historygraph.changes.shelves import as_records
 from historygraph.changes.telomeres import fissions, fusions
 from historygraph.model.graph import NONE
+from historygraph.model.windows.index import spell_runs
 from historygraph.runtime.arrays import Array, Groups, offsets
 
 # The columns of `listing.Events`. `sides` is their number.
@@ -127,6 +128,5 @@ def _sides(found: Found, chains: Chains, number: Array, clear: list[Large]) -> G
     count = np.where(in_chain, chains.first[found.chain + 1] - source, 2)
     part = number[number >= 0] + 2
     source[number >= 0], count[number >= 0] = start[part], np.diff(start)[part]
-    first = offsets(count)
-    sides = np.concatenate(pool)[np.repeat(source - first[:-1], count) + np.arange(first[-1])]
-    return Groups(offsets(sides >= 0)[first], sides[sides >= 0].astype(np.int32))
+    sides = np.concatenate(pool)[spell_runs(source, count)]
+    return Groups(offsets(sides >= 0)[offsets(count)], sides[sides >= 0].astype(np.int32))

@@ -72,7 +72,8 @@ class Branches:
         self._touches = {
             branch: {branch, int(self.descent.parent[branch])} for branch in self.descent.branches
         }
-        self._window = lru_cache(1)(lambda number: WindowPlaces(graph, self.descent, number, labels=False))
+        # Loads a window again, unless it is the one that was last asked for.
+        self.window = lru_cache(1)(lambda number: WindowPlaces(graph, self.descent, number, labels=False))
 
     def read(self, windows: Iterable[int]) -> bool:
         """Returns whether any of them was new."""
@@ -142,7 +143,7 @@ class Branches:
         pieces, first = self.graph.pieces, self.graph.first_pieces
         start, end = pieces.start[first[:-1]], pieces.end[first[1:] - 1]
         circle = (end - start + pieces.after[first[1:] - 1]) * self.circular
-        self.reach = Reach.of(start, end, circle) if self.descent.along_tree else self._window(0).reach
+        self.reach = Reach.of(start, end, circle) if self.descent.along_tree else self.window(0).reach
         spans = pieces.end - pieces.start
         read, whole = (
             np.bincount(self._genome, weight, len(self._size)) + 1
@@ -182,7 +183,7 @@ class Branches:
     def branch(self, genome: int) -> Branch:
         ends = np.concatenate((self._settled.get(genome), self._joined.get(genome)))
         ends = ends.take((2 * np.argsort(ends["side"][::2])[:, None] + np.arange(2)).ravel())
-        places = self._excerpt_of(genome) if self.descent.along_tree else self._window(0)
+        places = self._excerpt_of(genome) if self.descent.along_tree else self.window(0)
         columns = [ends[name] for name in Incidences._fields]
         telomeres = np.empty(0, np.int32)
         if isinstance(places, Excerpt):
@@ -206,18 +207,6 @@ class Branches:
     def excerpt(self, records: Array) -> Excerpt:
         """Of records for one vertex, the first counts."""
         return Excerpt(self.graph.facts, self.descent, self.reach, records, self._cut_off)
-
-    def window_of(self, vertices: Array) -> Array:
-        """The windows that hold these vertices of the whole graph."""
-        first, start, size = self.graph.numbers
-        run = [np.argmax((start <= vertex) & (vertex < start + size)) for vertex in vertices.tolist()]
-        return np.asarray(np.searchsorted(first, run, "right") - 1)
-
-    def find(self, vertex: int) -> tuple[WindowPlaces, int]:
-        """Load the window of one vertex again, and give the vertex's number in it."""
-        window = int(self.window_of(np.array([vertex]))[0])
-        start, size = self.graph.numbers.runs(window)
-        return self._window(window), int((vertex - start).clip(0, size).sum())
 
     def partners(self, places: WindowPlaces, sides: Array) -> Array:
         """The sides of the whole graph to which these sides of a window are attached."""

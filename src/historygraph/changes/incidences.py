@@ -155,18 +155,23 @@ def _modules(ends: Array, chosen: Array) -> tuple[Array, Array]:
     return rows, np.repeat(thread_of(trace_threads(joint, np.empty(0, np.int32))), 2)
 
 
-def _settled(ends: Array, rows: Array, module: Array) -> Array:
-    """A module is `crossed` if each new adjacency in it is homologous to one that it was cut from.
+def crossed_modules(module: Array, mate: Array, alike: Array, inherited: Array, count: int = 0) -> Array:
+    """Per module, of `count` at least: whether each new adjacency is homologous to one that was cut.
 
-    It then changes from whom the sequence on one side descends, and not what the sequence is.
+    Such a module changes from whom the sequence on one side descends, and not what the sequence is.
+    The arrays are per end. `mate` is the other end of its adjacency, `alike` says whether that is
+    homologous to its former neighbour, and `inherited` whether the end has a lifting ancestor.
     """
+    return np.asarray(np.bincount(module, ~(alike | (alike & inherited)[mate]), count) == 0)
+
+
+def _settled(ends: Array, rows: Array, module: Array) -> Array:
     ends, mate = ends.take(rows), np.arange(len(rows)) ^ 1
     _, first, module = np.unique(module, return_index=True, return_inverse=True)
     untouched = (ends["neighbour"] >= 0) & ~np.isin(ends["neighbour"], ends["ancestor"])
     ends["cost"][first] = (np.bincount(module, 1 + untouched).astype(np.int64) + 1) // 2 - 1
     branch = np.full(len(first), NONE, np.int32)
     np.maximum.at(branch, module, ends["branch"])
-    same = ends["former_tree"] == ends["tree"][mate]
-    explained = same | (same[mate] & (ends["ancestor"][mate] >= 0))
-    ends["branch"], ends["crossed"] = branch[module], (np.bincount(module, ~explained) == 0)[module]
+    crossed = crossed_modules(module, mate, ends["former_tree"] == ends["tree"][mate], ends["ancestor"] >= 0)
+    ends["branch"], ends["crossed"] = branch[module], crossed[module]
     return as_records(INCIDENCE, **{name: ends[name] for name in INCIDENCE.names or ()})

@@ -55,7 +55,7 @@ class Events(NamedTuple):
 
 
 def list_events(graph: HistoryGraph, places: Places | None = None) -> Events:
-    """Every rearrangement of an AVG, with fusions and fissions beside them. `places` is not needed."""
+    """Every rearrangement of an AVG, with fusions and fissions beside them. `places` is ignored."""
     rows, sides = map(np.concatenate, zip(*Listing(WindowedGraph.of(graph)).records(), strict=True))
     return _as_events(rows, sides.astype(np.int32))
 

@@ -7,6 +7,7 @@ import numpy as np
 from historygraph.changes.branches import Branches
 from historygraph.changes.classifying import Found
 from historygraph.changes.excerpts import vertex_records
+from historygraph.changes.incidences import crossed_modules
 from historygraph.changes.kinds import Kind
 from historygraph.changes.module_chains import Chains, Incidences
 from historygraph.changes.places import FAR, Places, same_side
@@ -17,19 +18,12 @@ from historygraph.runtime.arrays import Array
 
 
 def recombinant(graph: HistoryGraph, found: Modules) -> Array:
-    """Per module: whether each new adjacency in it is homologous to an adjacency that it was cut from.
-
-    Such a module changes from whom the sequence on one side descends, and not what the sequence is.
-    """
-    sides = len(graph.partner)
-    across = found.ancestor[np.searchsorted(found.side, graph.partner[found.side])]
-    former = np.where(found.ancestor < sides, graph.partner.take(found.ancestor, mode="clip"), NONE)
-    other = graph.partner[found.side]
-    same = (
-        (former >= 0) & (former & 1 == other & 1) & (_roots(graph, former >> 1) == _roots(graph, other >> 1))
-    )
-    explained = same | (same[np.searchsorted(found.side, other)] & (across < sides))
-    return np.bincount(found.module[~explained], minlength=len(found.size)) == 0
+    """Which modules of a graph in memory are `crossed_modules`."""
+    other, inherited = graph.partner[found.side], found.ancestor < len(graph.partner)
+    former = np.where(inherited, graph.partner.take(found.ancestor, mode="clip"), NONE)
+    alike = same_side(_roots(graph, former >> 1), former) == same_side(_roots(graph, other >> 1), other)
+    mate = np.searchsorted(found.side, other)
+    return crossed_modules(found.module, mate, alike, inherited, len(found.size))
 
 
 def recombination_rows(places: Places, incidences: Incidences) -> Found:
@@ -69,8 +63,9 @@ def _lengths_in_a_leaf(branches: Branches, sides: Array) -> Array:
     if (sides < 0).any():
         return nowhere
     (own, partner), records = np.full((2, leaves, len(sides)), NONE), []
-    for column in np.argsort(branches.window_of(sides >> 1), kind="stable").tolist():
-        places, vertex = branches.find(int(sides[column] >> 1))
+    windows, in_window = branches.graph.numbers.locate(sides >> 1)
+    for column in np.argsort(windows, kind="stable").tolist():
+        places, vertex = branches.window(int(windows[column])), in_window[column]
         genome, piece = places.graph.genome, places.graph.annex[PIECE]
         vertices = np.flatnonzero((piece == piece[vertex]) & (genome < leaves) & (genome >= 0))
         homologs = 2 * vertices + (sides[column] & 1)

@@ -9,7 +9,6 @@ import numpy as np
 
 from historygraph.changes.local_trees import OnReference
 from historygraph.changes.orthology import Orthology
-from historygraph.model.cutting import locate
 from historygraph.model.dna import NO_CASE
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import Layout, layout
@@ -54,7 +53,7 @@ def bases_at(seen: OnReference, thread: Array, point: Array, run: Run) -> Bases:
 
 def first_bases(seen: OnReference, vertices: Array, run: Run) -> Bases:
     """The first base of each label. The vertices have the numbers of the whole graph."""
-    window, own = locate(seen.graph.numbers, vertices)
+    window, own = seen.graph.numbers.locate(vertices)
     return _look_up(seen, window, lambda *given: (own[given[-1]], np.zeros(len(given[-1]), np.int64)), run)
 
 

@@ -64,7 +64,7 @@ class _Labels(NamedTuple):
 
 
 def list_substitutions(graph: HistoryGraph, places: Places | None = None) -> Substitutions:
-    """Every substitution of an AVG. `places` is not needed."""
+    """Every substitution of an AVG. `places` is ignored."""
     found = Substitutions(*map(np.concatenate, zip(*iter_substitutions(graph), strict=True)))
     return found._replace(vertex=found.vertex.astype(np.int32), source=found.source.astype(np.int32))
 

@@ -22,6 +22,7 @@ from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE
 from historygraph.model.threads import layout
 from historygraph.model.windows.graph import Window, WindowedGraph
+from historygraph.model.windows.index import spell_runs
 from historygraph.model.windows.routes import Routes
 from historygraph.runtime.arrays import Array, group_by, offsets
 from historygraph.runtime.run import Run
@@ -88,8 +89,7 @@ class Anchors:
         """The steps that begin in a column of the thread, and their rising positions on it."""
         first = self._steps.first[course.strand]
         counts = self._steps.first[course.strand + 1] - first
-        rows = np.arange(counts.sum()) + np.repeat(first - offsets(counts)[:-1], counts)
-        steps = self._steps.members[rows]
+        steps = self._steps.members[spell_runs(first, counts)]
         positions = np.repeat(course.start, counts) + self._offset[steps]
         order = np.argsort(positions, kind="stable")
         return steps[order], positions[order]

@@ -11,6 +11,7 @@ import numpy as np
 
 from historygraph.changes.marker_orders import COPIES_AT_ONCE, PLACED_COPY, Orders, branch_tree_orders
 from historygraph.changes.naming import source_name, whole_sequences, with_sequences
+from historygraph.changes.shelves import Shelves
 from historygraph.changes.synteny import synteny_blocks
 from historygraph.files.output import FilePath, header_word, open_output
 from historygraph.formats.orders.reader import marker_names
@@ -20,7 +21,6 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-from historygraph.runtime.sorted_spool import SortedSpool
 
 ROWS_AT_ONCE = 1 << 16
 
@@ -126,17 +126,12 @@ def _by_marker(orders: Orders, wanted: Array, run: Run) -> Iterator[Array]:
     for copies in orders.lots():
         np.add.at(counts, copies["step"][wanted[copies["thread"]]] >> 1, 1)
     ends = [high for _, high in ranges(offsets(counts), COPIES_AT_ONCE)]
-    spool = SortedSpool(run.scratch, PLACED_COPY)
+    shelves = Shelves(PLACED_COPY, run)
     for copies in orders.lots():
         copies = copies[wanted[copies["thread"]]]
-        bucket = np.searchsorted(ends, copies["step"] >> 1, "right")
-        spool.add(
-            np.arange(len(ends)),
-            np.bincount(bucket, minlength=len(ends)),
-            copies[bucket.argsort(kind="stable")],
-        )
+        shelves.put(np.searchsorted(ends, copies["step"] >> 1, "right"), copies)
     for key in range(len(ends)):
-        copies = spool.get(key, key + 1)
+        copies = shelves.get(key)
         order = np.lexsort((copies["thread"], copies["step"] >> 1))
         yield from (copies[order[low : low + ROWS_AT_ONCE]] for low in range(0, len(order), ROWS_AT_ONCE))
 
