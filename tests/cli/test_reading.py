@@ -95,6 +95,17 @@ def test_every_command_agrees_with_reconstruct(hg, cost):
         assert (sum(map(len, threads)), len(threads)) == (genome["length"], genome["threads"])
 
 
+def test_info_counts_the_windows(hg, window_size):
+    hg("simulate", "--out", "sim", *SMALL)
+    hg("import-maf", "sim/alignment.maf")
+    assert figures(hg("info", "--json"))["imported"]["windows"] == 1
+    assert " windows\n" not in hg("info").stdout
+    window_size(200)
+    hg("import-maf", "sim/alignment.maf")
+    count = figures(hg("info", "--json"))["imported"]["windows"]
+    assert count > 1 and f"branch-trees, in {count} windows\n" in hg("info").stdout
+
+
 def test_substitutions_point_into_the_fasta(hg, cost):
     records = fasta(hg("export-fasta")) | fasta(hg("export-fasta", "--leaves"))
     rows = table(hg("substitutions", "--branch", "G1"))

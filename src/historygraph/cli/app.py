@@ -72,7 +72,7 @@ class _Group(click.Group):
                 f"{place}{error.strerror or error}{_WAY_OUT.get(error.errno, '')}"
             ) from error
         except MemoryError as error:
-            raise click.ClickException("out of memory. Split the input, or use a larger machine.") from error
+            raise click.ClickException("out of memory. Use fewer --threads, or a larger machine.") from error
         except KeyboardInterrupt:
             click.echo("Interrupted. Nothing unfinished was kept.", err=True)
             ctx.exit(signals.exit_status())

@@ -45,7 +45,7 @@ store = click.option("-g", "--graph", "store", metavar="PATH", default=DEFAULT_S
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as one JSON document.")
 out = click.option("-o", "--out", metavar="FILE", help="Write here instead of to standard output.")
 seed = click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, help="Seed of random choices.")
-tree = click.option("--tree", metavar="FILE", help="The species tree, in Newick format.")
+tree = click.option("--tree", metavar="FILE", help="The species tree, as Newick, NEXUS or a PHAST .mod.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", callback=_address,
                          help="Spread the work over this Dask scheduler's workers.")  # fmt: skip
 threads = click.option("--threads", type=click.IntRange(min=1),

@@ -35,7 +35,7 @@ class Draft:
         start, stop = len(self.graph), len(self.graph) + len(parent)
         if stop > MAX_VERTICES:
             raise HistoryGraphError(
-                f"the history needs more than {MAX_VERTICES:,} vertices. Split the input."
+                f"a window needs over {MAX_VERTICES:,} vertices. Import with a smaller HISTORYGRAPH_WINDOW."
             )
         if stop > len(self._columns["parent"]):
             self._reserve(stop + stop // 2)

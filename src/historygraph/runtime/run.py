@@ -113,7 +113,7 @@ class Run:
 
         return Spool(self.scratch)
 
-    def require_memory(self, size: int, purpose: str) -> None:
+    def require_memory(self, size: int, purpose: str, way_out: str = "split the input by chromosome") -> None:
         """Refuse now if `size` resident bytes exceed the cap, or this machine's memory.
 
         `size` allows for two threads. Of any further ones, only those that fit are kept.
@@ -121,9 +121,10 @@ class Run:
         limit = self.memory or os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         if size > limit:
             source = "--memory allows" if self.memory else "this machine has"
+            more = "Allow more" if self.memory else "Use a larger machine"
             raise HistoryGraphError(
                 f"{purpose} needs about {size / 2**20:,.0f} MiB of memory, and {source} "
-                f"{limit / 2**20:,.0f} MiB. Allow more, or split the input by chromosome."
+                f"{limit / 2**20:,.0f} MiB. {more}, or {way_out}."
             )
         self.threads = min(self.threads, 2 + (limit - size) // _BYTES_PER_THREAD)
 

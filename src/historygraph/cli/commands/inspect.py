@@ -64,14 +64,14 @@ def _sizes(graph: WindowedGraph, run: Run) -> dict[str, Any]:
         "vertices": graph.vertices,
         "adjacencies": counts.adjacencies,
         "branch_trees": counts.branch_trees,
+        "windows": len(graph),
     }
 
 
 def _describe(part: dict[str, Any]) -> str:
     made = part["provenance"]
-    lines = [
-        "{vertices:,} vertices, {adjacencies:,} adjacencies, {branch_trees:,} branch-trees".format(**part)
-    ]
+    sizes = "{vertices:,} vertices, {adjacencies:,} adjacencies, {branch_trees:,} branch-trees"
+    lines = [(sizes + ", in {windows:,} windows" * (part["windows"] > 1)).format(**part)]
     if "lower_bound" in part:
         costs = (f"{part[key]:,} {key} (lower bound {bound:,})" for key, bound in part["lower_bound"].items())
         lines.append(

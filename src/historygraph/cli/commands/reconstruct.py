@@ -39,9 +39,7 @@ _SEARCH = ("outgroup", "seed", "weights", "effort", "time_limit", "fewest_events
 @click.option("-o", "--out", metavar="FILE", help="Write the ancestors here: GFA if named .gfa, else FASTA.")
 @click.option("--iupac", is_flag=True, help="In FASTA, write tied bases as IUPAC codes.")
 @search_options
-@click.option(
-    "--exact", is_flag=True, help="On a small graph, search for the optimum, even if it has circles."
-)
+@click.option("--exact", is_flag=True, help="Search longer for the optimum, even if it has circles.")
 @click.option("--no-tree", is_flag=True, help="On a small graph, allow any recombination instead of a tree.")
 @import_options
 @options.resources
@@ -54,6 +52,7 @@ def reconstruct(
     """Reconstruct the ancestors, and keep them in the store.
 
     With INPUT, import it first; of the import's options, only --tree and --alleles work without.
+    If the command is killed, repeat it: finished windows are kept.
 
     \b
     Example:
