@@ -165,14 +165,6 @@ class _CutBody:
         return with_own_bases(graph, labels)
 
 
-def locate(numbers: Numbers, vertices: Array) -> tuple[Array, Array]:
-    """The window of each of the whole graph's vertices, and its number there."""
-    order, laid = np.argsort(numbers.start, kind="stable"), offsets(numbers.size)
-    run = order[np.searchsorted(numbers.start[order], vertices, "right") - 1]
-    window = np.searchsorted(numbers.first, run, "right") - 1
-    return window, laid[run] - laid[numbers.first[window]] + vertices - numbers.start[run]
-
-
 def cut_like(extension: HistoryGraph, original: HistoryGraph) -> HistoryGraph:
     """`original` with the cuts that `extension` has made, so that their vertices agree by number."""
     return _cutting_of(extension, original).whole() if _cuts_further(extension, original) else original
