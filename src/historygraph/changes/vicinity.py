@@ -134,5 +134,5 @@ class Vicinity:
             after = np.isin(links, own.window[(own.end >= region.low) | round_about])
             chosen |= (before & after[:, ::-1]).any(axis=1)
         while (grown := np.isin(links, links[chosen]).any(axis=1)).sum() > chosen.sum():
-            chosen = grown
+            chosen |= grown
         return set(links[chosen].ravel().tolist())

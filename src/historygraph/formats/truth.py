@@ -9,7 +9,8 @@ import numpy as np
 
 from historygraph.changes.kinds import KINDS
 from historygraph.files.output import table_cell
-from historygraph.formats.fasta.writer import header_line, write_lines
+from historygraph.formats.fasta.listing import header_line
+from historygraph.formats.fasta.writer import write_lines
 from historygraph.formats.newick import format_newick
 from historygraph.model.spelling import CHUNK_BASES
 from historygraph.runtime.spool import release

@@ -9,7 +9,7 @@ from historygraph.changes.region_annex import is_excerpt
 from historygraph.files.output import header_word
 from historygraph.files.strings import Strings, join, symbols
 from historygraph.files.tables import write_rows
-from historygraph.formats.fasta.writer import Listing, Record, list_records
+from historygraph.formats.fasta.listing import Listing, Record, list_records
 from historygraph.formats.gfa.path_names import pansn_fields
 from historygraph.formats.gfa.records import escape
 from historygraph.model.genome_statistics import find_genome

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from historygraph.files.strings import Strings, decimals, join
-from historygraph.formats.fasta.writer import Record, list_records
+from historygraph.formats.fasta.listing import Record, list_records
 from historygraph.formats.gfa.annex import variation_text
 from historygraph.formats.gfa.header import VARIATION, Header, reference_samples
 from historygraph.formats.gfa.path_lines import PathLine, list_ancestors, name_paths

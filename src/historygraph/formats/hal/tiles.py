@@ -19,7 +19,8 @@ import numpy as np
 from historygraph.changes.naming import sequence_sizes, source_name, with_output_names
 from historygraph.changes.orthology import Orthology, genome_parents
 from historygraph.files.output import header_word
-from historygraph.formats.fasta.writer import Record, list_records, spell_padded
+from historygraph.formats.fasta.listing import Record, list_records
+from historygraph.formats.fasta.writer import spell_padded
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import Layout, layout

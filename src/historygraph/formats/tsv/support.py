@@ -53,7 +53,7 @@ def support_tables(best: WindowedGraph, tally: Tally, run: Run) -> Iterator[tupl
 def _rows_by_piece(graph: WindowedGraph, tally: Tally, window: int) -> list[tuple[Array, Array, Array]]:
     """A window's adjacencies and its disputed bases, as `SortedSpool.add` takes them."""
     (own, vertices, first, ports), of_sides, of_bases = tally.of_window(graph, window)
-    places, pieces = layout(own), np.flatnonzero(graph.pieces.window == window)
+    places, pieces = layout(own), graph.window(window).rows
 
     def blocks(vertex: Array, *columns: Array) -> tuple[Array, Array, Array]:
         piece, rows = places.thread[vertex], np.zeros(len(vertex), _ROW)
