@@ -4,17 +4,18 @@ import numpy as np
 import pytest
 from twins.alignments import write_maf
 from twins.paper import Paper
-from twins.segmentation import random_blocks
+from twins.segmentation import Row, random_blocks
 from twins.windows import scattered, spelled_out
 
 from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import Bound
+from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import genome_statistics
 from historygraph.model.result import EQUAL_WEIGHTS
 from historygraph.model.threads import is_circular, threads
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import placed_pieces
-from historygraph.model.windows.splitting import split
+from historygraph.model.windows.splitting import split, split_as
 from historygraph.reconstruct.order.solve import Budget
 from historygraph.reconstruct.pipeline import reconstruct_ancestors, reconstruct_windows
 from historygraph.runtime.run import Run
@@ -70,6 +71,35 @@ def test_small_windows_give_ancestors_as_good_as_one(imported, window_size, seed
         assert ours.threads == theirs.threads and abs(ours.length - theirs.length) < 0.002 * theirs.length
     closed = is_circular(many.graph, threads(many.graph))[: len(many.graph.sequences)]
     assert set(closed.tolist()) == {circular}
+
+
+def lengths(windows):
+    found = solved(windows)
+    return {
+        row.name: (row.length, row.unknown) for row in genome_statistics(found.graph, ancestors_only=True)
+    }
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_ancestors_go_on_beyond_early_ends_in_other_windows(imported, seed):
+    text = "".join(random.Random(0).choices("ACGT", k=600))
+    spans = {"a": (0, 600), "b": (80, 540), "c": (100, 480), "d": (60, 470)}
+    fasta = "".join(
+        f">{name}\n{('-' * low + text[low:high]).ljust(600, '-')}\n" for name, (low, high) in spans.items()
+    )
+    assert set(lengths(scattered(imported(fasta, "((a,b),(c,d));"), 3, seed)).values()) == {(600, 0)}
+
+
+@pytest.mark.parametrize("windows", [(0, 0, 1), (0, 1, 1), (0, 1, 2)])
+def test_a_stretch_that_only_the_reference_shows_is_a_gap_beside_a_cut(imported, windows):
+    text = "".join(random.Random(0).choices("ACGT", k=600))
+    shown = ((0, 200, "abcd"), (200, 300, "a"), (300, 600, "abcd"))
+    blocks = [
+        [Row(f"{name}.1", low, "+", 600, text[low:high]) for name in names] for low, high, names in shown
+    ]
+    graph = imported(write_maf(blocks), "((a,b),(c,d));")
+    cut = split_as(graph, np.array(windows, np.int32)[number_trees(graph.parent).tree])
+    assert set(lengths(cut).values()) == {(600, 100)}
 
 
 def test_threads_change_nothing(imported, window_size):

@@ -7,13 +7,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from historygraph.model.bounds import bounds
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import EQUAL_WEIGHTS, Cost, Outcome, Reconstruction, Weights
 from historygraph.model.tree import Tree
 from historygraph.model.windows.assembling import whole
-from historygraph.model.windows.graph import Window, WindowedGraph, each_window, one_thread
+from historygraph.model.windows.extents import read_ends
+from historygraph.model.windows.graph import Window, WindowedGraph, each_window, one_thread, working_run
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.bases.sankoff import BEST, DRAW
 from historygraph.reconstruct.close import complete_windows
@@ -44,7 +47,7 @@ from historygraph.runtime.run import Counted, Run
 T = TypeVar("T")
 Task = tuple[Window, Contents, Guide]
 
-_HELD_BASES = 1 << 27  # a window with more keeps them in files while it is solved
+_TABLES = 3  # the outlines, their table and its scales, each about as large as the table
 
 
 class Plan(NamedTuple):
@@ -130,14 +133,13 @@ def pose(
         settled, rates = settle_tree(own, homologs, tree or facts.tree, outgroup, run, sample)
     unsized = not graph.has_bases and own.length.max(initial=0) <= 1  # markers, which may be whole genes
     sized = not (fewest_events or unsized)
-    return Problem(own, homologs, Setting(settled, rates, weights, sized, _is_complete(graph, own)))
+    return Problem(own, homologs, Setting(settled, rates, weights, sized, _is_complete(graph, run)))
 
 
-def _is_complete(graph: WindowedGraph, own: HistoryGraph) -> bool:
-    """Whether every sequence is a circle, or has two telomeres."""
-    rows = graph.facts.sequences
-    closed = own.partner[[row.first for row in rows]] if len(graph) == 1 else graph.opening_ports
-    return all(row.telomeres == 3 or beyond >= 0 for row, beyond in zip(rows, closed.tolist(), strict=True))
+def _is_complete(graph: WindowedGraph, run: Run) -> bool:
+    """Whether every sequence is a circle, or has two telomeres. One sequence of a draft settles it."""
+    unsure = np.flatnonzero([row.telomeres != 3 for row in graph.facts.sequences] & (graph.opening_ports < 0))
+    return all(read_ends(graph, some, run).circular[some].all() for some in (unsure[:1], unsure))
 
 
 def _solve_the_only(
@@ -158,9 +160,11 @@ def make_plan(graph: WindowedGraph, setting: Setting, seed: int, budget: Budget,
     if len(outlines) < len(graph):
         raise AncestorsGiven
     with run.stage("ordering the skeleton"):
+        blocks = sum(len(own.blocks.origin) for own in outlines)
+        run.require_memory(resident_bytes(0, _TABLES * blocks, 0, setting.tree), "ordering the skeleton")
         skeleton = join_outlines(graph, setting.tree, [own.blocks for own in outlines])
         loci = sum(len(own.contents.loci.tree) for own in outlines)
-        budget.share, budget.elsewhere = 1 / len(graph), (loci - int(skeleton.first[-1])) // 2
+        budget.share, budget.elsewhere = 1 / len(graph), (loci - blocks) // 2
         constraint = order_skeleton(skeleton, setting.tree, setting.sized, seed, budget, run)
     return Plan([own.contents for own in outlines], skeleton, constraint)
 
@@ -187,7 +191,7 @@ def solve_window(
     setting: Setting, budget: Budget, run: Run, task: Task, draw: int | None = None
 ) -> tuple[Solved, Array, Array]:
     """Also returns the locus of each vertex of the import and of the ancestors. `draw` seeds a sample."""
-    own = working_run(task[0], run)
+    own = working_run(task[0].body, run)
     problem, orders = guided_orders(setting, *task, budget, own, draw)
     ancestors, proof = place_ancestors(problem, orders, own), orders.proof(problem)
     locus = orders.loci.of_vertex
@@ -195,11 +199,6 @@ def solve_window(
     ties = setting.ties(problem.graph.genomes, BEST if draw is None else DRAW, draw or 0)
     solved = finish(problem, ancestors, proof, ties, own)
     return solved._replace(sealed=packed(solved.sealed, run)), locus, ancestors.locus
-
-
-def working_run(window: Window, run: Run) -> Run:
-    """For the work on one of several windows."""
-    return Run(1, run.scratch if window.body.bases > _HELD_BASES else None, run.memory)
 
 
 def conclude(

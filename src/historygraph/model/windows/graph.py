@@ -17,6 +17,8 @@ from historygraph.runtime.run import Counted, Run
 
 T = TypeVar("T")
 
+_HELD_BASES = 1 << 26
+
 
 class Body(Protocol):
     """A window's columns, its gaps and the per-vertex columns of its annex, wherever they are kept."""
@@ -161,6 +163,11 @@ def each_window(function: Callable[..., T], graph: WindowedGraph, run: Run, *sha
 def one_thread(run: Run) -> Run:
     """The run that each of several windows gets."""
     return Run(1, run.scratch, run.memory)
+
+
+def working_run(body: Body, run: Run) -> Run:
+    """`run`, but what is spooled for a window stays in memory unless it has many bases."""
+    return Run(run.threads, run.scratch if body.bases > _HELD_BASES else None, run.memory)
 
 
 def facts_of(graph: HistoryGraph) -> HistoryGraph:

@@ -10,12 +10,10 @@ import numpy as np
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.growing_graph import Draft
-from historygraph.model.windows.graph import Body, WindowedGraph
+from historygraph.model.windows.graph import Body, WindowedGraph, one_thread, working_run
 from historygraph.reconstruct.bases.labelling import Ties, label_vertices
 from historygraph.reconstruct.bases.sankoff import ALL
 from historygraph.runtime.run import Run
-
-_HELD_BASES = 1 << 26  # a window with more has its new labels spooled
 
 
 @overload
@@ -34,9 +32,9 @@ def with_tied_bases(
     bodies = []
     for window, body in enumerate(avg.bodies):
         start, size = avg.numbers.runs(window)
-        own = Run(run.threads if len(avg) == 1 else 1, run.scratch if body.bases > _HELD_BASES else None)
+        own = working_run(body, run if len(avg) == 1 else one_thread(run))
         given = int(np.clip(imported - start, 0, size).sum())
-        bodies.append(_Tied(body, avg.facts, given, replace(own, memory=run.memory)))
+        bodies.append(_Tied(body, avg.facts, given, own))
     return replace(avg, bodies=bodies)
 
 

@@ -15,8 +15,9 @@ from historygraph.model.graph import NONE
 from historygraph.model.threads import trace_threads
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.jit import helper, inlined, kernel, wide
 
+_SHUT = -1  # in place of how many leaves may be open at a join: not even one that lacks a block
 _FINEST = 20  # bases
 _GROWTH = 2
 _REMNANT = 0.1  # of a large block. A leaf with more of it keeps it, or the others would outvote it.
@@ -64,7 +65,7 @@ def find_scales(rows: Array, length: Array, left_out: Array) -> list[Scale]:
 
 
 def chain_loci(rows: Array, length: Array, kind: Array) -> Scale:
-    """The finest blocks of a window. They hold loci of one `kind`, and no leaf is open within them."""
+    """The finest blocks of a window. They hold loci of one `kind`, and no leaf's end or port."""
     return _merged(_as_blocks(rows, length), kind)
 
 
@@ -105,8 +106,8 @@ def _merged(blocks: Blocks, kind: Array | None = None) -> Scale:
     )
     chains.outer[np.repeat(~held.any(axis=0), 2)] = NONE
     alive = np.flatnonzero(chains.outer[::2] >= 0)
-    for doubling in range(leaves.bit_length() if kind is None else 1):
-        while _merge(blocks, chains, alive, (1 << doubling) - 1):
+    for most_open in [(1 << step) - 1 for step in range(leaves.bit_length())] if kind is None else [_SHUT]:
+        while _merge(blocks, chains, alive, most_open):
             alive = alive[chains.outer[2 * alive] >= 0]
     paths = trace_threads(chains.link, chains.outer[2 * alive])
     kept = (2 * alive[:, None] + np.arange(2)).ravel()
@@ -146,11 +147,18 @@ def _are_neighbours(mate: Array, side: int, other: int, most_open: int) -> bool:
         one, two = mate[leaf, side], mate[leaf, other]
         if one == other:
             joined += 1
+        elif most_open == _SHUT and (_is_open(one) or _is_open(two)):
+            return False
         elif one == FREE and two == FREE:
             ended += 1
         elif one != ABSENT and two != ABSENT:
             return False
-    return ended <= most_open and ended < joined
+    return ended <= max(most_open, 0) and ended < joined
+
+
+@inlined
+def _is_open(entry: int) -> bool:
+    return bool(entry < 0 and entry != ABSENT)
 
 
 @helper

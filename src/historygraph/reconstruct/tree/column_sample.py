@@ -17,6 +17,7 @@ from historygraph.runtime.run import Run
 
 _CELLS = 20_000_000  # genomes times columns, at most
 _COLUMNS_PER_WINDOW = 20_000
+_ENOUGH = 1 / 16  # of the columns that are wanted
 _CLUMP = 16  # neighbouring columns taken together, since each place read costs a page
 
 
@@ -24,13 +25,24 @@ Sampling = Callable[[int], Array]  # gives at most so many columns, as `sample_c
 
 
 def sample_windows(graph: WindowedGraph, run: Run, most: int) -> Array:
-    """`sample_columns` from evenly spaced windows. The more columns are wanted, the more windows are read."""
+    """`sample_columns` from evenly spaced windows. While those hold little, the next ones are read too."""
     count = min(len(graph), most // _COLUMNS_PER_WINDOW)
-    chosen = [graph.window((2 * turn + 1) * len(graph) // (2 * count)) for turn in range(count)]
-    each = min(most, _CELLS // len(graph.facts.genomes)) // count
-    found = list(run.map(_sample_window, chosen, each))
-    single = [codes for codes, of_copies in found if codes.size and not of_copies]
-    return np.concatenate(single or [codes for codes, _ in found], axis=1)
+    wanted = min(most, _CELLS // len(graph.facts.genomes))
+    middles = (2 * np.arange(count) + 1) * len(graph) // (2 * count)
+    unread, single, copies = set(range(len(graph))), list[Array](), list[Array]()
+    for shift in range(len(graph)):
+        chosen = sorted(unread & set(((middles + shift) % len(graph)).tolist()))
+        unread.difference_update(chosen)
+        for codes, of_copies in run.map(_sample_window, map(graph.window, chosen), wanted // count):
+            if not (of_copies and _columns(copies) >= wanted):
+                (copies if of_copies else single).append(codes)
+        if not unread or _columns(single) >= _ENOUGH * wanted:
+            break
+    return np.concatenate(single or copies, axis=1)
+
+
+def _columns(samples: list[Array]) -> int:
+    return sum(codes.shape[1] for codes in samples)
 
 
 def _sample_window(most: int, window: Window) -> tuple[Array, bool]:

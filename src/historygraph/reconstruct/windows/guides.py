@@ -13,7 +13,7 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.order.ancestral_gaps import RowGaps, ancestral_gaps
 from historygraph.reconstruct.order.certificate import Constraint
 from historygraph.reconstruct.order.components import Components, find_components
-from historygraph.reconstruct.order.ends import hint_at_circles
+from historygraph.reconstruct.order.ends import extend_ends, hint_at_circles
 from historygraph.reconstruct.order.solve import Budget, choose_orders
 from historygraph.reconstruct.order.strands import origins
 from historygraph.reconstruct.order.table import ABSENT, FREE, PORT, Table, TablePorts, new_table
@@ -95,6 +95,7 @@ def order_skeleton(
     """Fill the ancestors' rows of the skeleton's table. Unless `sized`, only the cost counts."""
     table, sizes = skeleton.table, skeleton.size if sized else None
     constraint = choose_orders(table, skeleton.components, tree, sizes, seed, budget, run)
+    extend_ends(table, skeleton.length, TablePorts.none())
     hint_at_circles(table, skeleton.length, tree, run)
     return constraint
 
