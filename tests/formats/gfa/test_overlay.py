@@ -87,7 +87,8 @@ def test_what_cannot_be_overlaid(hg):
     assert "hg reconstruct" in hg("export-gfa", "--overlay", ok=False).stderr
     assert hg("export-gfa", "--overlay", "--leaves", ok=False).exit_code == 2
     hg("reconstruct", "-", input="##maf\na\ns a.1 0 2 + 2 AC\ns b.1 0 2 + 2 AG\n")
-    assert "this input was none" in hg("export-gfa", "--overlay", "--out", "out.gfa", ok=False).stderr
+    refused = hg("export-gfa", "--overlay", "--out", "out.gfa", ok=False)
+    assert "needs a store that was imported from a variation graph" in refused.stderr
     assert not Path("out.gfa").exists()
 
 

@@ -45,7 +45,8 @@ def write_overlay(
     table = Table(variation_text(imported), None)
     if not len(table.text):
         raise HistoryGraphError(
-            "--overlay adds to an imported variation graph, and this input was none. Drop it."
+            "--overlay needs a store that was imported from a variation graph. "
+            "Leave it out to write a new graph."
         )
     header = read_header(table)
     if is_gfa2(table, header.version):
