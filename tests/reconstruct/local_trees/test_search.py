@@ -16,6 +16,7 @@ from historygraph.reconstruct.local_trees.search.fitch import ANY
 from historygraph.reconstruct.local_trees.search.window import Window
 from historygraph.reconstruct.local_trees.sites import Sites
 from historygraph.reconstruct.order.solve import Budget
+from historygraph.runtime.run import Run
 
 CHANGE, SWITCH = 10, 6
 
@@ -72,7 +73,8 @@ def test_regrafts_keep_one_move_between_trees_and_never_raise_the_cost(seed):
     assert start is None or clades(window.chain.children[0]) == clades(start)
 
 
-def test_made_up_sites_mark_the_ends_of_what_most_drafts_share():
+@pytest.mark.parametrize("first", [0, 3])
+def test_made_up_sites_mark_the_ends_of_what_most_drafts_share(first):
     rng = np.random.default_rng(1)
     alleles = np.repeat(1 << rng.integers(2, size=(6, 70)), 2, axis=0).astype(np.uint8)
     sites = alleles, np.full(12, CHANGE, np.int16), np.arange(12)
@@ -80,21 +82,22 @@ def test_made_up_sites_mark_the_ends_of_what_most_drafts_share():
     for chain in drafts:
         for tree in chain.in_order():
             inner = [clade for clade in clades(chain.children[tree]).values() if 1 < len(clade) < 70]
-            votes.update(product(inner, range(chain.start[tree], chain.stop[tree])))
-    ends = [(clade, site) for (clade, site), count in votes.items() for beside in (site - 1, site + 1)
+            votes.update(product(inner, range(max(chain.start[tree], first), chain.stop[tree])))
+    ends = [(clade, site - first) for (clade, site), count in votes.items() for beside in (site - 1, site + 1)
             if count >= 2 > votes[clade, beside]]  # fmt: skip
-    found = zip(*agreed_sites(drafts, 70, 2, 1000), strict=True)
+    found = zip(*agreed_sites(drafts, 70, 2, 1000, first), strict=True)
     assert Counter((frozenset(np.flatnonzero(row == 2)), site) for site, row in found) == Counter(ends) != {}
 
 
-def found_trees(truth, anchored=True, weights=Weights(), restarts=(0,)):  # noqa: B008
+def found_trees(truth, anchored=True, weights=Weights(), restarts=(0,), threads=1, seconds=None):  # noqa: B008
     """The search on true genotypes, with the ancestral alleles as a last genome."""
     alleles = np.pad(truth.genotype_matrix(), ((0, 0), (0, 1)))
     commonest = np.array([1 << np.bincount(site).argmax() for site in alleles], np.uint8)
     position, size = truth.sites_position.astype(np.int64), int(truth.sequence_length)
     sites = Sites(position, (1 << alleles).astype(np.uint8), commonest, position < 0, None)
     anchor = truth.num_samples if anchored else NONE
-    genealogy = find.find_genealogy(sites, np.array(restarts), size, anchor, weights, 0, Budget())
+    limits = Budget.starting_now(1, seconds), Run(threads)
+    genealogy = find.find_genealogy(sites, np.array(restarts), size, anchor, weights, 0, *limits)
     tables = tskit.TableCollection(size)
     tables.nodes.set_columns(
         (np.arange(len(genealogy.time)) <= truth.num_samples).astype(np.uint32), genealogy.time
@@ -108,14 +111,29 @@ def found_trees(truth, anchored=True, weights=Weights(), restarts=(0,)):  # noqa
     return trees, sum(map(len, steps))
 
 
-@pytest.mark.parametrize("anchored", [True, False])
-def test_windows_and_restarts_make_one_genealogy_that_explains_the_sites(monkeypatch, anchored):
+@pytest.fixture
+def small_windows(monkeypatch):
     monkeypatch.setattr(find, "_WINDOW", 60)
-    monkeypatch.setattr(find, "_LOOKAHEAD", 30)
+    monkeypatch.setattr(find, "_MARGIN", 30)
+
+
+@pytest.mark.parametrize("anchored", [True, False])
+def test_windows_and_restarts_make_one_genealogy_that_explains_the_sites(small_windows, anchored):
     truth = simulate(Preset(20, 150_000, 2e-8, 1e-8), 1)
     trees, steps = found_trees(truth, anchored, restarts=(0, 70_000))
     assert truth.num_sites > 300 and steps < 1.03 * truth.num_mutations
     assert 20 < trees.num_trees < truth.num_trees and 70_000 in trees.breakpoints(as_array=True)
+
+
+def test_threads_change_nothing(small_windows):
+    truth = simulate(Preset(20, 150_000, 2e-8, 1e-8), 2)
+    one, several = (found_trees(truth, restarts=(0, 30_000), threads=threads)[0] for threads in (1, 3))
+    assert one.num_trees > 20 and one.tables == several.tables
+
+
+def test_without_time_there_are_still_trees_everywhere(small_windows):
+    truth = simulate(Preset(20, 150_000, 2e-8, 1e-8), 1)
+    assert found_trees(truth, seconds=-1)[1] < 1.1 * truth.num_mutations
 
 
 def test_dear_recombinations_give_way_to_substitutions():

@@ -146,9 +146,10 @@ class LocalProblem:
 
     def _find(self, seed: int, run: Run) -> Genealogy:
         axis, anchor = self._axis, self._outgroup[0] if self._outgroup else NONE
+        end = int(axis.start[-1])
         with run.stage("finding local trees"):
             genealogy = find_genealogy(
-                self._sites, axis.line_starts, int(axis.start[-1]), anchor, self._weights, seed, self._budget
+                self._sites, axis.line_starts, end, anchor, self._weights, seed, self._budget, run
             )
         if self._budget.cut_short:
             run.notice("the time limit cut the search short, so another run may give another result")

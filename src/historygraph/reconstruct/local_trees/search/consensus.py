@@ -18,6 +18,7 @@ from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, kernel, wide
 
 _WORD = 64  # haplotypes in one word of a set
+_SITE = (1 << 32) - 1  # the low half of a key, whose high half is a clade
 
 
 class _Changes(NamedTuple):
@@ -28,10 +29,13 @@ class _Changes(NamedTuple):
     members: Array  # by row and word
 
 
-def agreed_sites(drafts: Iterable[Chain], haplotypes: int, majority: int, most: int) -> tuple[Array, Array]:
+def agreed_sites(
+    drafts: Iterable[Chain], haplotypes: int, majority: int, most: int, first: int
+) -> tuple[Array, Array]:
     """For each made-up site the real site that it stands beside, and its alleles by haplotype.
 
-    Only the `most` longest stretches get sites.
+    Sites are counted from the drafts' site `first`. Only the `most` longest stretches that reach it or lie
+    beyond it get any.
     """
     site, step, members = map(np.concatenate, zip(*map(_changes, drafts), strict=True))
     width = members.shape[1] * members.itemsize
@@ -39,9 +43,10 @@ def agreed_sites(drafts: Iterable[Chain], haplotypes: int, majority: int, most: 
     keys, row = np.unique(clade << 32 | site, return_inverse=True)
     agreed = np.cumsum(np.bincount(row, step)) >= majority  # each clade's steps sum to 0
     stretches = keys[np.diff(agreed, prepend=False)].reshape(-1, 2) - [0, 1]  # first and last site
+    stretches = stretches[stretches[:, 1] & _SITE >= first]
     turns = stretches[np.argsort(stretches[:, 0] - stretches[:, 1], kind="stable")[:most]].ravel()
     bits = np.unpackbits(clades[turns >> 32].view(np.uint8).reshape(-1, width), axis=1, bitorder="little")
-    return turns & 0xFFFFFFFF, 1 + bits[:, :haplotypes]
+    return np.maximum((turns & _SITE) - first, 0), 1 + bits[:, :haplotypes]
 
 
 def _changes(chain: Chain) -> _Changes:

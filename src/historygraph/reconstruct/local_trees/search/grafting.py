@@ -13,10 +13,11 @@ import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.reconstruct.local_trees.search.chain import Chain, replace_child, sibling, split
+from historygraph.reconstruct.local_trees.search.fetching import fetch_place, fetch_regraft
 from historygraph.reconstruct.local_trees.search.fitch import Sets, combined, refresh
 from historygraph.reconstruct.local_trees.search.pruning import Pruned
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, kernel, wide
+from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.random import uniform
 
 BARRED = 0x4000  # the bit that marks the cost of a slot which is no branch of the tree
@@ -51,6 +52,7 @@ def graft(chain: Chain, sets: Sets, paths: Paths, pruned: Pruned) -> None:
         paths.clade[tree] = clade
     _open_branches(chain, sets.stack, paths, pruned)
     while True:
+        fetch_regraft(chain, tree)
         _pass_sites(sets, paths, wide(chain.start[tree]), wide(chain.stop[tree]), wide(paths.clade[tree]))
         if tree == pruned.last:
             break
@@ -156,7 +158,9 @@ def _trace_back(chain: Chain, sets: Sets, paths: Paths, pruned: Pruned) -> None:
         branch = _switch(chain, sets, paths, tree, stop, branch)
     planned = NONE  # the site before which the path will switch
     while True:
+        fetch_place(chain, sets, tree, wide(paths.clade[tree]), branch)
         for site in range(chain.stop[tree] - 1, chain.start[tree] - 1, -1):
+            prefetch(paths.cost[max(site - 8, 0)], branch)
             if planned == NONE and paths.cost[site, branch] >= paths.least[site] + paths.switch:
                 planned = _place_switch(chain, paths, pruned.first, tree, site, branch)
             if planned == site:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from historygraph.model.graph import NONE
 from historygraph.reconstruct.local_trees.search.chain import Chain, absorb, forward, replace_child, sibling
+from historygraph.reconstruct.local_trees.search.fetching import fetch_place
 from historygraph.reconstruct.local_trees.search.fitch import Sets, refresh, renumber
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, kernel, wide
@@ -34,6 +35,7 @@ def prune(chain: Chain, sets: Sets, tree: int, clade: int) -> tuple[int, int, in
     last_branch = sibling(chain, last, clade)
     first, slot = last, clade
     while chain.before[first] != NONE and _persists(chain, first, slot):
+        fetch_place(chain, sets, first, slot, sibling(chain, first, slot))
         _mend_regraft(chain, first, slot)
         _cut_out(chain, sets, first, slot)
         first, slot = wide(chain.before[first]), wide(chain.back[first, slot])
