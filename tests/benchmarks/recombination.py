@@ -7,7 +7,6 @@ The sets are accuracy, scale, variants, clonal and graphs, which needs ../shared
 
 import argparse
 import json
-import resource
 import sys
 import tempfile
 from dataclasses import replace
@@ -26,7 +25,7 @@ from historygraph.model.genealogy import PIECE
 from historygraph.model.threads import layout
 from historygraph.reconstruct.local_trees.pipeline import LocalProblem
 from historygraph.runtime.arrays import group_by, offsets
-from historygraph.store.folder import Store
+from historygraph.store.folder import Store, reconstructed_windows
 
 TESTS = Path(__file__).resolve().parent.parent
 sys.path.append(str(TESTS))
@@ -51,26 +50,22 @@ class Bench:
         return truth
 
     def timed(self, *command):
-        """A process that did not compile, and its seconds of CPU."""
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        """A process that did not compile."""
         process = measure(*command)
-        seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-        return self.timed(*command) if process.compiled else (process, seconds)
+        return self.timed(*command) if process.compiled else process
 
     def ours(self, source, *options):
-        """The summary, the process and its CPU time, of a result that `hg validate` confirms."""
-        process, seconds = self.timed(
-            *HG, "reconstruct", self.folder / source, "-g", self.store, "--json", *options
-        )
+        """The summary and the process of a result that `hg validate` confirms."""
+        process = self.timed(*HG, "reconstruct", self.folder / source, "-g", self.store, "--json", *options)
         measure(*HG, "validate", "-g", self.store)
-        return json.loads(process.output), process, seconds
+        return json.loads(process.output), process
 
     def peer(self):
         script = Path(__file__).with_name("run_tsinfer.py")
         return self.timed(sys.executable, script, self.folder / "aln.fa", self.folder / "peer.trees")
 
     def exported(self, reference):
-        export_tskit(Store(self.store).reconstruction().graph, reference, self.folder / "ours.trees")
+        export_tskit(reconstructed_windows(Store(self.store)).graph, reference, self.folder / "ours.trees")
         return tskit.load(self.folder / "ours.trees")
 
     def accuracy(self):
@@ -79,12 +74,12 @@ class Bench:
             figures = []
             for seed in self.seeds:
                 truth = self.simulated(preset, seed)
-                (_, own, own_cpu), (peer, peer_cpu) = self.ours("aln.fa", *LOCAL), self.peer()
+                (_, own), peer = self.ours("aln.fa", *LOCAL), self.peer()
                 both = self.exported("h0"), tskit.load(self.folder / "peer.trees")
                 both = [matched(trees, truth.num_samples) for trees in both]
                 sites = ((site.site.position, site.genotypes, site.alleles) for site in truth.variants())
                 excess = 100 * (changes_needed(both[0], sites) / truth.num_mutations - 1)
-                times = own.seconds, peer.seconds, own_cpu, peer_cpu
+                times = own.seconds, peer.seconds, own.processor_seconds, peer.processor_seconds
                 figures.append([*(rf_binary(truth, trees) for trees in both), excess, *times])
             figures = np.array(figures)
             mean, wins = figures.mean(axis=0), np.count_nonzero(figures[:, 0] <= figures[:, 1])
@@ -101,17 +96,18 @@ class Bench:
     def scale_up(self):
         preset = PRESETS["human"]._replace(haplotypes=400, length=500_000)
         self.simulated(preset, 1)
-        runs = {"tsinfer, 500 kb": self.peer(), "500 kb": self.ours("aln.fa", *LOCAL)[1:]}
+        runs = {"tsinfer, 500 kb": self.peer(), "500 kb": self.ours("aln.fa", *LOCAL)[1]}
         self.simulated(preset._replace(length=5_000_000), 1)
-        runs["5 Mb"] = self.ours("aln.fa", *LOCAL)[1:]
+        runs["5 Mb"] = self.ours("aln.fa", *LOCAL)[1]
         rows = [
-            [name, f"{run.seconds:.1f}", f"{cpu:.1f}", run.memory // MB] for name, (run, cpu) in runs.items()
+            [name, f"{run.seconds:.1f}", f"{run.processor_seconds:.1f}", run.memory // MB]
+            for name, run in runs.items()
         ]
         print_table("400 haplotypes", ["", "Wall s", "CPU s", "MB"], rows)
-        peer, short, long = (run for run, _ in runs.values())
+        peer, short, long = runs.values()
         self.targets.at_most("400 haplotypes: wall time", short.seconds / peer.seconds, 5, "times tsinfer's")
         self.targets.at_most("ten times the length: wall time", long.seconds / short.seconds, 12, "times")
-        self.targets.at_most("ten times the length: memory", long.memory / short.memory, 1.5, "times")
+        self.targets.at_most("ten times the length: memory", long.memory / short.memory, 1.25, "times")
 
     def variants(self):
         given = ("--tree", self.folder / "truth.trees", "--reference", "outgroup", "--outgroup", "outgroup")
@@ -156,14 +152,14 @@ class Bench:
         rows = []
         for name in ("odgi_chr6.C4", "vg_micb-kir3dl1"):
             path = TESTS.parent.parent / "shared" / "data" / "gfa" / f"{name}.gfa"
-            single, (local, process, cpu) = self.ours(path)[0], self.ours(path, "--local-trees")
+            single, (local, process) = self.ours(path)[0], self.ours(path, "--local-trees")
             costs = [f"{r['substitutions']:,} + {r['rearrangements']:,}"
                      for run in (single, local) for r in (run, run["lower_bound"])]  # fmt: skip
             figures = (
                 local["total_lower_bound"],
                 local["recombinations"],
                 f"{process.seconds:.1f}",
-                f"{cpu:.1f}",
+                f"{process.processor_seconds:.1f}",
             )
             rows.append([name, *costs, *figures, *self.held_out(Store(self.store).imported())])
             self.targets.at_most(f"{name}: cost", total(local) / total(single), 1, "times one tree's")
