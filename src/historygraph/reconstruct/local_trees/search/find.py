@@ -124,6 +124,7 @@ class _Search:
                 changes = living.changes[: enter(chain, entered, living)]
                 yield np.column_stack((np.full(len(changes), place), changes))
             tree = chain.children[trees[-1]].copy()
+            del chain  # before the next is made
         self.nodes = int(living.made[0])
         yield np.column_stack(np.broadcast_arrays(right, living.node[len(self._order) :], NONE))
 
