@@ -136,7 +136,7 @@ TARGETS = [
         "store",
         lambda _: _BORDER.join(file.read_bytes() for file in _files(WITH_ANNEX)),
         _check_whole,
-        quick=60,
+        quick=100,
     ),
     Target("forged-store", _one_array, _check_forged, quick=20),
     Target("forged-window", _one_array, _check_structure, quick=60),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,9 @@ from historygraph.simulate.genomes import Evolution, simulate_genomes
 def mapped(tmp_path):
     with open(tmp_path / "a.maf", "wb") as file:
         write_true_alignment(simulate_genomes(Evolution(genomes=4, length=20_000, duplications=3)), file)
-    return import_file(tmp_path / "a.maf", run=Run(scratch=tmp_path))
+    graph, spool = import_file(tmp_path / "a.maf"), Run(scratch=tmp_path).spool()
+    spool.append(graph.bases)
+    return replace(graph, bases=spool.finish())
 
 
 def test_visits_tile_the_groups_and_each_touches_few_blocks(mapped, monkeypatch):

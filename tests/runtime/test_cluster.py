@@ -120,7 +120,7 @@ def columns(store):
 
 
 def drawn(folder):
-    return len(list(Path(folder).glob(".historygraph-chunks/draw-*")))
+    return len(list(Path(folder).glob(".historygraph-chunks/draw_whole-*")))
 
 
 def freeze_midway(dask, folder, names):
@@ -177,7 +177,7 @@ def test_a_killed_run_resumes_and_redoes_a_damaged_chunk(hg, inputs, dask):
     client.communicate()
     wait_for(lambda: not any(dask.busy().values()))
     finished = drawn("spread")
-    os.truncate(next(Path("spread").glob(".historygraph-chunks/draw-*/*")), 1)
+    os.truncate(next(Path("spread").glob(".historygraph-chunks/draw_whole-*/*")), 1)
     for worker in dask.workers.values():
         worker.send_signal(signal.SIGCONT)
     resumed = hg(*SAMPLE, "spread", "--scheduler", dask.address)

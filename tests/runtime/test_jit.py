@@ -66,6 +66,13 @@ def release(tmp_path, monkeypatch):
     return install
 
 
+def test_a_loaded_kernel_can_be_linked_into_another():
+    kernel(double)(1)
+    loaded = kernel(double)
+    assert loaded(2) == 4 and loaded.stats.cache_hits
+    assert numba.njit(lambda value: loaded(value) + 1)(3) == 7
+
+
 def test_each_tuple_of_types_is_compiled_once():
     first, second = kernel(double), kernel(double)
     assert (first(2), first(0.25), second(0.25), second(2)) == (4, 0.5, 0.5, 4)

@@ -17,12 +17,12 @@ from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 from historygraph.runtime import compiling
-from historygraph.runtime.kernel_cache import KernelCache, attach_cache
+from historygraph.runtime.kernel_cache import IS_KNOWN_NUMBA, KernelCache, attach_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-if numba.version_info.short == (0, 68):  # any other release compiles in its own way, which takes longer
+if IS_KNOWN_NUMBA:  # any other release compiles in its own way, which takes longer
     from historygraph.runtime.one_unit import OneUnit
 
     _OPTIONS["pipeline_class"] = OneUnit

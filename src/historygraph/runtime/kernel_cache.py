@@ -20,19 +20,21 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding
 
 from historygraph.runtime import compiling
 from historygraph.runtime.claims import Claim
 from historygraph.runtime.fingerprint import fingerprint, package_fingerprint
 from historygraph.version import __version__
 
+IS_KNOWN_NUMBA = numba.version_info.short == (0, 68)  # the release with which we take short cuts
 _CHECKSUM_BYTES = 32
 _PATIENCE_SECONDS = 30  # with another process that is compiling the same kernel
 _CHANGED_NUMBA = (AttributeError, ImportError, TypeError)
@@ -103,6 +105,24 @@ def _use_public_cache(dispatcher: Any) -> None:
         numba.config.CACHE_DIR = chosen
 
 
+def _rebuilt(context: Any, library: Any, function: Any, *others: Any) -> Any:
+    """Parsing the bitcode would take half the time of loading, so it waits until a kernel is linked to this.
+
+    Until then Numba reads only the name of the entry point in it, and gets a stand-in with that name.
+    """
+    from numba.core.compiler import CompileResult
+
+    if not IS_KNOWN_NUMBA:
+        return CompileResult._rebuild(context, library, function, *others)
+    name, kind, (machine_code, bitcode) = library
+    stand_in = binding.parse_assembly(f'define void @"{function.llvm_cpython_wrapper_name}"() {{ ret void }}')
+    found = CompileResult._rebuild(
+        context, (name, kind, (machine_code, stand_in.as_bitcode())), function, *others
+    )
+    found.library._get_module_for_linking = cache(partial(binding.parse_bitcode, bitcode))
+    return found
+
+
 class KernelCache:
     """Stands in for the cache of a Numba dispatcher, which calls `load_overload` and `save_overload`."""
 
@@ -161,8 +181,6 @@ class KernelCache:
 
         If it returns nothing, Numba compiles, and this process has the claim until then.
         """
-        from numba.core.compiler import CompileResult
-
         code = self._read(signature)
         if code is None:
             compiling.announce()
@@ -174,7 +192,7 @@ class KernelCache:
             if (code := self._read(signature)) is None:
                 return None
             self.release_claim()
-        return CompileResult._rebuild(context, *pickle.loads(code))
+        return _rebuilt(context, *pickle.loads(code))
 
     def _read(self, signature: Any) -> bytes | None:
         for folder in _folders(numba.config.CACHE_DIR)[0]:

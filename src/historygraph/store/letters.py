@@ -72,6 +72,13 @@ def word_at(bases: Array, start: int) -> np.uint64:
     return word
 
 
+@inlined
+def _zero_bytes(word: np.uint64) -> int:
+    """How many a word starts with. Those are the bytes whose top bit lies below its lowest set bit."""
+    below = ~word & word - np.uint64(1)
+    return wide((below >> np.uint64(7) & _ONES) * _ONES >> np.uint64(56))
+
+
 @kernel
 def _compare(
     texts: Texts, first: int, low: int, high: int, bases: Array, out: Letters, edges: Array
@@ -92,22 +99,25 @@ def _compare(
             for index in range(np.uint64(end - start)):
                 out.plain[np.uint64(plain) + index] = bases[np.uint64(own + start) + index] & _UPPER
             plain += end - start
-        for at in range(start, end, WORD):
-            if at + WORD <= end:
-                word = word_at(bases, own + at)
-                expected = word_at(bases, model + at) & _UPPER_WORD | np.uint64(case) * _ONES
-                if word == expected:
+        place = start
+        while place < end:
+            if place + WORD <= end:
+                expected = word_at(bases, model + place) & _UPPER_WORD | np.uint64(case) * _ONES
+                differing = word_at(bases, own + place) ^ expected
+                if not differing:
+                    place += WORD
                     continue
-            for place in range(at, min(at + WORD, end)):
-                letter = bases[np.uint64(own + place)]
-                change = (letter ^ bases[np.uint64(model + place)]) & _UPPER
-                if change:
-                    out.change[changes] = change
-                    skips = put_number(out.skip, skips, place - after_change)
-                    changes, after_change = changes + 1, place + 1
-                if letter & _LOWER != case:
-                    edge_bytes = put_number(edges, edge_bytes, place - after_edge)
-                    case, after_edge = case ^ _LOWER, place + 1
+                place += _zero_bytes(differing)
+            letter = bases[np.uint64(own + place)]
+            change = (letter ^ bases[np.uint64(model + place)]) & _UPPER
+            if change:
+                out.change[changes] = change
+                skips = put_number(out.skip, skips, place - after_change)
+                changes, after_change = changes + 1, place + 1
+            if letter & _LOWER != case:
+                edge_bytes = put_number(edges, edge_bytes, place - after_edge)
+                case, after_edge = case ^ _LOWER, place + 1
+            place += 1
     return plain, skips, changes, edge_bytes
 
 

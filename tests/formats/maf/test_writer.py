@@ -1,4 +1,5 @@
 import random
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,7 @@ from Bio import Align
 from bx.align import maf as bx_maf
 from twins.alignments import write_maf
 from twins.segmentation import contents, random_blocks
+from twins.windows import spelled_out
 
 from historygraph.formats.load import import_file
 from historygraph.formats.maf import writer as maf_writer
@@ -85,7 +87,7 @@ def reconstructed(hg):
 
 def test_a_reconstruction_gives_back_the_imported_graph_and_its_ancestors(reconstructed):
     again = import_file("out.maf")
-    assert contents(again)[:3] == contents(Store().imported())[:3]
+    assert spelled_out(replace(again, tree=None)) == spelled_out(replace(Store().imported(), tree=None))
     assert again.tree.names == reconstructed.tree.names
     assert set(import_file("out.maf", ImportOptions(ancestors="keep")).genomes) == set(reconstructed.genomes)
 

@@ -46,7 +46,7 @@ SCRIPTS = [
     ["reconstruct orders.txt --tree orders.nwk --effort 0.1", "events", "export-order"],
     ["simulate --out sim --genomes 3 --length 300 --rearrangements 1 --history"],
     ["simulate --out . --genomes 3 --length 5000 --rearrangements 1", "reconstruct alignment.maf"],
-    ["simulate --out . --paper --roots 3", "reconstruct graph.gfa", "events"],
+    ["simulate --out . --paper --roots 3", "reconstruct graph.gfa", "events", "export-fasta"],
 ]
 _IN_WINDOWS = (SCRIPTS[0], *SCRIPTS[4:7])  # these are run again, with windows so small that there are several
 
