@@ -73,7 +73,7 @@ def read_letters(records, model, size):
     for plain, skip, change in zip(records["plain"], records["skip"], records["change"], strict=True):
         changes, plain = (
             dict(zip(places(skip, len(letters)), change.tolist(), strict=True)),
-            iter(plain.tolist()),
+            (b"ACTG"[byte >> shift & 3] for byte in plain.tolist() for shift in (0, 2, 4, 6)),
         )
         for at in range(len(letters), min(len(letters) + BLOCK, size)):
             letters.append((next(plain) if model[at] is None else letters[model[at]]) ^ changes.get(at, 0))

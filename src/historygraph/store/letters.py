@@ -1,5 +1,6 @@
 """A window's bases, block by block. A text that has a model is told by the letters in which they differ.
 
+The others take two bits a letter, and differ from those only where they are not A, C, G or T.
 Case is kept apart, as the edges of its stretches: repeats are masked in leaves, but not in ancestors.
 """
 
@@ -18,6 +19,9 @@ _LOWER, _UPPER = 32, 255 - 32  # the bit of lower case, and all others
 WORD = 8  # letters
 _ONES = np.uint64(0x0101010101010101)  # spreads a byte over a word
 _UPPER_WORD = _ONES * np.uint64(_UPPER)
+_A, _T = b"AT"
+_BASES = np.frombuffer(b"ACTG", np.uint8)  # by the second and third bit of their letters
+_FOURS = _BASES[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3].ravel().view("<u4")  # by a packed byte
 
 
 class Texts(NamedTuple):
@@ -31,7 +35,7 @@ class Texts(NamedTuple):
 class Letters(NamedTuple):
     """The bytes of one block, in upper case."""
 
-    plain: Array  # the letters of the texts that have no model
+    plain: Array  # the letters of the texts that have no model, as A, C, G or T; stored, four to a byte
     skip: Array  # numbers. Per letter that differs from its model's: the letters since the last such.
     change: Array  # per such letter: the two, XORed
 
@@ -41,13 +45,23 @@ def encode_block(texts: Texts, low: int, bases: Array) -> tuple[Letters, Array]:
     size = min(BLOCK, int(texts.start[-1]) - low)
     plain, skip, change, edges = np.empty((4, size + LONGEST_NUMBER), np.uint8)
     used = _compare(texts, _text_at(texts, low), low, low + size, bases, Letters(plain, skip, change), edges)
-    return Letters(plain[: used[0]], skip[: used[1]], change[: used[2]]), edges[: used[3]]
+    plain[used[0] : used[0] + 3] = _BASES[0]
+    return Letters(_packed(plain[: (used[0] + 3) & ~3]), skip[: used[1]], change[: used[2]]), edges[: used[3]]
+
+
+def _packed(letters: Array) -> Array:
+    """One multiplication moves the two bits of each of four letters into the top byte."""
+    fours = letters.view("<u4") >> 1
+    fours &= 0x03030303
+    fours *= 0x01041040
+    return np.asarray(fours.view(np.uint8)[3::4].copy())
 
 
 def decode_block(texts: Texts, low: int, block: Letters, bases: Array) -> None:
     """Fill `bases` from `low` on. Any bytes are safe to give, and unsound ones raise `ValueError`."""
-    if max(block.plain.max(initial=0), block.change.max(initial=0)) > 127:
+    if block.change.max(initial=0) > 127:
         raise ValueError("its bases are not all ASCII")
+    block = block._replace(plain=_FOURS.take(block.plain).view(np.uint8))
     first, high = _text_at(texts, low), min(low + BLOCK, len(bases))
     if count_numbers(block.skip) != len(block.change) or not _decode(texts, first, low, high, block, bases):
         raise ValueError("a window's letters do not fit its labels")
@@ -73,6 +87,13 @@ def word_at(bases: Array, start: int) -> np.uint64:
 
 
 @inlined
+def _as_base(letter: int) -> int:
+    """As `_BASES` has it. With no look-up, the loop around it is vectorised."""
+    bits = letter & 6
+    return _T if bits == _T & 6 else _A | bits
+
+
+@inlined
 def _zero_bytes(word: np.uint64) -> int:
     """How many a word starts with. Those are the bytes whose top bit lies below its lowest set bit."""
     below = ~word & word - np.uint64(1)
@@ -94,22 +115,22 @@ def _compare(
         if start >= high:
             break
         own = texts.source[text] - texts.start[text]  # both are added to a place among the stored letters
-        model = own if texts.model[text] < 0 else texts.model[text] - texts.start[text]
+        models, model = bases, texts.model[text] - texts.start[text]
         if texts.model[text] < 0:
             for index in range(np.uint64(end - start)):
-                out.plain[np.uint64(plain) + index] = bases[np.uint64(own + start) + index] & _UPPER
-            plain += end - start
+                out.plain[np.uint64(plain) + index] = _as_base(bases[np.uint64(own + start) + index])
+            models, model, plain = out.plain, plain - start, plain + end - start
         place = start
         while place < end:
             if place + WORD <= end:
-                expected = word_at(bases, model + place) & _UPPER_WORD | np.uint64(case) * _ONES
+                expected = word_at(models, model + place) & _UPPER_WORD | np.uint64(case) * _ONES
                 differing = word_at(bases, own + place) ^ expected
                 if not differing:
                     place += WORD
                     continue
                 place += _zero_bytes(differing)
             letter = bases[np.uint64(own + place)]
-            change = (letter ^ bases[np.uint64(model + place)]) & _UPPER
+            change = (letter ^ models[np.uint64(model + place)]) & _UPPER
             if change:
                 out.change[changes] = change
                 skips = put_number(out.skip, skips, place - after_change)
@@ -161,4 +182,4 @@ def _decode(texts: Texts, first: int, low: int, high: int, block: Letters, bases
                 break
             bases[np.uint64(after + skip)] ^= block.change[np.uint64(changes)]
             after, skips, changes = after + skip + 1, following, changes + 1
-    return plain == len(block.plain) and changes == len(block.change)
+    return len(block.plain) - plain < 4 and changes == len(block.change)

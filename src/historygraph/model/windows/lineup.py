@@ -46,8 +46,9 @@ def tree_weights(vertices: Array, bases: Array, genomes: int) -> Array:
 
 
 def window_count(weight: Array) -> int:
-    """What weighs under two windows stays whole."""
-    return max(int(weight.sum()) // window_weight(), 1)
+    """What weighs under two windows stays whole. An even number leaves fewer threads idle at the end."""
+    count = int(weight.sum()) // window_weight()
+    return count + count % 2 if count > 1 else 1
 
 
 def choose_windows(sightings: Sightings, adjacencies: Array, copied: Array, weight: Array) -> Array:

@@ -48,7 +48,9 @@ def stitch(
     heads = pieces.take(np.flatnonzero(np.diff(pieces.sequence, prepend=NONE)))
     firsts = 2 * numbers.of(heads.window, heads.first >> 1) + (heads.first & 1)
     named = zip((*imported.facts.sequences, *sequences), firsts.tolist(), strict=True)
-    facts = replace(facts, sequences=tuple(row._replace(first=first) for row, first in named))
+    facts = replace(
+        facts, sequences=tuple(Sequence(row.name, row.genome, first, *row[3:]) for row, first in named)
+    )
     return WindowedGraph(facts, bodies, pieces, ports, numbers)
 
 
