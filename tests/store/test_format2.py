@@ -110,7 +110,7 @@ def test_damage_to_any_file_is_named(hg, tmp_path, damage):
         (1, "partner", 9, "do not form a graph"),
         (1, "allele", 3, "do not form a graph"),
         (1, "genome", 99, "genome that is out of range"),
-        (1, "plain", 216, "not all ASCII"),
+        (1, "change", 216, "not all ASCII"),
         (9, "bridge_parent", 10**6, "parent that is out of range"),
         (9, "bridge_length", -1, "length or a label"),
     ],

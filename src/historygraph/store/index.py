@@ -13,7 +13,7 @@ from historygraph.model.structure import check_range, check_sequences
 from historygraph.model.windows.graph import Held, WindowedGraph
 from historygraph.model.windows.index import Numbers, Pieces, Ports
 from historygraph.model.windows.index_checks import check_index
-from historygraph.runtime.arrays import Array, group_by, offsets
+from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.extents import Extent
 from historygraph.store.damage import Origin
 from historygraph.store.differences import Packed
@@ -78,10 +78,7 @@ def _check_ranges(listing: Listing, pieces: Pieces, ports: Ports, numbers: Numbe
 
 def _bodies(graph: WindowedGraph, listing: Listing, windows: Extent, store: str) -> Iterator[Packed]:
     pieces, ports = graph.pieces, graph.ports
-    rows, ends = (
-        group_by(pieces.window.astype(np.int32), len(graph)),
-        (pieces.first, pieces.last, pieces.end - pieces.start),
-    )
+    rows, ends = graph.window_rows, (pieces.first, pieces.last, pieces.end - pieces.start)
     columns = (column.tolist() for column in (offsets(listing.size)[:-1], graph.numbers.sizes(), *listing))
     for window, (start, vertices, size, crc32, bases, gap_bases) in enumerate(zip(*columns, strict=True)):
         firsts, lasts, sizes = (column[rows.of(window)] for column in ends)

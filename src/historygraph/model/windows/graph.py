@@ -114,7 +114,7 @@ class WindowedGraph:
         return spell_runs(*self.numbers.runs(window))
 
     def window(self, number: int) -> Window:
-        rows, facts = self._rows.of(number), self.facts
+        rows, facts = self.window_rows.of(number), self.facts
         if len(self) > 1:
             facts = replace(facts, sequences=self.fragments(rows, rows, self.pieces.first[rows]), names=())
         own = self.ports.of(number)
@@ -146,7 +146,8 @@ class WindowedGraph:
         return self.ports.find(self.pieces.window[rows], self.pieces.first[rows])
 
     @cached_property
-    def _rows(self) -> Groups:
+    def window_rows(self) -> Groups:
+        """Per window: the rows of its pieces."""
         return group_by(self.pieces.window.astype(np.int32), len(self))
 
 

@@ -40,14 +40,17 @@ def _rise_in_groups(first: Array, values: Array, groups: int) -> bool:
     """Whether `first` divides the values into so many groups, in each of which they rise."""
     if len(first) != groups + 1 or first[0] or first[-1] != len(values) or (np.diff(first) < 0).any():
         return False
-    return bool(np.isin(np.flatnonzero(np.diff(values) <= 0) + 1, first).all())
+    rises = np.ones(len(values) + 1, np.bool_)
+    rises[1:-1], rises[first] = values[1:] > values[:-1], True
+    return bool(rises.all())
 
 
 def _check_numbers(numbers: Numbers, windows: int) -> None:
     fault = "its numbers are not those of the vertices, once each and rising in a window"
     _require(len(numbers.start) == len(numbers.size), fault)
-    _require(_rise_in_groups(numbers.first, 2 * numbers.start + (numbers.size > 0), windows), fault)
-    order = np.lexsort((numbers.size, numbers.start))
+    keys = 2 * numbers.start + (numbers.size > 0)
+    _require(_rise_in_groups(numbers.first, keys, windows), fault)
+    order = np.argsort(keys)
     _require((numbers.size[order] >= 0) & (numbers.start[order] == offsets(numbers.size[order])[:-1]), fault)
 
 
@@ -87,7 +90,9 @@ def _check_rows(graph: WindowedGraph) -> None:
     _require_of_pieces(graph, heads, begins, "does not begin where its sequence does")
     following, is_tail = rows + 1, np.isin(rows, tails)
     following[tails] = heads
-    leaves, enters = (ports.find(pieces.window, end) for end in (pieces.last, pieces.first))
+    near, (leaves, enters) = graph.window_rows.members, np.empty((2, len(rows)), np.int64)
+    ends = np.column_stack((pieces.last, pieces.first))[near]  # by window, so that the search stays in cache
+    leaves[near], enters[near] = ports.find(pieces.window[near, None], ends).T
     linked = (np.append(ports.mate, NONE)[leaves] == enters[following]) & (is_tail | (leaves >= 0))
     _require_of_pieces(graph, rows, linked, "is not linked to the next")
     abuts = is_tail | (pieces.end + pieces.after == pieces.start[following])
