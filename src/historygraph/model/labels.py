@@ -68,7 +68,7 @@ def _rank(trees: Groups, rank: Array) -> None:
 def tree_ranges(length: Array, trees: Groups) -> list[tuple[int, int]]:
     """Ranges of branch-trees that each hold a modest amount of sequence."""
     width = length[trees.members[trees.first[1:] - 1]].astype(np.int64)
-    return ranges(offsets((width + 16) * np.diff(trees.first)), 2 * CHUNK_BYTES)
+    return ranges(offsets((width + 16) * np.diff(trees.first)), 3 * CHUNK_BYTES)
 
 
 def count_labels(graph: HistoryGraph, trees: Groups, run: Run) -> LabelCounts:

@@ -141,7 +141,7 @@ class _Packer(pickle.Pickler):
         """Without what the record has cached, which depends on what it was asked before."""
         ignored = () if self._folder else {field.name for field in fields(record) if not field.compare}
         return {
-            name: value
+            name: value if self._folder else _by_column(value)
             for name, value in vars(record).items()
             if name not in ignored and not isinstance(getattr(type(record), name, None), cached_property)
         }
@@ -200,3 +200,10 @@ class _Unpacker(pickle.Unpickler):
             if ours and (is_dataclass(found) or issubclass(found, tuple | HistoryGraphError)):
                 return found
         raise pickle.UnpicklingError(f"{module}.{name} is not a record of historygraph")
+
+
+def _by_column(value: Any) -> Any:
+    """For a checksum. Thousands of named tuples are pickled far faster as their type and their columns."""
+    if type(value) is tuple and len(kinds := set(map(type, value))) == 1 and hasattr(value[0], "_fields"):
+        return *kinds, *zip(*value, strict=True)
+    return value

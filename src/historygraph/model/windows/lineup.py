@@ -112,7 +112,9 @@ def _cut_line(place: Array, weight: Array, price: Array) -> Array:
     before, count = offsets(in_line), window_count(weight)
     share, cuts = before[-1] / count, set()
     for turn in range(1, count):
-        near, far = (np.searchsorted(before, (turn + np.array([-way, way])) * share) for way in _LEEWAYS)
+        near, far = np.searchsorted(
+            before, np.ceil((turn + np.outer(_LEEWAYS, (-1, 1))) * share).astype(np.int64)
+        )
         saving = price[near[0] : near[1] + 1].min() - price[far[0] : far[1] + 1].min()
         low, high = (far if 2 * saving > _COPIED_ENDS[2] else near).tolist()
         cheapest = low + np.flatnonzero(price[low : high + 1] == price[low : high + 1].min())

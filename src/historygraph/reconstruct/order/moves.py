@@ -34,6 +34,7 @@ SIZE, GAINED, LOST, SOURCE, NODES, MARK, REACH, WALKED, RULES = range(9)
 CHEAPEST = 0  # only circles of loci that no leaf has on a circle are refused
 SHAPED = 1  # no move adds a circle, or a thread end other than a leaf's telomere
 BONDED = 2  # no move breaks a bond of the skeleton
+GAINING = 3  # no move is tried but the gain of loci
 
 
 class Move(NamedTuple):

@@ -14,9 +14,11 @@ from historygraph.reconstruct.order.moves import (
     CLOSE,
     DCJ,
     GAINED,
+    GAINING,
     LOST,
     NODES,
     REFUSED,
+    RULES,
     SIZE,
     SPLICE,
     WALKED,
@@ -27,7 +29,7 @@ from historygraph.reconstruct.order.moves import (
     price,
     propose,
 )
-from historygraph.reconstruct.order.table import FREE, Table
+from historygraph.reconstruct.order.table import ABSENT, FREE, Table
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.jit import helper, kernel, prefetch, wide
 from historygraph.runtime.random import new_state, uniform
@@ -98,6 +100,8 @@ def _descend(table: Table, search: Search, sides: Array, ties: bool) -> int:
                 neighbour = wide(table.neighbours.members[index])
                 model = table.mate[neighbour]
                 if model[side] == row[side] or model[side] <= FREE or row[side] < FREE:
+                    continue
+                if move.state[RULES] == GAINING and (model[side] < 0 or row[model[side]] != ABSENT):
                     continue
                 for kind in range(CLOSE + 1):
                     if row[side] >= 0 and (

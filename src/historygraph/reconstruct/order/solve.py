@@ -11,7 +11,7 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.order.certificate import Constraint
 from historygraph.reconstruct.order.components import Components, component_costs, raise_by_tours
 from historygraph.reconstruct.order.exact import solve_exactly
-from historygraph.reconstruct.order.moves import BONDED, CHEAPEST, SHAPED, new_move
+from historygraph.reconstruct.order.moves import BONDED, CHEAPEST, GAINING, SHAPED, new_move
 from historygraph.reconstruct.order.search import Search, anneal, descend, new_search, open_circles
 from historygraph.reconstruct.order.shapes import mend_shapes
 from historygraph.reconstruct.order.skeleton import anchor, find_skeleton
@@ -95,7 +95,13 @@ def settle_indels(
     With a seed to `draw` by, those that cost nothing are then gained at random.
     """
     table.anchors[:] = (table.mate[:, ::2] != ABSENT) * np.uint8(ANCHOR | 3)
-    _descend_and_bound(table, new_search(table, new_move(table, BONDED), 0), components, budget, run)
+    _descend_and_bound(
+        table,
+        new_search(table, new_move(table, GAINING), 0),
+        components,
+        budget,
+        run,
+    )
     if draw is not None:
         _wander(table, components, BONDED, draw, run)
         set_caps(table)
