@@ -22,20 +22,20 @@ from benchmarks.scoring import Comparison
 from historygraph.formats.load import import_file
 from historygraph.formats.truth import write_true_alignment
 from historygraph.model.windows.lineup import tree_weights
+from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.simulate.genomes import simulate_genomes
 
 
 def figures(simulation, graph, windows):
-    """The substitutions, the rearrangements and the misjoins, in about so many windows."""
+    """The windows that come of aiming at so many, the substitutions, the rearrangements and the misjoins."""
     roots = np.count_nonzero(graph.parent < 0)
     spanned = graph.length[graph.label >= 0].sum(dtype=np.int64)
     weight = len(graph) + tree_weights(0, spanned, 0) + roots * tree_weights(0, 0, len(graph.genomes))
     os.environ["HISTORYGRAPH_WINDOW"] = str(weight // windows)
     result = reconstruct_ancestors(graph)
-    return *result.cost, sum(
-        score.misjoins for score in Comparison(simulation, result.graph).score_ancestors()
-    )
+    scores = Comparison(simulation, result.graph).score_ancestors()
+    return len(split(graph)), *result.cost, sum(score.misjoins for score in scores)
 
 
 def both_ways(evolution, seed, windows):
@@ -59,11 +59,9 @@ def main():
         one, many = np.sum(
             [both_ways(SETS[name], seed, options.windows) for seed in range(options.seeds)], axis=0
         )
-        rows += [
-            [name, count, *(f"{n:,}" for n in row)] for count, row in ((1, one), (options.windows, many))
-        ]
-        targets.at_most(f"{name}: added cost", 100 * (many[:2].sum() / one[:2].sum() - 1), 0.2, "%")
-        targets.at_most(f"{name}: added misjoins", many[2] - one[2], 0, "")
+        rows += [[name, *(f"{n:,}" for n in row)] for row in (one, many)]
+        targets.at_most(f"{name}: added cost", 100 * (many[1:3].sum() / one[1:3].sum() - 1), 0.2, "%")
+        targets.at_most(f"{name}: added misjoins", many[3] - one[3], 0, "")
     print_table(
         "Summed over the seeds", ["Set", "Windows", "Substitutions", "Rearrangements", "Misjoins"], rows
     )

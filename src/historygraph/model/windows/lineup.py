@@ -22,6 +22,8 @@ _BASES_PER_VERTEX = 16
 _GENOMES_PER_VERTEX = 8  # a branch-tree takes a cell for each genome while ancestors are ordered
 _LEEWAYS = (0.1, 0.45)  # of a window's weight, by which a cut may move; the second to leave a duplication
 _COPIED_ENDS = (0, 4, 256)  # added to the price of cutting an adjacency that has so many ends in duplications
+_NEAR = 64  # places. Between two branch-trees with copies that are so near and adjacent, all is duplicated.
+_MOST_MERGED = 3  # windows, to keep a duplicated stretch whole
 _VARIABLE = "HISTORYGRAPH_WINDOW"
 
 
@@ -57,7 +59,11 @@ def choose_windows(sightings: Sightings, adjacencies: Array, copied: Array, weig
     _line_up(sightings, beside, place)
     change = np.zeros(len(weight) + 1, np.int64)
     _price_cuts(adjacencies, copied, place, change)
-    return _cut_line(place, weight, np.cumsum(change, out=change))
+    ends = np.sort(place[adjacencies[copied[adjacencies >> 1].all(axis=1)] >> 1], axis=1)
+    low, high = (
+        np.bincount(end + 1, minlength=len(change)) for end in ends[ends[:, 1] - ends[:, 0] <= _NEAR].T
+    )
+    return _cut_line(place, weight, np.cumsum(change, out=change), np.cumsum(low - high) > 0)
 
 
 @kernel
@@ -105,19 +111,23 @@ def _price_cuts(adjacencies: Array, copied: Array, place: Array, change: Array) 
         change[high + 1] -= price
 
 
-def _cut_line(place: Array, weight: Array, price: Array) -> Array:
-    """Of the cheapest cuts within the leeway, each is the one that makes the windows most even."""
+def _cut_line(place: Array, weight: Array, price: Array, duplicated: Array) -> Array:
+    """Of the cheapest cuts within the leeway, each is the one that makes the windows most even.
+
+    A cut that cannot leave a `duplicated` stretch is left out, unless its window would grow too large.
+    """
     in_line = np.empty_like(weight)
     in_line[place] = weight
     before, count = offsets(in_line), window_count(weight)
-    share, cuts = before[-1] / count, set()
+    share, cuts, latest = before[-1] / count, set(), 0
     for turn in range(1, count):
-        near, far = np.searchsorted(
-            before, np.ceil((turn + np.outer(_LEEWAYS, (-1, 1))) * share).astype(np.int64)
-        )
-        saving = price[near[0] : near[1] + 1].min() - price[far[0] : far[1] + 1].min()
-        low, high = (far if 2 * saving > _COPIED_ENDS[2] else near).tolist()
-        cheapest = low + np.flatnonzero(price[low : high + 1] == price[low : high + 1].min())
+        bounds = np.ceil((turn + np.outer(_LEEWAYS, (-1, 1))) * share).astype(np.int64)
+        near, far = (np.arange(low, high + 1) for low, high in np.searchsorted(before, bounds).tolist())
+        places = next((some[~duplicated[some]] for some in (near, far) if not duplicated[some].all()), None)
+        if places is None and turn - latest < _MOST_MERGED:
+            continue
+        places, latest = near if places is None else places, turn
+        cheapest = places[price[places] == price[places].min()]
         cuts.add(int(cheapest[np.abs(before[cheapest] - turn * share).argmin()]))
     sizes = np.diff(sorted(cuts | {0, len(place)}))
     return np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[place]
