@@ -11,7 +11,7 @@ from historygraph.formats.load import import_file
 from historygraph.formats.newick import parse_newick
 from historygraph.formats.truth import write_true_alignment
 from historygraph.homology.alignments.alignment import ImportOptions
-from historygraph.model.invariants import validate
+from historygraph.model.checks.invariants import validate
 from historygraph.runtime.run import Run
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -16,6 +16,7 @@ LAYERS = [
     {"store"},
     {"files"},
     {"theory"},
+    {"views"},
     {"changes"},
     {"simulate"},
     {"reconstruct"},

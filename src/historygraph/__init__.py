@@ -22,8 +22,8 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "changes.kinds": ("KINDS",),
-    "changes.listing": ("Events", "list_events"),
+    "changes.events.kinds.names": ("KINDS",),
+    "changes.events.table": ("Events", "list_events"),
     "changes.substitutions": ("Substitutions", "list_substitutions"),
     "formats.fasta.writer": ("export_fasta",),
     "formats.gfa": ("parse_history_gfa", "write_gfa", "write_history_gfa"),
@@ -36,10 +36,10 @@ _HOMES = {
     "homology.alignments.alignment": ("ImportOptions",),
     "model.bounds": ("Bound", "Bounds", "bounds"),
     "model.branch_trees": ("branch_trees",),
-    "model.close": ("extend_to_avg",),
+    "model.editing.close": ("extend_to_avg",),
     "model.genome_statistics": ("GenomeStatistics", "genome_statistics"),
     "model.graph": ("HistoryGraph", "head", "tail"),
-    "model.invariants": ("validate", "validate_extension"),
+    "model.checks.invariants": ("validate", "validate_extension"),
     "model.result": ("Cost", "Reconstruction", "Weights"),
     "model.threads": ("threads",),
     "model.tree": ("Tree",),
@@ -58,8 +58,8 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from historygraph.changes.kinds import KINDS
-    from historygraph.changes.listing import Events, list_events
+    from historygraph.changes.events.kinds.names import KINDS
+    from historygraph.changes.events.table import Events, list_events
     from historygraph.changes.substitutions import Substitutions, list_substitutions
     from historygraph.formats.fasta.writer import export_fasta
     from historygraph.formats.gfa import parse_history_gfa, write_gfa, write_history_gfa
@@ -72,10 +72,10 @@ if TYPE_CHECKING:
     from historygraph.homology.alignments.alignment import ImportOptions
     from historygraph.model.bounds import Bound, Bounds, bounds
     from historygraph.model.branch_trees import branch_trees
-    from historygraph.model.close import extend_to_avg
+    from historygraph.model.checks.invariants import validate, validate_extension
+    from historygraph.model.editing.close import extend_to_avg
     from historygraph.model.genome_statistics import GenomeStatistics, genome_statistics
     from historygraph.model.graph import HistoryGraph, head, tail
-    from historygraph.model.invariants import validate, validate_extension
     from historygraph.model.result import Cost, Reconstruction, Weights
     from historygraph.model.threads import threads
     from historygraph.model.tree import Tree

@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from benchmarks.scoring import Comparison, true_walk
 
-from historygraph.changes.listing import list_events
+from historygraph.changes.events.table import list_events
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import format_newick
 from historygraph.formats.truth import write_true_alignment

@@ -15,7 +15,7 @@ from benchmarks.accuracy import reconstruct
 from benchmarks.scoring import Comparison
 
 from historygraph import import_file, list_events, read_newick, reconstruct_ancestors
-from historygraph.changes.kinds import is_indel
+from historygraph.changes.events.kinds.names import is_indel
 from historygraph.simulate.faults import Faults, misalign
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 

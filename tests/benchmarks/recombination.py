@@ -18,7 +18,6 @@ from measuring import HG, MB, Targets, measure, print_table
 from run_tsinfer import infer
 from tree_scores import changes_needed, matched, rf_binary
 
-from historygraph.changes.local_trees import OnReference, typical_genome
 from historygraph.formats.tskit.writer import export_tskit
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN
 from historygraph.model.genealogy import PIECE
@@ -26,6 +25,7 @@ from historygraph.model.threads import layout
 from historygraph.reconstruct.local_trees.pipeline import LocalProblem
 from historygraph.runtime.arrays import group_by, offsets
 from historygraph.store.folder import Store, reconstructed_windows
+from historygraph.views.local_trees import OnReference, typical_genome
 
 TESTS = Path(__file__).resolve().parent.parent
 sys.path.append(str(TESTS))

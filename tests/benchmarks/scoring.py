@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.kinds import KINDS, is_indel
+from historygraph.changes.events.kinds.names import KINDS, is_indel
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.dna import CODE
 from historygraph.model.graph import NONE

@@ -17,7 +17,7 @@ from benchmarks.accuracy import SETS
 from benchmarks.scoring import NEAR, Comparison, true_walk
 
 from historygraph import Run, Sampler, import_file, list_events
-from historygraph.changes.kinds import Kind
+from historygraph.changes.events.kinds.names import Kind
 from historygraph.formats.truth import write_true_alignment
 from historygraph.formats.tsv.support import support_tables
 from historygraph.simulate.genomes import simulate_genomes

@@ -21,7 +21,7 @@ from benchmarks.scoring import Comparison
 
 from historygraph.formats.load import import_file
 from historygraph.formats.truth import write_true_alignment
-from historygraph.model.windows.lineup import tree_weights
+from historygraph.model.windows.cuts import tree_weights
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.simulate.genomes import simulate_genomes

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from benchmarks.scoring import Comparison
 
-from historygraph.changes.kinds import KINDS, is_indel
-from historygraph.changes.listing import list_events
+from historygraph.changes.events.kinds.names import KINDS, is_indel
+from historygraph.changes.events.table import list_events
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.simulate.faults import Faults, misalign
 from historygraph.simulate.genomes import Evolution, simulate_genomes

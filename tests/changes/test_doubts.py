@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 from benchmarks.scoring import clades
 
-from historygraph.changes.doubts import doubts
 from historygraph.changes.projected_input import projected_on
+from historygraph.changes.warnings import doubts
 from historygraph.cli.summary import print_summary, summarise
 from historygraph.formats.load import import_file
 from historygraph.model.genome_statistics import genome_statistics

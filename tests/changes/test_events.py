@@ -7,13 +7,13 @@ from benchmarks.scoring import Comparison
 from twins.paper import Paper
 from twins.small_graphs import UNEQUAL, WORDS, random_graph, written
 
-from historygraph.changes.kinds import KINDS, Kind
-from historygraph.changes.listing import list_events
+from historygraph.changes.events.kinds.names import KINDS, Kind
+from historygraph.changes.events.table import list_events
 from historygraph.changes.substitutions import list_substitutions
 from historygraph.changes.totals import windowed_totals
 from historygraph.model.bounds import bounds
-from historygraph.model.close import extend_to_avg
 from historygraph.model.dna import reverse_complement
+from historygraph.model.editing.close import extend_to_avg
 from historygraph.model.graph import Gaps, Sequence
 from historygraph.model.spelling import Speller
 from historygraph.model.tree import Tree

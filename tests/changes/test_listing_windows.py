@@ -8,10 +8,9 @@ import pytest
 from twins.tangles import tangle
 from twins.windows import scattered
 
-from historygraph.changes import excerpts
-from historygraph.changes.kinds import Kind
-from historygraph.changes.listing import iter_events, list_events
-from historygraph.changes.region import cut_to_region
+from historygraph.changes.events.branch import excerpts
+from historygraph.changes.events.kinds.names import Kind
+from historygraph.changes.events.table import iter_events, list_events
 from historygraph.changes.totals import windowed_totals
 from historygraph.files.tables import write_table
 from historygraph.formats.tsv.changes import ChangeTables, Selection
@@ -25,6 +24,7 @@ from historygraph.runtime.run import Run
 from historygraph.simulate.faults import Faults, misalign
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history
+from historygraph.views.region import cut_to_region
 
 
 def written(graph, table, run=None, **selection):

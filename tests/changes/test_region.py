@@ -7,16 +7,16 @@ import pytest
 from Bio import AlignIO
 from twins.outputs import fasta, run_tool
 
-from historygraph.changes.region import cut_to_region
 from historygraph.formats.fasta.writer import export_fasta
 from historygraph.formats.gfa import write_gfa
 from historygraph.formats.vcf.writer import export_vcf
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.invariants import validate
+from historygraph.model.checks.invariants import validate
 from historygraph.model.spelling import Speller
 from historygraph.model.threads import layout
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.simulate.genomes import Evolution, simulate_genomes
+from historygraph.views.region import cut_to_region
 
 GAPPED = """\
 ##maf version=1

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from historygraph.changes.marker_orders import branch_tree_orders
-from historygraph.changes.synteny import synteny_blocks
 from historygraph.formats.load import import_file
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history
+from historygraph.views.marker_orders import branch_tree_orders
+from historygraph.views.synteny import synteny_blocks
 
 
 def blocks_of(graph, min_block):

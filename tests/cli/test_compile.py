@@ -58,7 +58,9 @@ def test_only_the_program_starts_processes_and_only_on_spare_cores(
     found = []
     monkeypatch.setattr(run, "usable_cores", lambda: 4)
     monkeypatch.setattr(compiling, "_rehearsal", refuse)
-    monkeypatch.setattr("historygraph.runtime.compiling.on_first_compile", lambda callback: callback())
+    monkeypatch.setattr(
+        "historygraph.runtime.kernels.compiling.on_first_compile", lambda callback: callback()
+    )
     with group.make_context("hg", ["info"], obj=caller):
         console.start_run(**limits)
     assert found == started and "Compiling kernels" in capsys.readouterr().err

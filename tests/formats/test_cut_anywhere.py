@@ -10,8 +10,6 @@ import numpy as np
 import pytest
 from twins.windows import scattered, spelled_out
 
-from historygraph.changes import marker_orders, surroundings
-from historygraph.changes.region import cut_to_region
 from historygraph.formats.chain import writer as chain
 from historygraph.formats.fasta.writer import export_fasta, write_fasta
 from historygraph.formats.maf.writer import export_maf
@@ -25,6 +23,9 @@ from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
+from historygraph.views import marker_orders
+from historygraph.views import region_homologs as surroundings
+from historygraph.views.region import cut_to_region
 
 
 def with_gaps(graph, seed):

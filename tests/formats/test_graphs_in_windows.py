@@ -11,8 +11,10 @@ from twins import gfa
 from twins.windows import scattered
 
 from historygraph.formats.fasta.writer import fasta_records
-from historygraph.formats.gfa import header, history_writer, write_gfa, write_history_gfa, writer
-from historygraph.formats.gfa.overlay import write_overlay
+from historygraph.formats.gfa import header, write_gfa, write_history_gfa
+from historygraph.formats.gfa.history import writer as history_writer
+from historygraph.formats.gfa.overlay.writer import write_overlay
+from historygraph.formats.gfa.write import writer
 from historygraph.formats.hal.writer import export_hal
 from historygraph.model.graph import NONE
 from historygraph.model.windows.graph import WindowedGraph

@@ -14,7 +14,7 @@ from historygraph.formats.hal import tables as hal_file
 from historygraph.formats.load import import_file
 from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.invariants import validate
+from historygraph.model.checks.invariants import validate
 from historygraph.model.spelling import Speller
 from historygraph.model.threads import layout
 from historygraph.runtime.errors import InputError

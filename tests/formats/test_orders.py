@@ -7,7 +7,7 @@ import pytest
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import format_newick
 from historygraph.formats.orders import syntax as orders_syntax
-from historygraph.model.invariants import validate
+from historygraph.model.checks.invariants import validate
 from historygraph.model.threads import layout
 from historygraph.runtime.errors import InputError
 from historygraph.store.folder import Store

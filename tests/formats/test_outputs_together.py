@@ -8,8 +8,8 @@ import pytest
 from Bio.Seq import reverse_complement
 from twins.outputs import fasta, table
 
-from historygraph.changes.naming import find_region, with_output_names
 from historygraph.runtime.errors import InputError
+from historygraph.views.naming import find_region, with_output_names
 
 CROPPED = """\
 ##maf version=1

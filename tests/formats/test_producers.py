@@ -10,7 +10,7 @@ from twins.segmentation import describe, turned
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import read_newick
 from historygraph.homology.alignments.alignment import ImportOptions
-from historygraph.model.invariants import validate
+from historygraph.model.checks.invariants import validate
 from historygraph.model.spelling import Speller
 from historygraph.runtime.run import Run
 

@@ -15,7 +15,7 @@ from historygraph.formats.load import import_file
 from historygraph.formats.newick import format_newick, parse_newick, read_newick
 from historygraph.formats.table import sniff
 from historygraph.homology.alignments.alignment import ImportOptions
-from historygraph.model.invariants import validate
+from historygraph.model.checks.invariants import validate
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 

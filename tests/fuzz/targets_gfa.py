@@ -12,7 +12,7 @@ from historygraph.formats.gfa import parse_history_gfa, write_gfa, write_history
 from historygraph.formats.load import import_file
 from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.bounds import bounds
-from historygraph.model.invariants import validate
+from historygraph.model.checks.invariants import validate
 
 FRAGMENTS = """\
 H\tVN:Z:1.2\thg:Z:variation\tnw:Z:(a,(b,c)d);

@@ -8,7 +8,7 @@ from twins import hal
 
 from historygraph.formats.load import import_file
 from historygraph.homology.alignments.alignment import ImportOptions
-from historygraph.model.invariants import validate
+from historygraph.model.checks.invariants import validate
 from historygraph.model.spelling import Speller
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run

@@ -9,7 +9,7 @@ from historygraph.files.text import lines
 from historygraph.formats.load import import_file
 from historygraph.formats.orders.writer import export_orders
 from historygraph.homology.alignments.alignment import ImportOptions
-from historygraph.model.invariants import validate
+from historygraph.model.checks.invariants import validate
 
 
 def _genomes(rng):

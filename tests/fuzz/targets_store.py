@@ -18,7 +18,7 @@ from fuzz.targets_store1 import sign, use
 from twins.store_reader import read_records
 from twins.windows import spelled_out
 
-from historygraph.model.structure import check_structure
+from historygraph.model.checks.structure import check_structure
 from historygraph.runtime.errors import InvalidGraphError, StoreError
 from historygraph.store.folder import MANIFEST, Store, imported_windows, reconstructed_windows
 from historygraph.store.records import all_records

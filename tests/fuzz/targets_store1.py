@@ -17,12 +17,12 @@ import numpy as np
 from fuzz.driver import Target
 from twins.segmentation import contents
 
-from historygraph.changes.listing import list_events
+from historygraph.changes.events.table import list_events
 from historygraph.changes.substitutions import list_substitutions
 from historygraph.formats.fasta.writer import write_fasta
 from historygraph.formats.gfa import write_history_gfa
-from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import bounds
+from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.genome_statistics import genome_statistics
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.errors import HistoryGraphError, StoreError

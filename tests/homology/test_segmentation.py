@@ -7,8 +7,8 @@ from twins.segmentation import Undefined, contents, describe, random_blocks, rea
 from historygraph.files import text
 from historygraph.homology.alignments import parts
 from historygraph.homology.alignments.segmentation import bases, stars
-from historygraph.runtime import batching
 from historygraph.runtime.run import Run
+from historygraph.runtime.scratch import batching
 
 
 def cases(count, **choices):

@@ -15,8 +15,8 @@ from historygraph.homology.alignments.segmentation import bases, overlaps, placi
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.splitting import split
-from historygraph.runtime import batching
 from historygraph.runtime.run import Run
+from historygraph.runtime.scratch import batching
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 
 

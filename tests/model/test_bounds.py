@@ -8,8 +8,8 @@ from twins.windows import scattered
 
 from historygraph.formats.gfa import parse_history_gfa
 from historygraph.model.bounds import Bound, bounds
-from historygraph.model.close import extend_to_avg
-from historygraph.model.invariants import validate, validate_extension
+from historygraph.model.checks.invariants import validate, validate_extension
+from historygraph.model.editing.close import extend_to_avg
 from historygraph.model.labels import WINDOW
 from historygraph.runtime.run import Run
 from historygraph.theory.builder import GraphBuilder

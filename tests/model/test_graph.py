@@ -10,8 +10,8 @@ from twins.paper import Paper
 from twins.small_graphs import random_graph, write, written
 
 from historygraph.model.branch_trees import branch_trees
+from historygraph.model.checks.invariants import validate, validate_extension
 from historygraph.model.graph import head, tail
-from historygraph.model.invariants import validate, validate_extension
 from historygraph.model.threads import event_depths, is_circular, thread_of, threads
 from historygraph.runtime.errors import InvalidGraphError
 from historygraph.theory.builder import GraphBuilder

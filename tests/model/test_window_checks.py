@@ -6,10 +6,10 @@ import pytest
 from twins.small_graphs import random_graph
 from twins.windows import scattered
 
-from historygraph.model.audit import validate_reconstruction
 from historygraph.model.branch_trees import number_trees
+from historygraph.model.checks.audit import validate_reconstruction
+from historygraph.model.checks.invariants import validate, validate_windows
 from historygraph.model.graph import Gaps
-from historygraph.model.invariants import validate, validate_windows
 from historygraph.model.result import Cost
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import Held

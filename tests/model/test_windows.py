@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from twins.windows import scattered, spelled_out
 
-from historygraph.model.invariants import validate
+from historygraph.model.checks.invariants import validate
+from historygraph.model.checks.structure import check_structure
 from historygraph.model.spelling import Speller
-from historygraph.model.structure import check_structure
 from historygraph.model.threads import layout
 from historygraph.model.windows.assembling import assemble, whole
 from historygraph.model.windows.splitting import split

@@ -11,8 +11,8 @@ from twins.exhaustive import exhaustive_cost
 from twins.marks import marks
 
 from historygraph.formats.newick import parse_newick
-from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import bounds
+from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.graph import NONE, Sequence
 from historygraph.model.result import Weights
 from historygraph.reconstruct.close import complete

@@ -11,13 +11,13 @@ from twins.paper import Paper
 from twins.parsimony import cheapest_labelings, fitch
 from twins.segmentation import Row, random_blocks, shuffled
 
-from historygraph.changes.listing import list_events
+from historygraph.changes.events.table import list_events
 from historygraph.changes.substitutions import list_substitutions
 from historygraph.formats.fasta.writer import fasta_records
 from historygraph.model import labels
-from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import bounds
-from historygraph.model.invariants import validate, validate_extension
+from historygraph.model.checks.audit import validate_reconstruction
+from historygraph.model.checks.invariants import validate, validate_extension
 from historygraph.reconstruct.bases.ties import with_tied_bases
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.run import Run

@@ -9,9 +9,9 @@ from twins.windows import spelled_out
 
 from historygraph import Run, Store, list_events
 from historygraph.formats.truth import write_true_alignment
-from historygraph.model.audit import validate_reconstruction
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.invariants import validate, validate_extension
+from historygraph.model.checks.audit import validate_reconstruction
+from historygraph.model.checks.invariants import validate, validate_extension
 from historygraph.model.threads import layout
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.reconstruct.samples import Sampler

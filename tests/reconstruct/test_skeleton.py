@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from twins.alignments import write_maf
 from twins.segmentation import Row
 
-from historygraph.changes.listing import list_events
+from historygraph.changes.events.table import list_events
 from historygraph.formats.load import import_file
 from historygraph.homology.alignments.alignment import ImportOptions
-from historygraph.model.audit import validate_reconstruction
+from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.genome_statistics import genome_statistics
 from historygraph.model.result import EQUAL_WEIGHTS
 from historygraph.model.threads import is_circular, threads

@@ -7,9 +7,9 @@ from twins.paper import Paper
 from twins.segmentation import Row, random_blocks
 from twins.windows import scattered, spelled_out
 
-from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import Bound
 from historygraph.model.branch_trees import number_trees
+from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.genome_statistics import genome_statistics
 from historygraph.model.result import EQUAL_WEIGHTS
 from historygraph.model.threads import is_circular, threads

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from historygraph.runtime import cluster as cluster_module
+from historygraph.runtime.cluster import dask_workers as cluster_module
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.store.folder import Store, StoreWriter
 

@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 import pytest
 
-from historygraph.runtime import chunks, parcels
-from historygraph.runtime.chunks import Chunks
-from historygraph.runtime.extents import put_aside
+from historygraph.runtime.cluster import parcels
+from historygraph.runtime.cluster import resuming as chunks
+from historygraph.runtime.cluster.resuming import Chunks
 from historygraph.runtime.run import Counted, Run
+from historygraph.runtime.scratch.byte_ranges import put_aside
 
 worked = []
 

@@ -10,13 +10,14 @@ import numba
 import pytest
 from numba.core.compiler import CompileResult
 
-from historygraph.runtime import claims, kernel_cache
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels import cache as kernel_cache
+from historygraph.runtime.kernels import claims
+from historygraph.runtime.kernels.jit import kernel
 
 HELPERS = """
 from typing import NamedTuple
 import numpy as np
-from historygraph.runtime.jit import helper
+from historygraph.runtime.kernels.jit import helper
 class Pair(NamedTuple):
     one: int
     other: int
@@ -32,7 +33,7 @@ def outer(value):
 KERNELS = """
 import some_helpers
 from some_helpers import outer
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 @kernel
 def total(pair):
     return outer(pair.one) + some_helpers.STEP

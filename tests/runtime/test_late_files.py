@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from historygraph.runtime import cluster
 from historygraph.runtime.arrays import offsets
+from historygraph.runtime.cluster import dask_workers as cluster
 from historygraph.runtime.errors import HistoryGraphError
 
 

@@ -4,10 +4,10 @@ import pickle
 import numpy as np
 import pytest
 
-from historygraph.runtime import parcels
 from historygraph.runtime.arrays import Groups
+from historygraph.runtime.cluster import parcels
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import map_file, mapped_file
+from historygraph.runtime.scratch.spool import map_file, mapped_file
 
 
 def value(last=0):

@@ -7,15 +7,15 @@ import sys
 
 import numpy as np
 
-from historygraph.runtime.interpreting import interpret
-from historygraph.runtime.jit import kernel, prefetch, wide
+from historygraph.runtime.kernels.interpreting import interpret
+from historygraph.runtime.kernels.jit import kernel, prefetch, wide
 from historygraph.runtime.random import new_state, uniform
 
 SCRIPT = """
 import json
 import numpy as np
-from historygraph.runtime.jit import kernel
-from historygraph.runtime.rehearsing import Rehearsal
+from historygraph.runtime.kernels.jit import kernel
+from historygraph.runtime.kernels.rehearsing import Rehearsal
 
 totals, results = set(), []
 rehearsal = Rehearsal(2, lambda done, total: totals.add(total))

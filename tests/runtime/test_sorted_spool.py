@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from historygraph.runtime import sorted_spool
+from historygraph.runtime.scratch import sorted_spool
 
 
 @pytest.mark.parametrize("on_disk", [False, True])

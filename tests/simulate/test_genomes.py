@@ -8,8 +8,8 @@ from Bio import AlignIO, SeqIO
 from historygraph.formats import truth
 from historygraph.formats.newick import parse_newick
 from historygraph.model.bounds import bounds
+from historygraph.model.checks.invariants import validate
 from historygraph.model.dna import CODE, reverse_complement
-from historygraph.model.invariants import validate
 from historygraph.model.spelling import Speller
 from historygraph.runtime.errors import InputError
 from historygraph.simulate.branch import DCJ

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from twins.small_graphs import write
 
-from historygraph.model.invariants import validate, validate_extension
+from historygraph.model.checks.invariants import validate, validate_extension
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.simulate.paper import simulate_paper
 from historygraph.theory.search.solve import lower_cost

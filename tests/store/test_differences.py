@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from twins.windows import scattered, spelled_out
 
+from historygraph.model.checks.structure import check_structure
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
-from historygraph.model.structure import check_structure
 from historygraph.model.windows.graph import Held
-from historygraph.runtime import parcels, spool
+from historygraph.runtime.cluster import parcels
 from historygraph.runtime.run import Run
+from historygraph.runtime.scratch import spool
 from historygraph.store import differences, letters, records, vertices
 from historygraph.store.differences import Bridges, pack, with_bridges
 

@@ -12,10 +12,10 @@ from twins import store_reader
 from twins.windows import scattered, spelled_out
 
 from historygraph.model.windows.assembling import whole
-from historygraph.runtime import parcels
+from historygraph.runtime.cluster import parcels
 from historygraph.runtime.errors import StoreError
-from historygraph.runtime.extents import Extent
 from historygraph.runtime.run import Run
+from historygraph.runtime.scratch.byte_ranges import Extent
 from historygraph.store import parts
 from historygraph.store.folder import LOCK, Store, StoreWriter, imported_windows, reconstructed_windows
 from historygraph.store.matching import split_like

@@ -3,7 +3,7 @@ from collections import Counter
 from twins.paper import Paper
 from twins.small_graphs import random_graph, write, written
 
-from historygraph.model.close import extend_to_avg
+from historygraph.model.editing.close import extend_to_avg
 from historygraph.theory import elements
 from historygraph.theory.elements import Elements
 

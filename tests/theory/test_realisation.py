@@ -2,8 +2,8 @@ import pytest
 from twins.paper import Paper
 from twins.small_graphs import BASES, UNEQUAL, WORDS, random_graph, write, written
 
-from historygraph.model.close import extend_to_avg
-from historygraph.model.invariants import validate, validate_extension
+from historygraph.model.checks.invariants import validate, validate_extension
+from historygraph.model.editing.close import extend_to_avg
 from historygraph.runtime.errors import HistoryGraphError, InvalidGraphError
 from historygraph.simulate.paper import simulate_paper
 from historygraph.theory.realisation import realise

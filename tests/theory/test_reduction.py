@@ -4,7 +4,7 @@ import pytest
 from twins.small_graphs import random_graph, write, written
 
 from historygraph.model.bounds import bounds
-from historygraph.model.invariants import validate, validate_extension
+from historygraph.model.checks.invariants import validate, validate_extension
 from historygraph.runtime.errors import InvalidGraphError
 from historygraph.theory import reduction
 from historygraph.theory.fix import extends, find_fix

@@ -18,7 +18,7 @@ from historygraph.model.genome_statistics import genomes_in_order, has_ancestors
 from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
 from historygraph.model.threads import event_depths, gap_rows, is_circular, layout
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 
 FAR = np.iinfo(np.int64).max  # in place of the length of a segment that does not exist
 _APART = 1000

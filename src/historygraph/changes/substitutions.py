@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.places import Descent, Places
-from historygraph.changes.shelves import Shelves, as_records
 from historygraph.changes.unlisted_threads import PartOrder, Parts
 from historygraph.changes.window_places import WindowPlaces, for_listing
 from historygraph.model.ancestry import nearest_marked
@@ -17,9 +16,10 @@ from historygraph.model.dna import CODE, LETTERS, UNKNOWN, reverse_complement
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.kernels.jit import helper, kernel
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.record_spool import Shelves, as_records
+from historygraph.runtime.scratch.spool import release
 
 _PIECE_BASES = 1 << 22
 _PIECE_ROWS = 1 << 17

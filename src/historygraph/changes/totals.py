@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.kinds import KINDS, Kind
-from historygraph.changes.listing import Events, iter_events
+from historygraph.changes.events.kinds.names import KINDS, Kind
+from historygraph.changes.events.table import Events, iter_events
 from historygraph.changes.places import Descent
 from historygraph.changes.substitutions import count_substitutions
 from historygraph.changes.window_places import for_listing

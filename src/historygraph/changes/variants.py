@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.kinds import KINDS, Kind
-from historygraph.changes.listing import iter_events
-from historygraph.changes.local_trees import OnReference
-from historygraph.changes.reference_places import Bases, bases_at
+from historygraph.changes.events.kinds.names import KINDS, Kind
+from historygraph.changes.events.table import iter_events
 from historygraph.changes.substitutions import iter_substitutions
 from historygraph.model.dna import CODE, COMPLEMENT, LETTERS, UNKNOWN, reverse_complement
 from historygraph.model.graph import NONE
 from historygraph.model.windows.index import spell_runs
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.run import Run
+from historygraph.views.local_trees import OnReference
+from historygraph.views.reference_places import Bases, bases_at
 
 LONGEST_SPELLED = 10_000  # bases of an indel
 

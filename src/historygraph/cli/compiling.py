@@ -28,7 +28,7 @@ def compile_all(processes: int) -> dict[str, Any]:
 
 def help_first_run(context: click.Context | None, spare_cores: int) -> None:
     """Say that kernels are being compiled, and have the spare cores compile those that will come later."""
-    from historygraph.runtime.kernel_cache import cache_folder
+    from historygraph.runtime.kernels.cache import cache_folder
 
     if cache_folder() is None:
         display.say("Compiling kernels. To keep them, set NUMBA_CACHE_DIR to a folder that you can write to.")

@@ -15,7 +15,7 @@ import click
 from historygraph.cli.progress import capitalised, display
 
 if TYPE_CHECKING:
-    from historygraph.runtime.cluster import Cluster
+    from historygraph.runtime.cluster.dask_workers import Cluster
     from historygraph.runtime.run import Run
 
 
@@ -31,7 +31,7 @@ def join_cluster(scheduler: str | None, chunks: Path) -> Iterator[Cluster | None
         if scheduler is None:
             yield None
         else:
-            from historygraph.runtime.cluster import Cluster
+            from historygraph.runtime.cluster.dask_workers import Cluster
 
             with Cluster(scheduler, chunks, say) as cluster:
                 yield cluster
@@ -50,8 +50,8 @@ def start_run(
 ) -> Run:
     """A run that reports its notices, stages and progress to the user. `chunks` is `join_cluster`'s."""
     from historygraph.cli.compiling import help_first_run
-    from historygraph.runtime.chunks import Chunks
-    from historygraph.runtime.compiling import on_first_compile
+    from historygraph.runtime.cluster.resuming import Chunks
+    from historygraph.runtime.kernels.compiling import on_first_compile
     from historygraph.runtime.run import Run, usable_cores
 
     threads = threads or usable_cores()

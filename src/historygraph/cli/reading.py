@@ -44,8 +44,8 @@ def read_excerpt(path: str, part: Part, region: str | None, orthologs: bool = Fa
     reading = read_windows(path, part)
     if region is None:
         return reading
-    from historygraph.changes.region import cut_to_region
     from historygraph.model.windows.graph import WindowedGraph
+    from historygraph.views.region import cut_to_region
 
     excerpt = cut_to_region(reading.graph, region, reading.run, orthologs)
     return reading._replace(graph=WindowedGraph.of(excerpt))

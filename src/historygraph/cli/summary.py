@@ -10,7 +10,7 @@ import click
 from historygraph.cli.console import print_json, print_table
 
 if TYPE_CHECKING:
-    from historygraph.changes.doubts import Doubt
+    from historygraph.changes.warnings import Doubt
     from historygraph.model.genome_statistics import GenomeStatistics
     from historygraph.model.graph import HistoryGraph
     from historygraph.model.result import Outcome
@@ -25,7 +25,7 @@ class Summary(NamedTuple):
 
 
 def summarise(result: Outcome[HistoryGraph] | Outcome[WindowedGraph]) -> Summary:
-    from historygraph.changes.doubts import doubts
+    from historygraph.changes.warnings import doubts
     from historygraph.model.genome_statistics import genome_statistics
     from historygraph.model.windows.graph import WindowedGraph
 

@@ -30,7 +30,7 @@ def check_ancestors_output(
 
 def export_ancestors(avg: HistoryGraph | WindowedGraph, path: str, protect: Iterable[str], run: Run) -> None:
     if _is_gfa(path):
-        from historygraph.formats.gfa.writer import write_gfa
+        from historygraph.formats.gfa.write.writer import write_gfa
 
         with open_output(path, protect=protect, size=check_gaps(avg)) as file:
             write_gfa(avg, file, run=run)

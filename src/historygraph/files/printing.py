@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import helper
+from historygraph.runtime.kernels.jit import helper
 
 
 class Words(NamedTuple):

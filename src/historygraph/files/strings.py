@@ -11,7 +11,7 @@ from historygraph.files.limits import MAX_DIGITS
 from historygraph.files.printing import Words, put_number
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 _DIGIT_ZERO = ord("0")
 

@@ -11,7 +11,7 @@ import numpy as np
 from historygraph.files.output import bed_cell, table_cell
 from historygraph.files.printing import Words, printed, put_number, put_word
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import kernel, wide
+from historygraph.runtime.kernels.jit import kernel, wide
 
 _ROWS = 1 << 16
 _SPELLING: dict[str, Callable[[str], str]] = {"tsv": table_cell, "bed": bed_cell, "json": json.dumps}

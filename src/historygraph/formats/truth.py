@@ -7,13 +7,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from historygraph.changes.kinds import KINDS
+from historygraph.changes.events.kinds.names import KINDS
 from historygraph.files.output import table_cell
 from historygraph.formats.fasta.listing import header_line
 from historygraph.formats.fasta.writer import write_lines
 from historygraph.formats.newick import format_newick
 from historygraph.model.spelling import CHUNK_BASES
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.spool import release
 from historygraph.simulate.branch import DCJ
 from historygraph.simulate.genomes import Simulation
 from historygraph.simulate.pieces import unsigned

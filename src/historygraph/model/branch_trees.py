@@ -8,7 +8,7 @@ import numpy as np
 
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.runtime.arrays import Array, Groups, group_by
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 
 
 class Numbering(NamedTuple):

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.kinds import HistoryKind, kind_of
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array
 
@@ -109,6 +110,11 @@ class HistoryGraph:
     @property
     def columns(self) -> Columns:
         return Columns(self.parent, self.partner, self.label, self.length, self.genome, self.bases)
+
+    @cached_property
+    def kind(self) -> HistoryKind:
+        """Whether the genomes descend along one tree, along local trees, or without a tree."""
+        return kind_of(self.tree, self.annex)
 
     def label_of(self, vertex: int) -> str | None:
         """The label from tail to head, or None for an unlabeled vertex."""

@@ -11,9 +11,9 @@ import numpy as np
 
 from historygraph.model.graph import COLUMN_TYPES, Columns
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.compiling import rehearsal
-from historygraph.runtime.jit import inlined, kernel, prefetch
-from historygraph.runtime.spool import is_mapped, release
+from historygraph.runtime.kernels.compiling import rehearsal
+from historygraph.runtime.kernels.jit import inlined, kernel, prefetch
+from historygraph.runtime.scratch.spool import is_mapped, release
 
 AHEAD = 32  # members: those of a branch-tree lie far apart, so their columns are asked for early
 BLOCK_BITS = 21

@@ -10,9 +10,9 @@ from historygraph.model.dna import CODE, NO_CASE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.label_reading import AHEAD, visits
 from historygraph.runtime.arrays import Array, Groups, offsets, ranges
-from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
+from historygraph.runtime.kernels.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import CHUNK_BYTES
+from historygraph.runtime.scratch.spool import CHUNK_BYTES
 
 WINDOW = 4096  # columns scanned at a time
 WHOLE = -1  # in place of a width: the labels of this branch-tree are compared whole

@@ -13,7 +13,7 @@ import numpy as np
 from historygraph.model.branch_trees import Numbering, number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.runtime.arrays import Array, find, unite
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.kernels.jit import helper, kernel
 
 LINKED = -2  # in place of a partner: one in another window
 

@@ -13,8 +13,8 @@ import numpy as np
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, kernel, wide
-from historygraph.runtime.spool import release
+from historygraph.runtime.kernels.jit import helper, inlined, kernel, wide
+from historygraph.runtime.scratch.spool import release
 
 CHUNK_BASES = 60 << 16  # every chunk but a thread's last has this size, a whole number of FASTA lines
 _N = ord("N")

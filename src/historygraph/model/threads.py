@@ -8,7 +8,7 @@ import numpy as np
 
 from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
 from historygraph.runtime.arrays import Array, Groups, group_by
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.kernels.jit import helper, kernel
 
 
 def threads(graph: HistoryGraph) -> Groups:

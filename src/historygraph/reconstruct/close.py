@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.branch_trees import Numbering, number_trees
-from historygraph.model.close import Lifts, close_adjacencies
-from historygraph.model.close_labels import close_labels
+from historygraph.model.editing.close import Lifts, close_adjacencies
+from historygraph.model.editing.close_labels import close_labels
+from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.growing_graph import Draft
 from historygraph.model.lifting import link_ports
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import Window, WindowedGraph, each_window
@@ -18,7 +18,7 @@ from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.windows.sealing import Links, Sealed, Strands, packed, seal
 from historygraph.reconstruct.windows.stitching import stitch
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
 
 

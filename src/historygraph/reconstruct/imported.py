@@ -10,7 +10,7 @@ from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array, Groups, group_by
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 
 
 class Homologs(NamedTuple):

@@ -28,7 +28,7 @@ from historygraph.reconstruct.tree.settling import Rates, tie_lengths
 from historygraph.reconstruct.windows.sealing import Links, Sealed, seal
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.spool import release
 
 _FIXED_BYTES = 350 << 20  # the interpreter, the kernels and the chunks in flight
 _BYTES_PER_VERTEX = 64  # of the finished graph, while its cost is computed

@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.listing import iter_events
+from historygraph.changes.events.table import iter_events
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.result import Outcome
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
-from historygraph.runtime.sorted_spool import SortedSpool
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.sorted_spool import SortedSpool
+from historygraph.runtime.scratch.spool import release
 
 _MIX = 0x2545F4914F6CDD1D
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from historygraph.changes.orthology import genome_parents
 from historygraph.model.genome_counts import per_genome
 from historygraph.model.threads import layout
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Array, group_by, offsets, ranges
 from historygraph.runtime.run import Run
+from historygraph.views.orthology import genome_parents
 
 GRID = 2000  # cells along each axis
 

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from historygraph.changes.doubts import doubts
-from historygraph.changes.kinds import KINDS, Kind
-from historygraph.changes.listing import Events
-from historygraph.changes.naming import with_output_names
+from historygraph.changes.events.kinds.names import KINDS, Kind
+from historygraph.changes.events.table import Events
 from historygraph.changes.totals import BranchTotals, windowed_totals
+from historygraph.changes.warnings import doubts
 from historygraph.model.genome_statistics import (
     GenomeStatistics,
     genome_statistics,
@@ -27,6 +26,7 @@ from historygraph.report.dot_plots import GRID, DotPlots
 from historygraph.report.local_trees import local_figures
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
+from historygraph.views.naming import with_output_names
 
 LARGEST_EVENTS = 1000  # of the whole history
 FURTHER_EVENTS = 3000  # shared out among the kinds on each branch

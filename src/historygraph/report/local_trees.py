@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from historygraph.changes.local_trees import OnReference, typical_genome
-from historygraph.changes.reference_places import first_bases
 from historygraph.model.graph import ANCESTORS_FROM
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.run import Run
+from historygraph.views.local_trees import OnReference, typical_genome
+from historygraph.views.reference_places import first_bases
 
 BARS = 100
 MOST_PLACES, MOST_EDGES = 2000, 200_000

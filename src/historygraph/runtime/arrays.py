@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
+Mask: TypeAlias = Array  # of booleans
+Indices: TypeAlias = Array  # rows of some other array
+Counts: TypeAlias = Array
+Offsets: TypeAlias = Array  # where each of several consecutive ranges starts, and last where they end
+Bytes: TypeAlias = Array  # of uint8
 
 
 class Groups(NamedTuple):
@@ -23,7 +28,24 @@ class Groups(NamedTuple):
         return len(self.first) - 1
 
     def of(self, group: int) -> Array:
+        """Return the members of one group."""
         return self.members[self.first[group] : self.first[group + 1]]
+
+    def counts(self) -> Counts:
+        """Return the number of members in each group."""
+        return np.diff(self.first)
+
+    def owners(self) -> Indices:
+        """Return the group of each row of `members`."""
+        return range_owners(self.counts())
+
+    def first_members(self) -> Array:
+        """Return the first member of each group. No group may be empty."""
+        return self.members[self.first[:-1]]
+
+    def last_members(self) -> Array:
+        """Return the last member of each group. No group may be empty."""
+        return self.members[self.first[1:] - 1]
 
 
 def offsets(sizes: Array) -> Array:
@@ -69,6 +91,18 @@ def ranges(first: Array, weight: int) -> list[tuple[int, int]]:
     cuts = np.searchsorted(first, np.arange(first[0] + weight, first[-1], weight)).tolist()
     edges = sorted({0, *cuts, count})
     return [(edges[index], edges[index + 1]) for index in range(len(edges) - 1)]
+
+
+def range_owners(counts: Counts) -> Indices:
+    """Return for each member of consecutive ranges the number of its range: [2, 0, 1] gives [0, 0, 2]."""
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def expand_ranges(starts: Array, counts: Counts) -> Indices:
+    """Return the members of all ranges `starts[i]:starts[i] + counts[i]`, one range after another."""
+    places = offsets(counts)
+    shifts = np.repeat(starts - places[:-1], counts)
+    return np.arange(places[-1]) + shifts
 
 
 def spread(first: Array, counts: Array) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, wide
+from historygraph.runtime.kernels.jit import helper, wide
 
 
 def new_state(*seed: int) -> Array:

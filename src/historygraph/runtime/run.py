@@ -16,7 +16,7 @@ from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.progress import Progress
 
 if TYPE_CHECKING:
-    from historygraph.runtime.spool import Spool
+    from historygraph.runtime.scratch.spool import Spool
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -109,7 +109,7 @@ class Run:
                 progress.advance()
 
     def spool(self) -> Spool:
-        from historygraph.runtime.spool import Spool
+        from historygraph.runtime.scratch.spool import Spool
 
         return Spool(self.scratch)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from historygraph.changes.kinds import Kind
+from historygraph.changes.events.kinds.names import Kind
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.simulate.pieces import Interval, between, locate, sizes, table, take
 

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import MT19937, RandomState
 
-from historygraph.changes.kinds import Kind
+from historygraph.changes.events.kinds.names import Kind
 from historygraph.model.dna import CODE, LETTERS, reverse_complement
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.spool import release
 from historygraph.simulate.branch import DCJ, SHORTEST_CHROMOSOME, Applied, Branch
 from historygraph.simulate.pieces import between, sizes, table, take
 

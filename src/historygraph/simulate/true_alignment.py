@@ -14,7 +14,7 @@ import numpy as np
 
 from historygraph.model.dna import reverse_complement
 from historygraph.runtime.arrays import Array, offsets, ranges
-from historygraph.runtime.spool import CHUNK_BYTES, release
+from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
 from historygraph.simulate.genomes import Genome, Simulation
 from historygraph.simulate.history import site_cuts
 from historygraph.simulate.pieces import between, lowest, sizes, take, unsigned

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.checks.structure import check_columns
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.structure import check_columns
 from historygraph.model.windows.index import trace_pieces
 from historygraph.runtime.arrays import Array, distinct
 from historygraph.runtime.errors import StoreError

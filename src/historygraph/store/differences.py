@@ -12,9 +12,9 @@ import numpy as np
 from historygraph.model.graph import NONE, PER_VERTEX, Gaps, HistoryGraph
 from historygraph.model.windows.graph import Body
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.extents import Extent, put_aside
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release, room
+from historygraph.runtime.scratch.byte_ranges import Extent, put_aside
+from historygraph.runtime.scratch.spool import release, room
 from historygraph.store.damage import Origin, damage
 from historygraph.store.letters import BLOCK, Letters, Texts, decode_block, encode_block, lower_block
 from historygraph.store.records import (

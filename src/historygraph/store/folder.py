@@ -20,9 +20,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from historygraph.model.checks.structure import check_structure
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Cost, Outcome, Reconstruction
-from historygraph.model.structure import check_structure
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.splitting import split

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from historygraph.model.checks.structure import check_range, check_sequences
+from historygraph.model.checks.window_index import check_index
 from historygraph.model.graph import MAX_VERTICES
-from historygraph.model.structure import check_range, check_sequences
 from historygraph.model.windows.graph import Held, WindowedGraph
 from historygraph.model.windows.index import Numbers, Pieces, Ports
-from historygraph.model.windows.index_checks import check_index
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.extents import Extent
+from historygraph.runtime.scratch.byte_ranges import Extent
 from historygraph.store.damage import Origin
 from historygraph.store.differences import Packed
 from historygraph.store.json_shapes import facts_text, read_facts

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import inlined, kernel, wide
+from historygraph.runtime.kernels.jit import inlined, kernel, wide
 from historygraph.store.numbers import LONGEST_NUMBER, count_numbers, get_number, put_number
 
 BLOCK = 1 << 22  # letters. The format fixes it.

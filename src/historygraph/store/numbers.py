@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import inlined, wide
+from historygraph.runtime.kernels.jit import inlined, wide
 
 LONGEST_NUMBER = 5  # bytes, for the difference of two int32
 

@@ -15,9 +15,9 @@ import numpy as np
 from historygraph.model.graph import PER_VERTEX
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.extents import Extent, OpenFile
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import pieces
+from historygraph.runtime.scratch.byte_ranges import Extent, OpenFile
+from historygraph.runtime.scratch.spool import pieces
 from historygraph.store.damage import damage
 from historygraph.store.differences import Packed, as_packed
 from historygraph.store.index import Listing, index_columns, read_index

@@ -11,7 +11,7 @@ import numpy as np
 from zlib_ng.zlib_ng import crc32
 
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.spool import pieces, release, room
+from historygraph.runtime.scratch.spool import pieces, release, room
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 
-from historygraph.model.audit import validate_reconstruction
+from historygraph.model.checks.audit import validate_reconstruction
+from historygraph.model.checks.invariants import validate
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.invariants import validate
 from historygraph.model.result import Reconstruction
 from historygraph.store.folder import StoreWriter
 

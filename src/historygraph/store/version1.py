@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from historygraph.model.checks.structure import check_structure
 from historygraph.model.graph import COLUMN_TYPES, Gaps, HistoryGraph
-from historygraph.model.structure import check_structure
-from historygraph.runtime.spool import map_file, pieces, release
+from historygraph.runtime.scratch.spool import map_file, pieces, release
 from historygraph.store.json_shapes import read_facts
 from historygraph.store.records import ANNEX, TYPES, checksum
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from historygraph.model.graph import COLUMN_TYPES, NONE, Columns
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
+from historygraph.runtime.kernels.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.store.letters import WORD, Texts, word_at
 from historygraph.store.numbers import LONGEST_NUMBER, count_numbers, folded, get_number, put_number, unfolded
 

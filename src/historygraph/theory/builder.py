@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from historygraph.model.checks.invariants import validate
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.invariants import validate
 from historygraph.runtime.errors import InvalidGraphError
 
 

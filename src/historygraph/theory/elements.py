@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.checks.invariants import validate_extension
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.invariants import validate_extension
 from historygraph.model.lifting import ATTACHED_BELOW, JUNCTION, lift_sides, nontrivial_sides
 from historygraph.theory.small_graph import Sketch
 

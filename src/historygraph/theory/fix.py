@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from historygraph.model.checks.invariants import validate_extension
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.invariants import validate_extension
 from historygraph.runtime.errors import HistoryGraphError, InvalidGraphError
 from historygraph.theory.small_graph import Sketch
 

@@ -10,8 +10,8 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 
+from historygraph.model.checks.invariants import validate
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.invariants import validate
 from historygraph.runtime.errors import InvalidGraphError
 from historygraph.theory.builder import GraphBuilder
 from historygraph.theory.small_graph import Sketch, empty_graph, without_genomes

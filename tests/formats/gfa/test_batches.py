@@ -7,7 +7,8 @@ import pytest
 from twins.windows import spelled_out
 
 from historygraph.files import compression
-from historygraph.formats.gfa import reader, records, step_parsing
+from historygraph.formats.gfa import records
+from historygraph.formats.gfa.read import reader, step_parsing
 from historygraph.formats.load import import_windows
 from historygraph.homology.bubbles import steps
 from historygraph.model.windows.assembling import whole

@@ -8,7 +8,7 @@ import pytest
 from twins import gfa
 
 from historygraph.files.strings import Strings, as_array
-from historygraph.formats.gfa.tiling import best_tiling
+from historygraph.formats.gfa.overlay.tiling import best_tiling
 from historygraph.store.folder import Store
 
 MARK = "\thg:Z:overlay\n"

@@ -5,7 +5,7 @@ import pytest
 from twins import gfa
 from twins.segmentation import contents
 
-from historygraph.formats.gfa import variation
+from historygraph.formats.gfa.read import variation
 from historygraph.formats.newick import parse_newick
 from historygraph.runtime.errors import InputError
 from historygraph.store.folder import Store

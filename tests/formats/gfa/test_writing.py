@@ -14,7 +14,7 @@ from Bio import SeqIO
 from twins import gfa
 from twins.segmentation import contents
 
-from historygraph.formats.gfa import node_order, segment_order, splitting, writer
+from historygraph.formats.gfa.write import node_order, segment_order, splitting, writer
 from historygraph.store.folder import Store
 
 GAPPED = """##maf

@@ -12,16 +12,16 @@ from twins.coalescent import Preset, add_variants, as_maf, on_right_branch, rows
 from twins.paper import Paper
 from twins.tangles import tangle
 
-from historygraph.changes.kinds import Kind
-from historygraph.changes.listing import list_events
+from historygraph.changes.events.kinds.names import Kind
+from historygraph.changes.events.table import list_events
 from historygraph.formats.fasta.writer import write_fasta
 from historygraph.formats.tskit.reader import read_genealogy
 from historygraph.formats.tskit.writer import export_tskit
-from historygraph.model.audit import validate_reconstruction
 from historygraph.model.bounds import bounds
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.cutting import Cutting
-from historygraph.model.invariants import validate
+from historygraph.model.checks.audit import validate_reconstruction
+from historygraph.model.checks.invariants import validate
+from historygraph.model.editing.cutting import Cutting
 from historygraph.model.windows.splitting import split_as
 from historygraph.reconstruct.local_trees.clustering import clustered_share
 from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem

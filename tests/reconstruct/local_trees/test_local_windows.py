@@ -15,8 +15,8 @@ from historygraph.formats.fasta.writer import write_fasta
 from historygraph.formats.load import import_file
 from historygraph.formats.tskit.reader import read_genealogy
 from historygraph.formats.tskit.writer import export_tskit
-from historygraph.model.audit import validate_reconstruction
-from historygraph.model.cutting import Cutting, cut_like, cut_like_windows
+from historygraph.model.checks.audit import validate_reconstruction
+from historygraph.model.editing.cutting import Cutting, cut_like, cut_like_windows
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem

@@ -9,7 +9,7 @@ from twins.exhaustive import exhaustive_cost
 from twins.small_graphs import WORDS, random_graph, write, written
 
 from historygraph.model.bounds import bounds
-from historygraph.model.invariants import validate, validate_extension
+from historygraph.model.checks.invariants import validate, validate_extension
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.simulate.paper import simulate_paper

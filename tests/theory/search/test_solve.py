@@ -9,8 +9,8 @@ from twins.small_graphs import BASES, UNEQUAL, WORDS, random_graph, write, writt
 from historygraph.formats.gfa import parse_history_gfa
 from historygraph.formats.load import import_file
 from historygraph.model.bounds import bounds
-from historygraph.model.close import extend_to_avg
-from historygraph.model.invariants import validate, validate_extension
+from historygraph.model.checks.invariants import validate, validate_extension
+from historygraph.model.editing.close import extend_to_avg
 from historygraph.model.result import Weights
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.simulate.paper import simulate_paper

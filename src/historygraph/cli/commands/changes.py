@@ -30,11 +30,11 @@ def epochs(store: str, out: str | None, as_json: bool) -> None:
     Example:
       hg epochs --out branches.tsv
     """
-    from historygraph.changes.naming import with_output_names
     from historygraph.changes.totals import windowed_totals
     from historygraph.files.output import open_output
     from historygraph.files.tables import write_rows
     from historygraph.model.genome_statistics import genome_statistics, has_ancestors
+    from historygraph.views.naming import with_output_names
 
     _, graph, protect, run = read_windows(store)
     with open_output(out, protect=protect) as file:
@@ -53,7 +53,7 @@ def epochs(store: str, out: str | None, as_json: bool) -> None:
 
 
 def _kinds(_context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]) -> list[str]:
-    from historygraph.changes.kinds import KINDS
+    from historygraph.changes.events.kinds.names import KINDS
 
     kinds = [kind for word in words for kind in word.lower().replace("-", "_").split(",")]
     for kind in kinds:

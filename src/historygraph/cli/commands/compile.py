@@ -22,7 +22,7 @@ def compile_command(threads: int | None) -> None:
       hg compile
     """
     from historygraph.cli.compiling import compile_all
-    from historygraph.runtime.kernel_cache import cache_folder
+    from historygraph.runtime.kernels.cache import cache_folder
     from historygraph.runtime.run import usable_cores
 
     folder, way_out = cache_folder(), "Set NUMBA_CACHE_DIR to a folder that you can write to, with room."

@@ -45,8 +45,8 @@ def export_gfa(
     from historygraph.files.output import check_output, open_output
     from historygraph.formats.fasta.writer import check_gaps
     from historygraph.formats.gfa import annex, write_gfa, write_history_gfa
-    from historygraph.formats.gfa.overlay import write_overlay
-    from historygraph.formats.gfa.path_lines import write_path_table
+    from historygraph.formats.gfa.overlay.writer import write_overlay
+    from historygraph.formats.gfa.write.path_lines import write_path_table
     from historygraph.runtime.errors import HistoryGraphError
     from historygraph.store.folder import imported_windows
 

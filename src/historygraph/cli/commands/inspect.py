@@ -91,8 +91,8 @@ def validate(store: str, as_json: bool) -> None:
     Example:
       hg validate
     """
-    from historygraph.model.audit import validate_reconstruction
-    from historygraph.model.invariants import validate_windows
+    from historygraph.model.checks.audit import validate_reconstruction
+    from historygraph.model.checks.invariants import validate_windows
     from historygraph.store.folder import imported_windows, reconstructed_windows
 
     source, _, _, run = read_windows(store, "imported")

@@ -61,7 +61,7 @@ def reconstruct(
     """
     from historygraph.cli.writing import check_ancestors_output, export_ancestors
     from historygraph.files.output import appearing_after
-    from historygraph.model.cutting import cut_like_windows
+    from historygraph.model.editing.cutting import cut_like_windows
     from historygraph.reconstruct.bases.ties import with_tied_bases
     from historygraph.store.folder import Store, StoreWriter
 

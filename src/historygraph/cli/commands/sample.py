@@ -143,12 +143,12 @@ def _along_local_trees(
     problem: LocalProblem, count: int, out: _Folder, iupac: bool, run: Run, search: dict[str, Any]
 ) -> list[tuple[str, int, int]]:
     """Each genealogy is also written as a tree sequence, beside its ancestors."""
-    from historygraph.changes.local_trees import typical_genome
     from historygraph.formats.tskit.writer import export_tskit
     from historygraph.formats.tsv.clades import clade_table
-    from historygraph.model.cutting import cut_like
+    from historygraph.model.editing.cutting import cut_like
     from historygraph.reconstruct.bases.ties import with_tied_bases
     from historygraph.reconstruct.local_trees.samples import LocalSampler
+    from historygraph.views.local_trees import typical_genome
 
     reference = search["reference"] or typical_genome(problem.graph)
     if not search["reference"]:

@@ -15,8 +15,8 @@ from threading import Thread
 from typing import Any
 
 from historygraph.cli.rehearsal.jobs import all_jobs, jobs_like
-from historygraph.runtime.kernel_cache import cache_folder
-from historygraph.runtime.rehearsing import Rehearsal
+from historygraph.runtime.kernels.cache import cache_folder
+from historygraph.runtime.kernels.rehearsing import Rehearsal
 
 
 def _end_with_parent(scratch: str) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import historygraph
 from historygraph.cli.app import hg
-from historygraph.runtime.compiling import REHEARSALS
+from historygraph.runtime.kernels.compiling import REHEARSALS
 
 # The first command of a script fills the store, or makes the input of the next. A command's first
 # appearance should be its commonest use, since that is rehearsed when a user runs it for the first time.

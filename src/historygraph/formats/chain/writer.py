@@ -10,9 +10,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from historygraph.changes.coordinates import coordinates, on_whole_sequences
-from historygraph.changes.naming import USE_PAD, notice_cropped, output_name
-from historygraph.changes.orthology import Orthology, orthologs_between
 from historygraph.files.output import FilePath, open_output
 from historygraph.files.strings import decimals, join
 from historygraph.formats.chain.linking import Blocks, link_blocks, merge_blocks
@@ -22,7 +19,10 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-from historygraph.runtime.sorted_spool import SortedSpool
+from historygraph.runtime.scratch.sorted_spool import SortedSpool
+from historygraph.views.coordinates import coordinates, on_whole_sequences
+from historygraph.views.naming import USE_PAD, notice_cropped, output_name
+from historygraph.views.orthology import Orthology, orthologs_between
 
 _BLOCKS_AT_ONCE = 1 << 18
 

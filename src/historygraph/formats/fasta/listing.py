@@ -9,11 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.naming import (
-    output_name,
-    with_output_names,
-)
-from historygraph.changes.region_annex import TURNED, is_excerpt
 from historygraph.files.output import header_word
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
@@ -28,6 +23,11 @@ from historygraph.model.windows.spelling import AnySpeller, speller_of
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
+from historygraph.views.naming import (
+    output_name,
+    with_output_names,
+)
+from historygraph.views.region_annex import TURNED, is_excerpt
 
 
 class Record(NamedTuple):

@@ -11,7 +11,7 @@ from historygraph.model.windows.extents import Ends, extents
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.spelling import Parts, spell_windows, write_at
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
 
 LINE = 60

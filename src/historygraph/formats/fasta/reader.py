@@ -15,10 +15,10 @@ from historygraph.homology.alignments.alignment import Record, Source
 from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
 from historygraph.homology.alignments.parts import Invalid, Part, Reading
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.batching import nearby_batches
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import pieces, release
+from historygraph.runtime.scratch.batching import nearby_batches
+from historygraph.runtime.scratch.spool import pieces, release
 
 _ALIGNED_MARKS = b"-.~?"
 _AS_DNA = bytes.maketrans(b".~?Uu", b"--NTt")

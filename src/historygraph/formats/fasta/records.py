@@ -9,7 +9,7 @@ import numpy as np
 from historygraph.files import text
 from historygraph.homology.alignments.alignment import Record
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.spool import Spool
+from historygraph.runtime.scratch.spool import Spool
 
 _BASES = b"ACGTUNRYKMSWBDHVXacgtunrykmswbdhvx"
 _NOT_SEQUENCE = b">;#"  # each starts a header or a comment

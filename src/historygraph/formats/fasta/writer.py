@@ -8,13 +8,6 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from historygraph.changes.naming import (
-    USE_PAD,
-    notice_cropped,
-    sequence_sizes,
-    with_output_names,
-)
-from historygraph.changes.region_annex import is_excerpt
 from historygraph.files.limits import MAX_GAP
 from historygraph.files.output import FilePath, PlainFile, header_word, is_plain_file, open_output
 from historygraph.formats.fasta.listing import (
@@ -36,6 +29,13 @@ from historygraph.model.windows.spelling import AnySpeller, UnforeseenEnds
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
+from historygraph.views.naming import (
+    USE_PAD,
+    notice_cropped,
+    sequence_sizes,
+    with_output_names,
+)
+from historygraph.views.region_annex import is_excerpt
 
 
 def export_fasta(

@@ -15,16 +15,16 @@ __all__ = ["parse_history_gfa", "read_gfa", "write_gfa", "write_history_gfa"]
 SIGNATURE = Signature(record=rb"[HSLPWJCEFGOU]\t|H\n|H +\w\w:|[SLPW] +\S+ +\S")
 
 _HOMES: dict[str, tuple[str, ...]] = {
-    "formats.gfa.history_reader": ("parse_history_gfa",),
-    "formats.gfa.history_writer": ("write_history_gfa",),
-    "formats.gfa.reader": ("read_gfa",),
-    "formats.gfa.writer": ("write_gfa",),
+    "formats.gfa.history.reader": ("parse_history_gfa",),
+    "formats.gfa.history.writer": ("write_history_gfa",),
+    "formats.gfa.read.reader": ("read_gfa",),
+    "formats.gfa.write.writer": ("write_gfa",),
 }
 
 if TYPE_CHECKING:
-    from historygraph.formats.gfa.history_reader import parse_history_gfa
-    from historygraph.formats.gfa.history_writer import write_history_gfa
-    from historygraph.formats.gfa.reader import read_gfa
-    from historygraph.formats.gfa.writer import write_gfa
+    from historygraph.formats.gfa.history.reader import parse_history_gfa
+    from historygraph.formats.gfa.history.writer import write_history_gfa
+    from historygraph.formats.gfa.read.reader import read_gfa
+    from historygraph.formats.gfa.write.writer import write_gfa
 else:
     __getattr__ = importer(globals(), _HOMES)

@@ -9,7 +9,7 @@ import numpy as np
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.spool import pieces
+from historygraph.runtime.scratch.spool import pieces
 
 _VARIATION, _HISTORY = "gfa", "history_gfa"
 

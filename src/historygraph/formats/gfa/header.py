@@ -13,7 +13,7 @@ from historygraph.formats.newick import format_newick, parse_newick
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.spool import CHUNK_BYTES, release
+from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
 
 HISTORY = "history"
 VARIATION = "variation"

@@ -17,7 +17,7 @@ from historygraph.files.text import excerpt
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.spool import CHUNK_BYTES, release
+from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
 
 LETTERS = string.ascii_letters.encode()
 _TAB, _LINE_FEED = b"\t\n"

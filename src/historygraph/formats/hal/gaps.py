@@ -11,9 +11,9 @@ from historygraph.homology.alignments.alignment import Alignment
 from historygraph.homology.bubbles.runs import cut_at_gaps
 from historygraph.homology.bubbles.steps import batches
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.batching import nearby_batches
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.batching import nearby_batches
+from historygraph.runtime.scratch.spool import release
 
 MAKER = "historygraph"  # what our files say under `Meta`
 

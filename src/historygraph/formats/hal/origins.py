@@ -16,7 +16,7 @@ from historygraph.formats.hal.tables import Genome
 from historygraph.homology.bubbles.steps import spooled
 from historygraph.runtime.arrays import Array, distinct, offsets, ranges, spread
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.spool import release
 
 _AT_ONCE = 1 << 18  # stretches, or steps
 

@@ -16,8 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.naming import sequence_sizes, source_name, with_output_names
-from historygraph.changes.orthology import Orthology, genome_parents
 from historygraph.files.output import header_word
 from historygraph.formats.fasta.listing import Record, list_records
 from historygraph.formats.fasta.writer import spell_padded
@@ -29,7 +27,9 @@ from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Array, distinct, offsets
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-from historygraph.runtime.sorted_spool import SortedSpool
+from historygraph.runtime.scratch.sorted_spool import SortedSpool
+from historygraph.views.naming import sequence_sizes, source_name, with_output_names
+from historygraph.views.orthology import Orthology, genome_parents
 
 # A row's cells. PARENT, and the cell for each child from CHILDREN on, hold twice a segment of that genome,
 # plus 1 if it is reversed. PARALOG holds the next copy of the same parent. All three may be NONE.

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from historygraph.changes.naming import notice_cropped
 from historygraph.files.output import FilePath, check_output, open_output, percent_encoded
 from historygraph.formats.fasta.writer import check_gaps
 from historygraph.formats.hal.gaps import MAKER
@@ -29,6 +28,7 @@ from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
+from historygraph.views.naming import notice_cropped
 
 _VERSION = "2.2"
 _SLICE_BYTES = 1 << 24

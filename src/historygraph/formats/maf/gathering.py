@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.coordinates import Coordinates
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.runtime.arrays import Array, Groups, group_by
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
+from historygraph.views.coordinates import Coordinates
 
 FULL_WIDTH = 1000  # a block takes no more branch-trees once it has this many columns
 LONGEST_GAP = 100  # a row that would need a longer run of dashes ends the block

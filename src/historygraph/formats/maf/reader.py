@@ -18,7 +18,7 @@ from historygraph.homology.alignments.gapped_blocks import Blocks, Rows, cut_blo
 from historygraph.homology.alignments.parts import Invalid, Part, Reading, join_parts, widen
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.kernels.jit import helper, kernel
 from historygraph.runtime.run import Run
 
 # What a line is. The kinds from _UNKNOWN on are faults.

@@ -12,8 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.coordinates import Coordinates, coordinates, on_whole_sequences
-from historygraph.changes.naming import source_name
 from historygraph.files.output import FilePath, check_output, header_word, open_output
 from historygraph.files.printing import Words, printed, put_number, put_word
 from historygraph.formats.maf.gathering import Blocks, gather_blocks
@@ -24,11 +22,13 @@ from historygraph.model.graph import Columns, HistoryGraph
 from historygraph.model.windows.extents import presumed_ends
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
-from historygraph.runtime.sorted_spool import SortedSpool
-from historygraph.runtime.spool import CHUNK_BYTES, release
+from historygraph.runtime.scratch.sorted_spool import SortedSpool
+from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
 from historygraph.version import __version__
+from historygraph.views.coordinates import Coordinates, coordinates, on_whole_sequences
+from historygraph.views.naming import source_name
 
 _PUNCTUATION = Words.of(["\na\n", "s ", " + ", " - ", " ", "\n"])
 _BLOCK, _ROW, _STRAND, _BLANK, _NEWLINE = (wide(word) for word in (0, 1, 2, 4, 5))

@@ -9,10 +9,6 @@ from typing import BinaryIO, Literal
 
 import numpy as np
 
-from historygraph.changes.marker_orders import COPIES_AT_ONCE, PLACED_COPY, Orders, branch_tree_orders
-from historygraph.changes.naming import source_name, whole_sequences, with_sequences
-from historygraph.changes.shelves import Shelves
-from historygraph.changes.synteny import synteny_blocks
 from historygraph.files.output import FilePath, header_word, open_output
 from historygraph.formats.orders.reader import marker_names
 from historygraph.model.genome_statistics import genomes_in_order
@@ -21,6 +17,10 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
+from historygraph.runtime.scratch.record_spool import Shelves
+from historygraph.views.marker_orders import COPIES_AT_ONCE, PLACED_COPY, Orders, branch_tree_orders
+from historygraph.views.naming import source_name, whole_sequences, with_sequences
+from historygraph.views.synteny import synteny_blocks
 
 ROWS_AT_ONCE = 1 << 16
 

@@ -11,7 +11,6 @@ from tempfile import TemporaryFile
 import numpy as np
 import tskit
 
-from historygraph.changes.local_trees import OnReference
 from historygraph.changes.variants import Change, list_changes
 from historygraph.files.output import FilePath, open_output
 from historygraph.model.graph import NONE, HistoryGraph
@@ -19,6 +18,7 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.version import __version__
+from historygraph.views.local_trees import OnReference
 
 _JSON = tskit.MetadataSchema.permissive_json()
 

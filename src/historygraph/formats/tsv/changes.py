@@ -8,21 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from historygraph.changes.branch_events import EVENT
-from historygraph.changes.kinds import KINDS
-from historygraph.changes.listing import Listing
-from historygraph.changes.naming import (
-    EVERYTHING,
-    USE_PAD,
-    find_region,
-    notice_cropped,
-    sequence_sizes,
-    windows_of,
-    with_output_names,
-)
-from historygraph.changes.shelves import Shelves, as_records
+from historygraph.changes.events.kinds.names import KINDS
+from historygraph.changes.events.region_scope import touches
+from historygraph.changes.events.rows import EVENT
+from historygraph.changes.events.table import Listing
 from historygraph.changes.substitutions import SubstitutionListing, Substitutions
-from historygraph.changes.vicinity import touches
 from historygraph.changes.window_places import for_listing
 from historygraph.files.tables import Coded, Piece
 from historygraph.model.genome_statistics import find_genome, has_ancestors, thread_name
@@ -32,6 +22,16 @@ from historygraph.model.windows.extents import read_ends
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.run import Run
+from historygraph.runtime.scratch.record_spool import Shelves, as_records
+from historygraph.views.naming import (
+    EVERYTHING,
+    USE_PAD,
+    find_region,
+    notice_cropped,
+    sequence_sizes,
+    windows_of,
+    with_output_names,
+)
 
 _POLARITY = ("polarised", "unpolarised")
 _EVIDENCE = ("observed", "unaligned")

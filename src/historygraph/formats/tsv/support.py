@@ -7,7 +7,6 @@ from itertools import chain
 
 import numpy as np
 
-from historygraph.changes.naming import with_output_names
 from historygraph.files.tables import Coded, Piece
 from historygraph.formats.tsv.changes import ChangeTables, Selection
 from historygraph.model.dna import COMPLEMENT
@@ -16,7 +15,8 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.support import Tally
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
-from historygraph.runtime.sorted_spool import SortedSpool
+from historygraph.runtime.scratch.sorted_spool import SortedSpool
+from historygraph.views.naming import with_output_names
 
 _ASCII = tuple(map(chr, range(128)))
 _ROW = np.dtype([("sequence", np.int32), ("position", np.int64), ("count", np.int32), ("base", np.uint8)])

@@ -13,16 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.coordinates import Coordinates
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import Columns, HistoryGraph
 from historygraph.model.threads import gap_rows
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.model.windows.spelling import write_at
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import CHUNK_BYTES, release
+from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
+from historygraph.views.coordinates import Coordinates
 
 JOINED_BEFORE, JOINED_AFTER = 32, 64
 _LETTER = 31

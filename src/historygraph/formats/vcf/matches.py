@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.coordinates import Coordinates, coordinates
-from historygraph.changes.orthology import Orthology, genome_parents
 from historygraph.formats.vcf.letters import Letters
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-from historygraph.runtime.sorted_spool import SortedSpool
+from historygraph.runtime.scratch.sorted_spool import SortedSpool
+from historygraph.views.coordinates import Coordinates, coordinates
+from historygraph.views.orthology import Orthology, genome_parents
 
 
 class Matches(NamedTuple):

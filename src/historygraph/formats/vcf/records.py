@@ -17,7 +17,7 @@ from historygraph.formats.vcf.matches import Matches
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, kernel, wide
+from historygraph.runtime.kernels.jit import helper, inlined, kernel, wide
 
 LONGEST_INDEL = 10_000  # bases that a record may delete, and bases that it may insert
 

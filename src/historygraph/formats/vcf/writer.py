@@ -9,8 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from historygraph.changes.coordinates import on_whole_sequences
-from historygraph.changes.naming import notice_cropped, output_name
 from historygraph.files.output import FilePath, check_output, header_word, open_output, percent_encoded
 from historygraph.files.printing import Words, printed
 from historygraph.formats.fasta.writer import export_padded
@@ -31,8 +29,10 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import CHUNK_BYTES
+from historygraph.runtime.scratch.spool import CHUNK_BYTES
 from historygraph.version import __version__
+from historygraph.views.coordinates import on_whole_sequences
+from historygraph.views.naming import notice_cropped, output_name
 
 STRETCH_WEIGHT = 1 << 22  # bases of the reference, times the calls and other fields of a record
 _OTHER_FIELDS = 16

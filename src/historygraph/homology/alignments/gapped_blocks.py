@@ -16,7 +16,7 @@ from historygraph.homology.alignments.parts import Invalid, Part, join_parts
 from historygraph.model.dna import COMPLEMENT
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 
 GAP = ord("-")

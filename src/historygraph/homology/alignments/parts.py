@@ -15,7 +15,7 @@ from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array, offsets, ranges
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.spool import release
 
 _SKIP_ADVICE = "Correct it, or drop such rows with --skip-invalid."
 _PREFIX_ADVICE = (

@@ -9,7 +9,7 @@ import numpy as np
 
 from historygraph.homology.alignments.alignment import Alignment
 from historygraph.runtime.arrays import Array, distinct
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.spool import release
 
 _SAMPLED_STEPS = 100_000
 _CHUNK_STEPS = 1 << 20

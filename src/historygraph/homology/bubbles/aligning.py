@@ -28,7 +28,7 @@ from historygraph.homology.bubbles.neighbourhood import (
 from historygraph.homology.bubbles.steps import batches
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 BYTES_PER_BASE = 32  # resident while aligning, and while the result is cut into runs
 _WIDTH = 256

@@ -12,7 +12,7 @@ import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import helper, wide
+from historygraph.runtime.kernels.jit import helper, wide
 
 MAX_NODES = 4096
 _EDGES_PER_NODE = 4

@@ -10,7 +10,7 @@ from historygraph.homology.bubbles.link_keys import step_keys
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, Groups, distinct, offsets
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.spool import release
 
 AT_ONCE = 1 << 18
 

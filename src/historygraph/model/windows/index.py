@@ -10,8 +10,8 @@ import numpy as np
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
 from historygraph.model.threads import gap_rows
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.batching import rising_order
-from historygraph.runtime.jit import kernel, wide
+from historygraph.runtime.kernels.jit import kernel, wide
+from historygraph.runtime.scratch.batching import rising_order
 
 
 class Pieces(NamedTuple):

@@ -9,9 +9,9 @@ import numpy as np
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, PER_VERTEX, Gaps, HistoryGraph
 from historygraph.model.threads import threads
+from historygraph.model.windows.cuts import Sightings, choose_windows, tree_weights, window_count
 from historygraph.model.windows.graph import Held, WindowedGraph, facts_of, placed_pieces
 from historygraph.model.windows.index import Numbers, Pieces, Ports, as_runs
-from historygraph.model.windows.lineup import Sightings, choose_windows, tree_weights, window_count
 from historygraph.model.windows.survey import Legs, survey
 from historygraph.runtime.arrays import Array, group_by
 from historygraph.runtime.run import Run

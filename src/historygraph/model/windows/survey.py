@@ -12,10 +12,10 @@ import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, distinct, offsets
-from historygraph.runtime.batching import nearby_batches
-from historygraph.runtime.jit import inlined, kernel, wide
+from historygraph.runtime.kernels.jit import inlined, kernel, wide
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.batching import nearby_batches
+from historygraph.runtime.scratch.spool import release
 
 _NEVER = 1 << 62  # the time of a visit that does not happen
 _WATCHED = 512  # genomes whose duplications are noticed, each at a bit for every item

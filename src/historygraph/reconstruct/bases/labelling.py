@@ -8,8 +8,8 @@ import numpy as np
 
 from historygraph.model.branch_trees import Numbering
 from historygraph.model.dna import CODE, LETTERS, NO_CASE, UNKNOWN
+from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, Columns
-from historygraph.model.growing_graph import Draft
 from historygraph.model.label_reading import AHEAD, prefetch_label, visits
 from historygraph.model.labels import (
     WHOLE,
@@ -31,7 +31,7 @@ from historygraph.reconstruct.bases.large_columns import (
 from historygraph.reconstruct.bases.sankoff import ALL, BASES, BEST, DRAW, Column, solve_column
 from historygraph.reconstruct.bases.solved_columns import NO_KEY, Solved, column_key, shape_with_row, slot_of
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
+from historygraph.runtime.kernels.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.random import new_state
 from historygraph.runtime.run import Run
 

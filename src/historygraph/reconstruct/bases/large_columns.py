@@ -12,7 +12,7 @@ import numpy as np
 from historygraph.model.graph import NONE
 from historygraph.reconstruct.bases.sankoff import Column
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import inlined, wide
+from historygraph.runtime.kernels.jit import inlined, wide
 
 FEWEST_ROWS = 64  # in a smaller branch-tree, ties are weighed by all its rows
 MOST_ROWS = 1 << 15  # so that a count of children fits its lane

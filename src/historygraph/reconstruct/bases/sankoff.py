@@ -11,7 +11,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import inlined, wide
+from historygraph.runtime.kernels.jit import inlined, wide
 from historygraph.runtime.random import uniform
 
 # What to do with ties.

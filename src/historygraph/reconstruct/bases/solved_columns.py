@@ -8,7 +8,7 @@ import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import inlined, wide
+from historygraph.runtime.kernels.jit import inlined, wide
 
 NO_KEY = np.uint64(0)  # of an empty slot, and of a column in which no base is known
 

@@ -8,8 +8,8 @@ from typing import NamedTuple, overload
 import numpy as np
 
 from historygraph.model.branch_trees import number_trees
+from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.growing_graph import Draft
 from historygraph.model.windows.graph import Body, WindowedGraph, one_thread, working_run
 from historygraph.reconstruct.bases.labelling import Ties, label_vertices
 from historygraph.reconstruct.bases.sankoff import ALL

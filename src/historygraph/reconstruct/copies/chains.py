@@ -16,7 +16,7 @@ from historygraph.model.graph import NONE, Columns
 from historygraph.model.label_reading import visits
 from historygraph.model.result import Weights
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 _MOST_CANDIDATES = 128  # per vertex
 LOOKAHEAD = 16  # vertices passed over, on both threads together, to continue a chain

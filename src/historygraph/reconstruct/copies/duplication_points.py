@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.growing_graph import Draft
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 
 _INHERITED = 3  # the parent's vote, against two for each copy
 

@@ -15,7 +15,7 @@ from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns
 from historygraph.model.label_reading import visits
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import kernel, wide
+from historygraph.runtime.kernels.jit import kernel, wide
 
 
 class Marks(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 from historygraph.model.graph import NONE
 from historygraph.reconstruct.copies.chains import LOOKAHEAD, next_homologs
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.jit import kernel, wide
+from historygraph.runtime.kernels.jit import kernel, wide
 
 ANCHORED = -2  # a link to a branch-tree without copies, or to the end of both threads
 MARGIN = 3  # vertices around the copies that are paired too: one that a single copy has kept is no anchor

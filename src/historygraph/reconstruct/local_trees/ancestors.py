@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.recombinations import recombinant
+from historygraph.changes.events.kinds.recombinations import recombinant
 from historygraph.model.bounds import Bounds, Share, share_and_modules, summed
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.close import close_adjacencies
+from historygraph.model.editing.close import close_adjacencies
+from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.genealogy import PIECE, Genealogy
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
-from historygraph.model.growing_graph import Draft
 from historygraph.model.lifting import link_ports
 from historygraph.model.threads import threads
 from historygraph.model.windows.graph import Held, Window, WindowedGraph

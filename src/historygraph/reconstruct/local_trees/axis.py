@@ -13,7 +13,7 @@ import numpy as np
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import Layout
 from historygraph.runtime.arrays import Array, Groups, group_by, offsets
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 
 class Axis(NamedTuple):

@@ -14,7 +14,7 @@ from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.reconstruct.local_trees.search.fitch import ANY
 from historygraph.reconstruct.local_trees.sites import Sites
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 
 _REACH = 256  # sites: pairs further apart are not tried
 

@@ -13,10 +13,10 @@ from historygraph.model.dna import CODE, NO_CASE, UNKNOWN
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.tree import Tree
 from historygraph.model.windows.assembling import assemble
+from historygraph.model.windows.cuts import tree_weights
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.model.windows.lineup import tree_weights
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.spool import release
 
 _GENOMES, _COLUMNS, _VARIABLE = 24, 600_000, 30_000  # the most that are read
 _STRETCHES, _VERTICES = 8, 200  # in each

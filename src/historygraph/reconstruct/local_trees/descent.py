@@ -10,7 +10,7 @@ from historygraph.model.genealogy import Genealogy
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.runtime.arrays import Array, Groups, group_by
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 ABOVE_ALL = np.iinfo(np.int32).max  # the node of a star's root
 

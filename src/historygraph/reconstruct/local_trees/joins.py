@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.branch_trees import number_trees
+from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
-from historygraph.model.growing_graph import Draft
 from historygraph.reconstruct.bases.labelling import Ties, label_vertices
 from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.reconstruct.local_trees.descent import ABOVE_ALL, Descent
 from historygraph.runtime.arrays import Array, Groups, find, group_by, offsets, unite
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 
 _UNSEEN = np.iinfo(np.int32).max  # in place of a gap: no descendant is attached at this side

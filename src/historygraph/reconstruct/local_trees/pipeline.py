@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.naming import with_output_names
 from historygraph.model.bounds import Bounds, Share, share_and_modules, summed
 from historygraph.model.genealogy import Genealogy
 from historygraph.model.genome_statistics import find_genome, has_ancestors
@@ -34,6 +33,7 @@ from historygraph.reconstruct.order.solve import Budget
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
+from historygraph.views.naming import with_output_names
 
 _ABOUT = 1.5  # times
 

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from historygraph.changes.local_trees import OnReference
 from historygraph.model.genealogy import Genealogy
 from historygraph.model.result import Reconstruction
 from historygraph.reconstruct.local_trees.pipeline import LocalProblem
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
+from historygraph.views.local_trees import OnReference
 
 
 class LocalSampler:

@@ -18,9 +18,9 @@ from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.reconstruct.local_trees.search.fitch import ANY
 from historygraph.reconstruct.local_trees.windows import Stretch
 from historygraph.runtime.arrays import Array, Groups, group_by, offsets
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.spool import release
 
 _BATCH_CELLS = 1 << 24  # genomes times positions, between two releases of the mapped sequence
 _ALLELES = 8  # bits in a set

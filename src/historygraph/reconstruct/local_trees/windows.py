@@ -13,11 +13,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from historygraph.model.cutting import Cutting
+from historygraph.model.editing.cutting import Cutting
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.windows.cuts import tree_weights, window_count
 from historygraph.model.windows.graph import Window
 from historygraph.model.windows.index import spell_runs
-from historygraph.model.windows.lineup import tree_weights, window_count
 from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.runtime.arrays import Array, distinct, group_by, offsets, united
 from historygraph.runtime.run import Run

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, Columns, Gaps, HistoryGraph, Sequence
-from historygraph.model.growing_graph import Draft
 from historygraph.model.result import Weights
 from historygraph.model.threads import thread_of, trace_threads
 from historygraph.model.tree import Tree
@@ -19,7 +19,7 @@ from historygraph.reconstruct.order.strands import forward_votes, leaf_starts, o
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, Table, TablePorts, loose_sides, must_attach
 from historygraph.reconstruct.windows.sealing import Links, Strands
 from historygraph.runtime.arrays import Array, Groups, group_by, offsets
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
 
 _SPARE = 4  # room for bridges is this part of the other vertices

@@ -16,7 +16,7 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.order.table import ABSENT, Table, TablePorts
 from historygraph.runtime.arrays import Array, group_by
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 _UNSEEN = np.iinfo(np.int64).max  # no leaf below has the side attached
 _FAR = 1000  # bases. Two hits that lie further apart may have nothing to do with each other.

@@ -9,7 +9,7 @@ import numpy as np
 from historygraph.model.graph import NONE
 from historygraph.reconstruct.order.table import CAPPED, FREE, Table, trace
 from historygraph.runtime.arrays import Array, Groups, find, group_by, offsets, ranges, unite
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
 
 _CHUNK_CELLS = 1 << 22

@@ -17,7 +17,7 @@ from historygraph.reconstruct.order.table import (
     set_caps,
 )
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
 

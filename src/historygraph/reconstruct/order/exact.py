@@ -16,7 +16,7 @@ import numpy as np
 from historygraph.reconstruct.order.components import Components
 from historygraph.reconstruct.order.table import Table
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import helper, kernel
+from historygraph.runtime.kernels.jit import helper, kernel
 from historygraph.runtime.run import Run
 
 SIZES = (4, 6, 8, 10)

@@ -13,7 +13,7 @@ import numpy as np
 
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table, bound_behind, next_anchor, trace
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, wide
+from historygraph.runtime.kernels.jit import helper, inlined, wide
 
 DCJ = 1024  # the price of one rearrangement, against 1 for each thread end and 2 for each circle
 REFUSED = 1 << 40

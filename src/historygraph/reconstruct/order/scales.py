@@ -15,7 +15,7 @@ from historygraph.model.graph import NONE
 from historygraph.model.threads import trace_threads
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import helper, inlined, kernel, wide
+from historygraph.runtime.kernels.jit import helper, inlined, kernel, wide
 
 _SHUT = -1  # in place of how many leaves may be open at a join: not even one that lacks a block
 _FINEST = 20  # bases

@@ -31,7 +31,7 @@ from historygraph.reconstruct.order.moves import (
 )
 from historygraph.reconstruct.order.table import ABSENT, FREE, Table
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel, prefetch, wide
+from historygraph.runtime.kernels.jit import helper, kernel, prefetch, wide
 from historygraph.runtime.random import new_state, uniform
 
 _LOCI_PER_STEP = 24  # walking this far in search of circles takes as long as an average step

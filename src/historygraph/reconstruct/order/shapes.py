@@ -22,7 +22,7 @@ from historygraph.reconstruct.order.table import (
     projected,
 )
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 
 _MOST_ROUNDS = 10

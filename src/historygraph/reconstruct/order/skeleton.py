@@ -29,7 +29,7 @@ from historygraph.reconstruct.order.table import (
 from historygraph.reconstruct.order.vote import vote
 from historygraph.reconstruct.tree.settling import tie_lengths
 from historygraph.runtime.arrays import Array, Groups
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 
 

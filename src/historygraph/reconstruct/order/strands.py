@@ -12,7 +12,7 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.order.table import ABSENT, Table
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 
 
 def forward_votes(imported: HistoryGraph, parent: Array) -> Array:

@@ -17,7 +17,7 @@ from historygraph.model.windows.index import trace_pieces
 from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import helper, inlined, kernel, wide
+from historygraph.runtime.kernels.jit import helper, inlined, kernel, wide
 
 # Entries other than a partner.
 CAPPED = -1  # a telomere, or an ancestor's unattached side that must be a junction

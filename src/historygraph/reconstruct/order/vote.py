@@ -16,7 +16,7 @@ import numpy as np
 
 from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table, generations, projected
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, kernel, wide
+from historygraph.runtime.kernels.jit import helper, inlined, kernel, wide
 from historygraph.runtime.run import Run
 
 _CONTESTED = -4

@@ -12,7 +12,7 @@ from historygraph.model.label_reading import visits
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.reconstruct.imported import Homologs, find_homologs
 from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
 
 _CELLS = 20_000_000  # genomes times columns, at most

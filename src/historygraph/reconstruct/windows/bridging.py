@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.close import Lifts, bridge
+from historygraph.model.editing.close import Lifts, bridge
+from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.growing_graph import Draft
 from historygraph.reconstruct.windows.sealing import Sealed, Waiting
 from historygraph.runtime.arrays import Array, group_by, offsets
 from historygraph.store.differences import Bridges

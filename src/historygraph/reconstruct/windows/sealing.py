@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.close import Lifts, child_towards
+from historygraph.model.editing.close import Lifts, child_towards
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.windows.graph import Body, Held
 from historygraph.model.windows.index import Pieces, trace_pieces

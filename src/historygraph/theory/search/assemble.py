@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from historygraph.model.close import extend_to_avg
+from historygraph.model.editing.close import extend_to_avg
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.theory.alphabet import alphabets, parsimonious_labels
 from historygraph.theory.search.lineages import Move, Problem, Step

@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, combinations
 from typing import Literal, NamedTuple, TypeVar
 
+from historygraph.model.checks.invariants import validate
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.invariants import validate
 from historygraph.runtime.errors import InvalidGraphError
 from historygraph.theory.elements import Anatomy, Fix, extension_sketch
 from historygraph.theory.small_graph import Sketch

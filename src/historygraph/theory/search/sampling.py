@@ -7,7 +7,7 @@ import random
 from collections.abc import Iterator
 
 from historygraph.model.bounds import bounds
-from historygraph.model.close import extend_to_avg
+from historygraph.model.editing.close import extend_to_avg
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import EQUAL_WEIGHTS, Cost, Reconstruction
 from historygraph.runtime.errors import HistoryGraphError

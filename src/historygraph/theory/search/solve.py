@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from historygraph.model.bounds import bounds
-from historygraph.model.close import extend_to_avg
+from historygraph.model.editing.close import extend_to_avg
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import EQUAL_WEIGHTS, Cost, Reconstruction, Weights
 from historygraph.runtime.errors import HistoryGraphError

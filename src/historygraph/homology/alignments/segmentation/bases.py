@@ -11,9 +11,9 @@ import numpy as np
 from historygraph.homology.alignments.gapped_blocks import copy_bases, turn_bases
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.batching import nearby_batches
-from historygraph.runtime.jit import kernel
-from historygraph.runtime.spool import release
+from historygraph.runtime.kernels.jit import kernel
+from historygraph.runtime.scratch.batching import nearby_batches
+from historygraph.runtime.scratch.spool import release
 
 _CHUNK_BYTES = 1 << 22
 

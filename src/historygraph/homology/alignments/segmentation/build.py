@@ -22,7 +22,7 @@ from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.windows.graph import Body, Held, WindowedGraph, no_vertices
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.spool import release
 from historygraph.store.differences import pack
 
 Linker = Callable[[HistoryGraph], HistoryGraph]

@@ -23,7 +23,7 @@ from historygraph.homology.alignments.segmentation.merging import Walks
 from historygraph.homology.alignments.segmentation.placing import Rows
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, find, offsets, ranges, spread, unite
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 Require = Callable[[int], None]  # refuses if so many more bytes do not fit
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from historygraph.homology.alignments.segmentation.bases import SAME_IF_KNOWN
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.spool import Spool, release
+from historygraph.runtime.scratch.spool import Spool, release
 
 # Letters from the one that says least, so that the best of several does not depend on the order of rows.
 _RISING = b"NEFIJLOPQUXZBDHVKMRSWYACGT"

@@ -12,7 +12,7 @@ from historygraph.homology.alignments.segmentation.indexing import GapSpans, Lay
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import NONE, Gaps
 from historygraph.runtime.arrays import Array, Groups, group_by, offsets
-from historygraph.runtime.spool import CHUNK_BYTES, release
+from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
 
 
 class Unshown(NamedTuple):

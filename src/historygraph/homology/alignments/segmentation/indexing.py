@@ -15,11 +15,11 @@ from historygraph.model.graph import MAX_VERTICES, NONE, HistoryGraph
 from historygraph.model.windows.graph import Held, WindowedGraph
 from historygraph.model.windows.index import Numbers, Pieces, Ports, as_runs
 from historygraph.runtime.arrays import Array, Groups, group_by, offsets
-from historygraph.runtime.batching import nearby_batches, rising_order
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.batching import nearby_batches, rising_order
+from historygraph.runtime.scratch.spool import release
 
 
 class Layout(NamedTuple):

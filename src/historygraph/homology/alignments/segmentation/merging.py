@@ -12,13 +12,13 @@ import numpy as np
 from historygraph.files import limits
 from historygraph.homology.alignments.segmentation.placing import Rows
 from historygraph.model.graph import NONE
-from historygraph.model.windows.lineup import Sightings, choose_windows, tree_weights, window_count
+from historygraph.model.windows.cuts import Sightings, choose_windows, tree_weights, window_count
 from historygraph.model.windows.survey import Joins, Legs, Visits, survey
 from historygraph.runtime.arrays import Array, Groups, group_by
-from historygraph.runtime.batching import rising_order
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
+from historygraph.runtime.scratch.batching import rising_order
 
 
 class Walks(NamedTuple):

@@ -22,11 +22,11 @@ from historygraph.homology.alignments.segmentation.placing import (
 from historygraph.homology.alignments.segmentation.uniting import United, unite_rows
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array, distinct, offsets, ranges, spread, unite
-from historygraph.runtime.batching import nearby_batches, rising_order
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import kernel, wide
+from historygraph.runtime.kernels.jit import kernel, wide
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.batching import nearby_batches, rising_order
+from historygraph.runtime.scratch.spool import release
 
 _BATCH_WEIGHT = 1 << 19  # steps, and a share of the bases
 _BASES_PER_STEP = 4

@@ -11,10 +11,10 @@ from historygraph.homology.alignments.alignment import Alignment, Source
 from historygraph.homology.alignments.segmentation.bases import SAME_IF_KNOWN, SAME_LETTER, first_differences
 from historygraph.homology.alignments.segmentation.filling import Pile, best_letters, filled_text
 from historygraph.runtime.arrays import Array, distinct, offsets
-from historygraph.runtime.batching import nearby_batches, rising_order
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.batching import nearby_batches, rising_order
+from historygraph.runtime.scratch.spool import release
 from historygraph.runtime.wording import listing
 
 _MOST_STEPS = 1 << 18

@@ -16,10 +16,10 @@ from historygraph.homology.alignments.segmentation.placing import Rows
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Array, offsets
-from historygraph.runtime.batching import nearby_batches
-from historygraph.runtime.jit import kernel
+from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
-from historygraph.runtime.spool import release
+from historygraph.runtime.scratch.batching import nearby_batches
+from historygraph.runtime.scratch.spool import release
 
 _RESIDENT_BASES = 1 << 26  # a window that has more spools them
 

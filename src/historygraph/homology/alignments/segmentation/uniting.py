@@ -22,7 +22,7 @@ from historygraph.homology.alignments.segmentation.merging import Walks
 from historygraph.homology.alignments.segmentation.placing import Rows, reach_of_earlier_rows
 from historygraph.runtime.arrays import Array, Groups, find, offsets, spread, unite
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 # What follows a side, if it is not always the same other side.
 _CUT = -1

@@ -16,7 +16,7 @@ import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, wide
+from historygraph.runtime.kernels.jit import helper, inlined, wide
 
 MOST_HAPLOTYPES = 1 << 14  # so that a slot fits in int16
 FIRST = 0  # the tree that the chain starts with

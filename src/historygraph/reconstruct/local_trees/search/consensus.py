@@ -15,7 +15,7 @@ import numpy as np
 from historygraph.model.graph import NONE
 from historygraph.reconstruct.local_trees.search.chain import FIRST, Chain
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 _WORD = 64  # haplotypes in one word of a set
 _SITE = (1 << 32) - 1  # the low half of a key, whose high half is a clade

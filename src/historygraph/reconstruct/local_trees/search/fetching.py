@@ -10,7 +10,7 @@ from historygraph.model.graph import NONE
 from historygraph.reconstruct.local_trees.search.chain import Chain
 from historygraph.reconstruct.local_trees.search.fitch import Sets
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import inlined, prefetch, wide
+from historygraph.runtime.kernels.jit import inlined, prefetch, wide
 
 _LINE = 32  # slots in a line of the cache
 

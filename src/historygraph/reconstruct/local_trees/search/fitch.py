@@ -12,7 +12,7 @@ import numpy as np
 
 from historygraph.model.graph import NONE
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, wide
+from historygraph.runtime.kernels.jit import helper, inlined, wide
 
 ANY = 0xFF
 

@@ -17,7 +17,7 @@ from historygraph.reconstruct.local_trees.search.fetching import fetch_place, fe
 from historygraph.reconstruct.local_trees.search.fitch import Sets, combined, refresh
 from historygraph.reconstruct.local_trees.search.pruning import Pruned
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, inlined, kernel, prefetch, wide
+from historygraph.runtime.kernels.jit import helper, inlined, kernel, prefetch, wide
 from historygraph.runtime.random import uniform
 
 BARRED = 0x4000  # the bit that marks the cost of a slot which is no branch of the tree

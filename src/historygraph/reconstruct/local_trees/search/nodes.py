@@ -14,7 +14,7 @@ import numpy as np
 from historygraph.model.graph import NONE
 from historygraph.reconstruct.local_trees.search.chain import Chain
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 _CHILD, _PARENT = range(2)
 

@@ -9,7 +9,7 @@ from historygraph.reconstruct.local_trees.search.chain import Chain, absorb, for
 from historygraph.reconstruct.local_trees.search.fetching import fetch_place
 from historygraph.reconstruct.local_trees.search.fitch import Sets, refresh, renumber
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.jit import helper, kernel, wide
+from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 
 class Pruned(NamedTuple):

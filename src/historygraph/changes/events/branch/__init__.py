@@ -1,0 +1,1 @@
+"""Reading one branch of a reconstruction."""

@@ -1,0 +1,1 @@
+"""Telling which rearrangements are beyond doubt."""

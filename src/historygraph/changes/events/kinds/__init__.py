@@ -1,0 +1,1 @@
+"""Telling what kind each rearrangement is."""

@@ -1,0 +1,1 @@
+"""The history GFA, which holds a whole history graph."""

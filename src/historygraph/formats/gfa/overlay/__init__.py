@@ -1,0 +1,1 @@
+"""Ancestors as further paths through an imported GFA."""

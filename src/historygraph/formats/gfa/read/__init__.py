@@ -1,0 +1,1 @@
+"""Reading variation graphs."""

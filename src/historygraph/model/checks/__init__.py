@@ -1,0 +1,1 @@
+"""Checks that a graph, or a reconstruction of it, keeps its invariants."""

@@ -1,0 +1,1 @@
+"""Work on other machines, and work that outlasts a killed run."""

@@ -1,0 +1,1 @@
+"""Data that waits in files, because it need not fit in memory."""

@@ -1,0 +1,1 @@
+"""Names, coordinates, regions, orthologs and markers, which the outputs share."""
