@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ Indices: TypeAlias = Array  # rows of some other array
 Counts: TypeAlias = Array
 Offsets: TypeAlias = Array  # where each of several consecutive ranges starts, and last where they end
 Bytes: TypeAlias = Array  # of uint8
+
+ColumnRecord = TypeVar("ColumnRecord", bound=NamedTuple)
 
 
 class Groups(NamedTuple):
@@ -91,6 +94,17 @@ def ranges(first: Array, weight: int) -> list[tuple[int, int]]:
     cuts = np.searchsorted(first, np.arange(first[0] + weight, first[-1], weight)).tolist()
     edges = sorted({0, *cuts, count})
     return [(edges[index], edges[index + 1]) for index in range(len(edges) - 1)]
+
+
+def concatenated(records: Sequence[ColumnRecord]) -> ColumnRecord:
+    """Return the rows of one or more named tuples of columns as one, in the order given."""
+    columns = [np.concatenate(parts) for parts in zip(*records, strict=True)]
+    return records[0]._make(columns)
+
+
+def take_rows(record: ColumnRecord, rows: Indices | Mask | slice) -> ColumnRecord:
+    """Return some rows of a named tuple of columns."""
+    return record._make([column[rows] for column in record])
 
 
 def range_owners(counts: Counts) -> Indices:
