@@ -9,19 +9,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from release.surface import members_in, reference_rows
 
 import historygraph
 from historygraph import theory
 
 REFERENCE = (Path(__file__).parent.parent / "docs" / "api.md").read_text()
-
-
-def rows(module):
-    """For each name in the module's tables: the parameters that it shows, and the rest of its row."""
-    section = REFERENCE.split(f"\n## `{module.__name__}`\n")[1].split("\n## ")[0]
-    for names, meaning in re.findall(r"^\| (`.*?) \| (.*) \|$", section, re.M):
-        for name, parameters in re.findall(r"`(\w+)(\(.*?\))?`", names):
-            yield name, parameters, meaning
 
 
 def check_parameters(function, shown):
@@ -38,16 +31,16 @@ def attributes(kind):
 
 @pytest.mark.parametrize("module", [historygraph, theory])
 def test_the_reference_lists_exactly_the_public_names(module):
-    assert sorted(name for name, _, _ in rows(module)) == sorted(module.__all__)
+    assert sorted(name for name, _, _ in reference_rows(REFERENCE, module)) == sorted(module.__all__)
 
 
 @pytest.mark.parametrize("module", [historygraph, theory])
 def test_the_reference_shows_real_parameters_and_attributes(module):
-    for name, parameters, meaning in rows(module):
+    for name, parameters, meaning in reference_rows(REFERENCE, module):
         value = getattr(module, name)
         if parameters:
             check_parameters(value, parameters)
-        for attribute, shown in re.findall(r"`\.(?!bak)(\w+)(\(.*?\))?`", meaning):
+        for attribute, shown in members_in(meaning):
             assert hasattr(value, attribute) or attribute in attributes(value), (name, attribute)
             if shown:
                 check_parameters(getattr(value, attribute), shown)

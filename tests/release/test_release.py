@@ -8,46 +8,98 @@ from pathlib import Path
 import pytest
 from release import surface
 
+import historygraph
+
 HERE = Path(__file__).parent
-RELEASES = [pytest.param(json.loads(path.read_text()), id=path.stem) for path in sorted(HERE.glob("*.json"))]
+RECORDS = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
+RELEASES = [pytest.param(record, id=commit) for commit, record in RECORDS.items()]
+STORES = [
+    pytest.param(name, contents, id=f"{name} as at {commit}")
+    for commit, record in RECORDS.items()
+    for name, contents in record.get("stores", {}).items()
+]
 
 
 def accepts_calls_to(now, released):
-    """Whether every call that fitted the released signature still fits."""
-    names = [word.strip("*=") for word in now]
+    """Whether every call that fitted the released signature still fits, and has the same defaults."""
+    names = [surface.name_in(word) for word in now]
     for place, word in enumerate(released):
-        name = word.strip("*=")
+        name = surface.name_in(word)
         if name not in names:
             return False
         match = now[names.index(name)]
-        moved = not word.startswith("*") and (names.index(name) != place or match.startswith("*"))
-        if moved or (word.endswith("=") and not match.endswith("=")):
+        if not word.startswith("*") and (names.index(name) != place or match.startswith("*")):
             return False
-    known = {word.strip("*=") for word in released}
-    return all(word.endswith("=") or word.startswith("**") or word.strip("*") in known for word in now)
+        default = word.partition("=")[2]
+        if default and "=" not in match:
+            return False
+        if default not in ("", "...", match.partition("=")[2]):
+            return False
+    known = {surface.name_in(word) for word in released}
+    return all("=" in word or word.startswith("**") or surface.name_in(word) in known for word in now)
 
 
 @pytest.mark.parametrize(
     ("now", "fits"),
     [
-        ("a b= *c= *d=", True),
-        ("a= b= c=", True),
-        ("b= a *c=", False),
-        ("a *b= *c=", False),
-        ("a b *c=", False),
-        ("a b=", False),
-        ("a b= *c= *d", False),
+        ("a b=1 *c=... *d=0", True),
+        ("a=0 b=1 c=None", True),
+        ("a b=2 *c=...", False),
+        ("b=1 a *c=...", False),
+        ("a *b=1 *c=...", False),
+        ("a b *c=...", False),
+        ("a b=1 *c", False),
+        ("a b=1", False),
+        ("a b=1 *c=... *d", False),
     ],
 )
 def test_a_changed_signature_is_seen(now, fits):
-    assert accepts_calls_to(now.split(), ["a", "b=", "*c="]) == fits
+    assert accepts_calls_to(now.split(), ["a", "b=1", "*c=..."]) == fits
 
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_released_name_takes_the_same_calls(release):
-    now = surface.signatures()
-    released = release["signatures"].items()
-    assert [name for name, was in released if name not in now or not accepts_calls_to(now[name], was)] == []
+    for place, released in release["signatures"].items():
+        value = surface.look_up(place)
+        if released is not None:
+            now = surface.signature_of(value)
+            assert callable(value), place
+            assert accepts_calls_to(now, released), (place, now, released)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_named_tuple_keeps_its_order(release):
+    """One whose fields are all public can be unpacked, so it may not grow either."""
+    for place, released in release["fields"].items():
+        now = list(surface.look_up(place)._fields)
+        if "..." in released:
+            now = [name for name in now if name in released] + ["..."]
+        assert now == released, place
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_constant_keeps_its_numbers(release):
+    for place, released in release["constants"].items():
+        assert list(surface.look_up(place))[: len(released)] == released, place
+
+
+def test_what_the_reference_promises_in_prose_holds():
+    """These are attributes of instances, or are listed in model.md, so no record has them."""
+    store = historygraph.Store(HERE / "stores" / "fa3f229-tree")
+    graph = store.imported()
+    promised = [
+        (historygraph, "__version__"),
+        (graph, "parent partner label length genome bases genomes sequences gaps tree names alleles __len__"),
+        (graph.sequences[0], "name genome first start size telomeres placed"),
+        (graph.gaps, "side length text"),
+        (historygraph.Run(), "notices"),
+        (historygraph.Sampler(graph), "best"),
+        (historygraph.InputError("a cause"), "cause path line"),
+    ]
+    for value, names in promised:
+        assert [name for name in names.split() if not hasattr(value, name)] == []
+    for error in (historygraph.InputError, historygraph.InvalidGraphError, historygraph.StoreError):
+        assert issubclass(error, historygraph.HistoryGraphError)
 
 
 @pytest.mark.parametrize("release", RELEASES)
@@ -60,11 +112,17 @@ def test_every_released_command_takes_the_same_flags(release):
         assert all("optional" in now[command][word] for word in added), command
 
 
-@pytest.mark.parametrize("release", RELEASES)
-def test_every_released_json_key_is_printed(release):
+def test_every_released_json_key_is_printed():
     now = surface.json_keys()
-    for command, keys in release["json"].items():
-        assert set(keys) <= set(now[command]), command
+    for commit, release in RECORDS.items():
+        for command, keys in release["json"].items():
+            assert set(keys) <= set(now[command]), (commit, command)
+
+
+@pytest.mark.parametrize(("name", "released"), STORES)
+def test_every_released_store_gives_what_the_release_gave(name, released, tmp_path):
+    store = shutil.copytree(HERE / "stores" / name, tmp_path / name)
+    assert surface.contents_of(store, released["columns"]) == released
 
 
 def opened(hg, name):
