@@ -54,7 +54,7 @@ FORMATS = {
     "taf": Format("reader.read_taf", Gives.ROWS, ("maf", "hal"), (), "this is a TAF: use `hg import-maf`"),
     "hal": Format("reader.read_hal", Gives.GRAPH, ("hal",), ("writer.export_hal",),
                   "this is a HAL file: use `hg import-hal`"),
-    "gfa": Format("reader.read_gfa", Gives.GRAPH, ("gfa",), ("write_gfa", "write_history_gfa"),
+    "gfa": Format("read.reader.read_gfa", Gives.GRAPH, ("gfa",), ("write_gfa", "write_history_gfa"),
                   "this is a GFA: use `hg import-gfa`"),
     "xmfa": Format("reader.read_xmfa", Gives.ROWS, ("maf",), (), "this is an XMFA: use `hg import-maf`"),
     "fasta": Format("reader.read_aligned_fasta", Gives.ROWS, ("maf",), ("writer.export_fasta",),
