@@ -10,19 +10,26 @@ class HistoryGraphError(Exception):
 
 
 class InputError(HistoryGraphError, ValueError):
-    """Bad input, with the file and the 1-based line where they are known."""
+    """Bad input. `cause` says what is wrong. `path` and the 1-based `line` say where, or are None.
+
+    >>> print(InputError("the row is cut short", "aln.maf", 7))
+    aln.maf, line 7: the row is cut short
+    """
 
     def __init__(self, cause: str, path: str | os.PathLike[str] | None = None, line: int | None = None):
-        super().__init__(cause, path, line)
+        super().__init__(cause, path, line)  # all three, so that it can be pickled on a worker
         self.cause = cause
         self.path = None if path is None else os.fspath(path)
         self.line = line
 
     def __str__(self) -> str:
+        """Return the cause, after as much of its place as is known."""
         if self.path is None:
             return self.cause
-        name = "standard input" if self.path == "-" else self.path
-        return f"{name}: {self.cause}" if self.line is None else f"{name}, line {self.line}: {self.cause}"
+        place = "standard input" if self.path == "-" else self.path
+        if self.line is not None:
+            place += f", line {self.line}"
+        return f"{place}: {self.cause}"
 
 
 class InvalidGraphError(HistoryGraphError, ValueError):
