@@ -286,11 +286,11 @@ def test_kept_chunks_outlive_writers_and_stay_out_of_backups(hg, inputs):
 
 
 def test_a_worker_checks_its_release_and_the_shared_folder(tmp_path):
-    chunk = cluster_module._Chunk("builtins:len", "0.0", "", "", tmp_path / "elsewhere", tmp_path, None)
+    chunk = cluster_module._Assignment("builtins:len", "0.0", "", "", tmp_path / "elsewhere", tmp_path, None)
     with pytest.raises(HistoryGraphError, match="Install the same"):
         cluster_module._work(chunk)
     with pytest.raises(HistoryGraphError, match="cannot see"):
-        cluster_module._work(chunk._replace(release=cluster_module.release()))
+        cluster_module._work(chunk._replace(code_version=cluster_module.code_version()))
 
 
 def test_no_scheduler_no_dask_and_no_address(hg, monkeypatch):

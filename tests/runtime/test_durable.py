@@ -52,7 +52,7 @@ def test_other_inputs_or_other_code_take_up_nothing(attempt, monkeypatch):
     assert attempt([1, 2]) == ([1, 2], [])
     assert attempt([3, 4]) == ([3, 4], [])
     assert attempt([1, 2], size=30_000) == ([1, 2], [])
-    monkeypatch.setattr(chunks, "release", lambda: "later")
+    monkeypatch.setattr(chunks, "code_version", lambda: "later")
     assert attempt([1, 2]) == ([1, 2], [])
 
 

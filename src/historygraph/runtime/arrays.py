@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -21,13 +22,14 @@ ColumnRecord = TypeVar("ColumnRecord", bound=NamedTuple)
 
 
 class Groups(NamedTuple):
-    """Group `g` is `members[first[g]:first[g + 1]]`. `first` is int64 and `members` int32."""
+    """Numbered lists of integers, end to end. Group `g` is `members[first[g]:first[g + 1]]`."""
 
-    first: Array
-    members: Array
+    first: Offsets  # int64
+    members: Array  # int32
 
     @property
     def size(self) -> int:
+        """The number of groups."""
         return len(self.first) - 1
 
     def of(self, group: int) -> Array:
@@ -51,28 +53,36 @@ class Groups(NamedTuple):
         return self.members[self.first[1:] - 1]
 
 
-def offsets(sizes: Array) -> Array:
-    """Where each of several consecutive pieces starts, and last where they end."""
+def offsets(sizes: Counts) -> Offsets:
+    """Return where each of several consecutive ranges starts, and last where they end, as int64."""
     result = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, dtype=np.int64, out=result[1:])
     return result
 
 
-def group_by(keys: Array, count: int, order: Array | None = None) -> Groups:
-    """Group the indices of int32 `keys`, in `order` or else rising. Negative keys are left out."""
+def group_by(keys: Array, count: int, order: Indices | None = None) -> Groups:
+    """Group the indices of int32 `keys` by their key, which is below `count`. Negative keys are left out.
+
+    A group's members rise, or come as in `order`, an int32 permutation of all indices.
+    """
+    if order is None:
+        order = np.empty(0, np.int32)
     first = np.zeros(count + 2, np.int64)
     members = np.empty(len(keys), np.int32)
-    _group(keys, np.empty(0, np.int32) if order is None else order, first, members)
+    _group(keys, order, first, members)
     return Groups(first[:-1], members[: first[-1]])
 
 
 @kernel
-def _group(keys: Array, order: Array, first: Array, members: Array) -> None:
+def _group(keys: Array, order: Indices, first: Offsets, members: Indices) -> None:
+    """Fill `first` and `members` by a counting sort. An empty `order` stands for the rising one."""
+    # Counts go two places up, so that after summing `first[key + 1]` is where group `key` starts.
     for key in keys:
         if key >= 0:
             first[key + 2] += 1
     for group in range(2, len(first)):
         first[group] += first[group - 1]
+    # That entry is the group's cursor. It ends up where the next group starts, as `Groups` wants it.
     for position in range(len(keys)):
         index = order[position] if len(order) else position
         key = keys[index]
@@ -82,18 +92,25 @@ def _group(keys: Array, order: Array, first: Array, members: Array) -> None:
 
 
 def distinct(values: Array) -> Array:
-    """The values that are not negative, sorted and once each. On integers this outruns `np.unique`."""
+    """Return the values that are not negative, sorted and once each. On integers this outruns `np.unique`."""
     values = np.sort(values)
     values = values[np.searchsorted(values, 0) :]
-    return values[np.append(True, values[1:] != values[:-1])] if len(values) else values
+    if not len(values):
+        return values
+    is_new = np.append(True, values[1:] != values[:-1])
+    return values[is_new]
 
 
-def ranges(first: Array, weight: int) -> list[tuple[int, int]]:
-    """Cut pieces with the given `offsets` into ranges that weigh about `weight` each."""
+def ranges(first: Offsets, weight: int) -> list[tuple[int, int]]:
+    """Cut a row of items into batches that weigh about `weight` each, and return their (start, end).
+
+    `first` is the `offsets` of the items' weights. No batch is empty, and no item is cut.
+    """
     count = len(first) - 1
-    cuts = np.searchsorted(first, np.arange(first[0] + weight, first[-1], weight)).tolist()
-    edges = sorted({0, *cuts, count})
-    return [(edges[index], edges[index + 1]) for index in range(len(edges) - 1)]
+    multiples = np.arange(first[0] + weight, first[-1], weight)
+    cuts = np.searchsorted(first, multiples).tolist()
+    edges = sorted({0, *cuts, count})  # a heavy item spans several multiples, which give the same cut
+    return list(pairwise(edges))
 
 
 def concatenated(records: Sequence[ColumnRecord]) -> ColumnRecord:
@@ -125,47 +142,63 @@ def spread(first: Array, counts: Array) -> tuple[Array, Array]:
     return np.arange(len(which)) + (first - offsets(counts)[:-1])[which], which
 
 
-def united(count: int, one: Array, other: Array) -> Array:
-    """For each of `count` items, the number of its set once each `one` is united with its `other`.
+def united(count: int, one: Indices, other: Indices) -> Indices:
+    """Return for each of `count` items the number of its set, once each `one` is united with its `other`.
 
-    Sets are numbered by their lowest items. In each round, every set goes below the lowest that it meets.
+    Sets are numbered from 0 in the order of their lowest items, as int32.
     """
-    lowest = np.arange(count, dtype=np.int32)
-    while (apart := one != other).any():
-        low, high = np.minimum(one, other)[apart], np.maximum(one, other)[apart]
-        np.minimum.at(lowest, high, low.astype(np.int32))
-        _point_to_roots(lowest, high)
-        one, other = lowest[low], lowest[high]
-    is_root = lowest == np.arange(count, dtype=np.int32)
-    _point_to_roots(lowest, np.flatnonzero(~is_root))
-    return np.asarray(np.cumsum(is_root, dtype=np.int32)[lowest] - 1)
+    # A forest in which each item points to a lower one of its set, and a root to itself.
+    above = np.arange(count, dtype=np.int32)
+    apart = one != other
+    while apart.any():
+        # Here `one` and `other` are roots. Each goes below the lowest root that it is paired with.
+        low = np.minimum(one, other)[apart]
+        high = np.maximum(one, other)[apart]
+        np.minimum.at(above, high, low.astype(np.int32))
+        _point_to_roots(above, high)
+        one = above[low]
+        other = above[high]
+        apart = one != other
+    is_root = above == np.arange(count, dtype=np.int32)
+    _point_to_roots(above, np.flatnonzero(~is_root))
+    roots_so_far = np.cumsum(is_root, dtype=np.int32)
+    return np.asarray(roots_so_far[above] - 1)
 
 
-def _point_to_roots(above: Array, items: Array) -> None:
-    """Quick if the items include all that lie on the way, since each step then halves it."""
+def _point_to_roots(above: Indices, items: Indices) -> None:
+    """Make `items` point straight to their roots in the forest `above`.
+
+    This is quick if the items include all that lie on the way, since each step then halves it.
+    """
     while len(items):
         parent = above[items]
-        above[items] = further = above[parent]
-        items = items[further != parent]
+        grandparent = above[parent]
+        above[items] = grandparent
+        items = items[grandparent != parent]
 
 
 @helper
 def find(sets: Array, item: int) -> int:
-    """The representative of `item` in a union-find forest, where a root holds minus its set's size."""
+    """Return the root of `item` in a union-find forest, where a root holds minus its set's size."""
     root = wide(item)
     while sets[root] >= 0:
         above = sets[root]
         if sets[above] >= 0:
-            sets[root] = sets[above]
+            sets[root] = sets[above]  # skip a level, which shortens the next search
         root = above
     return root
 
 
 @helper
 def unite(sets: Array, one: int, other: int) -> None:
-    one, other = find(sets, one), find(sets, other)
-    if one != other:
-        if sets[one] > sets[other]:
-            one, other = other, one
-        sets[one] += sets[other]
-        sets[other] = one
+    """Unite the sets of two items in the forest that `find` reads. Of equal sets, `one`'s root stays."""
+    kept = find(sets, one)
+    joined = find(sets, other)
+    if kept == joined:
+        return
+    if sets[kept] > sets[joined]:  # sizes are negated, so this keeps the root of the larger set
+        smaller = kept
+        kept = joined
+        joined = smaller
+    sets[kept] += sets[joined]
+    sets[joined] = kept

@@ -8,12 +8,17 @@ from typing import Any
 
 
 def importer(namespace: dict[str, Any], homes: dict[str, tuple[str, ...]]) -> Callable[[str], object]:
-    """A `__getattr__` for the package whose globals are `namespace`. `homes` gives each module's names."""
+    """Return a `__getattr__` for the package whose globals are `namespace`.
+
+    `homes` gives for each module, by its path within historygraph, the names that it defines.
+    """
 
     def find(name: str) -> object:
+        """Import a name, and put it among the globals so that Python does not ask again."""
         for home, names in homes.items():
             if name in names:
-                namespace[name] = getattr(import_module(f"historygraph.{home}"), name)
+                module = import_module(f"historygraph.{home}")
+                namespace[name] = getattr(module, name)
                 return namespace[name]
         raise AttributeError(f"module {namespace['__name__']!r} has no attribute {name!r}")
 

@@ -1,4 +1,4 @@
-"""How far a long piece of work has come."""
+"""How far a long pass has come."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 @dataclass(eq=False)
 class Progress:
-    """A context manager that tells `listener` of each step, and of the end. `total` is None if unknown."""
+    """The steps of one pass. As a context manager, it tells `listener` of each step and of the end."""
 
     name: str
-    total: int | None
+    total: int | None  # None if the number of steps is not known
     listener: Callable[[Progress], None]
     done: int = 0
     ended: bool = False
@@ -26,9 +26,11 @@ class Progress:
         self.listener(self)
 
     def advance(self, steps: int = 1) -> None:
+        """Count some more steps as done."""
         self.done += steps
         self.listener(self)
 
     @property
     def seconds(self) -> float:
+        """The time since the pass began."""
         return time.monotonic() - self._start

@@ -1,28 +1,37 @@
-"""Names in messages."""
+"""Lists of names in messages."""
 
 from __future__ import annotations
 
 import difflib
 from collections.abc import Collection, Iterable
 
-_LISTED = 20
+_MOST_LISTED = 20
+_MOST_SUGGESTIONS = 2  # for one name
+_LEAST_SIMILARITY = 0.5  # of a suggestion, as difflib measures it
 
 
 def listing(names: Iterable[str]) -> str:
-    """The names in order, or the first of them and how many more there are."""
+    """Return the names in order, or the first of them and how many more there are."""
     names = sorted(names)
-    return _joined(names[:_LISTED], len(names))
+    return _joined(names[:_MOST_LISTED], len(names))
 
 
 def with_near_matches(names: Collection[str], candidates: Collection[str]) -> str:
-    """A listing that suggests, for each name, the candidates that may have been meant."""
-    folded = {candidate.casefold(): candidate for candidate in sorted(candidates)}
+    """Return a `listing` that suggests, for each name, the candidates that may have been meant."""
+    by_folded_case = {candidate.casefold(): candidate for candidate in sorted(candidates)}
     shown = []
-    for name in sorted(names)[:_LISTED]:
-        near = [folded[match] for match in difflib.get_close_matches(name.casefold(), folded, 2, 0.5)]
-        shown.append(f"{name} (did you mean {' or '.join(near)}?)" if near else name)
+    for name in sorted(names)[:_MOST_LISTED]:
+        matches = difflib.get_close_matches(
+            name.casefold(), by_folded_case, n=_MOST_SUGGESTIONS, cutoff=_LEAST_SIMILARITY
+        )
+        suggestions = " or ".join(by_folded_case[match] for match in matches)
+        shown.append(f"{name} (did you mean {suggestions}?)" if matches else name)
     return _joined(shown, len(names))
 
 
 def _joined(shown: list[str], total: int) -> str:
-    return ", ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")
+    """Return the names with commas, and say how many of the `total` are left out."""
+    text = ", ".join(shown)
+    if total > len(shown):
+        text += f" and {total - len(shown):,} more"
+    return text

@@ -1,7 +1,7 @@
 """Work on other machines. The one place that knows Dask.
 
 The scheduler carries only names. Inputs and results lie in one folder on a shared file system, as
-`chunks` keeps them. Windows are read where they lie.
+`resuming` keeps them. Windows are read where they lie.
 """
 
 from __future__ import annotations
@@ -15,12 +15,12 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from historygraph.runtime.cluster import parcels
-from historygraph.runtime.cluster.resuming import Chunks, keep, release, transit_folder
+from historygraph.runtime.cluster.resuming import Chunks, code_version, keep, transit_folder
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 
@@ -28,17 +28,19 @@ T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
 _VISIBLE_SECONDS = 180  # by default, NFS remembers for up to a minute that a name did not exist
-_QUIET_SECONDS = 5
+_QUIET_SECONDS = 5  # of waiting for a result to show, before the user is told
+_FIRST_PAUSE_SECONDS = 0.01
+_LONGEST_PAUSE_SECONDS = 1
 _RESUME = "Finished chunks are kept: repeat the command to resume."
 
 
-class _Chunk(NamedTuple):
-    """All that a worker is told."""
+class _Assignment(NamedTuple):
+    """All that a worker is told of one chunk."""
 
     function: str  # as module:name
-    release: str
-    shared: str  # the checksums of two values in `transit`
-    task: str
+    code_version: str
+    shared: str  # the checksum of the shared values in `transit`
+    task: str  # the checksum of the task there
     transit: Path
     result: Path
     memory: int | None
@@ -51,7 +53,9 @@ class Cluster:
     """
 
     def __init__(self, address: str, folder: Path, say: Callable[[str], None]):
-        self._address, self._folder, self._say = address, folder.resolve(), say
+        self._address = address
+        self._folder = folder.resolve()
+        self._say = say
 
     def __enter__(self) -> Cluster:
         self._client = _connect(self._address)
@@ -65,25 +69,44 @@ class Cluster:
         self, function: Callable[..., T], tasks: Iterable[Any], shared: tuple[Any, ...], memory: int | None
     ) -> Iterator[T]:
         """Yield `function(*shared, task)` for each task, in order. The function must be a module's own."""
-        name, known = f"{function.__module__}:{function.__name__}", parcels.Checksums()
+        known = parcels.Checksums()
         results: list[Path] = []
-        futures: dict[Path, Any] = {}
+        futures: dict[Path, Any] = {}  # equal tasks have one result, and are done once
         with transit_folder(self._folder) as transit, self._failures():
             send = partial(parcels.pack, folder=transit, known=known, borrow=True)
-            common = cache(lambda: send(shared))
-            for job in self._chunks.jobs(function, tasks, shared, known):
-                results.append(job.result)
-                if not job.is_finished and job.result not in futures:
-                    chunk = _Chunk(name, release(), common(), send(job.task), transit, job.result, memory)
-                    futures[job.result] = self._submit(chunk, len(futures))
+            sent_shared = None  # until a task turns out to be unfinished
+            for status in self._chunks.statuses(function, tasks, shared, known):
+                results.append(status.result)
+                if status.is_finished or status.result in futures:
+                    continue
+                sent_shared = sent_shared or send(shared)
+                assignment = _Assignment(
+                    function=f"{function.__module__}:{function.__name__}",
+                    code_version=code_version(),
+                    shared=sent_shared,
+                    task=send(status.task),
+                    transit=transit,
+                    result=status.result,
+                    memory=memory,
+                )
+                futures[status.result] = self._submit(assignment, turn=len(futures))
             for result in results:
                 if result in futures:
-                    futures.pop(result).result()
-                yield self._await(result)
+                    futures.pop(result).result()  # waits for the worker, and raises what it raised
+                yield self._read_when_visible(result)
 
-    def _await(self, result: Path) -> Any:
-        """The value that a worker has written, once this machine sees all its files."""
-        start, pause, told = time.monotonic(), 0.01, False
+    def _submit(self, assignment: _Assignment, turn: int) -> Any:
+        """Hand a chunk to the scheduler, and return its future."""
+        if turn == 0 and not self._client.nthreads():
+            self._say(f"Waiting for a worker to join {self._address} ...")
+        # Earlier chunks go first, since results are taken in order.
+        return self._client.submit(_work, assignment, pure=False, priority=-turn)
+
+    def _read_when_visible(self, result: Path) -> Any:
+        """Return the value that a worker has written, once this machine sees all its files."""
+        start = time.monotonic()
+        pause = _FIRST_PAUSE_SECONDS
+        has_told = False
         while True:
             try:
                 return parcels.only_value(result)
@@ -96,22 +119,17 @@ class Cluster:
                     f"a worker wrote {result}, but after {waited:.0f} s this machine still cannot see it. "
                     f"Check that all machines share that folder. {_RESUME}"
                 )
-            if waited > _QUIET_SECONDS and not told:
+            if waited > _QUIET_SECONDS and not has_told:
                 self._say("Waiting for the file system to show a worker's result ...")
-                told = True
+                has_told = True
             time.sleep(pause)
-            pause = min(2 * pause, 1)
+            pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
             with suppress(OSError):
                 os.listdir(result.parent)  # opening a folder makes NFS ask the server about it again
 
-    def _submit(self, chunk: _Chunk, turn: int) -> Any:
-        """Earlier chunks go first, since results are taken in order."""
-        if not turn and not self._client.nthreads():
-            self._say(f"Waiting for a worker to join {self._address} ...")
-        return self._client.submit(_work, chunk, pure=False, priority=-turn)
-
     @contextmanager
     def _failures(self) -> Iterator[None]:
+        """Turn the loss of workers or of the scheduler into errors that tell the user what to do."""
         from distributed import KilledWorker
 
         try:
@@ -126,6 +144,7 @@ class Cluster:
 
 
 def _connect(address: str) -> Any:
+    """Return a Dask client of the scheduler at `address`."""
     try:
         from distributed import Client
     except ImportError as error:
@@ -143,24 +162,33 @@ def _connect(address: str) -> Any:
 
 
 async def _greet(address: str) -> None:
-    """A client would wait for ever on a port that accepts it and then says nothing."""
+    """Open a connection to the scheduler, and close it.
+
+    This can be given a time limit. A client would wait for ever on a port that accepts it and says nothing.
+    """
     from distributed import Security
     from distributed.comm import connect
 
-    await (await connect(address, **Security().get_connection_args("client"))).close()
+    settings = Security().get_connection_args("client")
+    connection = await connect(address, **settings)
+    await connection.close()
 
 
-def _work(chunk: _Chunk) -> None:
-    """What a worker runs. A result appears in one step, so a worker may die at any time."""
-    if chunk.release != release():
+def _work(assignment: _Assignment) -> None:
+    """Do one chunk, on a worker. Its result appears in one step, so a worker may die at any time."""
+    if assignment.code_version != code_version():
         raise HistoryGraphError(
-            f"a worker has historygraph {release()}, and this is {chunk.release}. Install the same on both."
+            f"a worker has historygraph {code_version()}, and this is {assignment.code_version}. "
+            "Install the same on both."
         )
-    if not chunk.transit.is_dir():
+    transit = assignment.transit
+    if not transit.is_dir():
         raise HistoryGraphError(
-            f"a worker cannot see {chunk.transit.parent}. Work on a file system that all machines share."
+            f"a worker cannot see {transit.parent}. Work on a file system that all machines share."
         )
-    with transit_folder(chunk.transit) as scratch:
-        run = Run(1, scratch, chunk.memory)
-        shared, task = (parcels.unpack(chunk.transit, name, run) for name in (chunk.shared, chunk.task))
-        keep(pkgutil.resolve_name(chunk.function)(*shared, task), chunk.result, scratch)
+    with transit_folder(transit) as scratch:
+        run = Run(1, scratch, assignment.memory)
+        function = pkgutil.resolve_name(assignment.function)
+        shared = parcels.unpack(transit, assignment.shared, run)
+        task = parcels.unpack(transit, assignment.task, run)
+        keep(function(*shared, task), assignment.result, scratch)
