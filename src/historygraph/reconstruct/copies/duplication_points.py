@@ -2,127 +2,172 @@
 
 What all the copies share happened before that point and is counted once, so the point takes the
 adjacencies that most of its copies have. Neighbours get a vertex beside it where it needs a partner.
+
+A *brood* is all the children that one vertex has in one genome. Broods number their sides as vertices do.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.runtime.arrays import Array
+from historygraph.model.ids import GenomeIds, Sides, Vertices, end_of, side_of, vertex_of
+from historygraph.reconstruct.copies.ids import owner_sides
+from historygraph.runtime.arrays import Array, Counts, Mask
 from historygraph.runtime.kernels.jit import kernel
+from historygraph.runtime.pairs import high_half, low_half, pack_pair, unpack_pair
 
-_INHERITED = 3  # the parent's vote, against two for each copy
+BroodSides: TypeAlias = Array
+
+# Votes for an adjacency. The parent outweighs one copy, and two copies that agree outweigh the parent.
+_COPY_VOTE = 2
+_PARENT_VOTE = 3
 
 
 class _Broods(NamedTuple):
-    """A brood is all the children that one vertex has in one genome."""
+    """The broods in and beside the duplications."""
 
-    key: Array  # per brood, rising: genome and parent
-    size: Array
-    of_vertex: Array  # per vertex, or NONE if it is far from any duplication
+    key: Array  # per brood, rising: a packed pair of its genome and its parent
+    size: Counts  # per brood
+    of_vertex: Array  # per vertex: its brood, or NONE if it is far from any duplication
 
 
-def add_duplication_points(draft: Draft, genome: Array, copied: Array) -> Array:
-    """Add the points above the vertices `copied`. Returns `genome` continued for the new vertices.
+def add_duplication_points(draft: Draft, genome: GenomeIds, copied: Vertices) -> GenomeIds:
+    """Add the points above the vertices `copied`, and return `genome` continued for the new vertices.
 
     `genome` gives each vertex the genome that it is in, or whose thread it ends.
     """
     genome = _add_points(draft, genome, copied)
-    return np.concatenate((genome, np.full(_join_origins(draft, copied), NONE, np.int32)))
+    added = _join_origins(draft, copied)
+    return np.concatenate((genome, np.full(added, NONE, np.int32)))
 
 
-def _join_origins(draft: Draft, copied: Array) -> int:
-    """Where copies arose on several branches with no vertex above them but a star's root, add one."""
+def _join_origins(draft: Draft, copied: Vertices) -> int:
+    """Where copies arose on several branches with no vertex above them but a star's root, add one.
+
+    Returns the number of new vertices.
+    """
     graph = draft.graph
     above = graph.parent[copied]
-    tops = np.unique(np.where((graph.genome[above] < 0) & (graph.parent[above] >= 0), above, copied))
+    is_under_point = (graph.genome[above] < 0) & (graph.parent[above] >= 0)
+    tops = np.unique(np.where(is_under_point, above, copied))
     tops = tops[graph.genome[graph.parent[tops]] < 0]
-    roots, root, counts = np.unique(graph.parent[tops], return_inverse=True, return_counts=True)
-    shared = counts > 1
-    roots[shared] = draft.add(roots[shared])
-    moved = shared[root]
-    draft.graph.parent[tops[moved]] = roots[root[moved]]
-    draft.graph.length[roots[root[moved]]] = draft.graph.length[tops[moved]]
-    return int(shared.sum())
+
+    parents, parent_of_top, top_counts = np.unique(
+        graph.parent[tops], return_inverse=True, return_counts=True
+    )
+    is_shared = top_counts > 1
+    parents[is_shared] = draft.add(parents[is_shared])
+    moves = is_shared[parent_of_top]
+    new_parent = parents[parent_of_top[moves]]
+    graph = draft.graph
+    graph.parent[tops[moves]] = new_parent
+    graph.length[new_parent] = graph.length[tops[moves]]
+    return int(is_shared.sum())
 
 
-def _add_points(draft: Draft, genome: Array, copied: Array) -> Array:
+def _add_points(draft: Draft, genome: GenomeIds, copied: Vertices) -> GenomeIds:
+    """Put a vertex above each brood of several copies and above its partners. Returns `genome` continued."""
     if not len(copied):
         return genome
-    graph = draft.graph
-    broods = _find_broods(graph, genome, copied)
-    if not (broods.size > 1).any():
+    broods = _find_broods(draft.graph, genome, copied)
+    needs_point = broods.size > 1
+    if not needs_point.any():
         return genome
-    one, other = _elect(graph, broods)
-    needed = broods.size > 1
-    needed[one >> 1] = needed[other >> 1] = True
-    point = np.full(len(needed), NONE, np.int32)
-    point[needed] = draft.add(broods.key[needed] & 0xFFFFFFFF)
-    members = np.flatnonzero(np.append(needed, False)[broods.of_vertex])
+    one, other = _elect_adjacencies(draft.graph, broods)
+    needs_point[vertex_of(one)] = True
+    needs_point[vertex_of(other)] = True
+    point_genome, point_parent = unpack_pair(broods.key[needs_point])
+    point = np.full(len(needs_point), NONE, np.int32)
+    point[needs_point] = draft.add(point_parent)
+
+    members = np.flatnonzero(np.append(needs_point, False)[broods.of_vertex])  # the last entry is for NONE
     graph = draft.graph
     graph.parent[members] = point[broods.of_vertex[members]]
     graph.length[graph.parent[members]] = graph.length[members]
-    draft.join(2 * point[one >> 1] + (one & 1), 2 * point[other >> 1] + (other & 1))
-    return np.concatenate((genome, (broods.key[needed] >> 32).astype(np.int32)))
+    draft.join(owner_sides(one, point), owner_sides(other, point))
+    return np.concatenate((genome, point_genome.astype(np.int32)))
 
 
-def _find_broods(graph: HistoryGraph, genome: Array, copied: Array) -> _Broods:
-    """Those of the copies, of their neighbours, and of the children of their parents' neighbours."""
-    near = np.zeros(len(graph) + 1, np.bool_)
+def _find_broods(graph: HistoryGraph, genome: GenomeIds, copied: Vertices) -> _Broods:
+    """Return the broods of the copies, of their neighbours, and under the neighbours of their parents."""
+    has_brood = np.zeros(len(graph) + 1, np.bool_)  # the last entry takes the writes to NONE
     parents = graph.parent[copied]
-    near[parents] = True
+    has_brood[parents] = True
     for end in range(2):
-        beside = graph.partner[2 * copied + end]
-        near[graph.parent[beside[beside >= 0] >> 1]] = True
-        near[graph.partner[2 * parents[parents >= 0] + end] >> 1] = True
-    near[NONE] = False
-    members = np.flatnonzero(near[graph.parent] & (genome >= 0))
-    keys = genome[members].astype(np.int64) << 32 | graph.parent[members]
-    key, brood, size = np.unique(keys, return_inverse=True, return_counts=True)
+        beside_copies = graph.partner[side_of(copied, end)]
+        has_brood[graph.parent[vertex_of(beside_copies[beside_copies >= 0])]] = True
+        beside_parents = graph.partner[side_of(parents[parents >= 0], end)]
+        has_brood[vertex_of(beside_parents)] = True
+    has_brood[NONE] = False
+
+    members = np.flatnonzero(has_brood[graph.parent] & (genome >= 0))
+    member_keys = pack_pair(genome[members], graph.parent[members])
+    key, brood, size = np.unique(member_keys, return_inverse=True, return_counts=True)
     of_vertex = np.full(len(graph), NONE, np.int32)
     of_vertex[members] = brood
     return _Broods(key, size, of_vertex)
 
 
-def _elect(graph: HistoryGraph, broods: _Broods) -> tuple[Array, Array]:
-    """Adjacencies between the sides of broods, each with a duplication at one end at least."""
-    members = np.flatnonzero(broods.of_vertex >= 0)
-    sides = np.concatenate((2 * members, 2 * members + 1))
-    sides = sides[graph.partner[sides] > sides]
-    ends = np.column_stack((sides, graph.partner[sides]))
-    seen = 2 * broods.of_vertex[ends >> 1].astype(np.int64) + (ends & 1)
+def _elect_adjacencies(graph: HistoryGraph, broods: _Broods) -> tuple[BroodSides, BroodSides]:
+    """Return the adjacencies that the points get, each with a duplication at one end at least."""
+    all_sides = np.arange(2 * len(broods.key))
+    parent_partner = graph.partner[owner_sides(all_sides, low_half(broods.key))]
+    is_duplicated = broods.size[vertex_of(all_sides)] > 1
 
-    own = np.arange(2 * len(broods.key))
-    above = graph.partner[2 * (broods.key[own >> 1] & 0xFFFFFFFF) + (own & 1)]
-    wanted = broods.key[own >> 1] >> 32 << 32 | above >> 1
-    brood = np.minimum(np.searchsorted(broods.key, wanted), len(broods.key) - 1)
-    inherited = np.column_stack((own, 2 * brood + (above & 1)))[broods.key[brood] == wanted]
-    inherited = inherited[inherited[:, 0] < inherited[:, 1]]
-
+    seen = _members_adjacencies(graph, broods)
+    inherited = _parents_adjacencies(broods, parent_partner)
     pairs = np.sort(np.concatenate((seen, inherited)), axis=1)
-    weight = np.repeat([2, _INHERITED], [len(seen), len(inherited)])
-    usable = (pairs[:, 0] >= 0) & (pairs[:, 0] != pairs[:, 1]) & (broods.size[pairs >> 1] > 1).any(axis=1)
-    keys, pair = np.unique(pairs[usable, 0] << 32 | pairs[usable, 1], return_inverse=True)
-    votes = np.bincount(pair, weight[usable])
-    one, other = keys >> 32, keys & 0xFFFFFFFF
-    new = (above[one] < 0) | (above[other] < 0)
-    settled = ((above[one] >= 0) & (broods.size[one >> 1] > 1)) | (
-        (above[other] >= 0) & (broods.size[other >> 1] > 1)
-    )
+    weight = np.repeat([_COPY_VOTE, _PARENT_VOTE], [len(seen), len(inherited)])
+    usable = (pairs[:, 0] >= 0) & (pairs[:, 0] != pairs[:, 1]) & is_duplicated[pairs].any(axis=1)
+    keys, candidate = np.unique(pack_pair(pairs[usable, 0], pairs[usable, 1]), return_inverse=True)
+    votes = np.bincount(candidate, weight[usable])
+    one, other = unpack_pair(keys)
+
+    # The vote of one copy suffices only at an end of the parent's thread, and only if it takes no
+    # duplicated side away from the parent's adjacency.
+    is_attached_above = parent_partner >= 0
+    extends_parent = ~is_attached_above[one] | ~is_attached_above[other]
+    is_settled = is_attached_above & is_duplicated
+    is_eligible = (votes >= _PARENT_VOTE) | (extends_parent & ~is_settled[one] & ~is_settled[other])
+
     ranked = np.argsort(-votes, kind="stable")
-    ranked = ranked[((votes >= _INHERITED) | (new & ~settled))[ranked]]
-    one, other = one[ranked], other[ranked]
-    won = np.zeros(len(one), np.bool_)
-    _first_come(one, other, np.zeros(len(own), np.bool_), won)
+    ranked = ranked[is_eligible[ranked]]
+    one = one[ranked]
+    other = other[ranked]
+    won = np.zeros(len(ranked), np.bool_)
+    _first_come(one, other, np.zeros(len(all_sides), np.bool_), won)
     return one[won], other[won]
 
 
+def _members_adjacencies(graph: HistoryGraph, broods: _Broods) -> BroodSides:
+    """Return a row of two sides for each adjacency of a member. A side outside the broods is negative."""
+    members = np.flatnonzero(broods.of_vertex >= 0)
+    sides = np.concatenate((side_of(members, 0), side_of(members, 1)))
+    sides = sides[graph.partner[sides] > sides]
+    return owner_sides(np.column_stack((sides, graph.partner[sides])), broods.of_vertex)
+
+
+def _parents_adjacencies(broods: _Broods, parent_partner: Sides) -> BroodSides:
+    """Return a row of two sides for each two broods of one genome whose parents are adjacent."""
+    sides = np.flatnonzero(parent_partner >= 0)
+    across = parent_partner[sides]
+    genome = high_half(broods.key[vertex_of(sides)])
+    wanted = pack_pair(genome, vertex_of(across))
+    brood = np.minimum(np.searchsorted(broods.key, wanted), len(broods.key) - 1)
+    other = side_of(brood, end_of(across))
+    kept = (broods.key[brood] == wanted) & (sides < other)
+    return np.column_stack((sides[kept], other[kept]))
+
+
 @kernel
-def _first_come(one: Array, other: Array, taken: Array, won: Array) -> None:
+def _first_come(one: BroodSides, other: BroodSides, taken: Mask, won: Mask) -> None:
+    """Flag as `won` each adjacency whose two sides no earlier winner has taken."""
     for pair in range(len(one)):
         if not (taken[one[pair]] or taken[other[pair]]):
-            taken[one[pair]] = taken[other[pair]] = won[pair] = True
+            taken[one[pair]] = True
+            taken[other[pair]] = True
+            won[pair] = True

@@ -1,7 +1,9 @@
-"""Stage 2, copies: sort the copies of each branch-tree into loci, and give each locus its origin.
+"""Sort the copies of each branch-tree into loci, and give each locus its origin.
 
 A *locus* has at most one vertex in each genome, and they descend from each other without a
 duplication. Locus `t` is the oldest of branch-tree `t`; those that duplications made follow.
+
+The species tree is in preorder. So of two nodes above one leaf, the lower number is the older.
 """
 
 from __future__ import annotations
@@ -11,130 +13,188 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import BranchTreeIds, LocusIds, NodeIds, Sides, Vertices, side_of, vertex_of
 from historygraph.model.result import Weights
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.clades import find_orthologs
+from historygraph.reconstruct.copies.ids import LocusSides, owner_sides
 from historygraph.reconstruct.imported import Homologs, node_genomes
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.arrays import Array, Counts, Groups, Mask, offsets
+from historygraph.runtime.pairs import pack_pair
 
 
 class Loci(NamedTuple):
-    of_vertex: Array  # per vertex of a genome
-    tree: Array  # per locus: its branch-tree
-    origin: Array  # per locus: the highest node of the species tree that has it
-    example: Array  # per locus: one of its vertices
+    """The loci of one window of an import."""
+
+    of_vertex: LocusIds  # per vertex of a genome
+    tree: BranchTreeIds  # per locus
+    origin: NodeIds  # per locus: the highest node of the species tree that has it
+    example: Vertices  # per locus: one of its vertices
 
     @property
-    def copied(self) -> Array:
-        """Per branch-tree: whether it has several loci. No genome need have kept more than one of them."""
+    def copied(self) -> Mask:
+        """Flag the branch-trees that have several loci. No genome need have kept more than one of them."""
         return np.bincount(self.tree) > 1
 
-    def sides(self, of_vertices: Array) -> Array:
-        """The sides of loci that these sides of vertices are."""
-        return np.asarray(2 * self.of_vertex[of_vertices >> 1] + (of_vertices & 1))
+    def sides(self, of_vertices: Sides) -> LocusSides:
+        """Return the sides of loci that these sides of vertices are."""
+        return owner_sides(of_vertices, self.of_vertex)
 
 
 def assign_loci(graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights) -> Loci:
-    """Without copies, each branch-tree is one locus."""
-    count = len(homologs.root)
+    """Return the loci of an imported graph. Without copies, each branch-tree is one locus."""
+    tree_count = len(homologs.root)
+    all_trees = np.arange(tree_count, dtype=np.int32)
     if not homologs.copied.any():
-        return _placed(graph, homologs, tree, homologs.tree, np.arange(count, dtype=np.int32))
-    copies, numbers = find_orthologs(graph, homologs, tree, weights)
-    _, example, group = np.unique(numbers, return_index=True, return_inverse=True)
+        return _with_origins(graph, homologs, tree, homologs.tree, all_trees)
+
+    # At first each group of orthologs is a further locus, since only their ages tell which is the oldest.
+    copies, ortholog_numbers = find_orthologs(graph, homologs, tree, weights)
+    _, example, group_of_copy = np.unique(ortholog_numbers, return_index=True, return_inverse=True)
+    group_tree = homologs.tree[copies[example]]
     of_vertex = homologs.tree.copy()
-    of_vertex[copies] = count + group
-    trees = np.concatenate((np.arange(count, dtype=np.int32), homologs.tree[copies[example]]))
-    groups = _placed(graph, homologs, tree, of_vertex, trees)
-    leaf = np.array([tree.index[name] for name in graph.genomes], np.int32)
-    _raise_origins(graph, copies, tree, leaf, groups)
-    origin = groups.origin[count:]
-    oldest = _oldest(tree, trees[count:], origin, group, leaf[graph.genome[copies]])
-    number = np.where(oldest, trees[count:], count + np.cumsum(~oldest) - 1)
-    of_vertex[copies] = number[group]
-    loci = _placed(graph, homologs, tree, of_vertex, np.concatenate((trees[:count], trees[count:][~oldest])))
-    np.minimum.at(loci.origin, number, origin)
+    of_vertex[copies] = tree_count + group_of_copy
+    provisional = _with_origins(graph, homologs, tree, of_vertex, np.concatenate((all_trees, group_tree)))
+    leaf_of_genome = np.array([tree.index[name] for name in graph.genomes], np.int32)
+    _raise_origins(graph, copies, tree, leaf_of_genome, provisional)
+    group_origin = provisional.origin[tree_count:]
+
+    # The oldest groups then take their branch-tree's number, and the others follow in order.
+    leaf_of_copy = leaf_of_genome[graph.genome[copies]]
+    is_oldest = _oldest_groups(tree, group_tree, group_origin, group_of_copy, leaf_of_copy)
+    group_locus = np.where(is_oldest, group_tree, tree_count + np.cumsum(~is_oldest) - 1)
+    of_vertex[copies] = group_locus[group_of_copy]
+    locus_tree = np.concatenate((all_trees, group_tree[~is_oldest]))
+    loci = _with_origins(graph, homologs, tree, of_vertex, locus_tree)
+    np.minimum.at(loci.origin, group_locus, group_origin)
     return loci
 
 
-def _oldest(tree: Tree, trees: Array, origin: Array, group: Array, leaf: Array) -> Array:
-    """Flag the groups that become their branch-tree's first locus. `group` and `leaf` are per copy.
+def _oldest_groups(
+    tree: Tree, group_tree: BranchTreeIds, group_origin: NodeIds, group_of_copy: Array, leaf_of_copy: NodeIds
+) -> Mask:
+    """Flag the groups of orthologs that become their branch-tree's first locus.
 
     Those are the groups that had nothing to be copied from, since the parent of their origin holds
     no homolog. Of several with one origin, it is the first. No two of them share a leaf.
     """
+    # A *cell* is a branch-tree and a node. Those of one branch-tree and one clade are a range.
+    first_cell = group_tree.astype(np.int64) * len(tree)
+    cells, cell_of_copy = np.unique(first_cell[group_of_copy] + leaf_of_copy, return_inverse=True)
+    oldest_origin = np.full(len(cells) + 1, len(tree), np.int32)  # one more, so that a range may end there
+    np.minimum.at(oldest_origin, cell_of_copy, group_origin[group_of_copy])
+
+    _, candidates = np.unique(first_cell + group_origin, return_index=True)
+    parent = np.array(tree.parent)[group_origin[candidates]]
+    clade = np.maximum(parent, 0)
+    clade_nodes = np.column_stack((clade, _last_descendants(tree)[clade] + 1))
+    clade_cells = np.searchsorted(cells, first_cell[candidates, None] + clade_nodes)
+    # Every other result of `reduceat` is for the space between two ranges.
+    oldest_in_clade = np.minimum.reduceat(oldest_origin, clade_cells.ravel())[::2]
+
+    is_oldest = np.zeros(len(group_tree), np.bool_)
+    is_oldest[candidates] = oldest_in_clade > parent
+    return is_oldest
+
+
+def _last_descendants(tree: Tree) -> NodeIds:
+    """Return the last node of each node's clade."""
     last = np.arange(len(tree))
     for node in range(len(tree) - 1, 0, -1):
-        last[tree.parent[node]] = max(last[tree.parent[node]], last[node])
-    base = trees.astype(np.int64) * len(tree)
-    cells, cell = np.unique(base[group] + leaf, return_inverse=True)
-    highest = np.full(len(cells) + 1, len(tree), np.int32)  # per branch-tree and leaf: the oldest origin
-    np.minimum.at(highest, cell, origin[group])
-    first = np.unique(base + origin, return_index=True)[1]
-    above = np.array(tree.parent)[origin[first]]
-    clade = np.maximum(above, 0)
-    spans = np.searchsorted(cells, base[first, None] + np.column_stack((clade, last[clade] + 1)))
-    oldest = np.zeros(len(trees), np.bool_)
-    oldest[first] = np.minimum.reduceat(highest, spans.ravel())[::2] > above
-    return oldest
+        parent = tree.parent[node]
+        last[parent] = max(last[parent], last[node])
+    return last
 
 
-def _placed(graph: HistoryGraph, homologs: Homologs, tree: Tree, of_vertex: Array, trees: Array) -> Loci:
-    """A locus starts at the common ancestor of the first and the last leaf that have it."""
-    low, high = np.full(len(trees), NONE, np.int32), np.zeros(len(trees), np.int32)
-    example = np.zeros(len(trees), np.int32)
+def _with_origins(
+    graph: HistoryGraph, homologs: Homologs, tree: Tree, of_vertex: LocusIds, locus_tree: BranchTreeIds
+) -> Loci:
+    """Return these loci, each starting at the common ancestor of the leaves that have it."""
+    first_leaf = np.full(len(locus_tree), NONE, np.int32)
+    last_leaf = np.zeros(len(locus_tree), np.int32)
+    example = np.zeros(len(locus_tree), np.int32)
     for node, genome in enumerate(node_genomes(graph, tree)):
-        if genome >= 0:
-            vertices = homologs.of_genome.of(genome)
-            loci = of_vertex[vertices]
-            high[loci], example[loci] = node, vertices
-            low[loci[low[loci] < 0]] = node
-    return Loci(of_vertex, trees, _common_ancestors(tree, np.maximum(low, 0), high), example)
+        if genome < 0:
+            continue
+        vertices = homologs.of_genome.of(genome)
+        loci = of_vertex[vertices]
+        example[loci] = vertices
+        last_leaf[loci] = node
+        first_leaf[loci[first_leaf[loci] < 0]] = node
+    origin = _common_ancestors(tree, np.maximum(first_leaf, 0), last_leaf)
+    return Loci(of_vertex=of_vertex, tree=locus_tree, origin=origin, example=example)
 
 
-def _common_ancestors(tree: Tree, low: Array, high: Array) -> Array:
-    """In preorder, that is the first ancestor of `high` that does not come after `low`."""
-    parent, result = np.array(tree.parent, np.int32), high.copy()
-    climbing = np.flatnonzero(result > low)
+def _common_ancestors(tree: Tree, low: NodeIds, high: NodeIds) -> NodeIds:
+    """Return the common ancestor of each range of nodes from `low` to `high`.
+
+    In preorder, that is the first ancestor of `high` that does not come after `low`.
+    """
+    parent = np.array(tree.parent, np.int32)
+    ancestor = high.copy()
+    climbing = np.flatnonzero(ancestor > low)
     while len(climbing):
-        result[climbing] = parent[result[climbing]]
-        climbing = climbing[result[climbing] > low[climbing]]
-    return result
+        ancestor[climbing] = parent[ancestor[climbing]]
+        climbing = climbing[ancestor[climbing] > low[climbing]]
+    return ancestor
 
 
-def _raise_origins(graph: HistoryGraph, copies: Array, tree: Tree, leaf: Array, loci: Loci) -> None:
-    """A piece of a copy that some lineages lost is as old as the rest of that copy.
+def _raise_origins(
+    graph: HistoryGraph, copies: Vertices, tree: Tree, leaf_of_genome: NodeIds, loci: Loci
+) -> None:
+    """Make a part of a copy that some lineages lost as old as the rest of it. This changes `loci.origin`."""
+    donor, heir, adjacent_since = _age_inheritances(graph, copies, tree, leaf_of_genome, loci)
+    while True:  # an age travels one locus along the copy in each round
+        # A locus gets no older than its donor, or than their adjacency.
+        offered = np.maximum(loci.origin[donor], adjacent_since)
+        rising = offered < loci.origin[heir]
+        if not rising.any():
+            return
+        np.minimum.at(loci.origin, heir[rising], offered[rising])
+
+
+def _age_inheritances(
+    graph: HistoryGraph, copies: Vertices, tree: Tree, leaf_of_genome: NodeIds, loci: Loci
+) -> tuple[LocusIds, LocusIds, NodeIds]:
+    """Return the loci that pass on their age, the neighbours that inherit it, and their adjacencies' ages.
 
     A locus inherits its neighbour's age if their two branch-trees were adjacent that long ago, its own
     had no other neighbour before, and no other locus has as good a claim to stand there.
     """
-    sides = np.concatenate((2 * copies, 2 * copies + 1))
+    # A row for each adjacency of a copy, read in either direction.
+    sides = np.concatenate((side_of(copies, 0), side_of(copies, 1)))
     sides = sides[graph.partner[sides] >= 0]
     sides = np.union1d(sides, graph.partner[sides])
-    ends = np.column_stack((graph.partner[sides], sides))
-    pairs = 2 * loci.of_vertex[ends >> 1].astype(np.int64) + (ends & 1)
-    kinds = 2 * loci.tree[pairs >> 1].astype(np.int64) + (pairs & 1)
-    since, holders = _ages(tree, kinds[:, 0] << 32 | kinds[:, 1], leaf[graph.genome[sides >> 1]])
+    donor_side = loci.sides(graph.partner[sides])
+    heir_side = loci.sides(sides)
+
+    # An adjacency is dated by branch-trees, whichever of their copies show it.
+    donor_tree_side = owner_sides(donor_side, loci.tree)
+    heir_tree_side = owner_sides(heir_side, loci.tree)
+    leaf = leaf_of_genome[graph.genome[vertex_of(sides)]]
+    since, holders = _ages(tree, pack_pair(donor_tree_side, heir_tree_side), leaf)
     depth = np.array(tree.depth, np.int32)[since]
-    oldest = np.full(2 * len(loci.tree), len(tree), np.int32)
-    np.minimum.at(oldest, kinds, depth[:, None])
-    edges = np.unique(pairs[:, 0] << 32 | pairs[:, 1], return_index=True)[1]
-    edges = edges[oldest[kinds[edges, 1]] == depth[edges]]
-    most = np.zeros(2 * len(loci.tree), np.int64)
-    np.maximum.at(most, pairs[edges, 0], holders[edges])
-    edges = edges[holders[edges] == most[pairs[edges, 0]]]
-    edges = edges[np.bincount(pairs[edges, 0])[pairs[edges, 0]] == 1]
-    older, younger = (pairs[edges] >> 1).T
-    while True:  # all three nodes are above one leaf, so the lower number is the higher node
-        target = np.maximum(loci.origin[older], since[edges])
-        rising = target < loci.origin[younger]
-        if not rising.any():
-            return
-        np.minimum.at(loci.origin, younger[rising], target[rising])
+    least_depth = np.full(2 * len(loci.tree), len(tree), np.int32)
+    np.minimum.at(least_depth, heir_tree_side, depth)  # both directions are there, so this covers all sides
+
+    # Keep each adjacency of two loci once, if the heir's branch-tree has no older one on that side.
+    _, rows = np.unique(pack_pair(donor_side, heir_side), return_index=True)
+    rows = rows[least_depth[heir_tree_side[rows]] == depth[rows]]
+
+    # Of the claims on one side of a donor, that of most leaves wins. In a tie, none does.
+    most_holders = np.zeros(2 * len(loci.tree), np.int64)
+    np.maximum.at(most_holders, donor_side[rows], holders[rows])
+    rows = rows[holders[rows] == most_holders[donor_side[rows]]]
+    claims = np.bincount(donor_side[rows])
+    rows = rows[claims[donor_side[rows]] == 1]
+    return vertex_of(donor_side[rows]), vertex_of(heir_side[rows]), since[rows]
 
 
-def _ages(tree: Tree, keys: Array, leaf: Array) -> tuple[Array, Array]:
-    """For each key seen in a leaf: the common ancestor of the leaves that have it, and their number."""
-    kind = np.unique(keys, return_inverse=True)[1]
-    holder, leaves = np.divmod(np.unique(kind * len(tree) + leaf), len(tree))
-    first = offsets(np.bincount(holder))
-    return _common_ancestors(tree, leaves[first[:-1]], leaves[first[1:] - 1])[kind], np.diff(first)[kind]
+def _ages(tree: Tree, keys: Array, leaf: NodeIds) -> tuple[NodeIds, Counts]:
+    """Return for each key seen in a leaf the common ancestor of the leaves that have it, and their number."""
+    _, key_number = np.unique(keys, return_inverse=True)
+    sightings = np.unique(key_number * len(tree) + leaf)
+    seen_key, seen_in = np.divmod(sightings, len(tree))
+    holders = Groups(offsets(np.bincount(seen_key)), seen_in)
+    ancestor = _common_ancestors(tree, holders.first_members(), holders.last_members())
+    return ancestor[key_number], holders.counts()[key_number]

@@ -11,65 +11,101 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.ids import NodeIds
 from historygraph.model.tree import Tree
-from historygraph.runtime.arrays import Array, distinct
+from historygraph.reconstruct.copies.ids import CopyIds, CopyLoci, FamilyIds
+from historygraph.runtime.arrays import Array, Counts, distinct
 
-_PILE = 4  # ancestors with a surplus. Sisters that lose different copies give one or two.
+# So many ancestors with a surplus make a family piled up. Sisters that lose different copies give one or two.
+_PILED_ANCESTORS = 4
+
+# Cheap losses give the most copies that are plausible, and dear ones the fewest. The prices are judgements.
+_GAIN = 2
+_CHEAP_LOSS = 1
+_DEAR_LOSS = 3
+
 _UNLIMITED = np.iinfo(np.int16).max
 
 
-class Limits(NamedTuple):
-    """A *family* is a branch-tree, as the matching numbers them. Column 0 sets no limit."""
+class CopyLimits(NamedTuple):
+    """Limits on the copy number of each family in each node. Families without any share column 0."""
 
     column: Array  # per family
-    most: Array  # by node and column: the copies that it has room for
-    inherited: Array  # by node and column: the copies that both it and its parent surely had
+    most: Counts  # by node and column: the copies that it has room for
+    inherited: Counts  # by node and column: the copies that both it and its parent surely had
 
     @classmethod
-    def none(cls, nodes: int, families: int) -> Limits:
-        inherited = np.zeros((nodes, 1), np.int16)
-        return cls(np.zeros(families, np.int64), inherited + _UNLIMITED, inherited)
+    def none(cls, nodes: int, families: int) -> CopyLimits:
+        """Return limits that restrict no family."""
+        return cls(
+            column=np.zeros(families, np.int64),
+            most=np.full((nodes, 1), _UNLIMITED, np.int16),
+            inherited=np.zeros((nodes, 1), np.int16),
+        )
 
 
-def find_limits(tree: Tree, leaves: dict[int, Array], family: Array, locus: Array, origin: Array) -> Limits:
-    """`leaves` has the copies of each leaf. The rest is per copy, from a matching without limits."""
-    counts = np.zeros((len(tree), family[-1] + 1), np.int16)
-    passed_up: dict[int, Array] = {}
-    for node in range(len(tree) - 1, -1, -1):
-        below = [passed_up.pop(child) for child in tree.children[node]]
-        loci = distinct(np.concatenate(below)) if below else locus[leaves[node]]
-        counts[node] = np.minimum(np.bincount(family[loci], minlength=counts.shape[1]), _UNLIMITED)
-        passed_up[node] = loci[origin[loci] < node]
-    most = np.maximum(copy_numbers(tree, counts, gain=2, loss=1), 1)
-    piled = (counts > most).sum(axis=0) >= _PILE
-    fewest = copy_numbers(tree, counts[:, piled], gain=2, loss=3)
+def find_limits(
+    tree: Tree, leaf_copies: dict[int, CopyIds], family: FamilyIds, locus: CopyLoci, origin: NodeIds
+) -> CopyLimits:
+    """Return limits for the families that a matching without limits has piled up in ancestors.
+
+    `leaf_copies` is by leaf. The other arrays are per copy, and `locus` and `origin` are that matching's.
+    """
+    matched = _matched_numbers(tree, leaf_copies, family, locus, origin)
+    most = np.maximum(copy_numbers(tree, matched, _GAIN, _CHEAP_LOSS), 1)
+    is_piled = (matched > most).sum(axis=0) >= _PILED_ANCESTORS
+    fewest = copy_numbers(tree, matched[:, is_piled], _GAIN, _DEAR_LOSS)
     inherited = np.minimum(fewest, fewest[list(tree.parent)])
-    inherited[0] = 0
-    free = Limits.none(len(tree), 0)
-    return Limits(
-        np.cumsum(piled) * piled,
-        np.hstack((free.most, most[:, piled])),
-        np.hstack((free.inherited, inherited)),
+    inherited[0] = 0  # the root has no parent
+    unlimited = CopyLimits.none(len(tree), 0)
+    return CopyLimits(
+        column=np.cumsum(is_piled) * is_piled,
+        most=np.hstack((unlimited.most, most[:, is_piled])),
+        inherited=np.hstack((unlimited.inherited, inherited)),
     )
 
 
-def copy_numbers(tree: Tree, counts: Array, gain: int, loss: int) -> Array:
-    """The cheapest numbers by node and family, and of several the highest. Only leaves' `counts` are read.
+def _matched_numbers(
+    tree: Tree, leaf_copies: dict[int, CopyIds], family: FamilyIds, locus: CopyLoci, origin: NodeIds
+) -> Counts:
+    """Return by node and family the loci that lie between their origin and a leaf that has them."""
+    families = family[-1] + 1
+    counts = np.zeros((len(tree), families), np.int16)
+    passed_up: dict[int, CopyLoci] = {}
+    for node in range(len(tree) - 1, -1, -1):
+        below = [passed_up.pop(child) for child in tree.children[node]]
+        loci = distinct(np.concatenate(below)) if below else locus[leaf_copies[node]]
+        counts[node] = np.minimum(np.bincount(family[loci], minlength=families), _UNLIMITED)
+        passed_up[node] = loci[origin[loci] < node]
+    return counts
 
-    This is Wagner parsimony with one price for a gain and another for a loss. A clade's cost is convex in
-    the number that its parent has, so it is known by its *bends*: the numbers at which its slope rises by 1.
+
+def copy_numbers(tree: Tree, counts: Counts, gain: int, loss: int) -> Counts:
+    """Return the cheapest numbers by node and family, and of several the highest.
+
+    Only the leaves' rows of `counts` are read. This is Wagner parsimony with one price for a gain and another
+    for a loss. A clade's cost is convex in the number that its parent has, so it is known by its *bends*: the
+    numbers at which its slope rises by 1.
     """
-    low, high = counts.copy(), counts.copy()  # a node takes its parent's number, as far as these allow
-    bends: dict[int, Array] = {}
+    # A node takes its parent's number, as far as these two allow.
+    low = counts.copy()
+    high = counts.copy()
+    bends: dict[int, Counts] = {}
     for node in range(len(tree) - 1, -1, -1):
         below = [bends.pop(child) for child in tree.children[node]]
         if not below:
+            # At a leaf's own number, the slope jumps from minus a gain to a loss.
             bends[node] = np.broadcast_to(counts[node], (gain + loss, counts.shape[1]))
             continue
-        ordered, level = np.sort(np.concatenate(below), axis=0), gain * len(below)
+        ordered = np.sort(np.concatenate(below), axis=0)
+        level = gain * len(below)  # after so many bends, the children's summed slope is 0
+        # Where the slope is steeper than a gain or a loss, the node's own branch takes the change.
         bends[node] = ordered[level - gain : level + loss]
-        low[node] = ordered[level - gain if node else level]
+        is_root = node == 0
+        low[node] = ordered[level if is_root else level - gain]
         high[node] = ordered[level + loss] if len(below) > 1 else np.iinfo(counts.dtype).max
+
+    numbers = low
     for node in range(1, len(tree)):
-        np.clip(low[tree.parent[node]], low[node], high[node], out=low[node])
-    return low
+        np.clip(numbers[tree.parent[node]], low[node], high[node], out=numbers[node])
+    return numbers
