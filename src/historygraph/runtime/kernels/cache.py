@@ -81,6 +81,12 @@ def attach_cache(dispatcher: Any) -> None:
     _use_public_cache(dispatcher)
 
 
+def own_cache_of(dispatcher: Any) -> KernelCache | None:
+    """Return a dispatcher's cache if it is ours, and None if it uses Numba's."""
+    found = getattr(dispatcher, "_cache", None)
+    return found if isinstance(found, KernelCache) else None
+
+
 def _public_folder(folder: Path) -> Path:
     return folder / f"numba-{numba.__version__}-for-{__version__}"
 

@@ -1,28 +1,29 @@
-"""What a front end needs to know of compiling, without importing Numba."""
+"""Tells a front end that a kernel has to be compiled. Importing this does not import Numba."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from threading import Event
 
-REHEARSALS: list[Callable[[], None]] = []
-
-_waiting: list[Callable[[], None]] = []
+_waiting: list[Callable[[], None]] = []  # the callback, if there is one that has not been called
 _told = Event()
 
 
 def rehearsal(job: Callable[[], None]) -> Callable[[], None]:
-    """Have `hg compile` run this tiny job, for a kernel that no command reaches on a tiny input."""
-    REHEARSALS.append(job)
+    """Return the function as it is. This mark has no effect."""
     return job
 
 
 def on_first_compile(callback: Callable[[], None]) -> None:
     """Call `callback` when a kernel is next missing from the cache, unless one was called already."""
-    _waiting[:] = [] if _told.is_set() else [callback]
+    _waiting.clear()
+    if not _told.is_set():
+        _waiting.append(callback)
 
 
 def announce() -> None:
+    """Call the waiting callback, if there is one."""
     while _waiting:
         _told.set()
-        _waiting.pop()()
+        callback = _waiting.pop()
+        callback()
