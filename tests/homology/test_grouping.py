@@ -111,7 +111,7 @@ def test_sibelias_chromosomes_keep_their_names_under_the_trees_genomes(load):
 
 def test_a_sample_of_the_runs_is_enough(load, monkeypatch):
     monkeypatch.setattr(shared_homology, "_SAMPLED_STEPS", 40)
-    monkeypatch.setattr(shared_homology, "_CHUNK_STEPS", 50)
+    monkeypatch.setattr(shared_homology, "_BATCH_STEPS", 50)
     content = "".join(
         "a\n" + "".join(f"s {name} {start} 1 + 60 A\n" for name in block)
         for block in replicons("{}_chr{}", "ABC")

@@ -67,7 +67,7 @@ def test_chunks_threads_and_spools_change_nothing(load, monkeypatch, tmp_path):
             patch.setattr(bases, "_CHUNK_BYTES", 8)
             patch.setattr(stars, "_RESIDENT_BASES", 0)
             patch.setattr(batching, "_BATCH_BYTES", 16)
-            patch.setattr(parts, "_CHUNK_STEPS", 2)
+            patch.setattr(parts, "_BATCH_STEPS", 2)
             for content in (write_maf(blocks), write_taf(blocks)):
                 assert contents(load(content, Run(threads=3, scratch=tmp_path))) == expected
 

@@ -11,7 +11,7 @@ from twins.windows import spelled_out
 from historygraph.formats.load import import_windows
 from historygraph.formats.truth import write_true_alignment
 from historygraph.homology.alignments.alignment import ImportOptions
-from historygraph.homology.alignments.segmentation import bases, overlaps, placing, stars
+from historygraph.homology.alignments.segmentation import bases, overlaps, stars
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.splitting import split
@@ -58,7 +58,7 @@ def test_long_rows_small_batches_and_spools(compare, tmp_path, monkeypatch, circ
     with open(tmp_path / "in.maf", "wb") as file:
         write_true_alignment(simulate_genomes(evolution, 3), file)
     expected = windows_spelled_out(compare(tmp_path / "in.maf", 300, circular=circular))
-    monkeypatch.setattr(placing, "_MOST_STEPS", 3)
+    monkeypatch.setattr("historygraph.homology.alignments.segmentation.rows._MOST_STEPS", 3)
     monkeypatch.setattr(batching, "_BATCH_BYTES", 500)
     monkeypatch.setattr(stars, "_RESIDENT_BASES", 100)
     monkeypatch.setattr(bases, "_CHUNK_BYTES", 700)

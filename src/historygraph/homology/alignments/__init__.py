@@ -1,1 +1,21 @@
-"""From the rows of an alignment, in whichever format, to a history graph of genomes."""
+"""From the rows of an alignment, in whichever format, to a history graph of genomes.
+
+Gathering rows:
+    alignment.py        `Alignment`, which every reader makes, and the options of an import
+    gapped_blocks.py    checks gapped alignment blocks, and cuts them into gapless runs
+    letters.py          copies and reverse-complements bases within kernels
+    parts.py            joins what was parsed from several chunks or files
+    dividing.py         parts the contigs that an aligner laid end to end
+
+Finding genomes:
+    name_table.py       reads the table of `--names`
+    names.py            guesses a sequence's genome from its name
+    shared_names.py     tells two genomes apart whose sequences have the same names
+    shared_homology.py  samples which sequences are aligned to each other
+    grouping.py         checks the guess against that sample
+    genomes.py          chooses the leaves, the ancestors and the tree
+
+Making the graph:
+    segmentation/       turns the rows into vertices, window by window
+    open_ends.py        takes back the telomeres that the input contradicts
+"""

@@ -1,4 +1,4 @@
-"""The one kind of block that every alignment reader yields, so that segmentation is written once."""
+"""The one form in which every reader gives an alignment, so that segmentation is written once."""
 
 from __future__ import annotations
 
@@ -7,10 +7,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from historygraph.files import limits
 from historygraph.homology.alignments.name_table import read_name_table
+from historygraph.homology.ids import RunSteps, SourceIds, TextIndices
+from historygraph.model.ids import Bases, Lengths, Positions
 from historygraph.model.tree import Tree
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Offsets
 from historygraph.runtime.errors import InputError
+
+# The bits of `Sequence.telomeres`.
+TELOMERE_AT_START = 1
+TELOMERE_AT_END = 2
 
 
 class Source(NamedTuple):
@@ -25,7 +32,7 @@ class Source(NamedTuple):
 
 @dataclass
 class Record:
-    """A named text in a file."""
+    """A named sequence in a FASTA file."""
 
     name: str
     path: str
@@ -40,7 +47,7 @@ class Assembly(NamedTuple):
     genome: str | None  # if the option names it
     path: str
     records: list[Record]
-    text: Array  # the same for all assemblies of an import
+    text: Bases  # the same for all assemblies of an import
 
 
 @dataclass
@@ -53,26 +60,51 @@ class Alignment:
     """
 
     sources: list[Source]
-    run_length: Array  # int32 per run, at least 1
-    row_source: Array  # int32 per row
-    row_start: Array  # int64 per row: 0-based, on the forward strand
-    row_text: Array  # int64 per row: where its ungapped, forward-strand bases start in `text`
-    row_first: Array  # int64, one more than rows: row r takes steps[row_first[r]:row_first[r + 1]]
-    steps: Array  # int32: 2 * run, plus 1 if the forward strand goes against the run's columns
-    text: Array  # uint8, usually from `Run.spool`
+    run_length: Lengths  # int32 per run, at least 1
+    row_source: SourceIds  # int32 per row
+    row_start: Positions  # int64 per row, on the forward strand
+    row_text: TextIndices  # int64 per row: where its ungapped, forward-strand bases start in `text`
+    row_first: Offsets  # int64: row r takes steps[row_first[r]:row_first[r + 1]]
+    steps: RunSteps  # int32: odd if the forward strand goes against the run's columns
+    text: Bases  # usually mapped, from `Run.spool`
     tree: Tree | None = None  # found in the input
     assemblies: tuple[Assembly, ...] = ()  # the whole sequences, as far as they are given
 
 
+def require_run_count(runs: int) -> None:
+    """Refuse an alignment that has more runs than int32 steps can name."""
+    if runs > limits.MAX_RUNS:
+        raise InputError(f"it has over {limits.MAX_RUNS:,} gapless runs. Split it by chromosome.")
+
+
 @dataclass(frozen=True)
 class ImportOptions:
-    """The options that all imports share; docs/commands.md describes them."""
+    """The options that all imports share. Each is the flag of that name in docs/commands.md.
+
+    Parameters:
+        tree: The species tree. By default it is the one in the input, if that has every genome.
+        ancestors: "drop" or "keep" the rows of genomes that are inner nodes of the tree.
+        fasta: Assemblies, each as "FILE" or "GENOME=FILE". They give the bases that no row shows.
+        genomes: The genomes to import. By default all are.
+        names: The path of a table from the names of sequences to their genomes.
+        circular: Whether every sequence is a circle.
+        complete: Whether the ends of sequences are telomeres.
+        skip_invalid: Whether an invalid row is dropped and counted, instead of stopping the import.
+        alleles: Whether labels are compared whole, instead of base by base.
+        missing_dashes: Whether the gaps of aligned FASTA are missing data, instead of deletions.
+
+    Example:
+        >>> import historygraph as hg
+        >>> options = hg.ImportOptions(tree=hg.parse_newick("((a,b),c);"), complete=True)
+        >>> options.ancestors
+        'drop'
+    """
 
     tree: Tree | None = None
-    ancestors: str = "drop"  # or "keep"
+    ancestors: str = "drop"
     fasta: tuple[str, ...] = ()
     genomes: tuple[str, ...] = ()
-    names: str | None = None  # path of a table from sequence names to genomes
+    names: str | None = None
     circular: bool = False
     complete: bool = False
     skip_invalid: bool = False
@@ -89,11 +121,13 @@ class ImportOptions:
 
 
 def name_table(options: ImportOptions) -> dict[str, str]:
-    """The table of `--names`. It is read only once, for it may be a pipe."""
+    """Return the table of `--names`. It is read only once, for it may be a pipe."""
     return options._name_table
 
 
 def split_fasta_option(option: str) -> tuple[str | None, str]:
-    """The genome, if one is named, and the path in a value of `--fasta`: `FILE` or `GENOME=FILE`."""
+    """Return the genome, if one is named, and the path in a value of `--fasta`: `FILE` or `GENOME=FILE`."""
     genome, equals, path = option.partition("=")
-    return (genome, path) if equals and not os.path.exists(option) else (None, option)
+    if not equals or os.path.exists(option):  # a file's name may itself hold "="
+        return None, option
+    return genome, path

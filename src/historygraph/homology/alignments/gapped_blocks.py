@@ -1,4 +1,8 @@
-"""Gapped blocks, whichever format they came in: checked, then cut into runs of gapless columns."""
+"""Checks gapped alignment blocks, whichever format they came in, and cuts them into gapless runs.
+
+A reader that goes row by row calls `read_blocks`. One that parses in bulk, as that of MAF does, fills
+`Blocks` itself and calls `cut_blocks`.
+"""
 
 from __future__ import annotations
 
@@ -12,39 +16,43 @@ import numpy as np
 
 from historygraph.files import limits, text
 from historygraph.homology.alignments.alignment import Alignment, Source
+from historygraph.homology.alignments.letters import copy_bases, turn_bases
 from historygraph.homology.alignments.parts import Invalid, Part, join_parts
-from historygraph.model.dna import COMPLEMENT
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.homology.ids import RunIds, RunSteps, SourceIds, TextIndices
+from historygraph.model.ids import Bases, Lengths, Positions
+from historygraph.runtime.arrays import Array, Bytes, Counts, Indices, Mask, Offsets, offsets, take_rows
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.kernels.jit import helper, kernel, wide
 from historygraph.runtime.run import Run
 
 GAP = ord("-")
-_SHORT_RUN = 8  # columns on average, below which a row is faster copied one by one
+_LOWER_CASE_BIT = 32
+_LOWER_A = ord("a")
+_LETTERS = 26
+_FAULTY = -1  # in place of a count of bases, for a row that holds more than letters and gaps
+_SHORT_RUN = 8  # columns on average, below which a row is copied faster column by column
+_BYTES_PER_ROW = 200  # about what a row takes, beside its text, while it waits for its batch
 
 
 class Rows(NamedTuple):
     """Gapped rows in the order of their blocks, as int64 columns."""
 
-    block: Array
-    line: Array
-    source: Array
-    start: Array  # on the forward strand
-    size: Array  # the bases that the row claims to hold
-    reverse: Array
-    begin: Array  # its gapped text is data[begin:end]
-    end: Array
-
-    def take(self, which: Array) -> Rows:
-        return Rows(*(column[which] for column in self))
+    block: Indices
+    line: Array  # in the file
+    source: SourceIds
+    start: Positions  # on the forward strand
+    size: Lengths  # the bases that the row claims to hold
+    reverse: Array  # 1 if its text is that of the reverse strand
+    begin: TextIndices  # its gapped text is data[begin:end]
+    end: TextIndices
 
 
 @dataclass
 class Blocks:
-    """Whole blocks of one file."""
+    """Whole alignment blocks of one file."""
 
     path: str
-    data: Array
+    data: Bytes
     sources: list[Source]
     rows: Rows
 
@@ -61,68 +69,110 @@ class Row(NamedTuple):
 
 
 def read_blocks(blocks: Iterable[list[Row]], path: str, skip_invalid: bool, run: Run) -> Part:
-    """Check and cut blocks as a reader yields them."""
-    return join_parts(run.map(cut_blocks, _batches(blocks, path), skip_invalid), skip_invalid, run)
+    """Check and cut alignment blocks as a reader yields them, and return them as one part."""
+    parts = run.map(cut_blocks, _batches(blocks, path), skip_invalid)
+    return join_parts(parts, skip_invalid, run)
 
 
 def _batches(blocks: Iterable[list[Row]], path: str) -> Iterator[Blocks]:
-    table: list[tuple[int, ...]] = []
-    data, number = bytearray(), dict[Source, int]()
+    """Yield the blocks as columns, about a chunk of text at a time. The last batch may be empty."""
+    table: list[tuple[int, ...]] = []  # the fields of `Rows`, row by row
+    data = bytearray()
+    source_number: dict[Source, int] = {}
 
     def batch() -> Blocks:
         columns = np.array(table, np.int64).reshape(-1, len(Rows._fields)).T.copy()
-        return Blocks(path, np.frombuffer(bytes(data), np.uint8), list(number), Rows(*columns))
+        gapped = np.frombuffer(bytes(data), np.uint8)
+        return Blocks(path=path, data=gapped, sources=list(source_number), rows=Rows._make(columns))
 
-    for index, block in enumerate(blocks):
-        for line, source, start, size, reverse, gapped in block:
-            known = number.setdefault(source, len(number))
-            table.append((index, line, known, start, size, reverse, len(data), len(data) + len(gapped)))
-            data += gapped
-        if len(data) + 200 * len(table) > text.CHUNK_BYTES:
+    for number, block in enumerate(blocks):
+        for row in block:
+            source = source_number.setdefault(row.source, len(source_number))
+            begin = len(data)
+            data += row.text
+            table.append((number, row.line, source, row.start, row.size, row.reverse, begin, len(data)))
+        if len(data) + _BYTES_PER_ROW * len(table) > text.CHUNK_BYTES:
             yield batch()
-            table, data, number = [], bytearray(), {}
+            table = []
+            data = bytearray()
+            source_number = {}
     yield batch()
 
 
 def cut_blocks(skip_invalid: bool, blocks: Blocks, malformed: Iterable[InputError] = ()) -> Part:
-    """The valid rows as walks through runs. `malformed` has the lines that were no rows at all."""
+    """Return the valid rows as walks through runs. `malformed` has the lines that were no rows at all."""
+    is_valid, errors = _check_rows(blocks)
     invalid = Invalid(skip_invalid)
-    valid, errors = _check(blocks)
     for error in heapq.merge(malformed, errors, key=lambda error: error.line or 0):
         invalid.add(error)
-    rows = blocks.rows.take(valid)
-    used, first, source = np.unique(rows.source, return_index=True, return_inverse=True)
-    sources = [blocks.sources[index] for index in used.tolist()]
-    walks = _walks(blocks.data, rows)
+
+    rows = take_rows(blocks.rows, is_valid)
+    used, first_row, row_source = np.unique(rows.source, return_index=True, return_inverse=True)
+    walks = _cut_into_runs(blocks.data, rows)
     alignment = Alignment(
-        sources, row_source=source.astype(np.int32), row_start=rows.start, **walks._asdict()
+        sources=[blocks.sources[index] for index in used.tolist()],
+        run_length=walks.run_length,
+        row_source=row_source.astype(np.int32),
+        row_start=rows.start,
+        row_text=walks.row_text,
+        row_first=walks.row_first,
+        steps=walks.steps,
+        text=walks.text,
     )
-    origins = [(blocks.path, line) for line in rows.line[first].tolist()]
-    paired = (np.unique(rows.block, return_counts=True)[1] == 2).all()
-    return Part(alignment, origins, invalid, pairs=[(blocks.path, len(source))] if paired else [])
+    origins = [(blocks.path, line) for line in rows.line[first_row].tolist()]
+    _, block_sizes = np.unique(rows.block, return_counts=True)
+    pairs = [(blocks.path, len(row_source))] if (block_sizes == 2).all() else []
+    return Part(alignment=alignment, origins=origins, invalid=invalid, pairs=pairs)
 
 
-def _check(blocks: Blocks) -> tuple[Array, Iterator[InputError]]:
-    """Which rows to keep, and what is wrong with the others. A row without bases is just ignored."""
+def _check_rows(blocks: Blocks) -> tuple[Mask, Iterator[InputError]]:
+    """Return which rows to keep, and what is wrong with the others. A row without bases is just ignored."""
     rows = blocks.rows
-    bases = np.empty(len(rows.size), np.int64)
-    _count_bases(blocks.data, rows, bases)
-    if (unusual := np.flatnonzero(bases < 0)).size:
+    bases = _count_and_mend(blocks)
+    is_empty = (bases == 0) & (rows.size == 0)
+
+    sizes = [limits.MAX_SEQUENCE if source.size < 0 else source.size for source in blocks.sources]
+    room = np.array(sizes, np.int64)[rows.source]
+    has_long_name = np.array([len(source.name) > limits.MAX_NAME for source in blocks.sources], np.bool_)
+    is_valid = (bases == rows.size) & ~is_empty
+    is_valid &= (rows.start >= 0) & (rows.start + rows.size <= room)
+    is_valid &= (room <= limits.MAX_SEQUENCE) & ~has_long_name[rows.source]
+
+    # Only rows that are sound in all else have a say in the width of their block.
+    width = _block_widths(rows, is_valid)
+    is_valid &= rows.end - rows.begin == width
+    errors = (
+        InputError(_cause(blocks, row, int(bases[row]), int(width[row])), blocks.path, int(rows.line[row]))
+        for row in np.flatnonzero(~is_valid & ~is_empty).tolist()
+    )
+    return is_valid, errors
+
+
+def _count_and_mend(blocks: Blocks) -> Counts:
+    """Return the bases of each row, or `_FAULTY`. Rows with dots or comments are mended in `blocks`."""
+    bases = np.empty(len(blocks.rows.size), np.int64)
+    _count_bases(blocks.data, blocks.rows, bases)
+    unusual = np.flatnonzero(bases == _FAULTY)
+    if len(unusual):
         blocks.data = blocks.data.copy()
         bases[unusual] = [_mend(blocks, row) for row in unusual.tolist()]
         blocks.data.flags.writeable = False  # as it was, or the kernels would be compiled again
-    sizes = [limits.MAX_SEQUENCE if source.size < 0 else source.size for source in blocks.sources]
-    room = np.array(sizes, np.int64)[rows.source]
-    long_name = np.array([len(source.name) > limits.MAX_NAME for source in blocks.sources], np.bool_)
-    ignored = (bases == 0) & (rows.size == 0)
-    valid = (bases == rows.size) & (rows.start >= 0) & (rows.start + rows.size <= room) & ~ignored
-    valid &= (room <= limits.MAX_SEQUENCE) & ~long_name[rows.source]
-    width = _block_widths(rows, valid)
-    valid &= rows.end - rows.begin == width
-    return valid, (
-        InputError(_cause(blocks, row, int(bases[row]), int(width[row])), blocks.path, int(rows.line[row]))
-        for row in np.flatnonzero(~valid & ~ignored).tolist()
-    )
+    return bases
+
+
+@kernel
+def _count_bases(data: Bytes, rows: Rows, bases: Counts) -> None:
+    """Count the letters of each row into `bases`, or write `_FAULTY`."""
+    for row in range(len(bases)):
+        gapped = data[rows.begin[row] : rows.end[row]]
+        gaps = 0
+        has_stray = False
+        for column in range(len(gapped)):  # free of branches, so that it can be vectorised
+            is_gap = gapped[column] == GAP
+            is_letter = np.uint8((gapped[column] | _LOWER_CASE_BIT) - _LOWER_A) < np.uint8(_LETTERS)
+            gaps += is_gap
+            has_stray |= is_gap == is_letter  # it is neither
+        bases[row] = _FAULTY if has_stray else len(gapped) - gaps
 
 
 def _text_of(blocks: Blocks, row: int) -> bytes:
@@ -130,139 +180,151 @@ def _text_of(blocks: Blocks, row: int) -> bytes:
 
 
 def _mend(blocks: Blocks, row: int) -> int:
-    """Rid a row of a comment and of dots. Returns its bases, or -1 if it is still faulty.
+    """Rid a row of a comment and of dots, and return its bases, or `_FAULTY` if that is not enough.
 
     A dot is missing data: an unknown base if the row's size counts it, and otherwise no base.
     """
-    gapped, mark, _ = _text_of(blocks, row).partition(b"#")
-    if mark and not gapped[-1:].isspace():
-        return -1
-    gapped, begin = gapped.rstrip(), blocks.rows.begin[row]
-    counted = len(gapped) - gapped.count(GAP) == blocks.rows.size[row]
-    gapped = gapped.replace(b".", b"N" if counted else b"-")
-    blocks.rows.end[row] = begin + len(gapped)
-    blocks.data[begin : begin + len(gapped)] = np.frombuffer(gapped, np.uint8)
+    gapped, comment_mark, _ = _text_of(blocks, row).partition(b"#")
+    if comment_mark and not gapped[-1:].isspace():
+        return _FAULTY
+    gapped = gapped.rstrip()
+    counts_dots = len(gapped) - gapped.count(GAP) == blocks.rows.size[row]
+    gapped = gapped.replace(b".", b"N" if counts_dots else b"-")
+
+    begin = blocks.rows.begin[row]
+    end = begin + len(gapped)
+    blocks.rows.end[row] = end
+    blocks.data[begin:end] = np.frombuffer(gapped, np.uint8)
     bases = gapped.replace(b"-", b"")
-    return len(bases) if bases.isalpha() or not bases else -1
+    return len(bases) if bases.isalpha() or not bases else _FAULTY
 
 
-def _block_widths(rows: Rows, sound: Array) -> Array:
-    """For each sound row, the width that most sound rows of its block have."""
-    result = rows.end - rows.begin
-    block, width = rows.block[sound], result[sound]
-    for ragged in np.unique(block[1:][(block[1:] == block[:-1]) & (width[1:] != width[:-1])]).tolist():
-        members = slice(*np.searchsorted(block, [ragged, ragged + 1]))
-        width[members] = Counter(width[members].tolist()).most_common(1)[0][0]
-    result[sound] = width
-    return result
+def _block_widths(rows: Rows, is_sound: Mask) -> Counts:
+    """Return for each sound row the commonest width of those in its block, and for others their own."""
+    widths = rows.end - rows.begin
+    block = rows.block[is_sound]
+    width = widths[is_sound]
+    differs_from_previous = (block[1:] == block[:-1]) & (width[1:] != width[:-1])
+    for ragged in np.unique(block[1:][differs_from_previous]).tolist():
+        low, high = np.searchsorted(block, [ragged, ragged + 1])
+        commonest, _ = Counter(width[low:high].tolist()).most_common(1)[0]
+        width[low:high] = commonest
+    widths[is_sound] = width
+    return widths
 
 
 def _cause(blocks: Blocks, row: int, bases: int, width: int) -> str:
-    rows, gapped = blocks.rows, _text_of(blocks, row)
-    name, size = blocks.sources[rows.source[row]][:2]
+    """Return what is wrong with an invalid row, which has so many `bases` in a block of this `width`."""
+    rows = blocks.rows
+    gapped = _text_of(blocks, row)
+    source = blocks.sources[rows.source[row]]
+    name = source.name
     if len(name) > limits.MAX_NAME:
         return f"the name {text.excerpt(name)} is over the limit of {limits.MAX_NAME:,} characters"
-    if bases < 0:
-        stray = next(
-            c for c in gapped.decode(errors="replace") if not (c.isascii() and c.isalpha()) and c not in "-."
-        )
+    if bases == _FAULTY:
+        marks = (mark for mark in gapped.decode(errors="replace") if mark not in "-.")
+        stray = next(mark for mark in marks if not (mark.isascii() and mark.isalpha()))
         return f"the row of {name} holds {stray!r}, which is neither a base nor '-'"
     if bases != rows.size[row]:
         return f"the row of {name} has {bases:,} bases, but its size says {rows.size[row]:,}"
     if len(gapped) != width:
         return f"the row of {name} has {len(gapped):,} columns, and others in its block have {width:,}"
-    if size > limits.MAX_SEQUENCE or size < 0:
+    if source.size > limits.MAX_SEQUENCE or source.size < 0:
         return f"the coordinates of {name} are outside the limits of 0 and {limits.MAX_SEQUENCE:,}"
-    return f"the row runs beyond the end of {name}, which has {size:,} bases"
+    return f"the row runs beyond the end of {name}, which has {source.size:,} bases"
 
 
-@kernel
-def _count_bases(data: Array, rows: Rows, bases: Array) -> None:
-    """The letters of each row, or -1 if it holds anything but letters and gaps."""
-    for row in range(len(bases)):
-        gapped = data[rows.begin[row] : rows.end[row]]
-        gaps, stray = 0, False
-        for column in range(len(gapped)):
-            gap, letter = gapped[column] == GAP, np.uint8((gapped[column] | 32) - 97) < np.uint8(26)
-            gaps += gap
-            stray |= gap == letter
-        bases[row] = -1 if stray else len(gapped) - gaps
+class _CutRows(NamedTuple):
+    """The columns of an `Alignment` that cutting gives, under the same names."""
+
+    run_length: Lengths
+    row_text: TextIndices
+    row_first: Offsets
+    steps: RunSteps
+    text: Bases
 
 
-class _Walks(NamedTuple):
-    run_length: Array
-    row_text: Array
-    row_first: Array
-    steps: Array
-    text: Array
+def _cut_into_runs(data: Bytes, rows: Rows) -> _CutRows:
+    """Lay the blocks' columns end to end, and start a run wherever a block or a row's gap begins or ends."""
+    opens_block = np.diff(rows.block, prepend=-1) != 0
+    block = np.cumsum(opens_block) - 1  # numbered anew, since some may have no valid row
+    block_columns = offsets((rows.end - rows.begin)[opens_block])
 
+    opens_run = np.zeros(block_columns[-1] + 1, np.bool_)
+    opens_run[block_columns] = True
+    _mark_gap_ends(data, rows, block_columns[block], opens_run)
+    run_columns = np.flatnonzero(opens_run)
+    block_runs = np.searchsorted(run_columns, block_columns)
 
-def _walks(data: Array, rows: Rows) -> _Walks:
-    """Lay the blocks' columns end to end, and start a run wherever a row's gap opens or closes."""
-    opens = np.diff(rows.block, prepend=-1) != 0
-    block = np.cumsum(opens) - 1
-    columns = offsets((rows.end - rows.begin)[opens])
-    cuts = np.zeros(columns[-1] + 1, np.bool_)
-    cuts[columns] = True
-    _mark_cuts(data, rows, columns[block], cuts)
-    edges = np.flatnonzero(cuts)
-    runs = np.searchsorted(edges, columns)
-    places = offsets(rows.size)
-    steps = np.empty(np.minimum(np.diff(runs)[block], rows.size).sum() + 1, np.int32)
-    first = np.zeros(len(block) + 1, np.int64)
-    walks = _Walks(
-        np.diff(edges).astype(np.int32), places[:-1], first, steps, np.empty(places[-1] + 1, np.uint8)
+    # A row has no more steps than its block has runs, nor than it has bases. The kernel writes one item
+    # ahead of what it keeps, so steps and text get one to spare.
+    most_steps = np.minimum(np.diff(block_runs)[block], rows.size).sum()
+    text_offsets = offsets(rows.size)
+    walks = _CutRows(
+        run_length=np.diff(run_columns).astype(np.int32),
+        row_text=text_offsets[:-1],
+        row_first=np.zeros(len(block) + 1, np.int64),
+        steps=np.empty(most_steps + 1, np.int32),
+        text=np.empty(text_offsets[-1] + 1, np.uint8),
     )
-    _walk(data, rows, runs[block], runs[block + 1], walks)
-    return walks._replace(steps=steps[: first[-1]], text=walks.text[:-1])
+    _walk_rows(data, rows, block_runs[block], block_runs[block + 1], walks)
+    return walks._replace(steps=walks.steps[: walks.row_first[-1]], text=walks.text[:-1])
 
 
 @kernel
-def _mark_cuts(data: Array, rows: Rows, first_column: Array, cuts: Array) -> None:
+def _mark_gap_ends(data: Bytes, rows: Rows, first_column: Indices, opens_run: Mask) -> None:
+    """Flag each column in which a row has a gap after a base, or a base after a gap."""
     for row in range(len(first_column)):
-        if rows.end[row] - rows.begin[row] > rows.size[row]:
-            left, right = data[rows.begin[row] : rows.end[row]], data[rows.begin[row] + 1 : rows.end[row]]
-            marks = cuts[first_column[row] + 1 :]
+        if rows.end[row] - rows.begin[row] > rows.size[row]:  # it has a gap
+            left = data[rows.begin[row] : rows.end[row]]
+            right = data[rows.begin[row] + 1 : rows.end[row]]
+            marks = opens_run[first_column[row] + 1 :]
             for column in range(len(right)):
                 marks[column] |= (left[column] == GAP) != (right[column] == GAP)
 
 
 @kernel
-def _walk(data: Array, rows: Rows, first_run: Array, last_run: Array, walks: _Walks) -> None:
-    """Write each row's steps and bases, turned to the forward strand. Both arrays have one item to spare."""
+def _walk_rows(data: Bytes, rows: Rows, first_run: RunIds, stop_run: RunIds, walks: _CutRows) -> None:
+    """Write each row's steps and bases, turned to the forward strand. The runs are those of its block."""
     filled = 0
     for row in range(len(first_run)):
-        gapped, lengths = (
-            data[rows.begin[row] : rows.end[row]],
-            walks.run_length[first_run[row] : last_run[row]],
-        )
-        steps, bases = walks.steps[filled:], walks.text[walks.row_text[row] :]
+        gapped = data[rows.begin[row] : rows.end[row]]
+        lengths = walks.run_length[first_run[row] : stop_run[row]]
+        steps = walks.steps[filled:]
         count = _take_runs(gapped, lengths, 2 * first_run[row] + rows.reverse[row], steps)
+        filled += count
+        walks.row_first[row + 1] = filled
+
+        bases = walks.text[walks.row_text[row] :]
         if len(gapped) < _SHORT_RUN * len(lengths):
             _copy_by_column(gapped, bases)
         else:
             _copy_by_run(gapped, lengths, bases)
-        filled += count
-        walks.row_first[row + 1] = filled
+
         if rows.reverse[row]:
             turn_bases(bases[: rows.size[row]])
             for index in range(count // 2):
-                steps[index], steps[count - 1 - index] = steps[count - 1 - index], steps[index]
+                step = steps[index]
+                steps[index] = steps[count - 1 - index]
+                steps[count - 1 - index] = step
 
 
 @helper
-def _take_runs(gapped: Array, lengths: Array, step: int, steps: Array) -> int:
-    """Gaps cannot be foreseen, so each step is written, and then kept or not. Returns how many are."""
-    count = column = np.uint64(0)
+def _take_runs(gapped: Bytes, lengths: Lengths, first_step: int, steps: RunSteps) -> int:
+    """Write a step for each run in which a row has bases, and return how many there are."""
+    count = np.uint64(0)
+    column = np.uint64(0)
     for run in range(len(lengths)):
-        steps[count] = step + 2 * run
+        # A processor cannot foresee gaps, so every step is written, and then kept or overwritten.
+        steps[count] = first_step + 2 * run
         count += np.uint64(gapped[column] != GAP)
         column += np.uint64(lengths[run])
     return wide(count)
 
 
 @helper
-def _copy_by_column(gapped: Array, bases: Array) -> None:
+def _copy_by_column(gapped: Bytes, bases: Bases) -> None:
+    """Copy a row without its gaps, each of which is written and then overwritten."""
     count = np.uint64(0)
     for letter in gapped:
         bases[count] = letter
@@ -270,26 +332,14 @@ def _copy_by_column(gapped: Array, bases: Array) -> None:
 
 
 @helper
-def _copy_by_run(gapped: Array, lengths: Array, bases: Array) -> None:
-    count = uncopied = column = 0
+def _copy_by_run(gapped: Bytes, lengths: Lengths, bases: Bases) -> None:
+    """Copy a row without its gaps, all the bases between two gaps at once."""
+    count = 0
+    first_uncopied = 0
+    column = 0
     for length in lengths:
         if gapped[column] == GAP:
-            count += copy_bases(gapped[uncopied:column], bases[count:])
-            uncopied = column + length
+            count += copy_bases(gapped[first_uncopied:column], bases[count:])
+            first_uncopied = column + length
         column += length
-    copy_bases(gapped[uncopied:], bases[count:])
-
-
-@helper
-def copy_bases(source: Array, target: Array) -> int:
-    for index in range(len(source)):
-        target[index] = source[index]
-    return len(source)
-
-
-@helper
-def turn_bases(bases: Array) -> None:
-    """Reverse-complement in place."""
-    for index in range((len(bases) + 1) // 2):
-        other = np.uint64(len(bases) - 1 - index)
-        bases[index], bases[other] = COMPLEMENT[bases[other]], COMPLEMENT[bases[index]]
+    copy_bases(gapped[first_uncopied:], bases[count:])

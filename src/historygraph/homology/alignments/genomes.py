@@ -16,10 +16,12 @@ from historygraph.runtime.wording import listing, with_near_matches
 
 _GRAPH_GENOME = "_MINIGRAPH_"  # Minigraph-Cactus hangs it in its tree as if it were a leaf
 _PLACEHOLDER = re.compile(rf"{_GRAPH_GENOME}|Consensus_.*|[aA]ncestral_sequences")
-_ANCESTOR = re.compile(r"Anc[0-9]+")
+_ANCESTOR = re.compile(r"Anc[0-9]+")  # as Cactus names inner nodes
 
 
 class Genomes(NamedTuple):
+    """The genomes of an import, once its options have been applied."""
+
     of_source: list[str]  # also for the sources that are not kept
     kept: tuple[str, ...]  # sorted
     ancestors: frozenset[str]  # those of `kept` that are inner nodes of `tree`
@@ -33,87 +35,126 @@ def choose_genomes(
     table = name_table(options)
     of_source = genomes_of(sources, known_names(found, options), table)
     if options.names:
-        _report_unused(table, sources, options.tree, options.names, run)
+        _report_unused_names(table, sources, options.tree, options.names, run)
     if not sources:
-        return Genomes([], (), frozenset(), None)
-    given, found = (tree and with_leaves_of(tree, set(of_source)) for tree in _trees(found, options))
-    ancestors = _ancestors(sources, of_source, [tree for tree in (given, found) if tree])
-    leaves = _chosen(set(of_source) - ancestors, ancestors, options.genomes, run)
+        return Genomes(of_source=[], kept=(), ancestors=frozenset(), tree=None)
+
+    present = set(of_source)
+    given, found = _renamed_trees(found, options)
+    if given:
+        given = with_leaves_of(given, present)
+    if found:
+        found = with_leaves_of(found, present)
+
+    ancestors = _find_ancestors(sources, of_source, [tree for tree in (given, found) if tree])
+    leaves = _choose_leaves(present - ancestors, ancestors, options.genomes, run)
     tree = _fitting_tree(given, found, leaves, run)
-    kept = _kept_ancestors(ancestors, leaves, tree, run) if options.ancestors == "keep" else set()
-    if dropped := ancestors - kept:
+    kept_ancestors: set[str] = set()
+    if options.ancestors == "keep":
+        kept_ancestors = _ancestors_to_keep(ancestors, leaves, tree, run)
+
+    dropped = ancestors - kept_ancestors
+    if dropped:
         run.notice(
             f"the rows of {listing(dropped)} are not leaves: they are dropped, and their homology is kept."
         )
-    if len(leaves) == 1 and not kept:
+    kept = leaves | kept_ancestors
+    if len(kept) == 1:
         run.notice(
             f"there is a single genome, {listing(leaves)}, and so nothing to reconstruct. "
             "If the names were split wrongly, give --genomes or --names."
         )
-    tree = tree and _pruned(tree, leaves | kept, set(of_source), run)
-    return Genomes(of_source, tuple(sorted(leaves | kept)), frozenset(kept), tree)
+    if tree:
+        tree = _pruned(tree, kept, present, run)
+    return Genomes(
+        of_source=of_source,
+        kept=tuple(sorted(kept)),
+        ancestors=frozenset(kept_ancestors),
+        tree=tree,
+    )
 
 
 def known_names(found: Tree | None, options: ImportOptions) -> set[str]:
-    """The names that the user or the input's tree has for genomes."""
-    trees = [tree for tree in _trees(found, options) if tree]
-    stems = (file_stem(leaf) for tree in trees for leaf in tree.leaves if is_file_name(leaf))
-    return {*options.genomes, *stems, *(name for tree in trees for name in tree.index)}
+    """Return the names that the user or the input's tree has for genomes."""
+    names = set(options.genomes)
+    for tree in _renamed_trees(found, options):
+        if tree:
+            names.update(file_stem(leaf) for leaf in tree.leaves if is_file_name(leaf))
+            names.update(tree.index)
+    return names
 
 
 def is_no_leaf(genome: str) -> bool:
-    """Going by its name alone."""
+    """Return whether a genome's name alone shows it to be an ancestor or a placeholder."""
     return bool(_ANCESTOR.fullmatch(genome) or _PLACEHOLDER.fullmatch(genome))
 
 
-def _trees(found: Tree | None, options: ImportOptions) -> tuple[Tree | None, Tree | None]:
-    """The given tree and the input's, after `--names`. A name that it gives a genome stays in the former."""
+def _renamed_trees(found: Tree | None, options: ImportOptions) -> tuple[Tree | None, Tree | None]:
+    """Return the tree of `--tree` and that of the input, with `--names` applied to both."""
     table = name_table(options)
-    final = set(table.values())
-    given = options.tree and _renamed(options.tree, {old: table[old] for old in table.keys() - final})
-    return given, found and _renamed(found, table)
+    given = options.tree
+    if given:
+        # The user's tree may already have the new names, and those stay.
+        new_names = set(table.values())
+        given = _renamed(given, {old: table[old] for old in table.keys() - new_names})
+    if found:
+        found = _renamed(found, table)
+    return given, found
 
 
 def _renamed(tree: Tree, table: dict[str, str]) -> Tree:
+    """Return the tree with new names, or as it is if two nodes would then share one."""
     names = tuple(table.get(name, name) for name in tree.names)
-    distinct = len(set(names) - {""}) == len(tree.index)
-    return Tree(names, tree.parent, tree.lengths) if distinct else tree
+    are_distinct = len(set(names) - {""}) == len(tree.index)
+    return Tree(names, tree.parent, tree.lengths) if are_distinct else tree
 
 
-def _report_unused(
+def _report_unused_names(
     table: dict[str, str], sources: Sequence[Source], tree: Tree | None, path: str, run: Run
 ) -> None:
-    used = {longest_match(source.name, table) for source in sources} | {source.genome for source in sources}
-    used.update(tree.index if tree else ())
-    if not used & table.keys():
+    """Tell of the entries of `--names` that match nothing, and refuse a table in which none does."""
+    used = {longest_match(source.name, table) for source in sources}
+    used.update(source.genome for source in sources)
+    if tree:
+        used.update(tree.index)
+    if used.isdisjoint(table):
         example = f", such as {sources[0].name}" if sources else ""
         raise InputError(f"no name in its first column matches a sequence{example}. Check the columns.", path)
-    if unused := table.keys() - used:
+    unused = table.keys() - used
+    if unused:
         run.notice(f"{path}: no sequence matches {listing(unused)}.")
 
 
-def _ancestors(sources: Sequence[Source], of_source: list[str], trees: list[Tree]) -> set[str]:
-    """The first tree that has a genome says what it is. Otherwise its name does."""
+def _find_ancestors(sources: Sequence[Source], of_source: list[str], trees: list[Tree]) -> set[str]:
+    """Return the genomes that are no leaves. The first tree that has a genome decides, and else its names."""
+    # Cactus calls every sequence of the ancestor "mr" "mrrefChr0", "mrrefChr1" and so on.
     named_by_cactus = dict.fromkeys(of_source, True)
     for source, genome in zip(sources, of_source, strict=True):
-        named_by_cactus[genome] &= source.name.removeprefix(f"{genome}.").startswith(f"{genome}refChr")
+        contig = source.name.removeprefix(f"{genome}.")
+        named_by_cactus[genome] &= contig.startswith(f"{genome}refChr")
 
-    def is_ancestor(genome: str) -> bool:
-        for tree in trees:
-            if genome in tree.index and genome != _GRAPH_GENOME:
-                return bool(tree.children[tree.index[genome]])
-        return named_by_cactus[genome] or is_no_leaf(genome)
+    ancestors = set()
+    for genome, has_cactus_names in named_by_cactus.items():
+        tree = next((tree for tree in trees if genome in tree.index), None)
+        if tree and genome != _GRAPH_GENOME:
+            is_ancestor = bool(tree.children[tree.index[genome]])
+        else:
+            is_ancestor = has_cactus_names or is_no_leaf(genome)
+        if is_ancestor:
+            ancestors.add(genome)
+    return ancestors
 
-    return set(filter(is_ancestor, named_by_cactus))
 
-
-def _chosen(leaves: set[str], ancestors: set[str], wanted: Sequence[str], run: Run) -> set[str]:
-    if unknown := set(wanted) - leaves - ancestors:
+def _choose_leaves(leaves: set[str], ancestors: set[str], wanted: Sequence[str], run: Run) -> set[str]:
+    """Return the leaves that `--genomes` has `wanted`, or all if it names none."""
+    unknown = set(wanted) - leaves - ancestors
+    if unknown:
         raise InputError(
             f"--genomes names {with_near_matches(unknown, leaves)}, "
             f"but the genomes found are {listing(leaves)}. Correct the list."
         )
-    if wanted and (others := leaves - set(wanted)):
+    others = leaves - set(wanted)
+    if wanted and others:
         run.notice(f"--genomes leaves out {listing(others)}.")
         leaves = leaves - others
     if not leaves:
@@ -125,8 +166,12 @@ def _chosen(leaves: set[str], ancestors: set[str], wanted: Sequence[str], run: R
 
 
 def _fitting_tree(given: Tree | None, found: Tree | None, leaves: set[str], run: Run) -> Tree | None:
+    """Return the tree to use. If it lacks a leaf, the user's is refused and the input's is set aside."""
     tree = given or found
-    if tree is None or not (missing := leaves - tree.index.keys()):
+    if tree is None:
+        return None
+    missing = leaves - tree.index.keys()
+    if not missing:
         return tree
     lack = with_near_matches(missing, set(tree.leaves) - leaves)
     if given:
@@ -140,24 +185,29 @@ def _fitting_tree(given: Tree | None, found: Tree | None, leaves: set[str], run:
     return None
 
 
-def _kept_ancestors(ancestors: set[str], leaves: set[str], tree: Tree | None, run: Run) -> set[str]:
-    """Those with a leaf below them."""
+def _ancestors_to_keep(ancestors: set[str], leaves: set[str], tree: Tree | None, run: Run) -> set[str]:
+    """Return the ancestors that `--ancestors keep` keeps: those with one of `leaves` below them."""
     inner = set(tree.ancestors) if tree else set()
-    if unplaced := [name for name in ancestors - inner if not _PLACEHOLDER.fullmatch(name)]:
+    unplaced = [name for name in ancestors - inner if not _PLACEHOLDER.fullmatch(name)]
+    if unplaced:
         raise InputError(
             f"--ancestors keep needs a tree with the inner node(s) {listing(unplaced)}. Give one with --tree."
         )
-    if tree is None or not ancestors & inner:
+    placed = ancestors & inner
+    if tree is None or not placed:
         run.notice("--ancestors keep has no effect: the input has no ancestor in a tree.")
         return set()
-    above_leaf = [name in leaves for name in tree.names]
+    # Parents are numbered before their children, so one pass backward reaches the root.
+    is_above_leaf = [name in leaves for name in tree.names]
     for node in range(len(tree) - 1, 0, -1):
-        above_leaf[tree.parent[node]] |= above_leaf[node]
-    return {name for name in ancestors & inner if above_leaf[tree.index[name]]}
+        is_above_leaf[tree.parent[node]] |= is_above_leaf[node]
+    return {name for name in placed if is_above_leaf[tree.index[name]]}
 
 
 def _pruned(tree: Tree, kept: set[str], present: set[str], run: Run) -> Tree:
-    if absent := set(tree.leaves) - present:
+    """Return the tree of the `kept` genomes. Tell of leaves not `present`, and of a doubtful root."""
+    absent = set(tree.leaves) - present
+    if absent:
         run.notice(f"pruned from the tree, for they have no rows: {listing(absent)}.")
     tree = tree.pruned(kept)
     if len(tree.children[0]) == 3:

@@ -1,4 +1,4 @@
-"""Which genome a sequence belongs to, going by its name."""
+"""Which genome a sequence belongs to, going by its name. docs/formats/alignments.md lists the rules."""
 
 from __future__ import annotations
 
@@ -11,22 +11,24 @@ from functools import cache
 from historygraph.files.text import lines
 from historygraph.homology.alignments.alignment import Source
 
-_ACCESSION = re.compile(r"(?:GC[AF]|N[CTWZ])_[A-Z]*[0-9]+\.[0-9][^.#]*")
-_PANSN = re.compile(r"[^#]+(?:#[^#]+)?(?=#)")
-_VERSIONED = re.compile(r"([^.]+\.[0-9])\..*[A-Za-z]")
-_FIRST_FIELD = re.compile(r"\.*[^.]*")
+_ACCESSION = re.compile(r"(?:GC[AF]|N[CTWZ])_[A-Z]*[0-9]+\.[0-9][^.#]*")  # GCA_0288.2 of GCA_0288.2.chr1
+_PANSN = re.compile(r"[^#]+(?:#[^#]+)?(?=#)")  # HG002#1 of HG002#1#ctg7
+_VERSIONED = re.compile(r"([^.]+\.[0-9])\..*[A-Za-z]")  # HG002.1.ctg7
+_VERSION_LENGTH = len(".1")
 _BARE = re.compile(r"[^.#]+|[A-Z_]+[0-9]{5,}\.[0-9]+")
+
+# The less usual readings, which only the homology can make the chosen one.
 _BEFORE_CONTIG = re.compile(r"(.+?)[._|:-](?:chr|contig|ctg|scaf|plasmid|node_)", re.IGNORECASE)
 _BEFORE_LAST_DOT = re.compile(r"(.+)\.[0-9_]*[A-Za-z][^.]*(?:\.[0-9]+)?$")
 
 
 def is_bare(name: str) -> bool:
-    """Whether a name cannot hold both a genome and a contig, like `chr1` or `CP000046.1`."""
+    """Return whether a name cannot hold both a genome and a contig, like `chr1` or `CP000046.1`."""
     return bool(_BARE.fullmatch(name))
 
 
 def longest_match(name: str, known: Collection[str]) -> str | None:
-    """The longest of `known` that is `name`, or that a dot or `#` follows in it."""
+    """Return the longest of `known` that is `name`, or that a dot or `#` follows at its start."""
     if not known:
         return None
     end = len(name)
@@ -36,49 +38,69 @@ def longest_match(name: str, known: Collection[str]) -> str | None:
 
 
 def genomes_of(sources: Sequence[Source], known: Collection[str], table: dict[str, str]) -> list[str]:
-    """Each source's genome: from the table, else from the `known` names, else inferred."""
-    inferred = cache(lambda: _infer([source.name for source in sources if source.genome is None]))
-    result = []
-    for source in sources:
-        name, genome = source.name, source.genome
-        if genome is not None and name not in table and (genome in table or genome in known):
-            result.append(table.get(genome, genome))
-        elif key := longest_match(name, table):
-            result.append(table[key])
-        else:
-            result.append(longest_match(name, known) or genome or inferred()[name])
-    return result
+    """Return each source's genome: from the table, else a `known` one, else as stated, else inferred."""
+
+    @cache  # it looks at all names together, and many inputs never need it
+    def inferred() -> dict[str, str]:
+        return _infer([source.name for source in sources if source.genome is None])
+
+    def genome_of(source: Source) -> str:
+        """Return the genome by the first rule that applies."""
+        stated = source.genome
+        if stated is not None and source.name not in table and (stated in table or stated in known):
+            return table.get(stated, stated)
+        entry = longest_match(source.name, table)
+        if entry:
+            return table[entry]
+        return longest_match(source.name, known) or stated or inferred()[source.name]
+
+    return [genome_of(source) for source in sources]
 
 
 def readings(names: list[str]) -> Iterator[dict[str, str]]:
-    """The ways to find a genome in each of the names, the most usual first."""
+    """Yield the ways to find a genome in every one of the names, the most usual first."""
     yield _infer(names)
     for pattern in (_BEFORE_CONTIG, _BEFORE_LAST_DOT):
-        found = {name: match[1] for name in names if (match := pattern.match(name))}
-        if found.keys() == set(names):
-            yield found
+        matches = {name: pattern.match(name) for name in names}
+        genomes = {name: match[1] for name, match in matches.items() if match}
+        if len(genomes) == len(matches):
+            yield genomes
 
 
 def _infer(names: list[str]) -> dict[str, str]:
-    """The part before `#`. Else that before the first dot, with the version or haplotype that may follow it.
+    """Return for each name the part before `#`, or else its stem and any version or haplotype after that.
 
     A digit is taken for one only if all names of that stem have one, and a contig's name after it.
-    Cactus puts its own genome and a dot before a name with `#`, so that the stem comes twice.
     """
-    stems = defaultdict(list)
+    by_stem = defaultdict(list)
     for name in names:
-        stems[name[: _FIRST_FIELD.match(name).end()]].append(name)  # type: ignore[union-attr]
-    result = {}
-    for stem, members in stems.items():
-        versioned = all(_VERSIONED.match(name) for name in members)
+        by_stem[_stem(name)].append(name)
+
+    genomes = {}
+    for stem, members in by_stem.items():
+        length = len(stem)
+        if all(_VERSIONED.match(name) for name in members):
+            length += _VERSION_LENGTH
         for name in members:
-            found = (f".{stem}#" not in name and _PANSN.match(name)) or _ACCESSION.match(name)
-            result[name] = found[0] if found else name[: len(stem) + 2 * versioned]
-    return result
+            # Cactus puts its own genome and a dot before a name with "#", so that the stem comes twice.
+            pansn = None if f".{stem}#" in name else _PANSN.match(name)
+            match = pansn or _ACCESSION.match(name)
+            genomes[name] = match[0] if match else name[:length]
+    return genomes
+
+
+def _stem(name: str) -> str:
+    """Return a name up to its first dot. Dots at its very start are part of it."""
+    leading_dots = len(name) - len(name.lstrip("."))
+    end = name.find(".", leading_dots)
+    return name if end < 0 else name[:end]
 
 
 def read_genome_list(option: str) -> list[str]:
-    """The names in one value of `--genomes`: parted by commas, or in a file."""
+    """Return the names in one value of `--genomes`, which parts them by commas or is a file of them."""
     rows = [line for _, line in lines(option)] if os.path.isfile(option) else [option]
-    names = (name.strip() for row in rows if not row.lstrip().startswith("#") for name in row.split(","))
+    names = []
+    for row in rows:
+        if not row.lstrip().startswith("#"):
+            names += [name.strip() for name in row.split(",")]
     return [name for name in names if name]

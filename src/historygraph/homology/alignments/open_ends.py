@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from historygraph.homology.alignments.alignment import TELOMERE_AT_END, TELOMERE_AT_START
 from historygraph.homology.alignments.parts import Spans
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.run import Run
@@ -9,18 +10,29 @@ from historygraph.runtime.wording import listing
 
 
 def with_open_ends(graph: WindowedGraph, passed: Spans, run: Run) -> WindowedGraph:
-    """`passed` has what lies between two aligned blocks of each sequence, which the file may not hold."""
+    """Return the graph without the telomeres beyond which the input has more sequence.
+
+    `passed` has what lies between two alignment blocks of each sequence, as a MAF's `e` lines give it.
+    The file may hold only one of the two.
+    """
     if not passed:
         return graph
-    stops = graph.pieces.end[graph.first_pieces[1:] - 1].tolist()
-    sequences, opened = list(graph.facts.sequences), set[str]()
+    last_pieces = graph.first_pieces[1:] - 1
+    stops = graph.pieces.end[last_pieces].tolist()
+    sequences = list(graph.facts.sequences)
+    opened: set[str] = set()
     for thread, (sequence, stop) in enumerate(zip(graph.facts.sequences, stops, strict=True)):
-        if sequence.telomeres and sequence.name in passed:
-            low, high = passed[sequence.name]
-            before = low <= sequence.start and sequence.start > 0
-            after = high >= stop and stop < sequence.size
-            sequences[thread] = sequence._replace(telomeres=sequence.telomeres & ~(before | after << 1))
-            opened.update([sequence.name] * (before or after))
+        if not sequence.telomeres or sequence.name not in passed:
+            continue
+        low, high = passed[sequence.name]
+        open_ends = 0
+        if low <= sequence.start and sequence.start > 0:
+            open_ends |= TELOMERE_AT_START
+        if high >= stop and stop < sequence.size:
+            open_ends |= TELOMERE_AT_END
+        if open_ends:
+            sequences[thread] = sequence._replace(telomeres=sequence.telomeres & ~open_ends)
+            opened.add(sequence.name)
     if opened:
         run.notice(f"e lines say that {listing(opened)} go on beyond their rows. Such an end is no telomere.")
     return graph.with_facts(sequences=tuple(sequences))

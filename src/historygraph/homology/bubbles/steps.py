@@ -1,4 +1,7 @@
-"""Passes over the steps of walks. They are too many to hold, so they are mapped and read in batches."""
+"""Passes over the steps of walks. They are too many to hold, so they are mapped and read in batches.
+
+Walks are `Groups` whose members are steps. A step's *position* is its index among the steps of all walks.
+"""
 
 from __future__ import annotations
 
@@ -7,16 +10,18 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from historygraph.homology.bubbles.link_keys import step_keys
+from historygraph.homology.ids import LinkKeys, SegmentIds, SegmentSteps, StepIndices, segment_of
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, Groups, distinct, offsets
+from historygraph.runtime.arrays import Array, Groups, Indices, Mask, distinct, offsets
+from historygraph.runtime.pairs import high_half
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import release
 
-AT_ONCE = 1 << 18
+AT_ONCE = 1 << 18  # steps in a batch
 
 
-def batches(steps: Array) -> Iterator[tuple[int, Array]]:
-    """Each batch, after the position of its first step."""
+def batches(steps: SegmentSteps) -> Iterator[tuple[int, SegmentSteps]]:
+    """Yield the position of each batch's first step, and the batch as a copy in memory."""
     for low in range(0, len(steps), AT_ONCE):
         batch = steps[low : low + AT_ONCE].copy()
         release(steps)
@@ -24,76 +29,93 @@ def batches(steps: Array) -> Iterator[tuple[int, Array]]:
 
 
 def spooled(parts: Iterable[Array], run: Run) -> Array:
-    """The parts end to end, as int32."""
+    """Return the parts end to end as int32, with only one of them in memory at a time."""
     spool = run.spool()
     for part in parts:
         spool.append(part.astype(np.int32, copy=False).view(np.uint8))
     return spool.finish().view(np.int32)
 
 
-def in_order(walks: Groups, chosen: Array) -> Iterator[Array]:
-    """The steps of the `chosen` walks, in batches."""
-    first = offsets(np.diff(walks.first)[chosen])
-    shift = walks.first[chosen] - first[:-1]
+def in_order(walks: Groups, chosen: Indices) -> Iterator[SegmentSteps]:
+    """Yield the steps of the `chosen` walks, one walk after another, in batches."""
+    first = offsets(walks.counts()[chosen])
+    shift = walks.first[chosen] - first[:-1]  # from a position in the result to one in `walks`
     for low in range(0, first[-1], AT_ONCE):
         high = min(low + AT_ONCE, first[-1])
-        begin, end = np.searchsorted(first, low, "right") - 1, np.searchsorted(first, high)
-        counts = np.diff(np.clip(first[begin : end + 1], low, high))
-        batch = walks.members[np.arange(low, high) + np.repeat(shift[begin:end], counts)]
+        first_walk = np.searchsorted(first, low, "right") - 1
+        stop_walk = np.searchsorted(first, high)
+        counts = np.diff(np.clip(first[first_walk : stop_walk + 1], low, high))
+        batch = walks.members[np.arange(low, high) + np.repeat(shift[first_walk:stop_walk], counts)]
         release(walks.members)
         yield batch
 
 
-def within(positions: Array, low: int, count: int) -> slice:
-    """Which of the rising `positions` lie in a batch."""
-    return slice(*np.searchsorted(positions, (low, low + count)))
+def within(positions: StepIndices, low: int, count: int) -> slice:
+    """Return which of the rising `positions` lie in the batch of `count` steps that starts at `low`."""
+    start, stop = np.searchsorted(positions, (low, low + count))
+    return slice(start, stop)
 
 
-def steps_at(steps: Array, positions: Array) -> Array:
-    """The steps at rising positions, and 0 where there is none."""
+def steps_at(steps: SegmentSteps, positions: StepIndices) -> SegmentSteps:
+    """Return the steps at rising positions, and 0 for a position that is out of range."""
     result = np.zeros(len(positions), np.int32)
-    for low, batch in batches(steps) if len(positions) else ():
+    if not len(positions):
+        return result
+    for low, batch in batches(steps):
         own = within(positions, low, len(batch))
         result[own] = batch[positions[own] - low]
     return result
 
 
-def sums_before(weight: Array, steps: Array, positions: Array) -> Array:
-    """What the steps before each rising position weigh. `weight` is per segment."""
-    result, total = np.zeros(len(positions), np.int64), 0
+def sums_before(weight: Array, steps: SegmentSteps, positions: StepIndices) -> Array:
+    """Return what the steps before each rising position weigh together. `weight` is per segment."""
+    result = np.zeros(len(positions), np.int64)
+    total = 0
     for low, batch in batches(steps):
-        sums, own = offsets(weight[batch >> 1]), within(positions, low + 1, len(batch))
+        sums = offsets(weight[segment_of(batch)])
+        own = within(positions, low + 1, len(batch))  # those that follow a step of this batch
         result[own] = total + sums[positions[own] - low]
         total += sums[-1]
     return result
 
 
-def visits_to(wanted: Array, steps: Array) -> Iterator[tuple[Array, Array]]:
-    """Batch by batch, the steps into the segments that are `wanted`: their positions, and those segments."""
-    for low, batch in batches(steps) if wanted.any() else ():
-        found = np.flatnonzero(wanted[batch >> 1])
-        yield low + found, batch[found] >> 1
+def visits_to(wanted: Mask, steps: SegmentSteps) -> Iterator[tuple[StepIndices, SegmentIds]]:
+    """Yield batch by batch the positions of the steps into `wanted` segments, and those segments."""
+    if not wanted.any():
+        return
+    for low, batch in batches(steps):
+        visits = np.flatnonzero(wanted[segment_of(batch)])
+        yield low + visits, segment_of(batch[visits])
 
 
-def keyed(walks: Groups) -> Iterator[tuple[int, Array]]:
-    """Like `batches`, but each step as `step_keys` gives it."""
-    before = np.zeros(1, np.int32)
+def keyed(walks: Groups) -> Iterator[tuple[int, LinkKeys]]:
+    """Yield what `batches` does, but for each step the key that `step_keys` gives it."""
+    previous = np.zeros(1, np.int32)
     for low, batch in batches(walks.members):
-        first = walks.first[within(walks.first, low, len(batch))] - low + 1
-        yield low, step_keys(Groups(np.append(0, first), np.append(before, batch)))[1:]
-        before = batch[-1:]
+        # The step before the batch goes in front of it, since the first link starts there.
+        walk_starts = walks.first[within(walks.first, low, len(batch))] - low + 1
+        extended = Groups(np.append(0, walk_starts), np.append(previous, batch))
+        yield low, step_keys(extended)[1:]
+        previous = batch[-1:]
 
 
-def links_taken(walks: Groups, segments: int) -> Array:
-    """The sorted keys of the links that the walks take. Few are sorted: each side recalls its last two."""
-    found, waiting = [np.empty(0, np.int64)], 0
-    last, earlier = np.full((2, 2 * segments), NONE, np.int64)
+def links_taken(walks: Groups, segments: int) -> LinkKeys:
+    """Return the sorted keys of the links that the walks take, in a graph of so many `segments`."""
+    # Most steps repeat a link. Each side recalls its last two, so that few keys are left to sort.
+    latest, earlier = np.full((2, 2 * segments), NONE, np.int64)
+    known = np.empty(0, np.int64)
+    waiting: list[LinkKeys] = []
+    waiting_count = 0
     for _, keys in keyed(walks):
-        keys = keys[last[keys >> 32] != keys]
-        keys = keys[earlier[keys >> 32] != keys]
-        earlier[keys >> 32], last[keys >> 32] = last[keys >> 32], keys
-        found.append(keys)
-        waiting += len(keys)
-        if waiting > len(found[0]):
-            found, waiting = [distinct(np.concatenate(found))], 0
-    return distinct(np.concatenate(found))
+        keys = keys[latest[high_half(keys)] != keys]
+        keys = keys[earlier[high_half(keys)] != keys]
+        side = high_half(keys)
+        earlier[side] = latest[side]
+        latest[side] = keys
+        waiting.append(keys)
+        waiting_count += len(keys)
+        if waiting_count > len(known):  # no sooner, or the known keys would be sorted too often
+            known = distinct(np.concatenate([known, *waiting]))
+            waiting = []
+            waiting_count = 0
+    return distinct(np.concatenate([known, *waiting]))

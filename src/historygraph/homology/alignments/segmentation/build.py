@@ -1,4 +1,4 @@
-"""The stages of segmentation, in order."""
+"""Runs the stages of segmentation, in order."""
 
 from __future__ import annotations
 
@@ -8,30 +8,40 @@ from dataclasses import replace
 import numpy as np
 
 from historygraph.changes.projected_input import PAIRWISE_ON
-from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
+from historygraph.homology.alignments.alignment import (
+    TELOMERE_AT_END,
+    TELOMERE_AT_START,
+    Alignment,
+    ImportOptions,
+    Source,
+)
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
 from historygraph.homology.alignments.segmentation.assemblies import match_assemblies
 from historygraph.homology.alignments.segmentation.gaps import find_gaps
-from historygraph.homology.alignments.segmentation.indexing import Layout, index_windows, lay_out
-from historygraph.homology.alignments.segmentation.insertions import align_insertions, pairwise_reference
-from historygraph.homology.alignments.segmentation.merging import Walks, merge_runs
+from historygraph.homology.alignments.segmentation.indexing import WindowedRows, cut_at_windows, index_windows
+from historygraph.homology.alignments.segmentation.insertions import align_insertions
+from historygraph.homology.alignments.segmentation.merging import merge_runs
 from historygraph.homology.alignments.segmentation.overlaps import unite_overlaps
-from historygraph.homology.alignments.segmentation.placing import Thread, place_rows, shortened
-from historygraph.homology.alignments.segmentation.stars import Plan, make_stars
+from historygraph.homology.alignments.segmentation.pairwise import pairwise_reference
+from historygraph.homology.alignments.segmentation.placing import SourceThread, place_rows
+from historygraph.homology.alignments.segmentation.rows import RowWalks, with_short_rows
+from historygraph.homology.alignments.segmentation.stars import SegmentedAlignment, make_stars
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
+from historygraph.model.ids import GenomeIds, Lengths, end_of, side_of
 from historygraph.model.windows.graph import Body, Held, WindowedGraph, no_vertices
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.arrays import Mask, offsets, take_rows
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import release
 from historygraph.store.differences import pack
 
-Linker = Callable[[HistoryGraph], HistoryGraph]
+# Takes a window of stars, and returns it with the copies of ancestors as the parents of their descendants'.
+DescentFinder = Callable[[HistoryGraph], HistoryGraph]
 
 
 def build_windows(
-    alignment: Alignment, options: ImportOptions, run: Run, link: Linker | None = None
+    alignment: Alignment, options: ImportOptions, run: Run, link: DescentFinder | None = None
 ) -> WindowedGraph:
-    """The history graph of an alignment: a thread for each sequence and a star for each maximal run.
+    """Return the history graph of an alignment: a thread for each sequence and a star for each maximal run.
 
     Sequences are sorted by genome and name, and copies are numbered along their forward strands. The
     stars' roots follow in order of first occurrence, and each first occurrence is forward. Ancestors
@@ -39,100 +49,163 @@ def build_windows(
     or else as their neighbours suggest.
     """
     with run.stage("segmenting"):
-        genomes, walks, threads, reference = _kept_walks(alignment, options, run)
-        number: dict[str | None, int] = {name: index for index, name in enumerate(genomes.kept)}
-        genome = np.array([number[thread.source.genome] for thread in threads], np.int32)
-        circular = np.array([placed and (source.circular or options.circular) for source, placed in threads])
-        walks = walks._replace(rows=shortened(*walks, run))
-        given = match_assemblies(alignment.assemblies, threads, walks.rows, alignment.text, run)
-        run.require_memory(walks.memory(), "segmenting")
-        trees = merge_runs(walks, genome, len(genomes.kept), run)
-        layout, steps = lay_out(walks, trees, run), walks.steps
-        del walks
-        release(alignment.run_length)
-        gaps = find_gaps(layout, circular, given)
-        facts = HistoryGraph(
-            **no_vertices(), genomes=genomes.kept, tree=genomes.tree, alleles=options.alleles,
-            sequences=_sequences(threads, genome, layout, given.size, options.complete & ~circular),
-            annex={PAIRWISE_ON: np.array([number[reference]])} if reference in number else {},
-        )  # fmt: skip
-        graph = index_windows(facts, layout, trees, gaps.spans(), circular)
-        plan = Plan(graph, layout, trees, gaps, steps, alignment.text, genome, circular)
-        link = (link or _link_by_neighbours) if genomes.ancestors else None
-        return replace(graph, bodies=list(run.map(_body, range(len(graph)), plan, link, run)))
+        segmented, genomes = _segment(alignment, options, run)
+        find_descent = None
+        if genomes.ancestors:
+            find_descent = link or _descent_by_neighbours
+        windows = range(len(segmented.graph))
+        bodies = list(run.map(_make_body, windows, segmented, find_descent, run))
+        return replace(segmented.graph, bodies=bodies)
 
 
-def _body(plan: Plan, link: Linker | None, run: Run, window: int) -> Body:
-    graph = make_stars(plan, plan.graph.window(window), run)
-    graph = link(graph) if link else graph
-    return Held(graph) if len(plan.graph) == 1 else pack(graph, run)
+def _segment(alignment: Alignment, options: ImportOptions, run: Run) -> tuple[SegmentedAlignment, Genomes]:
+    """Run the stages that look at the whole alignment. Return what windows are made from, and the genomes."""
+    genomes, walks, threads = _place(alignment, options, run)
+    all_genomes = _genome_ranks(threads)
+    reference_thread = pairwise_reference(walks, all_genomes)
+    reference = None if reference_thread == NONE else threads[reference_thread].source.genome
+
+    # Rows are dropped only after they have united what they align.
+    if _holds_ancestors(alignment, threads):
+        walks = unite_overlaps(walks, None, run)
+    else:
+        walks = unite_overlaps(align_insertions(walks, all_genomes, alignment.text, run), all_genomes, run)
+    walks, threads = _only_genomes(walks, threads, set(genomes.kept))
+    walks = with_short_rows(walks, run)
+
+    number: dict[str | None, int] = {name: index for index, name in enumerate(genomes.kept)}
+    genome = np.array([number[thread.source.genome] for thread in threads], np.int32)
+    is_circular = np.array(
+        [thread.placed and (thread.source.circular or options.circular) for thread in threads]
+    )
+    whole = match_assemblies(alignment.assemblies, threads, walks.rows, alignment.text, run)
+
+    run.require_memory(walks.memory(), "segmenting")
+    trees = merge_runs(walks, genome, len(genomes.kept), run)
+    layout = cut_at_windows(walks, trees, run)
+    steps = walks.steps
+    del walks  # the layout has its own rows
+    release(alignment.run_length)
+
+    gaps = find_gaps(layout, is_circular, whole)
+    facts = HistoryGraph(
+        **no_vertices(),
+        genomes=genomes.kept,
+        tree=genomes.tree,
+        alleles=options.alleles,
+        sequences=_sequences(threads, genome, layout, whole.size, options.complete & ~is_circular),
+        annex={PAIRWISE_ON: np.array([number[reference]])} if reference in number else {},
+    )
+    segmented = SegmentedAlignment(
+        graph=index_windows(facts, layout, trees, gaps.spans(), is_circular),
+        layout=layout,
+        trees=trees,
+        gaps=gaps,
+        steps=steps,
+        text=alignment.text,
+        genome=genome,
+        is_circular=is_circular,
+    )
+    return segmented, genomes
 
 
-def _link_by_neighbours(graph: HistoryGraph) -> HistoryGraph:
-    from historygraph.reconstruct.copies.descent import link_ancestors
-
-    return link_ancestors(graph)
-
-
-def _kept_walks(
+def _place(
     alignment: Alignment, options: ImportOptions, run: Run
-) -> tuple[Genomes, Walks, list[Thread], str | None]:
-    """Rows are dropped only after they have united what they align. Last comes pairwise input's reference."""
+) -> tuple[Genomes, RowWalks, list[SourceThread]]:
+    """Choose the genomes, and return them with the sorted rows and the threads of all, kept or not."""
     used = np.flatnonzero(np.bincount(alignment.row_source, minlength=len(alignment.sources)))
     sources = [alignment.sources[index] for index in used.tolist()]
     genomes = choose_genomes(sources, alignment.tree, options, run)
     sources, rank = _sorted_sources(sources, genomes.of_source)
-    number = np.zeros(len(alignment.sources), np.int64)
-    number[used] = rank
-    rows, threads = place_rows(alignment, sources, number[alignment.row_source], run)
-    walks = Walks(rows, alignment.steps, alignment.run_length)
-    genome = _genome_numbers(threads)
-    hub = pairwise_reference(walks, genome)
-    reference = None if hub == NONE else threads[hub].source.genome
-    if _holds_ancestors(alignment, sources):
-        walks = unite_overlaps(walks, None, run)
-    else:
-        walks = unite_overlaps(align_insertions(walks, genome, alignment.text, run), genome, run)
-    wanted = set(genomes.kept)
-    keep = np.array([thread.source.genome in wanted for thread in threads], np.bool_)
-    if not keep.all():
-        rows = walks.rows.take(keep[walks.rows.thread])
-        walks = walks._replace(rows=rows._replace(thread=(np.cumsum(keep) - 1)[rows.thread]))
-    return genomes, walks, [thread for thread in threads if thread.source.genome in wanted], reference
-
-
-def _holds_ancestors(alignment: Alignment, sources: list[Source]) -> bool:
-    """Such an alignment, as from a HAL, spells out one history, so its rows cannot disagree."""
-    inner = set(alignment.tree.ancestors if alignment.tree else ())
-    return any(source.genome in inner for source in sources)
-
-
-def _genome_numbers(threads: list[Thread]) -> Array:
-    return np.unique([str(thread.source.genome) for thread in threads], return_inverse=True)[1]
+    source_rank = np.zeros(len(alignment.sources), np.int64)
+    source_rank[used] = rank
+    walks, threads = place_rows(alignment, sources, source_rank[alignment.row_source], run)
+    return genomes, walks, threads
 
 
 def _sorted_sources(sources: list[Source], genomes: list[str]) -> tuple[list[Source], list[int]]:
-    """One source for each genome and name, and where each of the given ones is among them."""
+    """Return one source for each genome and name, sorted by these, and where each given one is among them."""
     keys = [(genome, source.name) for source, genome in zip(sources, genomes, strict=True)]
     merged: dict[tuple[str, str], Source] = {}
-    for key, source in zip(keys, sources, strict=True):
-        other = merged.get(key, source)
-        merged[key] = Source(
-            source.name, max(source.size, other.size), key[0], source.circular or other.circular
+    for (genome, name), source in zip(keys, sources, strict=True):
+        other = merged.get((genome, name), source)
+        merged[genome, name] = Source(
+            name=name,
+            size=max(source.size, other.size),
+            genome=genome,
+            circular=source.circular or other.circular,
         )
     rank = {key: index for index, key in enumerate(sorted(merged))}
     return [merged[key] for key in rank], [rank[key] for key in keys]
 
 
+def _genome_ranks(threads: list[SourceThread]) -> GenomeIds:
+    """Return each thread's genome, as its place among all of them by name."""
+    _, rank = np.unique([str(thread.source.genome) for thread in threads], return_inverse=True)
+    return rank
+
+
+def _holds_ancestors(alignment: Alignment, threads: list[SourceThread]) -> bool:
+    """Return whether there are rows of its own tree's ancestors, as in a HAL.
+
+    Such an alignment spells out one history, so its rows cannot disagree.
+    """
+    ancestors = set(alignment.tree.ancestors if alignment.tree else ())
+    return any(thread.source.genome in ancestors for thread in threads)
+
+
+def _only_genomes(
+    walks: RowWalks, threads: list[SourceThread], kept: set[str]
+) -> tuple[RowWalks, list[SourceThread]]:
+    """Return the walks and the threads of the `kept` genomes, with the threads numbered anew."""
+    is_kept = np.array([thread.source.genome in kept for thread in threads], np.bool_)
+    if is_kept.all():  # spares a copy of the rows
+        return walks, threads
+    rows = take_rows(walks.rows, is_kept[walks.rows.thread])
+    new_number = np.cumsum(is_kept) - 1
+    rows = rows._replace(thread=new_number[rows.thread])
+    return walks._replace(rows=rows), [thread for thread in threads if thread.source.genome in kept]
+
+
 def _sequences(
-    threads: list[Thread], genome: Array, layout: Layout, size: Array, complete: Array
+    threads: list[SourceThread], genome: GenomeIds, layout: WindowedRows, size: Lengths, is_complete: Mask
 ) -> tuple[Sequence, ...]:
-    """Where the size is unknown, the thread may be a fragment: only position 0 is sure to be an end."""
-    opens = np.flatnonzero(layout.rows.opens_thread())
-    first, start = 2 * offsets(layout.copies)[opens] + (layout.entry[opens] & 1), layout.rows.start[opens]
-    telomeres = np.where(size >= 0, 3, start == 0) * complete
-    columns = (column.tolist() for column in (genome, first, start, size, telomeres))
+    """Return the name and coordinates of each thread. All arrays are per thread."""
+    first_row = np.flatnonzero(layout.rows.opens_thread())
+    first_step = side_of(offsets(layout.copies)[first_row], end_of(layout.entry[first_row]))
+    start = layout.rows.start[first_row]
+
+    # Where the size is unknown, the thread may be a fragment: only position 0 is sure to be an end.
+    sure_ends = np.where(start == 0, TELOMERE_AT_START, 0)
+    sure_ends[size >= 0] = TELOMERE_AT_START | TELOMERE_AT_END
     return tuple(
-        Sequence(source.name, owner, step, position, bases, bits if placed else 0, placed)
-        for (source, placed), owner, step, position, bases, bits in zip(threads, *columns, strict=True)
+        Sequence(
+            name=thread.source.name,
+            genome=int(genome[index]),
+            first=int(first_step[index]),
+            start=int(start[index]),
+            size=int(size[index]),
+            telomeres=int(sure_ends[index]) if thread.placed and is_complete[index] else 0,
+            placed=thread.placed,
+        )
+        for index, thread in enumerate(threads)
     )
+
+
+def _make_body(
+    segmented: SegmentedAlignment, find_descent: DescentFinder | None, run: Run, window: int
+) -> Body:
+    """Make one window, and pack it so that memory need not hold them all."""
+    graph = make_stars(segmented, segmented.graph.window(window), run)
+    if find_descent:
+        graph = find_descent(graph)
+    if len(segmented.graph) == 1:  # only a short cut: the one window fits, and unpacking it would be a copy
+        return Held(graph)
+    return pack(graph, run)
+
+
+def _descent_by_neighbours(graph: HistoryGraph) -> HistoryGraph:
+    """Find the parents of copies as a reconstruction does. Few imports need to load that code."""
+    from historygraph.reconstruct.copies.descent import link_ancestors
+
+    return link_ancestors(graph)

@@ -1,21 +1,24 @@
-"""The last stage, once for each window: a vertex for each copy, and a root for each branch-tree."""
+"""Makes one window: a vertex for each copy, and above the copies of each branch-tree a blank root."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.homology.alignments.segmentation.bases import Labels, spell_labels
-from historygraph.homology.alignments.segmentation.gaps import Unshown
-from historygraph.homology.alignments.segmentation.indexing import Layout
-from historygraph.homology.alignments.segmentation.merging import Trees
-from historygraph.homology.alignments.segmentation.placing import Rows
+from historygraph.homology.alignments.segmentation.bases import WindowLabels, spell_labels
+from historygraph.homology.alignments.segmentation.gaps import ImportGaps
+from historygraph.homology.alignments.segmentation.indexing import WindowedRows
+from historygraph.homology.alignments.segmentation.merging import MergedRuns
+from historygraph.homology.alignments.segmentation.rows import PlacedRows
+from historygraph.homology.ids import RowIds, RunSteps
 from historygraph.model.graph import NONE, Columns, HistoryGraph
+from historygraph.model.ids import Bases, GenomeIds, Lengths, vertex_of
 from historygraph.model.windows.graph import Window, WindowedGraph
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.arrays import Array, Mask, Offsets, offsets, take_rows
 from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.batching import nearby_batches
@@ -24,84 +27,140 @@ from historygraph.runtime.scratch.spool import release
 _RESIDENT_BASES = 1 << 26  # a window that has more spools them
 
 
-class Plan(NamedTuple):
+class SegmentedAlignment(NamedTuple):
     """All that windows are made from."""
 
-    graph: WindowedGraph  # without its bodies
-    layout: Layout
-    trees: Trees
-    gaps: Unshown
-    steps: Array
-    text: Array
-    genome: Array  # per thread
-    circular: Array  # per thread
+    graph: WindowedGraph  # with its index, but with empty windows
+    layout: WindowedRows
+    trees: MergedRuns
+    gaps: ImportGaps
+    steps: RunSteps
+    text: Bases
+    genome: GenomeIds  # per thread
+    is_circular: Mask  # per thread
 
 
-def make_stars(plan: Plan, window: Window, run: Run) -> HistoryGraph:
-    members = plan.layout.members.of(window.number)
-    rows, first_copy = plan.layout.rows.take(members), offsets(plan.layout.copies[members])
-    copies, root_length = int(first_copy[-1]), plan.trees.length[plan.trees.members.of(window.number)]
-    step = np.empty(copies, np.int32)
-    for batch in nearby_batches(rows.first, rows.last, plan.steps.itemsize):
-        _enter(plan.steps, plan.trees.entered, rows, batch, first_copy, step)
-        release(plan.steps)
-    columns = _columns(plan, window, step, root_length)
-    places = offsets(rows.length)
-    gaps, size = plan.gaps.listed(window.number, int(places[-1]))
-    labels = Labels(plan.text, rows.text, places, columns.label[:copies], columns.length, step)
-    texts = chain(spell_labels(labels, size <= _RESIDENT_BASES), plan.gaps.bases(window.number))
-    if size <= _RESIDENT_BASES:
-        bases = next(texts) if size == places[-1] else np.concatenate(list(texts))
-    else:
-        spool = run.spool()
-        for text in texts:
-            spool.append(text)
-        bases = spool.finish()
+def make_stars(segmented: SegmentedAlignment, window: Window, run: Run) -> HistoryGraph:
+    """Return the graph of one window, with its labels and gaps."""
+    layout = segmented.layout
+    trees = segmented.trees
+    own_rows = layout.members.of(window.number)
+    rows = take_rows(layout.rows, own_rows)
+    row_copies = offsets(layout.copies[own_rows])
+    copy_count = int(row_copies[-1])
+
+    tree_step = np.empty(copy_count, np.int32)  # per copy: the step into its branch-tree, within the window
+    for batch in nearby_batches(rows.first, rows.last, segmented.steps.itemsize):
+        _enter_trees(segmented.steps, trees.entered, rows, batch, row_copies, tree_step)
+        release(segmented.steps)
+    columns = _vertex_columns(segmented, window, tree_step, trees.length[trees.members.of(window.number)])
+
+    labels = WindowLabels(
+        text=segmented.text,
+        row_text=rows.text,
+        row_place=offsets(rows.length),
+        label=columns.label[:copy_count],
+        length=columns.length,
+        step=tree_step,
+    )
+    gaps, base_count = segmented.gaps.of_window(window.number, int(labels.row_place[-1]))
+    is_resident = base_count <= _RESIDENT_BASES
+    chunks = chain(spell_labels(labels, at_once=is_resident), segmented.gaps.bases(window.number))
+    bases = _joined(list(chunks)) if is_resident else _spooled(chunks, run)
     return replace(window.facts, **columns._replace(bases=bases)._asdict(), gaps=gaps)
 
 
+def _joined(chunks: list[Bases]) -> Bases:
+    """Return chunks end to end, without a copy if there is just one."""
+    return chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
+
+
+def _spooled(chunks: Iterable[Bases], run: Run) -> Bases:
+    """Return chunks end to end, with only one in memory at a time."""
+    spool = run.spool()
+    for chunk in chunks:
+        spool.append(chunk)
+    return spool.finish()
+
+
 @kernel
-def _enter(steps: Array, entered: Array, rows: Rows, batch: Array, first_copy: Array, step: Array) -> None:
-    """For each copy, write the `step` into its branch-tree."""
+def _enter_trees(
+    steps: RunSteps, entered: Array, rows: PlacedRows, batch: RowIds, row_copies: Offsets, tree_step: Array
+) -> None:
+    """Write the `tree_step` of each copy that begins in a row of `batch`. `entered` is of `MergedRuns`."""
     for row in batch:
-        copy = np.uint64(first_copy[row])
-        for into_run in steps[rows.first[row] : rows.last[row]]:
-            side = entered[np.uint32(into_run)]
-            if side != NONE:
-                step[copy] = side
+        copy = np.uint64(row_copies[row])
+        for step in steps[rows.first[row] : rows.last[row]]:
+            side = entered[np.uint32(step)]
+            if side != NONE:  # or else the step only continues a copy
+                tree_step[copy] = side
                 copy += np.uint64(1)
 
 
-def _columns(plan: Plan, window: Window, step: Array, root_length: Array) -> Columns:
-    """All but the bases."""
-    copies, count = len(step), len(step) + len(root_length)
-    block = np.empty(7 * count, np.int32)  # the system clears one large block faster than several small ones
-    label, partner, parent, length, genome = np.split(block, count * np.array([2, 4, 5, 6]))
-    columns = Columns(parent, partner, label.view(np.int64), length, genome, np.empty(0, np.uint8))
-    columns.parent[copies:] = columns.partner[2 * copies :] = NONE
-    columns.label[copies:] = columns.genome[copies:] = NONE
-    columns.length[copies:] = root_length
-    pieces, firsts = plan.graph.pieces.take(window.rows), plan.graph.first_pieces
-    _thread(step, root_length, np.append(pieces.first >> 1, copies), plan.genome[pieces.sequence], columns)
-    is_ring = plan.circular[pieces.sequence] & (firsts[pieces.sequence + 1] - firsts[pieces.sequence] == 1)
-    first, last = pieces.first[is_ring], pieces.last[is_ring]
-    columns.partner[first], columns.partner[last] = last, first
+def _vertex_columns(
+    segmented: SegmentedAlignment, window: Window, tree_step: Array, root_length: Lengths
+) -> Columns:
+    """Return the columns of a window's copies and roots, but for the bases."""
+    copy_count = len(tree_step)
+    columns = _empty_columns(copy_count + len(root_length))
+    roots = slice(copy_count, None)
+    columns.parent[roots] = NONE
+    columns.label[roots] = NONE
+    columns.genome[roots] = NONE
+    columns.length[roots] = root_length
+    columns.partner[2 * copy_count :] = NONE
+
+    pieces = take_rows(segmented.graph.pieces, window.rows)
+    piece_copies = np.append(vertex_of(pieces.first), copy_count)
+    _thread_copies(tree_step, root_length, piece_copies, segmented.genome[pieces.sequence], columns)
+
+    # A circle of one piece closes within the window. Links close the others.
+    first_pieces = segmented.graph.first_pieces
+    is_only_piece = first_pieces[pieces.sequence + 1] - first_pieces[pieces.sequence] == 1
+    circles = take_rows(pieces, segmented.is_circular[pieces.sequence] & is_only_piece)
+    columns.partner[circles.first] = circles.last
+    columns.partner[circles.last] = circles.first
     return columns
 
 
+def _empty_columns(count: int) -> Columns:
+    """Return room for so many vertices, in one array: the system clears that faster than several."""
+    words = count * np.array(
+        [2, 2, 1, 1, 1]
+    )  # of int32 in each column; the int64 one is first, to be aligned
+    room = np.empty(words.sum(), np.int32)
+    label, partner, parent, length, genome = np.split(room, np.cumsum(words[:-1]))
+    return Columns(
+        parent=parent,
+        partner=partner,
+        label=label.view(np.int64),
+        length=length,
+        genome=genome,
+        bases=np.empty(0, np.uint8),
+    )
+
+
 @kernel
-def _thread(step: Array, root_length: Array, first_copy: Array, genome: Array, graph: Columns) -> None:
-    """Fill in the copies, and join those of each piece. `first_copy` and `genome` are per piece."""
+def _thread_copies(
+    tree_step: Array, root_length: Lengths, piece_copies: Offsets, genome: GenomeIds, graph: Columns
+) -> None:
+    """Fill in the copies, and join those of each piece. `genome` is per piece."""
+    first_root = len(tree_step)
     label = 0
     for piece in range(len(genome)):
-        behind = NONE
-        for copy in range(np.uint64(first_copy[piece]), np.uint64(first_copy[piece + 1])):
-            tree, entry = step[copy] >> 1, 2 * np.int64(copy) + (step[copy] & 1)
+        behind = NONE  # the side by which the thread left the copy before
+        for copy in range(np.uint64(piece_copies[piece]), np.uint64(piece_copies[piece + 1])):
+            tree = tree_step[copy] >> 1
             length = root_length[np.uint32(tree)]
-            graph.parent[copy], graph.genome[copy] = len(step) + tree, genome[piece]
-            graph.label[copy], graph.length[copy] = label, length
+            graph.parent[copy] = first_root + tree
+            graph.genome[copy] = genome[piece]
+            graph.label[copy] = label
+            graph.length[copy] = length
+            label += length
+
+            entry = 2 * np.int64(copy) + (tree_step[copy] & 1)
             graph.partner[np.uint64(entry)] = behind
             if behind != NONE:
                 graph.partner[np.uint64(behind)] = entry
-            behind, label = entry ^ 1, label + length
+            behind = entry ^ 1
         graph.partner[behind] = NONE
