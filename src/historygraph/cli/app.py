@@ -1,4 +1,4 @@
-"""The command group, and how failures reach the user."""
+"""The command group `hg`: the sections of its help, and how failures reach the user."""
 
 from __future__ import annotations
 
@@ -20,57 +20,66 @@ from historygraph.version import __version__
 # The context's object when we are the program. One that imports us gets no process that it did not ask for.
 AS_PROGRAM = "program"
 
-_WAY_OUT: dict[int | None, str] = dict.fromkeys(
-    (errno.ENOSPC, errno.EDQUOT, errno.EFBIG), ". Make room, or write to another disk."
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+# The order of the help, which is that of a user's work: a pattern, and the section of what it matches.
+# Patterns match `MODULE:COMMAND`, so a new command joins the others of its module or of its prefix.
+_HELP_ORDER = (
+    ("*:import-*", "Import"),
+    ("reconstruct:*", "Reconstruct"),
+    ("sample:*", "Reconstruct"),
+    ("inspect:*", "Inspect"),
+    ("changes:*", "Inspect"),
+    ("report:*", "Inspect"),
+    ("*:export-*", "Export"),
+    ("theory:*", "Small graphs"),
+    ("simulate:*", "Other"),
+    ("*", "Other"),
 )
 
-# The help's sections, in the order of a user's work. Patterns match `MODULE:COMMAND`, so a new command
-# joins the others of its module or of its prefix.
-_SECTIONS = {
-    "Import": ("*:import-*",),
-    "Reconstruct": ("reconstruct:*", "sample:*"),
-    "Inspect": ("inspect:*", "changes:*", "report:*"),
-    "Export": ("*:export-*",),
-    "Small graphs": ("theory:*",),
-    "Other": ("simulate:*", "*"),
-}
+
+def _help_rank(command: click.Command) -> int:
+    """Return the first row of `_HELP_ORDER` that matches a command."""
+    module = command.callback.__module__.rpartition(".")[2]
+    key = f"{module}:{command.name}"
+    return next(rank for rank, (pattern, _) in enumerate(_HELP_ORDER) if fnmatchcase(key, pattern))
 
 
-def _place(command: click.Command) -> tuple[int, str]:
-    """Its rank in the help, and its section."""
-    key = f"{command.callback.__module__.rpartition('.')[2]}:{command.name}"
-    patterns = enumerate((title, pattern) for title, patterns in _SECTIONS.items() for pattern in patterns)
-    return next((rank, title) for rank, (title, pattern) in patterns if fnmatchcase(key, pattern))
+def _help_section(command: click.Command) -> str:
+    """Return the title under which the help lists a command."""
+    _, title = _HELP_ORDER[_help_rank(command)]
+    return title
 
 
-class _Group(click.Group):
+class _CommandGroup(click.Group):
+    """A group whose help has sections, and which turns what a user can mend into a message."""
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        """A summary is `short_help` or else the help's first sentence. It is never cut or wrapped."""
-        width = max(map(len, self.commands))
-        for title, commands in groupby(
-            sorted(self.commands.values(), key=_place), lambda each: _place(each)[1]
-        ):
+        """List the commands by section, each with the first sentence of its help, uncut and unwrapped."""
+        width = max(len(name) for name in self.commands)
+        in_order = sorted(self.commands.values(), key=_help_rank)
+        for title, commands in groupby(in_order, key=_help_section):
             with formatter.section(title):
                 for command in commands:
-                    formatter.write(f"  {command.name:{width}}  {command.get_short_help_str(sys.maxsize)}\n")
+                    summary = command.get_short_help_str(limit=sys.maxsize)
+                    formatter.write(f"  {command.name:{width}}  {summary}\n")
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run the command. Any error that is not caught here is a fault of ours, and keeps its traceback."""
         try:
             with closing(display), signals.as_interrupt():
                 result = super().invoke(ctx)
-                sys.stdout.flush()
+                sys.stdout.flush()  # here, where a failure to write is still reported
             return result
         except BrokenPipeError:
+            # The reader has all that it wants, as with `hg events | head`.
             _drop_unwritable_output()
             ctx.exit(0)
         except HistoryGraphError as error:
             raise click.ClickException(str(error)) from error
         except OSError as error:
             _drop_unwritable_output()
-            place = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(
-                f"{place}{error.strerror or error}{_WAY_OUT.get(error.errno, '')}"
-            ) from error
+            raise click.ClickException(_describe_os_error(error)) from error
         except MemoryError as error:
             raise click.ClickException("out of memory. Use fewer --threads, or a larger machine.") from error
         except KeyboardInterrupt:
@@ -78,15 +87,29 @@ class _Group(click.Group):
             ctx.exit(signals.exit_status())
 
 
+def _describe_os_error(error: OSError) -> str:
+    """Return the file, the cause and the way out, as far as they are known."""
+    message = str(error.strerror or error)
+    if error.filename:
+        message = f"{error.filename}: {message}"
+    if error.errno in _NO_ROOM:
+        message += ". Make room, or write to another disk."
+    return message
+
+
 def _drop_unwritable_output() -> None:
-    """Python would otherwise try again when it exits, and print the failure."""
+    """Discard what standard output cannot take. Python would try again at its exit, and print the failure."""
     try:
         sys.stdout.flush()
     except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, sys.stdout.fileno())
 
 
-@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_CommandGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="historygraph")
 def hg() -> None:
     """Reconstruct ancestral genomes from alignments and pangenome graphs.

@@ -20,12 +20,17 @@ if TYPE_CHECKING:
 
 
 def say(message: str) -> None:
+    """Print a line on standard error, clear of any progress bar."""
     display.say(message)
 
 
 @contextmanager
 def join_cluster(scheduler: str | None, chunks: Path) -> Iterator[Cluster | None]:
-    """The scheduler's cluster, if one is given. Kept `chunks` are removed once the command has succeeded."""
+    """Yield the cluster of a Dask scheduler, or None if no address is given.
+
+    Either way the folder `chunks` is made, in which finished work outlasts a failure. It is removed once
+    the command has succeeded.
+    """
     chunks.mkdir(mode=0o700, exist_ok=True)
     try:
         if scheduler is None:
@@ -37,6 +42,7 @@ def join_cluster(scheduler: str | None, chunks: Path) -> Iterator[Cluster | None
                 yield cluster
         shutil.rmtree(chunks, ignore_errors=True)
     finally:
+        # After a failure the folder goes only if it is empty, and so holds nothing to resume from.
         with suppress(OSError):
             chunks.rmdir()
 
@@ -48,7 +54,10 @@ def start_run(
     cluster: Cluster | None = None,
     chunks: Path | None = None,
 ) -> Run:
-    """A run that reports its notices, stages and progress to the user. `chunks` is `join_cluster`'s."""
+    """Return a `Run` that reports its notices, stages and progress to the user.
+
+    Without `threads` it uses all cores. `chunks` is the folder that `join_cluster` has made.
+    """
     from historygraph.cli.compiling import help_first_run
     from historygraph.runtime.cluster.resuming import Chunks
     from historygraph.runtime.kernels.compiling import on_first_compile
@@ -58,9 +67,9 @@ def start_run(
     spare_cores = 0 if memory else min(threads, usable_cores()) - 1  # each takes a compiler's memory
     on_first_compile(partial(help_first_run, click.get_current_context(silent=True), spare_cores))
     return Run(
-        threads,
-        scratch,
-        memory,
+        threads=threads,
+        scratch=scratch,
+        memory=memory,
         on_notice=lambda message: say(f"Notice: {message}"),
         on_stage=lambda name: say(f"{capitalised(name)} ..."),
         cluster=cluster,
@@ -70,14 +79,26 @@ def start_run(
 
 
 def print_json(figures: Any) -> None:
+    """Print one JSON document on standard output."""
     click.echo(json.dumps(figures, indent=2))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], *, err: bool = False) -> None:
-    """A table for people to read. Names are never wrapped or cut."""
-    cells = [header, *([f"{cell:,}" if type(cell) is int else str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    title, *lines = (
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]) for name, *figures in cells
-    )
-    click.echo("\n".join([click.style(title, bold=True), *lines]), err=err)
+    """Print a table for people to read, on standard error if `err`. No cell is wrapped or cut."""
+    body = [[_format_cell(cell) for cell in row] for row in rows]
+    widths = [max(len(cell) for cell in column) for column in zip(header, *body, strict=True)]
+    lines = [click.style(_format_row(header, widths), bold=True)]
+    lines += [_format_row(row, widths) for row in body]
+    click.echo("\n".join(lines), err=err)
+
+
+def _format_cell(cell: Any) -> str:
+    """Return a cell's text. Integers have their thousands parted, and a bool is no integer here."""
+    return f"{cell:,}" if type(cell) is int else str(cell)
+
+
+def _format_row(cells: Sequence[str], widths: Sequence[int]) -> str:
+    """Return one line. The first cell names the row and is set left, and the figures are set right."""
+    name = cells[0].ljust(widths[0])
+    figures = [cell.rjust(width) for cell, width in zip(cells[1:], widths[1:], strict=True)]
+    return "  ".join([name, *figures])

@@ -12,10 +12,12 @@ from historygraph.cli import options
 from historygraph.cli.console import join_cluster, print_json, print_table, say, start_run
 
 if TYPE_CHECKING:
+    from historygraph.homology.alignments.alignment import ImportOptions
     from historygraph.model.windows.graph import WindowedGraph
     from historygraph.runtime.run import Run
     from historygraph.store.folder import StoreWriter
 
+# Each of these sets the field of `ImportOptions` that has its name.
 import_options = options.together(
     options.tree,
     click.option(
@@ -38,7 +40,9 @@ import_options = options.together(
         help="The genomes to import, or a file that lists them. Also settles names with dots.",
     ),
     click.option(
-        "--names", metavar="FILE", help="Two columns: a sequence's name or its start, and its genome."
+        "--names",
+        metavar="FILE",
+        help="Two columns: a sequence's name or its start, and its genome.",
     ),
     click.option("--circular", is_flag=True, help="Close every sequence into a circle."),
     click.option("--complete", is_flag=True, help="Take the ends of sequences for telomeres."),
@@ -59,22 +63,24 @@ def run_import(
     scheduler: str | None = None,
     **choices: Any,
 ) -> None:
-    """A whole import command. `choices` are the values of `import_options`."""
+    """Do all of an import command: lock the store, import into it, and print what it now holds.
+
+    `expect` is as for `import_windows`, and `choices` are the values of `import_options`.
+    """
     from historygraph.store.folder import StoreWriter
 
     with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
         run = start_run(threads, memory, writer.scratch, cluster)
         graph = import_into(writer, paths, expect, run, **choices)
-        figures = _figures(graph, run)
+        figures = _count_imported(graph, run)
     if as_json:
         print_json({"store": store, **figures, "notices": run.notices})
         return
-    if graph.facts.genomes:
-        rows = ([row["name"], row["threads"], row["vertices"], row["bases"]] for row in figures["genomes"])
+    if figures["genomes"]:
+        rows = [list(genome.values()) for genome in figures["genomes"]]
         print_table(["genome", "threads", "vertices", "bases"], rows)
-    click.echo(
-        f"Imported {graph.vertices:,} vertices in {figures['branch_trees']:,} branch-trees into {store}."
-    )
+    branch_trees = figures["branch_trees"]
+    click.echo(f"Imported {graph.vertices:,} vertices in {branch_trees:,} branch-trees into {store}.")
 
 
 def import_into(
@@ -85,51 +91,77 @@ def import_into(
     out: str | None = None,
     **choices: Any,
 ) -> WindowedGraph:
-    """Read the files and save their graph in a store that is already locked.
+    """Read the files, save their graph in a store that is already locked, and return it.
 
-    `out` is what the command will write later. If it cannot, the store stays as it is.
+    `out` is the file that the command will write later. If it could not, the store stays as it is.
     """
     from historygraph.files.output import check_output
     from historygraph.formats.load import import_windows
-    from historygraph.formats.newick import read_newick
-    from historygraph.homology.alignments.alignment import ImportOptions, split_fasta_option
-    from historygraph.homology.alignments.names import read_genome_list
     from historygraph.runtime.wording import listing
 
-    files = [
-        *paths,
-        choices["tree"],
-        choices["names"],
-        *(split_fasta_option(word)[1] for word in choices["fasta"]),
-    ]
-    files += filter(os.path.isfile, choices["genomes"])
-    if files.count("-") > 1:
-        raise click.UsageError("only one file can be standard input.")
-    inputs = [os.path.abspath(path) for path in files if path not in (None, "-")]
+    inputs = _files_to_read(paths, choices)
     writer.check_inputs(inputs)
     if out:
         check_output(out, inputs)
-    choices["tree"] = None if choices["tree"] is None else read_newick(choices["tree"])
-    choices["genomes"] = tuple(name for word in choices["genomes"] for name in read_genome_list(word))
-    graph = import_windows(paths, ImportOptions(**choices), run, expect)
-    if expect is None and graph.facts.genomes:  # an import command prints them in its table
+
+    graph = import_windows(paths, _read_choices(choices), run, expect)
+    if expect is None and graph.facts.genomes:  # an import command prints them in its table instead
         say(f"Genomes: {listing(graph.facts.genomes)}")
-    at_default = os.path.abspath(writer.path) == os.path.abspath(options.DEFAULT_STORE)
-    kept = writer.save_import(
-        graph, backup=at_default, run=run, inputs=inputs, notices=run.notices, timings=run.timings
+
+    # Who names no store may not know that it holds a result, so that one is backed up.
+    is_default_store = os.path.abspath(writer.path) == os.path.abspath(options.DEFAULT_STORE)
+    backup = writer.save_import(
+        graph,
+        backup=is_default_store,
+        run=run,
+        inputs=inputs,
+        notices=run.notices,
+        timings=run.timings,
     )
-    if kept:
-        say(f"The earlier store is kept as a backup: {kept}")
+    if backup:
+        say(f"The earlier store is kept as a backup: {backup}")
     return graph
 
 
-def _figures(graph: WindowedGraph, run: Run) -> dict[str, Any]:
+def _files_to_read(paths: Sequence[str], choices: dict[str, Any]) -> list[str]:
+    """Return the absolute path of each file that the import reads, which no output may replace."""
+    from historygraph.homology.alignments.alignment import split_fasta_option
+
+    files = [*paths, choices["tree"], choices["names"]]
+    for word in choices["fasta"]:
+        _, path = split_fasta_option(word)
+        files.append(path)
+    files += [word for word in choices["genomes"] if os.path.isfile(word)]  # the others are names
+    if files.count("-") > 1:
+        raise click.UsageError("only one file can be standard input.")
+    return [os.path.abspath(path) for path in files if path not in (None, "-")]
+
+
+def _read_choices(choices: dict[str, Any]) -> ImportOptions:
+    """Return the import's options, with the tree and the lists of genomes read from their files."""
+    from historygraph.formats.newick import read_newick
+    from historygraph.homology.alignments.alignment import ImportOptions
+    from historygraph.homology.alignments.names import read_genome_list
+
+    fields = dict(choices)
+    if choices["tree"] is not None:
+        fields["tree"] = read_newick(choices["tree"])
+    fields["genomes"] = tuple(name for word in choices["genomes"] for name in read_genome_list(word))
+    return ImportOptions(**fields)
+
+
+def _count_imported(graph: WindowedGraph, run: Run) -> dict[str, Any]:
+    """Return the sizes of the graph and of each genome, under their JSON keys."""
     from historygraph.model.genome_counts import census
 
     counts = census(graph, run)
-    rows = zip(graph.facts.genomes, *(column.tolist() for column in counts[:3]), strict=True)
-    return {
-        "vertices": graph.vertices,
-        "branch_trees": counts.branch_trees,
-        "genomes": [dict(zip(("name", "threads", "vertices", "bases"), row, strict=True)) for row in rows],
-    }
+    genomes = [
+        {
+            "name": name,
+            "threads": int(counts.threads[genome]),
+            "vertices": int(counts.vertices[genome]),
+            "bases": int(counts.bases[genome]),
+        }
+        for genome, name in enumerate(graph.facts.genomes)
+    ]
+    return {"vertices": graph.vertices, "branch_trees": counts.branch_trees, "genomes": genomes}

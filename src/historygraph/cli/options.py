@@ -1,22 +1,29 @@
-"""Options that several commands share."""
+"""Options that several commands share. Each is a decorator for a command's function."""
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
-F = TypeVar("F", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 DEFAULT_STORE = "history.hg"
 
+_SIZE = re.compile(r"(?P<number>\d{1,15}(?:\.\d*)?) *(?P<unit>[KMGT])(?:I?B)?")
+_UNIT_BYTES = {"K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
 
-def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
-    """Several options as one decorator, listed in the order given."""
+# An optional protocol, a host's name or its IPv6 address in brackets, and a TCP port.
+_ADDRESS = re.compile(r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[\w:.%]+\]):(?P<tcp_port>\d{1,5})")
 
-    def apply(function: F) -> F:
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]:
+    """Return several options as one decorator. The help lists them in the order given."""
+
+    def apply(function: Function) -> Function:
         for decorator in reversed(decorators):
             function = decorator(function)
         return function
@@ -24,33 +31,64 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
-def _bytes(_context: click.Context, _parameter: click.Parameter, text: str | None) -> int | None:
+def is_same_output(path: str, out: str | None) -> bool:
+    """Return whether a command's second output would go where its `--out` goes."""
+    return os.path.realpath(path) == os.path.realpath(out or "-")
+
+
+def _parse_size(_context: click.Context, _parameter: click.Parameter, text: str | None) -> int | None:
+    """Return the bytes of a size such as `500M` or `1.5 GiB`."""
     if text is None:
         return None
-    match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?) *([KMGT])(?:I?B)?", text.strip().upper())
-    if not match or not float(match[1]):
+    match = _SIZE.fullmatch(text.strip().upper())
+    if match is None or float(match["number"]) == 0:
         raise click.BadParameter("give a size with its unit, such as 500M or 2G")
-    return int(float(match[1]) * 1024 ** ("KMGT".index(match[2]) + 1))
+    return int(float(match["number"]) * _UNIT_BYTES[match["unit"]])
 
 
-def _address(_context: click.Context, _parameter: click.Parameter, text: str | None) -> str | None:
-    match = re.fullmatch(r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", text or "")
-    if text is not None and not (match and 0 < int(match[1]) < 2**16):
+def _check_address(_context: click.Context, _parameter: click.Parameter, text: str | None) -> str | None:
+    """Return a scheduler's address as it is, if it has the form of one."""
+    if text is None:
+        return None
+    match = _ADDRESS.fullmatch(text)
+    if match is None or not 0 < int(match["tcp_port"]) < 2**16:
         raise click.BadParameter("give a host and a port, such as tcp://node1:8786")
     return text
 
 
-store = click.option("-g", "--graph", "store", metavar="PATH", default=DEFAULT_STORE, show_default=True,
-                     help="The store.")  # fmt: skip
+store = click.option(
+    "-g",
+    "--graph",
+    "store",
+    metavar="PATH",
+    default=DEFAULT_STORE,
+    show_default=True,
+    help="The store.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as one JSON document.")
 out = click.option("-o", "--out", metavar="FILE", help="Write here instead of to standard output.")
 seed = click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, help="Seed of random choices.")
 tree = click.option("--tree", metavar="FILE", help="The species tree, as Newick, NEXUS or a PHAST .mod.")
-scheduler = click.option("--scheduler", metavar="ADDRESS", callback=_address,
-                         help="Spread the work over this Dask scheduler's workers.")  # fmt: skip
-threads = click.option("--threads", type=click.IntRange(min=1),
-                       help="Threads to use.  [default: all usable cores]")  # fmt: skip
-resources = together(
-    threads,
-    click.option("--memory", metavar="SIZE", callback=_bytes, help="Stay within this memory, such as 2G."),
+region = click.option(
+    "--region",
+    metavar="SEQUENCE[:FROM-TO]",
+    help="Only this place and its homologs. 1-based and inclusive.",
 )
+scheduler = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    callback=_check_address,
+    help="Spread the work over this Dask scheduler's workers.",
+)
+threads = click.option(
+    "--threads",
+    type=click.IntRange(min=1),
+    help="Threads to use.  [default: all usable cores]",
+)
+memory = click.option(
+    "--memory",
+    metavar="SIZE",
+    callback=_parse_size,
+    help="Stay within this memory, such as 2G.",
+)
+resources = together(threads, memory)

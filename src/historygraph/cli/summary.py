@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -19,12 +19,15 @@ if TYPE_CHECKING:
 
 
 class Summary(NamedTuple):
+    """A result, with what had to be read from its graph before it can be described."""
+
     result: Outcome[WindowedGraph]
     ancestors: list[GenomeStatistics]
     warnings: list[Doubt]
 
 
 def summarise(result: Outcome[HistoryGraph] | Outcome[WindowedGraph]) -> Summary:
+    """Measure a result's ancestors, and look for reasons not to trust it. Nothing is printed yet."""
     from historygraph.changes.warnings import doubts
     from historygraph.model.genome_statistics import genome_statistics
     from historygraph.model.windows.graph import WindowedGraph
@@ -35,54 +38,105 @@ def summarise(result: Outcome[HistoryGraph] | Outcome[WindowedGraph]) -> Summary
 
 
 def print_summary(summary: Summary, run: Run, as_json: bool, err: bool) -> None:
+    """Print a summary as JSON or for people. With `err` the latter goes to standard error."""
+    from historygraph.model.kinds import AlongTree
     from historygraph.runtime.wording import listing
 
-    result, ancestors, warnings = summary
-    graph = result.graph.facts
-    genomes = [name for genome, name in enumerate(graph.genomes) if not graph.is_ancestor(genome)]
-    header = ("name", "epoch", "length", "threads", "n50")
-    rows = [[getattr(ancestor, field) for field in header] for ancestor in ancestors]
+    result = summary.result
+    facts = result.graph.facts
+    leaves = [name for genome, name in enumerate(facts.genomes) if not facts.is_ancestor(genome)]
     if as_json:
-        print_json({
-            **result.summary(),
-            "genomes": genomes,
-            "ancestors": [dict(zip(header, row, strict=True)) for row in rows],
-            "warnings": [warning._asdict() for warning in warnings],
-            "notices": run.notices,
-        })  # fmt: skip
+        print_json(_json_document(summary, leaves, run.notices))
         return
-    if genomes:
-        click.echo(f"{len(genomes):,} genomes: {listing(genomes)}", err=err)
-    costs = zip(result.cost._fields, result.cost, result.lower_bound, strict=True)
-    print_table(["", "cost", "lower bound", "gap"], [[*row, row[1] - row[2]] for row in costs], err=err)
-    for line in _verdict(result, bool(warnings)):
+
+    if leaves:
+        click.echo(f"{len(leaves):,} genomes: {listing(leaves)}", err=err)
+    _print_costs(result, err)
+    click.echo(_verdict(result, has_warnings=bool(summary.warnings)), err=err)
+    for line in (*_skeleton_lines(result), *_recombination_lines(result)):
         click.echo(line, err=err)
-    titles = ["ancestor", "epoch", "length", "threads", "N50"]
-    if any(ancestor.unknown for ancestor in ancestors):
-        titles.append("in gaps")
-        rows = [[*row, ancestor.unknown] for row, ancestor in zip(rows, ancestors, strict=True)]
-    if rows and graph.tree:
-        print_table(titles, rows, err=err)
-    for warning in warnings:
+    # Local trees have too many ancestors to list here.
+    if summary.ancestors and isinstance(facts.kind, AlongTree):
+        _print_ancestors(summary.ancestors, err)
+    for warning in summary.warnings:
         click.echo(f"Warning: {warning.message}", err=err)
 
 
-def _verdict(result: Outcome[WindowedGraph], doubted: bool) -> Iterator[str]:
+def _json_document(summary: Summary, leaves: list[str], notices: list[str]) -> dict[str, Any]:
+    """Return what `reconstruct --json` prints. docs/commands.md lists the keys."""
+    return {
+        **summary.result.summary(),
+        "genomes": leaves,
+        "ancestors": [_figures_of(ancestor) for ancestor in summary.ancestors],
+        "warnings": [{"kind": warning.kind, "message": warning.message} for warning in summary.warnings],
+        "notices": notices,
+    }
+
+
+def _figures_of(ancestor: GenomeStatistics) -> dict[str, Any]:
+    """Return an ancestor's JSON object, whose values are also its row of the table."""
+    return {
+        "name": ancestor.name,
+        "epoch": ancestor.epoch,
+        "length": ancestor.length,
+        "threads": ancestor.threads,
+        "n50": ancestor.n50,
+    }
+
+
+def _print_costs(result: Outcome[WindowedGraph], err: bool) -> None:
+    """Print the substitutions and the rearrangements beside their lower bounds."""
+    rows = []
+    for name in ("substitutions", "rearrangements"):
+        cost = getattr(result.cost, name)
+        bound = getattr(result.lower_bound, name)
+        rows.append([name, cost, bound, cost - bound])
+    print_table(["", "cost", "lower bound", "gap"], rows, err=err)
+
+
+def _print_ancestors(ancestors: list[GenomeStatistics], err: bool) -> None:
+    """Print a row for each ancestor. The column of bases in gaps is left out if none has any."""
+    header = ["ancestor", "epoch", "length", "threads", "N50"]
+    rows = [list(_figures_of(ancestor).values()) for ancestor in ancestors]
+    if any(ancestor.unknown for ancestor in ancestors):
+        header.append("in gaps")
+        for row, ancestor in zip(rows, ancestors, strict=True):
+            row.append(ancestor.unknown)
+    print_table(header, rows, err=err)
+
+
+def _verdict(result: Outcome[WindowedGraph], has_warnings: bool) -> str:
+    """Return the line that says how much of the result is proven optimal."""
+    sentences = ["Proven optimal." if result.optimal else "Not proven optimal."]
+    components = result.details.get("components")
+    if components and not result.optimal:
+        sentences.append(f"{components['optimal']:,} of {components['count']:,} components are.")
+    if has_warnings:
+        sentences.append("The cheapest history need not be true: see the warnings below.")
+    return " ".join(sentences)
+
+
+def _skeleton_lines(result: Outcome[WindowedGraph]) -> Iterator[str]:
+    """Yield what it cost to keep the skeleton's joins, if it has any."""
+    skeleton = result.details.get("skeleton")
+    if not skeleton or not skeleton["joins"]:
+        return
+    keeping = f"Keeping {skeleton['joins']:,} join(s) of large blocks"
+    if skeleton["cost"]:
+        yield f"{keeping} cost about {skeleton['cost']:,} rearrangement(s): see --fewest-events."
+    else:
+        yield f"{keeping} cost nothing that a quick search finds."
+
+
+def _recombination_lines(result: Outcome[WindowedGraph]) -> Iterator[str]:
+    """Yield the figures of a result along local trees. Other results have none."""
     details = result.details
-    verdict = "Proven optimal." if result.optimal else "Not proven optimal."
-    if (components := details.get("components")) and not result.optimal:
-        verdict += f" {components['optimal']:,} of {components['count']:,} components are."
-    yield verdict + " The cheapest history need not be true: see the warnings below." * doubted
-    if (skeleton := details.get("skeleton")) and skeleton["joins"]:
-        kept = f"Keeping {skeleton['joins']:,} join(s) of large blocks"
-        if skeleton["cost"]:
-            yield f"{kept} cost about {skeleton['cost']:,} rearrangement(s): see --fewest-events."
-        else:
-            yield f"{kept} cost nothing that a quick search finds."
-    if "recombinations" in details:
-        yield f"Recombinations are {details['recombinations']:,} of the rearrangements."
-        if more := details["four_gamete_bound"]:
-            yield f"By the four-gamete test, any history has {more:,} events beyond the lower bounds."
-        facts = result.graph.facts
-        ancestors = sum(map(facts.is_ancestor, range(len(facts.genomes))))
-        yield f"{details['local_trees']:,} local tree(s) have {ancestors:,} ancestor(s): see `hg epochs`."
+    if "recombinations" not in details:
+        return
+    yield f"Recombinations are {details['recombinations']:,} of the rearrangements."
+    beyond_bounds = details["four_gamete_bound"]
+    if beyond_bounds:
+        yield f"By the four-gamete test, any history has {beyond_bounds:,} events beyond the lower bounds."
+    facts = result.graph.facts
+    ancestors = sum(facts.is_ancestor(genome) for genome in range(len(facts.genomes)))
+    yield f"{details['local_trees']:,} local tree(s) have {ancestors:,} ancestor(s): see `hg epochs`."

@@ -1,4 +1,7 @@
-"""Ancestors written in the format that a file's name asks for."""
+"""The file of `reconstruct --out`: the ancestors, in the format that its name asks for.
+
+This module loads NumPy, so a command imports it inside its function.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +16,7 @@ from historygraph.runtime.run import Run
 
 
 def _is_gfa(path: str) -> bool:
+    """Return whether a file's name asks for GFA. Any other name asks for FASTA."""
     return path.lower().removesuffix(".gz").endswith(".gfa")
 
 
@@ -29,10 +33,12 @@ def check_ancestors_output(
 
 
 def export_ancestors(avg: HistoryGraph | WindowedGraph, path: str, protect: Iterable[str], run: Run) -> None:
+    """Write a reconstruction's ancestors. `protect` lists the files that `path` may not replace."""
     if _is_gfa(path):
         from historygraph.formats.gfa.write.writer import write_gfa
 
-        with open_output(path, protect=protect, size=check_gaps(avg)) as file:
+        longest_gap = check_gaps(avg)  # the file will be at least this large
+        with open_output(path, protect=protect, size=longest_gap) as file:
             write_gfa(avg, file, run=run)
     else:
         export_fasta(avg, path, protect=protect, run=run)

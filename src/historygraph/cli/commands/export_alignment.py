@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import os
+from typing import Literal
 
 import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_excerpt, read_windows, region_option
+from historygraph.cli.reading import StoreSource, reads_store
 
 
 def _require_own_file(option: str, path: str | None, out: str | None) -> None:
-    if path is not None and os.path.realpath(path) == os.path.realpath(out or "-"):
+    """Refuse a second output that would go where the first goes."""
+    if path is not None and options.is_same_output(path, out):
         raise click.UsageError(f"{option} needs a file of its own.")
 
 
 @hg.command("export-maf")
-@options.store
+@reads_store
 @options.out
 @click.option("--imported", is_flag=True, help="Write the graph as imported, without new ancestors.")
-@region_option
-def export_maf(store: str, out: str | None, imported: bool, region: str | None) -> None:
+@options.region
+def export_maf(source: StoreSource, out: str | None, imported: bool, region: str | None) -> None:
     """Write the alignment, with ancestor rows and the tree.
 
     \b
@@ -30,21 +31,28 @@ def export_maf(store: str, out: str | None, imported: bool, region: str | None) 
     """
     from historygraph.formats.maf import writer
 
-    _, graph, protect, run = read_excerpt(store, "imported" if imported else "reconstruction", region)
-    writer.export_maf(graph, out, protect, run)
+    opened = source.open_region("imported" if imported else "reconstruction", region)
+    writer.export_maf(opened.graph, out, opened.protect, opened.run)
 
 
 @hg.command("export-vcf")
-@options.store
+@reads_store
 @options.out
 @click.option("--reference", metavar="GENOME", required=True, help="The leaf or ancestor that gives REF.")
 @click.option("--reference-out", metavar="FILE", help="Also write the FASTA that CHROM and POS refer to.")
 @click.option(
-    "--diploid", is_flag=True, help="Put a sample's haplotypes (HG1#1, HG1#2) in one phased column."
+    "--diploid",
+    is_flag=True,
+    help="Put a sample's haplotypes (HG1#1, HG1#2) in one phased column.",
 )
-@region_option
+@options.region
 def export_vcf(
-    store: str, out: str | None, reference: str, reference_out: str | None, diploid: bool, region: str | None
+    source: StoreSource,
+    out: str | None,
+    reference: str,
+    reference_out: str | None,
+    diploid: bool,
+    region: str | None,
 ) -> None:
     """Write SNPs and indels, with ancestral alleles and branches.
 
@@ -57,20 +65,37 @@ def export_vcf(
     from historygraph.formats.vcf import writer
 
     _require_own_file("--reference-out", reference_out, out)
-    _, graph, protect, run = read_excerpt(store, "reconstruction", region, orthologs=True)
-    writer.export_vcf(graph, reference, out, protect, reference_out=reference_out, diploid=diploid, run=run)
+    opened = source.open_region("reconstruction", region, orthologs=True)
+    writer.export_vcf(
+        opened.graph,
+        reference,
+        out,
+        opened.protect,
+        reference_out=reference_out,
+        diploid=diploid,
+        run=opened.run,
+    )
 
 
 @hg.command("export-order")
-@options.store
+@reads_store
 @options.out
 @click.option("--leaves", is_flag=True, help="Write the input genomes instead of the ancestors.")
 @click.option("--all", "both", is_flag=True, help="Write the ancestors and the input genomes.")
-@click.option("--min-block", metavar="BASES", type=click.IntRange(1, 2**62),
-              help="Merge collinear runs into synteny blocks of at least this size.")  # fmt: skip
+@click.option(
+    "--min-block",
+    metavar="BASES",
+    type=click.IntRange(1, 2**62),
+    help="Merge collinear runs into synteny blocks of at least this size.",
+)
 @click.option("--blocks", metavar="FILE", help="Also write the markers' coordinates, in inferCARs format.")
 def export_order(
-    store: str, out: str | None, leaves: bool, both: bool, min_block: int | None, blocks: str | None
+    source: StoreSource,
+    out: str | None,
+    leaves: bool,
+    both: bool,
+    min_block: int | None,
+    blocks: str | None,
 ) -> None:
     """Write marker orders in GRIMM format.
 
@@ -83,8 +108,19 @@ def export_order(
     if leaves and both:
         raise click.UsageError("give --leaves or --all, not both.")
     _require_own_file("--blocks", blocks, out)
-    _, graph, protect, run = read_windows(store, "latest" if leaves or both else "reconstruction")
+    which: Literal["ancestors", "leaves", "all"] = "ancestors"
+    if leaves:
+        which = "leaves"
+    elif both:
+        which = "all"
+    # The leaves have an order before any reconstruction.
+    opened = source.open("reconstruction" if which == "ancestors" else "latest")
     export_orders(
-        graph, out, "all" if both else "leaves" if leaves else "ancestors",
-        min_block=min_block, blocks=blocks, protect=protect, run=run,
-    )  # fmt: skip
+        opened.graph,
+        out,
+        which,
+        min_block=min_block,
+        blocks=blocks,
+        protect=opened.protect,
+        run=opened.run,
+    )

@@ -6,17 +6,21 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_windows
+from historygraph.cli.reading import StoreSource, reads_store
 
 
 @hg.command("export-chain")
-@options.store
+@reads_store
 @options.out
 @click.option(
-    "--from", "source", metavar="GENOME", required=True, help="The genome whose positions you have."
+    "--from",
+    "from_genome",
+    metavar="GENOME",
+    required=True,
+    help="The genome whose positions you have.",
 )
-@click.option("--to", "target", metavar="GENOME", required=True, help="The genome to lift them to.")
-def export_chain(store: str, out: str | None, source: str, target: str) -> None:
+@click.option("--to", "to_genome", metavar="GENOME", required=True, help="The genome to lift them to.")
+def export_chain(source: StoreSource, out: str | None, from_genome: str, to_genome: str) -> None:
     """Write a UCSC chain that lifts positions to their orthologs. Either genome may be an ancestor.
 
     \b
@@ -25,5 +29,5 @@ def export_chain(store: str, out: str | None, source: str, target: str) -> None:
     """
     from historygraph.formats.chain import writer
 
-    _, graph, protect, run = read_windows(store)
-    writer.export_chain(graph, source, target, out, protect, run)
+    opened = source.open()
+    writer.export_chain(opened.graph, from_genome, to_genome, out, opened.protect, opened.run)

@@ -2,38 +2,89 @@
 
 from __future__ import annotations
 
-import os
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_excerpt, region_option
+from historygraph.cli.reading import OpenedStore, StoreSource, WhichGraph, reads_store
+
+if TYPE_CHECKING:
+    from historygraph.formats.gfa.write.path_lines import PathLine
+
+
+class _GfaChoices(NamedTuple):
+    """The command's own options."""
+
+    imported: bool
+    overlay: bool
+    history: bool
+    walks: bool
+    leaves: bool
+    ancestors: tuple[str, ...]
+    colours: bool
+    path_table: str | None
+    region: str | None
+
+    @property
+    def concern_paths(self) -> bool:
+        """Whether any option is given that only a GFA with paths can follow."""
+        return bool(self.walks or self.leaves or self.ancestors or self.colours or self.path_table)
+
+    @property
+    def which_graph(self) -> WhichGraph:
+        """The graph of the store that is to be written."""
+        if self.imported:
+            return "imported"
+        return "reconstruction" if self.overlay else "latest"
+
+    def check(self, out: str | None) -> None:
+        """Refuse options that do not go together."""
+        unlike_input = (self.imported, self.history, self.walks, self.leaves, self.colours, self.region)
+        if self.overlay and any(unlike_input):
+            cause = "--overlay follows the input, so it takes only --ancestor and --path-table."
+            raise click.UsageError(cause)
+        if self.history and self.concern_paths:
+            raise click.UsageError("--history has no paths, so it goes with no other choice but --imported.")
+        if self.leaves and self.ancestors:
+            raise click.UsageError("give --leaves or --ancestor, not both.")
+        if self.path_table and options.is_same_output(self.path_table, out):
+            raise click.UsageError("the GFA and --path-table need a file each.")
 
 
 @hg.command("export-gfa")
-@options.store
+@reads_store
 @options.out
 @click.option("--imported", is_flag=True, help="Write the graph as imported. A GFA comes back as it was.")
 @click.option(
-    "--overlay", is_flag=True, help="Write the imported GFA unchanged, and add the ancestors to it."
+    "--overlay",
+    is_flag=True,
+    help="Write the imported GFA unchanged, and add the ancestors to it.",
 )
 @click.option("--history", is_flag=True, help="Write a history GFA: every vertex, adjacency and branch.")
 @click.option("--walks", is_flag=True, help="Write GFA 1.1 W lines instead of GFA 1.0 P lines.")
 @click.option("--leaves", is_flag=True, help="Write the input genomes only.")
-@click.option("--ancestor", "ancestors", metavar="NAME", multiple=True,
-              help="Write only this ancestor beside the input genomes. May be repeated.")  # fmt: skip
 @click.option(
-    "--colours", "--colors", is_flag=True, help="Colour segments by their first epoch, for Bandage."
+    "--ancestor",
+    "ancestors",
+    metavar="NAME",
+    multiple=True,
+    help="Write only this ancestor beside the input genomes. May be repeated.",
 )
 @click.option(
-    "--path-table", metavar="FILE", help="Also write a TSV from path names to FASTA and input names."
+    "--colours",
+    "--colors",
+    is_flag=True,
+    help="Colour segments by their first epoch, for Bandage.",
 )
-@region_option
-def export_gfa(
-    store: str, out: str | None, imported: bool, overlay: bool, history: bool, walks: bool, leaves: bool,
-    ancestors: tuple[str, ...], colours: bool, path_table: str | None, region: str | None,
-) -> None:  # fmt: skip
+@click.option(
+    "--path-table",
+    metavar="FILE",
+    help="Also write a TSV from path names to FASTA and input names.",
+)
+@options.region
+def export_gfa(source: StoreSource, out: str | None, **flags: Any) -> None:
     """Write a variation graph of the genomes and their ancestors.
 
     \b
@@ -43,43 +94,63 @@ def export_gfa(
       hg export-gfa --leaves --walks --out leaves.gfa.gz
     """
     from historygraph.files.output import check_output, open_output
-    from historygraph.formats.fasta.writer import check_gaps
-    from historygraph.formats.gfa import annex, write_gfa, write_history_gfa
-    from historygraph.formats.gfa.overlay.writer import write_overlay
+    from historygraph.formats.gfa import annex
     from historygraph.formats.gfa.write.path_lines import write_path_table
     from historygraph.runtime.errors import HistoryGraphError
+
+    choices = _GfaChoices(**flags)
+    choices.check(out)
+    opened = source.open_region(choices.which_graph, choices.region)
+    facts = opened.graph.facts
+    if not (choices.imported or choices.leaves or opened.store.has_reconstruction):
+        opened.run.notice("there is no reconstruction yet, so this is the graph as imported.")
+    lacks_paths = annex.lacks_paths(facts)
+    if lacks_paths and choices.concern_paths:
+        raise HistoryGraphError("the imported GFA has no paths. Write it back with --imported alone.")
+    check_output(choices.path_table, opened.protect)
+
+    wants_input = (choices.imported or lacks_paths) and not choices.concern_paths
+    if choices.history:
+        _export_history(opened, out)
+    elif wants_input and annex.has_text(facts):
+        # An import keeps the text of a GFA, so that comes back as it was.
+        with open_output(out, protect=opened.protect) as file:
+            annex.write_text(facts, file)
+    else:
+        path_lines = _export_paths(opened, out, choices)
+        if choices.path_table:
+            with open_output(choices.path_table, protect=opened.protect) as file:
+                write_path_table(facts, path_lines, file)
+
+
+def _export_history(opened: OpenedStore, out: str | None) -> None:
+    """Write a history GFA."""
+    from historygraph.files.output import open_output
+    from historygraph.formats.gfa import write_history_gfa
+
+    with open_output(out, protect=opened.protect) as file:
+        write_history_gfa(opened.graph, file, opened.run)
+
+
+def _export_paths(opened: OpenedStore, out: str | None, choices: _GfaChoices) -> list[PathLine]:
+    """Write a variation graph, new or laid over the imported one. Return the paths that were written."""
+    from historygraph.files.output import open_output
+    from historygraph.formats.fasta.writer import check_gaps
+    from historygraph.formats.gfa import write_gfa
+    from historygraph.formats.gfa.overlay.writer import write_overlay
     from historygraph.store.folder import imported_windows
 
-    about_paths = walks or leaves or ancestors or colours or path_table
-    if overlay and (imported or history or walks or leaves or colours or region):
-        raise click.UsageError("--overlay follows the input, so it takes only --ancestor and --path-table.")
-    if history and about_paths:
-        raise click.UsageError("--history has no paths, so it goes with no other choice but --imported.")
-    if leaves and ancestors:
-        raise click.UsageError("give --leaves or --ancestor, not both.")
-    if path_table and os.path.realpath(path_table) == os.path.realpath(out or "-"):
-        raise click.UsageError("the GFA and --path-table need a file each.")
-    opened, graph, protect, run = read_excerpt(
-        store, "imported" if imported else "reconstruction" if overlay else "latest", region
-    )
-    if not (imported or leaves or opened.has_reconstruction):
-        run.notice("there is no reconstruction yet, so this is the graph as imported.")
-    pathless = annex.lacks_paths(graph.facts)
-    if pathless and about_paths:
-        raise HistoryGraphError("the imported GFA has no paths. Write it back with --imported alone.")
-    check_output(path_table, protect)
-    verbatim = (imported or pathless) and annex.has_text(graph.facts) and not (history or about_paths)
-    lines = []
-    with open_output(out, protect=protect, size=0 if verbatim or history else check_gaps(graph)) as file:
-        if verbatim:
-            annex.write_text(graph.facts, file)
-        elif history:
-            write_history_gfa(graph, file, run)
-        elif overlay:
-            lines = write_overlay(imported_windows(opened).facts, graph, file, run, ancestors)
-        else:
-            chosen = () if leaves else ancestors or None
-            lines = write_gfa(graph, file, walks=walks, ancestors=chosen, colours=colours, run=run)
-    if path_table:
-        with open_output(path_table, protect=protect) as file:
-            write_path_table(graph.facts, lines, file)
+    longest_gap = check_gaps(opened.graph)  # the file will be at least this large
+    with open_output(out, protect=opened.protect, size=longest_gap) as file:
+        if choices.overlay:
+            imported = imported_windows(opened.store).facts
+            return write_overlay(imported, opened.graph, file, opened.run, choices.ancestors)
+        ancestors = choices.ancestors or None  # which stands for all
+        return write_gfa(
+            opened.graph,
+            file,
+            walks=choices.walks,
+            ancestors=() if choices.leaves else ancestors,
+            colours=choices.colours,
+            run=opened.run,
+        )

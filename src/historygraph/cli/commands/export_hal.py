@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import click
 
-from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_windows
+from historygraph.cli.reading import StoreSource, reads_store
 
 
 @hg.command("export-hal")
-@options.store
+@reads_store
 @click.option("-o", "--out", metavar="FILE", required=True, help="The HAL file to write.")
 @click.option("--pad", is_flag=True, help="Add N around what the input shows, so that positions are its own.")
-def export_hal(store: str, out: str, pad: bool) -> None:
+def export_hal(source: StoreSource, out: str, pad: bool) -> None:
     """Write the tree, all genomes and their descent as a HAL.
 
     \b
@@ -22,5 +21,5 @@ def export_hal(store: str, out: str, pad: bool) -> None:
     """
     from historygraph.formats.hal import writer
 
-    _, graph, protect, run = read_windows(store)
-    writer.export_hal(graph, out, protect, pad=pad, run=run)
+    opened = source.open()
+    writer.export_hal(opened.graph, out, opened.protect, pad=pad, run=opened.run)

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import click
 
-from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_windows
+from historygraph.cli.reading import StoreSource, reads_store
 
 
 @hg.command("export-tskit")
-@options.store
+@reads_store
 @click.option("-o", "--out", metavar="FILE", required=True, help="The tree sequence to write.")
-@click.option("--reference", metavar="GENOME", required=True,
-              help="The input genome, or one of its sequences, that gives the positions.")  # fmt: skip
-def export_tskit(store: str, out: str, reference: str) -> None:
+@click.option(
+    "--reference",
+    metavar="GENOME",
+    required=True,
+    help="The input genome, or one of its sequences, that gives the positions.",
+)
+def export_tskit(source: StoreSource, out: str, reference: str) -> None:
     """Write the local trees and their changes for tskit.
 
     \b
@@ -23,5 +26,5 @@ def export_tskit(store: str, out: str, reference: str) -> None:
     """
     from historygraph.formats.tskit import writer
 
-    _, graph, protect, run = read_windows(store)
-    writer.export_tskit(graph, reference, out, protect, run)
+    opened = source.open()
+    writer.export_tskit(opened.graph, reference, out, opened.protect, opened.run)

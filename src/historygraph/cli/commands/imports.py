@@ -10,12 +10,12 @@ from historygraph.cli import options
 from historygraph.cli.app import hg
 from historygraph.cli.importing import import_options, run_import
 
-_shared = options.together(options.store, import_options, options.resources, options.as_json)
+_common_options = options.together(options.store, import_options, options.resources, options.as_json)
 
 
 @hg.command("import-maf")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@_shared
+@_common_options
 @options.scheduler
 def import_maf(files: tuple[str, ...], **choices: Any) -> None:
     """Import alignments: MAF, TAF, XMFA or aligned FASTA.
@@ -31,7 +31,7 @@ def import_maf(files: tuple[str, ...], **choices: Any) -> None:
 
 @hg.command("import-hal")
 @click.argument("file")
-@_shared
+@_common_options
 def import_hal(file: str, **choices: Any) -> None:
     """Import a HAL file, or a MAF exported from one.
 
@@ -44,7 +44,7 @@ def import_hal(file: str, **choices: Any) -> None:
 
 @hg.command("import-gfa")
 @click.argument("file")
-@_shared
+@_common_options
 def import_gfa(file: str, **choices: Any) -> None:
     """Import a pangenome graph or a history GFA.
 
@@ -57,7 +57,7 @@ def import_gfa(file: str, **choices: Any) -> None:
 
 @hg.command("import-order")
 @click.argument("file")
-@_shared
+@_common_options
 def import_order(file: str, **choices: Any) -> None:
     """Import marker orders: GRIMM, UniMoG or inferCARs.
 

@@ -1,4 +1,4 @@
-"""`info`, `validate` and `bounds`."""
+"""`info`, `validate` and `bounds`: what a store holds, and whether that is sound."""
 
 from __future__ import annotations
 
@@ -11,17 +11,18 @@ import click
 from historygraph.cli import options
 from historygraph.cli.app import hg
 from historygraph.cli.console import print_json, print_table
-from historygraph.cli.reading import read_windows
+from historygraph.cli.reading import StoreSource, reads_store
 
 if TYPE_CHECKING:
+    from historygraph.model.genome_statistics import GenomeStatistics
     from historygraph.model.windows.graph import WindowedGraph
     from historygraph.runtime.run import Run
 
 
 @hg.command()
-@options.store
+@reads_store
 @options.as_json
-def info(store: str, as_json: bool) -> None:
+def info(source: StoreSource, as_json: bool) -> None:
     """Say what the store holds, and how it was made.
 
     \b
@@ -32,31 +33,41 @@ def info(store: str, as_json: bool) -> None:
     from historygraph.model.genome_statistics import genome_statistics
     from historygraph.store.folder import reconstructed_windows
 
-    source, graph, _, run = read_windows(store, "imported")
-    made = source.provenance()
-    parts: dict[str, Any] = {
-        "imported": _sizes(graph, run) | {"provenance": made["imported"]},
-        "reconstruction": None,
-    }
-    if source.has_reconstruction:
-        result = reconstructed_windows(source)
-        graph = result.graph
-        parts["reconstruction"] = (
-            _sizes(graph, run) | result.summary() | {"provenance": made["reconstruction"]}
-        )
-    tree, genomes = graph.facts.tree and format_newick(graph.facts.tree), genome_statistics(graph)
+    opened = source.open("imported")
+    provenance = opened.store.provenance()
+    imported = {**_count_graph(opened.graph, opened.run), "provenance": provenance["imported"]}
+    reconstruction = None
+    latest = opened.graph
+    if opened.store.has_reconstruction:
+        result = reconstructed_windows(opened.store)
+        latest = result.graph
+        reconstruction = {
+            **_count_graph(latest, opened.run),
+            **result.summary(),
+            "provenance": provenance["reconstruction"],
+        }
+    newick = format_newick(latest.facts.tree) if latest.facts.tree else None
+    genomes = genome_statistics(latest)
+
     if as_json:
-        print_json({"store": store, **parts, "tree": tree, "genomes": [row._asdict() for row in genomes]})
+        document = {
+            "store": source.path,
+            "imported": imported,
+            "reconstruction": reconstruction,
+            "tree": newick,
+            "genomes": [genome._asdict() for genome in genomes],
+        }
+        print_json(document)
         return
-    for title, part in parts.items():
-        click.echo(f"{title.capitalize()}: {_describe(part) if part else 'none yet'}")
-    click.echo(f"Tree: {tree or 'none'}")
+    click.echo(f"Imported: {_describe_graph(imported)}")
+    click.echo(f"Reconstruction: {_describe_graph(reconstruction) if reconstruction else 'none yet'}")
+    click.echo(f"Tree: {newick or 'none'}")
     if genomes:
-        rows = (["." if cell is None else cell for cell in row[:-1]] for row in genomes)
-        print_table(["genome", "epoch", "parent", "length", "threads", "N50", "unknown"], rows)
+        _print_genomes(genomes)
 
 
-def _sizes(graph: WindowedGraph, run: Run) -> dict[str, Any]:
+def _count_graph(graph: WindowedGraph, run: Run) -> dict[str, Any]:
+    """Return a graph's sizes under their JSON keys. This reads every window."""
     from historygraph.model.genome_counts import census
 
     counts = census(graph, run)
@@ -68,23 +79,40 @@ def _sizes(graph: WindowedGraph, run: Run) -> dict[str, Any]:
     }
 
 
-def _describe(part: dict[str, Any]) -> str:
-    made = part["provenance"]
+def _describe_graph(figures: dict[str, Any]) -> str:
+    """Return as lines for people what `info --json` says of the import or of the reconstruction."""
     sizes = "{vertices:,} vertices, {adjacencies:,} adjacencies, {branch_trees:,} branch-trees"
-    lines = [(sizes + ", in {windows:,} windows" * (part["windows"] > 1)).format(**part)]
-    if "lower_bound" in part:
-        costs = (f"{part[key]:,} {key} (lower bound {bound:,})" for key, bound in part["lower_bound"].items())
-        lines.append(
-            f"{', '.join(costs)}; {'' if part['optimal'] else 'not '}proven optimal; seed {part['seed']}"
-        )
-    lines.append(f"made {made['date']} by release {made['release']}: {shlex.join(['hg', *made['command']])}")
-    return "\n  ".join([*lines, *(f"notice: {notice}" for notice in made.get("notices", ()))])
+    if figures["windows"] > 1:
+        sizes += ", in {windows:,} windows"
+    lines = [sizes.format(**figures)]
+
+    if "lower_bound" in figures:
+        lower_bounds = figures["lower_bound"].items()
+        costs = ", ".join(f"{figures[key]:,} {key} (lower bound {bound:,})" for key, bound in lower_bounds)
+        verdict = "proven optimal" if figures["optimal"] else "not proven optimal"
+        lines.append(f"{costs}; {verdict}; seed {figures['seed']}")
+
+    provenance = figures["provenance"]
+    command = shlex.join(["hg", *provenance["command"]])
+    lines.append(f"made {provenance['date']} by release {provenance['release']}: {command}")
+    lines += [f"notice: {notice}" for notice in provenance.get("notices", ())]
+    return "\n  ".join(lines)
+
+
+def _print_genomes(genomes: list[GenomeStatistics]) -> None:
+    """Print a row for each genome, with a dot where it has no epoch or no parent."""
+    rows = []
+    for genome in genomes:
+        epoch = "." if genome.epoch is None else genome.epoch
+        parent = "." if genome.parent is None else genome.parent
+        rows.append([genome.name, epoch, parent, genome.length, genome.threads, genome.n50, genome.unknown])
+    print_table(["genome", "epoch", "parent", "length", "threads", "N50", "unknown"], rows)
 
 
 @hg.command()
-@options.store
+@reads_store
 @options.as_json
-def validate(store: str, as_json: bool) -> None:
+def validate(source: StoreSource, as_json: bool) -> None:
     """Check the store: checksums, invariants, leaves and cost.
 
     \b
@@ -95,29 +123,33 @@ def validate(store: str, as_json: bool) -> None:
     from historygraph.model.checks.invariants import validate_windows
     from historygraph.store.folder import imported_windows, reconstructed_windows
 
-    source, _, _, run = read_windows(store, "imported")
-    graph = imported_windows(source, thorough=True)
-    validate_windows(graph, run)
-    result = reconstructed_windows(source, thorough=True) if source.has_reconstruction else None
-    if result:
-        validate_reconstruction(result, graph, run)
+    opened = source.open("imported")
+    # Only a thorough opening checks the files that are otherwise read on first use.
+    imported = imported_windows(opened.store, thorough=True)
+    validate_windows(imported, opened.run)
+    cost = None
+    if opened.store.has_reconstruction:
+        result = reconstructed_windows(opened.store, thorough=True)
+        validate_reconstruction(result, imported, opened.run)
+        cost = result.cost
+
     if as_json:
-        print_json({"valid": True, "reconstruction": result and result.cost._asdict()})
+        print_json({"valid": True, "reconstruction": None if cost is None else cost._asdict()})
         return
     click.echo("The imported graph is a valid history graph.")
-    if result:
+    if cost is not None:
         click.echo(
             "The reconstruction is an AVG that extends it, with the leaves intact. It costs "
-            f"{result.cost.substitutions:,} substitutions and {result.cost.rearrangements:,} rearrangements."
+            f"{cost.substitutions:,} substitutions and {cost.rearrangements:,} rearrangements."
         )
 
 
 @hg.command()
-@options.store
+@reads_store
 @click.option("--reconstructed", is_flag=True, help="Of the reconstruction instead. Its bounds are its cost.")
 @click.option("--alleles", is_flag=True, help="Compare whole labels instead of single bases.")
 @options.as_json
-def bounds(store: str, reconstructed: bool, alleles: bool, as_json: bool) -> None:
+def bounds(source: StoreSource, reconstructed: bool, alleles: bool, as_json: bool) -> None:
     """Print the imported graph's ambiguity and bounds on its cost.
 
     \b
@@ -126,11 +158,13 @@ def bounds(store: str, reconstructed: bool, alleles: bool, as_json: bool) -> Non
     """
     from historygraph.model.bounds import bounds as bounds_of
 
-    _, graph, _, run = read_windows(store, "reconstruction" if reconstructed else "imported")
-    figures = asdict(bounds_of(graph.with_facts(alleles=True) if alleles else graph, run))
+    opened = source.open("reconstruction" if reconstructed else "imported")
+    graph = opened.graph
+    if alleles:
+        graph = graph.with_facts(alleles=True)
+    figures = asdict(bounds_of(graph, opened.run))
     if as_json:
         print_json(figures)
-    else:
-        print_table(
-            ["", "ambiguity", "lower", "upper"], ([kind, *row.values()] for kind, row in figures.items())
-        )
+        return
+    rows = [[name, bound["ambiguity"], bound["lower"], bound["upper"]] for name, bound in figures.items()]
+    print_table(["", "ambiguity", "lower", "upper"], rows)

@@ -6,13 +6,13 @@ import os
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.reading import read_windows
+from historygraph.cli.reading import StoreSource, reads_store
 
 
 @hg.command()
-@options.store
+@reads_store
 @options.out
-def report(store: str, out: str | None) -> None:
+def report(source: StoreSource, out: str | None) -> None:
     """Write an HTML report of the reconstruction. It is one file that needs no network.
 
     \b
@@ -23,15 +23,15 @@ def report(store: str, out: str | None) -> None:
     from historygraph.report.page import export_report
     from historygraph.store.folder import reconstructed_windows
 
-    stored, _, protect, run = read_windows(store)
-    check_output(out, protect)
-    notices = [notice for made in stored.provenance().values() for notice in made.get("notices", ())]
-    names = [os.path.basename(path) for path in protect]
+    opened = source.open()
+    check_output(out, opened.protect)
+    provenances = opened.store.provenance().values()
+    notices = [notice for provenance in provenances for notice in provenance.get("notices", ())]
     export_report(
-        reconstructed_windows(stored),
+        reconstructed_windows(opened.store),
         out,
-        inputs=names,
-        notices=list(dict.fromkeys(notices)),
-        protect=protect,
-        run=run,
+        inputs=[os.path.basename(path) for path in opened.protect],
+        notices=list(dict.fromkeys(notices)),  # once each, in order
+        protect=opened.protect,
+        run=opened.run,
     )

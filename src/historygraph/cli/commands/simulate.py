@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import click
 
@@ -15,43 +16,61 @@ from historygraph.cli.app import hg
 from historygraph.cli.console import print_json, print_table, start_run
 
 if TYPE_CHECKING:
+    from historygraph.model.result import Cost
     from historygraph.runtime.run import Run
+    from historygraph.simulate.genomes import Simulation
 
-Writers = dict[str, Callable[[BinaryIO], None]]
+_COUNT = click.FloatRange(0, 100_000)  # of events, on average
 
 
-def _number(name: str, kind: click.ParamType, default: float, text: str) -> Any:
+class _Simulated(NamedTuple):
+    """A simulation that is still to be written."""
+
+    writers: dict[str, Callable[[BinaryIO], None]]  # by the name of the file
+    costs: dict[str, Cost]  # by their JSON keys
+
+
+def _number_option(name: str, kind: click.ParamType, default: float, text: str) -> Any:
+    """Return an option that takes one number, and shows its default in the help."""
     metavar = "N" if isinstance(kind, click.IntRange) else "X"
     return click.option(name, type=kind, default=default, metavar=metavar, show_default=True, help=text)
 
 
-_COUNT = click.FloatRange(0, 100_000)
-
-
 @hg.command()
 @click.option("-o", "--out", metavar="DIR", required=True, help="The folder to write the files to.")
-@_number("--genomes", click.IntRange(2, 100_000), 8, "Leaves of a random tree.")
+@_number_option("--genomes", click.IntRange(2, 100_000), 8, "Leaves of a random tree.")
 @click.option("--tree", metavar="FILE", help="Use this Newick tree instead. Its lengths are relative.")
-@_number("--length", click.IntRange(1, 2**40), 400_000, "Bases of the root genome.")
-@_number("--chromosomes", click.IntRange(1, 100_000), 3, "Chromosomes of each genome.")
+@_number_option("--length", click.IntRange(1, 2**40), 400_000, "Bases of the root genome.")
+@_number_option("--chromosomes", click.IntRange(1, 100_000), 3, "Chromosomes of each genome.")
 @click.option("--circular", is_flag=True, help="Make the chromosomes circular.")
-@_number("--substitutions", click.FloatRange(0, 1), 0.02, "Substitutions per base and branch.")
-@_number("--transitions", click.FloatRange(0, 1000), 2.0, "Transitions for each transversion.")
-@_number("--indels", click.FloatRange(0, 0.1), 0.002, "Short indels per base and branch.")
-@_number("--rearrangements", _COUNT, 12, "Inversions, translocations and transpositions per branch.")
-@_number("--duplications", _COUNT, 0, "Tandem and dispersed duplications per branch.")
-@_number("--losses", _COUNT, 0, "Long deletions per branch.")
-@_number("--ragged", click.FloatRange(0, 10_000), 0, "Bases by which the alignment misses a breakpoint.")
-@_number("--misplaced", _COUNT, 0, "Small blocks per leaf that are aligned to the wrong place or strand.")
-@_number("--unaligned", click.FloatRange(0, 1), 0, "The share of each leaf that is not aligned.")
+@_number_option("--substitutions", click.FloatRange(0, 1), 0.02, "Substitutions per base and branch.")
+@_number_option("--transitions", click.FloatRange(0, 1000), 2.0, "Transitions for each transversion.")
+@_number_option("--indels", click.FloatRange(0, 0.1), 0.002, "Short indels per base and branch.")
+@_number_option("--rearrangements", _COUNT, 12, "Inversions, translocations and transpositions per branch.")
+@_number_option("--duplications", _COUNT, 0, "Tandem and dispersed duplications per branch.")
+@_number_option("--losses", _COUNT, 0, "Long deletions per branch.")
+@_number_option(
+    "--ragged", click.FloatRange(0, 10_000), 0, "Bases by which the alignment misses a breakpoint."
+)
+@_number_option(
+    "--misplaced", _COUNT, 0, "Small blocks per leaf that are aligned to the wrong place or strand."
+)
+@_number_option("--unaligned", click.FloatRange(0, 1), 0, "The share of each leaf that is not aligned.")
 @click.option("--project", metavar="GENOME", help="Write only the blocks that hold this leaf.")
 @click.option("--history", is_flag=True, help="Also write the true history, and print its cost.")
 @click.option("--paper", is_flag=True, help="Make a small graph by the paper's protocol instead of genomes.")
-@_number("--roots", click.IntRange(1, 100_000), 5, "With --paper: vertices of the root.")
+@_number_option("--roots", click.IntRange(1, 100_000), 5, "With --paper: vertices of the root.")
 @options.seed
 @options.as_json
 def simulate(
-    out: str, tree: str | None, history: bool, paper: bool, roots: int, seed: int, as_json: bool, **rates: Any
+    out: str,
+    tree: str | None,
+    history: bool,
+    paper: bool,
+    roots: int,
+    seed: int,
+    as_json: bool,
+    **settings: Any,
 ) -> None:
     """Make a history with known truth.
 
@@ -63,81 +82,108 @@ def simulate(
       hg simulate --out sim --genomes 4 --length 50000
       hg reconstruct sim/alignment.maf --out ancestors.fa
     """
-    from historygraph.files.output import check_output, open_output
+    from historygraph.files.output import make_folder
 
     if paper:
-        _refuse("--paper", "tree", *rates)
+        _refuse_if_given(["tree", *settings], "--paper")
     else:
-        _refuse("genomes; add --paper", "roots")
-        _refuse("--tree", *(["genomes"] if tree else []))
-    folder, protect = Path(out), [tree] if tree else []
-    with _scratch_in(folder) as scratch:
+        _refuse_if_given(["roots"], "genomes; add --paper")
+        if tree:
+            _refuse_if_given(["genomes"], "--tree")
+
+    folder = Path(out)
+    make_folder(folder)
+    with TemporaryDirectory(prefix=".historygraph-scratch-", dir=folder) as scratch:
         run = start_run(scratch=Path(scratch))
-        writers, figures = _paper(roots, seed) if paper else _genomes(tree, rates, history, seed, run)
-        for name in writers:
-            check_output(folder / name, protect)
-        for name, write in writers.items():
-            with run.stage(f"writing {folder / name}"), open_output(folder / name) as file:
-                write(file)
+        if paper:
+            simulated = _simulate_paper(roots, seed)
+        else:
+            simulated = _simulate_genomes(tree, settings, history, seed, run)
+        _write_files(simulated, folder, [tree] if tree else [], run)
+
     if as_json:
-        print_json({"seed": seed, "files": [str(folder / name) for name in writers], **figures})
+        files = [str(folder / name) for name in simulated.writers]
+        costs = {key: cost._asdict() for key, cost in simulated.costs.items()}
+        print_json({"seed": seed, "files": files, **costs})
     else:
-        rows = ((name.replace("_", " "), *cost.values()) for name, cost in figures.items())
-        print_table(("", "substitutions", "rearrangements"), rows)
+        rows = [[key.replace("_", " "), *cost] for key, cost in simulated.costs.items()]
+        print_table(["", "substitutions", "rearrangements"], rows)
 
 
-def _refuse(mode: str, *names: str) -> None:
+def _refuse_if_given(names: list[str], mode: str) -> None:
+    """Refuse any of these options that the user gave, since `mode` would ignore it."""
+    context = click.get_current_context()
     for name in names:
-        if click.get_current_context().get_parameter_source(name) != click.core.ParameterSource.DEFAULT:
+        if context.get_parameter_source(name) != click.core.ParameterSource.DEFAULT:
             raise click.UsageError(f"--{name} does not go with {mode}.")
 
 
-def _scratch_in(folder: Path) -> TemporaryDirectory[str]:
-    from historygraph.files.output import make_folder
+def _write_files(simulated: _Simulated, folder: Path, protect: list[str], run: Run) -> None:
+    """Write a simulation's files, or none if one of them would replace a file of `protect`."""
+    from historygraph.files.output import check_output, open_output
 
-    make_folder(folder)
-    return TemporaryDirectory(prefix=".historygraph-scratch-", dir=folder)
+    for name in simulated.writers:
+        check_output(folder / name, protect)
+    for name, write in simulated.writers.items():
+        with run.stage(f"writing {folder / name}"), open_output(folder / name) as file:
+            write(file)
 
 
-def _genomes(
-    tree: str | None, rates: dict[str, Any], history: bool, seed: int, run: Run
-) -> tuple[Writers, dict[str, Any]]:
+def _simulate_genomes(
+    tree: str | None, settings: dict[str, Any], history: bool, seed: int, run: Run
+) -> _Simulated:
+    """Evolve genomes. `settings` are the options that set the fields of `Evolution` and of `Faults`."""
     from historygraph.formats import truth
     from historygraph.formats.newick import read_newick
     from historygraph.model.result import Cost
     from historygraph.simulate.faults import Faults, misalign
     from historygraph.simulate.genomes import Evolution, simulate_genomes
 
-    faults = Faults(*map(rates.pop, ("ragged", "misplaced", "unaligned", "project")))
-    simulation = simulate_genomes(Evolution(tree=read_newick(tree) if tree else None, **rates), seed, run)
-    writers: Writers = {
-        "alignment.maf": partial(truth.write_true_alignment, misalign(simulation, faults, seed)),
-        "tree.nwk": partial(truth.write_true_tree, simulation),
-        "ancestors.fa": partial(truth.write_true_ancestors, simulation),
-        "events.tsv": partial(truth.write_true_events, simulation),
-    }
-    figures = {"applied": Cost(simulation.substitutions, simulation.rearrangements)._asdict()}
+    of_faults = {field.name: settings[field.name] for field in fields(Faults)}
+    of_evolution = {name: value for name, value in settings.items() if name not in of_faults}
+    evolution = Evolution(tree=read_newick(tree) if tree else None, **of_evolution)
+    simulation = simulate_genomes(evolution, seed, run)
+    misaligned = misalign(simulation, Faults(**of_faults), seed)
+    simulated = _Simulated(
+        writers={
+            "alignment.maf": partial(truth.write_true_alignment, misaligned),
+            "tree.nwk": partial(truth.write_true_tree, simulation),
+            "ancestors.fa": partial(truth.write_true_ancestors, simulation),
+            "events.tsv": partial(truth.write_true_events, simulation),
+        },
+        costs={"applied": Cost(simulation.substitutions, simulation.rearrangements)},
+    )
     if history:
-        from historygraph.formats.gfa import write_history_gfa
-        from historygraph.model.bounds import bounds
-        from historygraph.reconstruct.close import complete
-        from historygraph.simulate.history import true_history
-
-        avg = complete(true_history(simulation), run)
-        cost = bounds(avg, run)
-        figures["true_history"] = Cost(cost.substitution.upper, cost.rearrangement.upper)._asdict()
-        writers["history.maf"] = partial(truth.write_true_alignment, simulation, ancestors=True)
-        writers["history.gfa"] = partial(write_history_gfa, avg)
-    return writers, figures
+        _add_true_history(simulated, simulation, run)
+    return simulated
 
 
-def _paper(roots: int, seed: int) -> tuple[Writers, dict[str, Any]]:
+def _add_true_history(simulated: _Simulated, simulation: Simulation, run: Run) -> None:
+    """Add the files and the cost of `--history`."""
+    from historygraph.formats import truth
+    from historygraph.formats.gfa import write_history_gfa
+    from historygraph.model.bounds import bounds
+    from historygraph.model.result import Cost
+    from historygraph.reconstruct.close import complete
+    from historygraph.simulate.history import true_history
+
+    avg = complete(true_history(simulation), run)
+    met = bounds(avg, run)  # an AVG's lower and upper bounds are both its cost
+    simulated.costs["true_history"] = Cost(met.substitution.upper, met.rearrangement.upper)
+    simulated.writers["history.maf"] = partial(truth.write_true_alignment, simulation, ancestors=True)
+    simulated.writers["history.gfa"] = partial(write_history_gfa, avg)
+
+
+def _simulate_paper(roots: int, seed: int) -> _Simulated:
+    """Make a small graph by the paper's protocol."""
     from historygraph.formats.gfa import write_history_gfa
     from historygraph.simulate.paper import simulate_paper
 
-    history, graph, cost = simulate_paper(roots, seed)
-    writers: Writers = {
-        "graph.gfa": partial(write_history_gfa, graph),
-        "history.gfa": partial(write_history_gfa, history),
-    }
-    return writers, {"true_history": cost._asdict()}
+    simulation = simulate_paper(roots, seed)
+    return _Simulated(
+        writers={
+            "graph.gfa": partial(write_history_gfa, simulation.graph),
+            "history.gfa": partial(write_history_gfa, simulation.history),
+        },
+        costs={"true_history": simulation.cost},
+    )

@@ -10,11 +10,13 @@ import click
 from historygraph.cli import options
 from historygraph.cli.app import hg
 from historygraph.cli.console import print_json, print_table
-from historygraph.cli.reading import read_windows
+from historygraph.cli.reading import StoreSource, reads_store
+
+_Language = Literal["svg", "dot"]
 
 
 @hg.command("realise")
-@options.store
+@reads_store
 @options.out
 @click.option(
     "--max-vertices",
@@ -24,7 +26,7 @@ from historygraph.cli.reading import read_windows
     help="Refuse a history larger than this.",
 )
 @options.as_json
-def realise_command(store: str, out: str | None, max_vertices: int, as_json: bool) -> None:
+def realise_command(source: StoreSource, out: str | None, max_vertices: int, as_json: bool) -> None:
     """Write a simple history of a small AVG, as a history GFA.
 
     It extends the reconstruction, or an imported graph that is an AVG already, and costs the same.
@@ -37,30 +39,34 @@ def realise_command(store: str, out: str | None, max_vertices: int, as_json: boo
     """
     if as_json and out == "-":
         raise click.UsageError("--json needs standard output for itself. Give --out a file.")
+
     from historygraph.files.output import open_output
     from historygraph.formats.gfa import write_history_gfa
     from historygraph.model.windows.assembling import whole
     from historygraph.theory.realisation import realise, require_size
     from historygraph.theory.simple_history import simple_history_epochs, total_cost
 
-    reading = read_windows(store, "latest")
-    require_size(reading.graph.vertices, max_vertices)
-    history = realise(whole(reading.graph, reading.run), max_vertices=max_vertices)
+    opened = source.open("latest")
+    require_size(opened.graph.vertices, max_vertices)  # before a large graph is loaded
+    history = realise(whole(opened.graph, opened.run), max_vertices=max_vertices)
     epochs = simple_history_epochs(history)
     if out is not None or not as_json:
-        with open_output(out, protect=reading.protect) as file:
-            write_history_gfa(history, file)
-    rows = [{"kind": epoch.kind, "copies": epoch.copies, **epoch.cost._asdict()} for epoch in epochs]
+        with open_output(out, protect=opened.protect) as file:
+            write_history_gfa(history, file, opened.run)
+
+    total = total_cost(epochs)
+    figures = [{"kind": epoch.kind, "copies": epoch.copies, **epoch.cost._asdict()} for epoch in epochs]
     if as_json:
-        print_json({**total_cost(epochs)._asdict(), "vertices": len(history), "epochs": rows})
-    else:
-        table = [[number, *row.values()] for number, row in enumerate(rows, 1)]
-        header = ["epoch", "kind", "copies", "substitutions", "rearrangements"]
-        print_table(header, [*table, ["total", "", "", *total_cost(epochs)]], err=out in (None, "-"))
+        print_json({**total._asdict(), "vertices": len(history), "epochs": figures})
+        return
+    header = ["epoch", "kind", "copies", "substitutions", "rearrangements"]
+    rows = [[number, *epoch.values()] for number, epoch in enumerate(figures, 1)]
+    rows.append(["total", "", "", total.substitutions, total.rearrangements])
+    print_table(header, rows, err=out in (None, "-"))  # the GFA may have taken standard output
 
 
 @hg.command("draw")
-@options.store
+@reads_store
 @options.out
 @click.option("--imported", is_flag=True, help="The graph as imported, even if there is a reconstruction.")
 @click.option("--lifted", is_flag=True, help="Add free-roots and lifts: blue if trivial, red if not.")
@@ -72,12 +78,12 @@ def realise_command(store: str, out: str | None, max_vertices: int, as_json: boo
     help="[default: dot if --out ends in .dot or .gv, else svg]",
 )
 def draw_command(
-    store: str,
+    source: StoreSource,
     out: str | None,
     imported: bool,
     lifted: bool,
     hasse: bool,
-    language: Literal["svg", "dot"] | None,
+    language: _Language | None,
 ) -> None:
     """Draw a small history graph as SVG, or as DOT for Graphviz.
 
@@ -89,23 +95,31 @@ def draw_command(
     """
     if lifted and hasse:
         raise click.UsageError("choose one of --lifted and --hasse")
-    suffix = PurePath((out or "").lower().removesuffix(".gz")).suffix
-    if language is None and suffix in (".png", ".pdf", ".jpg", ".jpeg", ".eps"):
-        raise click.UsageError(
-            f"draw writes SVG or DOT. For {suffix}, convert the one or run dot on the other."
-        )
+    if language is None:
+        language = _language_for(out)
+
     from historygraph.files.output import open_output
     from historygraph.model.windows.assembling import whole
     from historygraph.report.draw import draw, draw_hasse
     from historygraph.report.draw_layout import require_small
     from historygraph.theory.search.poset import bounded_poset
 
-    language = language or ("dot" if suffix in (".dot", ".gv") else "svg")
-    reading = read_windows(store, "imported" if imported or hasse else "latest")
+    opened = source.open("imported" if imported or hasse else "latest")
     if hasse:
-        text = draw_hasse(bounded_poset(whole(reading.graph)), format=language)
+        poset = bounded_poset(whole(opened.graph, opened.run))
+        text = draw_hasse(poset, format=language)
     else:
-        require_small(reading.graph.vertices)
-        text = draw(whole(reading.graph), lifted=lifted, format=language)
-    with open_output(out, protect=reading.protect) as file:
+        require_small(opened.graph.vertices)  # before a large graph is loaded
+        text = draw(whole(opened.graph, opened.run), lifted=lifted, format=language)
+    with open_output(out, protect=opened.protect) as file:
         file.write(text.encode())
+
+
+def _language_for(out: str | None) -> _Language:
+    """Return the language that a file's name asks for. A name that asks for another kind is refused."""
+    name = (out or "").lower().removesuffix(".gz")
+    suffix = PurePath(name).suffix
+    if suffix in (".png", ".pdf", ".jpg", ".jpeg", ".eps"):
+        cause = f"draw writes SVG or DOT. For {suffix}, convert the one or run dot on the other."
+        raise click.UsageError(cause)
+    return "dot" if suffix in (".dot", ".gv") else "svg"
