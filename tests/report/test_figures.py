@@ -22,7 +22,7 @@ def test_the_figures_are_the_same_however_the_graph_is_cut(result, window_size, 
     expected = figures.report_figures(result.in_windows(WindowedGraph.of(result.graph)), Run())
     assert any(row["plot"]["reversed"] for row in expected["branches"][1:])
     window_size(300)
-    monkeypatch.setattr("historygraph.report.dot_plots._STEPS", 50)
+    monkeypatch.setattr("historygraph.report.dot_plots._BATCH_STEPS", 50)
     for cut in (split(result.graph), scattered(result.graph, 4)):
         assert figures.report_figures(result.in_windows(cut), Run()) == expected
 
@@ -30,9 +30,9 @@ def test_the_figures_are_the_same_however_the_graph_is_cut(result, window_size, 
 def test_the_same_events_are_chosen_from_a_table_in_pieces(result, monkeypatch):
     monkeypatch.setattr(figures, "LARGEST_EVENTS", 5)
     monkeypatch.setattr(figures, "FURTHER_EVENTS", 30)
-    events, at_once, in_pieces = list_events(result.graph), figures._Gathered(), figures._Gathered()
+    events, at_once, in_pieces = list_events(result.graph), figures._ShownEvents(), figures._ShownEvents()
     at_once.add(events)
     for low in range(0, len(events.kind), 7):
         sides = Groups(events.sides.first[low : low + 8], events.sides.members)
         in_pieces.add(Events(*(sides if part is events.sides else part[low : low + 7] for part in events)))
-    assert np.array_equal(in_pieces.shown, at_once.shown) and len(at_once.shown.kind) < at_once.count / 2
+    assert np.array_equal(in_pieces.records, at_once.records) and len(at_once.records) < at_once.count / 2

@@ -1,1 +1,23 @@
-"""Reading a finished history: events, substitutions, orthology. docs/events.md gives the rules."""
+"""Reading what changed in a finished history. docs/events.md gives the rules for users.
+
+What the tables share:
+
+    ids.py               the id spaces of this package
+    columns.py           how a table declares its columns
+    descent.py           which genome descends from which
+    places.py            on which branch a vertex lies, and at which coordinates
+    window_places.py     the same for one window, with the whole graph's numbers
+
+The tables:
+
+    events/              the rearrangements; its `schema.py` says how to add a column
+    substitutions.py     the changed bases
+    unlisted_threads.py  the order of the substitutions that lie on no sequence
+    totals.py            what each branch costs, for `hg epochs` and the report
+    variants.py          both tables as sites of a reference, for tskit
+
+What casts doubt on a result:
+
+    warnings.py          the warnings of the summary and the report
+    projected_input.py   whether an alignment was projected on one reference
+"""

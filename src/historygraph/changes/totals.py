@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.changes.descent import GenomeDescent
 from historygraph.changes.events.kinds.names import KINDS, Kind
-from historygraph.changes.events.table import Events, iter_events
-from historygraph.changes.places import Descent
+from historygraph.changes.events.schema import Events
+from historygraph.changes.events.table import iter_events
 from historygraph.changes.substitutions import count_substitutions
 from historygraph.changes.window_places import for_listing
 from historygraph.model.genome_statistics import lineage, thread_name
@@ -18,62 +19,93 @@ from historygraph.model.threads import event_depths, threads
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.run import Run
 
+_KINDS_THAT_MAY_BE_CONFIDENT = KINDS[: Kind.COMPLEX]
+
 
 class BranchTotals(NamedTuple):
+    """One row of `hg epochs`, but for the genome's size."""
+
     name: str  # of the branch's child
     epoch: int | None
     parent: str | None
     substitutions: int
     rearrangements: int
     kinds: dict[str, int]  # the number of events of each kind
-    confident: dict[str, int]  # how many of those are confident, but for the last two, which never are
+    confident: dict[str, int]  # how many of those are confident, but for the kinds that never are
+
+
+class _Heading(NamedTuple):
+    """What a row of totals is about."""
+
+    name: str
+    epoch: int | None
+    parent: str | None
 
 
 def windowed_totals(
     graph: WindowedGraph, run: Run | None = None, each: Callable[[Events], None] | None = None
 ) -> list[BranchTotals]:
-    """A row per genome, parents first. Without a tree, a row per thread, for the changes that end in it.
+    """Return a row per genome, parents first. Without a tree, a row per thread, for the changes ending in it.
 
-    `each` sees every piece of `iter_events`, so that a caller need not list them again.
+    A last row, named ".", has any changes that belong to no other. `each` is called with every batch of
+    `iter_events`, so that a caller need not list the events again.
     """
-    graph, descent = for_listing(graph, run), Descent(graph.facts)
-    heads = _genomes(graph.facts, descent) if descent.along_tree else _threads(graph.window(0).load())
-    key, size = "genome" if descent.along_tree else "child_thread", len(heads) + 1  # the last is for NONE
-    substitutions, costs = np.zeros((2, size), np.int64)
-    kinds, sure = np.zeros((2, size, len(KINDS)), np.int64)
+    run = run or Run()
+    graph = for_listing(graph, run)
+    descent = GenomeDescent(graph.facts)
+    if descent.has_ancestors:
+        field = "genome"
+        headings = _genome_headings(graph.facts, descent)
+    else:
+        field = "child_thread"
+        headings = _thread_headings(graph.window(0).load())
+
+    size = len(headings) + 1  # NONE indexes the last
+    costs = np.zeros(size, np.int64)
+    kinds = np.zeros((size, len(KINDS)), np.int64)
+    confident = np.zeros((size, len(KINDS)), np.int64)
     for events in iter_events(graph, run):
-        row = getattr(events, key)
-        np.add.at(costs, row, events.cost)
-        np.add.at(kinds, (row, events.kind), 1)
-        np.add.at(sure, (row[events.confident], events.kind[events.confident]), 1)
+        rows = getattr(events, field)
+        np.add.at(costs, rows, events.cost)
+        np.add.at(kinds, (rows, events.kind), 1)
+        np.add.at(confident, (rows[events.confident], events.kind[events.confident]), 1)
         if each:
             each(events)
-    for row, counts in count_substitutions(graph, run or Run(), key):
-        substitutions[row] += counts
+
+    substitutions = np.zeros(size, np.int64)
+    for rows, counts in count_substitutions(graph, run, field):
+        substitutions[rows] += counts
+
     if substitutions[NONE] or kinds[NONE].any():
-        heads[NONE] = (".", None, None)
+        headings[NONE] = _Heading(".", None, None)
     return [
         BranchTotals(
-            *head,
-            int(substitutions[row]),
-            int(costs[row]),
-            dict(zip(KINDS, kinds[row].tolist(), strict=True)),
-            dict(zip(KINDS[: Kind.COMPLEX], sure[row].tolist(), strict=False)),
+            name=heading.name,
+            epoch=heading.epoch,
+            parent=heading.parent,
+            substitutions=int(substitutions[row]),
+            rearrangements=int(costs[row]),
+            kinds=dict(zip(KINDS, kinds[row].tolist(), strict=True)),
+            confident=dict(zip(_KINDS_THAT_MAY_BE_CONFIDENT, confident[row].tolist(), strict=False)),
         )
-        for row, head in heads.items()
+        for row, heading in headings.items()
     ]
 
 
-_Heads = dict[int, tuple[str, int | None, str | None]]
+def _genome_headings(facts: HistoryGraph, descent: GenomeDescent) -> dict[int, _Heading]:
+    """Return the heading of each genome, parents first."""
+    headings = {}
+    for genome in descent.branches:
+        if genome != NONE:
+            name = facts.genomes[genome]
+            epoch, parent = lineage(facts, name)
+            headings[genome] = _Heading(name, epoch, parent)
+    return headings
 
 
-def _genomes(facts: HistoryGraph, descent: Descent) -> _Heads:
-    names = facts.genomes
-    return {genome: (names[genome], *lineage(facts, names[genome])) for genome in descent.branches[:-1]}
-
-
-def _threads(graph: HistoryGraph) -> _Heads:
+def _thread_headings(graph: HistoryGraph) -> dict[int, _Heading]:
+    """Return the heading of each thread, by rising depth in the event graph."""
     paths = threads(graph)
     depth = event_depths(graph, paths)
     order = np.argsort(depth, kind="stable").tolist()
-    return {thread: (thread_name(graph, paths, thread), int(depth[thread]), None) for thread in order}
+    return {thread: _Heading(thread_name(graph, paths, thread), int(depth[thread]), None) for thread in order}

@@ -1,4 +1,4 @@
-"""The changes of a reconstruction along local trees, gathered into sites of a reference."""
+"""The changes of a reconstruction along local trees, as alleles at sites of a reference."""
 
 from __future__ import annotations
 
@@ -7,22 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.events.kinds.names import KINDS, Kind
+from historygraph.changes.events.kinds.names import KINDS, Kind, is_indel
+from historygraph.changes.events.schema import Events
 from historygraph.changes.events.table import iter_events
-from historygraph.changes.substitutions import iter_substitutions
+from historygraph.changes.ids import BranchIds, Kinds
+from historygraph.changes.substitutions import Substitutions, iter_substitutions
 from historygraph.model.dna import CODE, COMPLEMENT, LETTERS, UNKNOWN, reverse_complement
 from historygraph.model.graph import NONE
-from historygraph.model.windows.index import spell_runs
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.model.ids import Lengths, Positions, ThreadIds
+from historygraph.runtime.arrays import Array, Mask, concatenated, expand_ranges, offsets, take_rows
 from historygraph.runtime.run import Run
 from historygraph.views.local_trees import OnReference
 from historygraph.views.reference_places import Bases, bases_at
 
-LONGEST_SPELLED = 10_000  # bases of an indel
+# A longer indel gets a symbolic allele, such as <INSERTION>. A judgement, which bounds the size of an allele.
+LONGEST_SPELLED = 10_000
 
 
 class Change(NamedTuple):
-    """Changes that agree in all but the last three fields are at one site."""
+    """One change on one branch. Changes that agree in all but the last three fields are at one site."""
 
     position: int  # of a substitution, or of the base before another change; NONE off the reference
     kind: str
@@ -34,71 +37,146 @@ class Change(NamedTuple):
 
 
 def list_changes(seen: OnReference, run: Run) -> list[Change]:
-    """Every substitution, and every rearrangement but the recombinations. Alleles are as in VCF."""
+    """Return every substitution, and every rearrangement but the recombinations. Alleles are as in VCF."""
     return [*_substitutions(seen, run), *_rearrangements(seen, run)]
 
 
+class _ChangedBases(NamedTuple):
+    """What a site needs of `Substitutions`."""
+
+    genome: BranchIds
+    thread: ThreadIds  # in the child; NONE for a whole label, which has no one position
+    position: Positions
+    old: Array
+    new: Array
+
+    @classmethod
+    def of(cls, rows: Substitutions) -> _ChangedBases:
+        """Return these columns of a batch."""
+        return cls(
+            genome=rows.genome,
+            thread=np.where(rows.column == NONE, NONE, rows.child_thread),
+            position=rows.child_position,
+            old=rows.parent_base,
+            new=rows.child_base,
+        )
+
+
 def _substitutions(seen: OnReference, run: Run) -> Iterator[Change]:
-    pieces = (
-        (rows.genome, np.where(rows.column == NONE, NONE, rows.child_thread), rows.child_position,
-         rows.parent_base, rows.child_base)
-        for rows in iter_substitutions(seen.graph, run)
-    )  # fmt: skip
-    genome, thread, point, *bases = map(np.concatenate, zip(*pieces, strict=True))
-    found = bases_at(seen, thread, point, run)
-    old, new = (_letters(letters, found.turned) for letters in bases)
-    for place, node, one, other in zip(
-        found.position.tolist(), seen.node[genome].tolist(), old, new, strict=True
-    ):
-        yield Change(place, "substitution", 1, "", node, one, other)
+    """Yield the substitutions, with their bases as the reference's strand reads them."""
+    changed = concatenated([_ChangedBases.of(rows) for rows in iter_substitutions(seen.graph, run)])
+    on_reference = bases_at(seen, changed.thread, changed.position, run)
+    old_letters = _letters(changed.old, on_reference.turned)
+    new_letters = _letters(changed.new, on_reference.turned)
+    positions = on_reference.position.tolist()
+    nodes = seen.node[changed.genome].tolist()
+    for position, node, old, new in zip(positions, nodes, old_letters, new_letters, strict=True):
+        yield Change(position=position, kind="substitution", length=1, run="", node=node, old=old, new=new)
+
+
+class _SiteEvents(NamedTuple):
+    """What a site needs of `Events`. The *holder* is the genome with an indel's bases, or else the child."""
+
+    genome: BranchIds
+    kind: Kinds
+    length: Lengths
+    child_thread: ThreadIds
+    child_start: Positions
+    child_end: Positions
+    holder_thread: ThreadIds
+    holder_start: Positions
+    holder_end: Positions
+
+    @classmethod
+    def of(cls, events: Events) -> _SiteEvents:
+        """Return these columns of a batch, without its recombinations."""
+        deleted = events.kind == Kind.DELETION
+        columns = cls(
+            genome=events.genome,
+            kind=events.kind,
+            length=events.length,
+            child_thread=events.child_thread.astype(np.int64),
+            child_start=events.child_start,
+            child_end=events.child_end,
+            holder_thread=np.where(deleted, events.parent_thread, events.child_thread),
+            holder_start=np.where(deleted, events.parent_start, events.child_start),
+            holder_end=np.where(deleted, events.parent_end, events.child_end),
+        )
+        return take_rows(columns, events.kind != Kind.RECOMBINATION)
 
 
 def _rearrangements(seen: OnReference, run: Run) -> Iterator[Change]:
-    pieces = (
-        np.array((rows.kind, rows.length, rows.genome, rows.child_thread, rows.child_start, rows.child_end,
-                  rows.parent_thread, rows.parent_start, rows.parent_end))[:, rows.kind != Kind.RECOMBINATION]
-        for rows in iter_events(seen.graph, run)
-    )  # fmt: skip
-    (kind, length, genome), child, parent = np.split(np.hstack(list(pieces)), 3)
-    holder = np.where(kind == Kind.DELETION, parent, child)  # of an indel's bases
-    spelled = np.isin(kind, (Kind.INSERTION, Kind.DELETION)) & (length > 0) & (length <= LONGEST_SPELLED)
-    sizes = (holder[2] - holder[1]) * spelled
-    before, beside_indel, text = _surroundings(seen, child, holder, sizes, run)
-    bases, first = _letters(before.letter, before.turned != before.reverse), offsets(sizes).tolist()
-    columns = (column.tolist() for column in (before.position, kind, length, seen.node[genome]))
-    for row, (position, own, size, node) in enumerate(zip(*columns, strict=True)):
-        base, forward = bases[row], text[first[row] : first[row + 1]]
-        old, new, indel = base, f"<{KINDS[own].upper()}>", ""
+    """Yield the events, each at the reference's base before it. Short indels are spelled out."""
+    events = concatenated([_SiteEvents.of(batch) for batch in iter_events(seen.graph, run)])
+    spelled = is_indel(events.kind) & (events.length > 0) & (events.length <= LONGEST_SPELLED)
+    sizes = (events.holder_end - events.holder_start) * spelled
+    in_child, in_holder, text = _flanks_and_indels(seen, events, sizes, run)
+    bases_before = _letters(in_child.letter, in_child.turned != in_child.reverse)
+    text_start = offsets(sizes).tolist()
+
+    positions = in_child.position.tolist()
+    lengths = events.length.tolist()
+    nodes = seen.node[events.genome].tolist()
+    for row, kind in enumerate(events.kind.tolist()):
+        base = bases_before[row]
         if spelled[row]:
-            indel = (reverse_complement(forward) if beside_indel.turned[row] else forward).decode()
-            old, new = (base, base + indel) if own == Kind.INSERTION else (base + indel, base)
-        yield Change(position, KINDS[own], size, indel, node, old, new)
+            forward = text[text_start[row] : text_start[row + 1]]
+            indel = (reverse_complement(forward) if in_holder.turned[row] else forward).decode()
+            old = base + indel if kind == Kind.DELETION else base
+            new = base + indel if kind == Kind.INSERTION else base
+        else:
+            indel = ""
+            old = base
+            new = f"<{KINDS[kind].upper()}>"
+        yield Change(
+            position=positions[row],
+            kind=KINDS[kind],
+            length=lengths[row],
+            run=indel,
+            node=nodes[row],
+            old=old,
+            new=new,
+        )
 
 
-def _surroundings(
-    seen: OnReference, child: Array, holder: Array, sizes: Array, run: Run
+def _flanks_and_indels(
+    seen: OnReference, events: _SiteEvents, sizes: Lengths, run: Run
 ) -> tuple[Bases, Bases, bytes]:
-    """The base before each range of `child` and of `holder`, and the first `sizes` bases of the latter.
+    """Return the base before each event in its child and in its holder, and the bases of the indels.
 
-    Both are rows of threads, starts and ends. All is asked at once, so that no window is loaded twice.
+    "Before" is along the reference. The text has `sizes` bases of each event, as its holder reads them.
     """
-    beside = [(thread, point) for thread, start, end in (child, holder) for point in (start - 1, end)]
-    within = np.repeat(holder[0], sizes), spell_runs(holder[1], sizes)
-    threads, points = map(np.concatenate, zip(*beside, within, strict=True))
-    found = bases_at(seen, threads, points, run)
-    parts = zip(*(np.split(column, len(sizes) * np.arange(1, 5)) for column in found), strict=True)
-    *flanks, indels = map(Bases._make, parts)
+    # All is asked at once, so that no window is loaded twice.
+    questions = [
+        (events.child_thread, events.child_start - 1),
+        (events.child_thread, events.child_end),
+        (events.holder_thread, events.holder_start - 1),
+        (events.holder_thread, events.holder_end),
+        (np.repeat(events.holder_thread, sizes), expand_ranges(events.holder_start, sizes)),
+    ]
+    threads = np.concatenate([thread for thread, _ in questions])
+    positions = np.concatenate([position for _, position in questions])
+    del questions
+    found = bases_at(seen, threads, positions, run)
+
+    count = len(sizes)
+    flanks = [take_rows(found, slice(index * count, (index + 1) * count)) for index in range(4)]
+    child_left, child_right, holder_left, holder_right = flanks
+    indels = take_rows(found, slice(len(flanks) * count, None))
     text = np.where(indels.reverse, COMPLEMENT[indels.letter], indels.letter).tobytes()
-    return _first_on_reference(*flanks[:2]), _first_on_reference(*flanks[2:]), text
+    return _first_on_reference(child_left, child_right), _first_on_reference(holder_left, holder_right), text
 
 
 def _first_on_reference(left: Bases, right: Bases) -> Bases:
-    """Of the two bases beside each range, the one that the reference has first."""
+    """Return, of the two bases beside each event, the one that the reference has first."""
     takes_right = (right.position >= 0) & ((left.position < 0) | (right.position < left.position))
-    return Bases(*(np.where(takes_right, *pair) for pair in zip(right, left, strict=True)))
+    return Bases._make(
+        np.where(takes_right, of_right, of_left) for of_left, of_right in zip(left, right, strict=True)
+    )
 
 
-def _letters(letters: Array, turned: Array) -> str:
-    """As A, C, G, T or N, on the other strand where `turned`."""
+def _letters(letters: Array, turned: Mask) -> str:
+    """Return ASCII letters as A, C, G, T or N, and complemented where `turned`."""
     code = CODE[letters]
-    return LETTERS[np.where(turned & (code != UNKNOWN), 3 - code, code)].tobytes().decode()
+    code = np.where(turned & (code != UNKNOWN), 3 - code, code)
+    return LETTERS[code].tobytes().decode()

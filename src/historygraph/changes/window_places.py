@@ -6,66 +6,100 @@ from functools import cached_property
 
 import numpy as np
 
-from historygraph.changes.places import Descent, Places
+from historygraph.changes.descent import GenomeDescent
+from historygraph.changes.ids import TreeSides, WholeSides, WholeVertices, same_side
+from historygraph.changes.places import Places
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import NONE
+from historygraph.model.ids import PortIds, Sides, ThreadIds, Vertices, vertex_of
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.arrays import Mask, offsets
 from historygraph.runtime.run import Run
 
+_STARTS_AT_TELOMERE = 1  # the bits of `Sequence.telomeres`
+_ENDS_AT_TELOMERE = 2
 
-def for_listing(graph: WindowedGraph, run: Run | None) -> WindowedGraph:
-    """A history without a tree becomes one window: its branches and epochs are those of whole threads."""
-    return graph if len(graph) == 1 or has_ancestors(graph.facts) else WindowedGraph.of(whole(graph, run))
+
+def for_listing(graph: WindowedGraph, run: Run) -> WindowedGraph:
+    """Return the graph cut as the tables need it.
+
+    A history without a tree becomes one window, since its branches and epochs are those of whole threads.
+    """
+    if has_ancestors(graph.facts):
+        return graph
+    if len(graph) == 1:  # only a short cut, which spares loading the window and indexing it again
+        return graph
+    return WindowedGraph.of(whole(graph, run))
 
 
 class WindowPlaces(Places):
-    """Its threads are the window's pieces, and then those of no sequence."""
+    """One window, loaded. Its threads are the window's pieces, and then those of no sequence.
 
-    def __init__(self, source: WindowedGraph, descent: Descent, number: int, labels: bool):
-        self.source, self.window = source, source.window(number)
+    `whole_thread` gives the whole graph's number for each, and has one more item that NONE indexes.
+    """
+
+    def __init__(self, source: WindowedGraph, descent: GenomeDescent, number: int, labels: bool):
+        self.source = source
+        self.window = source.window(number)
         super().__init__(self.window.load(labels), descent)
         self.pieces = source.pieces.take(self.window.rows)
-        others = np.arange(len(self.window.rows), self.layout.threads.size)
-        listed = self.pieces.sequence, np.full_like(others, NONE) if self.along_tree else others, [NONE]
-        self.sequence = np.concatenate(listed).astype(np.int32)  # per thread, and NONE: that of the whole
+        # Without a tree this is the only window, so its threads of no sequence keep their numbers.
+        unlisted = np.arange(len(self.window.rows), self.layout.threads.size)
+        if descent.has_ancestors:
+            unlisted[:] = NONE
+        self.whole_thread: ThreadIds = np.concatenate((self.pieces.sequence, unlisted, [NONE])).astype(
+            np.int32
+        )
 
-    def numbers(self, vertices: Array) -> Array:
-        """The same vertices in the whole graph; NONE for NONE."""
-        start, size = self.source.numbers.runs(self.window.number)
-        before = offsets(size)[:-1]
-        shift = (start - before)[np.searchsorted(before, vertices, "right") - 1]
+    def whole_vertices(self, vertices: Vertices) -> WholeVertices:
+        """Return the same vertices as the whole graph numbers them. NONE stays NONE."""
+        # The window's vertices are a few runs of consecutive numbers, and each run has one shift.
+        whole_start, size = self.source.numbers.runs(self.window.number)
+        own_start = offsets(size)[:-1]
+        shift = (whole_start - own_start)[np.searchsorted(own_start, vertices, "right") - 1]
         return np.where(vertices < 0, NONE, vertices + shift)
 
-    def numbered(self, sides: Array) -> Array:
-        return np.where(sides < 0, NONE, 2 * self.numbers(sides >> 1) + (sides & 1))
+    def whole_sides(self, sides: Sides) -> WholeSides:
+        """Return the same sides as the whole graph numbers them. NONE stays NONE."""
+        return same_side(self.whole_vertices(vertex_of(sides)), sides)
 
-    def port_of(self, sides: Array) -> Array:
-        """The number of each side among the ports of all windows, or NONE."""
-        ports = np.append(self.window.ports, np.iinfo(np.int32).max)
+    def whole_roots(self, vertices: Vertices) -> WholeVertices:
+        """Return the root above each vertex, which names its branch-tree in all windows."""
+        roots = self.numbering.order[: self.numbering.trees]
+        return self.whole_vertices(roots)[self.branch_tree[vertices]]
+
+    def tree_sides(self, sides: Sides) -> TreeSides:
+        """Return the side of its branch-tree that each side is. NONE stays NONE."""
+        return same_side(self.whole_roots(vertex_of(sides)), sides)
+
+    def port_of(self, sides: Sides) -> PortIds:
+        """Return the number of each side among the ports of all windows, or NONE if it is no port."""
+        ports = np.append(self.window.ports, np.iinfo(np.int32).max)  # so that every search finds a row
         row = np.searchsorted(ports, sides)
         return np.where(ports[row] == sides, self.source.ports.first[self.window.number] + row, NONE)
 
-    def roots(self, vertices: Array) -> Array:
-        """The whole graph's number for the root above each vertex, which names its branch-tree."""
-        return self.numbers(self.numbering.order[: self.numbering.trees])[self.tree[vertices]]
-
     @cached_property
-    def beside_gap(self) -> Array:
-        """A gap on a link lies beside both its ports."""
-        result, rows, first = super().beside_gap, self.window.rows, self.source.first_pieces
+    def beside_gap(self) -> Mask:
+        """Per side: whether its adjacency spans a gap. A gap on a link lies beside both its ports."""
+        beside_gap = super().beside_gap
+        beside_gap[self.pieces.last[self.pieces.after > 0]] = True
+        # Before a sequence's first piece comes its last, which has a gap after it only on a circle.
+        rows = self.window.rows
+        first_pieces = self.source.first_pieces
         sequence = self.pieces.sequence
-        previous = np.where(rows == first[sequence], first[sequence + 1], rows) - 1
-        result[self.pieces.last[self.pieces.after > 0]] = True
-        result[self.pieces.first[self.source.pieces.after[previous] > 0]] = True
-        return result
+        previous = np.where(rows == first_pieces[sequence], first_pieces[sequence + 1], rows) - 1
+        beside_gap[self.pieces.first[self.source.pieces.after[previous] > 0]] = True
+        return beside_gap
 
     @cached_property
-    def telomere(self) -> Array:
-        """Per side."""
-        result = np.zeros(len(self.graph.partner), np.bool_)
-        bits = np.array([row.telomeres for row in self.graph.sequences], np.int64)
-        sides = np.append(self.pieces.first[bits & 1 > 0], self.pieces.last[bits & 2 > 0])
-        result[sides[(self.graph.partner[sides] < 0) & (self.port_of(sides) < 0)]] = True
-        return result
+    def telomere(self) -> Mask:
+        """Per side: whether a chromosome is known to end there."""
+        bits = np.array([sequence.telomeres for sequence in self.graph.sequences], np.int64)
+        starts = self.pieces.first[bits & _STARTS_AT_TELOMERE > 0]
+        ends = self.pieces.last[bits & _ENDS_AT_TELOMERE > 0]
+        sides = np.append(starts, ends)
+        is_free = (self.graph.partner[sides] < 0) & (self.port_of(sides) < 0)
+        telomere = np.zeros(len(self.graph.partner), np.bool_)
+        telomere[sides[is_free]] = True
+        return telomere

@@ -1,72 +1,60 @@
-"""What the report shows, as JSON values. Every list is bounded, so that the page stays small."""
+"""What the report shows, as JSON values for assets/report.js. Every list is bounded in length."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from historygraph.changes.descent import GenomeDescent
 from historygraph.changes.events.kinds.names import KINDS, Kind
-from historygraph.changes.events.table import Events
+from historygraph.changes.events.schema import EVENT, Events, event_records
+from historygraph.changes.ids import Records, WholeVertices
 from historygraph.changes.totals import BranchTotals, windowed_totals
 from historygraph.changes.warnings import doubts
-from historygraph.model.genome_statistics import (
-    GenomeStatistics,
-    genome_statistics,
-    has_ancestors,
-    lineage,
-    thread_name,
-)
-from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
+from historygraph.model.genome_statistics import GenomeStatistics, genome_statistics, thread_name
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import vertex_of
 from historygraph.model.result import Outcome
 from historygraph.model.threads import threads
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.report.dot_plots import GRID, DotPlots
 from historygraph.report.local_trees import local_figures
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Indices
 from historygraph.runtime.run import Run
 from historygraph.views.naming import with_output_names
 
+# These limits are judgements, which trade what the page shows against its size.
 LARGEST_EVENTS = 1000  # of the whole history
 FURTHER_EVENTS = 3000  # shared out among the kinds on each branch
-SEGMENTS, SEGMENTS_PER_PLOT = 200_000, 6000
-LABELS, LABELS_PER_AXIS = 10_000, 40
+SEGMENTS = 200_000  # of all dot plots together
+SEGMENTS_PER_PLOT = 6000
+LABELS = 10_000  # of threads, on all axes together
+LABELS_PER_AXIS = 40
 LONGEST_NAME = 120
-
-
-class _Shown(NamedTuple):
-    """Columns of `Events`, as int64."""
-
-    genome: Array
-    kind: Array
-    cost: Array
-    length: Array
-    parent_thread: Array
-    parent_start: Array
-    parent_end: Array
-    child_thread: Array
-    child_start: Array
-    child_end: Array
-    confident: Array
-    unaligned: Array
-    unpolarised: Array
+_NAME_ENDING = 20  # characters that a shortened name keeps of its end, where similar names tend to differ
 
 
 def report_figures(result: Outcome[WindowedGraph], run: Run) -> dict[str, Any]:
-    """Events and plots name a branch by its row in `branches`, and a thread by its key in `threads`."""
-    graph, events = with_output_names(result.graph), _Gathered()
-    facts = graph.facts
-    sizes = genome_statistics(graph) if has_ancestors(facts) else []
-    branches = _branches(windowed_totals(graph, run, events.add), {row.name: row for row in sizes})
-    local = EPOCHS in facts.annex
-    if has_ancestors(facts) and not local:
-        _add_plots(graph, branches, run)
-    rows = _event_rows(facts, events.shown, branches)
-    used = {row[end][0] for row in rows for end in ("parent", "child") if row[end]}
-    used |= {label[0] for row in branches if "plot" in row for axis in "xy" for label in row["plot"][axis]}
+    """Return the figures of a reconstruction.
+
+    Events and plots name a branch by its row in `branches`, and a thread by its key in `threads`.
+    """
+    graph = with_output_names(result.graph)
+    descent = GenomeDescent(graph.facts)
+    sizes = genome_statistics(graph) if descent.has_ancestors else []
+    events = _ShownEvents()
+    branches = _branch_rows(windowed_totals(graph, run, events.add), sizes)
+    if descent.along_one_tree:
+        _add_plots(graph, descent, branches, run)
+    event_rows = _event_rows(graph.facts, events.records, branches)
+    # Up to here, a branch's name had to match its genome's.
     for branch in branches:
         branch["name"] = _shortened(branch["name"])
+    local = None
+    if descent.along_local_trees:
+        local = local_figures(graph, np.concatenate(events.recombined), _shortened, run)
     return {
         "summary": result.summary(),
         "doubts": [doubt.message for doubt in doubts(result, sizes)],
@@ -76,110 +64,138 @@ def report_figures(result: Outcome[WindowedGraph], run: Run) -> dict[str, Any]:
         "kinds": KINDS,
         "grid": GRID,
         "branches": branches,
-        "events": rows,
-        "local": local_figures(graph, np.concatenate(events.recombined), _shortened, run) if local else None,
+        "events": event_rows,
+        "local": local,
         "eventCount": events.count,
         "largestEvents": LARGEST_EVENTS,
-        "threads": _thread_names(graph, sorted(used)),
+        "threads": _thread_names(graph, _threads_shown(event_rows, branches), run),
     }
 
 
 def _counts_markers(graph: WindowedGraph) -> bool:
+    """Tell whether lengths count markers, as they do if there are no bases and no vertex is longer than 1."""
     return not graph.has_bases and all(body.load().length.max(initial=0) <= 1 for body in graph.bodies)
 
 
-def _thread_names(graph: WindowedGraph, used: list[int]) -> dict[int, str]:
-    """Only a small history, without a tree, has events on threads of no genome."""
-    if max(used, default=NONE) < len(graph.facts.sequences):
-        return {thread: _shortened(graph.facts.sequences[thread].name) for thread in used}
-    resident = whole(graph)
-    paths = threads(resident)
-    return {thread: _shortened(thread_name(resident, paths, thread)) for thread in used}
+def _threads_shown(event_rows: list[dict[str, Any]], branches: list[dict[str, Any]]) -> list[int]:
+    """Return the threads that an event's place or a plot's label names, as its first item."""
+    places = [row[end] for row in event_rows for end in ("parent", "child") if row[end]]
+    for branch in branches:
+        if "plot" in branch:
+            places += branch["plot"]["x"] + branch["plot"]["y"]
+    return sorted({place[0] for place in places})
+
+
+def _thread_names(graph: WindowedGraph, wanted: list[int], run: Run) -> dict[int, str]:
+    """Return the shortened names of some threads."""
+    sequences = graph.facts.sequences
+    if max(wanted, default=NONE) < len(sequences):
+        return {thread: _shortened(sequences[thread].name) for thread in wanted}
+    # Only a small history, without a tree, has events on threads of no genome.
+    in_memory = whole(graph, run)
+    paths = threads(in_memory)
+    return {thread: _shortened(thread_name(in_memory, paths, thread)) for thread in wanted}
 
 
 def _shortened(name: str) -> str:
-    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 21]}…{name[-20:]}"
+    """Return a name, with its middle left out if it is longer than LONGEST_NAME."""
+    if len(name) <= LONGEST_NAME:
+        return name
+    return f"{name[: LONGEST_NAME - _NAME_ENDING - 1]}…{name[-_NAME_ENDING:]}"
 
 
-def _branches(totals: list[BranchTotals], sizes: dict[str, GenomeStatistics]) -> list[dict[str, Any]]:
-    """A row per genome, parents first; without a tree, a row per thread."""
-    number = {row.name: index for index, row in enumerate(totals)}
+def _branch_rows(totals: list[BranchTotals], sizes: list[GenomeStatistics]) -> list[dict[str, Any]]:
+    """Return a row per genome, parents first; without a tree, a row per thread."""
+    row_of_name = {total.name: row for row, total in enumerate(totals)}
+    size_of_name = {size.name: size for size in sizes}
     branches = []
-    for row in totals:
+    for total in totals:
         branch = {
-            "name": row.name,
-            "parent": None if row.parent is None else number[row.parent],
-            "substitutions": row.substitutions,
-            "rearrangements": row.rearrangements,
-            "kinds": [row.kinds[kind] for kind in KINDS],
-            "confident": [row.confident.get(kind, 0) for kind in KINDS],
+            "name": total.name,
+            "parent": None if total.parent is None else row_of_name[total.parent],
+            "substitutions": total.substitutions,
+            "rearrangements": total.rearrangements,
+            "kinds": [total.kinds[kind] for kind in KINDS],
+            "confident": [total.confident.get(kind, 0) for kind in KINDS],
         }
-        if size := sizes.get(row.name):
+        size = size_of_name.get(total.name)
+        if size:
             branch |= {"length": size.length, "threads": size.threads, "n50": size.n50}
         branches.append(branch)
     return branches
 
 
-def _add_plots(graph: WindowedGraph, branches: list[dict[str, Any]], run: Run) -> None:
-    genome = graph.facts.genome_numbers
-    parents = [genome.get(lineage(graph.facts, name)[1] or "", NONE) for name in graph.facts.genomes]
-    plots = DotPlots(graph, np.array([*parents, NONE]), run)
-    segments = min(SEGMENTS_PER_PLOT, SEGMENTS // len(branches))
-    labels = min(LABELS_PER_AXIS, LABELS // (2 * len(branches)))
+def _add_plots(
+    graph: WindowedGraph, descent: GenomeDescent, branches: list[dict[str, Any]], run: Run
+) -> None:
+    """Give each of the `branches` that has a parent its dot plot."""
+    plots = DotPlots(graph, descent.parent, run)
+    most_segments = min(SEGMENTS_PER_PLOT, SEGMENTS // len(branches))
+    most_labels = min(LABELS_PER_AXIS, LABELS // (2 * len(branches)))
     for branch in branches:
         if branch["parent"] is not None:
-            branch["plot"] = plots.plot(genome[branch["name"]], segments, labels)
+            child = graph.facts.genome_numbers[branch["name"]]
+            branch["plot"] = plots.plot(child, most_segments, most_labels)
 
 
-class _Gathered:
-    """What the report keeps of the table of events, which it sees in pieces.
+class _ShownEvents:
+    """What the report keeps of the table of events, which it sees in batches.
 
     Further events only make it harder to be chosen, so one that is passed over need not be kept.
     """
 
     def __init__(self) -> None:
-        self.count, self.shown = 0, _Shown(*np.empty((len(_Shown._fields), 0), np.int64))
-        self.recombined: list[Array] = []  # a vertex for each recombination
+        self.count = 0  # of all events
+        self.records: Records = np.empty(0, EVENT)  # those chosen so far, longest first
+        self.recombined: list[WholeVertices] = []  # a vertex for each recombination
 
     def add(self, events: Events) -> None:
+        """Take the next batch into account."""
         self.count += len(events.kind)
-        both = _Shown(*(np.append(old, getattr(events, name)) for name, old in self.shown._asdict().items()))
-        chosen = _chosen_events(both)
-        self.shown = _Shown(*(column[chosen] for column in both))
-        self.recombined.append(
-            events.sides.members[events.sides.first[:-1][events.kind == Kind.RECOMBINATION]] >> 1
-        )
+        records = np.concatenate((self.records, event_records(events)))
+        self.records = records.take(_chosen_events(records))
+        first_side = events.sides.first[:-1][events.kind == Kind.RECOMBINATION]
+        self.recombined.append(vertex_of(events.sides.members[first_side]))
 
 
-def _chosen_events(events: _Shown) -> Array:
-    """Longest first: the largest of all, and the largest of each kind on each branch, confident or not."""
-    falling = np.argsort(-events.length, kind="stable")
-    group = (2 * (events.genome * len(KINDS) + events.kind) + events.confident)[falling]
-    grouped = np.argsort(group, kind="stable")
-    rank = np.empty(len(group), np.int64)
-    rank[grouped] = np.arange(len(group)) - np.searchsorted(group[grouped], group[grouped])
+def _chosen_events(events: Records) -> Indices:
+    """Return, longest first, the largest of all events, and the largest of each group.
+
+    A group is the confident events of one kind on one branch, or the others of that kind there.
+    """
+    longest_first = np.argsort(-events["length"], kind="stable")
+    branch_and_kind = events["genome"].astype(np.int64) * len(KINDS) + events["kind"]
+    group = (2 * branch_and_kind + events["confident"])[longest_first]
+    by_group = np.argsort(group, kind="stable")
+    group_start = np.searchsorted(group[by_group], group[by_group])
+    rank_in_group = np.empty(len(group), np.int64)
+    rank_in_group[by_group] = np.arange(len(group)) - group_start
+
     chosen = np.arange(len(group)) < LARGEST_EVENTS
-    chosen[np.argsort(rank, kind="stable")[:FURTHER_EVENTS]] = True
-    return falling[chosen]
+    # Every group gets its first event before any gets its second.
+    chosen[np.argsort(rank_in_group, kind="stable")[:FURTHER_EVENTS]] = True
+    return longest_first[chosen]
 
 
-def _event_rows(graph: HistoryGraph, events: _Shown, branches: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    number = {branch["name"]: index for index, branch in enumerate(branches)}
-
-    def place(row: int, *columns: Array) -> list[int] | None:
-        return [int(column[row]) for column in columns] if columns[0][row] >= 0 else None
-
+def _event_rows(facts: HistoryGraph, events: Records, branches: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return records of EVENT as the page lists them."""
+    row_of_name = {branch["name"]: row for row, branch in enumerate(branches)}
     return [
         {
-            "branch": number[graph.genomes[events.genome[row]]] if events.genome[row] >= 0 else None,
-            "kind": int(events.kind[row]),
-            "cost": int(events.cost[row]),
-            "length": int(events.length[row]),
-            "parent": place(row, events.parent_thread, events.parent_start, events.parent_end),
-            "child": place(row, events.child_thread, events.child_start, events.child_end),
-            "confident": bool(events.confident[row]),
-            "unaligned": bool(events.unaligned[row]),
-            "unpolarised": bool(events.unpolarised[row]),
+            "branch": row_of_name[facts.genomes[event["genome"]]] if event["genome"] >= 0 else None,
+            "kind": int(event["kind"]),
+            "cost": int(event["cost"]),
+            "length": int(event["length"]),
+            "parent": _place(event["parent_thread"], event["parent_start"], event["parent_end"]),
+            "child": _place(event["child_thread"], event["child_start"], event["child_end"]),
+            "confident": bool(event["confident"]),
+            "unaligned": bool(event["unaligned"]),
+            "unpolarised": bool(event["unpolarised"]),
         }
-        for row in range(len(events.kind))
+        for event in events
     ]
+
+
+def _place(thread: int, start: int, end: int) -> list[int] | None:
+    """Return a range of a thread as a JSON value, which is null if there is no thread."""
+    return [int(thread), int(start), int(end)] if thread >= 0 else None

@@ -21,8 +21,9 @@ from historygraph.report.figures import report_figures
 from historygraph.runtime.run import Run
 from historygraph.version import __version__
 
+# Limits that keep the page small.
 MOST_LISTED = 200  # notices, and names of inputs
-LONGEST_NOTICE = 2000
+LONGEST_NOTICE = 2000  # characters
 
 
 def export_report(
@@ -34,31 +35,50 @@ def export_report(
     protect: Iterable[FilePath] = (),
     run: Run | None = None,
 ) -> None:
-    """Write the report. `inputs` are the names for its title."""
-    figures = report_figures(result.in_windows(WindowedGraph.of(result.graph)), run or Run()) | {
-        "release": __version__,
-        "inputs": _capped(inputs),
-        "notices": _capped(notices),
-    }
-    data = json.dumps(figures, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c")
-    script, style = _asset("report.js") + _asset("local_trees.js"), _asset("report.css")
+    """Write the report of a `Reconstruction` to `path`, or to standard output if that is None.
+
+    `inputs` are the names for its title, and `notices` the messages that it lists, such as those of a `Run`.
+    `protect` names files that must not be overwritten, and `run` says what the job may use.
+
+    >>> import historygraph as hg
+    >>> result = hg.reconstruct_ancestors(hg.import_file("data/example.maf"), seed=1)
+    >>> hg.export_report(result, "report.html", inputs=["example.maf"])
+    """
+    figures = report_figures(result.in_windows(WindowedGraph.of(result.graph)), run or Run())
+    figures["release"] = __version__
+    figures["inputs"] = _capped(inputs)
+    figures["notices"] = _capped(notices)
+    data = json.dumps(figures, separators=(",", ":"), ensure_ascii=False)
+    data = data.replace("<", "\\u003c")  # so that no name can end the element that holds the data
+
+    script = _asset("report.js") + _asset("local_trees.js")
+    style = _asset("report.css")
     page = Template(_asset("report.html")).substitute(
-        data=data, script=script, style=style, script_hash=_hash(script), style_hash=_hash(style)
+        data=data,
+        script=script,
+        style=style,
+        script_hash=_policy_hash(script),
+        style_hash=_policy_hash(style),
     )
     with open_output(path, protect=protect) as file:
         file.write(page.encode(errors="replace"))
 
 
 def _capped(texts: Sequence[str]) -> list[str]:
+    """Return the first texts, each cut short if it is long, and then how many more there are."""
     kept = [
         text if len(text) <= LONGEST_NOTICE else text[:LONGEST_NOTICE] + "…" for text in texts[:MOST_LISTED]
     ]
-    return kept + [f"and {len(texts) - len(kept):,} more"] * (len(texts) > len(kept))
+    if len(texts) > MOST_LISTED:
+        kept.append(f"and {len(texts) - MOST_LISTED:,} more")
+    return kept
 
 
 def _asset(name: str) -> str:
+    """Return the text of a file in assets/."""
     return (files("historygraph.report") / "assets" / name).read_text(encoding="utf-8")
 
 
-def _hash(text: str) -> str:
+def _policy_hash(text: str) -> str:
+    """Return the digest by which the content security policy admits a script or a style sheet."""
     return base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()

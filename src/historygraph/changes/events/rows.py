@@ -1,137 +1,193 @@
-"""The rearrangements of one branch, as rows of the table."""
+"""The rearrangements of one branch, as rows of the table. Every column gets its values here.
+
+Only `unaligned` and `confident` can still change, when table.py compares the indels of all branches.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.changes.events.branch.excerpts import Excerpt
-from historygraph.changes.events.branch.module_chains import Chains, find_chains
-from historygraph.changes.events.branch.parent_blocks import LONG
-from historygraph.changes.events.branch.reader import Branch, Branches
+from historygraph.changes.events.branch.module_chains import ModuleChains, find_chains
+from historygraph.changes.events.branch.parent_blocks import LONG_BLOCK
+from historygraph.changes.events.branch.reader import BranchReader, LoadedBranch
 from historygraph.changes.events.confidence.indels import (
-    Runs,
+    IndelEnds,
     clear_indels,
-    indel_runs,
+    indel_ends,
     nearly_replace_each_other,
 )
-from historygraph.changes.events.confidence.large_events import Large, paid_for
-from historygraph.changes.events.kinds.classifying import Found, classify
+from historygraph.changes.events.confidence.large_events import LargeEvent
+from historygraph.changes.events.confidence.paying import pay_for_large_events
+from historygraph.changes.events.kinds.classifying import classify
+from historygraph.changes.events.kinds.event_sides import EventSides
 from historygraph.changes.events.kinds.names import Kind, is_indel
-from historygraph.changes.events.kinds.recombinations import name_split_inversions, recombination_rows
-from historygraph.changes.events.kinds.telomeres import fissions, fusions
-from historygraph.changes.places import FAR, Copies, Places
+from historygraph.changes.events.kinds.recombinations import name_split_inversions, recombination_events
+from historygraph.changes.events.kinds.telomeres import telomere_events, without_repeated_fusions
+from historygraph.changes.events.schema import Events, event_records
+from historygraph.changes.ids import Records, WholeSides
+from historygraph.changes.places import NO_SEGMENT, Places
 from historygraph.model.graph import NONE
-from historygraph.model.windows.index import spell_runs
-from historygraph.runtime.arrays import Array, Groups, offsets
-from historygraph.runtime.scratch.record_spool import as_records
-
-# The columns of `listing.Events`. `sides` is their number.
-EVENT = np.dtype([
-    ("genome", np.int32), ("epoch", np.int32), ("kind", np.uint8), ("cost", np.int64), ("length", np.int64),
-    ("parent_thread", np.int32), ("parent_start", np.int64), ("parent_end", np.int64),
-    ("child_thread", np.int32), ("child_start", np.int64), ("child_end", np.int64),
-    ("target_thread", np.int32), ("target_position", np.int64),
-    ("unaligned", np.bool_), ("unpolarised", np.bool_), ("sides", np.int32), ("confident", np.bool_),
-])  # fmt: skip
+from historygraph.model.ids import Positions, Sides, ThreadIds, WindowIds, vertex_of
+from historygraph.runtime.arrays import Groups, Indices, Mask, concatenated, expand_ranges, offsets, take_rows
 
 
-class Listed(NamedTuple):
-    """Its indels have not yet been compared with those of other branches."""
+class BranchRows(NamedTuple):
+    """The rows of one branch, before its indels are compared with those of other branches."""
 
-    rows: Array  # of EVENT, along the child
-    sides: Array  # those of all rows, in the whole graph
-    runs: Runs
-    beyond: Array  # the windows, not yet read, into which a gained or lost run goes on
+    records: Records  # of EVENT, along the child
+    sides: WholeSides  # those of all rows, one row after another
+    indel_ends: IndelEnds
+    unread_windows: WindowIds  # those into which a gained or lost run goes on
 
 
-def branch_events(branches: Branches, branch: Branch, clear: list[Large]) -> Listed:
-    places, copies = branch.places, branch.places.copies_of(branch.vertices)
+class _BranchEvents(NamedTuple):
+    """The events of one branch, and what they were found from."""
+
+    events: EventSides  # along the child
+    chains: ModuleChains
+    large_events: list[LargeEvent]  # those that have a row
+    large_number: Indices  # per event: which of `large_events` it is, or NONE
+
+
+def branch_rows(reader: BranchReader, branch: LoadedBranch, large_events: list[LargeEvent]) -> BranchRows:
+    """Return the rows of a branch. Each of the `large_events` that can be paid for is one confident row."""
+    places = branch.places
+    found = _find_events(reader, branch, large_events)
+    table = _event_columns(reader, branch, found)
+    run_ends = found.chains.far[found.chains.far >= 0]
+    return BranchRows(
+        records=event_records(table),
+        sides=table.sides.members,
+        indel_ends=indel_ends(places, found.events),
+        unread_windows=reader.windows_beyond(places.whole_sides(run_ends)),
+    )
+
+
+def _find_events(reader: BranchReader, branch: LoadedBranch, large_events: list[LargeEvent]) -> _BranchEvents:
+    """Return the events of a branch by their sides, in the table's order."""
+    places = branch.places
+    copies = places.copies_of(branch.vertices)
     chains = find_chains(places, copies, branch.incidences, branch.above_root)
-    parts = [*classify(places, copies, chains, branch.size), *_telomere_events(branch, copies)]
-    found = _without_repeated_fusions(Found.joined(parts), chains)
-    if places.local:
-        name_split_inversions(branches, places, chains, found)
-        found = Found.joined([found, recombination_rows(places, branch.crossed)])
-    found, clear = paid_for(places, chains, found, clear)
-    number = np.arange(len(found.kind)) - (len(found.kind) - len(clear))  # in `clear`, if not negative
-    order = np.lexsort((places.point(found.child[:, 0]), places.thread(found.child[:, 0])))
-    found, number = found.where(order), number[order]
+    events = concatenated([classify(places, copies, chains, branch.size), *telomere_events(branch, copies)])
+    events = without_repeated_fusions(events, chains)
+    if places.descent.along_local_trees:
+        name_split_inversions(reader, places, chains, events)
+        events = concatenated([events, recombination_events(places, branch.recombinations)])
 
-    rows, joins = _rows(places, branch.genome, found), _sides(found, chains, number, clear)
-    rows["sides"] = np.diff(joins.first)
-    rows["unaligned"], rows["confident"] = _evidence(branches, branch, chains, found, number >= 0)
-    beyond = branches.windows_beyond(places.numbered(chains.far[chains.far >= 0]))
-    return Listed(rows, places.numbered(joins.members), indel_runs(places, found), beyond)
+    # The rows of the large events come last, until all are sorted.
+    events, large_events = pay_for_large_events(places, chains, events, large_events)
+    large_number = np.full(events.size, NONE)
+    large_number[events.size - len(large_events) :] = np.arange(len(large_events))
+    in_child = events.child[:, 0]
+    order = np.lexsort((places.point(in_child), places.thread(in_child)))
+    return _BranchEvents(
+        events=take_rows(events, order),
+        chains=chains,
+        large_events=large_events,
+        large_number=large_number[order],
+    )
 
 
-def _evidence(
-    branches: Branches, branch: Branch, chains: Chains, found: Found, large: Array
-) -> tuple[Array, Array]:
-    """Which rows are unaligned, and which are confident."""
-    places, hidden = branch.places, chains.total(chains.unaligned) > 0
-    if branches.witnesses and isinstance(places, Excerpt):
-        hidden |= branches.witnesses.are_blind(branch.genome, chains, places.shown, branches.gapped)
-    sides = np.hstack((found.parent, found.child))
+def _event_columns(reader: BranchReader, branch: LoadedBranch, found: _BranchEvents) -> Events:
+    """Return the columns of a branch's rows. A column that is added to `Events` is computed here."""
+    places = branch.places
+    events = found.events
+    genome = np.full(events.size, branch.genome, np.int32)
+    parent_thread, parent_start, parent_end = _coordinates(places, events, events.parent)
+    child_thread, child_start, child_end = _coordinates(places, events, events.child)
+    target = places.segments(events.target, events.target)
+    unaligned = _unaligned(reader, branch, found)
+    return Events(
+        genome=genome,
+        epoch=places.epochs(genome, child_thread),
+        kind=events.kind,
+        cost=events.cost,
+        length=events.length,
+        parent_thread=parent_thread,
+        parent_start=parent_start,
+        parent_end=parent_end,
+        child_thread=child_thread,
+        child_start=child_start,
+        child_end=child_end,
+        target_thread=target.thread,
+        target_position=target.start,
+        unaligned=unaligned,
+        unpolarised=places.unpolarised(genome, vertex_of(events.parent[:, 0])),
+        sides=_new_adjacency_sides(places, found),
+        confident=_confident(reader, branch, found, unaligned),
+    )
+
+
+def _coordinates(places: Places, events: EventSides, ends: Sides) -> tuple[ThreadIds, Positions, Positions]:
+    """Return the thread, start and end of the segments between the rows of `ends`.
+
+    Start equals end where there is no segment, and for events of no chain, which are only breakpoints.
+    """
+    segments = places.segments(ends[:, 0], ends[:, 1])
+    is_point = (segments.length == NO_SEGMENT) | (events.chain < 0)
+    return segments.thread, segments.start, segments.start + np.where(is_point, 0, segments.length)
+
+
+def _unaligned(reader: BranchReader, branch: LoadedBranch, found: _BranchEvents) -> Mask:
+    """Tell which events rest on something that the input does not show."""
+    places = branch.places
+    events = found.events
+    chains = found.chains
+    hidden_chain = chains.total(chains.unaligned) > 0
+    if reader.leaf_evidence and isinstance(places, Excerpt):
+        hidden_chain |= reader.leaf_evidence.are_blind(branch.genome, chains, places.shown, reader.gapped)
+    unaligned = np.append(hidden_chain, False)[events.chain]
+
+    # No chain speaks for all the sides of a large event, or for those of an event without a chain.
+    sides = np.hstack((events.parent, events.child))
     at_gap = (places.beside_gap[sides] & (sides >= 0)).any(axis=1)
-    unaligned = np.append(hidden, False)[found.chain] | (at_gap & (large | (found.chain < 0)))
-    if not branches.aligned:
-        return unaligned, (found.kind < Kind.COMPLEX) & ~(unaligned & is_indel(found.kind))
-    unaligned |= nearly_replace_each_other(places, found)
-    confident = large | (clear_indels(places, branch.vertices, chains, found) & ~unaligned)
-    confident |= places.local & (found.kind == Kind.INVERSION) & (found.length >= LONG) & ~unaligned
-    return unaligned, confident
+    unaligned |= at_gap & ((found.large_number >= 0) | (events.chain < 0))
+
+    if reader.has_bases:
+        unaligned |= nearly_replace_each_other(places, events)
+    return unaligned
 
 
-def _telomere_events(branch: Branch, copies: Copies) -> Iterator[Found]:
-    places, (above, own) = branch.places, branch.telomeres
-    if places.descent.parent[branch.genome] == NONE or not len(above) + len(own):
-        return
-    for kind, (parent, child) in (
-        (Kind.FUSION, fusions(places, copies, above)),
-        (Kind.FISSION, fissions(places, copies, own)),
-    ):
-        chain, kinds, zero = (np.full(len(parent), value) for value in (NONE, kind, 0))
-        target = parent[:, 1] if kind == Kind.FUSION else chain
-        yield Found(chain, kinds, zero, zero, parent, child, target)
+def _confident(reader: BranchReader, branch: LoadedBranch, found: _BranchEvents, unaligned: Mask) -> Mask:
+    """Tell which events faults of the input could hardly have made."""
+    places = branch.places
+    events = found.events
+    if not reader.has_bases:  # marker orders have no alignment that could be at fault
+        return (events.kind < Kind.COMPLEX) & ~(unaligned & is_indel(events.kind))
+    clear = clear_indels(places, branch.vertices, found.chains, events)
+    if places.descent.along_local_trees:  # no large events are sought there, so length stands in
+        clear |= (events.kind == Kind.INVERSION) & (events.length >= LONG_BLOCK)
+    return (found.large_number >= 0) | (clear & ~unaligned)
 
 
-def _without_repeated_fusions(found: Found, chains: Chains) -> Found:
-    """A fusion that the AVG pays for is listed once, with that cost."""
-    free = np.flatnonzero(found.kind == Kind.FUSION)
-    if not len(free):
-        return found
-    unnamed = np.flatnonzero(np.isin(found.kind, (Kind.COMPLEX, Kind.TRANSLOCATION)) & (found.cost == 1))
-    unnamed = unnamed[chains.joint[chains.first[found.chain[unnamed]]] < 0]
-    _, paid, repeated = np.intersect1d(
-        found.child[unnamed, 0], found.child[free].ravel(), return_indices=True
-    )
-    found.kind[unnamed[paid]] = Kind.FUSION
-    return found.where(np.delete(np.arange(len(found.kind)), free[repeated // 2]))
+def _new_adjacency_sides(places: Places, found: _BranchEvents) -> Groups:
+    """Return the sides of each event in the child, as the whole graph numbers them.
 
+    A large event has those of its breakpoints, any other those of its chain, or else its own.
+    """
+    events = found.events
+    chains = found.chains
+    # Set the three sources end to end, so that each event's sides are one range of them.
+    sources = [
+        chains.child,
+        events.child.ravel(),
+        *(large.breakpoints.ravel() for large in found.large_events),
+    ]
+    source_start = offsets(np.array([len(source) for source in sources]))
+    own_start = source_start[1] + 2 * np.arange(events.size)
+    large_start = source_start[2:]
 
-def _rows(places: Places, branch: int, found: Found) -> Array:
-    rows = as_records(EVENT, kind=found.kind, genome=branch, cost=found.cost, length=found.length)
-    for name, sides in (("parent", found.parent), ("child", found.child)):
-        thread, start, length = places.segments(*sides.T)
-        rows[f"{name}_thread"], rows[f"{name}_start"] = thread, start
-        rows[f"{name}_end"] = start + np.where((length == FAR) | (found.chain < 0), 0, length)
-    rows["target_thread"], rows["target_position"], _ = places.segments(found.target, found.target)
-    rows["epoch"], rows["unpolarised"] = places.epochs(
-        rows["genome"], rows["child_thread"], found.parent[:, 0] >> 1
-    )
-    return rows
+    in_chain = events.chain >= 0
+    start = np.where(in_chain, chains.first[events.chain], own_start)
+    count = np.where(in_chain, chains.first[events.chain + 1] - start, 2)
+    is_large = found.large_number >= 0
+    start[is_large] = large_start[found.large_number[is_large]]
+    count[is_large] = np.diff(large_start)[found.large_number[is_large]]
 
-
-def _sides(found: Found, chains: Chains, number: Array, clear: list[Large]) -> Groups:
-    """A large event has the sides of its breakpoints, any other those of its chain, or else its own."""
-    pool = [chains.child, found.child.ravel(), *(event.breakpoints.ravel() for event in clear)]
-    start, in_chain = offsets(np.array([len(part) for part in pool])), found.chain >= 0
-    source = np.where(in_chain, chains.first[found.chain], start[1] + 2 * np.arange(len(in_chain)))
-    count = np.where(in_chain, chains.first[found.chain + 1] - source, 2)
-    part = number[number >= 0] + 2
-    source[number >= 0], count[number >= 0] = start[part], np.diff(start)[part]
-    sides = np.concatenate(pool)[spell_runs(source, count)]
-    return Groups(offsets(sides >= 0)[offsets(count)], sides[sides >= 0].astype(np.int32))
+    sides = np.concatenate(sources)[expand_ranges(start, count)]
+    known = sides >= 0
+    first = offsets(known)[offsets(count)]
+    return Groups(first, places.whole_sides(sides[known]))

@@ -1,26 +1,31 @@
-"""The events and substitutions of an AVG as columns for a table, and the filters on them."""
+"""The events and substitutions of an AVG as columns for a table, and the filters on them.
+
+The columns' titles, order and spelling come from the declarations of `Events` and `Substitutions`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
+from historygraph.changes.columns import ASCII_WORDS, NamesOf, declared_columns
 from historygraph.changes.events.kinds.names import KINDS
-from historygraph.changes.events.region_scope import touches
-from historygraph.changes.events.rows import EVENT
-from historygraph.changes.events.table import Listing
+from historygraph.changes.events.region_scope import RowRanges, touches
+from historygraph.changes.events.schema import EVENT, Events
+from historygraph.changes.events.table import EventListing
+from historygraph.changes.ids import BranchIds, Records
 from historygraph.changes.substitutions import SubstitutionListing, Substitutions
 from historygraph.changes.window_places import for_listing
 from historygraph.files.tables import Coded, Piece
 from historygraph.model.genome_statistics import find_genome, has_ancestors, thread_name
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import Bases, Lengths, ThreadIds
 from historygraph.model.threads import threads
 from historygraph.model.windows.extents import read_ends
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array, offsets, ranges
+from historygraph.runtime.arrays import Array, Mask, offsets, ranges
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.record_spool import Shelves, as_records
 from historygraph.views.naming import (
@@ -33,22 +38,18 @@ from historygraph.views.naming import (
     with_output_names,
 )
 
-_POLARITY = ("polarised", "unpolarised")
-_EVIDENCE = ("observed", "unaligned")
-_LETTERS = tuple(map(chr, range(128)))
-_IN_BED6 = ("child_sequence", "child_start", "child_end", "kind", "dcj_cost")
-_BED_ROWS = 1 << 16  # sorted at once, unless one sequence has more
+_BED_BATCH_ROWS = 1 << 16  # sorted at once, unless one sequence has more
+# `second` marks the part of an event that lies after a circle's origin.
 _BED_ROW = np.dtype([("event", EVENT), ("start", np.int64), ("end", np.int64), ("second", np.bool_)])
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Which rows are wanted. By default, all."""
+    """Which rows are wanted; by default all. The last four fields apply only to events."""
 
     branches: Collection[str] = ()
-    region: str | None = (
-        None  # SEQUENCE or SEQUENCE:FROM-TO, 1-based and inclusive, in the parent or the child
-    )
+    # SEQUENCE or SEQUENCE:FROM-TO, 1-based and inclusive, in the parent or the child
+    region: str | None = None
     kinds: Collection[str] = ()
     min_size: int = 0
     max_size: int | None = None
@@ -59,147 +60,194 @@ class ChangeTables:
     """Both tables of one AVG. A name in the selection that the graph lacks raises `InputError` at once."""
 
     def __init__(self, graph: WindowedGraph | HistoryGraph, selection: Selection, run: Run | None = None):
-        self._selection, self._run = selection, run or Run()
-        graph = for_listing(WindowedGraph.of(graph), run)
-        self._graph, self._along_tree = with_output_names(graph), has_ancestors(graph.facts)
-        self._threads = tuple(row.name for row in self._graph.facts.sequences)
-        if not self._along_tree:
-            whole = self._graph.window(0).load()
-            paths = threads(whole)
-            self._threads = tuple(thread_name(whole, paths, thread) for thread in range(paths.size))
-        region = partial(find_region, graph, others=self._threads[len(graph.facts.sequences) :])
-        if self._along_tree:
-            self._branches = [find_genome(graph.facts, name) for name in selection.branches]
-        else:
-            self._branches = [thread for name in selection.branches for thread in region(name).threads]
-        self._region = region(selection.region) if selection.region else None
-        self._near = set[int]()  # with a region, the children's threads in the rows so far
+        self._selection = selection
+        self._run = run or Run()
+        graph = for_listing(WindowedGraph.of(graph), self._run)
+        self._graph = with_output_names(graph)
+        self._has_ancestors = has_ancestors(graph.facts)
+        self._thread_names = _thread_names(self._graph)
+
+        # Without a tree a branch is a thread, and a thread of no sequence can be named too.
+        unlisted = self._thread_names[len(graph.facts.sequences) :]
+        self._branches: list[int] = []
+        for name in selection.branches:
+            if self._has_ancestors:
+                self._branches.append(find_genome(graph.facts, name))
+            else:
+                self._branches.extend(find_region(graph, name, unlisted).threads)
+        self._region = find_region(graph, selection.region, unlisted) if selection.region else None
+        self._printed_threads: set[int] = set()  # with a region, the children's threads in the rows so far
+
+    # Events
 
     def event_pieces(self) -> Iterator[Piece]:
-        """With nothing selected, the pieces of `iter_events`."""
-        return (self._event_columns(rows[self._wanted(rows)]) for rows, _ in self._listing().records())
+        """Yield the selected events. With nothing selected, the batches are those of `iter_events`."""
+        batches = self._event_listing().records()
+        return (self._printed(Events, events[self._wanted_events(events)]) for events, _ in batches)
 
-    def _listing(self) -> Listing:
-        return Listing(self._graph, self._run, self._branches if self._along_tree else (), self._region)
+    def _event_listing(self) -> EventListing:
+        genomes = self._branches if self._has_ancestors else ()
+        return EventListing(self._graph, self._run, genomes, self._region)
 
-    def _wanted(self, rows: Array) -> Array:
-        wanted = self._selection
-        kept = (rows["length"] >= wanted.min_size) & self._on_branches(rows["genome"], rows["child_thread"])
-        if wanted.max_size is not None:
-            kept &= rows["length"] <= wanted.max_size
-        if wanted.confident:
-            kept &= rows["confident"]
-        if wanted.kinds:
-            kept &= np.isin(rows["kind"], [KINDS.index(kind) for kind in wanted.kinds])
-        return np.asarray(kept)
-
-    def _child_sequences(self, threads: Array) -> Coded:
-        if self._region:
-            self._near.update(np.unique(threads).tolist())
-        return Coded(threads, self._threads)
-
-    def _event_columns(self, rows: Array) -> Piece:
-        return {
-            "branch": self._branch(rows["genome"], rows["child_thread"]), "epoch": rows["epoch"],
-            "kind": Coded(rows["kind"], KINDS), "dcj_cost": rows["cost"], "length": rows["length"],
-            "parent_sequence": Coded(rows["parent_thread"], self._threads),
-            "parent_start": rows["parent_start"], "parent_end": rows["parent_end"],
-            "child_sequence": self._child_sequences(rows["child_thread"]),
-            "child_start": rows["child_start"], "child_end": rows["child_end"],
-            "target_sequence": Coded(rows["target_thread"], self._threads),
-            "target_position": rows["target_position"],
-            "evidence": Coded(rows["unaligned"], _EVIDENCE),
-            "polarity": Coded(rows["unpolarised"], _POLARITY),
-            "confident": Coded(rows["confident"], ("no", "yes")),
-        }  # fmt: skip
+    def _wanted_events(self, events: Records) -> Mask:
+        """Tell which events pass the filters. The listing has applied the region."""
+        selection = self._selection
+        wanted = self._on_branches(events["genome"], events["child_thread"])
+        wanted &= events["length"] >= selection.min_size
+        if selection.max_size is not None:
+            wanted &= events["length"] <= selection.max_size
+        if selection.confident:
+            wanted &= events["confident"]
+        if selection.kinds:
+            wanted &= np.isin(events["kind"], [KINDS.index(kind) for kind in selection.kinds])
+        return wanted
 
     def bed(self) -> Iterator[Piece]:
-        """The events as BED6 on the child, then the other columns, sorted as tabix needs them.
+        """Yield the events as BED6 on the child and then the other columns, sorted as tabix needs them.
 
         An event over a circle's origin has two rows, and the second has the score 0.
         """
-        listing, shelves, unplaced = self._listing(), Shelves(_BED_ROW, self._run), 0
-        rank = np.unique(self._threads, return_inverse=True)[1]  # fragments share a name
-        circles, counts = self._circles(listing), np.zeros(len(rank), np.int64)
-        for found, _ in listing.records():
-            rows = _bed_rows(found[self._wanted(found)], circles)
+        listing = self._event_listing()
+        circle_sizes = self._circle_sizes(listing)
+        # Rows wait under the rank of their sequence's name, which the fragments of a sequence share.
+        _, name_rank = np.unique(self._thread_names, return_inverse=True)
+        spool = Shelves(_BED_ROW, self._run)
+        counts = np.zeros(len(name_rank), np.int64)
+        unplaced = 0
+        for events, _ in listing.records():
+            rows = _bed_rows(events[self._wanted_events(events)], circle_sizes)
             unplaced += int(np.count_nonzero(rows["start"] < 0))
             rows = rows[rows["start"] >= 0]
-            shelves.put(rank[rows["event"]["child_thread"]], rows)
-            np.add.at(counts, rank[rows["event"]["child_thread"]], 1)
+            rank = name_rank[rows["event"]["child_thread"]]
+            spool.put(rank, rows)
+            np.add.at(counts, rank, 1)
         if unplaced:
             self._run.notice(f"{unplaced:,} events have no place in a child, so only the TSV lists them")
-        for low, high in ranges(offsets(counts), _BED_ROWS) or [(0, 0)]:
-            rows = shelves.get(low, high)
-            name = rank[rows["event"]["child_thread"]]
-            rows = rows.take(np.lexsort((rows["second"], rows["end"], rows["start"], name)))
-            events = self._event_columns(rows["event"])
-            yield {
-                "chrom": events["child_sequence"], "chromStart": rows["start"], "chromEnd": rows["end"],
-                "name": events["kind"], "score": rows["event"]["cost"] * ~rows["second"],
-                "strand": np.full(len(rows), NONE),
-                **{title: column for title, column in events.items() if title not in _IN_BED6},
-            }  # fmt: skip
 
-    def _circles(self, listing: Listing) -> Array:
-        """Per thread its length if it is a circle, and otherwise 0; last comes a 0 for NONE."""
-        size = np.append(listing.branches.reach.circle, 0)
+        # Even without rows there is one batch, for the header.
+        for low, high in ranges(offsets(counts), _BED_BATCH_ROWS) or [(0, 0)]:
+            rows = spool.get(low, high)
+            rank = name_rank[rows["event"]["child_thread"]]
+            rows = rows.take(np.lexsort((rows["second"], rows["end"], rows["start"], rank)))
+            yield self._bed_columns(rows)
+
+    def _bed_columns(self, rows: Records) -> Piece:
+        """Return the columns of BED6, and then those of the events that BED6 does not hold."""
+        others = self._printed(Events, rows["event"])
+        bed6: Piece = {
+            "chrom": others.pop("child_sequence"),
+            "chromStart": rows["start"],
+            "chromEnd": rows["end"],
+            "name": others.pop("kind"),
+            "score": rows["event"]["cost"] * ~rows["second"],
+            "strand": np.full(len(rows), NONE),
+        }
+        del others["child_start"], others["child_end"], others["dcj_cost"]
+        return {**bed6, **others}
+
+    def _circle_sizes(self, listing: EventListing) -> Lengths:
+        """Return each thread's length if it is a circle, and otherwise 0. A last 0 is for NONE."""
+        size = np.append(listing.reader.extents.circle_length, 0)
         if size.any():
             count = len(self._graph.facts.sequences)
             size[:count] = sequence_sizes(self._graph) * (size[:count] > 0)
         return size
 
+    # Substitutions
+
+    def substitutions(self) -> Iterator[Piece]:
+        """Yield the selected substitutions."""
+        windows = windows_of(self._graph, self._region) if self._region else None
+        for found, labels in SubstitutionListing(self._graph, self._run, windows, self._wanted_substitutions):
+            columns = self._printed(Substitutions, found._asdict())
+            is_whole = found.column == NONE
+            columns["parent_base"] = _bases_or_labels(found.parent_base, is_whole, [old for old, _ in labels])
+            columns["child_base"] = _bases_or_labels(found.child_base, is_whole, [new for _, new in labels])
+            yield columns
+
+    def _wanted_substitutions(self, found: Substitutions) -> Mask:
+        """Tell which substitutions pass the filters."""
+        in_parent = RowRanges(found.parent_thread, found.parent_position, found.parent_position + 1)
+        in_child = RowRanges(found.child_thread, found.child_position, found.child_position + 1)
+        return self._on_branches(found.genome, found.child_thread) & touches(
+            self._region, in_parent, in_child
+        )
+
+    # Both tables
+
+    def _printed(self, table: type, rows: Records | Mapping[str, Array]) -> dict[str, Array | Coded]:
+        """Return rows of a table as its declaration says that they are printed, by title."""
+        if self._region:
+            self._printed_threads.update(np.unique(rows["child_thread"]).tolist())
+        printed: dict[str, Array | Coded] = {}
+        for field, column in declared_columns(table).items():
+            if column.title is None:
+                continue
+            if column.words is None:
+                printed[column.title] = rows[field]
+            elif column.words is NamesOf.BRANCHES:
+                printed[column.title] = self._branch_names(rows[field], rows["child_thread"])
+            elif column.words is NamesOf.THREADS:
+                printed[column.title] = Coded(rows[field], self._thread_names)
+            else:
+                printed[column.title] = Coded(rows[field], column.words)
+        return printed
+
+    def _branch_names(self, genome: BranchIds, child_thread: ThreadIds) -> Coded:
+        """Return each row's branch: its genome, or without a tree the thread in which the change ends."""
+        if self._has_ancestors:
+            return Coded(genome, self._graph.facts.genomes)
+        return Coded(child_thread, self._thread_names)
+
+    def _on_branches(self, genome: BranchIds, child_thread: ThreadIds) -> Mask:
+        """Tell which rows lie on the selected branches."""
+        if not self._branches:
+            return np.ones(len(genome), np.bool_)
+        return np.isin(self._branch_names(genome, child_thread).code, self._branches)
+
     def notice_cropped(self) -> None:
-        """Say so if the positions do not fit the FASTA records as they are written by default."""
+        """Give a notice if the positions do not fit the FASTA records as they are written by default."""
         if not self._graph.has_bases:
             return
-        genomes = self._branches if self._along_tree and self._branches else None
-        sequences, flanks = self._graph.facts.sequences, None
-        if self._region:  # only of the sequences in question, since any other may begin in any window
-            late = [at for at in self._near.union(self._region.threads) if 0 <= at < len(sequences)]
-            late = [at for at in late if sequences[at].start]
+        genomes = self._branches if self._has_ancestors and self._branches else None
+        flanks = None
+        if self._region:
+            # Read the flanks only of the sequences in question, since any other may begin in any window.
+            sequences = self._graph.facts.sequences
+            in_question = self._printed_threads.union(self._region.threads)
+            late = [
+                thread for thread in in_question if 0 <= thread < len(sequences) and sequences[thread].start
+            ]
             flanks = np.full(len(sequences), EVERYTHING)
             flanks[late] = read_ends(self._graph, np.array(late, np.int64), self._run).leading[late]
         notice_cropped(self._graph, genomes, USE_PAD, self._run, flanks)
 
-    def substitutions(self) -> Iterator[Piece]:
-        windows = windows_of(self._graph, self._region) if self._region else None
-        for found, labels in SubstitutionListing(self._graph, self._run, windows, self._wanted_changes):
-            old, new = zip(*labels, strict=True) if labels else ((), ())
-            yield {
-                "branch": self._branch(found.genome, found.child_thread), "epoch": found.epoch,
-                "parent_sequence": Coded(found.parent_thread, self._threads),
-                "parent_position": found.parent_position,
-                "child_sequence": self._child_sequences(found.child_thread),
-                "child_position": found.child_position,
-                "parent_base": _bases(found, found.parent_base, old),
-                "child_base": _bases(found, found.child_base, new),
-                "polarity": Coded(found.unpolarised, _POLARITY),
-            }  # fmt: skip
 
-    def _wanted_changes(self, found: Substitutions) -> Array:
-        return self._on_branches(found.genome, found.child_thread) & touches(
-            self._region,
-            (found.parent_thread, found.parent_position, found.parent_position + 1),
-            (found.child_thread, found.child_position, found.child_position + 1),
-        )
-
-    def _branch(self, genome: Array, thread: Array) -> Coded:
-        return Coded(genome, self._graph.facts.genomes) if self._along_tree else Coded(thread, self._threads)
-
-    def _on_branches(self, genome: Array, thread: Array) -> Array:
-        return np.isin(self._branch(genome, thread).code, self._branches) | (not self._branches)
+def _thread_names(graph: WindowedGraph) -> tuple[str, ...]:
+    """Return the name of each thread that a row can have, in a graph that `for_listing` has cut."""
+    if has_ancestors(graph.facts):
+        return tuple(sequence.name for sequence in graph.facts.sequences)
+    whole = graph.window(0).load()
+    paths = threads(whole)
+    return tuple(thread_name(whole, paths, thread) for thread in range(paths.size))
 
 
-def _bed_rows(events: Array, circles: Array) -> Array:
-    start, end, size = events["child_start"], events["child_end"], circles[events["child_thread"]]
-    over, turn = (start < size) & (end > size) & (size > 0), size * ((start >= size) & (end > size))
-    first = as_records(_BED_ROW, event=events, start=start - turn, end=np.where(over, size, end - turn))
-    return np.append(first, as_records(_BED_ROW, event=events[over], end=(end - size)[over], second=True))
+def _bed_rows(events: Records, circle_sizes: Lengths) -> Records:
+    """Return events as records of _BED_ROW, whose coordinates do not run beyond the end of a circle."""
+    start = events["child_start"]
+    end = events["child_end"]
+    size = circle_sizes[events["child_thread"]]
+    over_origin = (size > 0) & (start < size) & (end > size)
+    turn = size * ((start >= size) & (end > size))  # taken off an event that lies wholly beyond the end
+    first_parts = as_records(
+        _BED_ROW, event=events, start=start - turn, end=np.where(over_origin, size, end - turn)
+    )
+    second_parts = as_records(_BED_ROW, event=events[over_origin], end=(end - size)[over_origin], second=True)
+    return np.append(first_parts, second_parts)
 
 
-def _bases(found: Substitutions, bases: Array, labels: tuple[str, ...]) -> Coded:
-    """Single bases, and the whole `labels` of the rows in which labels are compared whole."""
+def _bases_or_labels(bases: Bases, is_whole: Mask, labels: list[str]) -> Coded:
+    """Return a column of single bases, with `labels` in their place in the rows that compare labels whole."""
     code = bases.astype(np.int64)
-    code[found.column == NONE] = len(_LETTERS) + np.arange(len(labels))
-    return Coded(code, (*_LETTERS, *labels))
+    code[is_whole] = len(ASCII_WORDS) + np.arange(len(labels))
+    return Coded(code, (*ASCII_WORDS, *labels))

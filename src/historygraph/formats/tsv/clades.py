@@ -5,21 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.files.tables import Coded, Piece
+from historygraph.formats.tsv.support import share_words
 from historygraph.reconstruct.local_trees.samples import LocalSampler
 
 
 def clade_table(sampler: LocalSampler) -> Piece:
-    """A row for each stretch of the reference in which an ancestor has the same genomes below it."""
-    support, starts = sampler.support, sampler.seen.reference.starts
+    """Return a row for each stretch of the reference in which an ancestor has the same genomes below it."""
+    support = sampler.support
     order = np.lexsort((-support.node, support.start))
-    first = np.array(list(starts.values()))
-    sequence = np.searchsorted(first, support.start[order], "right") - 1
-    shares = tuple(f"{count / support.drawn:.4g}" for count in range(support.drawn + 1))
+    start = support.start[order]
+    # The support has positions on the reference's sequences set end to end.
+    sequence_starts = sampler.seen.reference.starts
+    starts = np.array(list(sequence_starts.values()))
+    sequence = np.searchsorted(starts, start, "right") - 1
     return {
         "genome": Coded(support.node[order], sampler.seen.genomes),
-        "sequence": Coded(sequence, tuple(starts)),
-        "start": support.start[order] - first[sequence],
-        "end": support.end[order] - first[sequence],
+        "sequence": Coded(sequence, tuple(sequence_starts)),
+        "start": start - starts[sequence],
+        "end": support.end[order] - starts[sequence],
         "leaves": support.size[order],
-        "support": Coded(support.agreeing[order], shares),
+        "support": Coded(support.agreeing[order], share_words(support.drawn)),
     }

@@ -4,92 +4,124 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.changes.columns import ASCII_WORDS
+from historygraph.changes.ids import Records
 from historygraph.files.tables import Coded, Piece
 from historygraph.formats.tsv.changes import ChangeTables, Selection
 from historygraph.model.dna import COMPLEMENT
+from historygraph.model.graph import HistoryGraph
+from historygraph.model.ids import Bases, Positions, Vertices, end_of, opposite, side_of, vertex_of
 from historygraph.model.threads import layout
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.support import Tally
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, Counts, Indices
 from historygraph.runtime.run import Run
+from historygraph.runtime.scratch.record_spool import as_records
 from historygraph.runtime.scratch.sorted_spool import SortedSpool
 from historygraph.views.naming import with_output_names
 
-_ASCII = tuple(map(chr, range(128)))
+# An adjacency or a base, and how many samples agree with it. An adjacency's `base` is 0.
 _ROW = np.dtype([("sequence", np.int32), ("position", np.int64), ("count", np.int32), ("base", np.uint8)])
+# In events.tsv, `support` has this column, and any that is added to the events table, after it.
+_COLUMN_AFTER_SUPPORT = "confident"
+
+
+def share_words(drawn: int) -> tuple[str, ...]:
+    """Return how each count from 0 to `drawn` is printed as a share of the samples."""
+    return tuple(f"{count / drawn:.4g}" for count in range(drawn + 1))
 
 
 def support_tables(best: WindowedGraph, tally: Tally, run: Run) -> Iterator[tuple[str, Iterator[Piece]]]:
-    """Each table's name and pieces. Of the bases, only those that some sample disputes are listed."""
+    """Yield each table's name and batches. Of the bases, only those that some sample disputes are listed."""
     graph = with_output_names(best)
-    facts, shares = graph.facts, tuple(f"{count / tally.drawn:.4g}" for count in range(tally.drawn + 1))
-    names, genome = (
-        tuple(row.name for row in facts.sequences),
-        np.array([row.genome for row in facts.sequences]),
-    )
-    spools = SortedSpool(run.scratch, _ROW), SortedSpool(run.scratch, _ROW)
-    for blocks in run.map(_rows_by_piece, range(len(graph)), graph, tally):
-        for spool, own in zip(spools, blocks, strict=True):
-            spool.add(*own)
-
-    def table(spool: SortedSpool, with_bases: bool) -> Iterator[Piece]:
-        for rows in chain([np.empty(0, _ROW)], spool.read()):
-            yield {
-                "genome": Coded(genome[rows["sequence"]], facts.genomes),
-                "sequence": Coded(rows["sequence"], names),
-                "position": rows["position"],
-                **({"base": Coded(rows["base"], _ASCII)} if with_bases else {}),
-                "support": Coded(rows["count"], shares),
-            }
-
-    yield "adjacencies", table(spools[0], False)
-    yield "events", _events(graph, tally, shares, run)
-    yield "bases", table(spools[1], True)
+    shares = share_words(tally.drawn)
+    adjacencies = SortedSpool(run.scratch, _ROW)
+    bases = SortedSpool(run.scratch, _ROW)
+    for adjacency_rows, base_rows in run.map(_window_rows, range(len(graph)), graph, tally):
+        adjacencies.add(*adjacency_rows)
+        bases.add(*base_rows)
+    yield "adjacencies", _spooled_table(graph.facts, adjacencies, shares, with_bases=False)
+    yield "events", _events_table(graph, tally, shares, run)
+    yield "bases", _spooled_table(graph.facts, bases, shares, with_bases=True)
 
 
-def _rows_by_piece(graph: WindowedGraph, tally: Tally, window: int) -> list[tuple[Array, Array, Array]]:
-    """A window's adjacencies and its disputed bases, as `SortedSpool.add` takes them."""
-    (own, vertices, first, ports), of_sides, of_bases = tally.of_window(graph, window)
-    places, pieces = layout(own), graph.window(window).rows
+class _RowsByPiece(NamedTuple):
+    """Records of _ROW of one window, as `SortedSpool.add` takes them."""
 
-    def blocks(vertex: Array, *columns: Array) -> tuple[Array, Array, Array]:
-        piece, rows = places.thread[vertex], np.zeros(len(vertex), _ROW)
-        for name, column in zip(
-            _ROW.names or (), (graph.pieces.sequence[pieces[piece]], *columns), strict=False
-        ):
-            rows[name] = column
-        return pieces, np.bincount(piece, minlength=len(pieces)), rows[np.lexsort((columns[0], piece))]
+    pieces: Indices  # the window's rows of `Pieces`, whose order is that of the table
+    counts: Counts  # per piece
+    rows: Records
 
-    exits = 2 * vertices + 1 - places.reverse[vertices]
-    beyond = own.partner[exits]
-    index = np.flatnonzero(
-        ((beyond >= 0) & (own.genome[beyond >> 1] >= 0)) | np.isin(exits, graph.ports.side[ports])
-    )
-    vertex = vertices[index]
-    adjacencies = blocks(
-        vertex, places.position[vertex] + own.length[vertex], of_sides[2 * index + (exits[index] & 1)]
-    )
 
-    disputed = np.flatnonzero(of_bases < tally.drawn)
-    index = np.searchsorted(first, disputed, "right") - 1
-    vertex, column = vertices[index], disputed - first[index]
-    letter, reverse = own.bases[own.label[vertex] + column], places.reverse[vertex]
+def _window_rows(graph: WindowedGraph, tally: Tally, window: int) -> tuple[_RowsByPiece, _RowsByPiece]:
+    """Return the rows of a window's ancestral adjacencies, and those of its disputed bases."""
+    ancestral, side_counts, base_counts = tally.of_window(graph, window)
+    own = ancestral.graph
+    places = layout(own)
+    pieces = graph.window(window).rows
+
+    def by_piece(vertex: Vertices, position: Positions, count: Counts, base: Bases | int = 0) -> _RowsByPiece:
+        """Return rows on these vertices, sorted by piece and position."""
+        piece = places.thread[vertex]
+        sequence = graph.pieces.sequence[pieces[piece]]
+        rows = as_records(_ROW, sequence=sequence, position=position, count=count, base=base)
+        counts = np.bincount(piece, minlength=len(pieces))
+        return _RowsByPiece(pieces, counts, rows[np.lexsort((position, piece))])
+
+    # An adjacency is listed at the vertex on its left, if it leads to a vertex of a genome or over a link.
+    # The counts are by a vertex's index among the ancestral ones.
+    exits = opposite(side_of(ancestral.vertices, places.reverse[ancestral.vertices]))
+    following = own.partner[exits]
+    leads_to_genome = (following >= 0) & (own.genome[vertex_of(following)] >= 0)
+    index = np.flatnonzero(leads_to_genome | np.isin(exits, graph.ports.side[ancestral.ports]))
+    vertex = ancestral.vertices[index]
+    end = places.position[vertex] + own.length[vertex]
+    adjacencies = by_piece(vertex, end, side_counts[side_of(index, end_of(exits[index]))])
+
+    disputed = np.flatnonzero(base_counts < tally.drawn)
+    index = np.searchsorted(ancestral.first_base, disputed, "right") - 1
+    vertex = ancestral.vertices[index]
+    column = disputed - ancestral.first_base[index]
+    reverse = places.reverse[vertex]
     position = places.position[vertex] + np.where(reverse, own.length[vertex] - 1 - column, column)
-    return [
-        adjacencies,
-        blocks(vertex, position, of_bases[disputed], np.where(reverse, COMPLEMENT[letter], letter)),
-    ]
+    letter = own.bases[own.label[vertex] + column]
+    letter = np.where(reverse, COMPLEMENT[letter], letter)
+    return adjacencies, by_piece(vertex, position, base_counts[disputed], letter)
 
 
-def _events(graph: WindowedGraph, tally: Tally, shares: tuple[str, ...], run: Run) -> Iterator[Piece]:
-    branches, counts = iter(tally.of_events()), np.empty(0, np.int32)
-    for piece in ChangeTables(graph, Selection(), run).event_pieces():
-        columns, rows = dict(piece), len(piece["length"])
-        while len(counts) < rows:
-            counts = np.append(counts, next(branches))
-        confident = columns.pop("confident")  # it goes after `support`, which keeps its place
-        yield {**columns, "support": Coded(counts[:rows], shares), "confident": confident}
-        counts = counts[rows:]
+def _spooled_table(
+    facts: HistoryGraph, spool: SortedSpool, shares: tuple[str, ...], with_bases: bool
+) -> Iterator[Piece]:
+    """Yield the table of adjacencies or of bases, after an empty batch so that there is one."""
+    names = tuple(sequence.name for sequence in facts.sequences)
+    genome_of_sequence = np.array([sequence.genome for sequence in facts.sequences])
+    for rows in chain([np.empty(0, _ROW)], spool.read()):
+        columns: dict[str, Array | Coded] = {
+            "genome": Coded(genome_of_sequence[rows["sequence"]], facts.genomes),
+            "sequence": Coded(rows["sequence"], names),
+            "position": rows["position"],
+        }
+        if with_bases:
+            columns["base"] = Coded(rows["base"], ASCII_WORDS)
+        columns["support"] = Coded(rows["count"], shares)
+        yield columns
+
+
+def _events_table(graph: WindowedGraph, tally: Tally, shares: tuple[str, ...], run: Run) -> Iterator[Piece]:
+    """Yield the table of `hg events` with one more column, `support`."""
+    # The counts come branch by branch, in the order of the rows.
+    branch_counts = iter(tally.of_events())
+    waiting = np.empty(0, np.int32)
+    for batch in ChangeTables(graph, Selection(), run).event_pieces():
+        size = len(batch["length"])
+        while len(waiting) < size:
+            waiting = np.append(waiting, next(branch_counts))
+        columns = list(batch.items())
+        place = list(batch).index(_COLUMN_AFTER_SUPPORT)
+        columns.insert(place, ("support", Coded(waiting[:size], shares)))
+        yield dict(columns)
+        waiting = waiting[size:]

@@ -4,6 +4,8 @@ It has the child's vertices at which anything is other than in the parent, and t
 of pieces. With each come its neighbour there, its origin, the origin's neighbour, and all the child's copies
 of those. So what lies between two of its vertices on a thread is either shared as it is, or gained or lost
 as a whole. Threads step over it, and coordinates stay true.
+
+`excerpt_window` chooses a window's vertices for all branches. `Excerpt` makes a graph of one branch's.
 """
 
 from __future__ import annotations
@@ -13,38 +15,67 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.events.branch.incidences import Lifts
-from historygraph.changes.events.confidence.leaf_evidence import Witnesses
-from historygraph.changes.places import Descent, Places, Reach, same_side
+from historygraph.changes.descent import GenomeDescent
+from historygraph.changes.events.branch.incidences import WindowIncidences
+from historygraph.changes.events.confidence.leaf_evidence import LeafEvidence
+from historygraph.changes.ids import BranchIds, Records, WholeSides, same_side
+from historygraph.changes.places import Places, ThreadExtents, next_on_thread
 from historygraph.changes.window_places import WindowPlaces
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import (
+    GenomeIds,
+    Lengths,
+    Sides,
+    Steps,
+    ThreadIds,
+    Vertices,
+    end_of,
+    opposite,
+    side_of,
+    vertex_of,
+)
 from historygraph.model.threads import Layout
-from historygraph.model.windows.index import spell_runs
-from historygraph.runtime.arrays import Array, Groups, distinct, group_by
+from historygraph.runtime.arrays import Array, Counts, Groups, Mask, distinct, expand_ranges, group_by
 from historygraph.runtime.kernels.jit import kernel
+from historygraph.runtime.pairs import pack_pair, unpack_pair
 from historygraph.runtime.scratch.record_spool import as_records
 
 
 def vertex_type(parties: int) -> np.dtype[np.void]:
-    """`number`, `origin` and `root` are vertices of the whole graph, and `thread` is one of its sequences."""
-    return np.dtype([
-        *((name, np.int64) for name in ("number", "origin", "root", "position")),
-        *((name, np.int32) for name in ("length", "thread", "genome")),
-        *((name, np.bool_) for name in ("reverse", "placed", "stub", "inherited", "anchor")),
-        ("gap", np.bool_, 2), ("telomere", np.bool_, 2), ("shown", np.uint8, (parties,)),
-    ])  # fmt: skip
+    """Return the record in which an excerpt's vertex is spooled. Its numbers are the whole graph's."""
+    return np.dtype(
+        [
+            ("number", np.int64),
+            ("origin", np.int64),
+            ("root", np.int64),  # of its branch-tree
+            ("position", np.int64),
+            ("length", np.int32),
+            ("thread", np.int32),  # its sequence, or NONE
+            ("genome", np.int32),
+            ("reverse", np.bool_),
+            ("placed", np.bool_),
+            ("stub", np.bool_),
+            ("inherited", np.bool_),
+            ("anchor", np.bool_),  # whether the parent has its origin once
+            ("gap", np.bool_, 2),  # at its tail and at its head
+            ("telomere", np.bool_, 2),  # likewise
+            ("shown", np.uint8, (parties,)),  # as `LeafEvidence.shown` gives it
+        ]
+    )
 
 
-def vertex_records(places: WindowPlaces, vertices: Array, parties: int = 0) -> Array:
-    graph, layout = places.graph, places.layout
+def vertex_records(places: WindowPlaces, vertices: Vertices, parties: int = 0) -> Records:
+    """Return vertices of a window as records of `vertex_type`, with `anchor` and `shown` left 0."""
+    graph = places.graph
+    layout = places.layout
     return as_records(
         vertex_type(parties),
-        number=places.numbers(vertices),
-        origin=places.numbers(places.origin(vertices)),
-        root=places.roots(vertices),
+        number=places.whole_vertices(vertices),
+        origin=places.whole_vertices(places.origin(vertices)),
+        root=places.whole_roots(vertices),
         position=layout.position[vertices],
         length=graph.length[vertices],
-        thread=places.sequence[layout.thread[vertices]],
+        thread=places.whole_thread[layout.thread[vertices]],
         genome=graph.genome[vertices],
         reverse=layout.reverse[vertices],
         placed=places.placed[vertices],
@@ -55,77 +86,112 @@ def vertex_records(places: WindowPlaces, vertices: Array, parties: int = 0) -> A
     )
 
 
-class Excerpted(NamedTuple):
+class WindowExcerpts(NamedTuple):
     """What one window gives to the excerpts, as records of `vertex_type`."""
 
-    branch: Array  # rising, for each of `vertices`
-    vertices: Array
-    ends: Array  # those at the ends of its pieces. An excerpt has these of each genome that it touches.
+    branch: BranchIds  # rising, for each of `vertices`
+    vertices: Records
+    piece_ends: Records  # an excerpt has these of each genome that it touches
 
 
-def excerpt_window(places: WindowPlaces, lifts: Lifts, witnesses: Witnesses | None) -> Excerpted:
-    graph, parties = places.graph, witnesses.parties if witnesses else 0
+def excerpt_window(
+    places: WindowPlaces, incidences: WindowIncidences, leaf_evidence: LeafEvidence | None
+) -> WindowExcerpts:
+    """Return a window's part of the excerpts of all branches."""
+    graph = places.graph
+    parties = leaf_evidence.parties if leaf_evidence else 0
+    # Unlike `Places.origin`, this is NONE for a vertex that is not placed.
     origin = np.where(places.placed & (graph.parent >= 0), places.above[graph.parent], np.int32(NONE))
-    trees = group_by(np.where(places.placed, places.tree, np.int32(NONE)), places.numbering.trees)
+    placed_by_tree = group_by(
+        np.where(places.placed, places.branch_tree, np.int32(NONE)), places.numbering.trees
+    )
     single = np.zeros(len(graph) + 1, np.bool_)
-    _mark_single(trees, graph.genome, np.zeros(len(graph.genomes), np.int32), single)
-    anchor = single[origin]  # whether the parent has its origin once
+    _mark_single(placed_by_tree, graph.genome, np.zeros(len(graph.genomes), np.int32), single)
+    anchor = single[origin]
 
-    branch, vertices = _chosen(places, lifts, origin, _changed_sides(places, origin, anchor))
+    branch, vertices = _chosen_vertices(places, incidences, origin, _changed_sides(places, origin, anchor))
     records = vertex_records(places, vertices, parties)
     records["anchor"] = anchor[vertices]
-    if witnesses:
-        asked = np.flatnonzero(_at_incidences(places, lifts, branch, vertices))
-        records["shown"][asked] = witnesses.shown(places, trees, branch[asked], vertices[asked])
+    if leaf_evidence:
+        asked = np.flatnonzero(_at_incidences(places, incidences, branch, vertices))
+        records["shown"][asked] = leaf_evidence.shown(places, placed_by_tree, branch[asked], vertices[asked])
+    piece_ends = vertex_records(places, _piece_ends(places, incidences), parties)
+    return WindowExcerpts(branch, records, piece_ends)
+
+
+def _piece_ends(places: WindowPlaces, incidences: WindowIncidences) -> Vertices:
+    """Return the vertices at the ends of a window's pieces, and those that its links lift to."""
     outer = np.append(places.pieces.first, places.pieces.last)
-    beside_stub = graph.partner[outer[~places.placed[outer >> 1]] ^ 1]
-    ends = distinct(np.concatenate((outer >> 1, beside_stub >> 1, lifts.seen_above)))
-    return Excerpted(branch, records, vertex_records(places, ends, parties))
+    # Where a piece ends in a stub, the vertex next to that is its last with coordinates.
+    at_stub = outer[~places.placed[vertex_of(outer)]]
+    beside_stub = places.graph.partner[opposite(at_stub)]
+    return distinct(np.concatenate((vertex_of(outer), vertex_of(beside_stub), incidences.above_ports)))
 
 
-def _at_incidences(places: WindowPlaces, lifts: Lifts, branch: Array, vertices: Array) -> Array:
-    """Which may be homologous to an end of a module of their branch. Across a link, any at a port may."""
-    tree, (row, column) = places.tree, np.nonzero(lifts.sides >= 0)
-    ends = (lifts.branch[row].astype(np.int64) << 32) + tree[lifts.sides[row, column] >> 1]
-    at_port = np.isin(tree[vertices], tree[places.window.ports >> 1], kind="table")
-    return np.asarray(at_port | np.isin((branch << 32) + tree[vertices], ends, kind="sort"))
+def _at_incidences(
+    places: WindowPlaces, incidences: WindowIncidences, branch: BranchIds, vertices: Vertices
+) -> Mask:
+    """Tell which vertices may be homologous to an end of a module of their branch."""
+    tree = places.branch_tree
+    row, column = np.nonzero(incidences.placed_sides >= 0)
+    at_ends = pack_pair(incidences.branch[row], tree[vertex_of(incidences.placed_sides[row, column])])
+    at_own_end = np.isin(pack_pair(branch, tree[vertices]), at_ends, kind="sort")
+    # Across a link, the end may be one that this window does not see.
+    at_port = np.isin(tree[vertices], tree[vertex_of(places.window.ports)], kind="table")
+    return np.asarray(at_own_end | at_port)
 
 
 @kernel
-def _mark_single(trees: Groups, genome: Array, count: Array, single: Array) -> None:
-    """Which vertices are the only one of their genome in their branch-tree."""
+def _mark_single(trees: Groups, genome: GenomeIds, count: Counts, single: Mask) -> None:
+    """Mark the vertices that are the only one of their genome in their branch-tree. `count` is scratch."""
     for tree in range(len(trees.first) - 1):
         members = trees.members[trees.first[tree] : trees.first[tree + 1]]
         for vertex in members:
             count[genome[vertex]] += 1
         for vertex in members:
             single[vertex] = count[genome[vertex]] == 1
-            count[genome[vertex]] = 0
+            count[genome[vertex]] = 0  # a further copy then sees 0, which is not 1 either
 
 
-def _changed_sides(places: WindowPlaces, origin: Array, anchor: Array) -> Array:
+def _changed_sides(places: WindowPlaces, origin: Vertices, anchor: Mask) -> Sides:
+    """Return the placed sides that an excerpt cannot step over."""
     graph = places.graph
-    rough, found = places.beside_gap | (graph.partner < 0), np.empty(len(graph.partner), np.int32)
-    rough[places.pieces.first] = rough[places.pieces.last] = True  # also where a circle begins
-    return found[: _find_changed(graph.partner, graph.length, places.placed, origin, anchor, rough, found)]
+    is_break = places.beside_gap | (graph.partner < 0)
+    # The ends of pieces are unattached, but for those at which a circle begins.
+    is_break[places.pieces.first] = True
+    is_break[places.pieces.last] = True
+    sides = np.empty(len(graph.partner), np.int32)
+    count = _find_changed(graph.partner, graph.length, places.placed, origin, anchor, is_break, sides)
+    return sides[:count]
 
 
 @kernel
 def _find_changed(
-    partner: Array, length: Array, placed: Array, origin: Array, anchor: Array, rough: Array, found: Array
+    partner: Sides,
+    length: Lengths,
+    placed: Mask,
+    origin: Vertices,
+    anchor: Mask,
+    is_break: Mask,
+    found: Sides,
 ) -> int:
-    """The placed sides that are `rough`, or at which a vertex does not go on as its origin does."""
+    """List the placed sides that are breaks, or where a vertex does not go on as its origin does.
+
+    Returns how many there are.
+    """
     count = 0
     for side in range(len(partner)):
         vertex = side >> 1
-        changed, source = placed[vertex] and rough[side], origin[vertex]
+        source = origin[vertex]
+        changed = placed[vertex] and is_break[side]
         if not changed and source >= 0 and placed[source]:
-            other, upper = partner[side], 2 * source + (side & 1)
+            other = partner[side]
+            upper = 2 * source + (side & 1)  # the same side in the parent
             changed = (
-                rough[upper]
-                or partner[upper] != 2 * origin[other >> 1] + (other & 1)
+                is_break[upper]
+                or partner[upper] != 2 * origin[other >> 1] + (other & 1)  # the parent goes on otherwise
                 or not placed[partner[upper] >> 1]
-                or anchor[vertex] != anchor[other >> 1]
+                or anchor[vertex] != anchor[other >> 1]  # what is stepped over is all anchors, or none
                 or length[vertex] != length[source]
             )
         if changed:
@@ -134,83 +200,141 @@ def _find_changed(
     return count
 
 
-def _chosen(places: WindowPlaces, lifts: Lifts, origin: Array, changed: Array) -> tuple[Array, Array]:
-    """The branches and vertices of a window's part of the excerpts. A *pair* holds both in one int64."""
+def _pack(branch: BranchIds, vertices: Vertices) -> Array:
+    """Return each vertex with its branch as one number, which is negative only for the vertex NONE."""
+    return np.where(vertices >= 0, pack_pair(branch - NONE, vertices), NONE)
+
+
+def _unpack(packed: Array) -> tuple[BranchIds, Vertices]:
+    """Undo `_pack`."""
+    branch, vertices = unpack_pair(packed)
+    return branch + NONE, vertices
+
+
+def _union(*packed: Array) -> Array:
+    """Return several results of `_pack` as one, sorted, once each and without NONE."""
+    return distinct(np.concatenate(packed))
+
+
+def _chosen_vertices(
+    places: WindowPlaces, incidences: WindowIncidences, origin: Vertices, changed: Sides
+) -> tuple[BranchIds, Vertices]:
+    """Return the branches and vertices of a window's part of the excerpts, sorted."""
     graph = places.graph
-
-    def pairs(branch: Array, vertices: Array) -> Array:
-        return np.where(vertices >= 0, branch.astype(np.int64) + 1 << 32 | vertices, NONE)
-
-    def parts(chosen: Array) -> tuple[Array, Array]:
-        return (chosen >> 32) - 1, chosen & 0xFFFFFFFF
-
-    sides = np.concatenate((changed, same_side(origin[changed >> 1], changed), lifts.sides.ravel()))
-    branch = np.append(np.tile(graph.genome[changed >> 1], 2), np.repeat(lifts.branch, 3))
+    # First the vertices on both sides of each change, in the child and in the parent.
+    changed_above = same_side(origin[vertex_of(changed)], changed)
+    sides = np.concatenate((changed, changed_above, incidences.placed_sides.ravel()))
+    branch = np.append(np.tile(graph.genome[vertex_of(changed)], 2), np.repeat(incidences.branch, 3))
     neighbours = np.where(sides >= 0, graph.partner[sides], NONE)
-    chosen = distinct(np.append(pairs(branch, sides >> 1), pairs(branch, neighbours >> 1)))
-    branch, vertices = parts(chosen)
-    own, child = graph.genome[vertices] == branch, lifts.sides[:, 0] >> 1
-    origins = pairs(branch[own], origin[vertices[own]]), pairs(lifts.branch, places.origin(child))
-    branch, vertices = parts(distinct(np.concatenate((chosen[~own], *origins))))
+    at_changes = _union(_pack(branch, vertex_of(sides)), _pack(branch, vertex_of(neighbours)))
 
+    # Then all that this implies of the parent: those of its own, and the origins of the child's.
+    branch, vertices = _unpack(at_changes)
+    in_child = graph.genome[vertices] == branch
+    incidence_children = vertex_of(incidences.placed_sides[:, 0])
+    of_parent = _union(
+        at_changes[~in_child],
+        _pack(branch[in_child], origin[vertices[in_child]]),
+        _pack(incidences.branch, places.origin(incidence_children)),
+    )
+
+    # Last every copy that the child has of those, so that the excerpt counts copies rightly.
+    branch, in_parent = _unpack(of_parent)
     copies = group_by(origin, len(graph))
-    count = copies.first[vertices + 1] - copies.first[vertices]
-    copy, on = copies.members[spell_runs(copies.first[vertices], count)], np.repeat(branch, count)
-    copied = pairs(on, copy)[graph.genome[copy] == on]
-    return parts(distinct(np.concatenate((chosen, pairs(branch, vertices), copied))))
+    count = copies.first[in_parent + 1] - copies.first[in_parent]
+    copy = copies.members[expand_ranges(copies.first[in_parent], count)]
+    copy_branch = np.repeat(branch, count)
+    child_copies = _pack(copy_branch, copy)[graph.genome[copy] == copy_branch]
+    return _unpack(_union(at_changes, of_parent, child_copies))
 
 
 class Excerpt(Places):
-    """Its vertices rise by their numbers, and each has its origin as its parent.
+    """The places of one branch. Its vertices rise by their whole numbers, and each has its origin as parent.
 
     Its threads are the whole graph's sequences, and a vertex on none is unattached. So are the sides
     `cut_off`, whose links lead to windows that were not read. Of `layout.threads`, only the order holds.
+    What `Places` computes from a graph, an excerpt takes from its records, and `branch_tree` holds roots.
     """
 
-    def __init__(self, facts: HistoryGraph, descent: Descent, reach: Reach, records: Array, cut_off: Array):
-        self._numbers, rows = np.unique(records["number"], return_index=True)
+    def __init__(
+        self,
+        facts: HistoryGraph,
+        descent: GenomeDescent,
+        extents: ThreadExtents,
+        records: Records,
+        cut_off: WholeSides,
+    ):
+        self._whole_vertices, rows = np.unique(records["number"], return_index=True)
+        self.descent = descent
+        self.extents = extents
 
         def column(name: str) -> Array:
             return records[name][rows]
 
-        thread, position, reverse, length = map(column, ("thread", "position", "reverse", "length"))
+        thread = column("thread")
+        position = column("position")
+        reverse = column("reverse")
+        length = column("length")
+        # Vertices of no sequence go last, and an empty stub before the vertex at its position.
         order = np.lexsort((length, position, np.where(thread < 0, len(facts.sequences), thread)))
-        steps = (2 * order + reverse[order]).astype(np.int32)
-        partner = _joined(steps[thread[order] >= 0], thread, reach.circle, self.sides(cut_off))
-        parent = self.sides(2 * column("origin")) >> 1
-        self.graph = replace(facts, parent=parent, partner=partner, length=length, genome=column("genome"))
-        self.layout = Layout(Groups(np.array([0, len(steps)]), steps), thread, position, reverse)
-        self.descent, self.reach = descent, reach
-        self.placed, self.inherited = column("placed"), column("inherited").astype(np.int32)
+        steps = side_of(order, reverse[order]).astype(np.int32)
+        self.layout = Layout(
+            threads=Groups(np.array([0, len(steps)]), steps),
+            thread=thread,
+            position=position,
+            reverse=reverse,
+        )
+        self.graph = replace(
+            facts,
+            parent=vertex_of(self.own_sides(side_of(column("origin"), 0))),
+            partner=_partners(
+                steps[thread[order] >= 0], thread, extents.circle_length, self.own_sides(cut_off)
+            ),
+            length=length,
+            genome=column("genome"),
+        )
+
+        self.placed = column("placed")
+        self.inherited = column("inherited").astype(np.int32)
         self.above = np.arange(len(rows), dtype=np.int32)
         self.below = np.where(column("stub"), np.int32(NONE), self.above)
-        self.tree, self.anchor, self.shown = column("root"), column("anchor"), column("shown")
-        self.beside_gap, self.telomere = column("gap").ravel(), column("telomere").ravel()
+        self.branch_tree = column("root")
+        self.anchor = column("anchor")
+        self.shown = column("shown")
+        self.beside_gap = column("gap").ravel()
+        self.telomere = column("telomere").ravel()
 
-    def sides(self, numbered: Array) -> Array:
-        """Its sides for those of the whole graph, or NONE."""
-        if not len(self._numbers):
-            return np.full(numbered.shape, NONE, np.int32)
-        row = np.searchsorted(self._numbers, numbered >> 1).clip(max=len(self._numbers) - 1)
-        return np.where(self._numbers[row] == numbered >> 1, 2 * row + (numbered & 1), NONE).astype(np.int32)
+    def own_sides(self, sides: WholeSides) -> Sides:
+        """Return its own numbers for sides of the whole graph, or NONE for those that it lacks."""
+        whole_vertices = self._whole_vertices
+        if not len(whole_vertices):
+            return np.full(sides.shape, NONE, np.int32)
+        vertex = np.searchsorted(whole_vertices, vertex_of(sides)).clip(max=len(whole_vertices) - 1)
+        has_it = whole_vertices[vertex] == vertex_of(sides)
+        return np.where(has_it, side_of(vertex, end_of(sides)), NONE).astype(np.int32)
 
-    def numbered(self, sides: Array) -> Array:
-        return same_side(self._numbers[sides >> 1], sides)
+    def whole_sides(self, sides: Sides) -> WholeSides:
+        """Return the same sides as the whole graph numbers them. NONE stays NONE."""
+        return same_side(self._whole_vertices[vertex_of(sides)], sides)
 
-    def left_out(self, sides: Array) -> Array:
-        """For sides that face right: how many bases of vertices follow before its next vertex."""
+    def left_out(self, sides: Sides) -> Lengths:
+        """Return, for sides that face right, the bases of the vertices that it steps over there."""
         following = self.graph.partner[sides]
         between = (self.point(following) - self.point(sides)).clip(min=0)
         return np.asarray(between * ((following >= 0) & ~self.beside_gap[sides]))
 
 
-def _joined(steps: Array, thread: Array, circle: Array, cut_off: Array) -> Array:
-    """The adjacencies between steps that are in the order of their threads."""
-    partner, on = np.full(2 * len(thread) + 1, NONE, np.int32), thread[steps >> 1]
-    last = np.flatnonzero(np.diff(on, append=NONE))
-    following = np.arange(1, len(steps) + 1)
-    following[last] = np.where(circle[on[last]] > 0, np.append(0, last + 1)[:-1], NONE)
-    left, right = steps[following >= 0] ^ 1, steps[following[following >= 0]]
-    partner[left], partner[right] = right, left
-    partner[partner[cut_off]] = partner[cut_off] = NONE
+def _partners(steps: Steps, thread: ThreadIds, circle_length: Lengths, cut_off: Sides) -> Sides:
+    """Return the `partner` column that joins steps, given in the order of their threads.
+
+    `thread` is per vertex. The sides `cut_off`, among which may be NONE, stay unattached.
+    """
+    following = next_on_thread(thread[vertex_of(steps)], circle_length)
+    left = opposite(steps[following >= 0])
+    right = steps[following[following >= 0]]
+    partner = np.full(2 * len(thread) + 1, NONE, np.int32)  # the last item takes the writes to NONE
+    partner[left] = right
+    partner[right] = left
+    partner[partner[cut_off]] = NONE
+    partner[cut_off] = NONE
     return partner[:-1]

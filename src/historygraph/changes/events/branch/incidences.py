@@ -1,7 +1,8 @@
 """The non-trivial lifted adjacencies of an AVG in windows, each with the branch and cost of its module.
 
-In an AVG a module is a path or a cycle. A window *settles* those that keep away from its ports. The ends of
-the others are *loose*, and so is every port, since only both its windows show how a link lifts.
+An *incidence* is one end of such an adjacency. In an AVG a module is a path or a cycle. A window *settles*
+the modules that keep away from its ports. The ends of the others are *loose*, and so is every port, since
+only both its windows show how a link lifts. `join_loose` settles those.
 """
 
 from __future__ import annotations
@@ -11,32 +12,49 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.events.branch.module_chains import rows_of
-from historygraph.changes.places import same_side
+from historygraph.changes.ids import BranchIds, Records, WholeSides, interleaved, same_side
 from historygraph.changes.window_places import WindowPlaces
 from historygraph.model.graph import NONE
+from historygraph.model.ids import PortIds, Sides, ThreadIds, Vertices, WindowIds, vertex_of
 from historygraph.model.lifting import CROSSES_JUNCTION, lift_sides, nontrivial_sides
 from historygraph.model.threads import thread_of, trace_threads
 from historygraph.model.windows.index import Ports
-from historygraph.runtime.arrays import Array, distinct
+from historygraph.runtime.arrays import Array, Indices, Mask, distinct, take_rows
 from historygraph.runtime.errors import InvalidGraphError
 from historygraph.runtime.scratch.record_spool import as_records
 
-# One end of an adjacency, by sides of the whole graph. A side of a branch-tree is called as its root's.
-_SIDES = ("side", "tree", "ancestor", "neighbour", "child", "parent", "former")
+# A settled incidence. Its sides are `WholeSides`, or NONE.
 INCIDENCE = np.dtype(
-    [*((name, np.int64) for name in _SIDES), ("cost", np.int32), ("branch", np.int32), ("crossed", np.bool_)]
+    [
+        ("side", np.int64),
+        ("tree", np.int64),  # the side of its branch-tree
+        ("ancestor", np.int64),  # its lifting ancestor; NONE for a free-root
+        ("neighbour", np.int64),  # the side that `ancestor` is attached to
+        ("child", np.int64),  # the same side of the placed vertex at or below `side`
+        ("parent", np.int64),  # and of that at or above `ancestor`, or else of its origin
+        ("former", np.int64),  # and of that at or above `neighbour`: what the parent has next to it
+        ("cost", np.int32),  # of its module, in one of the module's rows; 0 in the others
+        ("branch", np.int32),  # of its module
+        ("crossed", np.bool_),  # whether its module is one of the `crossed_modules`
+    ]
 )
-_END = np.dtype([
-    *INCIDENCE.descr,
-    ("mate", np.int64),  # the side that it is attached to
-    ("former_tree", np.int64),  # the branch-tree's side at `neighbour`
-    ("above", np.int64),  # what is `former` to an end that has this one as its `neighbour`
-    ("above_thread", np.int32), ("former_thread", np.int32),  # the latter only across a link
-    ("port", np.int64), ("upper_port", np.int64),  # those at `side` and at `ancestor`, or NONE
-    ("window", np.int32),
-    ("junction", np.bool_),  # whether its lift crosses an unattached junction
-])  # fmt: skip
-# What an end that lifts to a port takes from the end at that port's mate.
+# An end that is not yet settled, with what it takes to follow its module across links.
+# It has the branch of its side, and no cost.
+_END = np.dtype(
+    [
+        *INCIDENCE.descr,
+        ("mate", np.int64),  # the side that it is attached to
+        ("former_tree", np.int64),  # the branch-tree's side at `neighbour`
+        ("above", np.int64),  # what is `former` to an end that has this one as its `neighbour`
+        ("above_thread", np.int32),  # the thread of that
+        ("former_thread", np.int32),  # the thread of `former`, but only if that lies across a link
+        ("port", np.int64),  # the port at `side`, or NONE
+        ("upper_port", np.int64),  # the port at `ancestor`, or NONE
+        ("window", np.int32),
+        ("junction", np.bool_),  # whether its lift crosses an unattached junction
+    ]
+)
+# The fields that an end which lifts to a port lacks, and the fields of that port's mate that fill them.
 _ACROSS_A_LINK = {
     "neighbour": "side",
     "former": "above",
@@ -45,133 +63,234 @@ _ACROSS_A_LINK = {
 }
 
 
-class Lifts(NamedTuple):
-    """What one window finds."""
+class WindowIncidences(NamedTuple):
+    """What one window finds. `side`, `branch` and `placed_sides` have a row for every end."""
 
-    settled: Array  # of INCIDENCE: two rows for each adjacency, the lower side first
-    loose: Array
-    side: Array  # per end of either kind, rising
-    branch: Array  # per such end: that of its module, or if it is loose of its side
-    sides: Array  # per such end, in the window's numbers: its `child`, `parent` and `former`
-    seen_above: Array  # the window's vertices that an end in another window may have as `former`
+    settled: Records  # of INCIDENCE: two rows for each adjacency, the lower side first
+    loose: Records  # of _END
+    side: WholeSides  # rising
+    branch: BranchIds  # that of its module, or if it is loose that of its side
+    placed_sides: Sides  # three columns, in the window's numbers: its `child`, `parent` and `former`
+    above_ports: Vertices  # those that an end in another window may have as its `former`
 
 
-def window_lifts(places: WindowPlaces) -> Lifts:
-    partner, ports = places.graph.partner.copy(), places.window.ports
+def window_incidences(places: WindowPlaces) -> WindowIncidences:
+    """Find the ends of one window, and settle those whose modules stay within it."""
+    ends, ancestor, neighbour, placed_sides = _window_ends(places)
+    is_port = ends["port"] >= 0
+    lifts_to_port = ends["upper_port"] >= 0
+    _require_unambiguous(ends, ~is_port & ~lifts_to_port)
+
+    # A module may go on in another window if it reaches a port, or a side to which a port lifts.
+    port_ancestors = ancestor[is_port]
+    meets_port_lift = np.isin(neighbour, port_ancestors) | np.isin(ancestor, port_ancestors)
+    near_port = lifts_to_port | ((ancestor >= 0) & meets_port_lift)
+    rows, module = _modules(ends, ~is_port)
+    stays_inside = np.bincount(module, near_port[rows])[module] == 0
+    rows = rows[stays_inside]
+    settled = _settled(ends, rows, module[stays_inside])
+
+    is_loose = np.ones(len(ends), np.bool_)
+    is_loose[rows] = False
+    branch = ends["branch"].copy()
+    branch[rows] = settled["branch"]
+    return WindowIncidences(
+        settled=settled,
+        loose=ends[is_loose],
+        side=ends["side"],
+        branch=branch,
+        placed_sides=placed_sides,
+        above_ports=places.above[vertex_of(places.window.ports)],
+    )
+
+
+def _window_ends(places: WindowPlaces) -> tuple[Records, Sides, Sides, Sides]:
+    """Return a window's non-trivial ends and its ports as records of _END, rising by side.
+
+    After them come, in the window's own numbers, their `ancestor`, `neighbour` and `placed_sides`.
+    """
+    graph = places.graph
+    ports = places.window.ports
+    partner = graph.partner.copy()
     partner[ports] = ports  # so that they count as attached
-    lifted = lift_sides(places.graph.parent, partner, places.numbering)
+    lifted = lift_sides(graph.parent, partner, places.numbering)
     side = distinct(np.append(nontrivial_sides(partner, lifted), ports))
+    vertex = vertex_of(side)
+
+    # The sides of free-roots are numbered after the graph's own.
     ancestor = np.where(lifted.ancestor[side] < len(partner), lifted.ancestor[side], NONE)
-    neighbour = np.where(ancestor >= 0, places.graph.partner[ancestor], NONE)
-    child = same_side(places.below[side >> 1], side)
-    parent = same_side(np.where(ancestor >= 0, places.above[ancestor >> 1], places.origin(side >> 1)), side)
-    former = same_side(places.above[neighbour >> 1], neighbour)
-    sides = {
-        "side": side, "ancestor": ancestor, "neighbour": neighbour, "child": child, "parent": parent,
-        "former": former, "mate": places.graph.partner[side],
-        "above": same_side(places.above[side >> 1], side),
-    }  # fmt: skip
+    neighbour = np.where(ancestor >= 0, graph.partner[ancestor], NONE)
+    child = same_side(places.below[vertex], side)
+    parent_vertex = np.where(ancestor >= 0, places.above[vertex_of(ancestor)], places.origin(vertex))
+    parent = same_side(parent_vertex, side)
+    former = same_side(places.above[vertex_of(neighbour)], neighbour)
+    above = places.above[vertex]
     ends = as_records(
         _END,
-        **{name: places.numbered(column) for name, column in sides.items()},
-        tree=same_side(places.roots(side >> 1), side),
-        former_tree=same_side(places.roots(neighbour >> 1), neighbour),
-        above_thread=places.sequence[places.layout.thread[places.above[side >> 1]]],
+        side=places.whole_sides(side),
+        tree=places.tree_sides(side),
+        ancestor=places.whole_sides(ancestor),
+        neighbour=places.whole_sides(neighbour),
+        child=places.whole_sides(child),
+        parent=places.whole_sides(parent),
+        former=places.whole_sides(former),
+        branch=places.branch_of(vertex),
+        mate=places.whole_sides(graph.partner[side]),
+        former_tree=places.tree_sides(neighbour),
+        above=places.whole_sides(same_side(above, side)),
+        above_thread=places.whole_thread[places.layout.thread[above]],
         former_thread=NONE,
-        branch=places.branch_of(side >> 1),
         port=places.port_of(side),
         upper_port=places.port_of(ancestor),
         window=places.window.number,
         junction=lifted.flags[side] & CROSSES_JUNCTION,
     )
-    is_port = ends["port"] >= 0
-    _require_one_each(ends, ~is_port & (ends["upper_port"] < 0))
-    near_port = (ends["upper_port"] >= 0) | (
-        (ancestor >= 0) & (np.isin(neighbour, ancestor[is_port]) | np.isin(ancestor, ancestor[is_port]))
-    )
-    rows, module = _modules(ends, ~is_port)
-    inside = np.bincount(module, near_port[rows])[module] == 0
-    rows, module = rows[inside], module[inside]
-    is_loose = np.ones(len(ends), np.bool_)
-    is_loose[rows] = False
-    settled, branch = _settled(ends, rows, module), ends["branch"].copy()
-    branch[rows] = settled["branch"]
-    seen = np.column_stack((child, parent, former))
-    return Lifts(settled, ends[is_loose], ends["side"], branch, seen, places.above[ports >> 1])
+    return ends, ancestor, neighbour, np.column_stack((child, parent, former))
 
 
-class Joined(NamedTuple):
-    settled: Array  # as in `Lifts`
-    threads: Array  # per row of those: the thread of a `former` that lies across a link, or NONE
-    strays: Array  # rows of the window, side and branch of each end whose module has another branch than it
-    port_sides: Array  # per port: its side in the whole graph, or NONE if its window was not read
-    wanted: Array  # rows of a branch and a window that was not read, into which one of its modules leads
+class StrayEnds(NamedTuple):
+    """Loose ends whose module turned out to have another branch than their side."""
+
+    window: WindowIds
+    side: WholeSides
+    branch: BranchIds  # of the module
 
 
-def join_loose(ends: Array, ports: Ports) -> Joined:
+class JoinedIncidences(NamedTuple):
+    """What the loose ends of several windows give."""
+
+    settled: Records  # as in `WindowIncidences`
+    former_thread: ThreadIds  # per row of those: the thread of a `former` that lies across a link, or NONE
+    strays: StrayEnds
+    port_sides: WholeSides  # per port: its side, or NONE if its window was not read
+    wanted_branch: BranchIds  # a branch with a module that is not yet complete,
+    wanted_window: WindowIds  # and a window into which that module leads
+
+
+def join_loose(ends: Records, ports: Ports) -> JoinedIncidences:
     """Settle the loose ends of the windows that were read. A link to any other window is left out."""
     ends = ends.take(np.argsort(ends["side"]))
-    row, is_port = np.full(len(ports.side), NONE), ends["port"] >= 0
-    row[ends["port"][is_port]] = np.flatnonzero(is_port)
+    is_port = ends["port"] >= 0
+    row_of_port = np.full(len(ports.side), NONE)
+    row_of_port[ends["port"][is_port]] = np.flatnonzero(is_port)
+    _fill_in_across_links(ends, ports, row_of_port)
 
-    def at(column: str, port: Array) -> Array:
-        return np.where(row[port] >= 0, ends[column][row[port]], NONE)
-
-    lifts_to_port = ends["upper_port"] >= 0
-    mate, upper_mate = ports.mate[ends["port"][is_port]], ports.mate[ends["upper_port"][lifts_to_port]]
-    ends["mate"][is_port] = at("side", mate)
-    for column, source in _ACROSS_A_LINK.items():
-        ends[column][lifts_to_port] = at(source, upper_mate)
-    other = np.searchsorted(ends["side"], ends["mate"])
-    across, free = ends["ancestor"][other], ends["ancestor"] < 0
-    kept = np.where(free, across < 0, (across >= 0) & (ends["neighbour"] == across))
-    changed = (ends["mate"] >= 0) & (~kept | ends["junction"] | ends["junction"][other])
-    _require_one_each(ends, changed)
-
-    window, (goes, went) = ports.windows(), np.tile(ends["window"], (2, 1))
-    goes[is_port], went[lifts_to_port] = window[mate], window[upper_mate]
-    unread = ~free & (goes != went) & ((ends["mate"] < 0) | (ends["neighbour"] < 0))
-    wanted = np.column_stack((np.tile(ends["branch"][unread], 2), np.append(goes[unread], went[unread])))
+    changed = _lift_non_trivially(ends)
+    _require_unambiguous(ends, changed)
+    wanted_branch, wanted_window = _wanted_windows(ends, ports)
     rows, module = _modules(ends, changed)
     settled = _settled(ends, rows, module)
-    strays = np.column_stack((ends["window"][rows], settled["side"], settled["branch"]))
+
     has_vertices = (settled["child"] >= 0) | (settled["parent"] >= 0)  # a stub that is a root has none
-    strays = strays[has_vertices & (settled["branch"] != ends["branch"][rows])]
-    port_sides = np.append(ends["side"], NONE)[row]
-    return Joined(settled, ends["former_thread"][rows], strays, port_sides, wanted)
+    is_stray = has_vertices & (settled["branch"] != ends["branch"][rows])
+    strays = StrayEnds(ends["window"][rows], settled["side"], settled["branch"])
+    return JoinedIncidences(
+        settled=settled,
+        former_thread=ends["former_thread"][rows],
+        strays=take_rows(strays, is_stray),
+        port_sides=np.append(ends["side"], NONE)[row_of_port],
+        wanted_branch=wanted_branch,
+        wanted_window=wanted_window,
+    )
 
 
-def _require_one_each(ends: Array, chosen: Array) -> None:
+def _fill_in_across_links(ends: Records, ports: Ports, row_of_port: Indices) -> None:
+    """Give the ends at ports, and those that lift to ports, what lies across those links."""
+
+    def across(port: PortIds, field: str) -> Array:
+        """Return a field of the end at the mate of each port, or NONE if that was not read."""
+        row = row_of_port[ports.mate[port]]
+        return np.where(row >= 0, ends[field][row], NONE)
+
+    is_port = ends["port"] >= 0
+    ends["mate"][is_port] = across(ends["port"][is_port], "side")
+    lifts_to_port = ends["upper_port"] >= 0
+    upper_port = ends["upper_port"][lifts_to_port]
+    for field, source in _ACROSS_A_LINK.items():
+        ends[field][lifts_to_port] = across(upper_port, source)
+
+
+def _lift_non_trivially(ends: Records) -> Mask:
+    """Tell which ends have a known adjacency that lifts non-trivially, now that links are known."""
+    mate = np.searchsorted(ends["side"], ends["mate"])
+    mate_ancestor = ends["ancestor"][mate]
+    # An adjacency is kept if it lifts onto a real one, or if both its ends lift to free-roots.
+    onto_real_adjacency = (mate_ancestor >= 0) & (ends["neighbour"] == mate_ancestor)
+    is_kept = np.where(ends["ancestor"] < 0, mate_ancestor < 0, onto_real_adjacency)
+    crosses_junction = ends["junction"] | ends["junction"][mate]
+    return np.asarray((ends["mate"] >= 0) & (~is_kept | crosses_junction))
+
+
+def _wanted_windows(ends: Records, ports: Ports) -> tuple[BranchIds, WindowIds]:
+    """Return branches, and for each a window that one of its modules leads into.
+
+    An adjacency has surely changed if it leads into another window than its ancestor's does. Both those
+    windows are wanted if one of them was not read.
+    """
+    window_of_port = ports.windows()
+
+    def leads_into(port: PortIds) -> WindowIds:
+        """Return the window across each port, or the end's own window where it has no such port."""
+        window = ends["window"].copy()
+        window[port >= 0] = window_of_port[ports.mate[port[port >= 0]]]
+        return window
+
+    in_child = leads_into(ends["port"])
+    in_parent = leads_into(ends["upper_port"])
+    is_unread = (ends["mate"] < 0) | (ends["neighbour"] < 0)
+    wanted = (ends["ancestor"] >= 0) & (in_child != in_parent) & is_unread
+    return np.tile(ends["branch"][wanted], 2), np.append(in_child[wanted], in_parent[wanted])
+
+
+def _require_unambiguous(ends: Records, chosen: Mask) -> None:
+    """Raise `InvalidGraphError` if two of the chosen ends lift to one side."""
+    # Even numbers stand for real sides, and odd ones for the sides of a branch-tree's free-root.
     target = np.where(ends["ancestor"] >= 0, 2 * ends["ancestor"], 2 * ends["tree"] + 1)[chosen]
     if len(distinct(target)) < len(target):
         raise InvalidGraphError("only an AVG has events, and this graph is ambiguous. Reconstruct it first.")
 
 
-def _modules(ends: Array, chosen: Array) -> tuple[Array, Array]:
-    """The chosen ends, which rise by side, as consecutive rows for each adjacency; and each row's module."""
+def _modules(ends: Records, chosen: Mask) -> tuple[Indices, Array]:
+    """Return the rows of the chosen ends, two for each adjacency, and a number for the module of each.
+
+    `ends` must rise by side.
+    """
     lower = np.flatnonzero(chosen & (ends["side"] < ends["mate"]))
-    rows = np.column_stack((lower, np.searchsorted(ends["side"], ends["mate"][lower]))).ravel()
+    rows = interleaved(lower, np.searchsorted(ends["side"], ends["mate"][lower]))
+    # Take each adjacency for a vertex, and join two ends whose ancestors are adjacent: threads are modules.
     joint = rows_of(ends["neighbour"][rows], ends["ancestor"][rows]).astype(np.int32)
-    return rows, np.repeat(thread_of(trace_threads(joint, np.empty(0, np.int32))), 2)
+    module_of_adjacency = thread_of(trace_threads(joint, np.empty(0, np.int32)))
+    return rows, np.repeat(module_of_adjacency, 2)
 
 
-def crossed_modules(module: Array, mate: Array, alike: Array, inherited: Array, count: int = 0) -> Array:
-    """Per module, of `count` at least: whether each new adjacency is homologous to one that was cut.
+def crossed_modules(module: Array, mate: Indices, alike: Mask, inherited: Mask, count: int = 0) -> Mask:
+    """Tell in which modules, of `count` at least, each new adjacency is homologous to one that was cut.
 
     Such a module changes from whom the sequence on one side descends, and not what the sequence is.
     The arrays are per end. `mate` is the other end of its adjacency, `alike` says whether that is
     homologous to its former neighbour, and `inherited` whether the end has a lifting ancestor.
     """
-    return np.asarray(np.bincount(module, ~(alike | (alike & inherited)[mate]), count) == 0)
+    restores_a_cut = alike | (alike & inherited)[mate]
+    return np.asarray(np.bincount(module, ~restores_a_cut, count) == 0)
 
 
-def _settled(ends: Array, rows: Array, module: Array) -> Array:
-    ends, mate = ends.take(rows), np.arange(len(rows)) ^ 1
-    _, first, module = np.unique(module, return_index=True, return_inverse=True)
-    untouched = (ends["neighbour"] >= 0) & ~np.isin(ends["neighbour"], ends["ancestor"])
-    ends["cost"][first] = (np.bincount(module, 1 + untouched).astype(np.int64) + 1) // 2 - 1
-    branch = np.full(len(first), NONE, np.int32)
+def _settled(ends: Records, rows: Indices, module: Array) -> Records:
+    """Return some whole modules, given as `_modules` gives them, as records of INCIDENCE."""
+    ends = ends.take(rows)
+    mate = np.arange(len(rows)) ^ 1
+    _, first_row, module = np.unique(module, return_index=True, return_inverse=True)
+
+    # A module's sides are the ancestors of its ends, and their neighbours to which no end lifts.
+    # With n sides it costs ceil(n / 2) - 1.
+    has_untouched_neighbour = (ends["neighbour"] >= 0) & ~np.isin(ends["neighbour"], ends["ancestor"])
+    side_count = np.bincount(module, 1 + has_untouched_neighbour).astype(np.int64)
+    ends["cost"][first_row] = (side_count + 1) // 2 - 1
+
+    # The end of a stub lies on no branch, and goes with the rest of its module.
+    branch = np.full(len(first_row), NONE, np.int32)
     np.maximum.at(branch, module, ends["branch"])
-    crossed = crossed_modules(module, mate, ends["former_tree"] == ends["tree"][mate], ends["ancestor"] >= 0)
-    ends["branch"], ends["crossed"] = branch[module], crossed[module]
+    ends["branch"] = branch[module]
+
+    alike = ends["former_tree"] == ends["tree"][mate]
+    ends["crossed"] = crossed_modules(module, mate, alike, ends["ancestor"] >= 0)[module]
     return as_records(INCIDENCE, **{name: ends[name] for name in INCIDENCE.names or ()})

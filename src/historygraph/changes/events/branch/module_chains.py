@@ -15,10 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.places import Copies, Places
+from historygraph.changes.ids import ChainEnds, ChainIds, WholeSides, interleaved
+from historygraph.changes.places import ChildCopies, Places
 from historygraph.model.graph import NONE
+from historygraph.model.ids import Sides, vertex_of
 from historygraph.model.threads import trace_threads
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, Indices, Mask, Offsets, range_owners
 
 
 class Beyond(IntEnum):
@@ -31,79 +33,116 @@ class Beyond(IntEnum):
 
 
 class Incidences(NamedTuple):
-    """Non-trivial lifted adjacencies, each as two consecutive rows."""
+    """The non-trivial lifted adjacencies of one branch, each as two consecutive rows."""
 
-    ancestor: Array  # the lifting ancestor of its side, as a side of the whole graph; NONE for a free-root
-    neighbour: Array  # the side that the ancestor is attached to, likewise
-    child: Array  # as in `Chains`, like the next two
-    parent: Array
-    former: Array
+    ancestor: WholeSides  # the lifting ancestor of the end's side; NONE for a free-root
+    neighbour: WholeSides  # the side that the ancestor is attached to
+    child: Sides  # as in `ModuleChains`, like the next two
+    parent: Sides
+    former: Sides
     cost: Array  # of its module, in one row of each; 0 in the others
 
 
-class Chains(NamedTuple):
-    first: Array  # chain `c` has the ends `first[c]` to `first[c + 1]`
-    cost: Array  # per chain: that of its modules
-    chain: Array  # per end, like the rest
-    joint: Array  # the end across its joint, or NONE where the chain stops
-    beyond: Array
-    child: Array  # its side in the child
-    parent: Array  # its side in the parent
-    former: Array  # the side that this was adjacent to in the parent
-    far: Array  # where LOST or GAINED, the side at the other end of that run
-    copied: Array  # whether the child has its vertex more than once
-    unaligned: Array  # whether the new or the former adjacency spans a gap
+class ModuleChains(NamedTuple):
+    """The chains of one branch. `first` and `cost` are per chain, and the other columns per end."""
+
+    first: Offsets  # chain `c` has the ends from `first[c]` up to `first[c + 1]`
+    cost: Array  # that of its modules
+    chain: ChainIds
+    joint: ChainEnds  # the end across its joint, or NONE where the chain stops
+    beyond: Array  # a `Beyond`
+    child: Sides  # its side in the child
+    parent: Sides  # its side in the parent
+    former: Sides  # the side that this was adjacent to in the parent
+    far: Sides  # where LOST or GAINED, the side at the other end of that run
+    copied: Mask  # whether the child has its vertex more than once
+    unaligned: Mask  # whether the new or the former adjacency spans a gap
 
     @property
     def size(self) -> int:
         return len(self.cost)
 
-    def total(self, ends: Array) -> Array:
-        """Per chain, the sum of a value per end."""
-        return np.add.reduceat(ends.astype(np.int64), self.first[:-1])
+    def total(self, per_end: Array) -> Array:
+        """Return for each chain the sum of a value per end."""
+        return np.add.reduceat(per_end.astype(np.int64), self.first[:-1])
 
-    def greatest(self, ends: Array) -> Array:
-        """Per chain, the greatest of a value per end."""
-        return np.maximum.reduceat(ends, self.first[:-1])
+    def greatest(self, per_end: Array) -> Array:
+        """Return for each chain the greatest of a value per end."""
+        return np.maximum.reduceat(per_end, self.first[:-1])
 
 
-def find_chains(places: Places, copies: Copies, incidences: Incidences, above_root: bool) -> Chains:
-    """Above the root there is no parent to compare with, so nothing counts as gained."""
-    ancestor, neighbour, child, parent, former, cost = incidences
-    joint = rows_of(neighbour, ancestor)
+def other_end(ends: ChainEnds) -> ChainEnds:
+    """Return the other end of the same new adjacency."""
+    return ends ^ 1
 
-    beyond = np.where((former < 0) | ((joint < 0) & _is_stub(places, former)), Beyond.NOTHING, Beyond.CUT)
-    lost = (joint < 0) & (beyond != Beyond.NOTHING) & (copies.number[former >> 1] == 0)
-    gained = (ancestor < 0) & (child >= 0) & (places.inherited[child >> 1] == 0) & (not above_root)
-    beyond[lost], beyond[gained] = Beyond.LOST, Beyond.GAINED
 
+def find_chains(
+    places: Places, copies: ChildCopies, incidences: Incidences, above_root: bool
+) -> ModuleChains:
+    """Return the chains of a branch. `above_root`, there is no parent to compare with, and no gain."""
+    child = incidences.child
+    parent = incidences.parent
+    # Within a module, a joint is an adjacency of the parent. Until they are ordered, ends are incidences.
+    joint = rows_of(incidences.neighbour, incidences.ancestor)
+    beyond = _what_lies_beyond(places, copies, incidences, joint, above_root)
+
+    # A lost run goes on in the parent up to a vertex that the child has, and a gained one in the child
+    # up to an inherited vertex.
     far = np.full(len(child), NONE, np.int32)
-    for run, near, stops in ((lost, former, copies.number), (gained, child, places.inherited)):
-        rows = np.flatnonzero(run)
+    for what, near, stops in (
+        (Beyond.LOST, incidences.former, copies.number),
+        (Beyond.GAINED, child, places.inherited),
+    ):
+        rows = np.flatnonzero(beyond == what)
         far[rows] = places.cross(near[rows], stops)
+        # Two ends are joined if each finds the other at the far end of its run.
         across = rows_of(far[rows], near[rows])
         mutual = (across >= 0) & (across[across] == np.arange(len(rows))) & (rows[across] != rows)
         joint[rows[mutual]] = rows[across[mutual]]
 
+    # Take each new adjacency for a vertex and each joint for an adjacency: threads are then chains.
     walks = trace_threads(joint.astype(np.int32), np.empty(0, np.int32))
-    order = np.column_stack((walks.members, walks.members ^ 1)).ravel()
-    number = np.full(len(order) + 1, NONE, np.int64)
-    number[order] = np.arange(len(order))
+    order = interleaved(walks.members, other_end(walks.members))
+    end_of_incidence = np.full(len(order) + 1, NONE, np.int64)
+    end_of_incidence[order] = np.arange(len(order))
     first = 2 * walks.first
-    chain = np.repeat(np.arange(walks.size), np.diff(first))
-    unaligned = (places.beside_gap[child] & (child >= 0)) | (places.beside_gap[parent] & (ancestor >= 0))
-    copied = (parent >= 0) & (copies.number[parent >> 1] > 1)
-    columns = (column[order] for column in (beyond, child, parent, former, far, copied, unaligned))
-    return Chains(first, np.add.reduceat(cost[order], first[:-1]), chain, number[joint[order]], *columns)
+
+    gap_in_child = places.beside_gap[child] & (child >= 0)
+    gap_in_parent = places.beside_gap[parent] & (incidences.ancestor >= 0)
+    copied = (parent >= 0) & (copies.number[vertex_of(parent)] > 1)
+    return ModuleChains(
+        first=first,
+        cost=np.add.reduceat(incidences.cost[order], first[:-1]),
+        chain=range_owners(np.diff(first)),
+        joint=end_of_incidence[joint[order]],
+        beyond=beyond[order],
+        child=child[order],
+        parent=parent[order],
+        former=incidences.former[order],
+        far=far[order],
+        copied=copied[order],
+        unaligned=(gap_in_child | gap_in_parent)[order],
+    )
 
 
-def _is_stub(places: Places, sides: Array) -> Array:
-    """Whether each side is of a vertex that only closes off an ancestor's thread."""
-    return places.along_tree & (places.below[sides >> 1] < 0)
+def _what_lies_beyond(
+    places: Places, copies: ChildCopies, incidences: Incidences, joint: Indices, above_root: bool
+) -> Array:
+    """Return the `Beyond` of each incidence, given the joints within modules."""
+    former_vertex = vertex_of(incidences.former)
+    module_stops = joint < 0
+    former_is_stub = places.descent.has_ancestors & (places.below[former_vertex] < 0)
+    parent_ends = (incidences.former < 0) | (module_stops & former_is_stub)
+    beyond = np.where(parent_ends, Beyond.NOTHING, Beyond.CUT)
+    beyond[module_stops & ~parent_ends & (copies.number[former_vertex] == 0)] = Beyond.LOST
+    if not above_root:
+        is_new = (incidences.child >= 0) & (places.inherited[vertex_of(incidences.child)] == 0)
+        beyond[(incidences.ancestor < 0) & is_new] = Beyond.GAINED
+    return beyond
 
 
-def rows_of(wanted: Array, values: Array) -> Array:
-    """For each wanted side a row of `values` that holds it, or NONE."""
+def rows_of(wanted: Sides, values: Sides) -> Indices:
+    """Return for each wanted side the first row of `values` that holds it, or NONE."""
     order = np.argsort(values, kind="stable")
     rows = order[np.searchsorted(values[order], wanted).clip(max=len(order) - 1)]
     return np.where((wanted >= 0) & (values[rows] == wanted), rows, NONE)

@@ -1,7 +1,7 @@
 """An AVG, read window by window and handed out branch by branch.
 
-Each window puts its part of each branch's excerpt and incidences on shelves. A branch is then put together
-from the shelves alone, so its events need not know where the graph was cut.
+Each window spools its part of each branch's excerpt and incidences. A branch is then put together from the
+spools alone, so its events need not know where the graph was cut.
 """
 
 from __future__ import annotations
@@ -13,210 +13,339 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.changes.descent import GenomeDescent
 from historygraph.changes.events.branch.excerpts import Excerpt, excerpt_window, vertex_type
-from historygraph.changes.events.branch.incidences import INCIDENCE, join_loose, window_lifts
+from historygraph.changes.events.branch.incidences import INCIDENCE, StrayEnds, join_loose, window_incidences
 from historygraph.changes.events.branch.module_chains import Incidences
-from historygraph.changes.events.confidence.leaf_evidence import Witnesses
-from historygraph.changes.places import Descent, Places, Reach
+from historygraph.changes.events.confidence.leaf_evidence import LeafEvidence
+from historygraph.changes.ids import BranchIds, Records, TreeSides, WholeSides, interleaved
+from historygraph.changes.places import Places, ThreadExtents
 from historygraph.changes.window_places import WindowPlaces
 from historygraph.model.graph import NONE
+from historygraph.model.ids import (
+    GenomeIds,
+    Lengths,
+    Sides,
+    ThreadIds,
+    Vertices,
+    WindowIds,
+    opposite,
+    vertex_of,
+)
 from historygraph.model.windows.extents import presumed_ends
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array, distinct
+from historygraph.runtime.arrays import Array, distinct, take_rows
 from historygraph.runtime.kernels.jit import kernel
+from historygraph.runtime.pairs import pack_pair, unpack_pair
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.record_spool import Shelves
 
-_ENDS_AT_ONCE = 1 << 18  # even, so that the two of an adjacency stay together
+_BATCH_INCIDENCES = 1 << 18  # even, so that the two of an adjacency stay together
 
 
-class Branch(NamedTuple):
+class LoadedBranch(NamedTuple):
+    """All that the events of one branch are found from. Vertices and sides are those of `places`."""
+
     genome: int  # its child, or NONE for what lies on no branch
     places: Places  # its excerpt; without a tree, the whole graph
-    vertices: Array  # those of the child, thread by thread
-    incidences: Incidences  # of its modules but for recombinations
-    crossed: Incidences  # of its recombinations along local trees
-    size: int  # the bases that its vertices span
-    seen: float  # the share of the child that was read
-    above_root: bool
-    telomeres: tuple[Array, Array]  # the sides at those of the parent, and of the child
+    vertices: Vertices  # those of the child, thread by thread
+    incidences: Incidences  # of its modules, but for recombinations
+    recombinations: Incidences  # only along local trees
+    size: int  # the bases that its vertices span, scaled up if not all of them were read
+    share_read: float  # of the child's bases
+    above_root: bool  # whether the child inherits nothing
+    parent_telomeres: Sides
+    child_telomeres: Sides
 
 
-class _Found(NamedTuple):
-    """Of one window, what is not on the shelves."""
+class _WindowSummary(NamedTuple):
+    """What one window gives beside what it spools."""
 
-    loose: Array
-    size: Array  # per genome, and NONE: as in `Branch`
-    circles: Array  # the sequences that are circles within it
-    gapped: Array  # the genomes that have gaps in it
+    loose_ends: Records
+    branch_size: Lengths  # per branch: the bases that the window's vertices on it span
+    circles: ThreadIds  # the sequences that are circles within the window
+    gapped: GenomeIds  # the genomes that have gaps in it
 
 
-class Branches:
-    """`graph` is as `for_listing` gives it. All that is asked of it is about the windows `read` so far."""
+class BranchReader:
+    """Reads a graph, cut as `for_listing` gives it. Every answer is about the windows `read` so far.
+
+    Arrays per genome or per thread have one more item, which NONE indexes.
+    """
 
     def __init__(self, graph: WindowedGraph, run: Run):
         facts = graph.facts
-        self.graph, self.descent, self.aligned, self._run = graph, Descent(facts), graph.has_bases, run
-        self.witnesses = Witnesses(facts) if self.descent.one_tree and self.aligned else None
-        self.genome_of = np.array([*(row.genome for row in facts.sequences), NONE], np.int32)  # per thread
-        self.is_read, self.circular = np.zeros(len(graph), np.bool_), presumed_ends(graph).circular
-        self._genome = self.genome_of[graph.pieces.sequence]  # per piece
-        self.gapped = distinct(self._genome[(graph.pieces.unknown > 0) | (graph.pieces.after > 0)])
-        vertex = vertex_type(self.witnesses.parties if self.witnesses else 0)
-        self._vertices, self._ends = Shelves(vertex, run), Shelves(vertex, run)
-        self._settled, self._loose = Shelves(INCIDENCE, run), list[Array]()
-        self._size, self._strays = np.zeros(len(facts.genomes) + 1, np.int64), np.empty(0, np.int64)
-        self._changed = np.zeros(len(self._size), np.bool_)  # per branch: whether it has a module or telomere
-        self._changed[[row.genome for row in facts.sequences if row.telomeres]] = True
-        self._changed |= self._changed[self.descent.parent]
-        self._touches = {
+        self.graph = graph
+        self._run = run
+        self.descent = GenomeDescent(facts)
+        self.has_bases = graph.has_bases
+        self.leaf_evidence = LeafEvidence(facts) if self.descent.along_one_tree and self.has_bases else None
+        self.genome_of_thread = np.array([*(sequence.genome for sequence in facts.sequences), NONE], np.int32)
+        self._genome_of_piece = self.genome_of_thread[graph.pieces.sequence]
+        self.is_read = np.zeros(len(graph), np.bool_)  # per window
+
+        # The index shows most circles and gaps, and each window that is read adds its own.
+        self.circular = presumed_ends(graph).circular
+        self.gapped = distinct(self._genome_of_piece[(graph.pieces.unknown > 0) | (graph.pieces.after > 0)])
+
+        vertex = vertex_type(self.leaf_evidence.parties if self.leaf_evidence else 0)
+        self._excerpt_vertices = Shelves(vertex, run)  # by branch
+        self._piece_ends = Shelves(vertex, run)  # by genome
+        self._settled_in_windows = Shelves(INCIDENCE, run)  # by branch
+        self._loose_ends: list[Records] = []
+        self._known_strays: WholeSides = np.empty(0, np.int64)
+        self._branch_size = np.zeros(len(facts.genomes) + 1, np.int64)
+
+        # A branch may have events if it has a module, or if its child or its parent has a telomere.
+        self._may_have_events = np.zeros(len(facts.genomes) + 1, np.bool_)
+        self._may_have_events[[sequence.genome for sequence in facts.sequences if sequence.telomeres]] = True
+        self._may_have_events |= self._may_have_events[self.descent.parent]
+
+        # A branch touches its child, its parent, and any other genome of which its excerpt has a vertex.
+        self._genomes_touched = {
             branch: {branch, int(self.descent.parent[branch])} for branch in self.descent.branches
         }
         # Loads a window again, unless it is the one that was last asked for.
-        self.window = lru_cache(1)(lambda number: WindowPlaces(graph, self.descent, number, labels=False))
+        self.window = lru_cache(1)(self._load_window)
+
+    # Reading windows
 
     def read(self, windows: Iterable[int]) -> bool:
-        """Returns whether any of them was new."""
+        """Read those of these windows that are new, and tell whether there were any."""
         new = [window for window in sorted(set(windows)) if not self.is_read[window]]
         if not new:
             return False
-        for shelves in (self._vertices, self._ends, self._settled) if self.is_read.any() else ():
-            shelves.reopen()
-        for found in self._run.map(self._shelve, new):
-            self._loose.append(found.loose)
-            self._size += found.size
-            self.circular[found.circles], self.gapped = True, np.union1d(self.gapped, found.gapped)
+        if self.is_read.any():
+            self._excerpt_vertices.reopen()
+            self._piece_ends.reopen()
+            self._settled_in_windows.reopen()
+        for summary in self._run.map(self._spool_window, new):
+            self._loose_ends.append(summary.loose_ends)
+            self._branch_size += summary.branch_size
+            self.circular[summary.circles] = True
+            self.gapped = np.union1d(self.gapped, summary.gapped)
         self.is_read[new] = True
-        self._join()
-        self._measure()
+        self._settle_across_links()
+        self._branches_touching = self._index_touching_branches()
+        self.extents = self._thread_extents()
+        self._share_read = self._shares_read()
         return True
 
-    def _shelve(self, number: int) -> _Found:
-        places = WindowPlaces(self.graph, self.descent, number, labels=False)
-        graph, lifts, size = places.graph, window_lifts(places), np.zeros_like(self._size)
-        self._settled.put(lifts.settled["branch"], lifts.settled)
-        self._changed[lifts.settled["branch"]] = True
-        if places.along_tree:
-            part = excerpt_window(places, lifts, self.witnesses)
-            self._shelve_vertices(part.branch, part.vertices)
-            self._ends.put(self.genome_of[part.ends["thread"]], part.ends)
-        _add_lengths(graph.genome, graph.length, places.below, places.along_tree, size)
-        circles = places.pieces.sequence[graph.partner[places.pieces.first] >= 0]
-        return _Found(lifts.loose, size, circles, distinct(graph.genome[graph.gaps.side >> 1]))
+    def _load_window(self, number: int) -> WindowPlaces:
+        return WindowPlaces(self.graph, self.descent, number, labels=False)
 
-    def _shelve_vertices(self, branches: Array, records: Array) -> None:
-        self._vertices.put(branches, records)
-        self._touch(branches, records["thread"])
-
-    def _touch(self, branches: Array, threads: Array) -> None:
-        for pair in distinct((branches.astype(np.int64) + 1 << 32) + self.genome_of[threads] + 1).tolist():
-            self._touches[(pair >> 32) - 1].add((pair & 0xFFFFFFFF) - 1)
-
-    def _shelve_strays(self, strays: Array) -> None:
-        """A loose end was taken to be on the branch of its side. If it is not, its window is read again."""
-        places = WindowPlaces(self.graph, self.descent, int(strays[0, 0]), labels=False)
-        lifts = window_lifts(places)
-        lifts.branch[np.searchsorted(lifts.side, strays[:, 1])] = strays[:, 2]
-        part = excerpt_window(places, lifts, self.witnesses)
-        wanted = np.isin(part.branch, strays[:, 2])
-        self._shelve_vertices(part.branch[wanted], part.vertices[wanted])
-
-    def _join(self) -> None:
-        ports = self.graph.ports
-        self._loose = [np.concatenate(self._loose)]
-        settled, threads, strays, self._port_sides, self._wanted = join_loose(self._loose[0], ports)
-        self._joined = Shelves(INCIDENCE, self._run)
-        self._joined.put(settled["branch"], settled)
-        self._changed[settled["branch"]] = True
-        self._touch(settled["branch"], threads)
-        strays = strays[~np.isin(strays[:, 1], self._strays)]
-        self._strays = np.append(self._strays, strays[:, 1])
-        list(self._run.map(self._shelve_strays, [strays[strays[:, 0] == w] for w in distinct(strays[:, 0])]))
-        cut_off = np.flatnonzero((self._port_sides >= 0) & (self._port_sides[ports.mate] < 0))
-        self._cut_off, self._beyond = self._port_sides[cut_off], ports.windows()[ports.mate[cut_off]]
-        self._holders = defaultdict[int, set[int]](set)
-        for branch, genomes in self._touches.items():
-            for genome in genomes - {NONE}:
-                self._holders[genome].add(branch)
-
-    def _measure(self) -> None:
-        pieces, first = self.graph.pieces, self.graph.first_pieces
-        start, end = pieces.start[first[:-1]], pieces.end[first[1:] - 1]
-        circle = (end - start + pieces.after[first[1:] - 1]) * self.circular
-        self.reach = Reach.of(start, end, circle) if self.descent.along_tree else self.window(0).reach
-        spans = pieces.end - pieces.start
-        read, whole = (
-            np.bincount(self._genome, weight, len(self._size)) + 1
-            for weight in (spans * self.is_read[pieces.window], spans)
+    def _spool_window(self, number: int) -> _WindowSummary:
+        """Spool a window's settled incidences and its part of the excerpts. Threads do this at once."""
+        places = self._load_window(number)
+        graph = places.graph
+        incidences = window_incidences(places)
+        self._settled_in_windows.put(incidences.settled["branch"], incidences.settled)
+        self._may_have_events[incidences.settled["branch"]] = True
+        if self.descent.has_ancestors:
+            part = excerpt_window(places, incidences, self.leaf_evidence)
+            self._spool_vertices(part.branch, part.vertices)
+            self._piece_ends.put(self.genome_of_thread[part.piece_ends["thread"]], part.piece_ends)
+        branch_size = np.zeros_like(self._branch_size)
+        _add_lengths(graph.genome, graph.length, places.below, self.descent.has_ancestors, branch_size)
+        return _WindowSummary(
+            loose_ends=incidences.loose,
+            branch_size=branch_size,
+            circles=places.pieces.sequence[graph.partner[places.pieces.first] >= 0],
+            gapped=distinct(graph.genome[vertex_of(graph.gaps.side)]),
         )
-        self._seen = read / whole
+
+    def _spool_vertices(self, branches: BranchIds, vertices: Records) -> None:
+        """Add vertices to the excerpts of their branches."""
+        self._excerpt_vertices.put(branches, vertices)
+        self._note_touched(branches, vertices["thread"])
+
+    def _note_touched(self, branches: BranchIds, threads: ThreadIds) -> None:
+        """Note that each branch touches the genome of a thread."""
+        # Either may be NONE, so both are counted from it.
+        pairs = distinct(pack_pair(branches - NONE, self.genome_of_thread[threads] - NONE))
+        for pair in pairs.tolist():
+            branch, genome = unpack_pair(pair)
+            self._genomes_touched[branch + NONE].add(genome + NONE)
+
+    def _settle_across_links(self) -> None:
+        """Settle the loose ends of all windows read so far, anew."""
+        ports = self.graph.ports
+        self._loose_ends = [np.concatenate(self._loose_ends)]
+        joined = join_loose(self._loose_ends[0], ports)
+        self._port_sides = joined.port_sides
+        self._wanted_branch = joined.wanted_branch
+        self._wanted_window = joined.wanted_window
+        branch = joined.settled["branch"]
+        self._settled_across_links = Shelves(INCIDENCE, self._run)  # by branch
+        self._settled_across_links.put(branch, joined.settled)
+        self._may_have_events[branch] = True
+        self._note_touched(branch, joined.former_thread)
+
+        strays = take_rows(joined.strays, ~np.isin(joined.strays.side, self._known_strays))
+        self._known_strays = np.append(self._known_strays, strays.side)
+        by_window = [take_rows(strays, strays.window == window) for window in distinct(strays.window)]
+        list(self._run.map(self._spool_strays, by_window))
+
+        # A port is cut off if its own window was read, and that of its mate was not.
+        cut_off = np.flatnonzero((self._port_sides >= 0) & (self._port_sides[ports.mate] < 0))
+        self._cut_off_sides = self._port_sides[cut_off]
+        self._window_beyond = ports.windows()[ports.mate[cut_off]]
+
+    def _spool_strays(self, strays: StrayEnds) -> None:
+        """Read one window again, to give its stray ends to the excerpts of the branches of their modules."""
+        places = self._load_window(int(strays.window[0]))
+        incidences = window_incidences(places)
+        incidences.branch[np.searchsorted(incidences.side, strays.side)] = strays.branch
+        part = excerpt_window(places, incidences, self.leaf_evidence)
+        wanted = np.isin(part.branch, strays.branch)
+        self._spool_vertices(part.branch[wanted], part.vertices[wanted])
+
+    def _index_touching_branches(self) -> defaultdict[int, set[int]]:
+        """Return for each genome the branches that touch it."""
+        touching = defaultdict[int, set[int]](set)
+        for branch, genomes in self._genomes_touched.items():
+            for genome in genomes - {NONE}:
+                touching[genome].add(branch)
+        return touching
+
+    def _thread_extents(self) -> ThreadExtents:
+        """Return the extents of the whole graph's sequences; without a tree, of all its threads."""
+        if not self.descent.has_ancestors:
+            return self.window(0).extents
+        pieces = self.graph.pieces
+        first_piece = self.graph.first_pieces[:-1]
+        last_piece = self.graph.first_pieces[1:] - 1
+        start = pieces.start[first_piece]
+        end = pieces.end[last_piece]
+        circle_length = (end - start + pieces.after[last_piece]) * self.circular
+        return ThreadExtents.of(start, end, circle_length)
+
+    def _shares_read(self) -> Array:
+        """Return for each genome the share of its bases that was read. One more base keeps it above 0."""
+        pieces = self.graph.pieces
+        length = pieces.end - pieces.start
+        size = len(self._branch_size)
+        bases_read = np.bincount(self._genome_of_piece, length * self.is_read[pieces.window], size)
+        all_bases = np.bincount(self._genome_of_piece, length, size)
+        return (bases_read + 1) / (all_bases + 1)
+
+    # Which branches and windows matter
 
     def with_events(self, branches: Iterable[int]) -> list[int]:
-        """Those of these branches that may have any."""
-        return [branch for branch in branches if self._changed[branch]]
+        """Return those of these branches that may have any events."""
+        return [branch for branch in branches if self._may_have_events[branch]]
 
     def touching(self, genomes: Iterable[int]) -> set[int]:
-        """The branches that have one of these genomes at an end."""
-        return {branch for genome in genomes for branch in self._holders[genome]}
+        """Return the branches that have one of these genomes at an end."""
+        return {branch for genome in genomes for branch in self._branches_touching[genome]}
 
     def meeting(self, branch: int) -> set[int]:
-        """The other branches that share a genome with this one."""
-        return self.touching(self._touches[branch]) - {branch}
+        """Return the other branches that share a genome with this one."""
+        return self.touching(self._genomes_touched[branch]) - {branch}
 
-    def gaining_at(self, flanks: Array) -> set[int]:
-        """The branches that join something new to one of these sides of branch-trees."""
-        found = set[int]()
-        for shelves in (self._settled, self._joined) if len(flanks) else ():
-            for ends in shelves.between(NONE, len(self._size), _ENDS_AT_ONCE):
+    def gaining_at(self, flanks: TreeSides) -> set[int]:
+        """Return the branches that join something new to one of these sides of branch-trees."""
+        branches: set[int] = set()
+        if not len(flanks):
+            return branches
+        for spool in (self._settled_in_windows, self._settled_across_links):
+            for ends in spool.between(NONE, len(self._branch_size), _BATCH_INCIDENCES):
+                # The other end of the adjacency is new if it has no lifting ancestor.
                 gains = ends["ancestor"].reshape(-1, 2)[:, ::-1].ravel() < 0
-                found.update(ends["branch"][gains][np.isin(ends["tree"][gains], flanks)].tolist())
-        return found
+                at_flank = np.isin(ends["tree"][gains], flanks)
+                branches.update(ends["branch"][gains][at_flank].tolist())
+        return branches
 
-    def wanted_by(self, branches: Iterable[int]) -> Array:
-        """Windows into which the modules of these branches are seen to lead."""
-        return self._wanted[np.isin(self._wanted[:, 0], list(branches)), 1]
+    def wanted_by(self, branches: Iterable[int]) -> WindowIds:
+        """Return windows into which the modules of these branches are seen to lead."""
+        return self._wanted_window[np.isin(self._wanted_branch, list(branches))]
 
-    def windows_beyond(self, sides: Array) -> Array:
-        """The windows, not yet read, to which any of these sides of the whole graph is linked."""
-        return self._beyond[np.isin(self._cut_off, sides)]
+    def windows_beyond(self, sides: WholeSides) -> WindowIds:
+        """Return the windows, not yet read, to which any of these sides is linked."""
+        return self._window_beyond[np.isin(self._cut_off_sides, sides)]
 
-    def branch(self, genome: int) -> Branch:
-        ends = np.concatenate((self._settled.get(genome), self._joined.get(genome)))
-        ends = ends.take((2 * np.argsort(ends["side"][::2])[:, None] + np.arange(2)).ravel())
-        places = self._excerpt_of(genome) if self.descent.along_tree else self.window(0)
-        columns = [ends[name] for name in Incidences._fields]
-        telomeres = np.empty(0, np.int32)
-        if isinstance(places, Excerpt):
-            columns[2:5] = map(places.sides, columns[2:5])
-            telomeres = (places.layout.threads.members[:, None] ^ np.arange(2, dtype=np.int32)).ravel()
-            telomeres = telomeres[places.telomere[telomeres]]
-        columns[-1] = columns[-1].astype(np.int64)
-        crossed = ends["crossed"] & self.descent.local
-        others, own = (Incidences(*(column[rows] for column in columns)) for rows in (~crossed, crossed))
-        vertices, parent = places.vertices_on(genome), self.descent.parent[genome]
-        seen, owner = float(self._seen[genome]), self.genome_of[places.layout.thread[telomeres >> 1]]
-        above_root = not places.inherited[vertices].any() and (seen == 1 or parent == NONE)
-        size, both = int(self._size[genome] / seen), (telomeres[owner == parent], telomeres[owner == genome])
-        return Branch(genome, places, vertices, others, own, size, seen, above_root, both)
+    # Loading a branch
+
+    def load_branch(self, genome: int) -> LoadedBranch:
+        """Put one branch together from the spools."""
+        places = self._excerpt_of(genome) if self.descent.has_ancestors else self.window(0)
+        incidences, recombinations = self._incidences_of(genome, places)
+        vertices = places.vertices_on(genome)
+        parent = self.descent.parent[genome]
+        share_read = float(self._share_read[genome])
+        # What a child inherits may lie in windows that were not read.
+        would_see_inherited = share_read == 1 or parent == NONE
+        telomeres = _telomeres(places)
+        telomere_genome = self.genome_of_thread[places.layout.thread[vertex_of(telomeres)]]
+        return LoadedBranch(
+            genome=genome,
+            places=places,
+            vertices=vertices,
+            incidences=incidences,
+            recombinations=recombinations,
+            size=int(self._branch_size[genome] / share_read),
+            share_read=share_read,
+            above_root=would_see_inherited and not places.inherited[vertices].any(),
+            parent_telomeres=telomeres[telomere_genome == parent],
+            child_telomeres=telomeres[telomere_genome == genome],
+        )
+
+    def _incidences_of(self, branch: int, places: Places) -> tuple[Incidences, Incidences]:
+        """Return the incidences of a branch's other modules, and those of its recombinations."""
+        ends = np.concatenate((self._settled_in_windows.get(branch), self._settled_across_links.get(branch)))
+        # Sort the adjacencies by their lower sides, so that their order does not depend on the windows.
+        lower = 2 * np.argsort(ends["side"][::2])
+        ends = ends.take(interleaved(lower, lower + 1))
+
+        def own_sides(name: str) -> Sides:
+            """Return one column of whole sides as `places` numbers them."""
+            return places.own_sides(ends[name]) if isinstance(places, Excerpt) else ends[name]
+
+        incidences = Incidences(
+            ancestor=ends["ancestor"],
+            neighbour=ends["neighbour"],
+            child=own_sides("child"),
+            parent=own_sides("parent"),
+            former=own_sides("former"),
+            cost=ends["cost"].astype(np.int64),
+        )
+        recombines = ends["crossed"] & self.descent.along_local_trees
+        return take_rows(incidences, ~recombines), take_rows(incidences, recombines)
 
     def _excerpt_of(self, branch: int) -> Excerpt:
-        ends = np.concatenate([self._ends.get(genome) for genome in self._touches[branch] | {NONE}])
-        ends = ends[~ends["inherited"] | (ends["genome"] != branch)]  # these would lack their origins
-        return self.excerpt(np.concatenate((self._vertices.get(branch), ends)))
+        """Return a branch's excerpt: its own vertices, and the piece ends of each genome it touches."""
+        genomes = self._genomes_touched[branch] | {NONE}
+        ends = np.concatenate([self._piece_ends.get(genome) for genome in genomes])
+        # The child's inherited vertices must come with their origins, so they come only as the branch's own.
+        ends = ends[~ends["inherited"] | (ends["genome"] != branch)]
+        return self.excerpt(np.concatenate((self._excerpt_vertices.get(branch), ends)))
 
-    def excerpt(self, records: Array) -> Excerpt:
-        """Of records for one vertex, the first counts."""
-        return Excerpt(self.graph.facts, self.descent, self.reach, records, self._cut_off)
+    def excerpt(self, vertices: Records) -> Excerpt:
+        """Return the excerpt of these records of `vertex_type`. Of several for a vertex, the first holds."""
+        return Excerpt(self.graph.facts, self.descent, self.extents, vertices, self._cut_off_sides)
 
-    def partners(self, places: WindowPlaces, sides: Array) -> Array:
-        """The sides of the whole graph to which these sides of a window are attached."""
-        partners, port = places.numbered(places.graph.partner[sides]), places.port_of(sides)
+    def partners(self, places: WindowPlaces, sides: Sides) -> WholeSides:
+        """Return the sides to which these sides of a window are attached, within it or by a link."""
+        partners = places.whole_sides(places.graph.partner[sides])
+        port = places.port_of(sides)
         partners[port >= 0] = self._port_sides[self.graph.ports.mate[port[port >= 0]]]
         return partners
 
 
+def _telomeres(places: Places) -> Sides:
+    """Return the telomeres of an excerpt, thread by thread. A history without a tree has none."""
+    if not isinstance(places, Excerpt):
+        return np.empty(0, np.int32)
+    steps = places.layout.threads.members
+    sides = interleaved(steps, opposite(steps))
+    return sides[places.telomere[sides]]
+
+
 @kernel
-def _add_lengths(genome: Array, length: Array, below: Array, along_tree: bool, size: Array) -> None:
-    """Add each vertex's length to its branch, as `Places.branch_of` gives that."""
+def _add_lengths(
+    genome: GenomeIds, length: Lengths, below: Vertices, has_ancestors: bool, size: Lengths
+) -> None:
+    """Add each vertex's length to the `size` of its branch, as `Places.branch_of` gives that."""
     for vertex in range(len(length)):
-        size[genome[below[vertex]] if along_tree and below[vertex] >= 0 else NONE] += length[vertex]
+        branch = genome[below[vertex]] if has_ancestors and below[vertex] >= 0 else NONE
+        size[branch] += length[vertex]

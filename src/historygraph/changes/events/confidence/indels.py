@@ -6,86 +6,127 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.events.branch.module_chains import Chains
-from historygraph.changes.events.kinds.classifying import Found
+from historygraph.changes.events.branch.module_chains import ModuleChains
+from historygraph.changes.events.kinds.event_sides import EventSides
 from historygraph.changes.events.kinds.names import Kind, is_indel
+from historygraph.changes.ids import AxisPoints, Kinds, Records, TreeSides, both_sides
 from historygraph.changes.places import Places
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array
+from historygraph.model.ids import Lengths, Sides, Vertices, end_of, side_of, vertex_of
+from historygraph.runtime.arrays import Array, Indices, Mask
 
-CLEAR = 20  # undisturbed bases on each side of a confident indel
-_DISTINCTIVE = 8  # insertions of one length at one place are no coincidence from this length on
+# No tuning of these two is on record. Larger values of the first make fewer indels confident, and larger
+# values of the second leave more insertions observed.
+CLEAR_BASES = 20  # undisturbed on each side of a confident indel
+_DISTINCTIVE_LENGTH = 8  # insertions of one length at one place are no coincidence from this length on
+
+# One end of one indel, as `replace_each_other` takes it.
+INDEL_END = np.dtype(
+    [
+        ("own", np.int64),  # as in `IndelEnds`
+        ("flank", np.int64),
+        ("length", np.int64),
+        ("genome", np.int32),  # the child of its branch
+        ("parent", np.int32),  # the genome above its branch
+        ("row", np.int32),  # its number among the rows of its branch
+        ("kind", np.uint8),
+    ]
+)
 
 
-class Runs(NamedTuple):
-    """Per event, for both ends of an indel's run: the sides of branch-trees that meet there, or NONE."""
+class IndelEnds(NamedTuple):
+    """Per event, a column for each end of an indel's run. Other events, and unattached ends, have NONE."""
 
-    own: Array
-    flank: Array
+    own: TreeSides  # the run's outer side
+    flank: TreeSides  # the side that it is attached to
 
 
-def indel_runs(places: Places, found: Found) -> Runs:
-    own = np.where((found.kind == Kind.INSERTION)[:, None], found.child, found.parent)
+def indel_ends(places: Places, events: EventSides) -> IndelEnds:
+    """Return the ends of the indels, by names that all branches share."""
+    own = np.where((events.kind == Kind.INSERTION)[:, None], events.child, events.parent)
     flank = places.graph.partner[own]
-    known = is_indel(found.kind)[:, None] & (own >= 0) & (flank >= 0)
-    return Runs(*(np.where(known, 2 * places.tree[sides >> 1] + (sides & 1), NONE) for sides in (own, flank)))
+    known = is_indel(events.kind)[:, None] & (own >= 0) & (flank >= 0)
+
+    def tree_sides(sides: Sides) -> TreeSides:
+        return np.where(known, side_of(places.branch_tree[vertex_of(sides)], end_of(sides)), NONE)
+
+    return IndelEnds(tree_sides(own), tree_sides(flank))
 
 
-def _similar(one: Array, other: Array) -> Array:
+def is_distinctive(kind: Kinds, length: Lengths) -> Mask:
+    """Tell which events are insertions that are compared with those of all other branches."""
+    return np.asarray((kind == Kind.INSERTION) & (length >= _DISTINCTIVE_LENGTH))
+
+
+def _similar(one: Lengths, other: Lengths) -> Mask:
+    """Tell where neither length is over twice the other."""
     return np.asarray((one <= 2 * other) & (other <= 2 * one))
 
 
-def replace_each_other(runs: Runs, kind: Array, length: Array, genome: Array, parent: Array) -> Array:
-    """The indels that may be one sequence which was not aligned to itself.
+def replace_each_other(ends: Records) -> Mask:
+    """Tell which records of INDEL_END may be one sequence that was not aligned to itself.
 
     Those are different runs at one flank: of similar length on branches that meet, or insertions of equal
-    length on any branches. A row is one end of a run. `genome` and `parent` are the two ends of its branch.
+    length on any branches.
     """
-    own, flank = runs
-    inserted = np.flatnonzero(is_distinctive(kind, length))
-    result = np.zeros(len(kind), np.bool_)
-    for members, group in (
-        (np.tile(np.arange(len(kind)), 2), np.concatenate((genome, parent))),
-        (inserted, length[inserted]),
-    ):
-        order = np.lexsort((length[members], group, flank[members]))
-        one, other = members[order[:-1]], members[order[1:]]
-        paired = (np.diff(group[order]) == 0) & (flank[one] == flank[other]) & (own[one] != own[other])
-        paired &= _similar(length[one], length[other])
-        result[one[paired]] = result[other[paired]] = True
-    return result
+    replaced = np.zeros(len(ends), np.bool_)
+    # Branches meet in a genome, so each end joins the groups of both genomes of its branch.
+    each_twice = np.tile(np.arange(len(ends)), 2)
+    replaced[_rivals(ends, each_twice, np.concatenate((ends["genome"], ends["parent"])))] = True
+    distinctive = np.flatnonzero(is_distinctive(ends["kind"], ends["length"]))
+    replaced[_rivals(ends, distinctive, ends["length"][distinctive])] = True
+    return replaced
 
 
-def is_distinctive(kind: Array, length: Array) -> Array:
-    """The insertions that are compared with those of all other branches."""
-    return np.asarray((kind == Kind.INSERTION) & (length >= _DISTINCTIVE))
+def _rivals(ends: Records, rows: Indices, group: Array) -> Indices:
+    """Return those of the rows that share their flank and `group` with another run of similar length.
+
+    Only neighbours in the order of length are compared.
+    """
+    own = ends["own"]
+    flank = ends["flank"]
+    length = ends["length"]
+    order = np.lexsort((length[rows], group, flank[rows]))
+    one = rows[order[:-1]]
+    other = rows[order[1:]]
+    together = (np.diff(group[order]) == 0) & (flank[one] == flank[other])
+    paired = together & (own[one] != own[other]) & _similar(length[one], length[other])
+    return np.append(one[paired], other[paired])
 
 
-def nearly_replace_each_other(places: Places, found: Found) -> Array:
-    """Of rows along the child: an insertion and a deletion of similar length, a few bases apart."""
-    start, end = _child_span(places, found)
-    apart, shorter = start[1:] - end[:-1], np.minimum(found.length[1:], found.length[:-1])
-    paired = is_indel(found.kind[1:]) & is_indel(found.kind[:-1]) & (found.kind[1:] != found.kind[:-1])
-    paired &= (apart < np.minimum(shorter, CLEAR)) & _similar(found.length[1:], found.length[:-1])
-    result = np.zeros(len(start), np.bool_)
-    result[1:] = paired
-    result[:-1] |= paired
-    return result
+def nearly_replace_each_other(places: Places, events: EventSides) -> Mask:
+    """Tell which events, given along the child, are a nearby insertion and deletion of like length."""
+    start, end = _child_span(places, events)
+    kind = events.kind
+    length = events.length
+    # Each of these is about one event and the next.
+    opposed = is_indel(kind[:-1]) & is_indel(kind[1:]) & (kind[:-1] != kind[1:])
+    shorter = np.minimum(length[:-1], length[1:])
+    close = start[1:] - end[:-1] < np.minimum(shorter, CLEAR_BASES)
+    paired = opposed & close & _similar(length[:-1], length[1:])
+    in_a_pair = np.zeros(events.size, np.bool_)
+    in_a_pair[1:] = paired
+    in_a_pair[:-1] |= paired
+    return in_a_pair
 
 
-def clear_indels(places: Places, vertices: Array, chains: Chains, found: Found) -> Array:
-    """The indels with no other new adjacency, gap or end of the child's thread within CLEAR bases."""
-    sides = (2 * vertices[places.placed[vertices], None] + np.arange(2)).ravel()
-    sides = sides[places.beside_gap[sides] | (places.graph.partner[sides] < 0)]
-    disturbed = np.sort(places.on_axis(np.append(sides, chains.child)))
-    start, end = _child_span(places, found)
-    near = np.searchsorted(disturbed, end + CLEAR) - np.searchsorted(disturbed, start - CLEAR, "right")
-    own = np.append(np.diff(chains.first), 0)[found.chain]
-    return np.asarray(
-        is_indel(found.kind) & (near == own) & (own == np.where(found.kind == Kind.INSERTION, 4, 2))
+def clear_indels(places: Places, vertices: Vertices, chains: ModuleChains, events: EventSides) -> Mask:
+    """Tell which events are indels with no other new adjacency, gap or thread's end within CLEAR_BASES."""
+    sides = both_sides(vertices[places.placed[vertices]])
+    breaks = sides[places.beside_gap[sides] | (places.graph.partner[sides] < 0)]
+    disturbed = np.sort(places.on_axis(np.append(breaks, chains.child)))
+    start, end = _child_span(places, events)
+    nearby = np.searchsorted(disturbed, end + CLEAR_BASES) - np.searchsorted(
+        disturbed, start - CLEAR_BASES, "right"
     )
+    # An insertion alone in its chain makes two new adjacencies, and a deletion one. Each has two ends.
+    expected = np.where(events.kind == Kind.INSERTION, 4, 2)
+    in_chain = np.append(np.diff(chains.first), 0)[events.chain]
+    return np.asarray(is_indel(events.kind) & (in_chain == expected) & (nearby == expected))
 
 
-def _child_span(places: Places, found: Found) -> tuple[Array, Array]:
-    one, other = places.on_axis(np.where(found.child >= 0, found.child, found.child[:, :1])).T
+def _child_span(places: Places, events: EventSides) -> tuple[AxisPoints, AxisPoints]:
+    """Return the lowest and the highest point of each event in the child."""
+    sides = np.where(events.child >= 0, events.child, events.child[:, :1])
+    one, other = places.on_axis(sides).T
     return np.minimum(one, other), np.maximum(one, other)

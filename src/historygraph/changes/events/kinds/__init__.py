@@ -1,1 +1,9 @@
-"""Telling what kind each rearrangement is."""
+"""Telling what kind each rearrangement of a branch is.
+
+names.py           the kinds
+event_sides.py     events by their sides, as this folder hands them on
+classifying.py     shares out each chain's cost among indels and one rearrangement, and names that
+replay.py          tells inversions, translocations and transpositions apart where they overlap
+telomeres.py       fusions and fissions, which have no module
+recombinations.py  recombinations, and inversions whose ends have different local trees
+"""

@@ -2,6 +2,7 @@
 
 A chain's *core* is the rearrangement that is left when its gained and lost runs are set aside. What the
 chain costs beyond its core goes to those runs, longest first, so that the events cost what the modules do.
+Every core starts as `complex`, and the `_name_` functions rename, in place, those whose shape they know.
 """
 
 from __future__ import annotations
@@ -10,173 +11,266 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.events.branch.module_chains import Beyond, Chains
+from historygraph.changes.events.branch.module_chains import Beyond, ModuleChains, other_end
+from historygraph.changes.events.kinds.event_sides import EventSides, side_pairs
 from historygraph.changes.events.kinds.names import Kind
 from historygraph.changes.events.kinds.replay import replay_cuts
-from historygraph.changes.places import FAR, Copies, Places, same_side
+from historygraph.changes.ids import ChainEnds, ChainIds, Kinds, interleaved, same_side
+from historygraph.changes.places import NO_SEGMENT, ChildCopies, Places
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.model.ids import Lengths, Sides, opposite, vertex_of
+from historygraph.runtime.arrays import Array, Mask, concatenated, offsets, take_rows
+
+# By its `Beyond`, the sides that an end at which a chain stops gives to the core.
+_SIDES_AT_A_STOP = np.zeros(len(Beyond), np.int64)
+_SIDES_AT_A_STOP[[Beyond.NOTHING, Beyond.LOST]] = 1
+_SIDES_AT_A_STOP[Beyond.CUT] = 2  # its own, and that of the neighbour which it left
 
 
-class Found(NamedTuple):
-    """Events by their sides. A row of `parent` or `child` is a segment's two ends, or a side and NONE."""
-
-    chain: Array
-    kind: Array
-    cost: Array
-    length: Array
-    parent: Array
-    child: Array
-    target: Array  # a side at the event's other place in the parent, or NONE
-
-    def where(self, rows: Array) -> Found:
-        return Found(*(column[rows] for column in self))
-
-    @classmethod
-    def joined(cls, parts: list[Found]) -> Found:
-        return cls(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
-
-
-def classify(places: Places, copies: Copies, chains: Chains, genome_size: int) -> list[Found]:
+def classify(places: Places, copies: ChildCopies, chains: ModuleChains, genome_size: int) -> EventSides:
+    """Return the indels of a branch's chains, and then each core that costs anything."""
+    # A joint that is no gained run cuts the parent. Like a module, a core of n sides needs ceil(n/2) - 1.
     is_cut = (chains.joint >= 0) & (chains.beyond != Beyond.GAINED)
     cuts = chains.total(is_cut) // 2
-    # The sides that a chain would have without its runs. A side that lost its neighbour counts that too.
-    open_sides = np.array([1, 2, 1, 0])[chains.beyond] * (chains.joint < 0)
-    needed = ((2 * cuts + chains.total(open_sides) + 1) // 2 - 1).clip(min=0)
-    indels = _indels(places, chains, chains.cost - needed)
+    core_sides = 2 * cuts + chains.total(_SIDES_AT_A_STOP[chains.beyond] * (chains.joint < 0))
+    needed = ((core_sides + 1) // 2 - 1).clip(min=0)
+    indels = _indels(places, chains, budget=chains.cost - needed)
     cost = chains.cost - np.bincount(indels.chain, minlength=chains.size)
 
-    cores = _unexplained(chains, cost)
-    closed = chains.joint[chains.first[:-1]] >= 0
-    plain = (cost > 0) & (cost == needed)
-    _name_cycles(places, copies, chains, cores, is_cut, plain & closed, genome_size)
-    for count, name in enumerate((_name_joins, _name_dispersed_duplications)):
-        rows = np.flatnonzero(plain & ~closed & (cuts == count) & (cost == count + 1))
-        if len(rows):
-            name(places, copies, chains, cores, rows)
-    rows = np.flatnonzero(cores.kind == Kind.TRANSLOCATION)
-    cores.length[rows] = np.maximum(places.arm(cores.parent[rows, 0]), places.arm(cores.target[rows]))
-    unnamed = cores.kind == Kind.COMPLEX
-    cores.length[unnamed] = chains.greatest(_reach(places, chains.parent))[unnamed]
-    for found in (indels, cores):
-        beside_stub = found.child[:, 0] < 0
-        found.child[beside_stub, 0] = chains.greatest(chains.child)[found.chain[beside_stub]]
-    return [indels, cores.where(cost > 0)]
+    # Only a core that costs just what it needs can be one event.
+    cores = _complex_cores(chains, cost)
+    is_plain = (cost > 0) & (cost == needed)
+    is_closed = chains.joint[chains.first[:-1]] >= 0
+    is_plain_path = is_plain & ~is_closed
+    _name_cycles(places, chains, cores, is_cut, is_plain & is_closed, genome_size)
+    _name_lone_joins(places, copies, chains, cores, np.flatnonzero(is_plain_path & (cuts == 0) & (cost == 1)))
+    _name_dispersed_duplications(
+        places, chains, cores, np.flatnonzero(is_plain_path & (cuts == 1) & (cost == 2))
+    )
+    _measure_without_segment(places, chains, cores)
+
+    # An event that begins at a stub has no side in the child there, so it takes another of its chain.
+    events = concatenated([indels, take_rows(cores, cost > 0)])
+    at_stub = events.child[:, 0] < 0
+    events.child[at_stub, 0] = chains.greatest(chains.child)[events.chain[at_stub]]
+    return events
 
 
-def _reach(places: Places, sides: Array) -> Array:
-    """Per end, how far its adjacency leads in the parent; to another thread, the arm that it cuts off."""
-    thread, point, mate = places.thread(sides), places.point(sides), np.arange(len(sides)) ^ 1
-    distance = np.where(thread == thread[mate], np.abs(point - point[mate]), places.arm(sides))
-    return distance * ((thread >= 0) & (thread[mate] >= 0))
-
-
-def _pairs(one: Array, other: Array | None = None) -> Array:
-    return np.column_stack((one, np.full(len(one), NONE) if other is None else other))
-
-
-def _indels(places: Places, chains: Chains, budget: Array) -> Found:
-    in_run = (chains.beyond == Beyond.LOST) | (chains.beyond == Beyond.GAINED)
-    ends = np.flatnonzero(in_run & (chains.joint < np.arange(len(in_run))))
+def _indels(places: Places, chains: ModuleChains, budget: Array) -> EventSides:
+    """Return an indel for the longest gained or lost runs of each chain, as many as its `budget`."""
+    # A run that is a joint has two ends, of which the later stands for it.
+    at_run = (chains.beyond == Beyond.LOST) | (chains.beyond == Beyond.GAINED)
+    ends = np.flatnonzero(at_run & (chains.joint < np.arange(len(at_run))))
     gained = chains.beyond[ends] == Beyond.GAINED
-    run = _pairs(np.where(gained, chains.child[ends], chains.former[ends]), chains.far[ends])
-    stub = places.thread(run[:, 1]) < 0
-    run[stub, 1] = places.graph.partner[run[stub, 1] ^ 1]
-    length = places.segments(*run.T).length
-    length[length == FAR] = 0
-    parent = np.where(gained[:, None], _pairs(chains.parent[ends ^ 1]), run)
-    child = np.where(gained[:, None], run, _pairs(chains.child[ends]))
-    kind, chain = np.where(gained, Kind.INSERTION, Kind.DELETION), chains.chain[ends]
+    near = np.where(gained, chains.child[ends], chains.former[ends])
+    far = chains.far[ends]
+    # A run that goes on to the end of its thread may end in a stub, which has no coordinates.
+    at_stub = places.thread(far) < 0
+    far[at_stub] = places.graph.partner[opposite(far[at_stub])]
+    length = places.segments(near, far).length
+    length[length == NO_SEGMENT] = 0
+
+    # One genome has the run, and the other only the place where it would be.
+    run_sides = side_pairs(near, far)
+    chain = chains.chain[ends]
+    indels = EventSides(
+        chain=chain,
+        kind=np.where(gained, Kind.INSERTION, Kind.DELETION),
+        cost=np.ones_like(ends),
+        length=length,
+        parent=np.where(gained[:, None], side_pairs(chains.parent[other_end(ends)]), run_sides),
+        child=np.where(gained[:, None], run_sides, side_pairs(chains.child[ends])),
+        target=np.full_like(ends, NONE),
+    )
     order = np.lexsort((-length, chain))
-    rank = np.arange(len(ends)) - offsets(np.bincount(chain, minlength=chains.size))[chain[order]]
-    found = Found(chain, kind, np.ones_like(ends), length, parent, child, np.full_like(ends, NONE))
-    return found.where(order[rank < budget[chain[order]]])
+    chain_start = offsets(np.bincount(chain, minlength=chains.size))
+    rank_in_chain = np.arange(len(ends)) - chain_start[chain[order]]
+    return take_rows(indels, order[rank_in_chain < budget[chain[order]]])
 
 
-def _unexplained(chains: Chains, cost: Array) -> Found:
-    """A complex event per chain, at its first adjacency, until a better name is found."""
-    start = chains.first[:-1]
-    start = start + (chains.beyond[start] == Beyond.GAINED)
-    kind, length = np.full(chains.size, Kind.COMPLEX), np.zeros(chains.size, np.int64)
-    parent, child = _pairs(chains.parent[start]), _pairs(chains.child[start])
-    return Found(np.arange(chains.size), kind, cost, length, parent, child, chains.parent[start ^ 1])
+def _complex_cores(chains: ModuleChains, cost: Array) -> EventSides:
+    """Return a complex event for each chain, at its first adjacency. Row `c` is the core of chain `c`."""
+    end = chains.first[:-1]
+    end = end + (chains.beyond[end] == Beyond.GAINED)  # a gained end has no side in the parent
+    return EventSides(
+        chain=np.arange(chains.size),
+        kind=np.full(chains.size, Kind.COMPLEX),
+        cost=cost,
+        length=np.zeros(chains.size, np.int64),
+        parent=side_pairs(chains.parent[end]),
+        child=side_pairs(chains.child[end]),
+        target=chains.parent[other_end(end)],
+    )
 
 
-def _name(cores: Found, chains: Chains, kind: Array | Kind, length: Array, one: Array, other: Array) -> Array:
-    """Make cores the events whose segments lie between two ends of their chains. Returns their rows."""
+def _rename(
+    cores: EventSides,
+    chains: ModuleChains,
+    kind: Kinds | Kind,
+    length: Lengths,
+    one: ChainEnds,
+    other: ChainEnds,
+) -> ChainIds:
+    """Make some cores the events whose segments lie between two ends of their chains, and return which."""
     rows = chains.chain[one]
-    cores.kind[rows], cores.length[rows], cores.target[rows] = kind, np.where(length == FAR, 0, length), NONE
-    cores.parent[rows] = _pairs(chains.parent[one], chains.parent[other])
-    cores.child[rows] = _pairs(chains.child[one], chains.child[other])
+    cores.kind[rows] = kind
+    cores.length[rows] = np.where(length == NO_SEGMENT, 0, length)
+    cores.parent[rows] = side_pairs(chains.parent[one], chains.parent[other])
+    cores.child[rows] = side_pairs(chains.child[one], chains.child[other])
+    cores.target[rows] = NONE
     return rows
 
 
 def _name_cycles(
-    places: Places, copies: Copies, chains: Chains, cores: Found, is_cut: Array, chosen: Array, size: int
+    places: Places, chains: ModuleChains, cores: EventSides, is_cut: Mask, chosen: Mask, genome_size: int
 ) -> None:
-    """Inversions, translocations and transpositions."""
-    chosen = chosen & (chains.total(is_cut & (places.thread(chains.parent) < 0)) == 0)
-    leaving = 2 * np.flatnonzero((is_cut & chosen[chains.chain])[1::2]) + 1
-    if not len(leaving):
+    """Name the inversions, translocations and transpositions among the `chosen` closed chains."""
+    lacks_coordinates = chains.total(is_cut & (places.thread(chains.parent) < 0)) > 0
+    chosen = chosen & ~lacks_coordinates
+    # A chain enters each of its joints by an odd end.
+    entering = 2 * np.flatnonzero((is_cut & chosen[chains.chain])[1::2]) + 1
+    if not len(entering):
         return
-    sizes = np.bincount(chains.chain[leaving], minlength=chains.size)[chosen]
-    _, verdicts = replay_cuts(places, chains.parent[leaving], sizes, size)
-    ends = _pairs(leaving, chains.joint[leaving]).ravel()
-    rows = _name(cores, chains, verdicts.kind, verdicts.length, ends[verdicts.one], ends[verdicts.other])
+    cut_counts = np.bincount(chains.chain[entering], minlength=chains.size)[chosen]
+    verdicts = replay_cuts(places, chains.parent[entering], cut_counts, genome_size)
+    ends = interleaved(entering, chains.joint[entering])  # as the verdicts number the sides of the cuts
+    rows = _rename(cores, chains, verdicts.kind, verdicts.length, ends[verdicts.one], ends[verdicts.other])
     cores.target[rows] = np.where(verdicts.target < 0, NONE, chains.parent[ends[verdicts.target]])
 
 
-def _name_joins(places: Places, copies: Copies, chains: Chains, cores: Found, rows: Array) -> None:
-    """One new adjacency that nothing answers, as the shortest event that explains it."""
-    one, other = chains.first[rows], chains.first[rows + 1] - 1
-    whole = (chains.beyond[one] != Beyond.GAINED) & (chains.beyond[other] != Beyond.GAINED)
-    one, other = one[whole], other[whole]
-    left, right = chains.parent[one], chains.parent[other]
-    copied = chains.copied[one] | chains.copied[other]
-    twins = _twins(places, copies, chains.child[one]), _twins(places, copies, chains.child[other])
+class _Explanation(NamedTuple):
+    """One event that could have made each of some lone new adjacencies."""
+
+    kind: Kind
+    length: Lengths  # NO_SEGMENT where it could not
+    parent: Sides  # as in `EventSides`
+    child: Sides
+
+
+def _name_lone_joins(
+    places: Places, copies: ChildCopies, chains: ModuleChains, cores: EventSides, rows: ChainIds
+) -> None:
+    """Name chains of one new adjacency that nothing answers, as the shortest event that explains each."""
+    if not len(rows):
+        return
+    one = chains.first[rows]
+    other = chains.first[rows + 1] - 1
+    both_inherited = (chains.beyond[one] != Beyond.GAINED) & (chains.beyond[other] != Beyond.GAINED)
+    one = one[both_inherited]
+    other = other[both_inherited]
+
+    explanations = _explanations(places, copies, chains, one, other)
+    lengths = np.array([explanation.length for explanation in explanations])
+    best = lengths.argmin(axis=0)
+    best[lengths.min(axis=0) == NO_SEGMENT] = NONE
+    for number, explanation in enumerate(explanations):
+        wins = best == number
+        named = _rename(cores, chains, explanation.kind, explanation.length[wins], one[wins], other[wins])
+        cores.parent[named] = explanation.parent[wins]
+        cores.child[named] = explanation.child[wins]
+
+    # What no segment explains is a translocation if it joins two threads of the parent.
+    one_thread = places.thread(chains.parent[one])
+    other_thread = places.thread(chains.parent[other])
+    joins_threads = (best == NONE) & (one_thread >= 0) & (other_thread >= 0) & (one_thread != other_thread)
+    named = chains.chain[one[joins_threads]]
+    cores.kind[named] = Kind.TRANSLOCATION
+    cores.target[named] = chains.parent[other[joins_threads]]
+
+
+def _explanations(
+    places: Places, copies: ChildCopies, chains: ModuleChains, one: ChainEnds, other: ChainEnds
+) -> list[_Explanation]:
+    """Return the events that could have joined these ends. Of two that are as long, the earlier wins."""
+    child_one = chains.child[one]
+    child_other = chains.child[other]
+    parent_one = chains.parent[one]
+    parent_other = chains.parent[other]
+    former_one = chains.former[one]
+    former_other = chains.former[other]
+    is_copied = chains.copied[one] | chains.copied[other]
+
+    # A tandem duplication joins a segment's end to its start. The child may show it shorter than the parent.
+    twin_one = _twins(places, copies, child_one)
+    twin_other = _twins(places, copies, child_other)
     in_child = np.maximum(
-        places.segments(chains.child[one], twins[1]).length,
-        places.segments(twins[0], chains.child[other]).length,
+        places.segments(child_one, twin_other).length, places.segments(twin_one, child_other).length
     )
-    in_parent = places.segments(left, right).length
-    repeated = np.where(copied, np.where(in_parent < FAR, np.minimum(in_parent, in_child), in_child), FAR)
-    skipped = np.where(copied, places.segments(chains.former[one], chains.former[other]).length, FAR)
-    turned = [
-        places.segments(*pair).length for pair in ((left, chains.former[other]), (chains.former[one], right))
-    ]
-    lengths = np.array([repeated, skipped, *turned])
-    best, length = lengths.argmin(axis=0), lengths.min(axis=0)
-    best[length == FAR] = NONE
-
-    apart = (best == NONE) & (places.thread(left) != places.thread(right))
-    apart &= (places.thread(left) >= 0) & (places.thread(right) >= 0)
-    cores.kind[chains.chain[one[apart]]] = Kind.TRANSLOCATION
-    cores.target[chains.chain[one[apart]]] = right[apart]
-    cases = (
-        (Kind.TANDEM_DUPLICATION, (left, right), (chains.child[one], twins[1])),
-        (Kind.DELETION, (chains.former[one], chains.former[other]), (chains.child[one], None)),
-        (Kind.INVERSION, (left, chains.former[other]), (chains.child[one], None)),
-        (Kind.INVERSION, (chains.former[one], right), (chains.child[other], None)),
+    in_parent = places.segments(parent_one, parent_other).length
+    repeated = np.minimum(in_parent, in_child)
+    duplication = _Explanation(
+        kind=Kind.TANDEM_DUPLICATION,
+        length=np.where(is_copied, repeated, NO_SEGMENT),
+        parent=side_pairs(parent_one, parent_other),
+        child=side_pairs(child_one, twin_other),
     )
-    for case, (kind, parent, child) in enumerate(cases):
-        named = _name(cores, chains, kind, length[best == case], one[best == case], other[best == case])
-        cores.parent[named], cores.child[named] = _pairs(*parent)[best == case], _pairs(*child)[best == case]
+    # A deletion from one copy is no lost run, since another copy still has what it skips.
+    deletion = _Explanation(
+        kind=Kind.DELETION,
+        length=np.where(is_copied, places.segments(former_one, former_other).length, NO_SEGMENT),
+        parent=side_pairs(former_one, former_other),
+        child=side_pairs(child_one),
+    )
+    # A contig's end may hide the second new adjacency of an inversion, on either side.
+    inversion_at_one = _Explanation(
+        kind=Kind.INVERSION,
+        length=places.segments(parent_one, former_other).length,
+        parent=side_pairs(parent_one, former_other),
+        child=side_pairs(child_one),
+    )
+    inversion_at_other = _Explanation(
+        kind=Kind.INVERSION,
+        length=places.segments(former_one, parent_other).length,
+        parent=side_pairs(former_one, parent_other),
+        child=side_pairs(child_other),
+    )
+    return [duplication, deletion, inversion_at_one, inversion_at_other]
 
 
-def _twins(places: Places, copies: Copies, sides: Array) -> Array:
-    """For sides of the child, the same side of another copy in the child, or NONE."""
-    origin = places.origin(sides >> 1)
-    twin = np.where(copies.first[origin] == sides >> 1, copies.last[origin], copies.first[origin])
-    return same_side(np.where((origin >= 0) & (copies.number[origin] > 1), twin, NONE), sides)
+def _twins(places: Places, copies: ChildCopies, sides: Sides) -> Sides:
+    """Return, for sides of the child, the same side of another copy in the child, or NONE."""
+    vertices = vertex_of(sides)
+    origin = places.origin(vertices)
+    twin = np.where(copies.first[origin] == vertices, copies.last[origin], copies.first[origin])
+    has_twin = (origin >= 0) & (copies.number[origin] > 1)
+    return same_side(np.where(has_twin, twin, NONE), sides)
 
 
 def _name_dispersed_duplications(
-    places: Places, _: Copies, chains: Chains, cores: Found, rows: Array
+    places: Places, chains: ModuleChains, cores: EventSides, rows: ChainIds
 ) -> None:
-    """Two new adjacencies that lead from one cut to the two ends of a further copy."""
-    one, other = chains.first[rows], chains.first[rows + 1] - 1
-    copied = chains.copied[one] & chains.copied[other] & (chains.first[rows + 1] - one >= 4)
-    one, other = one[copied], other[copied]
-    views = (places.segments(sides[one], sides[other]).length for sides in (chains.parent, chains.child))
-    named = _name(cores, chains, Kind.DISPERSED_DUPLICATION, np.minimum(*views), one, other)
-    cores.target[named] = chains.parent[np.where(chains.beyond[one + 1] == Beyond.GAINED, one + 3, one + 1)]
+    """Name chains of two new adjacencies that lead from one cut to the two ends of a further copy."""
+    if not len(rows):
+        return
+    one = chains.first[rows]
+    other = chains.first[rows + 1] - 1
+    has_two_adjacencies = other - one + 1 >= 4
+    is_duplication = chains.copied[one] & chains.copied[other] & has_two_adjacencies
+    one = one[is_duplication]
+    other = other[is_duplication]
+    in_parent = places.segments(chains.parent[one], chains.parent[other]).length
+    in_child = places.segments(chains.child[one], chains.child[other]).length
+    named = _rename(cores, chains, Kind.DISPERSED_DUPLICATION, np.minimum(in_parent, in_child), one, other)
+    # The cut is across the first adjacency, or across the second if a gained run lies between.
+    at_cut = np.where(chains.beyond[one + 1] == Beyond.GAINED, one + 3, one + 1)
+    cores.target[named] = chains.parent[at_cut]
+
+
+def _measure_without_segment(places: Places, chains: ModuleChains, cores: EventSides) -> None:
+    """Give translocations and complex events their lengths, in place, as docs/events.md defines them."""
+    rows = np.flatnonzero(cores.kind == Kind.TRANSLOCATION)
+    cores.length[rows] = np.maximum(
+        places.arm_length(cores.parent[rows, 0]), places.arm_length(cores.target[rows])
+    )
+    is_complex = cores.kind == Kind.COMPLEX
+    cores.length[is_complex] = chains.greatest(_reach_in_parent(places, chains))[is_complex]
+
+
+def _reach_in_parent(places: Places, chains: ModuleChains) -> Lengths:
+    """Return how far each end's adjacency leads in the parent; to another thread, the arm it cuts off."""
+    sides = chains.parent
+    mate = other_end(np.arange(len(sides)))
+    thread = places.thread(sides)
+    point = places.point(sides)
+    distance = np.where(thread == thread[mate], np.abs(point - point[mate]), places.arm_length(sides))
+    return distance * ((thread >= 0) & (thread[mate] >= 0))

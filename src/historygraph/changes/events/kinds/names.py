@@ -1,4 +1,4 @@
-"""The kinds of rearrangement that are simulated and listed."""
+"""The kinds of rearrangement that are simulated and listed. Importing this loads no NumPy."""
 
 from __future__ import annotations
 
@@ -6,10 +6,13 @@ from enum import IntEnum
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from historygraph.runtime.arrays import Array
+    from historygraph.changes.ids import Kinds
+    from historygraph.runtime.arrays import Mask
 
 
 class Kind(IntEnum):
+    """The numbers are public, as indices into KINDS. Code also relies on their order."""
+
     INSERTION = 0
     DELETION = 1
     INVERSION = 2
@@ -26,5 +29,5 @@ class Kind(IntEnum):
 KINDS = tuple(kind.name.lower() for kind in Kind)
 
 
-def is_indel(kinds: Array) -> Array:
+def is_indel(kinds: Kinds) -> Mask:
     return kinds <= Kind.DELETION
