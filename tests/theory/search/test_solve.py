@@ -16,8 +16,8 @@ from historygraph.runtime.errors import HistoryGraphError
 from historygraph.simulate.paper import simulate_paper
 from historygraph.theory.search import budget, solve
 from historygraph.theory.search.assemble import assemble
-from historygraph.theory.search.exact import Proof
-from historygraph.theory.search.lineages import Problem
+from historygraph.theory.search.exact import OptimalityProof
+from historygraph.theory.search.lineages import LineageProblem
 from historygraph.theory.search.local import LocalSearch
 from historygraph.theory.search.solve import lower_cost, search_avg
 from historygraph.theory.small_graph import empty_graph
@@ -47,8 +47,8 @@ def test_branch_and_bound_alone_finds_the_exhaustive_optimum_which_the_bounds_en
     gaps = 0
     for seed in range(60):
         graph, weights = tiny(seed), WEIGHTS[seed % 3]
-        problem, found = Problem(graph), bounds(graph)
-        proof = Proof(problem, weights, lower_cost(graph))
+        problem, found = LineageProblem(graph), bounds(graph)
+        proof = OptimalityProof(problem, weights, lower_cost(graph))
         sum(proof.steps())
         best = exhaustive_cost(graph, weights)
         cost = check(assemble(problem, proof.moves), graph)
@@ -71,7 +71,7 @@ def test_an_avg_costs_what_its_bounds_say():
 def test_each_count_of_a_proof_is_a_bound_by_itself():
     for seed in range(3, 40, 4):
         graph = tiny(seed)
-        proof = Proof(Problem(graph), Weights(), lower_cost(graph))
+        proof = OptimalityProof(LineageProblem(graph), Weights(), lower_cost(graph))
         sum(proof.steps())
         assert proof.lower.rearrangements == exhaustive_cost(graph, (0, 1))
 
@@ -88,7 +88,7 @@ def test_each_count_of_a_proof_is_a_bound_by_itself():
 )
 def test_known_optima(text, cost):
     graph = written(text)
-    proof = Proof(Problem(graph), Weights(), lower_cost(graph))
+    proof = OptimalityProof(LineageProblem(graph), Weights(), lower_cost(graph))
     sum(proof.steps())
     result = search_avg(graph, exact=True)
     assert (proof.total, sum(result.cost), result.optimal, result.lower_bound) == (
@@ -112,8 +112,8 @@ def test_local_search_gives_valid_histories_that_cost_no_more_than_it_counts(lab
     for seed in range(25):
         options = {"labels": labels, "alleles": alleles, "stars": seed % 3 == 0}
         graph = random_graph(seed, vertices=30, trees=6, adjacencies=20, **options)
-        problem, weights = Problem(graph), WEIGHTS[seed % 3]
-        local = LocalSearch(problem, weights, seed, budget.Budget(None))
+        problem, weights = LineageProblem(graph), WEIGHTS[seed % 3]
+        local = LocalSearch(problem, weights, seed, budget.SearchBudget(None))
         for _ in range(4):
             before = weights.total(local.best.cost)
             local.improve()

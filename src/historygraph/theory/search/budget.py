@@ -6,8 +6,8 @@ import math
 from time import monotonic
 
 
-class Budget:
-    """A unit of work is about one visit to one vertex."""
+class SearchBudget:
+    """The work done so far, and the time limit if there is one. A unit is about one visit to one vertex."""
 
     def __init__(self, seconds: float | None):
         self.work = 0
@@ -15,4 +15,5 @@ class Budget:
 
     @property
     def expired(self) -> bool:
+        """Whether the time is up."""
         return monotonic() >= self._deadline

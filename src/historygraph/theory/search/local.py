@@ -13,71 +13,97 @@ from typing import NamedTuple
 from networkx.utils import UnionFind
 
 from historygraph.model.result import Cost, Weights
-from historygraph.theory.search.budget import Budget
-from historygraph.theory.search.greedy import Greedy
-from historygraph.theory.search.lineages import Lineages, Problem, Step, replay
+from historygraph.theory.search.budget import SearchBudget
+from historygraph.theory.search.greedy import WORK_PER_MOVED_VERTEX, GuidedPass
+from historygraph.theory.search.lineages import LineageProblem, Lineages, PlayedMove, replay
 
-NOISES = (0.1, 0.3, 0.6, 1.0)
 TOLERANCE = 1e-9  # totals that differ by less, in units of the larger weight, are equal
+
+# These are judgements, not tuned. They trade small changes to a solution against fresh starts.
+_NOISES = (0.1, 0.3, 0.6, 1.0)
+# A part keeps its moves within a random share of the series. Below 0 it starts afresh, and above 1 it stays.
+_LEAST_KEPT_SHARE = -1
+_MOST_KEPT_SHARE = 1.5
 
 
 class Solution(NamedTuple):
-    steps: list[Step]
-    closing: dict[int, int]  # per branch-tree, the substitutions directly below its root
+    """A series of moves after which the last roots can be reached."""
+
+    steps: list[PlayedMove]
+    closing: dict[int, int]  # per branch-tree of such a root: the substitutions directly below it
 
     @classmethod
     def of(cls, state: Lineages) -> Solution:
+        """Return the solution that led to a finished state."""
         problem = state.problem
-        return cls(state.steps, {problem.tree[root]: state.substitutions_at(root) for root in problem.last})
+        closing = {problem.tree[root]: state.substitutions_at(root) for root in problem.last_roots}
+        return cls(state.steps, closing)
 
     @property
     def cost(self) -> Cost:
+        """What its moves and the closing cost together."""
         substitutions = sum(step.cost.substitutions for step in self.steps) + sum(self.closing.values())
-        return Cost(substitutions, sum(step.cost.rearrangements for step in self.steps))
+        rearrangements = sum(step.cost.rearrangements for step in self.steps)
+        return Cost(substitutions, rearrangements)
 
 
 class LocalSearch:
-    def __init__(self, problem: Problem, weights: Weights, seed: int, budget: Budget):
-        self.problem, self.weights, self._budget = problem, weights, budget
+    """Holds the `best` solution so far, which at first is that of a pass without noise."""
+
+    def __init__(self, problem: LineageProblem, weights: Weights, seed: int, budget: SearchBudget):
+        self.problem = problem
+        self.weights = weights
+        self._budget = budget
         self._rng = random.Random(seed)
-        self.best = self._finish(problem.start(), 0.0)
+        self.best = self._finish(problem.start(), noise=0.0)
 
     def improve(self) -> None:
-        """One round. The total never rises, but equal solutions replace each other."""
-        part = self._parts(self.best.steps)
+        """Run one round. The total never rises, but equal solutions replace each other."""
         steps = self.best.steps
-        keep = {number: self._rng.uniform(-1, 1.5) * len(steps) for number in dict.fromkeys(part)}
-        kept = [step.move for index, step in enumerate(steps) if index < keep[self._part_of(step, part)]]
-        self._budget.work += 4 * sum(len(step.vertices) for step in steps)
-        self.adopt(self._finish(replay(self.problem, kept), self._rng.choice(NOISES)))
+        part = self._parts(steps)
+        kept_until = {
+            number: self._rng.uniform(_LEAST_KEPT_SHARE, _MOST_KEPT_SHARE) * len(steps)
+            for number in dict.fromkeys(part)
+        }
+        kept = [
+            step.move for index, step in enumerate(steps) if index < kept_until[self._part_of(step, part)]
+        ]
+        self._budget.work += WORK_PER_MOVED_VERTEX * sum(len(step.vertices) for step in steps)
+        rival = self._finish(replay(self.problem, kept), self._rng.choice(_NOISES))
+        self._adopt(rival)
 
-    def adopt(self, rival: Solution) -> None:
+    def _adopt(self, rival: Solution) -> None:
         """Take the rival's moves in every part where they cost no more."""
-        part, weights = self._parts(self.best.steps + rival.steps), self.weights
+        best = self.best
+        part = self._parts(best.steps + rival.steps)
         saving = dict.fromkeys(part, 0.0)
-        for sign, solution in ((1, self.best), (-1, rival)):
+        for sign, solution in ((1, best), (-1, rival)):
             for step in solution.steps:
-                saving[self._part_of(step, part)] += sign * weights.total(step.cost)
-            for tree, count in solution.closing.items():
-                saving[part[tree]] += sign * weights.substitution * count
+                saving[self._part_of(step, part)] += sign * self.weights.total(step.cost)
+            for tree, substitutions in solution.closing.items():
+                saving[part[tree]] += sign * self.weights.substitution * substitutions
         taken = {number for number, saved in saving.items() if saved > -TOLERANCE}
-        steps = [step for step in self.best.steps if self._part_of(step, part) not in taken]
+
+        steps = [step for step in best.steps if self._part_of(step, part) not in taken]
         steps += [step for step in rival.steps if self._part_of(step, part) in taken]
         closing = {
-            tree: (rival if part[tree] in taken else self.best).closing[tree] for tree in rival.closing
+            tree: substitutions if part[tree] in taken else best.closing[tree]
+            for tree, substitutions in rival.closing.items()
         }
         self.best = Solution(steps, closing)
 
     def _finish(self, state: Lineages, noise: float) -> Solution:
-        Greedy(state, self.weights, noise, self._rng, self._budget).finish()
+        """Play a state to its end by guided moves."""
+        GuidedPass(state, self.weights, noise, self._rng, self._budget).finish()
         return Solution.of(state)
 
-    def _parts(self, steps: list[Step]) -> list[int]:
-        """For each branch-tree, its part."""
-        sets, tree = UnionFind(), self.problem.tree
+    def _parts(self, steps: list[PlayedMove]) -> list[int]:
+        """Return the part of each branch-tree. Those that one of `steps` touches are in one part."""
+        tree = self.problem.tree
+        sets = UnionFind()
         for step in steps:
             sets.union(*(tree[vertex] for vertex in step.vertices))
-        return [sets[number] for number in range(self.problem.trees)]
+        return [sets[number] for number in range(self.problem.tree_count)]
 
-    def _part_of(self, step: Step, part: list[int]) -> int:
+    def _part_of(self, step: PlayedMove, part: list[int]) -> int:
         return part[self.problem.tree[step.vertices[0]]]
