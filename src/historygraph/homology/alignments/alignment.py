@@ -81,7 +81,7 @@ def require_run_count(runs: int) -> None:
 class ImportOptions:
     """The options that all imports share. Each is the flag of that name in docs/commands.md.
 
-    Parameters:
+    Args:
         tree: The species tree. By default it is the one in the input, if that has every genome.
         ancestors: "drop" or "keep" the rows of genomes that are inner nodes of the tree.
         fasta: Assemblies, each as "FILE" or "GENOME=FILE". They give the bases that no row shows.
@@ -93,11 +93,10 @@ class ImportOptions:
         alleles: Whether labels are compared whole, instead of base by base.
         missing_dashes: Whether the gaps of aligned FASTA are missing data, instead of deletions.
 
-    Example:
-        >>> import historygraph as hg
-        >>> options = hg.ImportOptions(tree=hg.parse_newick("((a,b),c);"), complete=True)
-        >>> options.ancestors
-        'drop'
+    >>> import historygraph as hg
+    >>> options = hg.ImportOptions(tree=hg.parse_newick("((a,b),c);"), complete=True)
+    >>> options.ancestors
+    'drop'
     """
 
     tree: Tree | None = None

@@ -44,6 +44,9 @@ from historygraph.runtime.scratch.spool import release
 _BATCH_WEIGHT = 1 << 19  # in steps
 _BASES_PER_STEP = 4  # so many weigh as much as one step
 _BYTES_PER_STEP = 60  # resident while its batch is united
+_MOST_BYTES_PER_WEIGHT = (
+    512  # over all that `uniting.py` and `conflicts.py` ask for, if every base is suspect
+)
 
 
 def unite_overlaps(walks: RowWalks, genome: GenomeIds | None, run: Run) -> RowWalks:
@@ -66,9 +69,8 @@ def unite_overlaps(walks: RowWalks, genome: GenomeIds | None, run: Run) -> RowWa
     dropped = 0
     refused = 0
 
-    # Each batch checks only its own need of memory, so under a limit they take turns.
     work = partial(_unite_batch, walks, genome, run)
-    results = map(work, batches) if run.memory else run.map(work, batches)
+    results = run.map(work, batches) if _fit_side_by_side(walks, batches, run) else map(work, batches)
     for old_runs, united in results:
         steps, new_runs = _in_common_numbers(united.walks, old_runs, run_count)
         shift = spool.append(steps.view(np.uint8)) // steps.itemsize
@@ -83,6 +85,19 @@ def unite_overlaps(walks: RowWalks, genome: GenomeIds | None, run: Run) -> RowWa
     rows = concatenated(row_parts)
     rows = take_rows(rows, along_threads(rows))
     return RowWalks(rows, spool.finish().view(np.int32), np.concatenate(length_parts))
+
+
+def _fit_side_by_side(walks: RowWalks, batches: list[RowIds], run: Run) -> bool:
+    """Return whether every thread can surely take a batch. Each batch checks only its own need of memory."""
+    if not run.memory:
+        return True
+    heaviest = max(int(_weights(take_rows(walks.rows, batch)).sum()) for batch in batches)
+    return walks.memory() + run.threads * heaviest * _MOST_BYTES_PER_WEIGHT <= run.memory
+
+
+def _weights(rows: PlacedRows) -> Array:
+    """Return how much each row adds to the work and the memory of its batch."""
+    return rows.last - rows.first + rows.length // _BASES_PER_STEP
 
 
 def _in_common_numbers(batch: RowWalks, old_runs: RunIds, run_count: int) -> tuple[RunSteps, RunIds]:
@@ -133,8 +148,7 @@ def _batches_of_knots(walks: RowWalks, is_met: Mask, knotted: RowIds) -> list[Ro
 
     order = rising_order(knot)
     knot_first = np.append(np.flatnonzero(np.diff(knot[order], prepend=NONE)), len(order))
-    weight = rows.last - rows.first + rows.length // _BASES_PER_STEP
-    weight_before = offsets(weight[order])[knot_first]
+    weight_before = offsets(_weights(rows)[order])[knot_first]
     return [
         knotted[np.sort(order[knot_first[low] : knot_first[high]])]
         for low, high in ranges(weight_before, _BATCH_WEIGHT)
