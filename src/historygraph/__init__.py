@@ -1,7 +1,14 @@
 """History graphs: ancestral genomes with a cost that can be checked.
 
 The names in `__all__`, and those of `historygraph.theory`, are the public API; docs/api.md describes them.
-Each is imported on first use, so that `hg --help` loads no NumPy.
+Each is imported on first use, so that `hg --help` loads no NumPy. docs/architecture.md maps the
+packages behind them.
+
+    >>> import historygraph as hg
+    >>> graph = hg.import_file("data/example.maf")
+    >>> result = hg.reconstruct_ancestors(graph)
+    >>> [row.name for row in hg.genome_statistics(result.graph, ancestors_only=True)]
+    ['Anc0', 'Anc1', 'Anc2', 'Anc3']
 """
 
 from typing import TYPE_CHECKING
@@ -10,17 +17,66 @@ from historygraph.runtime.lazy import importer
 from historygraph.version import __version__ as __version__
 
 __all__ = [
-    "KINDS", "Bound", "Bounds", "Cost", "Events", "GenomeStatistics", "GraphBuilder", "Groups",
-    "HistoryGraph", "HistoryGraphError", "ImportOptions", "InputError", "InvalidGraphError",
-    "LiftedAdjacency", "LiftedLabel", "Reconstruction", "Run", "Sampler", "Store", "StoreError",
-    "Substitutions", "Tree", "Weights", "bounds", "branch_trees", "event_graph", "export_fasta", "export_maf",
-    "export_orders", "export_report", "export_vcf", "extend_to_avg", "format_newick", "from_gfapy",
-    "genome_statistics", "head", "import_file", "lifted_adjacencies", "lifted_labels", "list_events",
-    "list_substitutions", "module_graphs", "parse_history_gfa", "parse_newick", "read_newick",
-    "reconstruct_ancestors", "sample_bounded", "save_store", "search_avg", "seq_records", "tail", "threads",
-    "to_gfapy", "validate", "validate_extension", "write_gfa", "write_history_gfa",
-]  # fmt: skip
+    "KINDS",
+    "Bound",
+    "Bounds",
+    "Cost",
+    "Events",
+    "GenomeStatistics",
+    "GraphBuilder",
+    "Groups",
+    "HistoryGraph",
+    "HistoryGraphError",
+    "ImportOptions",
+    "InputError",
+    "InvalidGraphError",
+    "LiftedAdjacency",
+    "LiftedLabel",
+    "Reconstruction",
+    "Run",
+    "Sampler",
+    "Store",
+    "StoreError",
+    "Substitutions",
+    "Tree",
+    "Weights",
+    "bounds",
+    "branch_trees",
+    "event_graph",
+    "export_fasta",
+    "export_maf",
+    "export_orders",
+    "export_report",
+    "export_vcf",
+    "extend_to_avg",
+    "format_newick",
+    "from_gfapy",
+    "genome_statistics",
+    "head",
+    "import_file",
+    "lifted_adjacencies",
+    "lifted_labels",
+    "list_events",
+    "list_substitutions",
+    "module_graphs",
+    "parse_history_gfa",
+    "parse_newick",
+    "read_newick",
+    "reconstruct_ancestors",
+    "sample_bounded",
+    "save_store",
+    "search_avg",
+    "seq_records",
+    "tail",
+    "threads",
+    "to_gfapy",
+    "validate",
+    "validate_extension",
+    "write_gfa",
+    "write_history_gfa",
+]
 
+# The module that defines each public name. The imports below repeat this for type checkers and editors.
 _HOMES = {
     "changes.events.kinds.names": ("KINDS",),
     "changes.events.table": ("Events", "list_events"),
@@ -96,4 +152,5 @@ else:  # hidden from type checkers, which would otherwise accept any name
 
 
 def __dir__() -> list[str]:
+    """Return the public names, also those that are not imported yet."""
     return [*__all__, "__version__"]

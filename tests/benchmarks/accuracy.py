@@ -25,7 +25,7 @@ from historygraph.reconstruct.close import complete
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history
-from historygraph.simulate.pieces import unsigned
+from historygraph.simulate.intervals import unsigned
 
 SETS = {
     "plain": Evolution(),

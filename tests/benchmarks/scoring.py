@@ -13,7 +13,7 @@ from historygraph.model.spelling import Speller
 from historygraph.model.threads import layout
 from historygraph.runtime.arrays import offsets
 from historygraph.simulate.history import site_cuts
-from historygraph.simulate.pieces import locate, sizes, take, unsigned
+from historygraph.simulate.intervals import locate, sizes, take, unsigned
 from historygraph.simulate.true_alignment import column_ranks
 
 NEAR = 200  # columns between a true cut and a listed one that still count as the same place

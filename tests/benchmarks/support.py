@@ -21,7 +21,7 @@ from historygraph.changes.events.kinds.names import Kind
 from historygraph.formats.truth import write_true_alignment
 from historygraph.formats.tsv.support import support_tables
 from historygraph.simulate.genomes import simulate_genomes
-from historygraph.simulate.pieces import locate, unsigned
+from historygraph.simulate.intervals import locate, unsigned
 
 BINS = {"below 0.4": 0, "0.4 to below 0.7": 0.4, "0.7 to below 1": 0.7, "1": 1}
 

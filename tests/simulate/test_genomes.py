@@ -15,14 +15,14 @@ from historygraph.runtime.errors import InputError
 from historygraph.simulate.branch import DCJ
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history
-from historygraph.simulate.pieces import locate, table, take
+from historygraph.simulate.intervals import locate, table, take
 
 BUSY = {"genomes": 5, "length": 6000, "indels": 0.01, "rearrangements": 6, "duplications": 3, "losses": 1}
 QUIET = {"genomes": 2, "substitutions": 0, "indels": 0, "rearrangements": 0}
 
 
-def expand(pieces):
-    return [position for start, end in pieces.tolist() for position in range(start, end)]
+def expand(intervals):
+    return [position for start, end in intervals.tolist() for position in range(start, end)]
 
 
 def written(write, *arguments, **keywords):
@@ -40,14 +40,16 @@ def chromosomes(simulation, values):
     }
 
 
-def test_pieces_behave_like_lists_of_signed_positions():
-    pieces = table([(5, 9), (-3, 0), (20, 21), (-9, -6)])
-    plain = expand(pieces)
+def test_intervals_behave_like_lists_of_signed_positions():
+    intervals = table([(5, 9), (-3, 0), (20, 21), (-9, -6)])
+    plain = expand(intervals)
     at = dict(enumerate(plain)) | {~index: ~position for index, position in enumerate(plain)}
     for start in at:
-        assert locate(pieces, np.array([start])) == at[start]
+        assert locate(intervals, np.array([start])) == at[start]
         for end in range(start, len(plain) + 1):
-            assert expand(take(pieces, table([(start, end)]))) == [at[index] for index in range(start, end)]
+            assert expand(take(intervals, table([(start, end)]))) == [
+                at[index] for index in range(start, end)
+            ]
 
 
 @pytest.mark.parametrize("seed", range(6))

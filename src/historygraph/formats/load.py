@@ -33,89 +33,136 @@ def import_file(
     run: Run | None = None,
     expect: str | None = None,
 ) -> HistoryGraph:
-    """The history graph of one file, or of several alignments. `-` is standard input.
+    """Return the history graph of one file in any format, or of several alignments.
 
-    `expect` is `maf`, `hal`, `gfa` or `orders`, and refuses what that import command does not read.
+    Args:
+        paths: A path, or a list of them. `-` is standard input.
+        options: The options of the import.
+        run: What the import may use, and where its notices go.
+        expect: `maf`, `hal`, `gfa` or `orders`, to refuse what that import command does not read.
+
+    Example:
+        >>> import_file("data/example.maf").genomes
+        ('G1', 'G2', 'G3', 'G4', 'G5')
     """
     run = run or Run()
     return whole(import_windows(paths, options, run, expect), run)
 
 
 def import_windows(
-    paths: _Paths, options: ImportOptions | None = None, run: Run | None = None, expect: str | None = None
+    paths: _Paths,
+    options: ImportOptions | None = None,
+    run: Run | None = None,
+    expect: str | None = None,
 ) -> WindowedGraph:
-    """What `import_file` gives, in windows, and so of any size."""
-    names = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    options, run = replace(options or ImportOptions()), run or Run()  # a copy reads --names afresh
+    """Return what `import_file` does, in windows, and so of any size."""
+    if isinstance(paths, str | os.PathLike):
+        paths = [paths]
+    names = [os.fspath(path) for path in paths]
+    options = replace(options or ImportOptions())  # a copy reads --names afresh
+    run = run or Run()
     if not names:
         raise InputError("there is no file to import")
-    accepted = [name for name, row in FORMATS.items() if (expect in row.imports if expect else row.imports)]
-    if not accepted:
-        raise InputError(f"there is no import of {expect!r}")
+    accepted = _importable_formats(expect)
     try:
-        with open_input(names[0]) as file:
-            kind = require_format(file, accepted) or accepted[0]
-            if options.missing_dashes and kind not in ("fasta", "xmfa"):
-                run.notice("--missing-dashes has no effect: only aligned FASTA lets a dash stand for a base.")
-            if FORMATS[kind].gives is Gives.ROWS:
-                return _import_alignments(file, names[1:], options, run)
-            if len(names) > 1:
-                raise InputError("only alignments can be imported together. Give this file alone.", file.path)
-            graph: HistoryGraph | WindowedGraph = reader_of(kind)(file, options, run)
-            return split(graph) if isinstance(graph, HistoryGraph) else graph
+        with open_input(names[0]) as first:
+            return _import_by_format(first, names[1:], accepted, options, run)
     except InputError as error:
+        # The later steps do not know the file. If there is only one, the fault must lie in that.
         if error.path is None and len(names) == 1:
             raise InputError(error.cause, names[0], error.line) from None
         raise
 
 
-def parse_alignment(reading: Reading, run: Run, source: Readable) -> Part:
-    """The rows of one file."""
-    accepted = giving(Gives.ROWS)
-    with open_input(source) as file:
-        part: Part = reader_of(require_format(file, accepted) or accepted[0])(file, reading, run)
-    return part
+def _importable_formats(expect: str | None) -> list[str]:
+    """Return the formats that one import command reads, or without `expect` those that any reads."""
+    if not expect:
+        return [name for name, row in FORMATS.items() if row.imports]
+    formats = [name for name, row in FORMATS.items() if expect in row.imports]
+    if not formats:
+        raise InputError(f"there is no import of {expect!r}")
+    return formats
 
 
-class _SharedFile(NamedTuple):
-    """A file that a worker can open. Its size and times tell whether an earlier run read the same."""
-
-    name: str
-    path: str
-    state: tuple[int, int, int]
-
-    @classmethod
-    def named(cls, name: str) -> _SharedFile:
-        status = os.stat(name)
-        return cls(name, os.path.realpath(name), (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-
-
-def _parse_shared(reading: Reading, run: Run, shared: _SharedFile) -> Part:
-    with open_input(shared.path, name=shared.name) as file:
-        return parse_alignment(reading, run, file)
+def _import_by_format(
+    first: Input, others: list[str], accepted: list[str], options: ImportOptions, run: Run
+) -> WindowedGraph:
+    """Import an open file, and the `others` that were named with it, as the first one's format requires."""
+    # If nothing tells the format, the first accepted reader says what is wrong with the file.
+    file_format = require_format(first, accepted) or accepted[0]
+    if options.missing_dashes and file_format not in ("fasta", "xmfa"):
+        run.notice("--missing-dashes has no effect: only aligned FASTA lets a dash stand for a base.")
+    if FORMATS[file_format].gives is Gives.ROWS:
+        return _import_alignments(first, others, options, run)
+    if others:
+        raise InputError("only alignments can be imported together. Give this file alone.", first.path)
+    graph: HistoryGraph | WindowedGraph = reader_of(file_format)(first, options, run)
+    return split(graph) if isinstance(graph, HistoryGraph) else graph
 
 
-def _parts(first: Input, others: list[str], reading: Reading, run: Run) -> Iterator[Part]:
-    """Workers take a file each. Here, files are read in turn, since threads share the chunks of one."""
+def _import_alignments(first: Input, others: list[str], options: ImportOptions, run: Run) -> WindowedGraph:
+    """Read the rows of all files as one alignment, find its genomes, and segment it."""
+    with run.stage("reading"):
+        assemblies = read_assemblies(options.fasta, run)
+        parts = _parse_files(first, others, _options_of_readers(options, assemblies), run)
+        joined = join_parts(parts, options.skip_invalid, run) if others else next(parts)
+        alignment = finish(with_genomes_by_row(joined), run)
+        alignment = replace(alignment, assemblies=assemblies)
+    if not len(alignment.row_start):
+        raise InputError("there are no aligned rows, and so nothing to reconstruct. Check the aligner's log.")
+    graph = build_windows(with_genomes(alignment, options, run), options, run)
+    return with_open_ends(graph, joined.passed, run)
+
+
+def _options_of_readers(options: ImportOptions, assemblies: Sequence[Assembly]) -> Reading:
+    """Return what a reader of rows must know of the import's options."""
+    contigs = {assembly.genome or file_stem(assembly.path): assembly.records for assembly in assemblies}
+    return Reading(
+        skip_invalid=options.skip_invalid,
+        missing_dashes=options.missing_dashes,
+        complete=options.complete,
+        contigs=contigs,
+    )
+
+
+def _parse_files(first: Input, others: list[str], reading: Reading, run: Run) -> Iterator[Part]:
+    """Yield the rows of each file.
+
+    A cluster's workers take a file each, if they can open all. Otherwise the files are read in turn,
+    since threads share the chunks of one.
+    """
     names = [first.path, *others]
     if run.cluster and others and all(name != "-" and os.path.isfile(name) for name in names):
-        return run.spread(_parse_shared, map(_SharedFile.named, names), reading, run)
+        return run.spread(_parse_shared_file, map(_SharedFile.named, names), reading, run)
     files: list[Readable] = [first, *others]
     return (parse_alignment(reading, run, file) for file in files)
 
 
-def _import_alignments(first: Input, others: list[str], options: ImportOptions, run: Run) -> WindowedGraph:
-    with run.stage("reading"):
-        assemblies = read_assemblies(options.fasta, run)
-        parts = _parts(first, others, _reading(options, assemblies), run)
-        part = join_parts(parts, options.skip_invalid, run) if others else next(parts)
-        alignment = replace(finish(with_genomes_by_row(part), run), assemblies=assemblies)
-    if not len(alignment.row_start):
-        raise InputError("there are no aligned rows, and so nothing to reconstruct. Check the aligner's log.")
-    graph = build_windows(with_genomes(alignment, options, run), options, run)
-    return with_open_ends(graph, part.passed, run)
+def parse_alignment(reading: Reading, run: Run, source: Readable) -> Part:
+    """Return the rows of one file, in any of the formats of alignments."""
+    accepted = giving(Gives.ROWS)
+    with open_input(source) as file:
+        file_format = require_format(file, accepted) or accepted[0]
+        part: Part = reader_of(file_format)(file, reading, run)
+    return part
 
 
-def _reading(options: ImportOptions, assemblies: Sequence[Assembly]) -> Reading:
-    contigs = {file.genome or file_stem(file.path): file.records for file in assemblies}
-    return Reading(options.skip_invalid, options.missing_dashes, options.complete, contigs)
+class _SharedFile(NamedTuple):
+    """A file that a cluster's worker can open."""
+
+    name: str  # as the user gave it, for messages
+    path: str  # absolute
+    state: tuple[int, int, int]  # its size and times, which tell whether an earlier run read the same
+
+    @classmethod
+    def named(cls, name: str) -> _SharedFile:
+        """Return the file as it is now."""
+        status = os.stat(name)
+        state = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        return cls(name, os.path.realpath(name), state)
+
+
+def _parse_shared_file(reading: Reading, run: Run, shared: _SharedFile) -> Part:
+    """Return the rows of one file, on a worker."""
+    with open_input(shared.path, name=shared.name) as file:
+        return parse_alignment(reading, run, file)

@@ -4,48 +4,55 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 from historygraph.files.text import Input
-from historygraph.formats.newick import parse_within, tree_text, unquoted
+from historygraph.formats.newick import parse_within, tree_of_file, tree_text, unquoted
 from historygraph.formats.table import Signature
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError
 
 SIGNATURE = Signature(header=rb"#NEXUS")
 
+# A comment, a name in single or double quotes, a mark, or a word. Commas and blanks only part them.
 _TOKEN = re.compile(r"""\[[^]]*+\]?|'(?:[^']|'')*+'|"[^"]*+"|[;=]|[^\s,;=\['"]++""")
 
 
 def read_nexus_tree(file: Input) -> Tree:
-    """Several trees must have one shape, as the two forms of MrBayes's consensus do."""
+    """Return the first tree of a NEXUS file, with the taxa's names on its leaves.
+
+    Further trees must have the same shape, as the two forms of MrBayes's consensus do.
+    """
     text = tree_text(file)
-    taxa, translation, tree = dict[str, str](), dict[str, str](), None
-    for command in _commands(text):
-        keyword, words = command[0][0].lower(), [unquoted(token[0]) for token in command[1:-1]]
+    numbered_taxa: dict[str, str] = {}
+    translation: dict[str, str] = {}
+    first_tree: Tree | None = None
+    for keyword_token, *tokens in _commands(text):
+        keyword = keyword_token[0].lower()
+        words = [unquoted(token[0]) for token in tokens[:-1]]  # less the semicolon
         if keyword == "taxlabels":
-            taxa = {str(number): word for number, word in enumerate(words, 1) if str(number) not in words}
+            numbered_taxa = _number_taxa(words)
         elif keyword == "translate":
             if len(words) % 2:
                 cause = "the Translate table is not pairs of a key and a name. Quote names with blanks."
-                raise InputError(cause, file.path, text.count("\n", 0, command[0].start()) + 1)
+                raise InputError(cause, file.path, _line_at(text, keyword_token.start()))
             translation = dict(zip(words[::2], words[1::2], strict=True))
         elif keyword in ("tree", "utree") and "=" in words:
-            start = command[words.index("=") + 1].end()
-            found = parse_within(text, start, command[-1].end(), file.path)
-            found = _translated(found, translation or taxa, file.path)
-            if tree and (tree.leaves, tree.parent) != (found.leaves, found.parent):
+            start = tokens[words.index("=")].end()
+            tree = parse_within(text, start, tokens[-1].end(), file.path)
+            tree = _rename_leaves(tree, translation or numbered_taxa, file.path)
+            if first_tree is None:
+                first_tree = tree
+            elif tree.leaves != first_tree.leaves or tree.parent != first_tree.parent:
                 cause = "this is a second, different tree. Keep one, such as their consensus."
-                raise InputError(cause, file.path, text.count("\n", 0, start) + 1)
-            tree = tree or found
-    if tree is None:
+                raise InputError(cause, file.path, _line_at(text, start))
+    if first_tree is None:
         cause = "this NEXUS file holds no whole tree. Is it truncated? Save an alignment as FASTA."
         raise InputError(cause, file.path)
-    return tree
+    return first_tree
 
 
 def _commands(text: str) -> Iterator[list[re.Match[str]]]:
-    """The tokens of each command up to its `;`, without comments."""
+    """Yield the tokens of each command, with its `;` and without comments."""
     command = []
     for token in _TOKEN.finditer(text):
         if not token[0].startswith("["):
@@ -55,10 +62,20 @@ def _commands(text: str) -> Iterator[list[re.Match[str]]]:
             command = []
 
 
-def _translated(tree: Tree, names: dict[str, str], path: str) -> Tree:
-    nodes = zip(tree.names, tree.children, strict=True)
-    tree = replace(tree, names=tuple(name if below else names.get(name) or name for name, below in nodes))
-    try:
-        return Tree.from_parents(tree.names, tree.parent, tree.lengths)
-    except InputError as error:
-        raise InputError(f"{error.cause}. Rename one.", path) from None
+def _line_at(text: str, offset: int) -> int:
+    """Return the 1-based line that holds a character."""
+    return text.count("\n", 0, offset) + 1
+
+
+def _number_taxa(taxa: list[str]) -> dict[str, str]:
+    """Return the taxa by their numbers, which a tree may use instead. A number that is a name stays."""
+    return {str(number): taxon for number, taxon in enumerate(taxa, 1) if str(number) not in taxa}
+
+
+def _rename_leaves(tree: Tree, new_names: dict[str, str], path: str) -> Tree:
+    """Return the tree with each leaf renamed that `new_names` has a name for."""
+    names = list(tree.names)
+    for node, name in enumerate(tree.names):
+        if not tree.children[node]:
+            names[node] = new_names.get(name) or name
+    return tree_of_file(names, tree.parent, tree.lengths, path)

@@ -14,8 +14,9 @@ SIGNATURE = Signature(record=rb"(?:ALPHABET|ORDER|SUBST_MOD|TREE):")
 
 
 def read_model_tree(file: Input) -> Tree:
+    """Return the tree on a model's TREE line. The rest of the model is not used."""
     text = tree_text(file)
-    found = re.search(r"^[ \t]*TREE:([^;]*;?)", text, re.MULTILINE | re.IGNORECASE)
-    if found is None:
+    line = re.search(r"^[ \t]*TREE:(?P<newick>[^;]*;?)", text, re.MULTILINE | re.IGNORECASE)
+    if line is None:
         raise InputError("this PHAST model has no TREE line. Is it truncated?", file.path)
-    return parse_within(text, *found.span(1), file.path)
+    return parse_within(text, line.start("newick"), line.end("newick"), file.path)

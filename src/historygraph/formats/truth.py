@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 import numpy as np
@@ -13,38 +13,46 @@ from historygraph.formats.fasta.listing import header_line
 from historygraph.formats.fasta.writer import write_lines
 from historygraph.formats.newick import format_newick
 from historygraph.model.spelling import CHUNK_BASES
+from historygraph.runtime.arrays import Offsets
 from historygraph.runtime.scratch.spool import release
 from historygraph.simulate.branch import DCJ
 from historygraph.simulate.genomes import Simulation
-from historygraph.simulate.pieces import unsigned
-from historygraph.simulate.true_alignment import Row, projected, true_blocks
+from historygraph.simulate.intervals import SignedPositions, unsigned
+from historygraph.simulate.true_alignment import TrueRow, projected, true_blocks
 
 
 def write_true_alignment(simulation: Simulation, file: BinaryIO, ancestors: bool = False) -> None:
-    """A MAF of the leaves, or of all genomes, with the tree in its header."""
+    """Write a MAF of the leaves, or with `ancestors` of all genomes. Its header has the tree."""
     tree = simulation.tree
-    genomes = [
-        genome for node, genome in enumerate(simulation.genomes) if ancestors or not tree.children[node]
-    ]
-    names = max(len(genome.sequence_name(len(genome.edges) - 2)) for genome in genomes)
-    digits = len(str(max(len(genome.bases) for genome in genomes)))
-    line = f"s %-{names}s %{digits}d %4d %s %{digits}d "
-    file.write(f"##maf version=1\n# hal {format_newick(tree)}\n\n".encode())
-    blocks: Iterable[list[Row]] = true_blocks(simulation, genomes)
+    genomes = simulation.genomes
+    if not ancestors:
+        genomes = [genome for node, genome in enumerate(genomes) if not tree.children[node]]
+    blocks: Iterable[list[TrueRow]] = true_blocks(simulation, genomes)
     if simulation.reference:
         blocks = projected(blocks, simulation.genomes[tree.index[simulation.reference]])
+
+    # Fields are padded, so that a block's texts stand below each other. A last chromosome's name is longest.
+    name_width = max(len(genome.sequence_name(genome.chromosomes - 1)) for genome in genomes)
+    digits = len(str(max(len(genome.bases) for genome in genomes)))
+    layout = f"s %-{name_width}s %{digits}d %4d %s %{digits}d "
+
+    file.write(f"##maf version=1\n# hal {format_newick(tree)}\n\n".encode())
     for block in blocks:
-        parts = [b"a"]
-        for name, start, size, reverse, whole, text in block:
-            parts.append((line % (name, start, size, "+-"[reverse], whole)).encode() + text)
-        file.write(b"\n".join([*parts, b"\n"]))
+        lines = [b"a"]
+        for row in block:
+            strand = "-" if row.reverse else "+"
+            fields = layout % (row.name, row.start, row.size, strand, row.source_size)
+            lines.append(fields.encode() + row.text)
+        file.write(b"\n".join([*lines, b"\n"]))
 
 
 def write_true_tree(simulation: Simulation, file: BinaryIO) -> None:
+    """Write the tree as Newick, with its lengths in substitutions per base."""
     file.write(f"{format_newick(simulation.tree)}\n".encode())
 
 
 def write_true_ancestors(simulation: Simulation, file: BinaryIO) -> None:
+    """Write the ancestors as FASTA, with the headers that `hg export-fasta` would give them."""
     tree = simulation.tree
     for node, genome in enumerate(simulation.genomes):
         if not tree.children[node]:
@@ -63,16 +71,26 @@ def write_true_ancestors(simulation: Simulation, file: BinaryIO) -> None:
 
 
 def write_true_events(simulation: Simulation, file: BinaryIO) -> None:
-    """A TSV in the order in which the events were applied, with their cuts in the parent's coordinates."""
+    """Write a TSV of the events in the order in which they were applied."""
     tree = simulation.tree
     file.write(b"branch\tepoch\tkind\tdcj_cost\tlength\tparent_breakpoints\n")
-    for node, genome in enumerate(simulation.genomes[1:], 1):
+    for node in range(1, len(tree)):
+        genome = simulation.genomes[node]
         parent = simulation.genomes[tree.parent[node]]
-        names = [table_cell(parent.sequence_name(index)) for index in range(len(parent.edges) - 1)]
-        for kind, lengths, cuts in genome.events:
-            chromosomes = np.searchsorted(parent.edges, unsigned(cuts), "right") - 1
-            places = np.abs(cuts) - parent.edges[chromosomes]
-            lead = f"{table_cell(genome.name)}\t{tree.depth[node]}\t{KINDS[kind]}\t{DCJ[kind]}"
-            for length, on, at in zip(lengths.tolist(), chromosomes.tolist(), places.tolist(), strict=True):
-                breakpoints = ",".join(f"{names[index]}:{place}" for index, place in zip(on, at, strict=True))
-                file.write(f"{lead}\t{length}\t{breakpoints}\n".encode())
+        names = [table_cell(parent.sequence_name(chromosome)) for chromosome in range(parent.chromosomes)]
+        branch = f"{table_cell(genome.name)}\t{tree.depth[node]}"
+        for events in genome.events:
+            kind = f"{KINDS[events.kind]}\t{DCJ[events.kind]}"
+            breakpoints = _format_breakpoints(events.cuts, parent.edges, names)
+            for length, cell in zip(events.length.tolist(), breakpoints, strict=True):
+                file.write(f"{branch}\t{kind}\t{length}\t{cell}\n".encode())
+
+
+def _format_breakpoints(cuts: SignedPositions, edges: Offsets, names: list[str]) -> Iterator[str]:
+    """Yield each event's cuts as `sequence:position,...`. `edges` and `names` are the parent's."""
+    chromosomes = np.searchsorted(edges, unsigned(cuts), "right") - 1
+    # A cut lies before the base that it names. On the reverse strand, the place before `~p` is `p + 1`.
+    positions = np.abs(cuts) - edges[chromosomes]
+    for own_chromosomes, own_positions in zip(chromosomes.tolist(), positions.tolist(), strict=True):
+        places = zip(own_chromosomes, own_positions, strict=True)
+        yield ",".join(f"{names[chromosome]}:{position}" for chromosome, position in places)

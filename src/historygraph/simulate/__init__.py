@@ -1,1 +1,12 @@
-"""Histories with known truth: genomes on a tree, and the small graphs of the paper."""
+"""Histories with known truth. docs/simulation.md gives the model and its parameters.
+
+    intervals       a sequence as signed intervals of another, on which all the rest is built
+    genomes         genomes evolved down a tree
+    branch          the rearrangements and indels along one branch
+    history         the true history, as a history graph
+    true_alignment  the true alignment, in gapped blocks
+    faults          the faults of real aligners, put into that alignment
+    paper           the small graphs of the paper's protocol, which use none of the above
+
+A seed must keep giving the same history, so the order of the random draws is part of the result.
+"""

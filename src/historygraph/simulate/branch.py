@@ -8,136 +8,240 @@ import numpy as np
 from numpy.random import RandomState
 
 from historygraph.changes.events.kinds.names import Kind
-from historygraph.runtime.arrays import Array, offsets
-from historygraph.simulate.pieces import Interval, between, locate, sizes, table, take
+from historygraph.model.ids import Lengths, Positions
+from historygraph.runtime.arrays import Offsets, offsets
+from historygraph.simulate.intervals import (
+    Interval,
+    Intervals,
+    SignedPositions,
+    between,
+    flipped,
+    locate,
+    sizes,
+    table,
+    take,
+)
 
-# For each kind: the cuts that it makes, and the DCJ operations that it takes by itself.
-CUTS = {Kind.INSERTION: 1, Kind.DELETION: 2, Kind.INVERSION: 2, Kind.TRANSLOCATION: 2,
-        Kind.TRANSPOSITION: 3, Kind.TANDEM_DUPLICATION: 2, Kind.DISPERSED_DUPLICATION: 3}  # fmt: skip
-DCJ = {kind: 2 if cuts == 3 else 1 for kind, cuts in CUTS.items()}
+# The DCJ operations that an event takes by itself. The kinds that make three cuts take two.
+DCJ = {
+    Kind.INSERTION: 1,
+    Kind.DELETION: 1,
+    Kind.INVERSION: 1,
+    Kind.TRANSLOCATION: 1,
+    Kind.TRANSPOSITION: 2,
+    Kind.TANDEM_DUPLICATION: 1,
+    Kind.DISPERSED_DUPLICATION: 2,
+}
 
 SHORTEST_CHROMOSOME = 6  # that still has room for an event
+
+# The lengths of events, as docs/simulation.md states them. They are the model's choice, and fitted to no
+# data here. Indels have 1 to 100 bases by a power law, and large events are log-normal.
 _INDEL_WEIGHTS = np.arange(1, 101) ** -1.7
-_MOVED_MEDIAN, _COPIED_MEDIAN, _SPREAD = 3000, 1000, 1.3  # of the log-normal lengths
+_MEDIAN_MOVED = 3000  # inversions and transpositions
+_MEDIAN_COPIED_OR_LOST = 1000
+_SIGMA = 1.3
 
 
-class Applied(NamedTuple):
-    """Events of one kind."""
+class AppliedEvents(NamedTuple):
+    """Events of one kind, with a row for each."""
 
     kind: Kind
-    length: Array
-    cuts: Array  # a row per event: for each cut, the base after it as a signed position in the parent
+    length: Lengths
+    cuts: SignedPositions  # a column for each cut: the base after it, in the parent
 
 
-class Branch:
-    """A genome on its way down a branch, as pieces of its parent. Inserted bases follow the parent's."""
+class _Replacement(NamedTuple):
+    """A stretch of the present genome, and the intervals of that genome which are to take its place."""
 
-    def __init__(self, chromosomes: Array, random: RandomState):
-        self.edges = offsets(chromosomes)
-        self.pieces = between(self.edges)
-        self.applied: list[Applied] = []
-        self._parent_size = int(self.edges[-1])
+    start: int
+    end: int
+    intervals: list[Interval]
+
+
+class EvolvingGenome:
+    """A genome on its way down a branch. Positions are on its chromosomes as they are now, end to end.
+
+    `origin` spells it from its parent, after whose end the inserted bases are taken to lie.
+    """
+
+    def __init__(self, chromosome_sizes: Lengths, random: RandomState):
+        self.edges: Offsets = offsets(chromosome_sizes)
+        self.origin: Intervals = between(self.edges)
+        self.applied: list[AppliedEvents] = []
+        self._parent_size = self.size
         self._random = random
 
     @property
     def size(self) -> int:
+        """The bases that it has now."""
         return int(self.edges[-1])
 
     def rotate(self) -> None:
         """Open each circle at a new place, which is no event."""
-        low, high = self.edges[:-1], self.edges[1:]
-        origin = self._random.randint(low, high, dtype=np.int64)
-        self.pieces = take(self.pieces, np.column_stack((origin, high, low, origin)).reshape(-1, 2))
+        starts = self.edges[:-1]
+        ends = self.edges[1:]
+        openings = self._random.randint(starts, ends, dtype=np.int64)
+        # Each chromosome is read from its opening to its end, and then from its start to the opening.
+        rotated = np.column_stack((openings, ends, starts, openings)).reshape(-1, 2)
+        self.origin = take(self.origin, rotated)
 
     def apply(self, kind: Kind) -> None:
-        """One large event. Nothing happens if the chromosomes are too few or too short for it."""
-        room = np.diff(self.edges) * (np.diff(self.edges) >= SHORTEST_CHROMOSOME)
-        needed = 2 if kind == Kind.TRANSLOCATION else 1
-        if np.count_nonzero(room) < needed:
+        """Make one large event. Nothing happens if the chromosomes are too few or too short for it."""
+        chromosomes = self._draw_chromosomes(2 if kind == Kind.TRANSLOCATION else 1)
+        if not chromosomes:
             return
-        chosen = sorted(self._random.choice(len(room), needed, replace=False, p=room / room.sum()))
         if kind == Kind.TRANSLOCATION:
-            self._translocate(*chosen)
+            self._translocate(*chromosomes)
             return
-        moves = kind in (Kind.INVERSION, Kind.TRANSPOSITION)
-        start, end = self._segment(chosen[0], _MOVED_MEDIAN if moves else _COPIED_MEDIAN)
-        if kind in (Kind.TRANSPOSITION, Kind.DISPERSED_DUPLICATION):
-            self._send(kind, start, end)
-            return
-        self._record(kind, end - start, start, end)
-        replacement = {Kind.INVERSION: [(-end, -start)], Kind.TANDEM_DUPLICATION: [(start, end)] * 2}
-        self._replace((start, end, replacement.get(kind, [])))
 
-    def _segment(self, chromosome: int, median: int) -> Interval:
-        """A stretch inside a chromosome, and at most half of it."""
-        low, high = self.edges[chromosome : chromosome + 2].tolist()
+        is_move = kind in (Kind.INVERSION, Kind.TRANSPOSITION)
+        start, end = self._draw_stretch(chromosomes[0], _MEDIAN_MOVED if is_move else _MEDIAN_COPIED_OR_LOST)
+        if kind in (Kind.TRANSPOSITION, Kind.DISPERSED_DUPLICATION):
+            self._send_elsewhere(kind, start, end)
+            return
+
+        self._record(kind, end - start, cuts=[start, end])
+        if kind == Kind.INVERSION:
+            intervals = [(-end, -start)]
+        elif kind == Kind.TANDEM_DUPLICATION:
+            intervals = [(start, end), (start, end)]
+        else:
+            intervals = []  # a deletion
+        self._replace([_Replacement(start, end, intervals)])
+
+    def _draw_chromosomes(self, count: int) -> list[int]:
+        """Return distinct chromosomes, drawn by their lengths and sorted, or none if too few have room."""
+        lengths = np.diff(self.edges)
+        room = np.where(lengths >= SHORTEST_CHROMOSOME, lengths, 0)
+        if np.count_nonzero(room) < count:
+            return []
+        drawn = self._random.choice(len(room), count, replace=False, p=room / room.sum())
+        return sorted(drawn.tolist())
+
+    def _chromosome(self, chromosome: int) -> Interval:
+        """Return where a chromosome starts and ends."""
+        return int(self.edges[chromosome]), int(self.edges[chromosome + 1])
+
+    def _draw_stretch(self, chromosome: int, median: float) -> Interval:
+        """Return a stretch that is at most half of a chromosome, and holds neither of its ends."""
+        low, high = self._chromosome(chromosome)
+        median = min(median, (high - low) / 8)  # or most draws would be too long for a short chromosome
         length = 0
         while not 1 <= length <= (high - low) // 2:
-            length = round(min(median, (high - low) / 8) * self._random.lognormal(0, _SPREAD))
+            length = round(median * self._random.lognormal(0, _SIGMA))
         start = int(self._random.randint(low + 1, high - length, dtype=np.int64))
         return start, start + length
 
-    def _send(self, kind: Kind, start: int, end: int) -> None:
-        """Move or copy a stretch to anywhere outside it, on either strand."""
+    def _send_elsewhere(self, kind: Kind, start: int, end: int) -> None:
+        """Move or copy a stretch to any place outside it that is no end of a chromosome, on either strand."""
         target = start
         while start <= target <= end or target in self.edges:
             target = int(self._random.randint(self.size, dtype=np.int64))
-        self._record(kind, end - start, start, end, target)
-        arrival = (target, target, [(-end, -start) if self._random.randint(2) else (start, end)])
-        self._replace(arrival, *([(start, end, [])] if kind == Kind.TRANSPOSITION else []))
+        self._record(kind, end - start, cuts=[start, end, target])
+
+        arriving = (-end, -start) if self._random.randint(2) else (start, end)
+        replacements = [_Replacement(target, target, [arriving])]
+        if kind == Kind.TRANSPOSITION:
+            replacements.append(_Replacement(start, end, []))
+        self._replace(replacements)
 
     def _translocate(self, one: int, other: int) -> None:
-        a, b, c, d = self.edges[[one, one + 1, other, other + 1]].tolist()
-        x, y = self._random.randint([a + 1, c + 1], [b, d], dtype=np.int64).tolist()
-        given, taken = ((-b, -x), (-y, -c)) if self._random.randint(2) else ((x, b), (y, d))
-        self._record(Kind.TRANSLOCATION, max(min(x - a, b - x), min(y - c, d - y)), x, y)
-        self._replace((x, b, [taken]), (c, y, [given]) if given[0] < 0 else (y, d, [given]))
+        """Cut two chromosomes, and join their four arms in one of the two other ways."""
+        start, end = self._chromosome(one)
+        other_start, other_end = self._chromosome(other)
+        cuts = self._random.randint([start + 1, other_start + 1], [end, other_end], dtype=np.int64).tolist()
+        cut, other_cut = cuts
+        # The event's length is that of the longer of the two short arms.
+        short_arm = min(cut - start, end - cut)
+        other_short_arm = min(other_cut - other_start, other_end - other_cut)
+        self._record(Kind.TRANSLOCATION, max(short_arm, other_short_arm), cuts)
 
-    def _replace(self, *edits: tuple[int, int, list[Interval]]) -> None:
-        """Put intervals of the present genome in place of stretches that do not overlap."""
-        intervals, done, edges = [], 0, self.edges.copy()
-        for start, end, replacement in sorted(edits):
-            intervals += [(done, start), *replacement]
-            edges[self.edges > start] += int(sizes(table(replacement)).sum()) - (end - start)
+        if self._random.randint(2):
+            # The right arm of the one changes places with the left arm of the other, and both turn round.
+            on_one = _Replacement(cut, end, [(-other_cut, -other_start)])
+            on_other = _Replacement(other_start, other_cut, [(-end, -cut)])
+        else:
+            # The two right arms change places.
+            on_one = _Replacement(cut, end, [(other_cut, other_end)])
+            on_other = _Replacement(other_cut, other_end, [(cut, end)])
+        self._replace([on_one, on_other])
+
+    def _replace(self, replacements: list[_Replacement]) -> None:
+        """Make replacements all at once. Their stretches may not overlap."""
+        spelling: list[Interval] = []
+        edges = self.edges.copy()
+        done = 0
+        for start, end, intervals in sorted(replacements):
+            spelling += [(done, start), *intervals]
+            growth = int(sizes(table(intervals)).sum()) - (end - start)
+            edges[self.edges > start] += growth
             done = end
-        self.pieces, self.edges = take(self.pieces, table([*intervals, (done, self.size)])), edges
+        spelling.append((done, self.size))
+        self.origin = take(self.origin, table(spelling))
+        self.edges = edges
 
-    def _record(self, kind: Kind, length: int, *cuts: int) -> None:
-        self.applied.append(Applied(kind, np.array([length]), locate(self.pieces, np.array([cuts]))))
+    def _record(self, kind: Kind, length: int, cuts: list[int]) -> None:
+        """Note one event. Call this before making it, while `cuts` are still the present positions."""
+        in_parent = locate(self.origin, np.array([cuts]))
+        self.applied.append(AppliedEvents(kind, np.array([length]), in_parent))
 
-    def _indels(self, rate: float) -> tuple[Array, Array]:
-        """Rising places inside chromosomes, and lengths that follow a power law."""
-        places = self._random.randint(self.size, size=self._random.poisson(rate * self.size), dtype=np.int64)
+    def _draw_indels(self, rate: float) -> tuple[Positions, Lengths]:
+        """Return distinct, rising places inside chromosomes, and a length for each."""
+        count = self._random.poisson(rate * self.size)
+        places = self._random.randint(self.size, size=count, dtype=np.int64)
         places = np.setdiff1d(places, self.edges)
-        weights = _INDEL_WEIGHTS / _INDEL_WEIGHTS.sum()
-        return places, 1 + self._random.choice(len(weights), len(places), p=weights).astype(np.int64)
+        chances = _INDEL_WEIGHTS / _INDEL_WEIGHTS.sum()
+        lengths = 1 + self._random.choice(len(chances), len(places), p=chances).astype(np.int64)
+        return places, lengths
 
     def delete_bases(self, rate: float) -> None:
-        """Short deletions. Those that touch are one."""
-        start, length = self._indels(rate)
-        end = np.minimum(start + length, self.edges[np.searchsorted(self.edges, start)] - 1)
-        start, end = start[end > start], np.maximum.accumulate(end[end > start])
-        if not len(start):
+        """Make short deletions, at `rate` per base."""
+        starts, lengths = self._draw_indels(rate)
+        # A deletion spares the last base of its chromosome, and may thus come to nothing.
+        chromosome_ends = self.edges[np.searchsorted(self.edges, starts)]
+        ends = np.minimum(starts + lengths, chromosome_ends - 1)
+        has_bases = ends > starts
+        if not has_bases.any():
             return
-        apart = start[1:] > end[:-1]
-        lost = np.column_stack((start[np.append(True, apart)], end[np.append(apart, True)]))
-        self.applied.append(Applied(Kind.DELETION, sizes(lost), locate(self.pieces, lost)))
-        self.pieces = take(self.pieces, np.concatenate(([0], lost.ravel(), [self.size])).reshape(-1, 2))
-        self.edges = self.edges - offsets(sizes(lost))[np.searchsorted(lost[:, 0], self.edges)]
+        lost = _merge_touching(starts[has_bases], ends[has_bases])
+        self.applied.append(AppliedEvents(Kind.DELETION, sizes(lost), locate(self.origin, lost)))
 
-    def insert_bases(self, rate: float, parent_sites: Array) -> tuple[Array, Array]:
-        """Short insertions, which come last. Returns the signed site before each, and its length.
+        # What is kept runs from the end of each deletion to the start of the next.
+        kept = np.concatenate(([0], lost.ravel(), [self.size])).reshape(-1, 2)
+        self.origin = take(self.origin, kept)
+        deletions_before = np.searchsorted(lost[:, 0], self.edges)
+        self.edges = self.edges - offsets(sizes(lost))[deletions_before]
 
-        New sites are read on the same strand as the site before them, so that both fit in one MAF row.
+    def insert_bases(self, rate: float, parent_sites: Intervals) -> tuple[SignedPositions, Lengths]:
+        """Make short insertions, at `rate` per base. Return the signed site before each, and its length.
+
+        This must be the last change on the branch, since a cut is recorded as a base of the parent.
         """
-        place, length = self._indels(rate)
-        anchor = locate(parent_sites, locate(self.pieces, place - 1))
-        self.applied.append(Applied(Kind.INSERTION, length, locate(self.pieces, place[:, None])))
-        new = between(self.size + offsets(length))
-        intervals = np.empty((2 * len(place) + 1, 2), np.int64)
-        intervals[0::2] = between(np.concatenate(([0], place, [self.size])))
-        intervals[1::2] = np.where(anchor[:, None] < 0, -new[:, ::-1], new)
-        source = table([(self._parent_size, self._parent_size + int(length.sum()))])
-        self.pieces = take(np.concatenate((self.pieces, source)), intervals)
-        self.edges = self.edges + offsets(length)[np.searchsorted(place, self.edges)]
-        return anchor, length
+        places, lengths = self._draw_indels(rate)
+        anchors = locate(parent_sites, locate(self.origin, places - 1))
+        self.applied.append(AppliedEvents(Kind.INSERTION, lengths, locate(self.origin, places[:, None])))
+
+        # The new bases are first set after the genome's end. Each insertion is then read on the same strand
+        # as the site before it, so that both fit in one MAF row.
+        new_bases = table([(self._parent_size, self._parent_size + int(lengths.sum()))])
+        inserted = between(self.size + offsets(lengths))
+        inserted = np.where(anchors[:, None] < 0, flipped(inserted), inserted)
+
+        # Old stretches and insertions take turns.
+        spelling = np.empty((2 * len(places) + 1, 2), np.int64)
+        spelling[0::2] = between(np.concatenate(([0], places, [self.size])))
+        spelling[1::2] = inserted
+        self.origin = take(np.concatenate((self.origin, new_bases)), spelling)
+        insertions_before = np.searchsorted(places, self.edges)
+        self.edges = self.edges + offsets(lengths)[insertions_before]
+        return anchors, lengths
+
+
+def _merge_touching(starts: Positions, ends: Positions) -> Intervals:
+    """Return intervals with rising `starts`, with those that touch or overlap made one."""
+    reach = np.maximum.accumulate(ends)
+    is_apart = starts[1:] > reach[:-1]
+    opens = np.append(True, is_apart)
+    closes = np.append(is_apart, True)
+    return np.column_stack((starts[opens], reach[closes]))

@@ -7,9 +7,9 @@ alignment shows it in the wrong columns, or gives it new sites, so that it is al
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +18,18 @@ from numpy.random import MT19937, RandomState
 from historygraph.runtime.arrays import Array, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.wording import with_near_matches
-from historygraph.simulate.genomes import Genome, Simulation
-from historygraph.simulate.pieces import locate, lowest, sizes, table, take, unsigned
+from historygraph.simulate.genomes import SimulatedGenome, Simulation
+from historygraph.simulate.intervals import Interval, Intervals, locate, lowest, sizes, table, take
 
-_LONGEST_INDEL = 200  # a longer jump in the root's sites is a breakpoint
-_MEDIAN = 100  # of the log-normal lengths of misplaced blocks and unaligned stretches
-_MISPLACED_SPREAD, _UNALIGNED_SPREAD = 0.8, 1.3
-_NEARBY = 2000
+# A longer jump in the root's sites is a breakpoint. This is twice the longest simulated indel.
+_LONGEST_JUMP = 200
+
+# The sizes of faults, as docs/simulation.md states them. They are the model's choice, and fitted to no data
+# here. The lengths of misplaced and of unaligned stretches are log-normal.
+_MEDIAN_LENGTH = 100
+_MISPLACED_SIGMA = 0.8
+_UNALIGNED_SIGMA = 1.3
+_NEARBY_BASES = 2000
 
 
 @dataclass(frozen=True)
@@ -32,176 +37,271 @@ class Faults:
     """What the aligner gets wrong. By default, nothing."""
 
     ragged: float = 0  # the mean number of bases by which it misses a breakpoint
-    misplaced: float = 0  # small blocks per leaf
+    misplaced: float = 0  # small alignment blocks per leaf
     unaligned: float = 0  # the share of each leaf's bases
-    project: str | None = None  # the leaf without which no block is written
+    project: str | None = None  # the leaf without which no alignment block is written
 
 
-class _Becomes(Enum):
+class _Fate(Enum):
+    """How the alignment shows a faulty stretch."""
+
     MOVED = auto()  # aligned where the leaf's bases from `source` on belong
     OVERRUN = auto()  # aligned to the root's sites from `source` on
-    ALONE = auto()  # shown, in columns of its own
-    HIDDEN = auto()  # in no block
+    ALONE = auto()  # in columns of its own
+    HIDDEN = auto()  # in no alignment block
 
 
-class _Edit(NamedTuple):
-    """What becomes of a stretch of a leaf. `start` and `source` are signed."""
+class _Miss(IntEnum):
+    """The ways to miss a breakpoint, by the random number that picks each."""
+
+    RIGHT_FLANK_RUNS_ON = 0
+    LEFT_FLANK_RUNS_ON = 1
+    BOTH_STOP_SHORT = 2
+
+
+class _Misplacement(IntEnum):
+    """Where a misplaced stretch is aligned, by the random number that picks each."""
+
+    FLIPPED_IN_PLACE = 0
+    NEARBY = 1
+    ANYWHERE = 2
+
+
+class _FaultyStretch(NamedTuple):
+    """A stretch of a leaf, and what becomes of it. `start` and `source` are signed."""
 
     start: int
     length: int
-    becomes: _Becomes
-    source: int = 0
+    fate: _Fate
+    source: int = 0  # a position in the leaf if it is MOVED, and otherwise a site
 
-    def forward(self) -> _Edit:
+    def on_forward_strand(self) -> _FaultyStretch:
+        """Return the same fault, as seen from the leaf's forward strand."""
         if self.start >= 0:
             return self
         return self._replace(start=-self.start - self.length, source=-self.source - self.length)
 
 
-class _Leaf:
-    def __init__(self, genome: Genome):
-        self.genome, self.size, self.edits = genome, len(genome.bases), list[_Edit]()
-        self.starts = offsets(sizes(genome.sites))
-        self._low = lowest(genome.sites)
+class _FaultyLeaf:
+    """A leaf, and the faults that have been drawn for it."""
 
-    def holder(self, site: int) -> int | None:
-        """A signed position at which the leaf reads a signed site."""
-        offset = max(site, ~site) - self._low
-        for piece in np.flatnonzero((offset >= 0) & (offset < np.diff(self.starts)))[:1]:
-            start, end = self.genome.sites[piece].tolist()
-            same = start <= site < end
-            position = int(self.starts[piece]) + (site if same else ~site) - start
-            return position if same else ~position
-        return None
+    def __init__(self, genome: SimulatedGenome):
+        self.genome = genome
+        self.size = len(genome.bases)
+        self.stretches: list[_FaultyStretch] = []
+        self.site_edges = offsets(sizes(genome.sites))  # where in the leaf each interval of sites lies
+        self._lowest_sites = lowest(genome.sites)
 
-    def fitting_edits(self) -> Iterator[_Edit]:
-        """Along the leaf, the edits that lie inside one chromosome and clear of those before them."""
-        done, edges = 0, self.genome.edges
-        for edit in sorted((edit.forward() for edit in self.edits), key=lambda edit: edit.start):
-            end = edit.start + edit.length
-            inside = np.searchsorted(edges, edit.start) == np.searchsorted(edges, end, "right")
-            readable = edit.becomes != _Becomes.MOVED or _lies_within(edit.source, edit.length, self.size)
-            if edit.start >= done and inside and readable:
-                done = end
-                yield edit
+    def position_of(self, site: int) -> int | None:
+        """Return a signed position at which the leaf reads a signed site, or None if it lacks that site."""
+        offsets_in_intervals = max(site, ~site) - self._lowest_sites
+        is_inside = (offsets_in_intervals >= 0) & (offsets_in_intervals < np.diff(self.site_edges))
+        if not is_inside.any():
+            return None
+        first_copy = is_inside.argmax()
+        start, end = self.genome.sites[first_copy].tolist()
+        shift = int(self.site_edges[first_copy]) - start
+        if start <= site < end:
+            return site + shift
+        # The leaf's forward strand reads the site's complement, so its reverse strand reads the site.
+        return ~(~site + shift)
+
+    def fitting_stretches(self) -> Iterator[_FaultyStretch]:
+        """Yield, along the leaf, the faults that lie inside one chromosome and clear of those before them."""
+        edges = self.genome.edges
+        forward = [stretch.on_forward_strand() for stretch in self.stretches]
+        done = 0
+        for stretch in sorted(forward, key=lambda stretch: stretch.start):
+            end = stretch.start + stretch.length
+            touches_edge = np.searchsorted(edges, stretch.start) != np.searchsorted(edges, end, "right")
+            if stretch.start < done or touches_edge:
+                continue
+            if stretch.fate == _Fate.MOVED and not _lies_within(stretch.source, stretch.length, self.size):
+                continue
+            done = end
+            yield stretch
 
 
 def misalign(simulation: Simulation, faults: Faults, seed: int = 0) -> Simulation:
-    """The simulation as a faulty aligner sees it. Only the leaves' sites differ from the truth."""
-    _check(simulation, faults)
-    random, tree = RandomState(MT19937([seed, 1])), simulation.tree
+    """Return the simulation as a faulty aligner sees it. Only the leaves' sites differ from the truth."""
+    _check_faults(simulation, faults)
+    random = RandomState(MT19937([seed, 1]))  # other numbers than the evolution drew from this seed
     leaves = {
-        node: _Leaf(genome) for node, genome in enumerate(simulation.genomes) if not tree.children[node]
+        node: _FaultyLeaf(genome)
+        for node, genome in enumerate(simulation.genomes)
+        if not simulation.tree.children[node]
     }
-    for leaf in leaves.values():
+    all_leaves = list(leaves.values())
+    for leaf in all_leaves:
         if faults.ragged:
-            _fray(leaf, faults.ragged, len(simulation.genomes[0].bases), random)
+            _miss_breakpoints(leaf, faults.ragged, simulation.root_size, random)
         for _ in range(random.poisson(faults.misplaced)):
-            _misplace(leaf, list(leaves.values())[random.randint(len(leaves))], random)
-        mean_length = _MEDIAN * math.exp(_UNALIGNED_SPREAD**2 / 2)
-        for _ in range(random.poisson(faults.unaligned * leaf.size / mean_length)):
-            leaf.edits.append(_unaligned(_place(leaf, random), _length(_UNALIGNED_SPREAD, random), random))
-    return replace(_edited(simulation, leaves), reference=faults.project)
+            second_leaf = all_leaves[random.randint(len(all_leaves))]
+            _misplace(leaf, second_leaf, random)
+        _leave_unaligned(leaf, faults.unaligned, random)
+    return replace(_with_faulty_sites(simulation, leaves), reference=faults.project)
 
 
-def _check(simulation: Simulation, faults: Faults) -> None:
+def _check_faults(simulation: Simulation, faults: Faults) -> None:
+    """Refuse numbers out of range, and a projection on what is no leaf."""
     for name, most in (("ragged", 10_000), ("misplaced", 100_000), ("unaligned", 1)):
         if not 0 <= getattr(faults, name) <= most:
             raise InputError(f"{name} must be a number from 0 to {most:,}")
-    if faults.project is not None and faults.project not in simulation.tree.leaves:
-        raise InputError(
-            f"there is no leaf named {with_near_matches([faults.project], simulation.tree.leaves)}"
-        )
+    leaves = simulation.tree.leaves
+    if faults.project is not None and faults.project not in leaves:
+        raise InputError(f"there is no leaf named {with_near_matches([faults.project], leaves)}")
 
 
 def _lies_within(start: int, length: int, size: int) -> bool:
-    """Whether a signed stretch lies on one strand of a sequence."""
+    """Return whether a signed stretch lies on one strand of a sequence of `size` bases."""
     return 0 <= start <= size - length or -size <= start <= -length
 
 
-def _place(leaf: _Leaf, random: RandomState) -> int:
+def _draw_position(leaf: _FaultyLeaf, random: RandomState) -> int:
     return int(random.randint(leaf.size, dtype=np.int64))
 
 
-def _length(spread: float, random: RandomState) -> int:
-    return math.ceil(_MEDIAN * random.lognormal(0, spread))
+def _draw_length(sigma: float, random: RandomState) -> int:
+    return math.ceil(_MEDIAN_LENGTH * random.lognormal(0, sigma))
 
 
-def _unaligned(start: int, length: int, random: RandomState) -> _Edit:
-    """Some aligners write what they could not align, and some leave it out."""
-    return _Edit(start, length, _Becomes.ALONE if random.randint(2) else _Becomes.HIDDEN)
+def _unalign(leaf: _FaultyLeaf, start: int, length: int, random: RandomState) -> None:
+    """Align a stretch to nothing. Some aligners write what they could not align, and some leave it out."""
+    fate = _Fate.ALONE if random.randint(2) else _Fate.HIDDEN
+    leaf.stretches.append(_FaultyStretch(start, length, fate))
 
 
-def _fray(leaf: _Leaf, mean: float, root_size: int, random: RandomState) -> None:
-    """At each breakpoint, one flank's alignment runs on too far, or both stop short."""
-    old = np.flatnonzero(lowest(leaf.genome.sites) < root_size)
-    jump = leaf.genome.sites[old[1:], 0] - leaf.genome.sites[old[:-1], 1]
-    for index in np.flatnonzero((jump < 0) | (jump > _LONGEST_INDEL)):
-        left, right = old[index : index + 2]
-        length, way = round(random.exponential(mean)), random.randint(3)
+def _leave_unaligned(leaf: _FaultyLeaf, share: float, random: RandomState) -> None:
+    """Align about this share of a leaf to nothing, in random stretches."""
+    mean_length = _MEDIAN_LENGTH * math.exp(_UNALIGNED_SIGMA**2 / 2)  # of a log-normal
+    for _ in range(random.poisson(share * leaf.size / mean_length)):
+        start = _draw_position(leaf, random)
+        length = _draw_length(_UNALIGNED_SIGMA, random)
+        _unalign(leaf, start, length, random)
+
+
+def _breakpoints(sites: Intervals, root_size: int) -> Iterator[tuple[int, int]]:
+    """Yield the rows of `sites` to the left and right of each breakpoint. Inserted sites are passed over."""
+    inherited = np.flatnonzero(lowest(sites) < root_size)
+    lefts = inherited[:-1]
+    rights = inherited[1:]
+    jumps = sites[rights, 0] - sites[lefts, 1]
+    is_breakpoint = (jumps < 0) | (jumps > _LONGEST_JUMP)
+    yield from zip(lefts[is_breakpoint].tolist(), rights[is_breakpoint].tolist(), strict=True)
+
+
+def _miss_breakpoints(leaf: _FaultyLeaf, mean: float, root_size: int, random: RandomState) -> None:
+    """Let one flank's alignment run on too far at each breakpoint, or let both stop short."""
+    sites = leaf.genome.sites
+    for left, right in _breakpoints(sites, root_size):
+        length = round(random.exponential(mean))
+        miss = _Miss(random.randint(len(_Miss)))
         if not length:
             continue
-        if way == 2:
-            leaf.edits.append(_unaligned(max(int(leaf.starts[right]) - length // 2, 0), length, random))
+        if miss == _Miss.BOTH_STOP_SHORT:
+            start = max(int(leaf.site_edges[right]) - length // 2, 0)
+            _unalign(leaf, start, length, random)
             continue
-        start = int(leaf.starts[left + 1] if way else -leaf.starts[right])
-        site = int(leaf.genome.sites[left, 1] if way else -leaf.genome.sites[right, 0])
+
+        # The bases beyond the flank get the sites that would continue it.
+        if miss == _Miss.LEFT_FLANK_RUNS_ON:
+            start = int(leaf.site_edges[left + 1])
+            site = int(sites[left, 1])
+        else:
+            # The right flank runs leftwards, which is forwards on the reverse strand.
+            start = -int(leaf.site_edges[right])
+            site = -int(sites[right, 0])
         if not _lies_within(site, length, root_size):
             continue
-        leaf.edits.append(_Edit(start, length, _Becomes.OVERRUN, site))
-        rightful = leaf.holder(site)
-        if rightful is not None and random.randint(4):  # otherwise two blocks overlap
-            leaf.edits.append(_unaligned(rightful, length, random))
+        leaf.stretches.append(_FaultyStretch(start=start, length=length, fate=_Fate.OVERRUN, source=site))
+
+        # Three times in four the bases that truly have those sites lose them. Otherwise both are shown there.
+        rightful = leaf.position_of(site)
+        if rightful is not None and random.randint(4):
+            _unalign(leaf, rightful, length, random)
 
 
-def _misplace(leaf: _Leaf, second: _Leaf, random: RandomState) -> None:
-    """Flip a block where it stands, or align it nearby or anywhere. Half of the time, so in `second` too."""
-    start, length, way = _place(leaf, random), _length(_MISPLACED_SPREAD, random), random.randint(3)
-    nearby = (start + length + random.randint(_NEARBY)) % leaf.size
-    source = (start, nearby, _place(leaf, random))[way]
-    if not way or random.randint(2):
-        source = max(-source - length, -leaf.size)
-    places: list[tuple[_Leaf, int | None, int | None]] = [(leaf, start, source)]
-    if second is not leaf and random.randint(2):
-        here, there = locate(leaf.genome.sites, np.array([start, source])).tolist()
-        places.append((second, second.holder(here), second.holder(there)))
-    for hit, at, to in places:
-        if at is not None and to is not None:
-            hit.edits.append(_Edit(at, length, _Becomes.MOVED, to))
-            if way:
-                hit.edits.append(_unaligned(to, length, random))
+def _misplace(leaf: _FaultyLeaf, second_leaf: _FaultyLeaf, random: RandomState) -> None:
+    """Flip a stretch where it stands, or align it nearby or anywhere. Half of the time, in both leaves."""
+    start = _draw_position(leaf, random)
+    length = _draw_length(_MISPLACED_SIGMA, random)
+    misplacement = _Misplacement(random.randint(len(_Misplacement)))
+    sources = {
+        _Misplacement.FLIPPED_IN_PLACE: start,
+        _Misplacement.NEARBY: (start + length + random.randint(_NEARBY_BASES)) % leaf.size,
+        _Misplacement.ANYWHERE: _draw_position(leaf, random),
+    }
+    source = sources[misplacement]
+    in_place = misplacement == _Misplacement.FLIPPED_IN_PLACE
+    if in_place or random.randint(2):
+        source = max(-source - length, -leaf.size)  # the same bases on the reverse strand
+
+    moves = [(leaf, start, source)]
+    if second_leaf is not leaf and random.randint(2):
+        # The same sites go astray there, if it has them, so that the fault reaches the ancestors.
+        start_site, source_site = locate(leaf.genome.sites, np.array([start, source])).tolist()
+        second_start = second_leaf.position_of(start_site)
+        second_source = second_leaf.position_of(source_site)
+        if second_start is not None and second_source is not None:
+            moves.append((second_leaf, second_start, second_source))
+
+    for hit, start, source in moves:
+        hit.stretches.append(_FaultyStretch(start=start, length=length, fate=_Fate.MOVED, source=source))
+        if not in_place:
+            _unalign(hit, source, length, random)  # the bases that belong there make way
 
 
-def _edited(simulation: Simulation, leaves: dict[int, _Leaf]) -> Simulation:
-    """New sites are born as insertions are, the hidden ones last."""
-    edits = {node: list(leaf.fitting_edits()) for node, leaf in leaves.items()}
-    site_count = len(simulation.genomes[0].bases) + int(simulation.insertions[:, 1].sum())
-    insertions, first_hidden = [simulation.insertions], site_count
-    for becomes in (_Becomes.ALONE, _Becomes.HIDDEN):
-        first_hidden = site_count
-        for node, own in edits.items():
-            rows = [row for row, edit in enumerate(own) if edit.becomes == becomes]
-            start, length = table(own[row][:2] for row in rows).T
-            anchor = locate(leaves[node].genome.sites, start - 1)
-            insertions.append(np.column_stack((anchor, length)))
-            for row, reverse in zip(rows, (anchor != unsigned(anchor)).tolist(), strict=True):
-                own[row] = own[row]._replace(source=-site_count - own[row].length if reverse else site_count)
-                site_count += own[row].length
+def _with_faulty_sites(simulation: Simulation, leaves: dict[int, _FaultyLeaf]) -> Simulation:
+    """Return the simulation with the leaves' faults carried out."""
+    for leaf in leaves.values():
+        leaf.stretches = list(leaf.fitting_stretches())
+
+    # Unaligned stretches get new sites, which are born as insertions are. The hidden ones come last.
+    first_alone = int(simulation.births()[-1])
+    alone, first_hidden = _give_new_sites(leaves.values(), _Fate.ALONE, first_alone)
+    hidden, site_count = _give_new_sites(leaves.values(), _Fate.HIDDEN, first_hidden)
+
     genomes = list(simulation.genomes)
     for node, leaf in leaves.items():
-        genomes[node] = leaf.genome._replace(sites=_sites(leaf, edits[node], site_count))
-    return replace(
-        simulation, genomes=genomes, insertions=np.concatenate(insertions), first_hidden=first_hidden
-    )
+        genomes[node] = leaf.genome._replace(sites=_faulty_sites(leaf, site_count))
+    insertions = np.concatenate([simulation.insertions, *alone, *hidden])
+    return replace(simulation, genomes=genomes, insertions=insertions, first_hidden=first_hidden)
 
 
-def _sites(leaf: _Leaf, edits: list[_Edit], site_count: int) -> Array:
-    """The leaf's pieces after the edits, taken from its own pieces with all sites set behind them."""
-    intervals, done = [], 0
-    for start, length, becomes, source in edits:
-        if becomes != _Becomes.MOVED:
-            source += leaf.size if source >= 0 else -leaf.size
-        intervals += [(done, start), (source, source + length)]
-        done = start + length
-    everything = np.concatenate((leaf.genome.sites, table([(0, site_count)])))
-    return take(everything, table([*intervals, (done, leaf.size)]))
+def _give_new_sites(leaves: Iterable[_FaultyLeaf], fate: _Fate, next_site: int) -> tuple[list[Array], int]:
+    """Set the `source` of each stretch of this fate to new sites, which are numbered from `next_site` on.
+
+    Returns each leaf's rows for `Simulation.insertions`, and the first site that is still free.
+    """
+    insertions = []
+    for leaf in leaves:
+        rows = [row for row, stretch in enumerate(leaf.stretches) if stretch.fate == fate]
+        starts = np.array([leaf.stretches[row].start for row in rows], np.int64)
+        lengths = np.array([leaf.stretches[row].length for row in rows], np.int64)
+        anchors = locate(leaf.genome.sites, starts - 1)
+        insertions.append(np.column_stack((anchors, lengths)))
+        for row, anchor, length in zip(rows, anchors.tolist(), lengths.tolist(), strict=True):
+            # New sites are read on the same strand as the site before them.
+            source = next_site if anchor >= 0 else -next_site - length
+            leaf.stretches[row] = leaf.stretches[row]._replace(source=source)
+            next_site += length
+    return insertions, next_site
+
+
+def _faulty_sites(leaf: _FaultyLeaf, site_count: int) -> Intervals:
+    """Return the sites that the alignment gives a leaf.
+
+    They are taken from one sequence, in which all sites follow the leaf itself. So a source that is a
+    position and one that is a site can be read alike.
+    """
+    leaf_then_sites = np.concatenate((leaf.genome.sites, table([(0, site_count)])))
+    spelling: list[Interval] = []
+    done = 0
+    for stretch in leaf.stretches:
+        source = stretch.source
+        if stretch.fate != _Fate.MOVED:
+            source += leaf.size if source >= 0 else -leaf.size  # past the leaf, on either strand
+        spelling += [(done, stretch.start), (source, source + stretch.length)]
+        done = stretch.start + stretch.length
+    spelling.append((done, leaf.size))
+    return take(leaf_then_sites, table(spelling))

@@ -1,13 +1,14 @@
 """Genomes evolved on a tree.
 
 A *site* is a base of the root or an inserted base, numbered in order of birth. All bases that descend
-from one site are homologous.
+from one site are homologous. A genome is known as signed intervals of the sites, and of its parent.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,17 @@ from numpy.random import MT19937, RandomState
 
 from historygraph.changes.events.kinds.names import Kind
 from historygraph.model.dna import CODE, LETTERS, reverse_complement
+from historygraph.model.graph import NONE
+from historygraph.model.ids import Bases
 from historygraph.model.tree import Tree
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.arrays import Array, Offsets, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import release
-from historygraph.simulate.branch import DCJ, SHORTEST_CHROMOSOME, Applied, Branch
-from historygraph.simulate.pieces import between, sizes, table, take
+from historygraph.simulate.branch import DCJ, SHORTEST_CHROMOSOME, AppliedEvents, EvolvingGenome
+from historygraph.simulate.intervals import Intervals, between, sizes, table, take
+
+_SHORTEST_ON_DISK = 1 << 22  # bases; a shorter genome stays in memory
 
 
 @dataclass(frozen=True)
@@ -41,25 +46,33 @@ class Evolution:
     circular: bool = False
 
 
-class Genome(NamedTuple):
+class SimulatedGenome(NamedTuple):
     """The chromosomes of one node of the tree, end to end."""
 
     name: str
-    edges: Array  # where each chromosome starts, and last where they end
-    bases: Array
-    sites: Array  # its pieces of the sites
-    origin: Array  # its pieces of its parent; what lies beyond the parent's end is new
-    events: list[Applied]  # on the branch above it
-    substitutions: int
+    edges: Offsets  # of the chromosomes
+    bases: Bases
+    sites: Intervals  # of the sites, which spell the genome
+    origin: Intervals  # of the parent, which spell it too; what lies beyond the parent's end is new
+    events: list[AppliedEvents]  # on the branch above it
+    substitutions: int  # likewise
+
+    @property
+    def chromosomes(self) -> int:
+        """How many chromosomes it has."""
+        return len(self.edges) - 1
 
     def sequence_name(self, chromosome: int) -> str:
+        """Return a chromosome's name in the outputs, which count from 1."""
         return f"{self.name}.chr{chromosome + 1}"
 
 
 @dataclass(frozen=True)
 class Simulation:
+    """A tree with its genomes. The last two fields are set only by faults of the alignment."""
+
     tree: Tree
-    genomes: list[Genome]  # one for each node of the tree
+    genomes: list[SimulatedGenome]  # one for each node of the tree
     insertions: Array  # a row for each, in order of birth: the signed site before it, and its length
     circular: bool
     first_hidden: int | None = None  # the alignment leaves out the sites from this one on
@@ -67,111 +80,189 @@ class Simulation:
 
     @property
     def substitutions(self) -> int:
-        """How many were applied, also those that a later change hid."""
+        """How many substitutions were applied, also those that a later change hid."""
         return sum(genome.substitutions for genome in self.genomes)
 
     @property
     def rearrangements(self) -> int:
-        """The DCJ operations that were applied, indels included."""
-        return sum(DCJ[kind] * len(length) for genome in self.genomes for kind, length, _ in genome.events)
+        """How many DCJ operations were applied, indels included."""
+        applied = (events for genome in self.genomes for events in genome.events)
+        return sum(DCJ[events.kind] * len(events.length) for events in applied)
+
+    @property
+    def root_size(self) -> int:
+        """The bases of the root, which are the first sites."""
+        return len(self.genomes[0].bases)
+
+    def births(self) -> Offsets:
+        """Return the first site of each insertion, and last the number of all sites."""
+        lengths = self.insertions[:, 1]
+        return self.root_size + offsets(lengths)
 
 
 def simulate_genomes(evolution: Evolution, seed: int = 0, run: Run | None = None) -> Simulation:
-    """Evolve a random root down a tree. The same seed gives the same history with any NumPy."""
-    run, random = run or Run(), RandomState(MT19937(seed))
-    _check(evolution, run)
+    """Evolve a random root down a tree."""
+    run = run or Run()
+    random = RandomState(MT19937(seed))  # the old interface, whose numbers are the same with any NumPy
+    _check_parameters(evolution)
+    _require_memory(evolution, run)
     tree, speeds = _timed_tree(evolution, random)
-    edges = np.arange(evolution.chromosomes + 1) * evolution.length // evolution.chromosomes
-    bases = _kept(_random_bases(evolution.length, random), run)
-    genomes = [Genome(tree.names[0], edges, bases, between(edges), table([]), [], 0)]
-    site_count, insertions = evolution.length, [table([])]
-    for node in range(1, len(tree)):
+
+    genomes = [_random_root(tree.names[0], evolution, random, run)]
+    insertions = [table([])]
+    site_count = evolution.length
+    for node in range(1, len(tree)):  # in preorder, so the parent is there
         parent = genomes[tree.parent[node]]
-        branch = _rearrange(parent, evolution, speeds[node], random)
-        anchor, length = branch.insert_bases(evolution.indels * speeds[node] / 2, parent.sites)
-        insertions.append(np.column_stack((anchor, length)))
-        born = int(length.sum())
-        sites = take(np.concatenate((parent.sites, table([(site_count, site_count + born)]))), branch.pieces)
+        speed = speeds[node]
+        evolving = _rearrange(parent, evolution, speed, random)
+        # Half of the indels are deletions, and half insertions.
+        indel_rate = evolution.indels * speed / 2
+        evolving.delete_bases(indel_rate)
+        anchors, lengths = evolving.insert_bases(indel_rate, parent.sites)
+        insertions.append(np.column_stack((anchors, lengths)))
+
+        # Inserted bases lie beyond the parent's end, so new sites and new bases are set there.
+        born = int(lengths.sum())
+        new_sites = table([(site_count, site_count + born)])
         site_count += born
-        bases = _spell(branch.pieces, parent.bases, _random_bases(born, random))
-        hits = _substitute(bases, evolution.substitutions * speeds[node], evolution.transitions, random)
-        name, bases = tree.names[node], _kept(bases, run)
-        genomes.append(Genome(name, branch.edges, bases, sites, branch.pieces, branch.applied, hits))
-    return Simulation(tree, genomes, np.concatenate(insertions), evolution.circular)
+        sites = take(np.concatenate((parent.sites, new_sites)), evolving.origin)
+        bases = _spell(evolving.origin, parent.bases, _random_bases(born, random))
+        substitutions = _substitute(bases, evolution.substitutions * speed, evolution.transitions, random)
+        bases = _set_aside(bases, run)
+        genome = SimulatedGenome(
+            name=tree.names[node],
+            edges=evolving.edges,
+            bases=bases,
+            sites=sites,
+            origin=evolving.origin,
+            events=evolving.applied,
+            substitutions=substitutions,
+        )
+        genomes.append(genome)
+    return Simulation(
+        tree=tree,
+        genomes=genomes,
+        insertions=np.concatenate(insertions),
+        circular=evolution.circular,
+    )
 
 
-def _check(evolution: Evolution, run: Run) -> None:
+def _leaf_count(evolution: Evolution) -> int:
+    return len(evolution.tree.leaves) if evolution.tree else evolution.genomes
+
+
+def _check_parameters(evolution: Evolution) -> None:
+    """Refuse what cannot be simulated, or not be written as a MAF."""
     for name in ("substitutions", "transitions", "indels", "rearrangements", "duplications", "losses"):
         if not 0 <= getattr(evolution, name) < math.inf:
             raise InputError(f"{name} must be a number that is not negative")
     if evolution.chromosomes < 1 or evolution.length < SHORTEST_CHROMOSOME * evolution.chromosomes:
         raise InputError(f"each chromosome needs at least {SHORTEST_CHROMOSOME} bases. Raise the length.")
-    leaves = len(evolution.tree.leaves) if evolution.tree else evolution.genomes
-    if leaves < 2:
+    if _leaf_count(evolution) < 2:
         raise InputError("a simulation needs at least two genomes")
-    for name in evolution.tree.names if evolution.tree else ():
+    node_names = evolution.tree.names if evolution.tree else ()
+    for name in node_names:
         if any(letter.isspace() or not letter.isprintable() for letter in name):
             raise InputError(f"a MAF cannot hold the name {name!r}, which has a blank. Rename that node.")
-    per_base = 3 + 40 * evolution.substitutions + 200 * leaves * evolution.indels
-    run.require_memory(int(evolution.length * per_base) + 4000 * leaves, "this simulation")
+
+
+def _require_memory(evolution: Evolution, run: Run) -> None:
+    """Refuse a simulation that would not fit, by a rough estimate.
+
+    The bases and substitutions of only one branch are in memory at a time, but the indels of all.
+    """
+    leaves = _leaf_count(evolution)
+    bytes_per_base = 3 + 40 * evolution.substitutions + 200 * leaves * evolution.indels
+    run.require_memory(int(evolution.length * bytes_per_base) + 4000 * leaves, "this simulation")
 
 
 def _timed_tree(evolution: Evolution, random: RandomState) -> tuple[Tree, list[float]]:
-    """The named tree in substitutions per base, and each branch's length relative to the average."""
-    tree = (evolution.tree or _random_tree(evolution.genomes, random)).named()
+    """Return the tree, named and in substitutions per base, and each node's *speed*.
+
+    That is the length of the branch above it, relative to the average branch.
+    """
+    tree = evolution.tree or _random_tree(evolution.genomes, random)
+    tree = tree.named()
+    branches = len(tree) - 1
     given = [length for length in tree.lengths[1:] if length is not None]
-    if len(given) == len(tree) - 1 and sum(given) > 0:
-        speeds = np.array(given) * len(given) / math.fsum(given)
+    if len(given) == branches and sum(given) > 0:
+        speeds = np.array(given) * branches / math.fsum(given)
     else:
-        speeds = random.uniform(0.5, 1.5, len(tree) - 1)
-    lengths = (float(f"{speed * evolution.substitutions:.4g}") for speed in speeds)
+        speeds = random.uniform(0.5, 1.5, branches)
+    lengths = [float(f"{speed * evolution.substitutions:.4g}") for speed in speeds]  # short in the Newick
+    # The root has no branch above it.
     return Tree(tree.names, tree.parent, (None, *lengths)), [0.0, *speeds.tolist()]
 
 
-def _random_tree(count: int, random: RandomState) -> Tree:
-    """A Yule tree: any leaf is as likely as another to split next."""
-    parent, leaves = [-1], [0]
-    while len(leaves) < count:
-        index = random.randint(len(leaves))
-        parent += [leaves[index]] * 2
-        leaves[index] = len(parent) - 2
-        leaves.append(len(parent) - 1)
-    shape = Tree.from_parents([""] * len(parent), parent, [None] * len(parent))
-    numbers = iter(range(1, count + 1))
+def _random_tree(leaf_count: int, random: RandomState) -> Tree:
+    """Return a Yule tree, in which any leaf is as likely as another to split next."""
+    parents = [NONE]
+    leaves = [0]
+    while len(leaves) < leaf_count:
+        splitting = random.randint(len(leaves))
+        first_child = len(parents)
+        parents += [leaves[splitting]] * 2
+        leaves[splitting] = first_child
+        leaves.append(first_child + 1)
+
+    # This puts the nodes in preorder, in which the leaves are then named.
+    shape = Tree.from_parents([""] * len(parents), parents, [None] * len(parents))
+    numbers = iter(range(1, leaf_count + 1))
     names = tuple("" if children else f"G{next(numbers)}" for children in shape.children)
     return Tree(names, shape.parent, shape.lengths)
 
 
-def _rearrange(parent: Genome, evolution: Evolution, speed: float, random: RandomState) -> Branch:
-    """The large events of a branch in random order, and then its short deletions."""
-    branch = Branch(np.diff(parent.edges), random)
+def _random_root(name: str, evolution: Evolution, random: RandomState, run: Run) -> SimulatedGenome:
+    """Return a genome of random bases in equal chromosomes. Each base is the site of its own number."""
+    edges = np.arange(evolution.chromosomes + 1) * evolution.length // evolution.chromosomes
+    return SimulatedGenome(
+        name=name,
+        edges=edges,
+        bases=_set_aside(_random_bases(evolution.length, random), run),
+        sites=between(edges),
+        origin=table([]),
+        events=[],
+        substitutions=0,
+    )
+
+
+def _rearrange(
+    parent: SimulatedGenome, evolution: Evolution, speed: float, random: RandomState
+) -> EvolvingGenome:
+    """Return a parent after the large events of one branch, which come in random order."""
+    evolving = EvolvingGenome(np.diff(parent.edges), random)
     if evolution.circular:
-        branch.rotate()
-    exchanges = evolution.rearrangements / 4 if evolution.chromosomes > 1 and not evolution.circular else 0
+        evolving.rotate()
+
+    # The shares of the kinds are the model's choice. Inversions stand in where nothing can translocate.
+    can_translocate = evolution.chromosomes > 1 and not evolution.circular
+    translocations = evolution.rearrangements / 4 if can_translocate else 0
     expected = {
-        Kind.TRANSLOCATION: exchanges,
+        Kind.TRANSLOCATION: translocations,
         Kind.TRANSPOSITION: evolution.rearrangements / 4,
-        Kind.INVERSION: evolution.rearrangements * 3 / 4 - exchanges,
+        Kind.INVERSION: evolution.rearrangements * 3 / 4 - translocations,
         Kind.TANDEM_DUPLICATION: evolution.duplications / 2,
         Kind.DISPERSED_DUPLICATION: evolution.duplications / 2,
         Kind.DELETION: evolution.losses,
     }
-    kinds = np.repeat(list(expected), random.poisson(speed * np.array(list(expected.values()))))
+    counts = random.poisson(speed * np.array(list(expected.values())))
+    kinds = np.repeat(list(expected), counts)
     for kind in random.permutation(kinds):
-        branch.apply(Kind(kind))
-    branch.delete_bases(evolution.indels * speed / 2)
-    return branch
+        evolving.apply(Kind(kind))
+    return evolving
 
 
-def _random_bases(count: int, random: RandomState) -> Array:
+def _random_bases(count: int, random: RandomState) -> Bases:
     return LETTERS[random.randint(4, size=count, dtype=np.uint8)]
 
 
-def _spell(pieces: Array, inherited: Array, new: Array) -> Array:
-    edges = offsets(sizes(pieces)).tolist()
-    bases, source = np.empty(edges[-1], np.uint8), np.concatenate((inherited, new))
+def _spell(origin: Intervals, inherited: Bases, inserted: Bases) -> Bases:
+    """Return the bases that `origin` spells from a parent's bases, and the inserted ones after them."""
+    edges = offsets(sizes(origin)).tolist()
+    bases = np.empty(edges[-1], np.uint8)
+    source = np.concatenate((inherited, inserted))
     release(inherited)
-    for (start, end), low, high in zip(pieces.tolist(), edges, edges[1:], strict=False):
+    for (start, end), (low, high) in zip(origin.tolist(), pairwise(edges), strict=True):
         if start >= 0:
             bases[low:high] = source[start:end]
         else:
@@ -179,19 +270,25 @@ def _spell(pieces: Array, inherited: Array, new: Array) -> Array:
     return bases
 
 
-def _substitute(bases: Array, rate: float, transitions: float, random: RandomState) -> int:
-    """Kimura's two-parameter model. Hits on one base add up, as flips of the bits of its code."""
-    hits = int(random.poisson(rate * len(bases)))
-    places, first = np.unique(np.sort(random.randint(len(bases), size=hits, dtype=np.int64)), True)
-    odds = np.array([0.5, transitions, 0.5]) / (1 + transitions)
-    flips = np.bitwise_xor.reduceat(1 + random.choice(3, hits, p=odds), first)
+def _substitute(bases: Bases, rate: float, transitions: float, random: RandomState) -> int:
+    """Change bases in place by Kimura's two-parameter model, and return the number of substitutions."""
+    count = int(random.poisson(rate * len(bases)))
+    hits = np.sort(random.randint(len(bases), size=count, dtype=np.int64))
+    places, first_hits = np.unique(hits, return_index=True)
+    del hits
+
+    # A substitution is an XOR of the base's code: with 2 for a transition, or 1 or 3 for a transversion.
+    # So several hits on one base add up by XOR too.
+    chances = np.array([0.5, transitions, 0.5]) / (1 + transitions)
+    flips = 1 + random.choice(3, count, p=chances)
+    flips = np.bitwise_xor.reduceat(flips, first_hits)
     bases[places] = LETTERS[CODE[bases[places]] ^ flips]
-    return hits
+    return count
 
 
-def _kept(bases: Array, run: Run) -> Array:
-    """Long genomes wait on disk, if the run has scratch space."""
-    if len(bases) < 1 << 22:
+def _set_aside(bases: Bases, run: Run) -> Bases:
+    """Return the same bases. Those of a long genome then wait on disk, if the run has scratch space."""
+    if len(bases) < _SHORTEST_ON_DISK:
         return bases
     spool = run.spool()
     spool.append(bases)

@@ -1,63 +1,117 @@
-"""The true history of a simulation, as a history graph whose branches run from parent to child genome."""
+"""The true history of a simulation, as a history graph whose branches run from parent to child genome.
+
+Sites are cut into *runs* that every genome has whole or not at all. Each copy of a run is a vertex, whose
+label reads in the direction of the sites.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
-from historygraph.runtime.arrays import Array, offsets
-from historygraph.simulate.genomes import Genome, Simulation
-from historygraph.simulate.pieces import between, locate, sizes, take, unsigned
+from historygraph.model.ids import Bases, Positions, Sides, Steps, Vertices, opposite, side_of
+from historygraph.runtime.arrays import Offsets, offsets, range_owners
+from historygraph.simulate.genomes import SimulatedGenome, Simulation
+from historygraph.simulate.intervals import Intervals, between, is_reverse, locate, sizes, take, unsigned
 
 
-def site_cuts(simulation: Simulation) -> Array:
-    """Every place, rising, at which some genome leaves the order of the sites, or an insertion's begin."""
-    births = len(simulation.genomes[0].bases) + offsets(simulation.insertions[:, 1])
-    return np.union1d(np.abs(np.concatenate([genome.sites.ravel() for genome in simulation.genomes])), births)
+class _GenomeVertices(NamedTuple):
+    """The vertices of one genome, which are numbered along it."""
+
+    numbers: Vertices
+    runs: Intervals  # the signed sites of each
+    edges: Offsets  # along the genome
+
+
+def site_cuts(simulation: Simulation) -> Positions:
+    """Return the edges of runs: where a genome leaves the order of the sites, or an insertion begins."""
+    signed_edges = np.concatenate([genome.sites.ravel() for genome in simulation.genomes])
+    return np.union1d(np.abs(signed_edges), simulation.births())
 
 
 def true_history(simulation: Simulation) -> HistoryGraph:
-    """Every genome's vertices, labeled and attached. Duplication points are still to be added."""
-    runs = between(site_cuts(simulation))
-    copies = [take(runs, genome.sites) for genome in simulation.genomes]
-    first = offsets(np.array([len(pieces) for pieces in copies]))
-    starts = [offsets(sizes(pieces)) for pieces in copies]
-    parent, partner = np.full(first[-1], NONE, np.int32), np.full(2 * first[-1], NONE, np.int32)
+    """Return every genome's vertices, labeled and attached. Duplication points are still to be added."""
+    by_genome = _number_vertices(simulation)
+    counts = [len(own.numbers) for own in by_genome]
+    parent = np.full(sum(counts), NONE, np.int32)
+    partner = np.full(2 * sum(counts), NONE, np.int32)
     sequences: list[Sequence] = []
+    labels = []
     for node, genome in enumerate(simulation.genomes):
-        steps = 2 * np.arange(first[node], first[node + 1]) + (copies[node][:, 0] < 0)
-        for chromosome, thread in enumerate(
-            np.split(steps, np.searchsorted(starts[node], genome.edges[1:-1]))
-        ):
+        own = by_genome[node]
+        for chromosome, steps in enumerate(_threads(genome, own)):
             size = int(genome.edges[chromosome + 1] - genome.edges[chromosome])
-            sequences.append(Sequence(genome.sequence_name(chromosome), node, int(thread[0]), 0, size))
-            walk = np.append(thread, thread[0]) if simulation.circular else thread
-            partner[walk[:-1] ^ 1], partner[walk[1:]] = walk[1:], walk[:-1] ^ 1
+            name = genome.sequence_name(chromosome)
+            sequences.append(Sequence(name=name, genome=node, first=int(steps[0]), start=0, size=size))
+            _attach(partner, steps, simulation.circular)
         if node:
-            above = simulation.tree.parent[node]
-            source = unsigned(locate(genome.origin, starts[node][:-1]))
-            vertex = first[above] + np.searchsorted(starts[above], source, "right") - 1
-            parent[steps >> 1] = np.where(source < starts[above][-1], vertex, NONE)
-    length = np.concatenate([sizes(pieces) for pieces in copies]).astype(np.int32)
+            parent[own.numbers] = _parents(genome, own, by_genome[simulation.tree.parent[node]])
+        labels.append(_labels(genome, own))
+
+    length = np.concatenate([sizes(own.runs) for own in by_genome]).astype(np.int32)
     return HistoryGraph(
         parent=parent,
         partner=partner,
         label=offsets(length)[:-1],
         length=length,
-        genome=np.repeat(np.arange(len(copies), dtype=np.int32), np.diff(first)),
-        bases=np.concatenate([_labels(*pair) for pair in zip(simulation.genomes, copies, strict=True)]),
+        genome=range_owners(np.array(counts)).astype(np.int32),
+        bases=np.concatenate(labels),
         genomes=simulation.tree.names,
         sequences=tuple(sequences),
         tree=simulation.tree,
     )
 
 
-def _labels(genome: Genome, copies: Array) -> Array:
-    """The genome's bases, with each reversed copy turned to the orientation of its sites."""
-    edges, length = offsets(sizes(copies)), sizes(copies)
-    reverse = np.flatnonzero(np.repeat(copies[:, 0] < 0, length))
-    mirror = np.repeat((edges[:-1] + edges[1:] - 1)[copies[:, 0] < 0], length[copies[:, 0] < 0])
+def _number_vertices(simulation: Simulation) -> list[_GenomeVertices]:
+    """Cut each genome into copies of runs, and number them one genome after another."""
+    all_runs = between(site_cuts(simulation))
+    by_genome = []
+    first = 0
+    for genome in simulation.genomes:
+        runs = take(all_runs, genome.sites)
+        numbers = np.arange(first, first + len(runs))
+        by_genome.append(_GenomeVertices(numbers, runs, offsets(sizes(runs))))
+        first += len(runs)
+    return by_genome
+
+
+def _threads(genome: SimulatedGenome, own: _GenomeVertices) -> list[Steps]:
+    """Return the steps of each chromosome. A reversed copy of a run is entered by its head."""
+    steps = side_of(own.numbers, is_reverse(own.runs))
+    chromosome_starts = np.searchsorted(own.edges, genome.edges[1:-1])
+    return np.split(steps, chromosome_starts)
+
+
+def _attach(partner: Sides, steps: Steps, circular: bool) -> None:
+    """Add the adjacencies of one thread to `partner`."""
+    if circular:
+        steps = np.append(steps, steps[0])
+    leaving = opposite(steps[:-1])
+    entering = steps[1:]
+    partner[leaving] = entering
+    partner[entering] = leaving
+
+
+def _parents(genome: SimulatedGenome, own: _GenomeVertices, above: _GenomeVertices) -> Vertices:
+    """Return for each vertex the one of the parent genome that holds its first base, or NONE if it is new."""
+    in_parent = unsigned(locate(genome.origin, own.edges[:-1]))
+    holders = above.numbers[0] + np.searchsorted(above.edges, in_parent, "right") - 1
+    is_inherited = in_parent < above.edges[-1]
+    return np.where(is_inherited, holders, NONE)
+
+
+def _labels(genome: SimulatedGenome, own: _GenomeVertices) -> Bases:
+    """Return the genome's bases, with each reversed copy turned to the direction of its sites."""
+    reverse = is_reverse(own.runs)
+    lengths = sizes(own.runs)
+    positions = np.flatnonzero(np.repeat(reverse, lengths))
+    # Within a copy, a position and its mirror image add up to the copy's first plus its last.
+    first_plus_last = own.edges[:-1] + own.edges[1:] - 1
+    mirrored = np.repeat(first_plus_last[reverse], lengths[reverse])
+    mirrored -= positions
     labels = np.array(genome.bases)
-    labels[reverse] = COMPLEMENT[genome.bases[mirror - reverse]]
+    labels[positions] = COMPLEMENT[genome.bases[mirrored]]
     return labels

@@ -1,4 +1,4 @@
-"""The true alignment of a simulation, in gapped blocks.
+"""The true alignment of a simulation, in gapped alignment blocks.
 
 Sites are cut into *runs* that every genome has whole or not at all. Runs are *ranked* in the order of
 the alignment's columns, where an insertion stands next to the site that it was inserted at.
@@ -8,138 +8,227 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from historygraph.model.dna import reverse_complement
-from historygraph.runtime.arrays import Array, offsets, ranges
+from historygraph.model.ids import Bases, Positions
+from historygraph.runtime.arrays import Array, Mask, Offsets, offsets, ranges
 from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
-from historygraph.simulate.genomes import Genome, Simulation
+from historygraph.simulate.genomes import SimulatedGenome, Simulation
 from historygraph.simulate.history import site_cuts
-from historygraph.simulate.pieces import between, lowest, sizes, take, unsigned
+from historygraph.simulate.intervals import between, is_reverse, lowest, sizes, take, unsigned
 
-BLOCK_COLUMNS = 2000  # blocks are about this wide, unless a rearrangement ends them
+Ranks: TypeAlias = Array
+
+# Blocks are about this wide, unless a rearrangement ends them. A free choice: it changes no homology.
+BLOCK_COLUMNS = 2000
+_LONGEST_RUN = BLOCK_COLUMNS // 4  # blocks end between runs, so no run may be long
 
 
-class Row(NamedTuple):
+class TrueRow(NamedTuple):
+    """One sequence's row in an alignment block, with the fields of a MAF's `s` line."""
+
     name: str
-    start: int  # along its own strand, as in MAF
+    start: int  # along its own strand
     size: int
     reverse: bool
     source_size: int
     text: bytes
 
 
-class _Stretch:
+class _RankedRuns(NamedTuple):
+    """The runs of sites, and where they stand in the alignment."""
+
+    cuts: Positions  # their edges among the sites
+    rank: Ranks  # by run
+    is_shown: Mask  # by run: false if a fault has hidden it
+    columns: Offsets  # by rank; a run that is not written has no width
+
+
+class _CollinearStretch:
     """Part of a chromosome that keeps to the order of the columns. It hands out its rows in that order."""
 
-    def __init__(self, genome: Genome, start: int, end: int, ranks: Array, reverse: bool):
+    def __init__(self, genome: SimulatedGenome, start: int, end: int, ranks: Ranks, reverse: bool):
+        """`start` and `end` are its place in the genome, and `ranks` are those of its runs."""
+        self.first_rank = int(ranks.min())
+        self.end_rank = int(ranks.max()) + 1
+        self._has_run = np.zeros(self.end_rank - self.first_rank, np.bool_)
+        self._has_run[ranks - self.first_rank] = True
+
         chromosome = int(np.searchsorted(genome.edges, start, "right")) - 1
         low, high = genome.edges[chromosome : chromosome + 2].tolist()
-        self.low, self.high = int(ranks.min()), int(ranks.max()) + 1
-        self._present = np.zeros(self.high - self.low, np.bool_)
-        self._present[ranks - self.low] = True
-        self._name, self._bases = genome.sequence_name(chromosome), genome.bases[low:high]
+        self._name = genome.sequence_name(chromosome)
+        self._bases = genome.bases[low:high]
         self._reverse = reverse
-        self._next = high - end if reverse else start - low
+        self._position = high - end if reverse else start - low  # of the next row, along its own strand
 
-    def rows(self, cuts: Array, column: Array) -> Iterator[Row | None]:
-        """Its row in each of the blocks between the ranks `cuts`."""
-        present = self._present[cuts[0] - self.low : cuts[-1] - self.low]
-        width = np.diff(column[cuts[0] : cuts[-1] + 1])
-        counts = np.add.reduceat(width * present, cuts[:-1] - cuts[0]).tolist()
-        edges = (column[cuts] - column[cuts[0]]).tolist()
-        gapped = np.full(edges[-1], ord("-"), np.uint8)
-        gapped[np.repeat(present, width)] = self._read(sum(counts))
-        text, whole = gapped.tobytes(), len(self._bases)
-        for size, left, right in zip(counts, edges, edges[1:], strict=False):
-            yield Row(self._name, self._next, size, self._reverse, whole, text[left:right]) if size else None
-            self._next += size
+    def rows(self, block_edges: Ranks, columns: Offsets) -> Iterator[TrueRow | None]:
+        """Yield its row in each of the blocks between `block_edges`, or None where it has no bases."""
+        first = block_edges[0]
+        end = block_edges[-1]
+        has_run = self._has_run[first - self.first_rank : end - self.first_rank]
+        widths = np.diff(columns[first : end + 1])
+        row_sizes = np.add.reduceat(widths * has_run, block_edges[:-1] - first).tolist()
 
-    def _read(self, count: int) -> Array:
+        # The texts of all these rows are made as one, and then cut.
+        text_edges = (columns[block_edges] - columns[first]).tolist()
+        gapped = np.full(text_edges[-1], ord("-"), np.uint8)
+        gapped[np.repeat(has_run, widths)] = self._next_bases(sum(row_sizes))
+        text = gapped.tobytes()
+        for size, (left, right) in zip(row_sizes, pairwise(text_edges), strict=True):
+            if not size:
+                yield None
+                continue
+            yield TrueRow(
+                name=self._name,
+                start=self._position,
+                size=size,
+                reverse=self._reverse,
+                source_size=len(self._bases),
+                text=text[left:right],
+            )
+            self._position += size
+
+    def _next_bases(self, count: int) -> Bases:
+        """Return the bases from the next row's position on, along the stretch's own strand."""
         if not self._reverse:
-            return self._bases[self._next : self._next + count]
-        end = len(self._bases) - self._next
-        return np.frombuffer(reverse_complement(self._bases[end - count : end].tobytes()), np.uint8)
+            return self._bases[self._position : self._position + count]
+        end = len(self._bases) - self._position
+        forward = self._bases[end - count : end].tobytes()
+        return np.frombuffer(reverse_complement(forward), np.uint8)
 
 
-def true_blocks(simulation: Simulation, genomes: Sequence[Genome]) -> Iterator[list[Row]]:
-    """Blocks that hold every base of `genomes` once, unless it is hidden. No column has gaps alone."""
-    cuts = site_cuts(simulation)
-    cuts = np.union1d(cuts, np.arange(0, cuts[-1], BLOCK_COLUMNS // 4))
-    shown = cuts[:-1] < (simulation.first_hidden or cuts[-1])
-    rank = column_ranks(simulation, cuts)
-    width = np.zeros(len(rank), np.int64)
-    width[rank] = np.diff(cuts) * (_is_used(genomes, cuts) & shown)
-    column = offsets(width)
-    stretches = [stretch for genome in genomes for stretch in _stretches(genome, cuts, rank, column, shown)]
-    low, high = np.array([(stretch.low, stretch.high) for stretch in stretches]).T
-    edges = np.unique(np.concatenate((low, high, np.flatnonzero(np.diff(column // BLOCK_COLUMNS)) + 1)))
-    for first, last in ranges(column[edges], max(CHUNK_BYTES // len(genomes), 1)):
-        blocks: list[list[Row]] = [[] for _ in range(first, last)]
-        for index in np.flatnonzero((low < edges[last]) & (high > edges[first])):
-            begin, end = np.searchsorted(edges, (low[index], high[index])).clip(first, last)
-            for block, row in enumerate(stretches[index].rows(edges[begin : end + 1], column), begin - first):
-                if row:
-                    blocks[block].append(row)
-        yield from filter(None, blocks)
+def true_blocks(simulation: Simulation, genomes: Sequence[SimulatedGenome]) -> Iterator[list[TrueRow]]:
+    """Yield blocks that hold every base of `genomes` once, unless it is hidden. No column has gaps alone."""
+    runs = _rank_runs(simulation, genomes)
+    stretches = [stretch for genome in genomes for stretch in _collinear_stretches(genome, runs)]
+    first_ranks = np.array([stretch.first_rank for stretch in stretches])
+    end_ranks = np.array([stretch.end_rank for stretch in stretches])
+
+    # A block ends where any stretch begins or ends, and where the columns pass a multiple of its width.
+    full_at = np.flatnonzero(np.diff(runs.columns // BLOCK_COLUMNS)) + 1
+    block_edges: Ranks = np.unique(np.concatenate((first_ranks, end_ranks, full_at)))
+
+    # Blocks are made a chunk at a time, to bound the text in memory.
+    columns_in_chunk = max(CHUNK_BYTES // len(genomes), 1)
+    for first_block, end_block in ranges(runs.columns[block_edges], columns_in_chunk):
+        edges = block_edges[first_block : end_block + 1]
+        overlapping = np.flatnonzero((first_ranks < edges[-1]) & (end_ranks > edges[0]))
+        yield from _fill_blocks([stretches[index] for index in overlapping], edges, runs.columns)
         release(*(genome.bases for genome in genomes))
 
 
-def column_ranks(simulation: Simulation, cuts: Array) -> Array:
-    """The rank of each run between `cuts`. Insertions are spliced into a ring of runs, oldest first."""
+def _fill_blocks(stretches: list[_CollinearStretch], edges: Ranks, columns: Offsets) -> list[list[TrueRow]]:
+    """Return those blocks between `edges` that have any rows. All `stretches` overlap these blocks."""
+    blocks: list[list[TrueRow]] = [[] for _ in range(len(edges) - 1)]
+    for stretch in stretches:
+        first, end = np.searchsorted(edges, (stretch.first_rank, stretch.end_rank)).clip(0, len(blocks))
+        for block, row in enumerate(stretch.rows(edges[first : end + 1], columns), first):
+            if row is not None:
+                blocks[block].append(row)
+    return [block for block in blocks if block]
+
+
+def _rank_runs(simulation: Simulation, genomes: Sequence[SimulatedGenome]) -> _RankedRuns:
+    """Cut the sites into runs, and give columns to those that are shown and that one of `genomes` has."""
+    cuts = site_cuts(simulation)
+    site_count = cuts[-1]
+    cuts = np.union1d(cuts, np.arange(0, site_count, _LONGEST_RUN))
+    is_shown = cuts[:-1] < (simulation.first_hidden or site_count)
+    rank = column_ranks(simulation, cuts)
+    widths = np.zeros(len(rank), np.int64)
+    widths[rank] = np.diff(cuts) * (_is_used(genomes, cuts) & is_shown)
+    return _RankedRuns(cuts=cuts, rank=rank, is_shown=is_shown, columns=offsets(widths))
+
+
+def column_ranks(simulation: Simulation, cuts: Positions) -> Ranks:
+    """Return the rank of each run between `cuts`. Insertions are spliced into a ring, oldest first."""
     count = len(cuts) - 1
-    anchor, length = simulation.insertions.T
-    born = np.searchsorted(cuts, len(simulation.genomes[0].bases) + offsets(length)).tolist()
-    beside = (np.searchsorted(cuts, unsigned(anchor), "right") - 1).tolist()
-    after, before = [*range(1, count + 1), 0], [count, *range(count)]  # run `count` closes the ring
-    after[born[0] - 1], before[count] = count, born[0] - 1
-    for run, reverse, first, end in zip(beside, (anchor < 0).tolist(), born, born[1:], strict=False):
-        left, right = (before[run], run) if reverse else (run, after[run])
-        after[left], before[first], after[end - 1], before[right] = first, left, right, end - 1
-    rank, run = np.empty(count, np.int64), count
-    for number in range(count):
+    anchors = simulation.insertions[:, 0]
+    anchor_runs = (np.searchsorted(cuts, unsigned(anchors), "right") - 1).tolist()
+    anchors_reverse = (anchors < 0).tolist()
+    first_runs = np.searchsorted(cuts, simulation.births()).tolist()  # of each insertion, and last the end
+
+    # A doubly linked list, in which each run starts out between its neighbours by number. The extra run
+    # `count` closes the ring, which at first holds only the root's runs.
+    after = [*range(1, count + 1), 0]
+    before = [count, *range(count)]
+    last_of_root = first_runs[0] - 1
+    after[last_of_root] = count
+    before[count] = last_of_root
+
+    for anchor, reverse, (first, end) in zip(anchor_runs, anchors_reverse, pairwise(first_runs), strict=True):
+        # What follows a site on the reverse strand stands to its left.
+        left = before[anchor] if reverse else anchor
+        right = after[left]
+        after[left] = first
+        before[first] = left
+        after[end - 1] = right
+        before[right] = end - 1
+
+    ranks = np.empty(count, np.int64)
+    run = count
+    for rank in range(count):
         run = after[run]
-        rank[run] = number
-    return rank
+        ranks[run] = rank
+    return ranks
 
 
-def _is_used(genomes: Sequence[Genome], cuts: Array) -> Array:
-    pieces = np.concatenate([genome.sites for genome in genomes])
-    opened, closed = (np.searchsorted(cuts, lowest(pieces) + past) for past in (0, sizes(pieces)))
-    return (
-        np.cumsum(np.bincount(opened, minlength=len(cuts)) - np.bincount(closed, minlength=len(cuts)))[:-1]
-        > 0
-    )
+def _is_used(genomes: Sequence[SimulatedGenome], cuts: Positions) -> Mask:
+    """Return for each run whether any of the genomes has it."""
+    sites = np.concatenate([genome.sites for genome in genomes])
+    lows = lowest(sites)
+    # The intervals that cover a run are those that have opened by then, less those that have closed.
+    opening = np.bincount(np.searchsorted(cuts, lows), minlength=len(cuts))
+    closing = np.bincount(np.searchsorted(cuts, lows + sizes(sites)), minlength=len(cuts))
+    coverage = np.cumsum(opening - closing)
+    return coverage[:-1] > 0
 
 
-def _stretches(genome: Genome, cuts: Array, rank: Array, column: Array, shown: Array) -> Iterator[_Stretch]:
-    copies = take(between(cuts), genome.sites)
-    runs = np.searchsorted(cuts, lowest(copies))
-    ranks, reverse, shown = rank[runs], copies[:, 0] < 0, shown[runs]
-    starts = offsets(sizes(copies))
-    advance = np.diff(column[ranks]) * np.where(reverse[1:], -1, 1)
-    follows = (reverse[1:] == reverse[:-1]) & (advance > 0) & (advance < BLOCK_COLUMNS)
-    follows &= shown[1:] & shown[:-1]
-    breaks = np.union1d(np.flatnonzero(~follows) + 1, np.searchsorted(starts, genome.edges)).tolist()
-    for first, last in pairwise(breaks):
-        if shown[first]:
-            start, end = starts[[first, last]].tolist()
-            yield _Stretch(genome, start, end, ranks[first:last], bool(reverse[first]))
+def _collinear_stretches(genome: SimulatedGenome, runs: _RankedRuns) -> Iterator[_CollinearStretch]:
+    """Yield the longest stretches of a genome that the alignment shows and that keep to its columns."""
+    copies = take(between(runs.cuts), genome.sites)  # the genome, as signed runs
+    own_runs = np.searchsorted(runs.cuts, lowest(copies))
+    ranks = runs.rank[own_runs]
+    is_shown = runs.is_shown[own_runs]
+    reverse = is_reverse(copies)
+    edges = offsets(sizes(copies))
+
+    # A copy continues the one before if it lies on the same strand, and ahead by less than a block.
+    advance = np.diff(runs.columns[ranks]) * np.where(reverse[1:], -1, 1)
+    continues = reverse[1:] == reverse[:-1]
+    continues &= (advance > 0) & (advance < BLOCK_COLUMNS)
+    continues &= is_shown[1:] & is_shown[:-1]
+
+    chromosome_edges = np.searchsorted(edges, genome.edges)
+    breaks = np.union1d(np.flatnonzero(~continues) + 1, chromosome_edges).tolist()
+    for first, end in pairwise(breaks):
+        if is_shown[first]:
+            yield _CollinearStretch(
+                genome,
+                start=int(edges[first]),
+                end=int(edges[end]),
+                ranks=ranks[first:end],
+                reverse=bool(reverse[first]),
+            )
 
 
-def projected(blocks: Iterable[list[Row]], reference: Genome) -> list[list[Row]]:
-    """The blocks that hold the reference, as multiz writes them: along its forward strand, with it on top."""
-    names = {reference.sequence_name(index): index for index in range(len(reference.edges) - 1)}
+def projected(blocks: Iterable[list[TrueRow]], reference: SimulatedGenome) -> list[list[TrueRow]]:
+    """Return the blocks that hold the reference as multiz writes them: along it, with its row on top."""
+    chromosomes = {reference.sequence_name(number): number for number in range(reference.chromosomes)}
     kept = []
     for block in blocks:
-        block.sort(key=lambda row: row.name not in names)
-        if block[0].name in names:
-            kept.append([_turned(row) for row in block] if block[0].reverse else block)
-    return sorted(kept, key=lambda block: (names[block[0].name], block[0].start))
+        block.sort(key=lambda row: row.name not in chromosomes)  # the reference's rows first
+        top = block[0]
+        if top.name not in chromosomes:
+            continue
+        kept.append([_on_other_strand(row) for row in block] if top.reverse else block)
+    return sorted(kept, key=lambda block: (chromosomes[block[0].name], block[0].start))
 
 
-def _turned(row: Row) -> Row:
+def _on_other_strand(row: TrueRow) -> TrueRow:
+    """Return the same bases as a row of the reverse-complemented block."""
     start = row.source_size - row.start - row.size
     return row._replace(start=start, reverse=not row.reverse, text=reverse_complement(row.text))

@@ -2,145 +2,127 @@
 
 from __future__ import annotations
 
-import json
-import re
-from collections import Counter
 from collections.abc import Collection, Sequence
-from contextlib import suppress
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import tskit
 
+from historygraph.formats.tskit.samples import match_samples
 from historygraph.model.genealogy import Genealogy
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-from historygraph.runtime.wording import with_near_matches
 
-_SHOWN = 5
-_NUMBERED = re.compile(r"(\D*)(\d{1,9})")
+_Span: TypeAlias = tuple[float, float]  # the left and right ends of a stretch that has trees throughout
+
+_LONGEST_SEQUENCE = 2**62  # so that positions fit in int64
 
 
 def load_trees(path: str) -> tskit.TreeSequence:
+    """Return the tree sequence in a file. Whatever tskit finds wrong becomes an `InputError`."""
     try:
         trees = tskit.load(path)
     except (tskit.TskitException, tskit.FileFormatError, tskit.LibraryError, EOFError, ValueError) as error:
         raise InputError(f"tskit cannot load this tree sequence: {error}", path) from error
-    if trees.sequence_length >= 2**62:
+    if trees.sequence_length >= _LONGEST_SEQUENCE:
         raise InputError("the tree sequence is longer than any genome", path)
     return trees
 
 
 def read_genealogy(path: str, genomes: Sequence[str], outgroup: Collection[str], run: Run) -> Genealogy:
-    """Genomes of `outgroup` that the file lacks are joined above its roots."""
+    """Return the genealogy of `genomes`. Any of `outgroup` that the file lacks goes above its roots."""
     trees = load_trees(path)
-    samples = _match(trees, genomes, outgroup, path, run)
+    samples = match_samples(trees, genomes, outgroup, path, run)
+    tables = _pruned_tables(trees, list(samples.values()))
+    if not len(tables.edges):
+        raise InputError("the tree sequence relates none of these genomes to another", path)
+
+    spans = _join_roots(tables)
+    leaves = _give_leaves(tables, genomes, list(samples), spans)
+    # Simplifying numbers the leaves as the genomes, and drops the added nodes where they have one child.
+    tables.sort()
+    tables.simplify(leaves)
+
+    genealogy = _in_whole_bases(tables, spans, trees.time_units or "unknown")
+    if not (genealogy.left < genealogy.right).any():
+        raise InputError("the trees span less than one base. Give trees whose positions count bases.", path)
+    return genealogy.moved(genealogy.left, genealogy.right)  # which drops the edges that hold no base
+
+
+def _pruned_tables(trees: tskit.TreeSequence, samples: list[int]) -> tskit.TableCollection:
+    """Return only the nodes and edges above these samples, which become nodes 0, 1, 2 and so on."""
     tables = trees.dump_tables()
     for table in (tables.mutations, tables.sites, tables.migrations):
         table.clear()
     tables.edges.drop_metadata()
     tables.nodes.drop_metadata()
-    tables.simplify(list(samples.values()))
-    if not len(tables.edges):
-        raise InputError("the tree sequence relates none of these genomes to another", path)
-    spans = _with_one_root(tables)
+    tables.simplify(samples)
+    return tables
 
-    # A genome gets a leaf of its own where its sample has descendants, or it has no sample.
+
+def _join_roots(tables: tskit.TableCollection) -> list[_Span]:
+    """Add a node above all roots, and a last one above that for an outgroup. Return where there are trees."""
+    trees = tables.tree_sequence()
     times = tables.nodes.time
-    sample, above = {name: node for node, name in enumerate(samples)}, len(times) - 1
-    leaves, parents = [], set(tables.edges.parent.tolist())
-    for name in genomes:
-        leaf = node = sample.get(name, above)
-        if node in parents:
-            leaf = tables.nodes.add_row(
-                time=times.min() if node == above else np.nextafter(times[node], -np.inf)
-            )
-            for left, right in spans:
-                tables.edges.add_row(left, right, node, leaf)
-        leaves.append(leaf)
-    tables.sort()
-    tables.simplify(leaves)
+    # A parent must be older than its child. A tenth of the scale of the times is an arbitrary margin.
+    margin = max(np.ptp(times), abs(times.max()), 1.0) / 10
+    above_roots = tables.nodes.add_row(time=times.max() + margin)
+    top = tables.nodes.add_row(time=times.max() + 2 * margin)
 
-    # A stretch without a tree keeps the one before.
-    edges, (lefts, rights) = tables.edges, np.array(spans).T
-    span = np.searchsorted(rights, edges.right)
-    right = np.where(edges.right == rights[span], np.append(lefts[1:], rights[-1])[span], edges.right)
-    left, right, parent, child = np.ceil((edges.left, right, edges.parent, edges.child)).astype(np.int64)
-    genealogy = Genealogy(left, right, parent, child, tables.nodes.time, trees.time_units or "unknown")
-    if not (left < right).any():
-        raise InputError("the trees span less than one base. Give trees whose positions count bases.", path)
-    return genealogy.moved(left, right)
-
-
-def _with_one_root(tables: tskit.TableCollection) -> list[tuple[float, float]]:
-    """Add a node above all roots, and a last one above that. Returns the stretches that have trees."""
-    trees, times = tables.tree_sequence(), tables.nodes.time
-    step = max(np.ptp(times), abs(times.max()), 1.0) / 10
-    lower, upper = (tables.nodes.add_row(time=times.max() + turn * step) for turn in (1, 2))
-    spans: list[tuple[float, float]] = []
+    spans: list[_Span] = []
     for tree in trees.trees():
-        if tree.num_edges:
-            left, right = tree.interval
-            for root in tree.roots:
-                tables.edges.add_row(left, right, lower, root)
-            spans.append((spans.pop()[0] if spans and spans[-1][1] == left else left, right))
+        if not tree.num_edges:
+            continue
+        left, right = tree.interval
+        for root in tree.roots:
+            tables.edges.add_row(left, right, above_roots, root)
+        if spans and spans[-1][1] == left:
+            left, _ = spans.pop()  # this tree extends the last span
+        spans.append((left, right))
     for left, right in spans:
-        tables.edges.add_row(left, right, upper, lower)
+        tables.edges.add_row(left, right, top, above_roots)
     return spans
 
 
-def _match(
-    trees: tskit.TreeSequence, genomes: Sequence[str], outgroup: Collection[str], path: str, run: Run
-) -> dict[str, int]:
-    """The sample node of each genome that has one."""
-    named = [(name, node) for node in trees.samples().tolist() if (name := _sample_name(trees, node))]
-    if twice := [name for name, count in Counter(name for name, _ in named).items() if count > 1]:
-        raise InputError(f"more than one sample is named {twice[0]}", path)
-    samples = dict(named) or _unnamed(trees.samples().tolist(), genomes, outgroup, path, run)
-    if missing := set(genomes) - samples.keys() - set(outgroup):
-        raise InputError(
-            f"the tree sequence has no sample for {with_near_matches(missing, samples)}. "
-            "A genome that lies outside the trees can be named with --outgroup.",
-            path,
-        )
-    if unused := trees.num_samples - len(samples.keys() & set(genomes)):
-        run.notice(f"{unused:,} samples of the tree sequence have no genome, and were pruned")
-    return {name: samples[name] for name in genomes if name in samples}
+def _give_leaves(
+    tables: tskit.TableCollection, genomes: Sequence[str], sampled: list[str], spans: list[_Span]
+) -> list[int]:
+    """Return a node without children for each genome. `sampled` names the first nodes.
+
+    A leaf is added just below a sample that has descendants, and below the top for a genome with no sample.
+    """
+    times = tables.nodes.time
+    top = len(times) - 1
+    sample_nodes = {name: node for node, name in enumerate(sampled)}
+    parents = set(tables.edges.parent.tolist())
+    leaves = []
+    for name in genomes:
+        node = sample_nodes.get(name, top)
+        if node not in parents:
+            leaves.append(node)
+            continue
+        time = times.min() if node == top else np.nextafter(times[node], -np.inf)
+        leaf = tables.nodes.add_row(time=time)
+        for left, right in spans:
+            tables.edges.add_row(left, right, node, leaf)
+        leaves.append(leaf)
+    return leaves
 
 
-def _sample_name(trees: tskit.TreeSequence, node: int) -> str | None:
-    """The node's own, or else its individual's, with `#1` and `#2` for its haplotypes."""
-    own = trees.node(node)
-    if (name := _name(own)) or own.individual == tskit.NULL:
-        return name
-    individual = trees.individual(own.individual)
-    name, nodes = _name(individual), individual.nodes.tolist()
-    return f"{name}#{nodes.index(node) + 1}" if name and len(nodes) > 1 else name
-
-
-def _name(row: Any) -> str | None:
-    with suppress(ValueError, TypeError, KeyError):
-        return str((json.loads(row.metadata) if isinstance(row.metadata, bytes) else row.metadata)["name"])
-    return None
-
-
-def _unnamed(
-    nodes: list[int], genomes: Sequence[str], outgroup: Collection[str], path: str, run: Run
-) -> dict[str, int]:
-    """By the numbers in the genomes' names if those count from 0, and else in the order of the genomes."""
-    inside = (
-        list(genomes) if len(genomes) == len(nodes) else [name for name in genomes if name not in outgroup]
+def _in_whole_bases(tables: tskit.TableCollection, spans: list[_Span], time_unit: str) -> Genealogy:
+    """Return the edges with their ends rounded up. A stretch without a tree keeps the tree before it."""
+    edges = tables.edges
+    span_lefts, span_rights = np.array(spans).T
+    # An edge that reaches the end of its span goes on to the start of the next.
+    next_lefts = np.append(span_lefts[1:], span_rights[-1])
+    edge_spans = np.searchsorted(span_rights, edges.right)
+    reaches_end = edges.right == span_rights[edge_spans]
+    rights = np.where(reaches_end, next_lefts[edge_spans], edges.right)
+    return Genealogy(
+        left=np.ceil(edges.left).astype(np.int64),
+        right=np.ceil(rights).astype(np.int64),
+        parent=edges.parent.astype(np.int64),
+        child=edges.child.astype(np.int64),
+        time=tables.nodes.time,
+        unit=time_unit,
     )
-    if len(inside) != len(nodes):
-        raise InputError(
-            f"the tree sequence has {len(nodes):,} samples without names, for {len(inside):,} genomes. Give "
-            "each sample node a `name` in its metadata, or name the genomes that it lacks with --outgroup.",
-            path,
-        )
-    found = [match for name in inside if (match := _NUMBERED.fullmatch(name))]
-    numbered = {int(match[2]): match[0] for match in found if match[1] == found[0][1]}
-    if numbered.keys() == set(range(len(nodes))):
-        inside = [numbered[number] for number in range(len(nodes))]
-    shown = ", ".join(inside[:_SHOWN]) + ", ..." * (len(inside) > _SHOWN)
-    run.notice(f"the tree sequence's samples have no names, so they are taken to be {shown}, in that order")
-    return dict(zip(inside, nodes, strict=True))
