@@ -14,7 +14,7 @@ from Bio import SeqIO
 from twins import gfa
 from twins.segmentation import contents
 
-from historygraph.formats.gfa.write import node_order, segment_order, splitting, writer
+from historygraph.formats.gfa.write import link_set, node_order, segment_order, splitting, writer
 from historygraph.store.folder import Store
 
 GAPPED = """##maf
@@ -99,9 +99,13 @@ def test_our_ancestors_are_recognised_again(hg, simulated):
 def test_the_size_of_the_chunks_changes_nothing(hg, simulated, monkeypatch):
     text = hg("export-gfa").stdout
     for module, name in (
-        (splitting, "_AT_ONCE"), (segment_order, "_AT_ONCE"), (node_order, "_STEPS_AT_ONCE"),
-        (writer, "_LINES_AT_ONCE"), (writer, "_BASES_AT_ONCE"), (segment_order, "_ROWS_AT_ONCE"),
-    ):  # fmt: skip
+        (splitting, "_AT_ONCE"),
+        (segment_order, "_SEGMENTS_AT_ONCE"),
+        (node_order, "_STEPS_AT_ONCE"),
+        (link_set, "_LINES_AT_ONCE"),
+        (writer, "_BASES_AT_ONCE"),
+        (segment_order, "_ROWS_AT_ONCE"),
+    ):
         monkeypatch.setattr(module, name, 3 if name == "_ROWS_AT_ONCE" else 7)
     assert hg("export-gfa").stdout == text
 

@@ -1,8 +1,18 @@
 """GFA in and out: variation graphs, and the history GFA that holds a whole history graph.
 
-A variation graph is read in these stages: `records`, `segments` and `paths` parse it, `stretches` and
-`sources` check and place its paths, and `variation` has its alleles aligned, which makes the alignment
-that segmentation takes. It is written by `splitting`, `segment_order` and `writer`.
+docs/formats/gfa.md describes both. In reading order:
+
+- `ids`: names for what the arrays of this package hold.
+- `records`: a GFA's text, cut into lines, fields and tags.
+- `header`: H lines, with the tags that mark a file as ours.
+- `segments`: S, L and J lines.
+- `path_names`: PanSN names, read and written.
+- `printing`: tags and L lines, for all writers.
+- `annex`: the imported text, which the graph keeps.
+- `read/`: any GFA to a graph.
+- `write/`: a graph to a new variation graph.
+- `history/`: the history GFA, in and out.
+- `overlay/`: the ancestors as further paths through the imported GFA.
 """
 
 from typing import TYPE_CHECKING

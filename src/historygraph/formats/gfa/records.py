@@ -6,23 +6,40 @@ import string
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import starmap
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 from urllib.parse import quote
 
 import numpy as np
 
 from historygraph.files.strings import Strings
 from historygraph.files.text import excerpt
+from historygraph.formats.gfa.ids import FieldNumbers, LineNumbers
+from historygraph.model.dna import NO_CASE
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, offsets, ranges
+from historygraph.runtime.arrays import (
+    Array,
+    Bytes,
+    Counts,
+    Indices,
+    Mask,
+    expand_ranges,
+    range_owners,
+    ranges,
+)
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
 
 LETTERS = string.ascii_letters.encode()
-_TAB, _LINE_FEED = b"\t\n"
-_PLAIN = string.punctuation.replace("%", "")
-_FIELDS = {  # what each kind of line must have after its letter
+DIGITS = string.digits.encode()
+TAG_PREFIX_LENGTH = len("LN:i:")
+NO_KIND = 0  # of a line that does not start with one letter and a tab
+
+_TAB = ord("\t")
+_LINE_FEED = ord("\n")
+_PLAIN_PUNCTUATION = string.punctuation.replace("%", "")
+
+# What each kind of line must have after its letter, in the words of the messages.
+_REQUIRED_FIELDS = {
     "H": (),
     "S": ("a name", "a sequence"),
     "L": ("a segment", "an orientation", "a second segment", "its orientation", "an overlap"),
@@ -33,61 +50,89 @@ _FIELDS = {  # what each kind of line must have after its letter
 
 
 def escape(name: str) -> str:
-    """Any name as the value of a tag, which must be printable ASCII. `unquote` gives it back."""
-    return quote(name, _PLAIN)
+    """Return any name as the value of a tag, which must be printable ASCII. `unquote` gives it back."""
+    return quote(name, _PLAIN_PUNCTUATION)
 
 
 def without_blanks(lines: bytes) -> bytes:
-    """Whole lines without the blanks around them and around their fields."""
-    text = np.frombuffer(b"\n" + lines, np.uint8)
-    low = np.flatnonzero(text <= ord(" "))
-    touching = low[:-1][np.diff(low) == 1]
-    if np.array_equal(text[touching], text[touching + 1]) and not (text[touching] == _TAB).any():
+    """Return whole lines without the blanks around them and around their fields."""
+    if not _may_have_stray_blanks(lines):
         return lines
-    return b"\n".join(
-        b"\t".join(field.strip(b" ") for field in line.strip(b" \t").split(b"\t"))
-        for line in lines.split(b"\n")
-    )
+    stripped = []
+    for line in lines.split(b"\n"):
+        fields = line.strip(b" \t").split(b"\t")
+        stripped.append(b"\t".join(field.strip(b" ") for field in fields))
+    return b"\n".join(stripped)
 
 
-def parts_without_blanks(parts: Iterable[bytes]) -> Iterator[bytes]:
-    """The same for a text that is cut anywhere. Each part's last letter, and any blanks after it, wait."""
+def _may_have_stray_blanks(lines: bytes) -> bool:
+    """Return False for a tidy text, which spares nearly every file the loop over its lines."""
+    text = np.frombuffer(b"\n" + lines, np.uint8)
+    white = np.flatnonzero(text <= ord(" "))
+    # A stray blank touches a tab or a line feed. Empty lines, and blanks within a field, are harmless.
+    pair_starts = white[:-1][np.diff(white) == 1]
+    if not np.array_equal(text[pair_starts], text[pair_starts + 1]):
+        return True
+    return bool((text[pair_starts] == _TAB).any())
+
+
+def chunks_without_blanks(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Yield what `without_blanks` makes of a text that is cut anywhere."""
     held = b""
-    for part in parts:
-        text = held + part
+    for chunk in chunks:
+        text = held + chunk
+        # Whether the last blanks are stray depends on what follows. They wait, with the byte before them.
         end = len(text.rstrip(b" \t"))
         yield without_blanks(text[:end])[:-1]
         held = text[max(end - 1, 0) :]
     yield without_blanks(held)
 
 
-class Table:
-    """A text cut at its tabs and line feeds. Line `i` has the fields `first[i]` to `first[i + 1]`."""
+class FieldTable:
+    """A text cut at its tabs and line feeds. Its last line must be ended.
 
-    def __init__(self, text: Array, path: str | None):
-        self.text, self.path = text, path
-        edges, ends, initials = [np.array([-1])], [np.array([True])], [text[:1]]
+    Line `i` has the fields `first[i]` to `first[i + 1]`. `kind[i]` is its letter in upper case, or NO_KIND,
+    and `blank[i]` says whether it is empty or a comment. `path` is the file's, for messages.
+    """
+
+    def __init__(self, text: Bytes, path: str | None):
+        self.text = text
+        self.path = path
+        # Field `f` lies between the separators `f` and `f + 1`. The text starts as if after a line feed.
+        separators = [np.array([-1])]
+        ends_line = [np.array([True])]
+        initials = [text[:1]]
         for start in range(0, len(text), CHUNK_BYTES):
-            piece = text[start : start + CHUNK_BYTES]
-            edges.append(start + np.flatnonzero((piece == _TAB) | (piece == _LINE_FEED)))
-            ends.append(text[edges[-1]] == _LINE_FEED)
-            initials.append(text.take(edges[-1][ends[-1]] + 1, mode="clip"))
+            chunk = text[start : start + CHUNK_BYTES]
+            found = start + np.flatnonzero((chunk == _TAB) | (chunk == _LINE_FEED))
+            is_line_feed = text[found] == _LINE_FEED
+            separators.append(found)
+            ends_line.append(is_line_feed)
+            initials.append(text.take(found[is_line_feed] + 1, mode="clip"))
             release(text)
-        self._edges, self.first = np.concatenate(edges), np.flatnonzero(np.concatenate(ends))
-        initial = np.concatenate(initials)[: len(self.first) - 1]
-        self.blank = (initial == _LINE_FEED) | (initial == ord("#"))
-        letters = initial * (self.fields(self.first[:-1]).length == 1)
-        self.kind = np.where(np.isin(letters, list(LETTERS)), letters & 0xDF, 0).astype(np.uint8)
+        self._separators = np.concatenate(separators)
+        self.first: FieldNumbers = np.flatnonzero(np.concatenate(ends_line))
 
-    def fields(self, numbers: Array) -> Strings:
-        start = self._edges[numbers] + 1
-        return Strings(self.text, start, self._edges[numbers + 1] - start)
+        line_count = len(self.first) - 1
+        initial = np.concatenate(initials)[:line_count]
+        self.blank: Mask = (initial == _LINE_FEED) | (initial == ord("#"))
+        lone_initial = initial * (self.fields(self.first[:-1]).length == 1)
+        is_letter = np.isin(lone_initial, list(LETTERS))
+        self.kind: Bytes = np.where(is_letter, lone_initial & NO_CASE, NO_KIND).astype(np.uint8)
+
+    def fields(self, numbers: FieldNumbers) -> Strings:
+        """Return some fields, which stay where they are in the text."""
+        start = self._separators[numbers] + 1
+        return Strings(self.text, start, self._separators[numbers + 1] - start)
 
     def line(self, line: int) -> str:
-        start, end = self._edges[self.first[line : line + 2]]
-        return self.text[start + 1 : end].tobytes().decode()
+        """Return one line, without its line feed."""
+        start = self._separators[self.first[line]] + 1
+        end = self._separators[self.first[line + 1]]
+        return self.text[start:end].tobytes().decode()
 
     def fail(self, line: int, cause: str) -> NoReturn:
+        """Raise an InputError at a 0-based line."""
         raise InputError(cause, self.path, int(line) + 1)
 
     @cached_property
@@ -96,89 +141,99 @@ class Table:
         return int(np.flatnonzero(~self.blank).max(initial=NONE))
 
     def require_kinds(self) -> None:
-        for line in np.flatnonzero((self.kind == 0) & ~self.blank)[:1]:
+        """Fail at the first line that is neither blank nor of some kind."""
+        unreadable = np.flatnonzero((self.kind == NO_KIND) & ~self.blank)
+        if len(unreadable):
+            line = unreadable[0]
             cause = "a GFA line starts with one letter and a tab. Put tabs between its fields, or remove it."
             self.fail(line, f"cannot read {excerpt(self.line(line))}: {cause}")
 
     def kinds_besides(self, known: str) -> list[str]:
-        present = np.flatnonzero(np.bincount(self.kind)[1:]) + 1
-        return [chr(kind) for kind in present if chr(kind) not in known]
+        """Return the letters of the kinds of line that occur and are not `known`."""
+        present = np.flatnonzero(np.bincount(self.kind)).tolist()
+        return [chr(kind) for kind in present if kind != NO_KIND and chr(kind) not in known]
 
-    def records(self, kind: str) -> Records:
-        """The lines of one kind. Overlaps may be left out, except where a truncation would cut them."""
+    def records(self, kind: str) -> GfaRecords:
+        """Return the lines of one kind, or fail at one that has too few fields."""
         lines = np.flatnonzero(self.kind == ord(kind))
-        names = _FIELDS[kind]
-        records = Records(self, kind, lines, self.first[lines], self.first[lines + 1] - self.first[lines])
-        needed = len(names) - ((kind in "LP") & (lines != self.last_line))
+        records = GfaRecords(
+            table=self,
+            kind=kind,
+            lines=lines,
+            first=self.first[lines],
+            count=self.first[lines + 1] - self.first[lines],
+        )
+        required = _REQUIRED_FIELDS[kind]
+        # Overlaps may be left out, except where a truncation would have cut them.
+        may_lack_last = (kind in "LP") & (lines != self.last_line)
         records.refuse(
-            records.count <= needed,
+            records.count <= len(required) - may_lack_last,
             lambda row: (
-                f"this {kind} line ends before {names[records.count[row] - 1]}. "
+                f"this {kind} line ends before {required[records.count[row] - 1]}. "
                 "Is the file truncated? Fields must be separated by tabs."
             ),
         )
         return records
 
 
+class _TagColumns(NamedTuple):
+    """All tags of some records."""
+
+    row: Indices  # of its record
+    name: Array  # its two bytes, as one big-endian number
+    value: Strings
+
+
 @dataclass(frozen=True)
-class Records:
+class GfaRecords:
     """Lines of one kind. Field 0 is their letter, and tags follow the fields that they must have."""
 
-    table: Table
+    table: FieldTable
     kind: str
-    lines: Array
-    first: Array
-    count: Array
+    lines: LineNumbers
+    first: FieldNumbers
+    count: Counts  # of fields
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def field(self, number: int) -> Strings:
-        """One field of every line; empty where the line is too short."""
+        """Return one field of every line. It is empty where the line is too short."""
         present = number < self.count
         return self.table.fields(self.first + number * present).where(present)
 
-    def in_parts(self) -> Iterator[Records]:
-        """Some megabytes of lines at a time. The text is released after each."""
+    def batches(self) -> Iterator[GfaRecords]:
+        """Yield some megabytes of lines at a time. The text is released after each."""
         starts = np.append(self.field(0).start, len(self.table.text))
-        for own in starmap(slice, ranges(starts, CHUNK_BYTES)):
-            yield replace(self, lines=self.lines[own], first=self.first[own], count=self.count[own])
+        for low, high in ranges(starts, CHUNK_BYTES):
+            rows = slice(low, high)
+            yield replace(self, lines=self.lines[rows], first=self.first[rows], count=self.count[rows])
             release(self.table.text)
 
-    def refuse(self, faulty: Array, cause: Callable[[int], str]) -> None:
-        """Fail at the first faulty row, if there is one."""
+    def fail(self, row: int, cause: str) -> NoReturn:
+        """Raise an InputError at the line of one row."""
+        self.table.fail(self.lines[row], cause)
+
+    def refuse(self, faulty: Mask, cause: Callable[[int], str]) -> None:
+        """Fail at the first faulty row, if there is one. `cause` gives the message for a row."""
         if faulty.any():
             row = int(faulty.argmax())
-            self.table.fail(self.lines[row], cause(row))
-
-    @cached_property
-    def _tags(self) -> tuple[Array, Array, Strings]:
-        """Each tag's row, its two-byte name as a number, and its value."""
-        fixed = 1 + len(_FIELDS[self.kind])
-        counts = np.maximum(self.count - fixed, 0)
-        rows = np.repeat(np.arange(len(self)), counts)
-        skipped = self.first + fixed - offsets(counts)[:-1]
-        tags = self.table.fields(skipped[rows] + np.arange(len(rows)))
-        rows, tags = rows[tags.length > 0], tags.take(tags.length > 0)
-        text, start = tags.pool, tags.start
-        colons = [text.take(start + offset, mode="clip") == ord(":") for offset in (2, 4)]
-        for bad in np.flatnonzero((tags.length < 5) | ~colons[0] | ~colons[1])[:1]:
-            cause = f"{excerpt(tags.text(bad))} is not a tag. Write it as NAME:TYPE:VALUE, like LN:i:12."
-            self.table.fail(self.lines[rows[bad]], cause)
-        names = text[start].astype(np.uint16) << 8 | text[start + 1]
-        return rows, names, Strings(text, start + 5, tags.length - 5)
+            self.fail(row, cause(row))
 
     def tag(self, name: str) -> Strings:
-        """The value of a tag on every line; empty where it is missing."""
-        rows, names, values = self._tags
-        found = np.flatnonzero(names == int.from_bytes(name.encode()))
-        self.refuse(np.bincount(rows[found]) > 1, lambda _: f"the tag {name} is given twice. Keep one.")
-        result = Strings(values.pool, np.zeros(len(self), np.int64), np.zeros(len(self), np.int64))
-        result.start[rows[found]], result.length[rows[found]] = values.start[found], values.length[found]
-        return result
+        """Return the value of a tag on every line. It is empty where the tag is missing."""
+        tags = self._tags
+        found = np.flatnonzero(tags.name == int.from_bytes(name.encode()))
+        rows = tags.row[found]
+        self.refuse(np.bincount(rows) > 1, lambda _: f"the tag {name} is given twice. Keep one.")
+        start = np.zeros(len(self), np.int64)
+        length = np.zeros(len(self), np.int64)
+        start[rows] = tags.value.start[found]
+        length[rows] = tags.value.length[found]
+        return Strings(tags.value.pool, start, length)
 
     def integer_tag(self, name: str, highest: int) -> Array:
-        """The value of a tag on every line; NONE where it is missing."""
+        """Return the value of a tag on every line, from 0 to `highest`, or NONE where it is missing."""
         values = self.tag(name)
         numbers = values.integers()
         self.refuse(
@@ -188,3 +243,25 @@ class Records:
             ),
         )
         return numbers
+
+    @cached_property
+    def _tags(self) -> _TagColumns:
+        """The fields after the required ones, checked and split. Empty ones are skipped."""
+        fixed_count = 1 + len(_REQUIRED_FIELDS[self.kind])
+        counts = np.maximum(self.count - fixed_count, 0)
+        fields = self.table.fields(expand_ranges(self.first + fixed_count, counts))
+        rows = range_owners(counts)[fields.length > 0]
+        fields = fields.take(fields.length > 0)
+
+        text = fields.pool
+        is_tag = fields.length >= TAG_PREFIX_LENGTH
+        for colon in (2, 4):
+            is_tag &= text.take(fields.start + colon, mode="clip") == ord(":")
+        if not is_tag.all():
+            bad = int(is_tag.argmin())
+            cause = f"{excerpt(fields.text(bad))} is not a tag. Write it as NAME:TYPE:VALUE, like LN:i:12."
+            self.fail(rows[bad], cause)
+
+        names = text[fields.start].astype(np.uint16) << 8 | text[fields.start + 1]
+        values = Strings(text, fields.start + TAG_PREFIX_LENGTH, fields.length - TAG_PREFIX_LENGTH)
+        return _TagColumns(rows, names, values)

@@ -10,64 +10,88 @@ import numpy as np
 from historygraph.files import limits
 from historygraph.files.strings import Index, Strings
 from historygraph.files.text import excerpt
-from historygraph.formats.gfa.records import LETTERS, Records, Table
+from historygraph.formats.gfa.ids import LinkKeys, SegmentIds, SegmentSides, SegmentSteps
+from historygraph.formats.gfa.records import LETTERS, FieldTable, GfaRecords
 from historygraph.homology.bubbles.link_keys import link_keys
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array
+from historygraph.model.ids import opposite, side_of
+from historygraph.runtime.arrays import Array, Indices, Mask
+
+# The fields of an S line.
+_NAME = 1
+_SEQUENCE = 2
+
+# The fields of an L or J line. An orientation follows each segment.
+_FROM_SEGMENT = 1
+_TO_SEGMENT = 3
+_OVERLAP = 5
+
+_NO_KEY = NONE - 1  # equals no wanted value, not even NONE
 
 
 @dataclass(frozen=True)
 class Segments:
-    records: Records
-    index: Index
+    """The S lines of a GFA."""
+
+    records: GfaRecords
+    index: Index  # from names to segments
     sequence: Strings  # empty for `*`
 
     def __len__(self) -> int:
         return len(self.records)
 
+    @property
+    def table(self) -> FieldTable:
+        """The whole GFA."""
+        return self.records.table
+
     def name(self, segment: int) -> str:
-        """Ready for a message."""
+        """Return a segment's name, ready for a message."""
         return excerpt(self.index.names.text(segment))
 
-    def find(self, records: Records, names: Strings) -> Array:
-        """The segment that each of `records` names, or NONE for an empty name."""
+    def find(self, records: GfaRecords, names: Strings) -> SegmentIds:
+        """Return the segment that each of `records` names, or NONE for an empty name. Fail at any other."""
         found = self.index.find(names)
         records.refuse((found < 0) & (names.length > 0), lambda row: no_such_segment(names.text(row)))
         return found
 
 
-class Links(NamedTuple):
-    """L or J lines."""
+class GfaLinks(NamedTuple):
+    """The L lines of a GFA, or its J lines."""
 
-    records: Records
-    one: Array  # the side that it leaves by
-    other: Array  # the side that it enters by
+    records: GfaRecords
+    one: SegmentSides  # that it leaves by
+    other: SegmentSides  # that it enters by
 
     @property
-    def keys(self) -> Array:
+    def keys(self) -> LinkKeys:
         return link_keys(self.one, self.other)
 
-    def overlapping(self) -> Array:
-        return is_overlap(self.records.field(5))
+    def overlaps(self) -> Strings:
+        """Return each line's overlap as it is written. For a J line, that is its distance."""
+        return self.records.field(_OVERLAP)
 
-
-def is_overlap(cigars: Strings) -> Array:
-    return ~cigars.consist_of(b"*0Mm,.")
+    def overlapping(self) -> Mask:
+        """Return for each L line whether its segments overlap, which `0M` and `*` deny."""
+        return ~self.overlaps().consist_of(b"*0Mm,.")
 
 
 def no_such_segment(name: str) -> str:
+    """Return the message for a name that is no segment's."""
     return f"no S line defines the segment {excerpt(name)}. Add one. Is the file truncated?"
 
 
-def look_up(keys: Array, wanted: Array) -> Array:
-    """The place of each wanted value in the sorted `keys`, or NONE."""
-    places = np.searchsorted(keys, wanted)
-    return np.where(np.append(keys, -2)[places] == wanted, places, NONE)
+def look_up(keys: Array, wanted: Array) -> Indices:
+    """Return the row of each wanted value in the sorted `keys`, or NONE. Of equal keys, it is the first."""
+    rows = np.searchsorted(keys, wanted)
+    return np.where(np.append(keys, _NO_KEY)[rows] == wanted, rows, NONE)
 
 
-def read_segments(table: Table) -> Segments:
+def read_segments(table: FieldTable) -> Segments:
+    """Return the S lines, or fail at one whose name or sequence cannot be used."""
     records = table.records("S")
-    names, sequence = records.field(1), records.field(2)
+    names = records.field(_NAME)
+    sequence = records.field(_SEQUENCE)
     records.refuse(
         (names.length == 0) | (sequence.length == 0),
         lambda _: "this S line has an empty name or sequence. Write * for a sequence that is not known.",
@@ -84,26 +108,36 @@ def read_segments(table: Table) -> Segments:
             "Write N for an unknown base, or * for an unknown sequence."
         ),
     )
+    return Segments(records, _index_names(records, names), sequence)
+
+
+def _index_names(records: GfaRecords, names: Strings) -> Index:
+    """Return the index of the segments' names, or fail at the first that repeats another."""
     index, repeated = Index.of(names)
     if repeated >= 0:
-        earlier = records.lines[index.find(names.take(slice(repeated, repeated + 1)))[0]] + 1
-        cause = f"the segment {excerpt(names.text(repeated))} is defined on line {earlier} too. Rename one."
-        table.fail(records.lines[repeated], cause)
-    return Segments(records, index, sequence)
+        original = index.find(names.take(slice(repeated, repeated + 1)))[0]
+        line = records.lines[original] + 1
+        name = excerpt(names.text(repeated))
+        records.fail(repeated, f"the segment {name} is defined on line {line} too. Rename one.")
+    return index
 
 
-def read_links(segments: Segments, kind: str) -> Links:
-    records = segments.records.table.records(kind)
-    return Links(records, _steps(segments, records, 1) ^ 1, _steps(segments, records, 3))
+def read_links(segments: Segments, kind: str) -> GfaLinks:
+    """Return the lines of the `kind` L or J."""
+    records = segments.table.records(kind)
+    leaving = opposite(_read_steps(segments, records, _FROM_SEGMENT))
+    entering = _read_steps(segments, records, _TO_SEGMENT)
+    return GfaLinks(records, leaving, entering)
 
 
-def _steps(segments: Segments, records: Records, field: int) -> Array:
-    """The side by which the oriented segment at `field` is entered."""
-    names, signs = records.field(field), records.field(field + 1)
-    sign = signs.letters()
+def _read_steps(segments: Segments, records: GfaRecords, field: int) -> SegmentSteps:
+    """Return for each line the side by which the oriented segment at `field` is entered."""
+    names = records.field(field)
+    orientations = records.field(field + 1)
+    sign = orientations.letters()
     records.refuse(names.length == 0, lambda _: "a segment's name is empty. Are there two tabs in a row?")
     records.refuse(
         (sign != ord("+")) & (sign != ord("-")),
-        lambda row: f"{excerpt(signs.text(row))} is not an orientation. Write + or -.",
+        lambda row: f"{excerpt(orientations.text(row))} is not an orientation. Write + or -.",
     )
-    return 2 * segments.find(records, names) + (sign == ord("-"))
+    return side_of(segments.find(records, names), sign == ord("-"))

@@ -1,4 +1,7 @@
-"""A whole history graph as GFA 1.0. docs/formats/gfa.md lists the tags."""
+"""A whole history graph as GFA 1.0. docs/formats/gfa.md lists the tags.
+
+Lines are made window by window, and written in the order of the vertices' numbers in the whole graph.
+"""
 
 from __future__ import annotations
 
@@ -8,155 +11,210 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from historygraph.files.strings import Strings, decimals, join
-from historygraph.formats.gfa.header import HISTORY, Header
-from historygraph.formats.gfa.printing import integer_tag, link_lines, sequence_field, text_tag
+from historygraph.formats.gfa.header import HISTORY, GfaHeader
+from historygraph.formats.gfa.history.sequence_tags import sequence_tags
+from historygraph.formats.gfa.printing import (
+    SegmentNamer,
+    integer_tag,
+    link_lines,
+    sequence_field,
+    text_tag,
+)
 from historygraph.formats.gfa.records import escape
 from historygraph.formats.gfa.segments import look_up
 from historygraph.formats.orders.reader import marker_names
-from historygraph.model.graph import NONE, HistoryGraph, Sequence
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import Sides, Vertices, end_of, opposite, side_of, vertex_of
 from historygraph.model.windows.epochs import Epochs
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.model.windows.index import as_runs
-from historygraph.runtime.arrays import Array, offsets, ranges
+from historygraph.runtime.arrays import Array, Bytes, Counts, offsets, ranges
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.sorted_spool import SortedSpool
 from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
 
-_LINE_BYTES = 64  # what a line is taken to need besides its label
+_LINE_BYTES = 64  # what a line is taken to need besides its label; it only sizes the batches
 _VERTICES_AT_ONCE = 1 << 18
 
 
-class _Text(NamedTuple):
-    """Lines, in blocks that belong to vertices with consecutive numbers."""
+class _LineRuns(NamedTuple):
+    """Lines, in runs that belong to vertices with consecutive numbers in the whole graph."""
 
-    number: Array  # per block: that of its first vertex
-    size: Array
-    text: Array
+    first_vertex: Vertices  # per run
+    size: Counts  # per run: its bytes
+    text: Bytes
 
 
 def write_history_gfa(graph: HistoryGraph | WindowedGraph, file: BinaryIO, run: Run | None = None) -> None:
-    """Write every vertex, adjacency and branch, and what ties them to genomes."""
-    graph, run = WindowedGraph.of(graph), run or Run()
-    file.write(Header("1.0", HISTORY, graph.facts.tree, graph.facts.genomes, graph.facts.alleles).line())
-    lines = _Lines(graph, run)
-    for kind in (lines.vertices, lines.adjacencies):
-        file.writelines(text.data for text in _by_number(graph, kind, run))
+    r"""Write every vertex, adjacency and branch, and what ties them to genomes.
+
+    Args:
+        graph: Any history graph. `parse_history_gfa` reads it back.
+        file: Open for bytes.
+        run: The threads and scratch space to use. By default, all cores and memory.
+
+    Example:
+        >>> import io
+        >>> import historygraph as hg
+        >>> file = io.BytesIO()
+        >>> hg.write_history_gfa(hg.parse_history_gfa("S\t1\tACG"), file)
+        >>> file.getvalue().decode().splitlines()
+        ['H\tVN:Z:1.0\thg:Z:history', 'S\t1\tACG\tep:i:0']
+    """
+    graph = WindowedGraph.of(graph)
+    if run is None:
+        run = Run()
+    facts = graph.facts
+    header = GfaHeader(
+        version="1.0",
+        flavour=HISTORY,
+        tree=facts.tree,
+        genomes=facts.genomes,
+        alleles=facts.alleles,
+    )
+    file.write(header.line())
+    printer = _HistoryPrinter(graph, run)
+    for lines_of in (printer.vertex_lines, printer.adjacency_lines):
+        file.writelines(chunk.data for chunk in _in_vertex_order(graph, lines_of, run))
 
 
-def _by_number(graph: WindowedGraph, lines: Callable[[Window], Iterator[_Text]], run: Run) -> Iterator[Array]:
-    """The lines of all windows, in the order of the whole graph's vertices."""
+def _in_vertex_order(
+    graph: WindowedGraph, lines_of: Callable[[Window], Iterator[_LineRuns]], run: Run
+) -> Iterator[Bytes]:
+    """Return chunks of the lines of all windows, in the order of the whole graph's vertices."""
     if len(graph) == 1:
-        return (some.text for some in lines(graph.window(0)))
+        # Only a short cut: these lines are in order already, so they need no copy in a spool.
+        return (lines.text for lines in lines_of(graph.window(0)))
     spool = SortedSpool(run.scratch)
 
     def add(window: int) -> None:
-        for some in lines(graph.window(window)):
-            spool.add(*some)
+        for lines in lines_of(graph.window(window)):
+            spool.add(lines.first_vertex, lines.size, lines.text)
 
     for _ in run.map(add, range(len(graph))):
         pass
     return spool.read(count=CHUNK_BYTES)
 
 
-def _blocks(numbers: Array, owners: Array, lines: Strings) -> _Text:
-    """`owners` holds for each line its vertex, which is among the rising `numbers`."""
-    start, _ = as_runs(numbers)
-    first = np.append(lines.start, len(lines.pool))[np.searchsorted(owners, start)]
-    return _Text(start, np.diff(first, append=len(lines.pool)), lines.pool)
+def _line_runs(vertices: Vertices, owners: Vertices, lines: Strings) -> _LineRuns:
+    """Group lines by the runs of the rising `vertices`. `owners` has the vertex of each line, rising too."""
+    first_vertex, _ = as_runs(vertices)
+    total = len(lines.pool)
+    first_line = np.searchsorted(owners, first_vertex)
+    first_byte = np.append(lines.start, total)[first_line]
+    return _LineRuns(first_vertex, np.diff(first_byte, append=total), lines.pool)
 
 
-class _Lines:
+class _VertexTexts:
+    """Texts that only a few vertices of the whole graph have."""
+
+    def __init__(self, texts: dict[int, str]):
+        vertices = sorted(texts)
+        self._vertices = np.array(vertices, np.int64)
+        # The last text is for the row NONE.
+        self._texts = Strings.of([*(texts[vertex] for vertex in vertices), ""])
+
+    def __len__(self) -> int:
+        return len(self._vertices)
+
+    def of(self, vertices: Vertices) -> Strings:
+        """Return the text of each vertex, which is empty for most."""
+        return self._texts.take(look_up(self._vertices, vertices))
+
+
+class _HistoryPrinter:
+    """Makes the lines of any window, on any thread. A vertex's *number* is that in the whole graph."""
+
     def __init__(self, graph: WindowedGraph, run: Run):
-        facts, self.graph, self.epochs = graph.facts, graph, Epochs(graph, run)
-        self.names = _namer(graph)
-        self.genomes = Strings.of([*map(escape, facts.genomes), ""])
-        self.begins, self.sequences = _by_vertex(
+        facts = graph.facts
+        self._graph = graph
+        self._epochs = Epochs(graph, run)
+        self._names = _vertex_namer(graph)
+        self._genomes = Strings.of([*map(escape, facts.genomes), ""])  # the last is for NONE
+        self._sequence_tags = _VertexTexts(
             {
-                row.first >> 1: _sequence_tags(row, rank, self.genomes.text(row.genome))
-                for rank, row in enumerate(facts.sequences)
+                vertex_of(sequence.first): sequence_tags(sequence, rank, self._genomes.text(sequence.genome))
+                for rank, sequence in enumerate(facts.sequences)
             }
         )
-        self.marked, self.markers = _by_vertex(
-            {root: escape(name) for root, name in marker_names(facts).items()}
-        )
-        windows, ports = graph.ports.windows(), graph.ports
-        self.mates = (2 * graph.numbers.of(windows, ports.side >> 1) + (ports.side & 1))[ports.mate]
+        self._markers = _VertexTexts({root: escape(name) for root, name in marker_names(facts).items()})
+        ports = graph.ports
+        port_vertices = graph.numbers.of(ports.windows(), vertex_of(ports.side))
+        # Per port: the side of the whole graph at the other end of its link.
+        self._across_link = side_of(port_vertices, end_of(ports.side))[ports.mate]
 
-    def vertices(self, window: Window) -> Iterator[_Text]:
-        own, numbers = window.load(), self.graph.numbers_in(window.number)
-        epochs = self.epochs.of(window.number, own)
-        for low, high in ranges(offsets(own.length * (own.label >= 0) + np.int64(_LINE_BYTES)), CHUNK_BYTES):
-            rows, sides = slice(low, high), np.arange(2 * low, 2 * high, 2)
-            number, parent, label, length = numbers[rows], own.parent[rows], own.label[rows], own.length[rows]
-            lines = join(
-                b"S\t",
-                self.names(number),
-                *sequence_field(Strings(own.bases, label, length.astype(np.int64)).where(label >= 0)),
-                text_tag("pa", self.names(numbers[parent]).where(parent >= 0)),
-                integer_tag("LN", np.where((label < 0) & (length > 0), length, NONE)),
-                text_tag("gn", self.genomes.take(own.genome[rows])),
-                *(
-                    [text_tag("mk", self.markers.take(look_up(self.marked, number)))]
-                    if len(self.marked)
-                    else []
-                ),
-                integer_tag("ep", epochs[rows]),
-                self.sequences.take(look_up(self.begins, number)),
-                *_gap_tags(own, sides, "t"),
-                *_gap_tags(own, sides + 1, "h"),
-                b"\n",
-            )
-            release(own.bases)
-            yield _blocks(number, number, lines)
+    def vertex_lines(self, window: Window) -> Iterator[_LineRuns]:
+        """Yield the S lines of a window, a chunk of labels at a time."""
+        graph = window.load()
+        numbers = self._graph.numbers_in(window.number)
+        epochs = self._epochs.of(window.number, graph)
+        line_starts = offsets(graph.length * (graph.label >= 0) + np.int64(_LINE_BYTES))
+        batches = ranges(line_starts, CHUNK_BYTES)
+        del line_starts
+        for low, high in batches:
+            lines = self._s_lines(graph, numbers, epochs, slice(low, high))
+            release(graph.bases)
+            yield _line_runs(numbers[low:high], numbers[low:high], lines)
 
-    def adjacencies(self, window: Window) -> Iterator[_Text]:
-        """Each at its lower side."""
-        partner, numbers = window.body.load(labels=False).partner, self.graph.numbers_in(window.number)
-        mates = self.mates[self.graph.ports.of(window.number)]
+    def _s_lines(self, graph: HistoryGraph, numbers: Vertices, epochs: Array, rows: slice) -> Strings:
+        """Return the S lines of some consecutive vertices of a window. The arrays are per vertex of that."""
+        number = numbers[rows]
+        parent = graph.parent[rows]
+        label = graph.label[rows]
+        length = graph.length[rows]
+        bases = Strings(graph.bases, label, length.astype(np.int64)).where(label >= 0)
+        tags = [
+            text_tag("pa", self._names(numbers[parent]).where(parent >= 0)),
+            integer_tag("LN", np.where((label < 0) & (length > 0), length, NONE)),
+            text_tag("gn", self._genomes.take(graph.genome[rows])),
+        ]
+        if len(self._markers):
+            tags.append(text_tag("mk", self._markers.of(number)))
+        tags.append(integer_tag("ep", epochs[rows]))
+        tags.append(self._sequence_tags.of(number))
+        tails = side_of(np.arange(rows.start, rows.stop), 0)
+        tags += _gap_tags(graph, tails, "t")
+        tags += _gap_tags(graph, opposite(tails), "h")
+        return join(b"S\t", self._names(number), *sequence_field(bases), *tags, b"\n")
+
+    def adjacency_lines(self, window: Window) -> Iterator[_LineRuns]:
+        """Yield the L lines of the adjacencies and links whose lower side is in a window."""
+        partner = window.body.load(labels=False).partner
+        numbers = self._graph.numbers_in(window.number)
+        across_link = self._across_link[self._graph.ports.of(window.number)]
         for low in range(0, len(numbers), _VERTICES_AT_ONCE):
             number = numbers[low : low + _VERTICES_AT_ONCE]
-            one, other = (2 * number[:, None] + np.arange(2)).ravel(), partner[2 * low :][: 2 * len(number)]
-            other = np.where(other < 0, NONE, 2 * numbers[other >> 1] + (other & 1))
-            ports = slice(*np.searchsorted(window.ports, (2 * low, 2 * low + len(one))))
-            other[window.ports[ports] - 2 * low] = mates[ports]
-            one, other = one[other > one], other[other > one]
-            yield _blocks(number, one >> 1, link_lines(one, other, self.names))
+            low_side = 2 * low
+            high_side = low_side + 2 * len(number)
+            # Each side and its partner, as sides of the whole graph.
+            one = side_of(number[:, None], np.arange(2)).ravel()
+            other = partner[low_side:high_side]
+            other = np.where(other < 0, NONE, side_of(numbers[vertex_of(other)], end_of(other)))
+            # The window itself has its ports unattached.
+            low_port, high_port = np.searchsorted(window.ports, (low_side, high_side))
+            other[window.ports[low_port:high_port] - low_side] = across_link[low_port:high_port]
+            is_lower = one < other
+            lines = link_lines(one[is_lower], other[is_lower], self._names)
+            yield _line_runs(number, vertex_of(one[is_lower]), lines)
 
 
-def _by_vertex(texts: dict[int, str]) -> tuple[Array, Strings]:
-    """The rising vertices and their texts, and after those an empty one for `look_up`'s NONE."""
-    vertices = sorted(texts)
-    return np.array(vertices, np.int64), Strings.of([*map(texts.__getitem__, vertices), ""])
-
-
-def _gap_tags(graph: HistoryGraph, sides: Array, end: str) -> list[Strings]:
+def _gap_tags(graph: HistoryGraph, sides: Sides, end: str) -> list[Strings]:
+    """Return the tags for the length and the bases of the gap at each side. `end` is "t" or "h"."""
     gaps = graph.gaps
     if not len(gaps.side):
         return []
     rows = look_up(gaps.side, sides)
-    found = rows >= 0
+    has_gap = rows >= 0
     bases = Strings(graph.bases, gaps.text[rows], gaps.length[rows])
     return [
-        integer_tag(f"g{end}", np.where(found, bases.length, NONE)),
-        text_tag(f"b{end}", bases.where(found & (bases.start >= 0))),
+        integer_tag(f"g{end}", np.where(has_gap, bases.length, NONE)),
+        text_tag(f"b{end}", bases.where(has_gap & (bases.start >= 0))),
     ]
 
 
-def _namer(graph: WindowedGraph) -> Callable[[Array], Strings]:
+def _vertex_namer(graph: WindowedGraph) -> SegmentNamer:
+    """Return the function that names vertices: as they were imported, or else by numbers from 1."""
     if graph.facts.names:
-        return Strings.of(map(graph.facts.name_of, range(graph.vertices))).take
+        names = Strings.of(map(graph.facts.name_of, range(graph.vertices)))
+        return names.take
     return lambda vertices: decimals(vertices + 1)
-
-
-def _sequence_tags(sequence: Sequence, rank: int, genome: str) -> str:
-    tags = [f"sn:Z:{escape(sequence.name)}", f"sr:i:{rank}", f"so:i:{sequence.start}"]
-    for wanted, tag in (
-        (genome, f"sg:Z:{genome}"),
-        (sequence.first & 1, "sd:A:-"),
-        (sequence.size >= 0, f"sl:i:{sequence.size}"),
-        (sequence.telomeres, f"te:i:{sequence.telomeres}"),
-        (not sequence.placed, "pl:i:0"),
-    ):
-        if wanted:
-            tags.append(tag)
-    return "".join(f"\t{tag}" for tag in tags)

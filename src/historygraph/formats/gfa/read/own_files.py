@@ -9,76 +9,101 @@ from collections import defaultdict
 import numpy as np
 
 from historygraph.files.limits import MAX_SEQUENCE
-from historygraph.formats.gfa.header import VARIATION, Header, overlay_lines, read_header
-from historygraph.formats.gfa.read.paths import Path
-from historygraph.formats.gfa.records import Table
+from historygraph.formats.gfa.header import VARIATION, GfaHeader, overlay_lines, read_header
+from historygraph.formats.gfa.ids import segment_of
+from historygraph.formats.gfa.read.paths import GfaPath
+from historygraph.formats.gfa.records import NO_KIND, FieldTable
 from historygraph.formats.gfa.segments import Segments
 from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.homology.bubbles.detours import Layout
+from historygraph.model.ids import end_of, side_of
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
 
-_NUMBERED = re.compile(r"Anc[0-9]+")
+_NUMBERED_ANCESTOR = re.compile(r"Anc[0-9]+")
 
 
-def apply_overlay(table: Table, header: Header, options: ImportOptions, run: Run) -> tuple[Table, Header]:
-    """Unless its ancestors are kept, an overlay gives only its tree, so the graph is the one under it."""
+def apply_overlay(
+    table: FieldTable, header: GfaHeader, options: ImportOptions, run: Run
+) -> tuple[FieldTable, GfaHeader]:
+    """Return the lines and the header that are to be imported.
+
+    Unless its ancestors are kept, an overlay gives only its tree, so the graph is the one under it.
+    """
     if not header.overlaid:
         return table, header
     if options.ancestors == "keep":
         return table, header._replace(flavour=VARIATION)
     run.notice("the ancestors of the overlay are left out. `--ancestors keep` imports them.")
-    hidden = overlay_lines(table) & (table.kind != ord("S"))  # a later path may visit a segment
+    # The overlay's segments stay, since a path that was added later may visit them.
+    hidden = overlay_lines(table) & (table.kind != ord("S"))
     under = copy.copy(table)
-    under.kind, under.blank = np.where(hidden, np.uint8(0), table.kind), table.blank | hidden
+    under.kind = np.where(hidden, np.uint8(NO_KIND), table.kind)
+    under.blank = table.blank | hidden
     return under, header
 
 
 def given_columns(segments: Segments, layout: Layout) -> Array | None:
-    """What `align_alleles` would have to find, if our tags say it.
+    """Return what `align_alleles` would have to find, if our tags say it, and otherwise None.
 
-    None also if the file was edited, so that paths visit further segments or an allele is no single base.
+    That is for each base of the layout the oriented base that stands for its column. The tags are not
+    trusted if the file was edited, so that paths visit further segments or an allele is no single base.
     """
-    aligned = read_header(segments.records.table).aligned
-    if not aligned:
+    aligned_count = read_header(segments.table).aligned
+    if not aligned_count:
         return None
-    laid = layout.renamed[::2]  # per segment: its forward step in the layout
-    numbers, tags = segments.index.names.integers(), segments.records.integer_tag("co", MAX_SEQUENCE)
-    fits = (numbers > 0) & (numbers <= aligned) & ((tags < 0) | (segments.sequence.length == 1))
-    if not fits[laid >= 0].all():
+    laid_step = layout.renamed[::2]  # per segment: its forward step in the layout
+    is_visited = laid_step >= 0
+    numbers = segments.index.names.integers()
+    tagged_column = segments.records.integer_tag("co", MAX_SEQUENCE)
+    is_allele = tagged_column >= 0
+    is_as_written = (numbers > 0) & (numbers <= aligned_count)
+    is_as_written &= ~is_allele | (segments.sequence.length == 1)
+    if not is_as_written[is_visited].all():
         return None
-    alleles = np.flatnonzero((laid >= 0) & (tags >= 0))
-    alleles = alleles[np.argsort(laid[alleles])]
-    base, backward = layout.start[laid[alleles] >> 1], laid[alleles] & 1
-    _, earliest, group = np.unique(tags[alleles], return_index=True, return_inverse=True)
+
+    alleles = np.flatnonzero(is_visited & is_allele)
+    alleles = alleles[np.argsort(laid_step[alleles])]
+    base = layout.start[segment_of(laid_step[alleles])]
+    backward = end_of(laid_step[alleles])
+    # Each base is a column of its own, but the allele that is laid first stands for all of its column.
+    _, earliest, group = np.unique(tagged_column[alleles], return_index=True, return_inverse=True)
     column = np.arange(0, 2 * len(layout.text), 2, dtype=np.int32)
-    column[base] = (2 * base + backward)[earliest[group]] ^ backward
+    column[base] = side_of(base, backward)[earliest[group]] ^ backward
     return column
 
 
-def notice_lost_tree(paths: list[Path], header: Header, options: ImportOptions, run: Run) -> None:
-    """odgi and vg keep the names of paths and drop all tags, so only names can show what was an ancestor."""
+def notice_lost_tree(paths: list[GfaPath], header: GfaHeader, options: ImportOptions, run: Run) -> None:
+    """Tell the user if a GFA without a tree seems to have the paths of ancestors.
+
+    odgi and vg keep the names of paths and drop all tags, so only names can show what was an ancestor.
+    """
     if header.flavour or header.tree or options.tree:
         return
-    contigs = defaultdict(list)
+    contigs_of = defaultdict(list)
     for path in paths:
-        contigs[path.parsed.sample].append(path.parsed.contig if path.parsed.haplotype == "0" else "")
-    alike = {sample for sample, names in contigs.items() if _named_like_an_ancestor(sample, names)}
-    numbered = set(filter(_NUMBERED.fullmatch, alike))
-    if 2 * len(alike) >= len(contigs):  # too many for the ancestors of a tree: chromosomes go by numbers here
-        alike = numbered
-    if alike:
-        mistaken = (
-            f" As it is, {listing(alike - numbered)} will be taken for a leaf." if alike - numbered else ""
-        )
-        run.notice(
-            f"the paths of {listing(alike)} are named like ancestors, but the file has no tree: odgi and vg "
-            f"drop it. Give it with --tree; `hg export-tree` writes it.{mistaken}"
-        )
+        name = path.parsed
+        # Ancestors are written as haplotype 0. An empty contig rules the sample out.
+        contigs_of[name.sample].append(name.contig if name.haplotype == "0" else "")
+    suspects = {sample for sample, contigs in contigs_of.items() if _named_like_an_ancestor(sample, contigs)}
+    numbered = set(filter(_NUMBERED_ANCESTOR.fullmatch, suspects))
+    # A tree has fewer ancestors than leaves. With more suspects, chromosomes simply go by numbers here.
+    if 2 * len(suspects) >= len(contigs_of):
+        suspects = numbered
+    if not suspects:
+        return
+    message = (
+        f"the paths of {listing(suspects)} are named like ancestors, but the file has no tree: odgi and vg "
+        "drop it. Give it with --tree; `hg export-tree` writes it."
+    )
+    mistaken = suspects - numbered
+    if mistaken:
+        message += f" As it is, {listing(mistaken)} will be taken for a leaf."
+    run.notice(message)
 
 
 def _named_like_an_ancestor(sample: str, contigs: list[str]) -> bool:
-    """Ours number their contigs from 1, and those of Cactus are called `refChr`."""
+    """Return whether contigs are numbered from 1, as ours are, or called `refChr`, as Cactus's are."""
     numbers = {str(number + 1) for number in range(len(contigs))}
     return set(contigs) == numbers or all(name.startswith(f"{sample}refChr") for name in contigs)

@@ -10,14 +10,14 @@ from historygraph.files.strings import join
 from historygraph.files.text import CHUNK_BYTES, Input
 from historygraph.formats.fasta.assemblies import read_assemblies
 from historygraph.formats.gfa.annex import with_text
-from historygraph.formats.gfa.header import HISTORY, VARIATION, Header, read_header
+from historygraph.formats.gfa.header import HISTORY, VARIATION, GfaHeader, read_header
 from historygraph.formats.gfa.history.reader import history_graph
 from historygraph.formats.gfa.read.gfa2 import as_gfa1, is_gfa2
 from historygraph.formats.gfa.read.own_files import apply_overlay, notice_lost_tree
 from historygraph.formats.gfa.read.paths import read_paths
 from historygraph.formats.gfa.read.stretches import cut_paths
 from historygraph.formats.gfa.read.variation import align_paths
-from historygraph.formats.gfa.records import Table, parts_without_blanks
+from historygraph.formats.gfa.records import FieldTable, chunks_without_blanks
 from historygraph.formats.gfa.segments import Segments, read_segments
 from historygraph.homology.alignments.alignment import Alignment, ImportOptions
 from historygraph.homology.alignments.genomes import known_names
@@ -31,48 +31,64 @@ from historygraph.runtime.run import Run
 
 
 def read_gfa(file: Input, options: ImportOptions, run: Run) -> WindowedGraph:
-    """The graph of a GFA, with the file's own text in its annex. One without paths is held whole."""
+    """Return the graph of a GFA, with the file's own text in its annex.
+
+    A history GFA, and a graph without paths, are held whole before they are split into windows.
+    """
     with run.stage("reading the GFA"):
         table = _read_table(file, run)
-        text, header = table.text, read_header(table)
+        text = table.text
+        header = read_header(table)
         if header.flavour == HISTORY:
-            return with_text(split(_read_history(table, header, options, run)), text, history=True)
-        found = _read_variation(table, header, options, run)
+            graph = split(_read_history(table, header, options, run))
+            return with_text(graph, text, history=True)
+        content = _read_variation(table, header, options, run)
     del table
-    graph = build_windows(found, options, run) if isinstance(found, Alignment) else split(found)
+    if isinstance(content, Alignment):
+        graph = build_windows(content, options, run)
+    else:
+        graph = split(content)
     return with_text(graph, text)
 
 
-def _read_table(file: Input, run: Run) -> Table:
+def _read_table(file: Input, run: Run) -> FieldTable:
+    """Copy the text to scratch space, without its stray blanks, and return it cut into fields."""
     spool = run.spool()
-    for part in parts_without_blanks(iter(lambda: file.read(CHUNK_BYTES), b"")):
-        spool.append(np.frombuffer(part, np.uint8))
-    return Table(spool.finish(), file.path)
+    chunks = iter(lambda: file.read(CHUNK_BYTES), b"")
+    for chunk in chunks_without_blanks(chunks):
+        spool.append(np.frombuffer(chunk, np.uint8))
+    return FieldTable(spool.finish(), file.path)
 
 
-def _read_history(table: Table, header: Header, options: ImportOptions, run: Run) -> HistoryGraph:
+def _read_history(table: FieldTable, header: GfaHeader, options: ImportOptions, run: Run) -> HistoryGraph:
+    """Return the graph of a history GFA, with a notice for what it does not use."""
     graph = history_graph(table, header)
     _notice_unused(table, "HSL", run)
-    if replace(options, alleles=False, ancestors="drop", skip_invalid=False) != ImportOptions():
+    other_options = replace(options, alleles=False, ancestors="drop", skip_invalid=False)
+    if other_options != ImportOptions():
         run.notice("a history GFA is taken as it stands. Of the options, only --alleles applies to it.")
     return replace(graph, alleles=graph.alleles or options.alleles)
 
 
 def _read_variation(
-    table: Table, header: Header, options: ImportOptions, run: Run
+    table: FieldTable, header: GfaHeader, options: ImportOptions, run: Run
 ) -> Alignment | HistoryGraph:
+    """Return the alignment of a variation graph's paths, or its lone segments if it has no paths."""
     if is_gfa2(table, header.version):
         _notice_unused(table, "HSEGO", run)
         table = as_gfa1(table, run)
     table.require_kinds()
     table, header = apply_overlay(table, header, options, run)
+    is_ours = header.flavour == VARIATION
+
     segments = read_segments(table)
     if not len(segments):
         raise InputError("it has no S lines, so there is nothing to reconstruct. Check the file.", table.path)
     _notice_unused(table, "HSLJPW", run)
-    if header.flavour != VARIATION and segments.records.tag("pa").length.any():
+    if not is_ours and segments.records.tag("pa").length.any():
         run.notice("segments have pa tags. If this is a history GFA, add hg:Z:history to its H line.")
-    paths = read_paths(segments, header.flavour == VARIATION, run)
+
+    paths = read_paths(segments, is_ours, run)
     notice_lost_tree(paths.rows, header, options, run)
     stretches = cut_paths(paths, segments, options.skip_invalid, run)
     if not len(stretches.path):
@@ -80,21 +96,29 @@ def _read_variation(
             "the graph has no paths, so it holds no genomes. It can be exported, but not reconstructed."
         )
         return _lone_segments(segments)
+
     alignment = align_paths(segments, paths, stretches, known_names(header.tree, options), run)
-    alignment.tree, alignment.assemblies = header.tree, read_assemblies(options.fasta, run)
+    alignment.tree = header.tree
+    alignment.assemblies = read_assemblies(options.fasta, run)
     return with_genomes(alignment, options, run)
 
 
-def _notice_unused(table: Table, used: str, run: Run) -> None:
-    if kinds := table.kinds_besides(used):
+def _notice_unused(table: FieldTable, used: str, run: Run) -> None:
+    """Tell the user of any kinds of line besides those with the letters `used`."""
+    kinds = table.kinds_besides(used)
+    if kinds:
         run.notice(
             f"lines of type {', '.join(kinds)} are not used. `hg export-gfa --imported` gives them back."
         )
 
 
 def _lone_segments(segments: Segments) -> HistoryGraph:
-    """Each segment as a branch-tree of one vertex. Without paths, no link is known to be an adjacency."""
-    labels, count = join(segments.sequence), len(segments)
+    """Return each segment as a branch-tree of one vertex.
+
+    Without paths, no GFA link is known to be an adjacency.
+    """
+    labels = join(segments.sequence)
+    count = len(segments)
     return HistoryGraph(
         parent=np.full(count, NONE, np.int32),
         partner=np.full(2 * count, NONE, np.int32),

@@ -1,4 +1,4 @@
-"""Checks each path against the segments and links, and cuts it at its jumps into unbroken stretches."""
+"""Checks each path against the segments and GFA links, and cuts it at its jumps into unbroken stretches."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ import numpy as np
 from historygraph.files import limits
 from historygraph.files.strings import Strings
 from historygraph.files.text import excerpt
-from historygraph.formats.gfa.read.paths import Path, Paths
-from historygraph.formats.gfa.segments import Links, Segments, look_up, read_links
+from historygraph.formats.gfa.ids import LinkKeys, PathIds, StepIndices, segment_of
+from historygraph.formats.gfa.read.paths import GfaPath, GfaPaths
+from historygraph.formats.gfa.records import DIGITS, FieldTable
+from historygraph.formats.gfa.segments import GfaLinks, Segments, look_up, read_links
 from historygraph.homology.bubbles.link_keys import link_keys
 from historygraph.homology.bubbles.steps import (
     in_order,
@@ -25,90 +27,160 @@ from historygraph.homology.bubbles.steps import (
     within,
 )
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array, Groups, distinct, offsets
+from historygraph.model.ids import Lengths, Positions, opposite
+from historygraph.runtime.arrays import Groups, Indices, Mask, distinct, offsets
 from historygraph.runtime.run import Run
 
 UNKNOWN_JUMP = 100  # bases; what assembly formats write for a gap of unknown size
-_OVERLAP = re.compile(rb"(?<![0-9])0*[1-9][0-9]*[MIDNSHPX=]", re.IGNORECASE)
+
+_OVERLAP = re.compile(rb"(?<![0-9])0*[1-9][0-9]*[MIDNSHPX=]", re.IGNORECASE)  # a CIGAR operation above 0
 _JUMP = re.compile(rb"([+-]?[0-9]{1,99})[Jj]")
 _ALLELE_PATH = re.compile(r"_alt_[0-9a-f]+_[0-9]+")  # from `vg construct -a`
+
 _TOO_FAR = f"the distance is not a number up to the limit of {limits.MAX_SEQUENCE:,} bases. Correct it."
 _BLUNT = "Paths must have no overlaps: make the graph blunt, as GetBlunted or gimbricate with seqwish do."
 
 
-class Stretches(NamedTuple):
-    """Parts of the usable paths, in their order."""
+class PathStretches(NamedTuple):
+    """The parts of the usable paths between their jumps, in their order."""
 
-    steps: Groups  # mapped
-    path: Array
-    offset: Array  # of its first base in its path, jumps counted
-    length: Array
-    links: Array  # the sorted keys of those that they take
+    steps: Groups  # per stretch; mapped from scratch space
+    path: PathIds
+    offset: Positions  # of its first base in its path, jumps counted
+    length: Lengths
+    links: LinkKeys  # those that any stretch takes, sorted
 
     def path_lengths(self) -> dict[int, int]:
-        return dict(zip(self.path.tolist(), (self.offset + self.length).tolist(), strict=True))
+        """Return the length of each usable path, which is where its last stretch ends."""
+        ends = self.offset + self.length
+        return dict(zip(self.path.tolist(), ends.tolist(), strict=True))
 
 
-def cut_paths(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) -> Stretches:
-    links, jumps = read_links(segments, "L"), read_links(segments, "J")
-    linked, taken = distinct(links.keys), links_taken(paths.steps, len(segments))
-    leaps = taken[(look_up(linked, taken) < 0) & np.isin(taken, jumps.keys)]
-    jumped = distinct(np.concatenate([paths.jumps, *(at for at, _ in _taking(paths.steps, leaps))]))
+def cut_paths(paths: GfaPaths, segments: Segments, skip_invalid: bool, run: Run) -> PathStretches:
+    """Return the stretches of the usable paths, and add to `paths.faults` why others are not.
+
+    A faulty path is an error, unless `skip_invalid` is set.
+    """
+    links = read_links(segments, "L")
+    jumps = read_links(segments, "J")
+    linked = distinct(links.keys)
+    taken = links_taken(paths.steps, len(segments))
+
+    # Besides at `;`, a path jumps wherever it goes by a J line that no L line doubles.
+    only_jumps = taken[(look_up(linked, taken) < 0) & np.isin(taken, jumps.keys)]
+    unmarked = [indices for indices, _ in _steps_over(paths.steps, only_jumps)]
+    jumped = distinct(np.concatenate([paths.jumps, *unmarked]))
     steps = Groups(distinct(np.append(paths.steps.first, jumped)), paths.steps.members)
-    _find_faults(paths, steps, segments, links, taken)
+
+    _blame_overlapping_links(paths, steps, links, taken)
+    _blame_own_overlaps(paths)
+    _blame_unknown_sequences(paths, segments)
+    usable = _usable_paths(paths, segments.table, skip_invalid, run)
+
+    # `starts` goes on counting the steps of all paths, as `jumped` does, while `steps` may lose some.
     starts = steps.first[:-1]
     path = paths.path_of(starts)
-    kept = np.flatnonzero(_usable(paths, segments, skip_invalid, run)[path])
-    if len(kept) < steps.size:
-        steps = Groups(offsets(np.diff(steps.first)[kept]), spooled(in_order(steps, kept), run))
-    if len(kept) < len(starts) or len(jumped):
-        starts, path, taken = starts[kept], path[kept], links_taken(steps, len(segments))
+    kept = np.flatnonzero(usable[path])
+    drops_some = len(kept) < steps.size
+    if drops_some:
+        steps = Groups(offsets(steps.counts()[kept]), spooled(in_order(steps, kept), run))
+        starts = starts[kept]
+        path = path[kept]
+    if drops_some or len(jumped):
+        taken = links_taken(steps, len(segments))
     length = np.diff(sums_before(segments.sequence.length, steps.members, steps.first))
-    stretches = Stretches(steps, path, np.zeros_like(length), length, taken)
-    _notice_unlinked(stretches, taken[look_up(linked, taken) < 0], paths, segments, run)
-    gap, after_jump = np.zeros_like(length), np.isin(starts, jumped)
-    gap[after_jump] = _distances(jumps, paths, starts[after_jump], run)
-    ends = offsets(gap + length)
-    return stretches._replace(offset=ends[1:] - length - ends[np.searchsorted(path, path)])
+    _notice_unlinked(taken[look_up(linked, taken) < 0], steps, path, paths, segments, run)
+
+    gap_before = np.zeros_like(length)
+    after_jump = np.isin(starts, jumped)
+    gap_before[after_jump] = _jump_distances(jumps, paths, starts[after_jump], run)
+    offset = _offsets_in_paths(path, gap_before, length)
+    return PathStretches(steps=steps, path=path, offset=offset, length=length, links=taken)
 
 
-def _taking(walks: Groups, wanted: Array) -> Iterator[tuple[Array, Array]]:
-    """Batch by batch, the steps over links with the sorted keys `wanted`: their positions, and which key."""
-    for low, keys in keyed(walks) if len(wanted) else ():
+def _offsets_in_paths(path: PathIds, gap_before: Lengths, length: Lengths) -> Positions:
+    """Return where each stretch starts in its path. `path` rises."""
+    # All paths are laid end to end, and then each is moved back to 0.
+    ends = offsets(gap_before + length)
+    path_start = ends[np.searchsorted(path, path)]
+    return ends[1:] - length - path_start
+
+
+def _steps_over(walks: Groups, wanted: LinkKeys) -> Iterator[tuple[StepIndices, Indices]]:
+    """Yield, batch by batch, the steps over the sorted GFA links `wanted`, and which of those each takes."""
+    if not len(wanted):
+        return
+    for low, keys in keyed(walks):
         which = look_up(wanted, keys)
         yield low + np.flatnonzero(which >= 0), which[which >= 0]
 
 
-def _notice_unlinked(stretches: Stretches, keys: Array, paths: Paths, segments: Segments, run: Run) -> None:
-    if len(keys):
-        steps = stretches.steps
-        position = next(at[0] for at, _ in _taking(steps, keys) if len(at))
-        path = paths.rows[stretches.path[np.searchsorted(steps.first, position, "right") - 1]]
-        one, other = (segments.name(step >> 1) for step in steps.members[position - 1 : position + 1])
-        run.notice(
-            f"paths take {len(keys):,} links that have no L line, the first from {one} "
-            f"to {other} on line {path.line + 1}. They are taken as they are walked."
-        )
+def _notice_unlinked(
+    unlinked: LinkKeys, steps: Groups, path: PathIds, paths: GfaPaths, segments: Segments, run: Run
+) -> None:
+    """Tell the user of the GFA links that have no L line. `steps` and `path` are per stretch."""
+    if not len(unlinked):
+        return
+    index = next(indices[0] for indices, _ in _steps_over(steps, unlinked) if len(indices))
+    stretch = np.searchsorted(steps.first, index, "right") - 1
+    line = paths.rows[path[stretch]].line + 1
+    one = segments.name(segment_of(steps.members[index - 1]))
+    other = segments.name(segment_of(steps.members[index]))
+    run.notice(
+        f"paths take {len(unlinked):,} links that have no L line, the first from {one} "
+        f"to {other} on line {line}. They are taken as they are walked."
+    )
 
 
-def _find_faults(paths: Paths, unbroken: Groups, segments: Segments, links: Links, taken: Array) -> None:
-    """`unbroken` has the steps of the paths, cut at jumps. They take no link that is not among `taken`."""
-    keys, overlapping = links.keys, links.overlapping()
+def _blame_overlapping_links(paths: GfaPaths, unbroken: Groups, links: GfaLinks, taken: LinkKeys) -> None:
+    """Give a fault to each path that takes a GFA link with an overlap.
+
+    `unbroken` has the steps of the paths, cut at jumps. They take no GFA link that is not among `taken`.
+    """
+    keys = links.keys
+    overlapping = links.overlapping()
     rows = np.flatnonzero(overlapping)
-    rows = rows[(look_up(distinct(keys[~overlapping]), keys[rows]) < 0) & (look_up(taken, keys[rows]) >= 0)]
+    # An overlap does no harm if another line gives the same GFA link without one.
+    has_blunt_twin = look_up(distinct(keys[~overlapping]), keys[rows]) >= 0
+    is_taken = look_up(taken, keys[rows]) >= 0
+    rows = rows[is_taken & ~has_blunt_twin]
     faulty, first = np.unique(keys[rows], return_index=True)
-    cigars = links.records.field(5)
-    for positions, which in _taking(unbroken, faulty):
-        for path, row in paths.blame(positions, rows[first[which]]):
-            place = f"the link on line {links.records.lines[row] + 1}"
-            paths.faults.setdefault(
-                path, f"it takes {place}, an overlap of {excerpt(cigars.text(row))}. {_BLUNT}"
-            )
-    for path, size in enumerate(np.diff(paths.steps.first).tolist()):
-        if overlap := _own_overlap(paths.rows[path], size):
+    cigars = links.overlaps()
+    for indices, which in _steps_over(unbroken, faulty):
+        for path, row in paths.first_causes(indices, rows[first[which]]):
+            line = links.records.lines[row] + 1
+            fault = f"it takes the link on line {line}, an overlap of {excerpt(cigars.text(row))}. {_BLUNT}"
+            paths.faults.setdefault(path, fault)
+
+
+def _blame_own_overlaps(paths: GfaPaths) -> None:
+    """Give a fault to each P line that lists an overlap itself."""
+    for path, step_count in enumerate(paths.steps.counts().tolist()):
+        overlap = _first_overlap(paths.rows[path], step_count)
+        if overlap:
             paths.faults.setdefault(path, f"it has an overlap of {excerpt(overlap)}. {_BLUNT}")
-    for visits in visits_to(segments.sequence.length == 0, unbroken.members):
-        for path, segment in paths.blame(*visits):
+
+
+def _first_overlap(path: GfaPath, step_count: int) -> bytes | None:
+    """Return the first overlap above 0 that a path lists, if there is one."""
+    if len(path.overlaps) < len(b"1M"):
+        return None
+    # Older programs write each segment's length here, one for every step. Those are not overlaps.
+    if path.count_overlaps() == step_count:
+        return None
+    for chunk in path.overlap_chunks():
+        # Most chunks hold only `0M` and `*`, and `translate` shows that faster than a search.
+        if chunk.translate(None, b"0M,*"):
+            found = _OVERLAP.search(chunk)
+            if found:
+                return found[0]
+    return None
+
+
+def _blame_unknown_sequences(paths: GfaPaths, segments: Segments) -> None:
+    """Give a fault to each path that visits a segment whose sequence is `*`."""
+    for indices, visited in visits_to(segments.sequence.length == 0, paths.steps.members):
+        for path, segment in paths.first_causes(indices, visited):
             paths.faults.setdefault(
                 path,
                 f"it visits the segment {segments.name(segment)}, whose sequence on line "
@@ -116,22 +188,12 @@ def _find_faults(paths: Paths, unbroken: Groups, segments: Segments, links: Link
             )
 
 
-def _own_overlap(path: Path, steps: int) -> bytes | None:
-    """Older programs write each segment's length here, one for every step: those are not overlaps."""
-    if len(path.overlaps) < len(b"1M") or _count_overlaps(path) == steps:
-        return None
-    parts = (part for part in path.listed_overlaps() if part.translate(None, b"0M,*"))
-    return next((found[0] for found in map(_OVERLAP.search, parts) if found), None)
-
-
-def _count_overlaps(path: Path) -> int:
-    return sum(part.count(b",") + 1 for part in path.listed_overlaps())
-
-
-def _usable(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) -> Array:
-    usable = np.diff(paths.steps.first) > 0
+def _usable_paths(paths: GfaPaths, table: FieldTable, skip_invalid: bool, run: Run) -> Mask:
+    """Return for each path whether it is imported, with a notice or an error for those that are not."""
+    usable = paths.steps.counts() > 0
     alleles = [path for path, row in enumerate(paths.rows) if _ALLELE_PATH.fullmatch(row.name)]
-    empty = sorted(set(np.flatnonzero(~usable).tolist()).difference(paths.faults, alleles))
+    stepless = set(np.flatnonzero(~usable).tolist())
+    empty = sorted(stepless.difference(paths.faults, alleles))
     if alleles:
         run.notice(f"left out {len(alleles):,} paths named _alt_*: they are vg's alleles, and no genomes.")
         usable[alleles] = False
@@ -142,7 +204,7 @@ def _usable(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) -> A
         row = paths.rows[first]
         cause = f"the path {excerpt(row.name)}: {paths.faults[first]}"
         if not skip_invalid:
-            segments.records.table.fail(row.line, f"{cause} --skip-invalid leaves such paths out.")
+            table.fail(row.line, f"{cause} --skip-invalid leaves such paths out.")
         run.notice(
             f"left out {len(paths.faults):,} invalid paths. The first, on line {row.line + 1}, is {cause}"
         )
@@ -150,38 +212,49 @@ def _usable(paths: Paths, segments: Segments, skip_invalid: bool, run: Run) -> A
     return usable
 
 
-def _distances(jumps: Links, paths: Paths, positions: Array, run: Run) -> Array:
-    """The gap before the step at each position: what its path says, or else the longest J line there."""
-    field = jumps.records.field(5)
-    signed = (field.length > 1) & (field.pool[field.start] == ord("+"))
-    field = Strings(field.pool, field.start + signed, field.length - signed)
-    stated = field.integers()
-    jumps.records.refuse(
-        (stated > limits.MAX_SEQUENCE) | ((stated < 0) & field.consist_of(b"0123456789")),
-        lambda _: _TOO_FAR,
-    )
-    order = np.lexsort((-stated, jumps.keys))
-    steps = paths.steps
-    keys = link_keys(steps_at(steps.members, positions - 1) ^ 1, steps_at(steps.members, positions))
-    distances = np.append(stated[order], NONE)[look_up(jumps.keys[order], keys)]
-    for path in distinct(paths.path_of(positions)).tolist():
-        if _count_overlaps(paths.rows[path]) + 1 == len(steps.of(path)):
-            for index, distance in _stated_jumps(paths.rows[path], steps.first[path], positions):
-                if distance > limits.MAX_SEQUENCE:
-                    jumps.records.table.fail(paths.rows[path].line, _TOO_FAR)
-                distances[index] = max(distance, NONE)
-    if unknown := np.count_nonzero(distances < 0):
+def _jump_distances(jumps: GfaLinks, paths: GfaPaths, jumped: StepIndices, run: Run) -> Lengths:
+    """Return the gap before each rising step: what its path says, or else the longest J line there."""
+    distances = _distances_of_j_lines(jumps, paths.steps, jumped)
+    for number in distinct(paths.path_of(jumped)).tolist():
+        path = paths.rows[number]
+        # Only overlaps with an item between every two steps can be matched with them.
+        if path.count_overlaps() + 1 != len(paths.steps.of(number)):
+            continue
+        for row, distance in _distances_in_overlaps(path, paths.steps.first[number], jumped):
+            if distance > limits.MAX_SEQUENCE:
+                jumps.records.table.fail(path.line, _TOO_FAR)
+            distances[row] = max(distance, NONE)
+    unknown = np.count_nonzero(distances < 0)
+    if unknown:
         run.notice(f"{unknown:,} jumps have no distance of 0 or more. Each is a gap of {UNKNOWN_JUMP} bases.")
     return np.where(distances < 0, UNKNOWN_JUMP, distances)
 
 
-def _stated_jumps(path: Path, first: int, positions: Array) -> Iterator[tuple[int, int]]:
-    """Each of the `positions` for which a path gives a distance, as its index and that distance."""
-    low = first + 1
-    for part in path.listed_overlaps():
-        items = part.split(b",")
-        own = within(positions, low, len(items))
-        for index in range(own.start, own.stop):
-            if found := _JUMP.fullmatch(items[positions[index] - low]):
-                yield index, int(found[1])
+def _distances_of_j_lines(jumps: GfaLinks, steps: Groups, jumped: StepIndices) -> Lengths:
+    """Return for each of the rising steps the longest distance of a J line that leads to it, or NONE."""
+    field = jumps.overlaps()
+    has_plus = (field.length > 1) & (field.pool[field.start] == ord("+"))
+    field = Strings(field.pool, field.start + has_plus, field.length - has_plus)
+    stated = field.integers()
+    too_many_digits = (stated < 0) & field.consist_of(DIGITS)
+    jumps.records.refuse((stated > limits.MAX_SEQUENCE) | too_many_digits, lambda _: _TOO_FAR)
+
+    longest_first = np.lexsort((-stated, jumps.keys))
+    leaving = opposite(steps_at(steps.members, jumped - 1))
+    entering = steps_at(steps.members, jumped)
+    rows = look_up(jumps.keys[longest_first], link_keys(leaving, entering))
+    # The row NONE picks the appended value.
+    return np.append(stated[longest_first], NONE)[rows]
+
+
+def _distances_in_overlaps(path: GfaPath, first_step: int, jumped: StepIndices) -> Iterator[tuple[int, int]]:
+    """Yield each row of `jumped` for which a path gives a distance, such as `3J`, and that distance."""
+    low = first_step + 1  # the step that the chunk's first item comes before
+    for chunk in path.overlap_chunks():
+        items = chunk.split(b",")
+        rows = within(jumped, low, len(items))
+        for row in range(rows.start, rows.stop):
+            found = _JUMP.fullmatch(items[jumped[row] - low])
+            if found:
+                yield row, int(found[1])
         low += len(items)
