@@ -47,7 +47,7 @@ def oldest(base, parents):
 
 @pytest.fixture
 def random_hals(tmp_path, monkeypatch):
-    monkeypatch.setattr(hal_file, "SLICE_BYTES", 16)
+    monkeypatch.setattr(hal_file, "CHUNK_BYTES", 16)
 
     def generate(count):
         for seed in range(count):

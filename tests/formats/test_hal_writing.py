@@ -96,8 +96,8 @@ def test_the_links_agree_with_each_other(hg, simulated):
     assert rings
 
 
-def test_the_size_of_the_slices_changes_nothing(hg, simulated, monkeypatch):
-    for name, size in (("_SLICE_BYTES", 1), ("_CHUNK_ROWS", 4), ("_CHUNK_PAIRS", 7)):
+def test_the_size_of_the_chunks_changes_nothing(hg, simulated, monkeypatch):
+    for name, size in (("_BYTES_AT_ONCE", 1), ("_CHUNK_ROWS", 4), ("_CHUNK_PAIRS", 7)):
         monkeypatch.setattr(writer, name, size)
     hg("export-hal", "--out", "out.hal")
     assert imported_again(hg) == fasta(hg)

@@ -10,7 +10,8 @@ from historygraph.formats.hal.tables import HalFile
 from historygraph.homology.alignments.alignment import Alignment
 from historygraph.homology.bubbles.runs import cut_at_gaps
 from historygraph.homology.bubbles.steps import batches
-from historygraph.runtime.arrays import Array, Groups, offsets
+from historygraph.model.ids import vertex_of
+from historygraph.runtime.arrays import Groups, Mask, offsets
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.batching import nearby_batches
 from historygraph.runtime.scratch.spool import release
@@ -19,11 +20,15 @@ MAKER = "historygraph"  # what our files say under `Meta`
 
 
 def with_own_gaps(alignment: Alignment, file: HalFile, run: Run) -> Alignment:
-    """In a file of ours, such Ns within a sequence are gaps again, and so are not taken for insertions."""
+    """Return the alignment with such Ns as gaps again, so that they are not taken for insertions.
+
+    That of another program's file is returned as it is.
+    """
     if file.attribute("Meta") != MAKER:
         return alignment
     walks = Groups(alignment.row_first, alignment.steps)
-    rows = cut_at_gaps(alignment.run_length, walks, _gap_runs(alignment), np.zeros(walks.size, np.bool_), run)
+    no_circles = np.zeros(walks.size, np.bool_)
+    rows = cut_at_gaps(alignment.run_length, walks, _gap_runs(alignment), no_circles, run)
     return replace(
         alignment,
         run_length=rows.run_length,
@@ -35,22 +40,28 @@ def with_own_gaps(alignment: Alignment, file: HalFile, run: Run) -> Alignment:
     )
 
 
-def _gap_runs(alignment: Alignment) -> Array:
-    """Flags the runs that one step takes, and that are all N. The rows must tile the text in order."""
-    visits, is_gap = (
-        np.zeros(len(alignment.run_length), np.int64),
-        np.zeros(len(alignment.run_length), np.bool_),
-    )
+def _gap_runs(alignment: Alignment) -> Mask:
+    """Return for each run whether only one step takes it, and it is all N.
+
+    The rows must tile the text in order, so that the steps' lengths add up to their places in it.
+    """
+    text = alignment.text
+    visits = np.zeros(len(alignment.run_length), np.int64)
     for _, steps in batches(alignment.steps):
-        np.add.at(visits, steps >> 1, 1)
-    done = 0
+        np.add.at(visits, vertex_of(steps), 1)
+    is_gap = np.zeros(len(alignment.run_length), np.bool_)
+    bases_before = 0
     for _, steps in batches(alignment.steps):
-        runs = steps >> 1
-        places, alone = done + offsets(alignment.run_length[runs]), np.flatnonzero(visits[runs] == 1)
-        for batch in nearby_batches(places[alone], places[alone + 1], 1):
-            for at in alone[batch][alignment.text[places[alone[batch]]] == ord("N")].tolist():
-                bases = alignment.text[places[at] : places[at + 1]]
-                is_gap[runs[at]] = bases.min() == bases.max()
-            release(alignment.text)
-        done = places[-1]
+        runs = vertex_of(steps)
+        places = bases_before + offsets(alignment.run_length[runs])
+        unaligned = np.flatnonzero(visits[runs] == 1)
+        for batch in nearby_batches(places[unaligned], places[unaligned + 1], 1):
+            # The first base rules out nearly all, which leaves few for the loop.
+            candidates = unaligned[batch]
+            candidates = candidates[text[places[candidates]] == ord("N")]
+            for step in candidates.tolist():
+                bases = text[places[step] : places[step + 1]]
+                is_gap[runs[step]] = bases.min() == bases.max()
+            release(text)
+        bases_before = places[-1]
     return is_gap

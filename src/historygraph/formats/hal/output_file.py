@@ -10,21 +10,24 @@ from typing import Any
 import h5py
 
 
-class _Draft(io.FileIO):
-    """After the first failure, which it keeps, it writes nothing more."""
+class _ForgivingFile(io.FileIO):
+    """A file that keeps its first failure for `check` to raise. After one, it only pretends to write."""
 
     failure: BaseException | None = None
 
     def write(self, data: Any) -> int:
+        """Write all the data unless something fails, and return its length either way."""
         rest = memoryview(data)
         while rest and not self.failure:
-            rest = rest[self._attempt(super().write, rest) :]
+            written = self._attempt(super().write, rest)
+            rest = rest[written:]
         return len(data)
 
     def truncate(self, size: int | None = None) -> int:
         return self._attempt(super().truncate, size)
 
     def _attempt(self, action: Callable[[Any], int], argument: Any) -> int:
+        """Return the result of an action, or 0 if it fails or is interrupted."""
         try:
             return action(argument)
         except (OSError, KeyboardInterrupt) as error:
@@ -32,16 +35,17 @@ class _Draft(io.FileIO):
             return 0
 
     def check(self) -> None:
+        """Raise the failure, if there was one."""
         if self.failure:
             raise self.failure
 
 
 @contextmanager
 def create_hdf5(path: str) -> Iterator[tuple[Any, Callable[[], None]]]:
-    """The open file, and a function that raises what has gone wrong so far. The end raises it too."""
-    with _Draft(path, "r+") as draft:
+    """Give the open file, and a function that raises what has gone wrong so far. The end raises it too."""
+    with _ForgivingFile(path, "r+") as plain:
         try:
-            with h5py.File(draft, "w") as file:
-                yield file, draft.check
+            with h5py.File(plain, "w") as file:
+                yield file, plain.check
         finally:
-            draft.check()
+            plain.check()
