@@ -10,7 +10,8 @@ from historygraph.model.windows.graph import Held
 from historygraph.runtime.cluster import parcels
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch import spool
-from historygraph.store import differences, letters, records, vertices
+from historygraph.store import letters, records, vertices
+from historygraph.store.damage import DamageError
 from historygraph.store.differences import Bridges, pack, with_bridges
 
 
@@ -50,7 +51,7 @@ def star(labels, bases):
 @pytest.mark.parametrize("short_records", [False, True])
 def test_any_graph_comes_back(tmp_path, monkeypatch, seed, count, short_records):
     if short_records:
-        for module, name in ((records, "RECORD_BYTES"), (letters, "BLOCK"), (differences, "BLOCK")):
+        for module, name in ((records, "RECORD_BYTES"), (letters, "BLOCK_LETTERS")):
             monkeypatch.setattr(module, name, 64)
     graph = random_graph(seed, count)
     packed = pack(graph, Run(scratch=tmp_path))
@@ -111,8 +112,8 @@ def test_any_streams_are_refused_or_give_a_sound_graph():
         stream = changed[rng.integers(len(changed))]
         stream[rng.integers(len(stream))] ^= 1 << rng.integers(8)
         try:
-            columns, texts = vertices.decode(vertices.Streams(*changed), 0)
-        except ValueError:
+            columns, texts = vertices.decode(vertices.VertexStreams(*changed), 0)
+        except DamageError:
             outcomes.add("refused")
             continue
         bases = np.broadcast_to(np.uint8(0), texts.start[-1:])
@@ -132,3 +133,12 @@ def test_a_window_travels_as_a_parcel(tmp_path, borrow):
     assert spelled_out(arrived.load()) == spelled_out(window.load())
     assert (arrived.body.parts == packed.body.parts) == borrow
     assert parcels.digest(arrived) == parcels.digest(packed)
+
+
+@pytest.mark.parametrize(("extra", "stored_copies"), [(0, 1), (1, 2)])
+def test_equal_labels_are_stored_once_unless_they_are_too_long_to_compare(extra, stored_copies):
+    length = vertices._LONGEST_COMPARED + extra
+    bases = np.tile(np.random.default_rng(0).choice(np.frombuffer(b"ACGT", np.uint8), length), 2)
+    graph = star([(0, length), (length, length), (0, length)], bases)
+    packed = pack(graph, Run())
+    assert packed.bases == stored_copies * length and spelled_out(packed.load()) == spelled_out(graph)

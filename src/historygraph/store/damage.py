@@ -1,50 +1,58 @@
-"""How a store is found corrupt, also when a window of it is loaded long after it was opened."""
+"""How a store is found corrupt, also when a window of it is loaded long after it was opened.
+
+A user who is told that a store is corrupt will import again, and a bug that is reported so is never found.
+So only two things count as damage: an explicit check of what was read has failed, or the one call that
+opens or decodes it has. Code that relies on a stored value must check it first, with `require`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
 
-from historygraph.model.checks.structure import check_columns
-from historygraph.model.graph import HistoryGraph
-from historygraph.model.windows.index import trace_pieces
-from historygraph.runtime.arrays import Array, distinct
-from historygraph.runtime.errors import StoreError
+from historygraph.runtime.arrays import Bytes
+from historygraph.runtime.errors import InvalidGraphError, StoreError
+from historygraph.runtime.scratch.byte_ranges import Extent
+
+
+class DamageError(ValueError):
+    """What was read is not what a writer of stores makes. The message says how, but not in which store."""
+
+
+def require(is_sound: bool | np.bool_, fault: str) -> None:
+    """Raise `DamageError` with the message `fault`, unless what was read `is_sound`."""
+    if not is_sound:
+        raise DamageError(fault)
 
 
 @contextmanager
-def damage(store: object) -> Iterator[None]:
-    """Turn what reading unsound bytes raises into the error that names the store."""
+def reporting_damage(store: str | Path) -> Iterator[None]:
+    """Turn a failed check into the error that names the store. Any other exception passes unchanged.
+
+    The model's own checks of a graph raise `InvalidGraphError`.
+    """
     try:
         yield
-    except (ValueError, LookupError, TypeError, OverflowError, RecursionError, FileNotFoundError) as error:
-        lost = error.filename if isinstance(error, FileNotFoundError) else error
-        cause = f"{lost} is missing" if isinstance(error, KeyError | FileNotFoundError) else error
-        raise StoreError(f"the store {store} is corrupt ({cause}). Import again.") from error
+    except (DamageError, InvalidGraphError) as error:
+        raise StoreError(f"the store {store} is corrupt ({error}). Import again.") from error
 
 
-class Origin(NamedTuple):
-    """The store that a window is from, and what its index says of the window."""
+@contextmanager
+def expecting_file(path: str | Path) -> Iterator[None]:
+    """Take it for damage if the file at `path` is not there. Put only the call that opens it inside."""
+    try:
+        yield
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise DamageError(f"{path} is missing") from error
 
-    store: str
-    genomes: int
-    firsts: Array  # per piece
-    lasts: Array
-    sizes: Array
-    ports: Array
 
-    def check(self, graph: HistoryGraph, decoded: int) -> None:
-        """The first `decoded` vertices are sound by the way that they are stored.
-
-        Threads that have ends are told apart by those, which spares a walk along them.
-        """
-        is_circle = graph.partner[self.firsts] >= 0
-        check_columns(graph, self.genomes, self.firsts if is_circle.any() else self.firsts[:0], decoded)
-        found = trace_pieces(graph, self.firsts)
-        agrees = (found.last == self.lasts).all() and (found.end == self.sizes).all()
-        are_apart = len(distinct(np.append(self.firsts, self.lasts))) == 2 * len(self.firsts)
-        if not (agrees and are_apart) or (graph.partner[self.ports] >= 0).any():
-            raise ValueError("a window does not match the index")
+def read_stored(extent: Extent) -> Bytes:
+    """Return a stretch of a store's file, which may have been cut short or removed since it was listed."""
+    with expecting_file(extent.path):
+        try:
+            return extent.read()
+        except ValueError as error:
+            raise DamageError(str(error)) from error

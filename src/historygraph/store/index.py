@@ -1,86 +1,139 @@
-"""The file `index`: all of a graph in windows that is held at once."""
+"""The file `index`: all of a graph in windows that is held in memory at once.
+
+It has the array `facts`, and four tables whose columns are stored as `TABLE_FIELD`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from historygraph.model.checks.structure import check_range, check_sequences
 from historygraph.model.checks.window_index import check_index
-from historygraph.model.graph import MAX_VERTICES
+from historygraph.model.graph import MAX_VERTICES, HistoryGraph
+from historygraph.model.ids import Lengths
 from historygraph.model.windows.graph import Held, WindowedGraph
 from historygraph.model.windows.index import Numbers, Pieces, Ports
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.runtime.arrays import Array, Counts, offsets
 from historygraph.runtime.scratch.byte_ranges import Extent
-from historygraph.store.damage import Origin
-from historygraph.store.differences import Packed
-from historygraph.store.json_shapes import facts_text, read_facts
-from historygraph.store.records import Records, narrowed
+from historygraph.store.damage import require
+from historygraph.store.differences import PackedBody
+from historygraph.store.facts import facts_text, read_facts
+from historygraph.store.origin import WindowOrigin
+from historygraph.store.records import RecordReader, integer_columns
 
-_LARGEST = 2**62
+_LARGEST = 2**62  # so that the sum of two stored values fits in int64
 
 
-class Listing(NamedTuple):
-    """Per window, as int64 columns."""
+class WindowEntries(NamedTuple):
+    """What the index lists of each packed window, as int64 columns. The fields' names are stored."""
 
-    size: Array  # its bytes in the file `windows`
+    size: Counts  # its bytes in the file `windows`
     crc32: Array
-    bases: Array
-    gap_bases: Array
+    bases: Lengths  # its stored letters
+    gap_bases: Lengths  # how many bases of its gaps are known
 
 
-_TABLES = {"window": Listing, "piece": Pieces, "port": Ports, "number": Numbers}
-
-
-def index_columns(graph: WindowedGraph, listing: Listing) -> dict[str, Array]:
-    tables: tuple[Any, ...] = (listing, graph.pieces, graph.ports, graph.numbers)
-    columns = {
-        f"{kind}_{name}": narrowed(column)
-        for kind, table in zip(_TABLES, tables, strict=True)
-        for name, column in table._asdict().items()
+def index_columns(graph: WindowedGraph, entries: WindowEntries) -> dict[str, Array]:
+    """Return the arrays of a graph's index, by their stored names."""
+    return {
+        "facts": facts_text(graph.facts),
+        **integer_columns("window", entries),
+        **integer_columns("piece", graph.pieces),
+        **integer_columns("port", graph.ports),
+        **integer_columns("number", graph.numbers),
     }
-    return {"facts": facts_text(graph.facts), **columns}
 
 
-def read_index(records: Records, windows: Extent, store: str) -> WindowedGraph:
-    """The graph without annex and names. No window is read. Damage raises `ValueError`."""
-    listing, pieces, ports, numbers = (
-        table(*(records.integers(f"{kind}_{name}") for name in table._fields))  # type: ignore[attr-defined]
-        for kind, table in _TABLES.items()
+def read_index(records: RecordReader, windows_file: Extent, store: str) -> WindowedGraph:
+    """Return the graph that an index describes, without annex and names. No window is read."""
+    entries = records.integer_table("window", WindowEntries)
+    pieces = records.integer_table("piece", Pieces)
+    ports = records.integer_table("port", Ports)
+    numbers = records.integer_table("number", Numbers)
+    facts = read_facts(records.array("facts", np.uint8))
+
+    # `check_index` takes these for granted.
+    window_count = len(entries.size)
+    _check_entries(entries, windows_file.size)
+    _check_numbers(numbers)
+    _check_pieces(pieces)
+    _check_telomeres(facts)
+    check_range("a port", ports.side, 0, 2 * MAX_VERTICES if window_count > 1 else 0)
+
+    # The bodies are described from a sound index, so it is first checked with stand-ins for them.
+    graph = WindowedGraph(
+        facts=facts,
+        bodies=[Held(facts)] * window_count,
+        pieces=pieces,
+        ports=ports._replace(side=ports.side.astype(np.int32)),
+        numbers=numbers,
     )
-    _check_ranges(listing, pieces, ports, numbers, windows.size)
-    facts, ports = (
-        read_facts(records.array("facts", np.uint8)),
-        ports._replace(side=ports.side.astype(np.int32)),
-    )
-    graph = WindowedGraph(facts, [Held(facts)] * len(listing.size), pieces, ports, numbers)
     check_sequences(facts, graph.vertices)
     check_index(graph)
-    return replace(graph, bodies=list(_bodies(graph, listing, windows, store)))
+    return replace(graph, bodies=_stored_bodies(graph, entries, windows_file, store))
 
 
-def _check_ranges(listing: Listing, pieces: Pieces, ports: Ports, numbers: Numbers, size: int) -> None:
-    """What `check_index` takes for granted."""
-    count = len(listing.size)
-    if not count or any(len(column) != count for column in listing) or listing.size.sum() != size:
-        raise ValueError("its index does not list its windows")
-    check_range("a window's size", np.concatenate(listing), 0, _LARGEST // count)
+def _check_entries(entries: WindowEntries, file_size: int) -> None:
+    """Require at least one window, and sizes that add up to that of the file `windows`."""
+    fault = "its index does not list its windows"
+    count = len(entries.size)
+    require(count > 0 and all(len(column) == count for column in entries), fault)
+    require(entries.size.sum() == file_size, fault)
+    check_range("a window's size", np.concatenate(entries), 0, _LARGEST // count)
+
+
+def _check_numbers(numbers: Numbers) -> None:
+    """Require that the vertices of each window can be counted, and are not too many."""
     check_range("a run of numbers", numbers.size, 0, MAX_VERTICES + 1)
+    check_range("a window's first run of numbers", numbers.first, 0, len(numbers.size) + 1)
     check_range("a window's size", numbers.sizes(), 0, MAX_VERTICES + 1)
-    check_range("a port", ports.side, 0, 2 * MAX_VERTICES if count > 1 else 0)
-    known = pieces.end - pieces.start + pieces.after - pieces.unknown
-    for column in (pieces.start, pieces.end, pieces.end - pieces.start, pieces.after, pieces.unknown, known):
+
+
+def _check_pieces(pieces: Pieces) -> None:
+    """Require columns of one length, whose positions and lengths are neither negative nor huge."""
+    require(len({len(column) for column in pieces}) == 1, "the columns of its pieces differ in length")
+    length = pieces.end - pieces.start
+    known = length + pieces.after - pieces.unknown
+    for column in (pieces.start, pieces.end, length, pieces.after, pieces.unknown, known):
         check_range("a piece's position", column, 0, _LARGEST)
 
 
-def _bodies(graph: WindowedGraph, listing: Listing, windows: Extent, store: str) -> Iterator[Packed]:
-    pieces, ports = graph.pieces, graph.ports
-    rows, ends = graph.window_rows, (pieces.first, pieces.last, pieces.end - pieces.start)
-    columns = (column.tolist() for column in (offsets(listing.size)[:-1], graph.numbers.sizes(), *listing))
-    for window, (start, vertices, size, crc32, bases, gap_bases) in enumerate(zip(*columns, strict=True)):
-        firsts, lasts, sizes = (column[rows.of(window)] for column in ends)
-        origin = Origin(store, len(graph.facts.genomes), firsts, lasts, sizes, ports.side[ports.of(window)])
-        yield Packed((replace(windows, start=start, size=size),), vertices, bases, gap_bases, crc32, origin)
+def _check_telomeres(facts: HistoryGraph) -> None:
+    """Require values that fit in int64, as the sequences of a window need. JSON allows any integer."""
+    telomeres = np.array([sequence.telomeres for sequence in facts.sequences])
+    check_range("a sequence's telomeres", telomeres, -_LARGEST, _LARGEST)
+
+
+def _stored_bodies(
+    graph: WindowedGraph, entries: WindowEntries, windows_file: Extent, store: str
+) -> list[PackedBody]:
+    """Return each window's body: where its bytes are, and what it must agree with once it is loaded."""
+    pieces = graph.pieces
+    piece_length = pieces.end - pieces.start
+    byte_start = offsets(entries.size)
+    vertex_count = graph.numbers.sizes()
+    bodies = []
+    for window in range(len(graph)):
+        rows = graph.window_rows.of(window)
+        origin = WindowOrigin(
+            store=store,
+            genome_count=len(graph.facts.genomes),
+            piece_first=pieces.first[rows],
+            piece_last=pieces.last[rows],
+            piece_length=piece_length[rows],
+            ports=graph.ports.side[graph.ports.of(window)],
+        )
+        extent = replace(windows_file, start=int(byte_start[window]), size=int(entries.size[window]))
+        body = PackedBody(
+            parts=(extent,),
+            vertices=int(vertex_count[window]),
+            bases=int(entries.bases[window]),
+            gap_bases=int(entries.gap_bases[window]),
+            crc32=int(entries.crc32[window]),
+            origin=origin,
+        )
+        bodies.append(body)
+    return bodies

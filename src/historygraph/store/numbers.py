@@ -4,43 +4,52 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Bytes
 from historygraph.runtime.kernels.jit import inlined, wide
 
 LONGEST_NUMBER = 5  # bytes, for the difference of two int32
 
+_BITS = 7
+_GOES_ON = 1 << _BITS  # added to each byte that is not its number's last
+_VALUE_MASK = _GOES_ON - 1
 
-def count_numbers(stream: Array) -> int:
-    """So many can be read without passing the end."""
-    return int(np.count_nonzero(stream < 128))
+
+def count_numbers(stream: Bytes) -> int:
+    """Return how many numbers can be read without passing the stream's end."""
+    return int(np.count_nonzero(stream < _GOES_ON))
 
 
 @inlined
-def put_number(stream: Array, at: int, number: int) -> int:
-    """Returns the place after it."""
-    while number >= 128:
-        stream[np.uint64(at)] = number & 127 | 128
-        at, number = at + 1, number >> 7
+def put_number(stream: Bytes, at: int, number: int) -> int:
+    """Write a number that is not negative, and return the place after it."""
+    while number >= _GOES_ON:
+        stream[np.uint64(at)] = (number & _VALUE_MASK) | _GOES_ON
+        at = at + 1
+        number = number >> _BITS
     stream[np.uint64(at)] = number
     return at + 1
 
 
 @inlined
-def get_number(stream: Array, at: int) -> tuple[int, int]:
-    """A number, which is small and not negative whatever the bytes are, and the place after it."""
-    number, shift = wide(0), 0
-    while stream[np.uint64(at)] >= 128:
-        number |= wide(stream[np.uint64(at)] & 127) << shift
-        at, shift = at + 1, min(shift + 7, 7 * LONGEST_NUMBER)
-    return number | wide(stream[np.uint64(at)]) << shift, at + 1
+def get_number(stream: Bytes, at: int) -> tuple[int, int]:
+    """Return the number at a place, and the place after it. `count_numbers` says how many there are."""
+    number = wide(0)
+    shift = 0
+    while stream[np.uint64(at)] >= _GOES_ON:
+        number |= wide(stream[np.uint64(at)] & _VALUE_MASK) << shift
+        at = at + 1
+        # The cap keeps the number small and not negative, whatever the bytes are.
+        shift = min(shift + _BITS, _BITS * LONGEST_NUMBER)
+    return number | (wide(stream[np.uint64(at)]) << shift), at + 1
 
 
 @inlined
-def folded(difference: int) -> int:
-    """0, -1, 1, -2 and so on become 0, 1, 2, 3."""
-    return difference << 1 ^ difference >> 63
+def zigzag(difference: int) -> int:
+    """Return 0, 1, 2, 3 and so on for 0, -1, 1, -2, so that a small difference takes one byte."""
+    return (difference << 1) ^ (difference >> 63)
 
 
 @inlined
-def unfolded(number: int) -> int:
-    return number >> 1 ^ -(number & 1)
+def from_zigzag(number: int) -> int:
+    """Return the difference that `zigzag` was given."""
+    return (number >> 1) ^ -(number & 1)

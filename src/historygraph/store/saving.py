@@ -8,7 +8,7 @@ from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.checks.invariants import validate
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Reconstruction
-from historygraph.store.folder import StoreWriter
+from historygraph.store.writer import StoreWriter
 
 
 def save_store(
@@ -16,7 +16,15 @@ def save_store(
 ) -> None:
     """Check a graph and its reconstruction, and make them all that the store at `path` holds.
 
-    A store that held a reconstruction is kept, with `.bak` after its name.
+    `imported` is the graph that the commands will take for the import. `result`, if given, must extend it.
+    If either fails its check, nothing is written. A store that held a reconstruction is kept, with `.bak`
+    after its name.
+
+    >>> import historygraph as hg
+    >>> graph = hg.import_file("data/example.maf")
+    >>> hg.save_store("example.hg", graph, hg.reconstruct_ancestors(graph))
+    >>> hg.Store("example.hg").has_reconstruction
+    True
     """
     validate(imported)
     if result is not None:
