@@ -5,7 +5,7 @@ import pytest
 from pyliftover import LiftOver
 from twins.outputs import fasta, lift_scores, lifted
 
-from historygraph.formats.chain.linking import LONGEST_GAP, Blocks, link_blocks
+from historygraph.formats.chain.linking import LONGEST_GAP, ChainBlocks, link_blocks
 from historygraph.model.dna import reverse_complement
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.simulate.genomes import Evolution, simulate_genomes
@@ -47,7 +47,7 @@ def test_a_piece_that_moved_breaks_no_chain():
     far = 9000 + LONGEST_GAP + 1
     source, target, size = np.array([(0, 0, 1000), (1000, 5000, 200), (1200, 1000, 1000), (far, far, 10)]).T
     same = np.zeros(4, np.int32)
-    _, chains, _ = link_blocks(Blocks(same, same, same > 0, source, target, size))
+    _, chains, _ = link_blocks(ChainBlocks(same, same, same > 0, source, target, size))
     assert [chains.of(chain).tolist() for chain in range(chains.size)] == [[0, 2], [1], [3]]
 
 

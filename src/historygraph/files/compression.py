@@ -1,4 +1,7 @@
-"""The bytes of a file or pipe, unpacked if their content says that they are compressed."""
+"""The bytes of a file or pipe, unpacked if their content says that they are compressed.
+
+A pipe cannot be rewound, so each step here takes chunks of bytes and yields chunks of bytes.
+"""
 
 from __future__ import annotations
 
@@ -6,30 +9,35 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO, Literal, TypeAlias
 
 from historygraph.files import limits
 from historygraph.runtime.errors import InputError
 
-PIECE_BYTES = 1 << 20
+PIECE_BYTES = 1 << 20  # how much is read or unpacked at a time
 
-_MAGIC: dict[Literal["gz", "bz2", "xz", "zst"], bytes] = {
+_Method: TypeAlias = Literal["gz", "bz2", "xz", "zst"]
+
+_MAGIC: dict[_Method, bytes] = {
     "gz": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9]",
     "xz": rb"\xfd7zXZ\x00",
-    "zst": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "zst": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",  # a frame, or a skippable frame
 }
 _BGZIP_START = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
-_BGZIP_END = bytes.fromhex("1b0003000000000000000000")  # how the empty last block ends
+_BGZIP_END = bytes.fromhex("1b0003000000000000000000")  # how the empty last bgzip block ends
 _MAX_LAYERS = 3  # a browser may compress a compressed download again
 
 
-class PieceReader(io.RawIOBase):
-    """Pieces of bytes as a file, which counts what it has taken and remembers the last of it."""
+class ChunkedFile(io.RawIOBase):
+    """Chunks of bytes as a file.
 
-    def __init__(self, pieces: Iterable[bytes]):
-        self._pieces = iter(pieces)
-        self._left = memoryview(b"")
+    `taken` counts the bytes that have been read, and `tail` holds the last few of the chunks so far.
+    """
+
+    def __init__(self, chunks: Iterable[bytes]):
+        self._chunks = iter(chunks)
+        self._unread = memoryview(b"")
         self.taken = 0
         self.tail = b""
 
@@ -37,43 +45,58 @@ class PieceReader(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        while not self._left:
-            piece = next(self._pieces, None)
-            if piece is None:
+        """Fill `buffer` from the current chunk, and return how many bytes that were: 0 only at the end."""
+        while not self._unread:
+            chunk = next(self._chunks, None)
+            if chunk is None:
                 return 0
-            self._left = memoryview(piece)
-            self.tail = (self.tail + piece[-len(_BGZIP_END) :])[-len(_BGZIP_END) :]
-        size = min(len(buffer), len(self._left))
-        buffer[:size], self._left = self._left[:size], self._left[size:]
+            self._unread = memoryview(chunk)
+            kept = len(_BGZIP_END)
+            self.tail = (self.tail + chunk[-kept:])[-kept:]
+        size = min(len(buffer), len(self._unread))
+        buffer[:size] = self._unread[:size]
+        self._unread = self._unread[size:]
         self.taken += size
         return size
 
 
 def unpacked(file: BinaryIO, path: str) -> Iterator[bytes]:
-    """The content in pieces. The first is a full one, unless the content is shorter."""
-    pieces: Iterator[bytes] = iter(lambda: file.read(PIECE_BYTES), b"")
-    packed = None
+    """Return the content of a file in chunks. The first is a full one, unless the content is shorter."""
+    chunks = _read_chunks(file)
+    outermost = None
     for _ in range(_MAX_LAYERS + 1):
-        head = next(pieces, b"")
-        pieces = chain([head], pieces)
-        method = next((name for name, magic in _MAGIC.items() if re.match(magic, head)), None)
+        head = next(chunks, b"")
+        chunks = chain([head], chunks)
+        method = _compression_of(head)
         if method is None:
-            return pieces
-        source = PieceReader(pieces)
-        packed = packed or source
-        most = limits.MAX_GZIP_EXPANSION if method == "gz" and source is packed else limits.MAX_EXPANSION
-        pieces = _inflate(source, method, bool(_BGZIP_START.match(head)), path)
-        pieces = _within_limit(pieces, packed, most, path)
+            return chunks
+        layer = ChunkedFile(chunks)
+        outermost = outermost or layer
+        # Every layer is measured against the file itself, or their expansions would multiply.
+        is_single_gzip = method == "gz" and layer is outermost
+        most = limits.MAX_GZIP_EXPANSION if is_single_gzip else limits.MAX_EXPANSION
+        chunks = _inflate(layer, method, bool(_BGZIP_START.match(head)), path)
+        chunks = _within_limit(chunks, outermost, most, path)
     raise InputError(f"it is compressed more than {_MAX_LAYERS} times over. Unpack it first.", path)
 
 
-def _inflate(source: PieceReader, method: str, bgzip: bool, path: str) -> Iterator[bytes]:
+def _read_chunks(file: BinaryIO) -> Iterator[bytes]:
+    return iter(lambda: file.read(PIECE_BYTES), b"")
+
+
+def _compression_of(head: bytes) -> _Method | None:
+    return next((method for method, magic in _MAGIC.items() if re.match(magic, head)), None)
+
+
+def _inflate(source: ChunkedFile, method: _Method, is_bgzip: bool, path: str) -> Iterator[bytes]:
+    """Yield the content of one compressed layer."""
     from xopen import xopen
 
     try:
         with xopen(io.BufferedReader(source), "rb", threads=0, format=method) as file:
-            yield from iter(lambda: file.read(PIECE_BYTES), b"")
-        if bgzip and source.tail != _BGZIP_END:
+            yield from _read_chunks(file)
+        # A bgzip file that is cut between two of its blocks is still sound gzip.
+        if is_bgzip and source.tail != _BGZIP_END:
             raise EOFError("bgzip's end marker is missing")
     except (InputError, MemoryError):
         raise
@@ -82,12 +105,16 @@ def _inflate(source: PieceReader, method: str, bgzip: bool, path: str) -> Iterat
         raise InputError(cause, path) from error
 
 
-def _within_limit(pieces: Iterator[bytes], packed: PieceReader, most: int, path: str) -> Iterator[bytes]:
-    """The first pieces are held back, so that a small file that expands too far is refused unparsed."""
-    size, held = 0, []
-    for piece in pieces:
-        size += len(piece)
-        held.append(piece)
+def _within_limit(chunks: Iterator[bytes], packed: ChunkedFile, most: int, path: str) -> Iterator[bytes]:
+    """Yield the chunks, unless they grow to over `most` times what has been read of `packed`.
+
+    The first are held back, so that a small file that expands too far is refused before it is parsed.
+    """
+    size = 0
+    held = []
+    for chunk in chunks:
+        size += len(chunk)
+        held.append(chunk)
         if max(size, limits.FREE_EXPANSION) <= most * packed.taken:
             yield from held
             held = []

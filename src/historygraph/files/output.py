@@ -1,4 +1,8 @@
-"""Where results go, and how names from the input stay plain text there."""
+"""Where results go. A file appears whole or not at all, and never in place of an input or inside a store.
+
+There are three kinds of destination: standard output, a *stream* such as a pipe or a device, which is written
+in place, and a regular file, which is drafted beside its place and then moved there.
+"""
 
 from __future__ import annotations
 
@@ -17,44 +21,62 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+from historygraph.files.escaping import header_word as header_word
+from historygraph.files.escaping import percent_encoded as percent_encoded
+from historygraph.files.escaping import table_cell as table_cell
 from historygraph.runtime.errors import HistoryGraphError
-from historygraph.store.folder import LOCK
+from historygraph.store.manifest import LOCK
 
 FilePath = str | os.PathLike[str]
 
+_STANDARD_OUTPUT = "-"
 _BEST_COMPRESSION = 1000  # deflate cannot shrink anything by much more than this
-_INDEXES = ".fai", ".gzi", ".tbi", ".csi"
-_READY: ContextVar[Callable[[], None]] = ContextVar("ready", default=lambda: None)
+_BGZIP_BUFFER_BYTES = 1 << 20
+_INDEX_SUFFIXES = (".fai", ".gzi", ".tbi", ".csi")
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/\w+/fd/\d+")
-_BREAKS_WORD = re.compile(r"[\s\x00-\x1f\x7f-\x9f]")
-_BREAKS_CELL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_BEFORE_APPEARING: ContextVar[Callable[[], None]] = ContextVar("before_appearing", default=lambda: None)
 
 
-def percent_encoded(unsafe: re.Pattern[str], name: str) -> str:
-    return unsafe.sub(lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode()), name)
+class PlainFile(io.BufferedWriter):
+    """What `open_output` yields if `is_plain_file`. It can be written in any order."""
 
 
-def header_word(name: str) -> str:
-    """A name as one word of a header line: blanks and control characters are percent-encoded."""
-    return percent_encoded(_BREAKS_WORD, name)
+@contextmanager
+def open_output(
+    path: FilePath | None,
+    *,
+    protect: Iterable[FilePath] = (),
+    size: int = 0,
+    index: Callable[[str], object] | None = None,
+) -> Iterator[BinaryIO]:
+    """Open a file that appears whole or not at all, or standard output for None or `-`. A .gz is bgzipped.
 
-
-def bed_cell(name: str) -> str:
-    """A name as one cell of a BED, which programs read as it stands."""
-    return percent_encoded(_BREAKS_CELL, name)
-
-
-def table_cell(name: str) -> str:
-    """A name as one cell of a TSV. An apostrophe keeps a spreadsheet from running it as a formula."""
-    text = bed_cell(name)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", '"')) else text
+    No file in `protect` is ever replaced. `size` is how many bytes will be written at least, so that
+    a disk without room is found at once. `index` is called with the path of a finished .gz file, and
+    the files that it puts beside that path are moved into place with it. Indexes of the file that it
+    replaces are removed, whoever made them, since tools would read the new file through them.
+    """
+    protect = tuple(protect)
+    check_output(path, protect)
+    name = _name_of(path)
+    if name == _STANDARD_OUTPUT:
+        with _open_standard_output(size) as file:
+            yield file
+        return
+    try:
+        with _open_stream(name) if _is_stream(name) else _open_file(name, protect, size, index) as file:
+            yield file
+    except OSError as error:
+        # A failed write does not say which file it was.
+        error.filename = error.filename or name
+        raise
 
 
 def check_output(path: FilePath | None, protect: Iterable[FilePath] = ()) -> None:
     """Refuse a path that `open_output` would refuse. Call it before a long job, to fail early."""
-    if _is_standard_output(path):
+    name = _name_of(path)
+    if name == _STANDARD_OUTPUT:
         return
-    name = os.fspath(cast(FilePath, path))
     target = Path(os.path.realpath(name))
     if target.is_dir() or name.endswith(os.sep):
         raise HistoryGraphError(f"{name or '.'} is a folder. Name a file to write.")
@@ -65,12 +87,9 @@ def check_output(path: FilePath | None, protect: Iterable[FilePath] = ()) -> Non
     _refuse_store(target.parent, name)
     if target.exists() and _is_among(target, protect):
         raise HistoryGraphError(f"{name} is an input, so it stays. Choose another name.")
-    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+    is_read_only = target.exists() and not os.access(target, os.W_OK)
+    if is_read_only or not os.access(target.parent, os.W_OK):
         raise HistoryGraphError(f"cannot write {name}: permission denied. Choose another place.")
-
-
-def _is_among(file: Path, others: Iterable[FilePath]) -> bool:
-    return any(os.path.exists(other) and file.samefile(other) for other in others)
 
 
 def make_folder(path: FilePath) -> None:
@@ -82,76 +101,50 @@ def make_folder(path: FilePath) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
+def is_plain_file(path: FilePath | None) -> bool:
+    """Return whether an output would be a regular file that is not compressed."""
+    name = os.fspath(path or _STANDARD_OUTPUT)
+    return not (name == _STANDARD_OUTPUT or _is_stream(name) or _is_compressed(name))
+
+
+@contextmanager
+def appearing_after(ready: Callable[[], None]) -> Iterator[None]:
+    """Let the files that this thread writes meanwhile take their places only once `ready` has returned."""
+    token = _BEFORE_APPEARING.set(ready)
+    try:
+        yield
+    finally:
+        _BEFORE_APPEARING.reset(token)
+
+
+def _name_of(path: FilePath | None) -> str:
+    return _STANDARD_OUTPUT if path is None else os.fspath(path)
+
+
+def _is_compressed(name: str) -> bool:
+    return name.lower().endswith(".gz")
+
+
+def _is_stream(name: str) -> bool:
+    """Return whether this is a device, a pipe or an open descriptor, which must never be replaced."""
+    is_special_file = os.path.exists(name) and not os.path.isfile(name)
+    return is_special_file or bool(_DESCRIPTOR.fullmatch(name))
+
+
+def _is_among(file: Path, others: Iterable[FilePath]) -> bool:
+    return any(os.path.exists(other) and file.samefile(other) for other in others)
+
+
 def _refuse_store(folder: Path, name: str) -> None:
     if any((place / LOCK).exists() for place in (folder, *folder.parents)):
         raise HistoryGraphError(f"{name} is inside a store. Write it somewhere else.")
 
 
-@contextmanager
-def open_output(
-    path: FilePath | None,
-    *,
-    protect: Iterable[FilePath] = (),
-    size: int = 0,
-    index: Callable[[str], object] | None = None,
-) -> Iterator[BinaryIO]:
-    """A file that appears whole or not at all; standard output for None or `-`. A .gz is bgzipped.
-
-    No file in `protect` is ever replaced. `size` is how many bytes will be written at least, so that
-    a disk without room is found at once. `index` is called with the path of a finished .gz file, and
-    the files that it puts beside that path are moved into place with it. Indexes of the file that it
-    replaces are removed, whoever made them, since tools would read the new file through them.
-    """
-    protect = tuple(protect)
-    check_output(path, protect)
-    if _is_standard_output(path):
-        sys.stdout.flush()
-        with suppress(OSError):
-            if stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode):
-                _require_room(sys.stdout.fileno(), size, "the output")
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-        return
-    name = os.fspath(cast(FilePath, path))
-    compress = name.lower().endswith(".gz")
-    try:
-        if _is_stream(name):
-            with _open(name, compress) as file:
-                yield file
-            return
-        target = Path(os.path.realpath(name))
-        _require_room(target.parent, size // _BEST_COMPRESSION if compress else size, name)
-        with _draft(target, name, protect) as draft:
-            with _open(draft, compress) if compress else PlainFile(io.FileIO(draft, "w")) as file:
-                yield file
-            if compress and index is not None:
-                index(draft)
-    except OSError as error:
-        error.filename = error.filename or name
-        raise
-
-
-class PlainFile(io.BufferedWriter):
-    """What `open_output` yields if `is_plain_file`. It can be written in any order."""
-
-
-def is_plain_file(path: FilePath | None) -> bool:
-    name = os.fspath(path or "-")
-    return not (_is_standard_output(name) or _is_stream(name) or name.lower().endswith(".gz"))
-
-
-def _is_standard_output(path: FilePath | None) -> bool:
-    return path is None or os.fspath(path) == "-"
-
-
-def _is_stream(name: str) -> bool:
-    """Devices, pipes and open descriptors are written in place, never replaced."""
-    return bool(_DESCRIPTOR.fullmatch(name)) or (os.path.exists(name) and not os.path.isfile(name))
-
-
 def _require_room(place: Path | int, size: int, name: str) -> None:
+    """Refuse to write `size` bytes if the disk of a folder or a descriptor has fewer free."""
     disk = os.statvfs(place)
     free = disk.f_bavail * disk.f_frsize
+    # Some file systems state no size at all.
     if disk.f_blocks and size > free:
         raise HistoryGraphError(
             f"{name} needs at least {size / 2**20:,.0f} MiB, and its disk has {free / 2**20:,.0f} MiB free. "
@@ -160,43 +153,67 @@ def _require_room(place: Path | int, size: int, name: str) -> None:
 
 
 @contextmanager
-def appearing_after(ready: Callable[[], None]) -> Iterator[None]:
-    """Files that this thread writes meanwhile take their places only once `ready` has returned."""
-    token = _READY.set(ready)
-    try:
-        yield
-    finally:
-        _READY.reset(token)
+def _open_standard_output(size: int) -> Iterator[BinaryIO]:
+    """Yield standard output for bytes. If it leads to a file, that must have room for `size` of them."""
+    sys.stdout.flush()
+    with suppress(OSError):  # it may have no descriptor
+        if stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode):
+            _require_room(sys.stdout.fileno(), size, "the output")
+    yield sys.stdout.buffer
+    sys.stdout.buffer.flush()
 
 
 @contextmanager
-def _draft(target: Path, name: str, protect: tuple[FilePath, ...]) -> Iterator[str]:
-    """A path in a hidden folder beside `target`. On success it, and its indexes, take their places."""
+def _open_stream(name: str) -> Iterator[BinaryIO]:
+    with _open_bgzip(name) if _is_compressed(name) else open(name, "ab") as file:
+        yield file
+
+
+@contextmanager
+def _open_file(
+    name: str, protect: tuple[FilePath, ...], size: int, index: Callable[[str], object] | None
+) -> Iterator[BinaryIO]:
+    """Yield a draft of a regular file, which takes the file's place if no exception ends the writing."""
+    target = Path(os.path.realpath(name))
+    compress = _is_compressed(name)
+    _require_room(target.parent, size // _BEST_COMPRESSION if compress else size, name)
     with _draft_folder(target) as folder:
         draft = folder / "draft"
-        yield str(draft)
-        _READY.get()()
-        indexes = {file: name + file.suffix for file in folder.glob("draft.*")}
-        for place in indexes.values():
-            check_output(place, protect)
-        for place in {f"{path}{suffix}" for path in (name, target) for suffix in _INDEXES}:
-            if os.path.isfile(place) and not _is_among(Path(place), protect):
-                os.unlink(place)
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-        for file, place in indexes.items():
-            shutil.move(file, place)
+        with _open_bgzip(str(draft)) if compress else PlainFile(io.FileIO(str(draft), "w")) as file:
+            yield file
+        if compress and index is not None:
+            index(str(draft))
+        wait_until_ready = _BEFORE_APPEARING.get()
+        wait_until_ready()
+        _move_into_place(draft, target, name, protect)
+
+
+def _move_into_place(draft: Path, target: Path, name: str, protect: tuple[FilePath, ...]) -> None:
+    """Replace `target` and its indexes by a draft and those beside it. `name` may be a link to `target`."""
+    index_places = {file: name + file.suffix for file in draft.parent.glob(f"{draft.name}.*")}
+    for place in index_places.values():
+        check_output(place, protect)
+    # The old indexes go first, so that a kill cannot leave one beside the new file.
+    for stale in {f"{path}{suffix}" for path in (name, target) for suffix in _INDEX_SUFFIXES}:
+        if os.path.isfile(stale) and not _is_among(Path(stale), protect):
+            os.unlink(stale)
+    if target.exists():
+        shutil.copymode(target, draft)
+    os.replace(draft, target)
+    for file, place in index_places.items():
+        shutil.move(file, place)
 
 
 @contextmanager
 def _draft_folder(target: Path) -> Iterator[Path]:
-    """A folder that is locked while in use. So one for this target that is not was left by a killed run."""
+    """Yield a hidden folder beside `target`, which is locked while in use and removed afterwards."""
     prefix = f".historygraph-draft-{zlib.crc32(os.fsencode(target.name)):08x}-"
+    # A folder for this target whose lock can be taken was left by a killed run.
     for other in target.parent.glob(f"{prefix}*"):
         with suppress(OSError), open(other / "lock", "r+b") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             shutil.rmtree(other)
+
     folder = target.with_name(prefix + secrets.token_hex(4))
     try:
         folder.mkdir()
@@ -208,11 +225,11 @@ def _draft_folder(target: Path) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _open(name: str, compress: bool) -> BinaryIO:
-    return cast(BinaryIO, io.BufferedWriter(_Bgzip(name), 1 << 20)) if compress else open(name, "ab")
+def _open_bgzip(name: str) -> BinaryIO:
+    return cast(BinaryIO, io.BufferedWriter(_BgzipFile(name), _BGZIP_BUFFER_BYTES))
 
 
-class _Bgzip(io.RawIOBase):
+class _BgzipFile(io.RawIOBase):
     """pysam's bgzip writer, made to accept any buffer and to fail with a cause."""
 
     def __init__(self, name: str):
@@ -225,20 +242,24 @@ class _Bgzip(io.RawIOBase):
         return True
 
     def write(self, data: Any) -> int:
+        """Compress and write all of a buffer, and return its size."""
         text = bytes(data)
-        with self._explained():
+        with _explaining_failure():
             self._file.write(text)
         return len(text)
 
     def close(self) -> None:
+        """Write the rest and bgzip's end marker, once."""
         if not self.closed:
             super().close()
-            with self._plain, self._explained():
+            with self._plain, _explaining_failure():
                 self._file.close()
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise OSError(None, "the compressed file could not be written. Is the disk full?") from error
+
+@contextmanager
+def _explaining_failure() -> Iterator[None]:
+    """Give the likely cause for an error of pysam's writer, which names none."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(None, "the compressed file could not be written. Is the disk full?") from error

@@ -1,4 +1,4 @@
-"""Tables of any length as TSV, BED or JSON, written a piece at a time."""
+"""Tables of any length as TSV, BED or JSON, written a batch of rows at a time."""
 
 from __future__ import annotations
 
@@ -8,64 +8,83 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from historygraph.files.output import bed_cell, table_cell
+from historygraph.files.escaping import bed_cell, table_cell
 from historygraph.files.printing import Words, printed, put_number, put_word
-from historygraph.runtime.arrays import Array
+from historygraph.model.graph import NONE
+from historygraph.runtime.arrays import Array, Bytes, Indices
 from historygraph.runtime.kernels.jit import kernel, wide
 
-_ROWS = 1 << 16
+_ROWS_AT_ONCE = 1 << 16
+_BYTES_PER_CELL = 24  # a guess, for `printed`
 _SPELLING: dict[str, Callable[[str], str]] = {"tsv": table_cell, "bed": bed_cell, "json": json.dumps}
 
 
 class Coded(NamedTuple):
     """A column of text: row `r` is `words[code[r]]`."""
 
-    code: Array
+    code: Indices
     words: tuple[str, ...]
 
 
-Piece = Mapping[str, Array | Coded]  # columns by title; a negative number or code is a missing value
+# A batch of rows, as columns by their titles. A negative number or code is a missing value.
+Piece = Mapping[str, Array | Coded]
 
 
-def write_table(pieces: Iterable[Piece], file: BinaryIO, style: str = "tsv") -> None:
-    """Write at least one piece, all with the same columns. `style` is "tsv", "bed" or "json"."""
-    started = wrote_rows = False
-    known: list[tuple[str, ...]] = []
-    for piece in pieces:
-        vocabulary = [column.words if isinstance(column, Coded) else () for column in piece.values()]
-        if not started:
-            header = "\t".join(piece) + "\n"
-            file.write({"tsv": header, "bed": f"#{header}", "json": "["}[style].encode())
-        if not started or vocabulary != known:
-            words, first_word = _words(piece, style)
-        started, known = True, vocabulary
-        columns = [column.code if isinstance(column, Coded) else column for column in piece.values()]
-        for start in range(0, len(columns[0]), _ROWS):
-            cells = np.array([column[start : start + _ROWS] for column in columns], np.int64)
-            text = printed(_write_rows, 24 * cells.size, cells, words, first_word)
-            file.write(text[1:].data if style == "json" and not wrote_rows else text.data)
-            wrote_rows = True
+def write_table(batches: Iterable[Piece], file: BinaryIO, style: str = "tsv") -> None:
+    """Write at least one batch of rows, all with the same columns. `style` is "tsv", "bed" or "json"."""
+    last_vocabulary = None
+    has_rows = False
+    for batch in batches:
+        if last_vocabulary is None:
+            file.write(_opening(batch, style).encode())
+        # Batches mostly share their words, which are then spelled only once.
+        vocabulary = [column.words if isinstance(column, Coded) else () for column in batch.values()]
+        if vocabulary != last_vocabulary:
+            words, first_word = _spelled_words(batch, style)
+        last_vocabulary = vocabulary
+
+        columns = [column.code if isinstance(column, Coded) else column for column in batch.values()]
+        for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+            cells = np.array([column[start : start + _ROWS_AT_ONCE] for column in columns], np.int64)
+            text = printed(_print_rows, _BYTES_PER_CELL * cells.size, cells, words, first_word)
+            if style == "json" and not has_rows:
+                text = text[1:]  # every row is printed with a comma before it
+            file.write(text.data)
+            has_rows = True
     if style == "json":
         file.write(b"\n]\n")
 
 
 def write_rows(header: Sequence[str], rows: Iterable[Sequence[Any]], file: BinaryIO) -> None:
-    """A short TSV from Python values."""
+    """Write a short TSV from Python values. None is a missing value."""
     for row in (header, *rows):
-        file.write(
-            ("\t".join("." if cell is None else table_cell(str(cell)) for cell in row) + "\n").encode()
-        )
+        cells = ["." if value is None else table_cell(str(value)) for value in row]
+        file.write(("\t".join(cells) + "\n").encode())
 
 
-def _words(piece: Piece, style: str) -> tuple[Words, Array]:
-    """What comes before each column, what ends a row, what a missing value is, and then all the texts."""
+def _opening(titles: Iterable[str], style: str) -> str:
+    """Return what comes before the first row."""
     if style == "json":
-        words = [(", " if index else ",\n{") + f"{json.dumps(title)}: " for index, title in enumerate(piece)]
+        return "["
+    header = "\t".join(titles) + "\n"
+    return f"#{header}" if style == "bed" else header
+
+
+def _spelled_words(batch: Piece, style: str) -> tuple[Words, Indices]:
+    """Return all that `_print_rows` prints but numbers, and where each column's words begin, or NONE.
+
+    The words are: what comes before each column, what ends a row, a missing value, and then the texts of
+    the coded columns.
+    """
+    if style == "json":
+        separators = [",\n{"] + [", "] * (len(batch) - 1)
+        words = [f"{before}{json.dumps(title)}: " for before, title in zip(separators, batch, strict=True)]
         words += ["}", "null"]
     else:
-        words = ["", *"\t" * (len(piece) - 1), "\n", "."]
-    first_word = np.full(len(piece), -1, np.int64)
-    for index, column in enumerate(piece.values()):
+        words = [""] + ["\t"] * (len(batch) - 1)
+        words += ["\n", "."]
+    first_word = np.full(len(batch), NONE, np.int64)
+    for index, column in enumerate(batch.values()):
         if isinstance(column, Coded):
             first_word[index] = len(words)
             words += map(_SPELLING[style], column.words)
@@ -73,14 +92,20 @@ def _words(piece: Piece, style: str) -> tuple[Words, Array]:
 
 
 @kernel
-def _write_rows(cells: Array, words: Words, first_word: Array, out: Array) -> int:
-    at, width = wide(0), len(first_word)
+def _print_rows(cells: Array, words: Words, first_word: Indices, out: Bytes) -> int:
+    """Print the values `cells[column, row]` row by row, with the `_spelled_words` of their batch."""
+    column_count = len(first_word)
+    row_end_word = column_count
+    missing_word = column_count + 1
+    at = wide(0)
     for row in range(cells.shape[1]):
-        for column in range(width):
-            at, value = put_word(out, at, words, column), cells[column, row]
+        for column in range(column_count):
+            at = put_word(out, at, words, column)
+            value = cells[column, row]
             if value >= 0 and first_word[column] < 0:
                 at = put_number(out, at, value, wide(0))
             else:
-                at = put_word(out, at, words, width + 1 if value < 0 else first_word[column] + value)
-        at = put_word(out, at, words, width)
+                word = missing_word if value < 0 else first_word[column] + value
+                at = put_word(out, at, words, word)
+        at = put_word(out, at, words, row_end_word)
     return at

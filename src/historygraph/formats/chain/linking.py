@@ -1,4 +1,8 @@
-"""Orthologous stretches of two genomes, linked into chains that run forward in both."""
+"""Orthologous stretches of two genomes, linked into chains that run forward in both.
+
+A *block* here is what UCSC's format calls one: a stretch that is gapless in both genomes. Blocks that only
+short indels part form a *cluster*, and the search for chains works on those.
+"""
 
 from __future__ import annotations
 
@@ -6,81 +10,108 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.runtime.arrays import Array, Groups, group_by
+from historygraph.model.graph import NONE
+from historygraph.model.ids import Lengths, Positions, ThreadIds
+from historygraph.runtime.arrays import Groups, Indices, Mask, group_by, take_rows
 
-LONGEST_GAP = 100_000  # bases that a chain may pass over, in either genome
-_INDEL = 100  # blocks that are this close need no search for their chain
-_LOOK_BACK = 200  # runs of such blocks, among which the next one's predecessor is sought
+# All three are judgements, and were not tuned. They change how blocks are grouped, never where a base lifts.
+LONGEST_GAP = 100_000  # bases that a chain may pass over, in either genome; more gives fewer, looser chains
+_LONGEST_INDEL = 100  # within a cluster; more leaves fewer clusters to search among
+_LOOK_BACK = 200  # clusters among which the next one's predecessor is sought, which bounds the time
 
 
-class Blocks(NamedTuple):
-    """Gapless stretches. A block that the target has `turned` starts at minus its end there."""
+class ChainBlocks(NamedTuple):
+    """Gapless stretches that two genomes share.
 
-    source: Array  # the row of the sequence
-    target: Array
-    turned: Array
-    source_start: Array
-    target_start: Array
-    size: Array
+    A block that the target has `turned` starts at minus its end there, so that positions rise along every
+    chain.
+    """
 
-    def take(self, rows: Array) -> Blocks:
-        return Blocks(*(column[rows] for column in self))
+    source: ThreadIds
+    target: ThreadIds
+    turned: Mask
+    source_start: Positions
+    target_start: Positions
+    size: Lengths
 
-    def gaps(self) -> tuple[Array, Array]:
-        """The bases between each block and the next, in the source and in the target."""
-        return np.diff(self.source_start) - self.size[:-1], np.diff(self.target_start) - self.size[:-1]
+    def gaps(self) -> tuple[Lengths, Lengths]:
+        """Return the bases between each block and the next, in the source and in the target."""
+        in_source = np.diff(self.source_start) - self.size[:-1]
+        in_target = np.diff(self.target_start) - self.size[:-1]
+        return in_source, in_target
 
-    def same_strands(self) -> Array:
-        """Whether each block lies on the same two strands as the next."""
+    def same_strands(self) -> Mask:
+        """Return whether each block lies on the same two strands as the next."""
         return (np.diff(self.source) == 0) & (np.diff(self.target) == 0) & ~np.diff(self.turned)
 
 
-def merge_blocks(blocks: Blocks) -> Blocks:
-    """In the order of their strands and of the source, and with those that touch made one."""
+def merge_blocks(blocks: ChainBlocks) -> ChainBlocks:
+    """Return the blocks by their strands and then along the source, with those that touch made one."""
     if not len(blocks.size):
         return blocks
-    blocks = blocks.take(np.lexsort((blocks.source_start, blocks.turned, blocks.target, blocks.source)))
-    first = _run_starts(blocks, 0)
-    return blocks.take(first)._replace(size=np.add.reduceat(blocks.size, first))
+    blocks = take_rows(blocks, np.lexsort((blocks.source_start, blocks.turned, blocks.target, blocks.source)))
+    first = _cluster_starts(blocks, longest_gap=0)
+    return take_rows(blocks, first)._replace(size=np.add.reduceat(blocks.size, first))
 
 
-def link_blocks(blocks: Blocks) -> tuple[Blocks, Groups, Array]:
-    """The merged blocks, and the chains: each a group of blocks, in order.
+def link_blocks(blocks: ChainBlocks) -> tuple[ChainBlocks, Groups, Lengths]:
+    """Return the merged blocks, the chains as ordered groups of those, and the chains' weights, which fall.
 
-    Last comes the weight by which each chain was taken. It falls.
+    A chain's weight is that of the heaviest path to its end. Earlier chains may have taken a part of that.
     """
     blocks = merge_blocks(blocks)
-    first = _run_starts(blocks, _INDEL)
-    chain, weights = _link_runs(blocks, first)
-    return blocks, group_by(np.repeat(chain, np.diff(first, append=len(blocks.size))), len(weights)), weights
+    first = _cluster_starts(blocks, _LONGEST_INDEL)
+    weight, predecessor = _heaviest_paths(blocks, first)
+    chain_of_cluster, chain_weights = _take_chains(weight, predecessor)
+    chain_of_block = np.repeat(chain_of_cluster, np.diff(first, append=len(blocks.size)))
+    return blocks, group_by(chain_of_block, len(chain_weights)), chain_weights
 
 
-def _run_starts(blocks: Blocks, most: int) -> Array:
-    """The blocks that do not follow the one before within `most` bases."""
+def _cluster_starts(blocks: ChainBlocks, longest_gap: int) -> Indices:
+    """Return the sorted blocks that do not follow the one before within so many bases."""
     in_source, in_target = blocks.gaps()
-    follows = blocks.same_strands() & (in_target >= 0) & (np.maximum(in_source, in_target) <= most)
+    follows = blocks.same_strands() & (in_target >= 0) & (np.maximum(in_source, in_target) <= longest_gap)
     return np.flatnonzero(np.append(True, ~follows))
 
 
-def _link_runs(blocks: Blocks, first: Array) -> tuple[Array, Array]:
-    """Each run's chain, and their weights. The heaviest goes first, so a piece that moved breaks none."""
+def _heaviest_paths(blocks: ChainBlocks, first: Indices) -> tuple[Lengths, Indices]:
+    """Return for each cluster the most bases in a chain that ends with it, and its predecessor there or NONE.
+
+    `first` has the first block of each cluster.
+    """
     last = np.append(first[1:], len(blocks.size)) - 1
-    strands = np.cumsum(np.append(0, ~blocks.same_strands()))[first]
+    # Row 0 is the source, and row 1 the target.
     starts = np.array([blocks.source_start[first], blocks.target_start[first]])
     ends = np.array([blocks.source_start[last], blocks.target_start[last]]) + blocks.size[last]
-    weight, before = np.add.reduceat(blocks.size, first), np.full(len(first), -1)
-    earliest = np.searchsorted(strands, strands)
-    for run in np.flatnonzero(earliest < np.arange(len(first))).tolist():
-        low = max(earliest[run], run - _LOOK_BACK)
-        gaps = starts[:, run, None] - ends[:, low:run]
-        offers = weight[low:run] * ((gaps >= 0) & (gaps <= LONGEST_GAP)).all(axis=0)
+    # Clusters on the same two strands are consecutive, and only they can be chained.
+    strand_pair = np.cumsum(np.append(0, ~blocks.same_strands()))[first]
+    first_on_strands = np.searchsorted(strand_pair, strand_pair)
+
+    weight = np.add.reduceat(blocks.size, first)
+    predecessor = np.full(len(first), NONE)
+    for cluster in np.flatnonzero(first_on_strands < np.arange(len(first))).tolist():
+        low = max(first_on_strands[cluster], cluster - _LOOK_BACK)
+        gaps = starts[:, cluster, None] - ends[:, low:cluster]
+        can_precede = ((gaps >= 0) & (gaps <= LONGEST_GAP)).all(axis=0)
+        offers = weight[low:cluster] * can_precede
         if offers.any():
-            before[run] = low + offers.argmax()
-            weight[run] += offers.max()
-    chain, weights = np.full(len(first), -1, np.int32), []
-    for run in np.argsort(-weight, kind="stable").tolist():
-        if chain[run] < 0:
-            weights.append(weight[run])
-        while run >= 0 and chain[run] < 0:
-            chain[run], run = len(weights) - 1, before[run]
-    return chain, np.array(weights)
+            predecessor[cluster] = low + offers.argmax()
+            weight[cluster] += offers.max()
+    return weight, predecessor
+
+
+def _take_chains(weight: Lengths, predecessor: Indices) -> tuple[Indices, Lengths]:
+    """Return each cluster's chain, and the weight by which each chain was taken.
+
+    The heaviest path is taken first, so a stretch that has moved breaks none. A later one ends where it
+    meets a cluster that is taken.
+    """
+    chain = np.full(len(weight), NONE, np.int32)
+    chain_weights = []
+    for cluster in np.argsort(-weight, kind="stable").tolist():
+        if chain[cluster] < 0:
+            chain_weights.append(weight[cluster])
+        while cluster >= 0 and chain[cluster] < 0:
+            chain[cluster] = len(chain_weights) - 1
+            cluster = predecessor[cluster]
+    return chain, np.array(chain_weights)

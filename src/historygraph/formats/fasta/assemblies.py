@@ -12,12 +12,16 @@ from historygraph.runtime.run import Run
 
 
 def read_assemblies(options: Sequence[str], run: Run) -> tuple[Assembly, ...]:
+    """Return an assembly for each value of `--fasta`. Their bases share one spooled text."""
     if not options:
         return ()
-    spool, files = run.spool(), []
+    spool = run.spool()
+    files = []
     for genome, path in map(split_fasta_option, options):
         with open_input(path) as file:
             require_format(file, ("fasta",))
-            files.append((genome, path, read_records(file, spool, b"")))
+            files.append((genome, path, read_records(file, spool, marks=b"")))
     text = spool.finish()
-    return tuple(Assembly(*file, text) for file in files)
+    return tuple(
+        Assembly(genome=genome, path=path, records=records, text=text) for genome, path, records in files
+    )

@@ -1,4 +1,8 @@
-"""Aligned FASTA as an alignment."""
+"""Aligned FASTA as an alignment.
+
+The file has one row after another, and segmentation needs all rows of some columns. So the rows are spooled,
+and read back as alignment blocks of a few megabytes.
+"""
 
 from __future__ import annotations
 
@@ -14,35 +18,40 @@ from historygraph.formats.fasta.records import read_records
 from historygraph.homology.alignments.alignment import Record, Source
 from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
 from historygraph.homology.alignments.parts import Invalid, Part, Reading
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Bytes
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.batching import nearby_batches
 from historygraph.runtime.scratch.spool import pieces, release
 
 _ALIGNED_MARKS = b"-.~?"
+_COUNTED_LETTERS = _ALIGNED_MARKS + b"UuX"  # those that are translated, or that tell of the file's maker
 _AS_DNA = bytes.maketrans(b".~?Uu", b"--NTt")
 _AS_DNA_WITHOUT_GAPS = bytes.maketrans(b"-.~?Uu", b"NNNNTt")
 _OF_MAPPED_READS = re.compile(r"core\.(full\.)?aln|clean\.(full|core)\.|snippy|gubbins|filtered_polymorphic")
+_FEWEST_COLUMNS = 1024  # of a block, since each row of each block takes a step in Python
 
 
 def read_aligned_fasta(file: text.Input, reading: Reading, run: Run) -> Part:
-    """Each record is a genome of one whole sequence."""
-    spool, invalid = run.spool(), Invalid(reading.skip_invalid)
-    records = _rows_of_one_width(read_records(file, spool, _ALIGNED_MARKS), invalid)
+    """Return the rows of an aligned FASTA. Each record is a genome of one whole sequence."""
+    spool = run.spool()
+    invalid = Invalid(reading.skip_invalid)
+    records = _records_of_one_width(read_records(file, spool, _ALIGNED_MARKS), invalid)
     gapped = spool.finish()
+
     as_dna = _AS_DNA_WITHOUT_GAPS if reading.missing_dashes else _AS_DNA
-    sizes, seen = [], set[int]()
+    sources = []
+    seen: set[int] = set()
     for record in records:
-        counts = _count(gapped[record.offset : record.offset + record.length], _ALIGNED_MARKS + b"UuX")
-        sizes.append(record.length - sum(count for mark, count in counts.items() if as_dna[mark] == GAP))
+        counts = _count_letters(gapped[record.offset : record.offset + record.length])
+        dashes = sum(count for letter, count in counts.items() if as_dna[letter] == GAP)
+        sources.append(Source(record.name, record.length - dashes, record.name, guessed=True))
         seen.update(counts)
-    sources = [
-        Source(record.name, size, record.name, guessed=True)
-        for record, size in zip(records, sizes, strict=True)
-    ]
-    table = as_dna if any(as_dna[mark] != mark for mark in seen) else None
-    part = read_blocks(_blocks(records, sources, gapped, table), file.path, reading.skip_invalid, run)
+
+    # Most files need no translation, which would be one more pass over them.
+    translation = as_dna if any(as_dna[letter] != letter for letter in seen) else None
+    blocks = _alignment_blocks(records, sources, gapped, translation)
+    part = read_blocks(blocks, file.path, reading.skip_invalid, run)
     part.invalid.include(invalid)
     if seen & set(b"?Uu"):
         part.notices.append(f"{file.path}: U is read as T, and ? as N.")
@@ -55,16 +64,21 @@ def read_aligned_fasta(file: text.Input, reading: Reading, run: Run) -> Part:
 
 
 def _is_of_mapped_reads(path: str, sources: list[Source], width: int, masked: bool) -> bool:
-    """Such a file has dashes. Snippy masks with X, and calls its one record without any `Reference`."""
+    """Return whether the file has dashes, and seems to come from reads that were mapped to a reference.
+
+    Snippy masks with X, and calls its one record without dashes `Reference`.
+    """
     if all(source.size == width for source in sources):
         return False
     has_reference = any(source.name == "Reference" and source.size == width for source in sources)
-    return masked or has_reference or bool(_OF_MAPPED_READS.search(os.path.basename(path).lower()))
+    has_telling_name = bool(_OF_MAPPED_READS.search(os.path.basename(path).lower()))
+    return masked or has_reference or has_telling_name
 
 
-def _rows_of_one_width(records: list[Record], invalid: Invalid) -> list[Record]:
-    width = Counter(record.length for record in records).most_common(1)[0][0]
-    rows: dict[str, Record] = {}
+def _records_of_one_width(records: list[Record], invalid: Invalid) -> list[Record]:
+    """Return the records that have the commonest length and a name of their own. The others are `invalid`."""
+    width, _ = Counter(record.length for record in records).most_common(1)[0]
+    by_name: dict[str, Record] = {}
     for record in records:
         if record.length != width:
             cause = (
@@ -72,39 +86,56 @@ def _rows_of_one_width(records: list[Record], invalid: Invalid) -> list[Record]:
                 "so the file is truncated or is not aligned"
             )
             invalid.add(InputError(cause, record.path, record.line))
-        elif rows.setdefault(record.name, record) is not record:
-            cause = f"the record on line {rows[record.name].line} is named {record.name} too"
+        elif record.name in by_name:
+            cause = f"the record on line {by_name[record.name].line} is named {record.name} too"
             invalid.add(InputError(cause, record.path, record.line))
-    return list(rows.values())
+        else:
+            by_name[record.name] = record
+    return list(by_name.values())
 
 
-def _count(gapped: Array, marks: bytes) -> Counter[int]:
-    """How often each of the `marks` occurs that does."""
-    counts = Counter[int]()
-    for piece in map(bytes, pieces(gapped)):
-        counts.update({mark: _occurrences(piece, mark) for mark in marks if mark in piece})
+def _count_letters(row: Bytes) -> Counter[int]:
+    """Return how often a row has each of the `_COUNTED_LETTERS`. Those that it lacks are left out."""
+    counts: Counter[int] = Counter()
+    for chunk in map(bytes, pieces(row)):
+        counts.update({letter: _occurrences(chunk, letter) for letter in _COUNTED_LETTERS if letter in chunk})
     return counts
 
 
-def _occurrences(row: bytes, mark: int) -> int:
-    return int(np.count_nonzero(np.frombuffer(row, np.uint8) == mark)) if mark in row else 0
+def _occurrences(row: bytes, letter: int) -> int:
+    """Return `row.count(letter)`, faster."""
+    if letter not in row:
+        return 0
+    return int(np.count_nonzero(np.frombuffer(row, np.uint8) == letter))
 
 
-def _blocks(
-    records: list[Record], sources: list[Source], gapped: Array, table: bytes | None
+def _alignment_blocks(
+    records: list[Record], sources: list[Source], gapped: Bytes, translation: bytes | None
 ) -> Iterator[list[Row]]:
-    """The alignment, some columns at a time, translated by `table` if there is one."""
-    width, stride = records[0].length, max(1024, text.CHUNK_BYTES // len(records))
-    starts, offset = [0] * len(records), np.array([record.offset for record in records])
-    for low in range(0, width, stride):
-        block, high = [], min(low + stride, width)
-        for batch in nearby_batches(offset + low, offset + high, 1):
+    """Yield the alignment, some columns at a time, put through the `translation` table if there is one."""
+    width = records[0].length
+    block_width = max(_FEWEST_COLUMNS, text.CHUNK_BYTES // len(records))
+    record_offsets = np.array([record.offset for record in records])
+    positions = [0] * len(records)
+    for low in range(0, width, block_width):
+        high = min(low + block_width, width)
+        block = []
+        # A block reads from all over the spool, whose pages are let go after each batch of rows.
+        for batch in nearby_batches(record_offsets + low, record_offsets + high, 1):
             for index in batch.tolist():
                 record = records[index]
-                row = gapped[record.offset + low : record.offset + high].tobytes()
-                row = row.translate(table) if table else row
-                size = len(row) - _occurrences(row, GAP)
-                block.append(Row(record.line, sources[index], starts[index], size, False, row))
-                starts[index] += size
+                letters = gapped[record.offset + low : record.offset + high].tobytes()
+                if translation:
+                    letters = letters.translate(translation)
+                row = Row(
+                    line=record.line,
+                    source=sources[index],
+                    start=positions[index],
+                    size=len(letters) - _occurrences(letters, GAP),
+                    reverse=False,
+                    text=letters,
+                )
+                block.append(row)
+                positions[index] += row.size
             release(gapped)
         yield block

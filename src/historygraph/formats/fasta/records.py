@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from historygraph.files import text
+from historygraph.files.cleaning import count_lines
 from historygraph.homology.alignments.alignment import Record
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.scratch.spool import Spool
@@ -16,49 +17,71 @@ _NOT_SEQUENCE = b">;#"  # each starts a header or a comment
 
 
 def read_records(file: text.Input, spool: Spool, marks: bytes) -> list[Record]:
-    """Append the text of every record to `spool`. It may hold bases, and `marks`."""
+    """Append the letters of every record to `spool`, and return the records.
+
+    The letters may be bases, and the `marks` that an alignment has besides.
+    """
     records: list[Record] = []
     for line, data in text.chunks(file):
-        at_line_start = True
-        for index, piece in enumerate(_split(data)):
-            if index % 2 == 0:
-                _add_text(records, piece, marks, spool, file.path, line)
-                line += text.count_lines(piece)
-                at_line_start = not piece.rpartition(b"\n")[2].strip()
-            elif piece.startswith(b">"):
-                if not at_line_start or not piece[1:].strip():
+        for sequence, remark in _sequences_and_remarks(data):
+            _refuse_stray_letters(sequence, marks, bool(records), file.path, line)
+            letters = _without_blanks(sequence)
+            if letters:
+                spool.append(np.frombuffer(letters, np.uint8))
+                records[-1].length += len(letters)
+            line += count_lines(sequence)
+
+            if remark.startswith(b">"):
+                words = remark[1:].split()
+                before_on_line = sequence.rpartition(b"\n")[2]
+                if before_on_line.strip() or not words:
                     cause = "a record must start on a new line, with '>' and a name. Correct the line."
                     raise InputError(cause, file.path, line)
-                records.append(Record(piece[1:].split()[0].decode(), file.path, line, spool.size))
+                records.append(Record(name=words[0].decode(), path=file.path, line=line, offset=spool.size))
     if not records:
         raise InputError("it holds no FASTA record. Check the file.", file.path)
     return records
 
 
-def _split(lines: bytes) -> Iterator[bytes]:
-    """Sequence, and the rest of a line that is none, in turns. A pattern would be many times slower."""
-    start, ahead = 0, {mark: lines.find(mark) for mark in _NOT_SEQUENCE}
-    while found := [place for place in ahead.values() if place >= 0]:
-        begin = min(found)
-        yield lines[start:begin]
-        start = lines.index(b"\n", begin)
-        yield lines[begin:start]
-        ahead = {mark: lines.find(mark, start) if 0 <= at < start else at for mark, at in ahead.items()}
-    yield lines[start:]
+def _sequences_and_remarks(lines: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """Yield each stretch of sequence with the header or comment after it, which is empty for the last.
+
+    That runs up to its line's LF. A regular expression would be many times slower than these searches.
+    """
+    start = 0
+    next_place = {mark: lines.find(mark) for mark in _NOT_SEQUENCE}
+    while ahead := [place for place in next_place.values() if place >= 0]:
+        remark_start = min(ahead)
+        remark_end = lines.index(b"\n", remark_start)
+        yield lines[start:remark_start], lines[remark_start:remark_end]
+        start = remark_end
+        # Only a mark that has been passed is sought again, so the text is searched once for each.
+        for mark, place in next_place.items():
+            if 0 <= place < start:
+                next_place[mark] = lines.find(mark, start)
+    yield lines[start:], b""
 
 
-def _add_text(records: list[Record], piece: bytes, marks: bytes, spool: Spool, path: str, line: int) -> None:
-    if stray := piece.translate(None, text.BLANKS + (_BASES + marks if records else b"")):
-        line += piece.count(b"\n", 0, piece.index(stray[:1]))
-        if not records:
-            raise InputError("this is not FASTA, where a record starts with '>'. Check the file.", path, line)
-        letter = stray[:4].decode(errors="replace")[0]
-        advice = "Give DNA" if marks else "Give DNA without gaps"
-        if marks and letter == "=":  # the first block is longer than what sniffing sees
-            advice = "If this is XMFA, start it with the line '#FormatVersion XMFA'"
-        raise InputError(f"{letter!r} is not a base. {advice}.", path, line)
+def _refuse_stray_letters(sequence: bytes, marks: bytes, in_record: bool, path: str, line: int) -> None:
+    """Raise `InputError` at the first byte that does not belong in text which starts in this `line`."""
+    allowed = text.BLANKS + (_BASES + marks if in_record else b"")
+    stray = sequence.translate(None, allowed)
+    if not stray:
+        return
+    line += sequence.count(b"\n", 0, sequence.index(stray[:1]))
+    if not in_record:
+        raise InputError("this is not FASTA, where a record starts with '>'. Check the file.", path, line)
+    letter = stray[:4].decode(errors="replace")[0]  # a character has up to four bytes
+    if not marks:
+        advice = "Give DNA without gaps"
+    elif letter == "=":  # the first alignment block is longer than what the signatures are shown
+        advice = "If this is XMFA, start it with the line '#FormatVersion XMFA'"
+    else:
+        advice = "Give DNA"
+    raise InputError(f"{letter!r} is not a base. {advice}.", path, line)
+
+
+def _without_blanks(sequence: bytes) -> bytes:
     for blank in text.BLANKS:
-        piece = piece.replace(bytes([blank]), b"")
-    if piece:
-        spool.append(np.frombuffer(piece, np.uint8))
-        records[-1].length += len(piece)
+        sequence = sequence.replace(bytes([blank]), b"")
+    return sequence

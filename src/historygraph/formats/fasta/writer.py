@@ -8,8 +8,9 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
+from historygraph.files.escaping import header_word
 from historygraph.files.limits import MAX_GAP
-from historygraph.files.output import FilePath, PlainFile, header_word, is_plain_file, open_output
+from historygraph.files.output import FilePath, PlainFile, is_plain_file, open_output
 from historygraph.formats.fasta.listing import (
     Listing,
     Record,
@@ -21,20 +22,16 @@ from historygraph.formats.fasta.listing import (
 )
 from historygraph.formats.fasta.placing import LINE, place_records
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import Bases
 from historygraph.model.spelling import CHUNK_BASES, Speller
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.extents import presumed_ends
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.spelling import AnySpeller, UnforeseenEnds
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Bytes
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-from historygraph.views.naming import (
-    USE_PAD,
-    notice_cropped,
-    sequence_sizes,
-    with_output_names,
-)
+from historygraph.views.naming import USE_PAD, notice_cropped, sequence_sizes, with_output_names
 from historygraph.views.region_annex import is_excerpt
 
 
@@ -48,128 +45,41 @@ def export_fasta(
     pad: bool = False,
     run: Run | None = None,
 ) -> list[Record]:
-    """Write the ancestors, the leaves or the named genomes. A .gz is bgzipped and indexed.
+    """Write the ancestors of a reconstruction's `graph` as FASTA, and return the records without bases.
 
-    With `pad` each record is a whole sequence, with N wherever the graph does not show it.
+    `path` is the file, or None for standard output. A .gz is bgzipped and indexed, and no file in `protect`
+    is replaced. `leaves` writes the input genomes instead, and `genomes` just those named. With `pad` each
+    record is a whole sequence, with N wherever the graph does not show it. `run` gives the threads, and gets
+    the notices.
+
+    >>> import historygraph as hg
+    >>> graph = hg.reconstruct_ancestors(hg.import_file("data/example.maf")).graph
+    >>> _ = hg.export_fasta(graph, "root.fa", genomes=["Anc0"])
     """
-    graph, protect, run = WindowedGraph.of(graph), tuple(protect), run or Run()
+    graph = WindowedGraph.of(graph)
+    protect = tuple(protect)
+    run = run or Run()
     chosen = choose_genomes(graph, leaves, genomes)
     if pad and chosen:
         return export_padded(graph, chosen, path, protect, run)
     check_gaps(graph)
 
-    def export(listing: Listing) -> Listing:
-        with _open_fasta(path, protect, listing.records) as file:
-            _write(listing, file, run)
-        return listing
-
     listing = None
-    if chosen and len(graph) > 1 and is_plain_file(path):
-        with suppress(UnforeseenEnds):  # few graphs have any, and the others' windows are then read only once
-            listing = export(genome_records(graph, chosen, presumed_ends(graph)))
-    _, records, ends = listing or export(list_records(graph, leaves, genomes, run))
+    if chosen and is_plain_file(path):
+        # Few graphs have ends that their index does not show. Presuming none spares reading windows twice,
+        # and if a window has one after all, the draft of a plain file can be thrown away.
+        with suppress(UnforeseenEnds):
+            presumed = genome_records(graph, chosen, presumed_ends(graph))
+            _export_listing(presumed, path, protect, run)
+            listing = presumed
+    if listing is None:
+        listing = list_records(graph, leaves, genomes, run)
+        _export_listing(listing, path, protect, run)
+
     if not is_excerpt(graph.facts):
-        notice_cropped(graph, chosen, USE_PAD, run, ends.leading)
-        if renamed := [record for record in records if record.title != record.name]:
-            old, new = map(header_word, (renamed[0].name, renamed[0].title))
-            run.notice(
-                f"{old} is written as {new}, its name in every output. Records renamed: {len(renamed):,}."
-            )
-    return records
-
-
-def export_padded(
-    graph: WindowedGraph,
-    genomes: list[int],
-    path: FilePath | None,
-    protect: Iterable[FilePath],
-    run: Run,
-    letters: Array | None = None,
-) -> list[Record]:
-    """The sequences that other outputs' positions refer to. `letters` is a table to put bases through."""
-    sizes, graph = sequence_sizes(graph).tolist(), with_output_names(graph)
-    listing = genome_records(graph, genomes, true_ends(graph, genomes, run))
-    fragments: dict[str, list[Record]] = {}
-    for part in listing.records:
-        fragments.setdefault(part.name, []).append(part)
-    records = [_padded(part, sizes[part.thread]) for part, *_ in fragments.values()]
-    check_gaps(graph)
-    _check_unknown(max((row.length - fragments[row.name][0].length for row in records), default=0))
-    with _open_fasta(path, protect, records) as file:
-        speller = listing.speller(run)
-        for record in records:
-            file.write(header_line(record.title, record.fields))
-            chunks = spell_padded(speller, fragments[record.name], record.length)
-            _write_uneven(chunks if letters is None else map(letters.take, chunks), file)
-    return records
-
-
-def _open_fasta(
-    path: FilePath | None, protect: Iterable[FilePath], records: list[Record]
-) -> AbstractContextManager[BinaryIO]:
-    size = sum(record.length for record in records)
-    return open_output(path, protect=protect, size=size, index=_index if size else None)
-
-
-def _start(record: Record) -> int:
-    return cast(int, record.fields.get("start", 0))
-
-
-def _padded(part: Record, size: int) -> Record:
-    fields = part.fields | {"start": 0 if "start" in part.fields else None, "sequence": None, "strand": None}
-    return Record(part.name, fields, part.first, size, part.name, part.thread)
-
-
-def spell_padded(speller: AnySpeller, fragments: list[Record], size: int) -> Iterator[Array]:
-    """Each fragment at its place, and N elsewhere. What a circle has beyond `size` comes first."""
-    spans = [(_start(part), part) for part in fragments]
-    spans += [(start - size, part) for start, part in spans if start + part.length > size]
-    done = 0
-    for at, part in sorted(spans, key=lambda span: span[0]):
-        yield from _unknown(at - done)
-        done = max(done, at)
-        for chunk in speller.chunks(part.first):
-            yield (wanted := chunk[done - at : max(size - at, 0)])
-            done, at = done + len(wanted), at + len(chunk)
-    yield from _unknown(size - done)
-
-
-def _unknown(count: int) -> Iterator[Array]:
-    for done in range(0, count, CHUNK_BASES):
-        yield np.full(min(CHUNK_BASES, count - done), ord("N"), np.uint8)
-
-
-def _write_uneven(chunks: Iterable[Array], file: BinaryIO) -> None:
-    """Chunks that may end within a line."""
-    rest = np.empty(0, np.uint8)
-    for chunk in chunks:
-        whole, rest = np.split(np.append(rest, chunk), [(len(rest) + len(chunk)) // LINE * LINE])
-        write_lines(whole, file)
-    write_lines(rest, file)
-
-
-def check_gaps(graph: HistoryGraph | WindowedGraph) -> int:
-    """Refuse a gap that would take hours to write, as a tiny input can declare.
-
-    Returns the longest that it saw: of several windows, it loads only those with a piece of that length.
-    """
-    if isinstance(graph, HistoryGraph):
-        longest = int(graph.gaps.length[graph.partner[graph.gaps.side] >= 0].max(initial=0))
-    else:
-        pieces = graph.pieces
-        suspects = set(pieces.window[pieces.end - pieces.start > MAX_GAP].tolist())
-        bodies = graph.bodies if len(graph) == 1 else [graph.bodies[window] for window in suspects]
-        longest = max([int(pieces.after.max(initial=0)), *(check_gaps(body.load(False)) for body in bodies)])
-    _check_unknown(longest)
-    return longest
-
-
-def _check_unknown(longest: int) -> None:
-    if longest > MAX_GAP:
-        raise HistoryGraphError(
-            f"a gap of {longest:,} bases is too long to write as N: the limit is {MAX_GAP:,}. "
-            "Check the coordinates of the input."
-        )
+        notice_cropped(graph, chosen, USE_PAD, run, listing.ends.leading)
+        _notice_renamed(listing.records, run)
+    return listing.records
 
 
 def write_fasta(
@@ -177,24 +87,41 @@ def write_fasta(
 ) -> None:
     """Write the ancestors, or the leaves, to an open file."""
     run = run or Run()
-    _write(list_records(WindowedGraph.of(graph), leaves, (), run), file, run)
+    listing = list_records(WindowedGraph.of(graph), leaves, (), run)
+    _write_listing(listing, file, run)
 
 
 def fasta_records(
     graph: HistoryGraph, leaves: bool = False, genomes: Collection[str] = ()
 ) -> tuple[Speller, list[Record]]:
-    """The records of a graph that is in memory, and the speller that gives their bases."""
+    """Return the speller that gives the bases of a graph in memory, and the graph's records."""
     listing = list_records(WindowedGraph.of(graph), leaves, genomes, Run(threads=1))
     return Speller(whole(listing.graph)), listing.records
 
 
-def _write(listing: Listing, file: BinaryIO, run: Run) -> None:
-    graph, records, ends = listing
+def _notice_renamed(records: list[Record], run: Run) -> None:
+    """Say so if a record's title is not the name that its sequence was imported with."""
+    renamed = [record for record in records if record.title != record.name]
+    if renamed:
+        old = header_word(renamed[0].name)
+        new = header_word(renamed[0].title)
+        run.notice(f"{old} is written as {new}, its name in every output. Records renamed: {len(renamed):,}.")
+
+
+def _export_listing(listing: Listing, path: FilePath | None, protect: Iterable[FilePath], run: Run) -> None:
+    with _open_fasta(path, protect, listing.records) as file:
+        _write_listing(listing, file, run)
+
+
+def _write_listing(listing: Listing, file: BinaryIO, run: Run) -> None:
+    """Write the records: window by window if the file can be written in any order, or else one by one."""
+    records = listing.records
     if not records:
         return
+    # Only threads that have a sequence have pieces, which tell their places.
     if isinstance(file, PlainFile) and records[0].thread != NONE:
         headers = [header_line(record.title, record.fields) for record in records]
-        place_records(graph, listing.sequences, headers, ends, file, run)
+        place_records(listing.graph, listing.sequences, headers, listing.ends, file, run)
         return
     speller = listing.speller(run)
     for record in records:
@@ -203,21 +130,141 @@ def _write(listing: Listing, file: BinaryIO, run: Run) -> None:
             write_lines(chunk, file)
 
 
-def write_lines(bases: Array, file: BinaryIO) -> None:
-    """Write a uint8 array in lines of `LINE` bases."""
-    whole = len(bases) // LINE
-    lines = np.empty((whole, LINE + 1), np.uint8)
-    lines[:, :LINE] = bases[: whole * LINE].reshape(whole, LINE)
+def write_lines(bases: Bases, file: BinaryIO) -> None:
+    """Write bases in lines of `LINE`. The last line may be shorter."""
+    line_count = len(bases) // LINE
+    in_full_lines = line_count * LINE
+    lines = np.empty((line_count, LINE + 1), np.uint8)
+    lines[:, :LINE] = bases[:in_full_lines].reshape(line_count, LINE)
     lines[:, LINE] = ord("\n")
     file.write(lines.ravel().data)
-    if len(bases) % LINE:
-        file.write(bases[whole * LINE :].tobytes() + b"\n")
+    if in_full_lines < len(bases):
+        file.write(bases[in_full_lines:].tobytes() + b"\n")
 
 
-def _index(path: str) -> None:
+def _open_fasta(
+    path: FilePath | None, protect: Iterable[FilePath], records: list[Record]
+) -> AbstractContextManager[BinaryIO]:
+    """Open the output for these records. One without bases gets no index."""
+    size = sum(record.length for record in records)
+    return open_output(path, protect=protect, size=size, index=_index_fasta if size else None)
+
+
+def _index_fasta(path: str) -> None:
+    """Write the .fai and .gzi of a bgzipped FASTA beside it."""
     import pysam
 
     try:
         pysam.faidx(path)
     except pysam.SamtoolsError as error:
         raise HistoryGraphError(f"the FASTA could not be indexed, so it was not written: {error}") from error
+
+
+def export_padded(
+    graph: WindowedGraph,
+    genomes: list[int],
+    path: FilePath | None,
+    protect: Iterable[FilePath],
+    run: Run,
+    letters: Bytes | None = None,
+) -> list[Record]:
+    """Write the whole sequences that other outputs' positions refer to, and return their records.
+
+    Each holds its fragments, and N elsewhere. `letters` is a table to put the bases through.
+    """
+    sizes = sequence_sizes(graph).tolist()
+    graph = with_output_names(graph)
+    listing = genome_records(graph, genomes, true_ends(graph, genomes, run))
+    fragments_by_name: dict[str, list[Record]] = {}
+    for fragment in listing.records:
+        fragments_by_name.setdefault(fragment.name, []).append(fragment)
+    first_fragments = [fragments[0] for fragments in fragments_by_name.values()]
+    records = [_padded_record(fragment, sizes[fragment.thread]) for fragment in first_fragments]
+
+    check_gaps(graph)
+    # The padding is at most what the first fragment leaves of its sequence.
+    _refuse_long_gap(max((sizes[first.thread] - first.length for first in first_fragments), default=0))
+    with _open_fasta(path, protect, records) as file:
+        speller = listing.speller(run)
+        for record in records:
+            file.write(header_line(record.title, record.fields))
+            chunks = spell_padded(speller, fragments_by_name[record.name], record.length)
+            _write_uneven(chunks if letters is None else map(letters.take, chunks), file)
+    return records
+
+
+def _padded_record(fragment: Record, size: int) -> Record:
+    """Return the record of the whole sequence that a fragment belongs to."""
+    start = 0 if "start" in fragment.fields else None
+    fields = fragment.fields | {"start": start, "sequence": None, "strand": None}
+    return fragment._replace(fields=fields, length=size, title=fragment.name)
+
+
+def spell_padded(speller: AnySpeller, fragments: list[Record], size: int) -> Iterator[Bases]:
+    """Yield the `size` bases of a sequence in chunks: each fragment at its place, and N elsewhere."""
+    placed = [(cast(int, fragment.fields.get("start", 0)), fragment) for fragment in fragments]
+    # What a circle has beyond `size` comes first, so it is placed a second time, one turn earlier.
+    placed += [(start - size, fragment) for start, fragment in placed if start + fragment.length > size]
+    placed.sort(key=lambda pair: pair[0])
+
+    done = 0
+    for start, fragment in placed:
+        yield from _unknown_bases(start - done)
+        done = max(done, start)
+        chunk_start = start
+        for chunk in speller.chunks(fragment.first):
+            # Leave out what has been spelled already, and what lies beyond the end.
+            wanted = chunk[done - chunk_start : max(size - chunk_start, 0)]
+            yield wanted
+            done += len(wanted)
+            chunk_start += len(chunk)
+    yield from _unknown_bases(size - done)
+
+
+def _unknown_bases(count: int) -> Iterator[Bases]:
+    for done in range(0, count, CHUNK_BASES):
+        yield np.full(min(CHUNK_BASES, count - done), ord("N"), np.uint8)
+
+
+def _write_uneven(chunks: Iterable[Bases], file: BinaryIO) -> None:
+    """Write the bases of one record from chunks that may end within a line."""
+    rest = np.empty(0, np.uint8)
+    for chunk in chunks:
+        bases = np.append(rest, chunk)
+        in_full_lines = len(bases) // LINE * LINE
+        write_lines(bases[:in_full_lines], file)
+        rest = bases[in_full_lines:]
+    write_lines(rest, file)
+
+
+def check_gaps(graph: HistoryGraph | WindowedGraph) -> int:
+    """Refuse a gap that would take hours to write, as a tiny input can declare.
+
+    Returns the longest gap that it saw, which need not be the longest in windows that it did not load.
+    """
+    if isinstance(graph, HistoryGraph):
+        on_adjacency = graph.partner[graph.gaps.side] >= 0
+        longest = int(graph.gaps.length[on_adjacency].max(initial=0))
+    else:
+        longest = int(graph.pieces.after.max(initial=0))
+        for window in _windows_to_check(graph):
+            longest = max(longest, check_gaps(graph.bodies[window].load(labels=False)))
+    _refuse_long_gap(longest)
+    return longest
+
+
+def _windows_to_check(graph: WindowedGraph) -> list[int]:
+    """Return the windows that may hold a gap over the limit, as far as the index tells."""
+    # A thread without a sequence has no piece to tell by. The only window costs little to load.
+    if len(graph) == 1:
+        return [0]
+    pieces = graph.pieces
+    return sorted(set(pieces.window[pieces.end - pieces.start > MAX_GAP].tolist()))
+
+
+def _refuse_long_gap(length: int) -> None:
+    if length > MAX_GAP:
+        raise HistoryGraphError(
+            f"a gap of {length:,} bases is too long to write as N: the limit is {MAX_GAP:,}. "
+            "Check the coordinates of the input."
+        )

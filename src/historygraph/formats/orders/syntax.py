@@ -1,4 +1,9 @@
-"""The text of marker orders. GRIMM and UniMoG differ only in punctuation, so one parser reads both."""
+"""The text of marker orders.
+
+Every dialect is a series of *sections*, each under a `>` line. In GRIMM and UniMoG a section is a genome, and
+they differ only in punctuation, so one parser reads both. In inferCARs a section is a synteny block, with a
+row for each of its copies.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +11,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import NamedTuple
 
 from historygraph.files import limits
@@ -15,23 +19,39 @@ from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
 MAX_TEXT = 2**26  # characters, comments apart: some ten million markers
+
+# Rough figures, for an estimate of the memory that an import takes
+_CHARACTERS_PER_MARKER = 4
 _BYTES_PER_MARKER = 400
 
-Line = tuple[int, str]
+NumberedLine = tuple[int, str]
 
-_ENDS, _CIRCULAR_ENDS = "$|;@)", "@)"
-_SIGNS = "+\N{MINUS SIGN}\N{EN DASH}-"  # all but the first reverse a marker
+_END_SIGNS = "$|;@)"  # each ends a chromosome
+_CIRCULAR_END_SIGNS = "@)"
+_MINUS_SIGNS = "\N{MINUS SIGN}\N{EN DASH}-"
+_SIGNS = "+" + _MINUS_SIGNS
+
 _COMMENT = re.compile(r"(?:^|(?<=[\s$|;@)]))(?:#|//)")
+_TITLE_COMMENT = re.compile(r"\s(?:#|//)")
 _WORD = re.compile(r"[^\s,]+")
-_NUMBERS = re.compile(rf"(?:[{_SIGNS}]?[0-9]++(?![{_SIGNS}])|[$|;@)])++(#.*)?")
+# A word of signed numbers and end signs, such as `3$-4`, and perhaps the start of a comment
+_NUMBERS = re.compile(rf"(?:[{_SIGNS}]?[0-9]++(?![{_SIGNS}])|[$|;@)])++(?P<comment>#.*)?")
+_NUMBER_OR_END = re.compile(r"[$|;@)]|[^$|;@)]+")
+# A word that is a signed name, whose brackets are paired, and then any end signs
 _LETTER = r'[^$|;@()>"\x00-\x1f\x7f]'
-_MARKER = re.compile(rf"([{_SIGNS}]?+(?![{_SIGNS}])(?:{_LETTER}|\({_LETTER}*+\))++)([$|;@)]*)")
-_ROW = re.compile(rf"(\S+):([0-9]{{1,18}})-([0-9]{{1,18}})\s+([{_SIGNS}])(?:\s+\[.*\])?")
-_LIKE_A_ROW = re.compile(r"\S:-?[0-9,]++-[0-9]")
+_MARKER = re.compile(
+    rf"(?P<marker>[{_SIGNS}]?+(?![{_SIGNS}])(?:{_LETTER}|\({_LETTER}*+\))++)(?P<ends>[$|;@)]*)"
+)
+# A row of inferCARs: `genome.chromosome:start-end +`, and perhaps a remark in square brackets
+_COPY_ROW = re.compile(
+    rf"(?P<source>\S+):(?P<start>[0-9]{{1,18}})-(?P<end>[0-9]{{1,18}})\s+(?P<sign>[{_SIGNS}])(?:\s+\[.*\])?"
+)
+_LIKE_A_COPY_ROW = re.compile(r"\S:-?[0-9,]++-[0-9]")
+_SEARCHED_FOR_A_ROW = limits.MAX_NAME + 50  # characters: the longest name, and its range
 
 
 class Marker(NamedTuple):
-    """One occurrence of a marker, on a half-open range of its chromosome."""
+    """One occurrence of a marker, on a half-open range of its chromosome. Markers sort by position."""
 
     start: int
     end: int
@@ -41,173 +61,207 @@ class Marker(NamedTuple):
 
 @dataclass
 class Chromosome:
+    """A named series of markers. Without coordinates in the input, each is one base long."""
+
     name: str
     genome: str | None  # None: find it from the name
     markers: list[Marker] = field(default_factory=list)  # in order
     circular: bool = False
 
 
-class _Record(NamedTuple):
+class _Section(NamedTuple):
     """A `>` line, and the lines up to the next. Comments and blank lines are gone."""
 
     name: str
     line: int
-    body: list[Line]
+    body: list[NumberedLine]
 
 
-def parse_orders(lines: Iterable[Line], path: str, skip_invalid: bool, run: Run) -> list[Chromosome]:
-    """The chromosomes of a GRIMM, UniMoG or inferCARs file."""
-    records = list(_records(lines, path))
-    of_blocks = any(
-        _LIKE_A_ROW.search(text[: limits.MAX_NAME + 50]) for record in records for _, text in record.body[:1]
-    )
-    if of_blocks:
-        records = [record._replace(name=_unpadded(record.name)) for record in records]
-    _check_records(records, path)
-    if of_blocks:
-        return _from_blocks(records, path, skip_invalid, run)
-    words = sum(len(text) for record in records for _, text in record.body) // 4
-    run.require_memory(words * _BYTES_PER_MARKER, "reading these marker orders")
-    return _from_genomes(records, path, run)
+def parse_orders(lines: Iterable[NumberedLine], path: str, skip_invalid: bool, run: Run) -> list[Chromosome]:
+    """Return the chromosomes of a GRIMM, UniMoG or inferCARs file."""
+    sections = _read_sections(lines, path)
+    if any(_starts_with_copy_row(section) for section in sections):
+        sections = [section._replace(name=_without_leading_zeros(section.name)) for section in sections]
+        _check_sections(sections, path)
+        return _parse_infercars(sections, path, skip_invalid, run)
+    _check_sections(sections, path)
+    characters = sum(len(text) for section in sections for _, text in section.body)
+    markers = characters // _CHARACTERS_PER_MARKER
+    run.require_memory(markers * _BYTES_PER_MARKER, "reading these marker orders")
+    return _parse_genomes(sections, path, run)
 
 
-def _records(lines: Iterable[Line], path: str) -> Iterator[_Record]:
-    record, size = None, 0
-    for number, whole in lines:
-        text = whole.strip()
+def is_marker_name(name: str) -> bool:
+    """Return whether GRIMM would read this word back as one forward marker of that name, and nothing more."""
+    if name != _without_leading_zeros(name) or not _WORD.fullmatch(name):
+        return False
+    parts = _MARKER.fullmatch(name)
+    return bool(parts and not parts["ends"] and name[0] not in _SIGNS and not _COMMENT.search(name))
+
+
+def _without_leading_zeros(name: str) -> str:
+    """Return a name as it is, unless it is a number: `007` and `7` are one marker."""
+    if name.isascii() and name.isdigit():
+        return name.lstrip("0") or "0"
+    return name
+
+
+def _read_sections(lines: Iterable[NumberedLine], path: str) -> list[_Section]:
+    """Return the sections of a file, of which there is at least one."""
+    sections: list[_Section] = []
+    size = 0
+    for number, line in lines:
+        text = line.strip()
         if text.startswith(">"):
-            if record:
-                yield record
-            record = _Record(_title(text, path, number), number, [])
-        elif text := _COMMENT.split(text, maxsplit=1)[0].strip():
-            if record is None:
+            sections.append(_Section(_title(text, path, number), number, []))
+        else:
+            text = _COMMENT.split(text, maxsplit=1)[0].strip()
+            if not text:
+                continue
+            if not sections:
                 cause = f"{excerpt(text)} comes before the first '>' line. Add one, or start it with '#'."
                 raise InputError(cause, path, number)
-            record.body.append((number, text))
+            sections[-1].body.append((number, text))
         size += len(text)
         if size > MAX_TEXT:
             cause = f"marker orders are limited to {MAX_TEXT:,} characters. Use fewer markers."
             raise InputError(cause, path, number)
-    if record is None:
+    if not sections:
         raise InputError("the file holds no marker orders, so there is nothing to reconstruct.", path)
-    yield record
+    return sections
 
 
 def _title(text: str, path: str, line: int) -> str:
-    name = re.split(r"\s(?:#|//)", text[1:], maxsplit=1)[0].strip().rstrip(",")
+    """Return the name on a `>` line, which may hold blanks."""
+    name = _TITLE_COMMENT.split(text[1:], maxsplit=1)[0].strip().rstrip(",")
     if not 0 < len(name) <= limits.MAX_NAME or not name.replace("\t", " ").isprintable():
         cause = f"a '>' needs a name of 1 to {limits.MAX_NAME:,} printable characters after it."
         raise InputError(cause, path, line)
     return name
 
 
-def _check_records(records: list[_Record], path: str) -> None:
-    seen: dict[str, int] = {}
-    for name, line, body in records:
-        if seen.setdefault(name, line) != line:
-            cause = f"{excerpt(name)} is on line {seen[name]} too. Rename or join the two."
+def _starts_with_copy_row(section: _Section) -> bool:
+    return any(_LIKE_A_COPY_ROW.search(text[:_SEARCHED_FOR_A_ROW]) for _, text in section.body[:1])
+
+
+def _check_sections(sections: list[_Section], path: str) -> None:
+    """Refuse a section that is empty, or that has the name of an earlier one."""
+    line_of_name: dict[str, int] = {}
+    for name, line, body in sections:
+        if name in line_of_name:
+            cause = f"{excerpt(name)} is on line {line_of_name[name]} too. Rename or join the two."
             raise InputError(cause, path, line)
+        line_of_name[name] = line
         if not body:
             cause = f"nothing follows {excerpt(name)}. Is the file truncated? If not, remove it."
             raise InputError(cause, path, line)
 
 
-def _from_blocks(records: list[_Record], path: str, skip_invalid: bool, run: Run) -> list[Chromosome]:
-    """inferCARs: each record is a marker, and each of its rows a copy."""
-    copies: dict[str, list[Marker]] = defaultdict(list)
-    skipped = []
-    for name, line, body in records:
+def _parse_infercars(sections: list[_Section], path: str, skip_invalid: bool, run: Run) -> list[Chromosome]:
+    """Return the chromosomes on which the copies of these synteny blocks lie."""
+    copies_on: dict[str, list[Marker]] = defaultdict(list)
+    skipped_lines = []
+    for name, line, body in sections:
         if not is_marker_name(name):
             raise InputError(f"{excerpt(name)} cannot name a block. Use a number or one word.", path, line)
-        for row in body:
+        for number, text in body:
             try:
-                source, marker = _block_row(name, row, path)
+                source, marker = _parse_copy_row(name, text, path, number)
             except InputError:
                 if not skip_invalid:
                     raise
-                skipped.append(row[0])
+                skipped_lines.append(number)
             else:
-                copies[source].append(marker)
-    if not copies:
+                copies_on[source].append(marker)
+    if not copies_on:
         raise InputError("no row is valid, so there is nothing to reconstruct.", path)
-    if skipped:
-        run.notice(f"{path}: {len(skipped):,} invalid rows were dropped, the first on line {skipped[0]}.")
-    return [Chromosome(name, None, sorted(markers)) for name, markers in copies.items()]
+    if skipped_lines:
+        count = len(skipped_lines)
+        run.notice(f"{path}: {count:,} invalid rows were dropped, the first on line {skipped_lines[0]}.")
+    return [Chromosome(source, None, sorted(markers)) for source, markers in copies_on.items()]
 
 
-def is_marker_name(name: str) -> bool:
-    """Whether GRIMM would read this word back as one forward marker, and nothing more."""
-    found = name == _unpadded(name) and _WORD.fullmatch(name) and _MARKER.fullmatch(name)
-    return bool(found and not found[2] and name[0] not in _SIGNS and not _COMMENT.search(name))
+def _parse_copy_row(name: str, text: str, path: str, line: int) -> tuple[str, Marker]:
+    """Return the chromosome that a row of the synteny block `name` lies on, and its copy there."""
+
+    def invalid(cause: str) -> InputError:
+        return InputError(f"{cause}. Correct the row, or drop it with --skip-invalid.", path, line)
+
+    row = _COPY_ROW.fullmatch(text) if len(text) <= 2 * limits.MAX_NAME else None
+    if row is None or not row["source"].isprintable():
+        raise invalid(f"{excerpt(text)} is not of the form 'genome.chromosome:start-end +'")
+    start = int(row["start"])
+    end = int(row["end"])
+    if not 0 < end - start <= limits.MAX_RUN:
+        raise invalid(f"a block must end 1 to {limits.MAX_RUN:,} bases after its start, on either strand")
+    if end > limits.MAX_SEQUENCE:
+        raise invalid(f"coordinates are limited to {limits.MAX_SEQUENCE:,}")
+    return row["source"], Marker(start=start, end=end, name=name, reverse=row["sign"] != "+")
 
 
-def _block_row(block: str, line: Line, path: str) -> tuple[str, Marker]:
-    number, text = line
-    match = _ROW.fullmatch(text) if len(text) <= 2 * limits.MAX_NAME else None
-    if match is None or not match[1].isprintable():
-        cause = f"{excerpt(text)} is not of the form 'genome.chromosome:start-end +'"
-    elif not 0 < int(match[3]) - int(match[2]) <= limits.MAX_RUN:
-        cause = f"a block must end 1 to {limits.MAX_RUN:,} bases after its start, on either strand"
-    elif int(match[3]) > limits.MAX_SEQUENCE:
-        cause = f"coordinates are limited to {limits.MAX_SEQUENCE:,}"
-    else:
-        return match[1], Marker(int(match[2]), int(match[3]), block, match[4] != "+")
-    raise InputError(f"{cause}. Correct the row, or drop it with --skip-invalid.", path, number)
-
-
-def _from_genomes(records: list[_Record], path: str, run: Run) -> list[Chromosome]:
-    """GRIMM and UniMoG: each record is a genome. Its last chromosome is linear if no sign ends it."""
+def _parse_genomes(sections: list[_Section], path: str, run: Run) -> list[Chromosome]:
+    """Return the chromosomes of GRIMM's or UniMoG's genomes. One that no sign ends is linear."""
     result: list[Chromosome] = []
     unended = []
-    for record in records:
-        own = [Chromosome(f"{record.name}.1", record.name)]
-        for token in chain.from_iterable(_tokens(line, path) for line in record.body):
-            if token not in _ENDS:
-                own[-1].markers.append(_marker(token, len(own[-1].markers)))
-            elif own[-1].markers:
-                own[-1].circular = token in _CIRCULAR_ENDS
-                own.append(Chromosome(f"{record.name}.{len(own) + 1}", record.name))
-        if not own[0].markers:
-            raise InputError(f"genome {excerpt(record.name)} has no markers. Remove it.", path, record.line)
-        if own[-1].markers:
-            unended.append(record)
-            if len(own) == 1 and len(record.body) > 1:
+    for section in sections:
+        chromosomes, is_ended = _parse_genome(section, path)
+        if not chromosomes:
+            raise InputError(f"genome {excerpt(section.name)} has no markers. Remove it.", path, section.line)
+        if not is_ended:
+            unended.append(section)
+            if len(chromosomes) == 1 and len(section.body) > 1:
                 run.notice("a line end does not end a chromosome. Where one should end, add '$' or '@'.")
-        result += own if own[-1].markers else own[:-1]
-    if len(records) > 1 and unended == records[-1:]:
-        raise InputError(
+        result += chromosomes
+
+    if len(sections) > 1 and unended == sections[-1:]:
+        cause = (
             "only the last chromosome has no end sign, so the file seems truncated. "
-            "If it is whole, add '$' for a linear chromosome or '@' for a circular one.",
-            path, records[-1].body[-1][0],
-        )  # fmt: skip
+            "If it is whole, add '$' for a linear chromosome or '@' for a circular one."
+        )
+        last_line, _ = sections[-1].body[-1]
+        raise InputError(cause, path, last_line)
     return result
 
 
-def _tokens(line: Line, path: str) -> Iterator[str]:
-    """Markers and end signs. A sign may touch a number on either side, but only the end of a name."""
-    number, text = line
-    for word in (found[0] for found in _WORD.finditer(text)):
+def _parse_genome(section: _Section, path: str) -> tuple[list[Chromosome], bool]:
+    """Return a genome's chromosomes, numbered from 1, and whether a sign ends the last."""
+    chromosomes: list[Chromosome] = []
+    current = None
+    for number, text in section.body:
+        for token in _tokens(text, path, number):
+            if token not in _END_SIGNS:
+                if current is None:
+                    current = Chromosome(f"{section.name}.{len(chromosomes) + 1}", section.name)
+                    chromosomes.append(current)
+                current.markers.append(_parse_marker(token, position=len(current.markers)))
+            elif current is not None:
+                current.circular = token in _CIRCULAR_END_SIGNS
+                current = None
+    return chromosomes, current is None
+
+
+def _tokens(text: str, path: str, line: int) -> Iterator[str]:
+    """Yield a line's markers and end signs. A sign may touch a number on either side, but only end a name."""
+    for found in _WORD.finditer(text):
+        word = found[0]
         if len(word) > limits.MAX_NAME:
-            raise InputError(f"a marker is over the limit of {limits.MAX_NAME:,} characters.", path, number)
+            raise InputError(f"a marker is over the limit of {limits.MAX_NAME:,} characters.", path, line)
         if numbers := _NUMBERS.fullmatch(word):
-            yield from re.findall(r"[$|;@)]|[^$|;@)]+", word.partition("#")[0])
-            if numbers[1]:
+            yield from _NUMBER_OR_END.findall(word.partition("#")[0])
+            if numbers["comment"]:
                 return
         elif named := _MARKER.fullmatch(word):
-            yield named[1]
-            yield from named[2]
+            yield named["marker"]
+            yield from named["ends"]
         else:
-            raise InputError(
+            cause = (
                 f"{excerpt(word)} is not a marker: one + or - at most, and then a name that holds none "
-                'of $ | ; @ > " and no lone bracket. Put blanks around a sign that ends a chromosome.',
-                path, number,
-            )  # fmt: skip
+                'of $ | ; @ > " and no lone bracket. Put blanks around a sign that ends a chromosome.'
+            )
+            raise InputError(cause, path, line)
 
 
-def _marker(word: str, position: int) -> Marker:
-    name = _unpadded(word[1:] if word[0] in _SIGNS else word)
-    return Marker(position, position + 1, name, word[0] in _SIGNS[1:])
-
-
-def _unpadded(name: str) -> str:
-    return name.lstrip("0") or "0" if name.isascii() and name.isdigit() else name
+def _parse_marker(word: str, position: int) -> Marker:
+    """Return the marker that a signed name stands for, one base long."""
+    name = _without_leading_zeros(word[1:] if word[0] in _SIGNS else word)
+    return Marker(start=position, end=position + 1, name=name, reverse=word[0] in _MINUS_SIGNS)

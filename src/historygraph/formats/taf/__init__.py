@@ -1,4 +1,4 @@
-"""TAF in."""
+"""TAF in: the transposed alignment format that Cactus and taffy write. `reader` is all of it."""
 
 from historygraph.formats.table import Signature
 

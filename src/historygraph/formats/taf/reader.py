@@ -1,4 +1,15 @@
-"""TAF in. A line is a column; the columns between two changes of coordinates are transposed into a block."""
+"""TAF in. A line is a column, and the columns between two changes of coordinates become an alignment block.
+
+A line has a base for each row. After a `;` it may have operations, which apply before its bases:
+
+| Operation | Meaning |
+| --- | --- |
+| `i ROW NAME START STRAND SIZE` | inserts a row |
+| `s ROW NAME START STRAND SIZE` | replaces one |
+| `d ROW` | deletes one |
+| `g ROW LENGTH` | passes over so many bases of one |
+| `G ROW BASES` | the same, with the bases spelled |
+"""
 
 from __future__ import annotations
 
@@ -15,21 +26,24 @@ from historygraph.homology.alignments.parts import Part, Reading
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
+# A line with more than bases, or a run of blank lines
 _NOT_JUST_BASES = re.compile(rb"^[A-Za-z-]*(?:[^A-Za-z\n-].*)\n|^\n+", re.MULTILINE)
 _TAGS_OR_COMMENT = re.compile(rb"\s[@#]\s|\s#")
 _NOT_ENCODED = "the header says run_length_encode_bases, but this is not bases with counts"
-_FIELDS_OF_OPERATION = {b"i": 5, b"s": 5, b"d": 1, b"g": 2, b"G": 2}
+_WORDS_OF_OPERATION = {b"i": 6, b"s": 6, b"d": 2, b"g": 3, b"G": 3}  # with its letter
+_LONGEST_OPERATION = max(_WORDS_OF_OPERATION.values())
 
 
 def read_taf(file: text.Input, reading: Reading, run: Run) -> Part:
-    reader = _Reader(file.path)
-    part = read_blocks(reader.blocks(file), file.path, reading.skip_invalid, run)
-    take_header_tree(part, reader.header, file.path)
+    """Return the rows of a TAF, and the tree in its header if it has one."""
+    parser = _TafParser(file.path)
+    part = read_blocks(parser.blocks(file), file.path, reading.skip_invalid, run)
+    take_header_tree(part, parser.header, file.path)
     return part
 
 
 @dataclass
-class _Track:
+class _RowCursor:
     """Where a row has got to, on its own strand."""
 
     source: Source
@@ -37,108 +51,151 @@ class _Track:
     reverse: bool
 
 
-class _Reader:
+class _TafParser:
+    """Keeps the rows as the operations so far have left them, and the columns of the current block."""
+
     def __init__(self, path: str):
-        self.path = path
-        self.header = b""
-        self.encoded = False
-        self.tracks: list[_Track] = []
-        self.columns = bytearray()  # of the current block, each with an LF after it
-        self.line = self.block_line = 0
+        self.header = b""  # the comments before the first row
+        self._path = path
+        self._is_run_length_encoded = False
+        self._cursors: list[_RowCursor] = []
+        self._columns = bytearray()  # each with an LF after it
+        self._line = 0  # the number of the line that is being read
+        self._block_line = 0  # and of the current block's first
 
     def blocks(self, file: text.Input) -> Iterator[list[Row]]:
-        for self.line, data in text.chunks(file):
+        """Yield the file's alignment blocks, some of which are empty."""
+        for chunk in text.chunks(file):
+            self._line = chunk.line
+            # Most lines are just bases. They are taken in bulk, between the lines that have more.
             done = 0
-            for found in _NOT_JUST_BASES.finditer(data):
-                self._add_plain(data[done : found.start()])
-                yield from self._read_line(found[0].strip())
-                self.line += found[0].count(b"\n") - 1  # blank lines come in runs
-                done = found.end()
-            self._add_plain(data[done:])
-            yield self._block()
+            for special in _NOT_JUST_BASES.finditer(chunk.data):
+                self._add_plain_lines(chunk.data[done : special.start()])
+                yield from self._read_line(special[0].strip())
+                self._line += special[0].count(b"\n") - 1  # blank lines come in runs
+                done = special.end()
+            self._add_plain_lines(chunk.data[done:])
+            yield self._take_block()
 
     def _read_line(self, line: bytes) -> Iterator[list[Row]]:
+        """Read one line of any kind, and yield the block that it ends, if it ends one."""
         if not line or line.startswith(b"#"):
             if line[:4].lower() == b"#taf":  # also that of a file that was appended to another
-                yield self._block()
-                self.tracks, self.encoded = [], b"run_length_encode_bases:1" in line.lower().split()
-            if line and not self.tracks and len(self.header) < limits.MAX_TREE_TEXT:
+                yield self._take_block()
+                self._cursors = []
+                self._is_run_length_encoded = b"run_length_encode_bases:1" in line.lower().split()
+            if line and not self._cursors and len(self.header) < limits.MAX_TREE_TEXT:
                 self.header += line + b"\n"
-            self.line += 1
+            self._line += 1
             return
-        bases, _, operations = _TAGS_OR_COMMENT.split(line + b"\n", 1)[0].partition(b";")
-        if operations.strip() or len(self.columns) > text.CHUNK_BYTES:
-            yield self._block()
-            self._apply(operations.split())
-        self._add_columns((self._decoded(bases.split()) if self.encoded else bases.strip()) + b"\n")
 
-    def _add_plain(self, columns: bytes) -> None:
-        if columns and self.encoded:
+        without_tags = _TAGS_OR_COMMENT.split(line + b"\n", 1)[0]
+        bases, _, operations = without_tags.partition(b";")
+        # Encoded columns can be far longer than their text, so a block may fill up within one chunk.
+        if operations.strip() or len(self._columns) > text.CHUNK_BYTES:
+            yield self._take_block()
+            self._apply_operations(operations.split())
+        column = self._decode_runs(bases.split()) if self._is_run_length_encoded else bases.strip()
+        self._add_columns(column + b"\n")
+
+    def _add_plain_lines(self, lines: bytes) -> None:
+        """Add lines that hold nothing but bases, of which an encoded file has none."""
+        if lines and self._is_run_length_encoded:
             self._fail(_NOT_ENCODED)
-        self._add_columns(columns)
+        self._add_columns(lines)
 
     def _add_columns(self, columns: bytes) -> None:
-        """Whole lines of bases, which must have one for each row."""
-        rows, count = len(self.tracks), columns.count(b"\n")
-        if len(columns) != count * (rows + 1) or columns[rows :: rows + 1] != b"\n" * count:
-            index, column = next(pair for pair in enumerate(columns.split(b"\n")) if len(pair[1]) != rows)
-            self.line += index
-            self._fail(f"the column has {len(column):,} characters, but there are {rows:,} rows")
+        """Add whole lines of bases to the current block. Each must have one for each row."""
+        row_count = len(self._cursors)
+        count = columns.count(b"\n")
+        line_ends = columns[row_count :: row_count + 1]
+        if len(columns) != count * (row_count + 1) or line_ends != b"\n" * count:
+            for column in columns.split(b"\n"):
+                self._require_height(len(column))
+                self._line += 1
         if b"*" in columns:
             self._fail("'*' hides a base that matches another row. Write the TAF without such masking")
-        if not self.columns:
-            self.block_line = self.line
-        self.columns += columns
-        self.line += count
+        if not self._columns:
+            self._block_line = self._line
+        self._columns += columns
+        self._line += count
 
-    def _decoded(self, words: list[bytes]) -> bytes:
-        bases, counts = words[::2], [self._number(word) for word in words[1::2]]
+    def _require_height(self, height: int) -> None:
+        if height != len(self._cursors):
+            self._fail(f"the column has {height:,} characters, but there are {len(self._cursors):,} rows")
+
+    def _decode_runs(self, words: list[bytes]) -> bytes:
+        """Return the column that words such as `A 3 C 1` stand for."""
+        bases = words[::2]
+        counts = [self._number(word) for word in words[1::2]]
         if len(bases) != len(counts) or any(len(base) != 1 for base in bases):
             self._fail(_NOT_ENCODED)
-        if sum(counts) != len(self.tracks):
-            self._fail(f"the column has {sum(counts):,} characters, but there are {len(self.tracks):,} rows")
+        self._require_height(sum(counts))  # before a huge count is spelled out
         return b"".join(base * count for base, count in zip(bases, counts, strict=True))
 
-    def _block(self) -> list[Row]:
+    def _take_block(self) -> list[Row]:
+        """Return the columns so far as rows, and move the cursors past them."""
+        if not self._columns:
+            return []
         block = []
-        for index, track in enumerate(self.tracks if self.columns else ()):
-            gapped = bytes(self.columns[index :: len(self.tracks) + 1])
+        stride = len(self._cursors) + 1
+        for index, cursor in enumerate(self._cursors):
+            gapped = bytes(self._columns[index::stride])
             size = len(gapped) - gapped.count(GAP)
-            start = track.source.size - track.position - size if track.reverse else track.position
-            block.append(Row(self.block_line, track.source, start, size, track.reverse, gapped))
-            track.position += size
-        self.columns.clear()
+            row = Row(
+                line=self._block_line,
+                source=cursor.source,
+                start=cursor.source.size - cursor.position - size if cursor.reverse else cursor.position,
+                size=size,
+                reverse=cursor.reverse,
+                text=gapped,
+            )
+            block.append(row)
+            cursor.position += size
+        self._columns.clear()
         return block
 
-    def _apply(self, words: list[bytes]) -> None:
-        index = 0
-        while index < len(words):
-            operation, count = words[index], _FIELDS_OF_OPERATION.get(words[index], len(words))
-            if index + count >= len(words):
-                shown = text.excerpt(b" ".join(words[index : index + 6]))
+    def _apply_operations(self, words: list[bytes]) -> None:
+        """Apply the operations of one line, in order."""
+        start = 0
+        while start < len(words):
+            size = _WORDS_OF_OPERATION.get(words[start])
+            if size is None or start + size > len(words):
+                shown = text.excerpt(b" ".join(words[start : start + _LONGEST_OPERATION]))
                 self._fail(f"{shown} is not a whole operation i, s, d, g or G")
-            row, fields = self._number(words[index + 1]), words[index + 2 : index + count + 1]
-            if row >= len(self.tracks) + (operation == b"i"):
-                self._fail(f"there is no row {row}, for there are {len(self.tracks)} rows")
-            if operation in (b"i", b"s"):
-                self.tracks[row : row + (operation == b"s")] = [self._track(*fields)]
-            elif operation == b"d":
-                del self.tracks[row]
-            else:
-                self._jump(self.tracks[row], fields[0], spelled=operation == b"G")
-            index += count + 1
+            letter, row, *fields = words[start : start + size]
+            self._apply(letter, self._number(row), fields)
+            start += size
 
-    def _jump(self, track: _Track, gap: bytes, spelled: bool) -> None:
+    def _apply(self, letter: bytes, row: int, fields: list[bytes]) -> None:
+        """Apply one operation to a row."""
+        cursors = self._cursors
+        last_allowed = len(cursors) if letter == b"i" else len(cursors) - 1
+        if row > last_allowed:
+            self._fail(f"there is no row {row}, for there are {len(cursors)} rows")
+        if letter == b"i":
+            cursors.insert(row, self._new_cursor(*fields))
+        elif letter == b"s":
+            cursors[row] = self._new_cursor(*fields)
+        elif letter == b"d":
+            del cursors[row]
+        else:
+            self._pass_gap(cursors[row], fields[0], spelled=letter == b"G")
+
+    def _pass_gap(self, cursor: _RowCursor, gap: bytes, spelled: bool) -> None:
+        """Move a cursor past bases that no column has. `gap` is their number, or else they are `spelled`."""
         if spelled and not gap.isalpha():
             self._fail(f"{text.excerpt(gap)} is not the bases of a gap")
-        track.position += len(gap) if spelled else self._number(gap)
-        if track.position > limits.MAX_SEQUENCE:
+        cursor.position += len(gap) if spelled else self._number(gap)
+        if cursor.position > limits.MAX_SEQUENCE:
             self._fail(f"the gap leads beyond the limit of {limits.MAX_SEQUENCE:,} bases")
 
-    def _track(self, name: bytes, position: bytes, strand: bytes, size: bytes) -> _Track:
+    def _new_cursor(self, name: bytes, position: bytes, strand: bytes, size: bytes) -> _RowCursor:
+        """Return the cursor that the fields of an `i` or an `s` describe."""
         if strand not in (b"+", b"-"):
             self._fail(f"the strand {text.excerpt(strand)} is neither + nor -")
-        return _Track(Source(name.decode(), self._number(size)), self._number(position), strand == b"-")
+        source = Source(name.decode(), self._number(size))
+        return _RowCursor(source, self._number(position), reverse=strand == b"-")
 
     def _number(self, word: bytes) -> int:
         if not word.isdigit() or len(word) > limits.MAX_DIGITS:
@@ -146,4 +203,4 @@ class _Reader:
         return int(word)
 
     def _fail(self, cause: str) -> NoReturn:
-        raise InputError(f"{cause}. If the file is truncated, copy it again.", self.path, self.line)
+        raise InputError(f"{cause}. If the file is truncated, copy it again.", self._path, self._line)

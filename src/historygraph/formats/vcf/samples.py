@@ -9,28 +9,43 @@ from historygraph.runtime.run import Run
 
 ABSENT = ""  # in place of a haplotype that the graph lacks
 
-_HAPLOTYPE = re.compile(r"(.+)([#._])(0|[1-9]\d{0,8})", re.ASCII)
+_HAPLOTYPE = re.compile(r"(?P<sample>.+)(?P<mark>[#._])(?P<number>0|[1-9]\d{0,8})", re.ASCII)
 
 
 def sample_columns(leaves: list[str], diploid: bool, run: Run) -> dict[str, list[str]]:
-    """Each column's name and its haplotypes, in the order of the leaves."""
-    column_of = _haplotypes_by_leaf(leaves) if diploid else {}
-    columns = dict(column_of.get(leaf, (leaf, [leaf])) for leaf in leaves)
+    """Return the haplotypes of each column by its name, in the order of the leaves.
+
+    Without `diploid`, each leaf is a column of its own.
+    """
+    haplotypes_of = _samples_among(leaves) if diploid else {}
+    sample_of = {leaf: sample for sample, haplotypes in haplotypes_of.items() for leaf in haplotypes if leaf}
+    columns = {}
+    for leaf in leaves:
+        sample = sample_of.get(leaf, leaf)
+        columns[sample] = haplotypes_of.get(sample, [leaf])
     if diploid and len(columns) == len(leaves):
         run.notice("no two genomes are named as haplotypes of one sample, like HG1#1 and HG1#2.")
     return columns
 
 
-def _haplotypes_by_leaf(leaves: list[str]) -> dict[str, tuple[str, list[str]]]:
-    """`#` always marks a haplotype. A dot or an underscore does so only in a pair numbered 1 and 2."""
+def _samples_among(leaves: list[str]) -> dict[str, list[str]]:
+    """Return the haplotypes of each sample that the names of the leaves show. No sample has a leaf's name.
+
+    `#` always marks a haplotype. A dot or an underscore does so only in a pair numbered 1 and 2.
+    """
     numbered: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
-    for found in filter(None, map(_HAPLOTYPE.fullmatch, leaves)):
-        numbered[found[1], found[2]][int(found[3])] = found[0]
+    for leaf in leaves:
+        parts = _HAPLOTYPE.fullmatch(leaf)
+        if parts:
+            numbered[parts["sample"], parts["mark"]][int(parts["number"])] = leaf
+
     taken = set(leaves)
-    result: dict[str, tuple[str, list[str]]] = {}
-    for (sample, mark), own in numbered.items():
-        if sample not in taken and (mark == "#" or own.keys() == {1, 2}):
+    haplotypes_of = {}
+    for (sample, mark), by_number in numbered.items():
+        if sample not in taken and (mark == "#" or by_number.keys() == {1, 2}):
             taken.add(sample)
-            haplotypes = [ABSENT] * (own.keys() == {2}) + [own[number] for number in sorted(own)]
-            result |= dict.fromkeys(own.values(), (sample, haplotypes))
-    return result
+            haplotypes = [by_number[number] for number in sorted(by_number)]
+            if by_number.keys() == {2}:  # it keeps the second place in its calls
+                haplotypes.insert(0, ABSENT)
+            haplotypes_of[sample] = haplotypes
+    return haplotypes_of

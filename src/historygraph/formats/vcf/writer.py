@@ -2,43 +2,37 @@
 
 from __future__ import annotations
 
-import mmap
 import re
 from collections.abc import Collection, Iterable
 from functools import partial
 
 import numpy as np
 
-from historygraph.files.output import FilePath, check_output, header_word, open_output, percent_encoded
-from historygraph.files.printing import Words, printed
+from historygraph.files.escaping import header_word, percent_encoded
+from historygraph.files.output import FilePath, check_output, open_output
+from historygraph.files.printing import Words
 from historygraph.formats.fasta.writer import export_padded
-from historygraph.formats.vcf.matches import Comparison, Matches
-from historygraph.formats.vcf.records import (
-    LONGEST_INDEL,
-    MARKS,
-    REDUCED,
-    Panel,
-    Site,
-    Stretch,
-    write_records,
-)
+from historygraph.formats.vcf.matches import Comparison, ContigIds
+from historygraph.formats.vcf.printer import StretchPrinter
 from historygraph.formats.vcf.samples import sample_columns
+from historygraph.formats.vcf.sites import LONGEST_INDEL, REDUCED
 from historygraph.model.genome_statistics import find_genome
-from historygraph.model.graph import ANCESTORS_FROM, NONE, HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.kinds import AlongLocalTrees, AlongTree
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-from historygraph.runtime.scratch.spool import CHUNK_BYTES
 from historygraph.version import __version__
 from historygraph.views.coordinates import on_whole_sequences
 from historygraph.views.naming import notice_cropped, output_name
 
-STRETCH_WEIGHT = 1 << 22  # bases of the reference, times the calls and other fields of a record
-_OTHER_FIELDS = 16
+# The bases of a stretch, times the fields of a record. It bounds the text that one task prints.
+STRETCH_WEIGHT = 1 << 22
+_OTHER_FIELDS = 16  # what a record has besides its calls, counted as so many calls
 
-_TABIX_REACH = 2**29
-_NOT_IN_VALUE = re.compile(r"[\s\x00-\x1f\x7f-\x9f:;=%,]")
+_TABIX_REACH = 2**29  # a longer contig needs a .csi in place of a .tbi
+_NOT_IN_GENOME_NAME = re.compile("[^0-9A-Za-z#._-]")
+_FIXED_COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 _FIELDS = """\
 ##INFO=<ID=AA,Number=1,Type=String,Description="Ancestral allele: that of the oldest ancestor with the site">
 ##INFO=<ID=BRANCH,Number=.,Type=String,Description="Genomes whose allele differs from their parent's">
@@ -58,128 +52,129 @@ def export_vcf(
     diploid: bool = False,
     run: Run | None = None,
 ) -> None:
-    """Write the SNPs and indels of the leaves. A .gz is bgzipped and indexed.
+    """Write the SNPs and indels of a reconstruction's leaves against the genome named `reference`.
 
-    `reference_out` gets the FASTA that CHROM, POS and REF refer to. `diploid` gives the haplotypes of a
-    sample one phased column.
+    `path` is the file, or None for standard output. A .gz is bgzipped and indexed, and no file in `protect`
+    is replaced. `reference_out` gets the FASTA that CHROM, POS and REF refer to. `diploid` gives the
+    haplotypes of a sample one phased column. `run` gives the threads, and gets the notices.
+
+    >>> import historygraph as hg
+    >>> graph = hg.reconstruct_ancestors(hg.import_file("data/example.maf")).graph
+    >>> hg.export_vcf(graph, "Anc0", "variants.vcf", reference_out="Anc0.fa")
     """
-    graph, run, protect = WindowedGraph.of(graph), run or Run(), tuple(protect)
+    graph = WindowedGraph.of(graph)
+    protect = tuple(protect)
+    run = run or Run()
     named = on_whole_sequences(graph)
-    facts, tree, genome = named.facts, named.facts.tree, find_genome(named.facts, reference)
-    if ANCESTORS_FROM not in facts.annex and (tree is None or (facts.genome_nodes() < 0).any()):
-        raise HistoryGraphError("a VCF needs a reconstruction along a tree. Run `hg reconstruct` first.")
-    if facts.alleles:
-        raise HistoryGraphError("a VCF compares single bases. Import again without --alleles.")
-    names = {at: output_name(row.name) for at, row in enumerate(facts.sequences) if row.genome == genome}
-    sizes = {name: facts.sequences[at].size for at, name in names.items()}
-    number = {name: index for index, name in enumerate(sizes)}
-    contig = np.full(len(facts.sequences), NONE)
-    contig[list(names)] = [number[name] for name in names.values()]
-    leaves = [name for own, name in enumerate(facts.genomes) if not facts.is_ancestor(own)]
-    samples = sample_columns(tree.leaves if tree else leaves, diploid, run)
-    index = partial(_index, long=max(sizes.values(), default=0) >= _TABIX_REACH)
+    facts = named.facts
+    genome = find_genome(facts, reference)
+    _require_history_of_bases(facts)
+    contig_sizes, contig_of_sequence = _list_contigs(facts, genome)
+    leaves = _leaf_names(facts)
+    samples = sample_columns(leaves, diploid, run)
     check_output(reference_out, protect)
     check_output(path, protect)
-    comparison = Comparison(named, contig, run)
-    printer = _Printer(facts, genome, samples, Words.of(sizes), comparison.text)
-    bases = STRETCH_WEIGHT // (len(leaves) + _OTHER_FIELDS) + 1
-    stretches = comparison.stretches(bases if tree else min(bases, LONGEST_INDEL), LONGEST_INDEL + 1)
+
+    comparison = Comparison(named, contig_of_sequence, run)
+    printer = StretchPrinter(facts, genome, samples, Words.of(contig_sizes), comparison.text)
+    stretches = comparison.stretches(_stretch_bases(facts, len(leaves)), ahead=LONGEST_INDEL + 1)
+    index = partial(_index_vcf, csi=max(contig_sizes.values(), default=0) >= _TABIX_REACH)
     with open_output(path, protect=protect, index=index) as file:
-        file.write(_header(samples, reference, sizes).encode())
+        file.write(_header(samples, reference, contig_sizes).encode())
         for lines in run.map(printer.lines, stretches):
             file.write(lines.data)
+        # If this fails, the VCF does not appear either.
         if reference_out is not None:
             export_padded(graph, [genome], reference_out, protect, run, REDUCED)
-    _notice_names(sizes, reference, run)
+
+    _notice_contig_names(contig_sizes, reference, run)
     if reference_out is None:
         _notice_misfits(graph, genome, printer.reduced, run)
 
 
+def _require_history_of_bases(facts: HistoryGraph) -> None:
+    """Refuse a graph in which some genome has no place on a tree, or whose labels are compared whole."""
+    is_on_one_tree = isinstance(facts.kind, AlongTree) and (facts.genome_nodes() >= 0).all()
+    if not (is_on_one_tree or isinstance(facts.kind, AlongLocalTrees)):
+        raise HistoryGraphError("a VCF needs a reconstruction along a tree. Run `hg reconstruct` first.")
+    if facts.alleles:
+        raise HistoryGraphError("a VCF compares single bases. Import again without --alleles.")
+
+
+def _list_contigs(facts: HistoryGraph, reference: int) -> tuple[dict[str, int], ContigIds]:
+    """Return the size of each contig by its name, and the contig of each sequence or NONE.
+
+    Fragments of one sequence share their contig.
+    """
+    sizes: dict[str, int] = {}
+    numbers: dict[str, int] = {}
+    contig_of_sequence = np.full(len(facts.sequences), NONE)
+    for index, row in enumerate(facts.sequences):
+        if row.genome == reference:
+            name = output_name(row.name)
+            sizes[name] = row.size
+            contig_of_sequence[index] = numbers.setdefault(name, len(numbers))
+    return sizes, contig_of_sequence
+
+
+def _leaf_names(facts: HistoryGraph) -> list[str]:
+    """Return the leaves, in the tree's order if there is one tree."""
+    if isinstance(facts.kind, AlongTree):
+        return facts.kind.tree.leaves
+    return [name for genome, name in enumerate(facts.genomes) if not facts.is_ancestor(genome)]
+
+
+def _stretch_bases(facts: HistoryGraph, leaf_count: int) -> int:
+    """Return how many bases of the reference one task takes. It does not change the records."""
+    bases = STRETCH_WEIGHT // (leaf_count + _OTHER_FIELDS) + 1
+    if isinstance(facts.kind, AlongLocalTrees):
+        # A short stretch meets few ancestors, and the kernel looks at each of them for every base.
+        return min(bases, LONGEST_INDEL)
+    return bases
+
+
+def _header(samples: Iterable[str], reference: str, contig_sizes: dict[str, int]) -> str:
+    """Return all lines before the first record."""
+    lines = [
+        "##fileformat=VCFv4.3\n",
+        f"##source=historygraph-{__version__}\n",
+        f"##referenceGenome={percent_encoded(_NOT_IN_GENOME_NAME, reference)}\n",
+        *(f"##contig=<ID={name},length={size}>\n" for name, size in contig_sizes.items()),
+        _FIELDS,
+        "\t".join((*_FIXED_COLUMNS, *map(header_word, samples))) + "\n",
+    ]
+    return "".join(lines)
+
+
+def _notice_contig_names(contigs: Collection[str], reference: str, run: Run) -> None:
+    """Say so if there is no contig, or if the name of one will trouble other programs."""
+    if not contigs:
+        run.notice(f"{reference} has no sequence here, so the VCF has no records.")
+    forbidden = [name for name in contigs if name.startswith("=") or not name.isascii()]
+    if forbidden:
+        run.notice(
+            f"bcftools reads the name {forbidden[0]}, but VCF 4.3 does not allow it, so other tools may not."
+        )
+    with_colon = [name for name in contigs if ":" in name]
+    if with_colon:
+        run.notice(
+            f"`bcftools consensus` cuts the name {with_colon[0]} at its colon, and then finds no variants."
+        )
+
+
 def _notice_misfits(graph: WindowedGraph, genome: int, reduced: bool, run: Run) -> None:
+    """Say where the VCF does not fit the FASTA that `export_fasta` writes of the reference."""
     remedy = "--reference-out writes the FASTA that fits this VCF."
     notice_cropped(graph, [genome], remedy, run)
     if reduced:
         run.notice(f"REF has the first base of each IUPAC code, where the FASTA has the code. {remedy}")
 
 
-def _notice_names(contigs: Collection[str], reference: str, run: Run) -> None:
-    if not contigs:
-        run.notice(f"{reference} has no sequence here, so the VCF has no records.")
-    if odd := [name for name in contigs if name.startswith("=") or not name.isascii()]:
-        run.notice(
-            f"bcftools reads the name {odd[0]}, but VCF 4.3 does not allow it, so other tools may not."
-        )
-    if odd := [name for name in contigs if ":" in name]:
-        run.notice(f"`bcftools consensus` cuts the name {odd[0]} at its colon, and then finds no variants.")
-
-
-def _header(samples: Iterable[str], reference: str, sizes: dict[str, int]) -> str:
-    contigs = (f"##contig=<ID={name},length={size}>\n" for name, size in sizes.items())
-    columns = "#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"
-    return (
-        f"##fileformat=VCFv4.3\n##source=historygraph-{__version__}\n"
-        f"##referenceGenome={percent_encoded(re.compile('[^0-9A-Za-z#._-]'), reference)}\n"
-        f"{''.join(contigs)}{_FIELDS}" + "\t".join((*columns, *map(header_word, samples))) + "\n"
-    )
-
-
-class _Printer:
-    """Prints stretches, from any thread. Each has a *cast*: the genomes of its columns, parents first.
-
-    Along local trees, few ancestors are in one cast.
-    """
-
-    def __init__(
-        self,
-        facts: HistoryGraph,
-        reference: int,
-        samples: dict[str, list[str]],
-        contigs: Words,
-        text: mmap.mmap,
-    ):
-        self._facts, self._reference, self._contigs, self._text = facts, reference, contigs, text
-        self._calls = np.array(
-            [facts.genome_numbers.get(leaf, NONE) for own in samples.values() for leaf in own]
-        )
-        self._phased = np.array([at > 0 for own in samples.values() for at in range(len(own))])
-        self._names = [percent_encoded(_NOT_IN_VALUE, name) for name in facts.genomes]
-        self._is_sample = ~np.array(list(map(facts.is_ancestor, range(len(facts.genomes)))))
-        self.reduced = False  # whether any REF has had an IUPAC code
-
-    def lines(self, task: tuple[int, int, Matches]) -> Array:
-        low, high, matches = task
-        tree = self._facts.tree
-        if tree is None:
-            leaves = np.flatnonzero(self._is_sample)
-            ancestors = np.setdiff1d(
-                np.concatenate((matches.genome, matches.parent, [self._reference])), leaves
-            )
-            cast = np.append(ancestors[::-1], leaves)
-        else:
-            cast = np.argsort(self._facts.genome_nodes())
-        column = np.full(len(self._names) + 1, NONE)
-        column[cast] = np.arange(len(cast))
-        matches = matches._replace(genome=column[matches.genome], parent=column[matches.parent])
-        matches = matches.take(np.argsort(matches.genome, kind="stable"))
-        stretch = Stretch(low, high, matches, np.searchsorted(matches.genome, np.arange(len(cast) + 1)))
-        panel = Panel(
-            np.frombuffer(self._text, np.uint8), int(column[self._reference]),
-            np.array(tree.parent if tree else cast, np.int64), tree is None, self._is_sample[cast],
-            column[self._calls], self._phased, Words.of(map(self._names.__getitem__, cast.tolist())),
-            self._contigs, MARKS,
-        )  # fmt: skip
-        site = Site.of(len(cast))
-        lines = printed(write_records, 2 * CHUNK_BYTES, panel, stretch, site)
-        self._text.madvise(mmap.MADV_DONTNEED)
-        if site.reduced[0]:
-            self.reduced = True
-        return lines
-
-
-def _index(path: str, long: bool) -> None:
+def _index_vcf(path: str, csi: bool) -> None:
+    """Write the .tbi or .csi of a bgzipped VCF beside it."""
     import pysam
 
     try:
-        pysam.tabix_index(path, preset="vcf", csi=long)
+        pysam.tabix_index(path, preset="vcf", csi=csi)
     except OSError as error:
         raise HistoryGraphError(f"the VCF could not be indexed, so it was not written: {error}") from error

@@ -1,4 +1,9 @@
-"""XMFA in. `reader` parses it, and `contigs` undoes the joining of each genome's contigs."""
+"""XMFA in.
+
+- `reader`: names the genomes, and divides them into contigs
+- `parsing`: reads the alignment blocks and the header, in the dialect of each aligner
+- `contigs`: finds where each contig lies in a genome that the aligner has joined
+"""
 
 from historygraph.formats.table import Signature
 
