@@ -145,3 +145,18 @@ def test_input_that_expands_beyond_the_limit_is_refused(saved, monkeypatch):
     monkeypatch.setattr(limits, "FREE_EXPANSION", 2**21)
     with pytest.raises(InputError, match="expands more than 1,000 times"):
         next(chunks(path))
+
+
+def test_compression_is_unpacked_up_to_three_times_over(saved):
+    data = gzip.compress(bz2.compress(lzma.compress(b"text\n")))
+    assert list(lines(saved(data))) == [(1, "text")]
+    with pytest.raises(InputError, match="compressed more than 3 times over"):
+        list(lines(saved(gzip.compress(data))))
+
+
+def test_a_line_that_is_passed_on_in_parts_stays_a_comment_or_none(saved, monkeypatch):
+    monkeypatch.setattr(compression, "PIECE_BYTES", 4)
+    long = "aé".encode() * 100
+    assert list(lines(saved(b"one\n#" + long + b"\xe9\n"))) == [(1, "one"), (2, f"#{long.decode()}?")]
+    with pytest.raises(InputError, match="line 2: byte 0xE9 is not UTF-8"):
+        list(lines(saved(b"one\n" + long + b"#" * 100 + b"\xe9\n")))

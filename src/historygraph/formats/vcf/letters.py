@@ -1,8 +1,8 @@
 """All genomes as one text in a temporary file, so that an allele can be read whichever windows hold it.
 
 The pieces lie end to end, without their unknown gaps. A *place* is an offset in that text. A byte is the low
-five bits of a letter on the forward strand, and two bits that say whether the bases before and after it follow
-on with nothing between. Whatever is not a shown base is 0.
+five bits of a letter on the forward strand, and two bits that say whether the bases before and after it
+follow on with nothing between. Whatever is not a shown base is 0.
 """
 
 from __future__ import annotations

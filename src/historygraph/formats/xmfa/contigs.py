@@ -104,7 +104,7 @@ class JoinedGenome(NamedTuple):
         return contigs
 
     def _remarked_size(self, number: int, starts: dict[int, int]) -> int:
-        """Return a contig's size if the next one has a row too, or a row reaches the genome's end, or NONE."""
+        """Return a contig's size, or NONE unless the next has a row or a row reaches the genome's end."""
         rows_end = self.stated.remarks[number].high - self.origin
         padding = _PADDING if self.is_padded else 0
         if number + 1 in starts:

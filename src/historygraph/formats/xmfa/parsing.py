@@ -183,7 +183,7 @@ class XmfaParser:
         return rows
 
     def _repeats_reference(self, genome: StatedGenome) -> bool:
-        """Return whether this is the reference again. Parsnp aligns it to itself if it is among the others."""
+        """Return whether this is the reference again, as Parsnp has it if it is among the others too."""
         reference = self.genomes[PARSNP_REFERENCE]
         return self.by_parsnp and reference.file == f"{genome.file}.ref" and reference.entry == genome.entry
 
