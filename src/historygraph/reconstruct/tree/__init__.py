@@ -1,1 +1,7 @@
-"""Stage 1, tree: a rooted, named species tree with branch lengths. Start at `settling`."""
+"""Stage 1, tree: a rooted, named species tree with branch lengths.
+
+- `settling`: the entry point. It fits a given tree to the genomes or has one inferred, and roots it.
+- `column_sample`: the sample of alignment columns on which the two below rest
+- `neighbour_joining`: a tree for input that comes without one
+- `branch_lengths`: the lengths of branches, and the bias towards transitions, by parsimony
+"""
