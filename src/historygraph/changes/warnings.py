@@ -1,10 +1,9 @@
-"""Reasons not to trust a reconstruction, whatever its cost. docs/report.md lists the rules."""
+"""Warnings: reasons not to trust a reconstruction, whatever its cost. docs/report.md lists the rules."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,15 +11,22 @@ from historygraph.changes.projected_input import projected_on
 from historygraph.model.genome_counts import gap_bases, per_genome, spans
 from historygraph.model.genome_statistics import GenomeStatistics
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import GenomeIds
+from historygraph.model.kinds import AlongTree
 from historygraph.model.result import Outcome
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array
 
-_TINY, _LONG = 0.25, 1.5  # against the leaves' size
-_NAMED = 5
+# An ancestor's size against that of the leaves. Both are judgements: tighter ones raise false alarms.
+_TINY = 0.25
+_LONG = 1.5
+
+_MOST_NAMED = 5  # genomes in one message
 
 
 class Doubt(NamedTuple):
+    """One warning. Its fields are keys of the JSON summary."""
+
     kind: str
     message: str
 
@@ -28,78 +34,121 @@ class Doubt(NamedTuple):
 def doubts(
     result: Outcome[HistoryGraph] | Outcome[WindowedGraph], genomes: Sequence[GenomeStatistics]
 ) -> list[Doubt]:
-    """`genomes` are the statistics of the result's ancestors at least. A sound result has no doubts."""
+    """Return the warnings about a result. A sound one has none.
+
+    `genomes` are the statistics of its ancestors at least, parents first.
+    """
     graph = WindowedGraph.of(result.graph)
-    facts, ancestors = graph.facts, [row for row in genomes if row.ancestor]
+    facts = graph.facts
+    ancestors = [row for row in genomes if row.ancestor]
     leaves = np.flatnonzero([not facts.is_ancestor(genome) for genome in range(len(facts.genomes))])
-    found = list(_of_ancestors(graph, ancestors, leaves)) if facts.tree and ancestors and len(leaves) else []
-    if weak := result.details.get("inferred_tree", {}).get("weakly_placed"):
-        found.append(Doubt("weak_tree", (
-            "the inferred tree rests on little shared sequence, so it may be wrong: "
-            f"{_some(weak, len(leaves), 'genomes')} have few columns in common with most others. "
-            "Give a tree with --tree."
-        )))  # fmt: skip
-    if share := result.details.get("clustered_repeats"):
-        found.append(Doubt("recombination", (
-            f"the changes that this tree repeats cluster as recombination would make them: {share:.0%} are "
-            "followed by one in the same genomes. If these are haplotypes of one species, use --local-trees."
-        )))  # fmt: skip
-    if graph.has_bases and (reference := projected_on(graph, leaves)) != NONE:
-        name = facts.genomes[reference]
-        found.append(Doubt("projected", (
-            f"the input looks projected on {name}: the others are compared only where they align to it. "
-            f"Ancestors miss what {name} has lost, and lean towards its order. A reference-free alignment "
-            "avoids that."
-        )))  # fmt: skip
-    return found
+    warnings: list[Doubt] = []
+    if isinstance(facts.kind, AlongTree) and ancestors and len(leaves):
+        warnings += _about_ancestors(graph, ancestors, leaves)
+    warnings += _about_tree(result.details, len(leaves))
+    warnings += _about_input(graph, leaves)
+    return warnings
 
 
-def _of_ancestors(graph: WindowedGraph, ancestors: list[GenomeStatistics], leaves: Array) -> Iterator[Doubt]:
-    facts, root = graph.facts, ancestors[0]
-    length, unknown = (per_genome(facts, column) for column in spans(graph))
-    bases = length - unknown - gap_bases(graph).inner
-    some = partial(_some, total=len(ancestors), noun="ancestors")
-    typical, shown = int(np.median(bases[leaves])), root.length - root.unknown
+def _about_ancestors(
+    graph: WindowedGraph, ancestors: list[GenomeStatistics], leaves: GenomeIds
+) -> Iterator[Doubt]:
+    """Yield the warnings about ancestors whose size is unlike that of their leaves."""
+    facts = graph.facts
+    of_sequences = spans(graph)
+    length = per_genome(facts, of_sequences.length)
+    aligned = length - per_genome(facts, of_sequences.unknown) - gap_bases(graph).inner
+
+    typical = int(np.median(aligned[leaves]))
+    root = ancestors[0]
+    shown = root.length - root.unknown
     if root.epoch == 0 and shown < _TINY * typical:
         size = f"has a length of only {shown:,} outside gaps" if shown else "is empty"
-        yield Doubt("tiny_root", (
+        yield Doubt(
+            "tiny_root",
             f"the root {root.name} {size}, where a typical leaf has {typical:,}. Little is aligned "
-            "across it: check that each leaf is a whole genome, and that the tree is right."
-        ))  # fmt: skip
-    if names := [row.name for row in ancestors if 2 * row.unknown > row.length]:
-        yield Doubt("mostly_unknown", (
-            f"{some(names)} are mostly N, because the input shows only pieces of their "
-            "descendants. Their lengths are guesses."
-        ))  # fmt: skip
-    longest, fullest = (_of_descendants(facts, leaves, sizes) for sizes in (length, bases))
-    if names := [
+            "across it: check that each leaf is a whole genome, and that the tree is right.",
+        )
+
+    mostly_unknown = [row.name for row in ancestors if 2 * row.unknown > row.length]
+    if mostly_unknown:
+        yield Doubt(
+            "mostly_unknown",
+            f"{_some(mostly_unknown, len(ancestors), 'ancestors')} are mostly N, because the input shows "
+            "only pieces of their descendants. Their lengths are guesses.",
+        )
+
+    most_length = _most_below(facts, leaves, length)
+    most_aligned = _most_below(facts, leaves, aligned)
+    too_long = [
         row.name
         for row in ancestors
-        if row.length > _LONG * longest[row.name] or row.length - row.unknown > _LONG * fullest[row.name]
-    ]:
-        yield Doubt("too_long", (
-            f"{some(names)} are over {_LONG} times as long as any of their leaves. "
-            "They may hold false copies, or sequence that their leaves do not reach."
-        ))  # fmt: skip
-    most = _of_descendants(facts, leaves, per_genome(facts, 1))
-    if names := [row.name for row in ancestors if row.threads > 2 * most[row.name] + 2]:
-        yield Doubt("fragmented", (
-            f"{some(names)} are in over twice as many pieces as any of their leaves. "
-            "The leaves disagree on their order, often because of repeats."
-        ))  # fmt: skip
+        if row.length > _LONG * most_length[row.name]
+        or row.length - row.unknown > _LONG * most_aligned[row.name]
+    ]
+    if too_long:
+        yield Doubt(
+            "too_long",
+            f"{_some(too_long, len(ancestors), 'ancestors')} are over {_LONG} times as long as any of their "
+            "leaves. They may hold false copies, or sequence that their leaves do not reach.",
+        )
+
+    most_threads = _most_below(facts, leaves, per_genome(facts, 1))
+    fragmented = [row.name for row in ancestors if row.threads > 2 * most_threads[row.name] + 2]
+    if fragmented:
+        yield Doubt(
+            "fragmented",
+            f"{_some(fragmented, len(ancestors), 'ancestors')} are in over twice as many pieces as any of "
+            "their leaves. The leaves disagree on their order, often because of repeats.",
+        )
 
 
-def _of_descendants(graph: HistoryGraph, leaves: Array, values: Array) -> dict[str, float]:
-    """For each node of the tree, the greatest value of a leaf below it, and at least the median leaf's."""
-    tree = graph.tree
+def _most_below(facts: HistoryGraph, leaves: GenomeIds, values: Array) -> dict[str, float]:
+    """Return by ancestor's name the greatest value of a leaf below it, and at least the median leaf's."""
+    tree = facts.tree
     assert tree is not None
-    greatest = np.full(len(tree) + 1, np.median(values[leaves]))
-    np.maximum.at(greatest, graph.genome_nodes()[leaves], values[leaves])
+    greatest = np.full(len(tree) + 1, np.median(values[leaves]))  # the last entry is for NONE
+    np.maximum.at(greatest, facts.genome_nodes()[leaves], values[leaves])
     for node in range(len(tree) - 1, 0, -1):
         greatest[tree.parent[node]] = max(greatest[tree.parent[node]], greatest[node])
     return dict(zip(tree.names, greatest[:-1].tolist(), strict=True))
 
 
+def _about_tree(details: Mapping[str, Any], leaves: int) -> Iterator[Doubt]:
+    """Yield the warnings about the tree, from what the reconstruction noted in its details."""
+    weakly_placed = details.get("inferred_tree", {}).get("weakly_placed")
+    if weakly_placed:
+        yield Doubt(
+            "weak_tree",
+            "the inferred tree rests on little shared sequence, so it may be wrong: "
+            f"{_some(weakly_placed, leaves, 'genomes')} have few columns in common with most others. "
+            "Give a tree with --tree.",
+        )
+    share = details.get("clustered_repeats")
+    if share:
+        yield Doubt(
+            "recombination",
+            f"the changes that this tree repeats cluster as recombination would make them: {share:.0%} are "
+            "followed by one in the same genomes. If these are haplotypes of one species, use --local-trees.",
+        )
+
+
+def _about_input(graph: WindowedGraph, leaves: GenomeIds) -> Iterator[Doubt]:
+    """Yield a warning if the alignment looks projected on one of the leaves."""
+    reference = projected_on(graph, leaves) if graph.has_bases else NONE
+    if reference != NONE:
+        name = graph.facts.genomes[reference]
+        yield Doubt(
+            "projected",
+            f"the input looks projected on {name}: the others are compared only where they align to it. "
+            f"Ancestors miss what {name} has lost, and lean towards its order. A reference-free alignment "
+            "avoids that.",
+        )
+
+
 def _some(names: Sequence[str], total: int, noun: str) -> str:
-    shown = ", ".join(names[:_NAMED]) + ", ..." * (len(names) > _NAMED)
+    """Return a phrase such as "2 of 9 ancestors (Anc0, Anc3)"."""
+    shown = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        shown += ", ..."
     return f"{len(names):,} of {total:,} {noun} ({shown})"

@@ -13,7 +13,7 @@ from historygraph.model.result import Weights
 from historygraph.reconstruct.local_trees.search import find
 from historygraph.reconstruct.local_trees.search.consensus import agreed_sites
 from historygraph.reconstruct.local_trees.search.fitch import ANY
-from historygraph.reconstruct.local_trees.search.window import Window
+from historygraph.reconstruct.local_trees.search.frame import FrameSearch
 from historygraph.reconstruct.local_trees.sites import Sites
 from historygraph.reconstruct.order.solve import Budget
 from historygraph.runtime.run import Run
@@ -63,14 +63,14 @@ def test_regrafts_keep_one_move_between_trees_and_never_raise_the_cost(seed):
     alleles = np.repeat(1 << rng.integers(2 + seed % 2, size=(15, count)), 2, axis=0).astype(np.uint8)
     alleles[rng.random(alleles.shape) < 0.1] = ANY
     sites = alleles, np.full(30, CHANGE, np.int16), np.arange(30)
-    start = Window(*sites, 1000, None, rng).chain.children[0].copy() if seed % 3 == 0 else None
-    window = Window(*sites, SWITCH, start, rng)
-    costs = [checked_cost(window.chain, alleles)]
-    for step in [window.regraft_haplotypes, window.regraft_clades] * 2:
+    start = FrameSearch(*sites, 1000, None, rng).chain.children[0].copy() if seed % 3 == 0 else None
+    frame = FrameSearch(*sites, SWITCH, start, rng)
+    costs = [checked_cost(frame.chain, alleles)]
+    for step in [frame.regraft_haplotypes, frame.regraft_clades] * 2:
         step()
-        costs.append(checked_cost(window.chain, alleles))
+        costs.append(checked_cost(frame.chain, alleles))
     assert costs == sorted(costs, reverse=True)
-    assert start is None or clades(window.chain.children[0]) == clades(start)
+    assert start is None or clades(frame.chain.children[0]) == clades(start)
 
 
 @pytest.mark.parametrize("first", [0, 3])
@@ -78,7 +78,7 @@ def test_made_up_sites_mark_the_ends_of_what_most_drafts_share(first):
     rng = np.random.default_rng(1)
     alleles = np.repeat(1 << rng.integers(2, size=(6, 70)), 2, axis=0).astype(np.uint8)
     sites = alleles, np.full(12, CHANGE, np.int16), np.arange(12)
-    drafts, votes = [Window(*sites, SWITCH, None, rng).chain for _ in range(3)], Counter()
+    drafts, votes = [FrameSearch(*sites, SWITCH, None, rng).chain for _ in range(3)], Counter()
     for chain in drafts:
         for tree in chain.in_order():
             inner = [clade for clade in clades(chain.children[tree]).values() if 1 < len(clade) < 70]
@@ -112,26 +112,26 @@ def found_trees(truth, anchored=True, weights=Weights(), restarts=(0,), threads=
 
 
 @pytest.fixture
-def small_windows(monkeypatch):
-    monkeypatch.setattr(find, "_WINDOW", 60)
+def small_frames(monkeypatch):
+    monkeypatch.setattr(find, "_FRAME", 60)
     monkeypatch.setattr(find, "_MARGIN", 30)
 
 
 @pytest.mark.parametrize("anchored", [True, False])
-def test_windows_and_restarts_make_one_genealogy_that_explains_the_sites(small_windows, anchored):
+def test_frames_and_restarts_make_one_genealogy_that_explains_the_sites(small_frames, anchored):
     truth = simulate(Preset(20, 150_000, 2e-8, 1e-8), 1)
     trees, steps = found_trees(truth, anchored, restarts=(0, 70_000))
     assert truth.num_sites > 300 and steps < 1.03 * truth.num_mutations
     assert 20 < trees.num_trees < truth.num_trees and 70_000 in trees.breakpoints(as_array=True)
 
 
-def test_threads_change_nothing(small_windows):
+def test_threads_change_nothing(small_frames):
     truth = simulate(Preset(20, 150_000, 2e-8, 1e-8), 2)
     one, several = (found_trees(truth, restarts=(0, 30_000), threads=threads)[0] for threads in (1, 3))
     assert one.num_trees > 20 and one.tables == several.tables
 
 
-def test_without_time_there_are_still_trees_everywhere(small_windows):
+def test_without_time_there_are_still_trees_everywhere(small_frames):
     truth = simulate(Preset(20, 150_000, 2e-8, 1e-8), 1)
     assert found_trees(truth, seconds=-1)[1] < 1.1 * truth.num_mutations
 

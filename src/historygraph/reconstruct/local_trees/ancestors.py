@@ -12,177 +12,259 @@ import numpy as np
 from historygraph.changes.events.kinds.recombinations import recombinant
 from historygraph.model.bounds import Bounds, Share, share_and_modules, summed
 from historygraph.model.branch_trees import number_trees
-from historygraph.model.editing.close import close_adjacencies
+from historygraph.model.editing.close import Lifts, close_adjacencies
 from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.genealogy import PIECE, Genealogy
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
+from historygraph.model.ids import GenomeIds, Vertices, end_of, opposite, vertex_of
 from historygraph.model.lifting import link_ports
 from historygraph.model.threads import threads
 from historygraph.model.windows.graph import Held, Window, WindowedGraph
 from historygraph.reconstruct.bases.labelling import Ties, label_vertices
 from historygraph.reconstruct.local_trees.axis import Axis
-from historygraph.reconstruct.local_trees.descent import Descent, descend, join_copies
-from historygraph.reconstruct.local_trees.joins import choose_rearranged, join
-from historygraph.reconstruct.local_trees.windows import CutImport, Stretch
+from historygraph.reconstruct.local_trees.descent import SliceTrees, descend, join_copies
+from historygraph.reconstruct.local_trees.ids import SliceIds
+from historygraph.reconstruct.local_trees.joins import join
+from historygraph.reconstruct.local_trees.rearranged import choose_rearranged
+from historygraph.reconstruct.local_trees.windows import CutImport, SlicedWindow
 from historygraph.reconstruct.windows.sealing import Links, Sealed, Strands, packed, seal
 from historygraph.reconstruct.windows.stitching import stitch
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, Groups, Mask
 from historygraph.runtime.run import Run
 
-_BYTES_PER_VERTEX = 130  # of a finished window, at the peak
+# An estimate of the peak, for the check against `--memory`.
 _FIXED_BYTES = 350 << 20
+_BYTES_PER_VERTEX = 130  # of a finished window
 
-# Among equally cheap bases, changes go on an outgroup's branch, and transitions are preferred.
-_CHANGE, _OUTGROUP_CHANGE, _BIAS = 0.001, 0.01, 2.0
+# These only break ties, and are judgements: among equally cheap bases, changes go on an outgroup's branch,
+# and transitions are preferred.
+_CHANGE = 0.001
+_OUTGROUP_CHANGE = 0.01
+_TRANSITION_BIAS = 2.0
 
 
 class Followed(NamedTuple):
+    """The history along a genealogy."""
+
     avg: WindowedGraph
     bounds: Bounds
-    recombinations: int
+    recombinations: int  # how many of its rearrangements
 
 
-class _Setting(NamedTuple):
+class _FollowingPlan(NamedTuple):
     """What all windows have in common."""
 
     cut: CutImport
-    genealogy: Genealogy  # its positions are pieces
+    genealogy: Genealogy  # its positions are slices
     facts: HistoryGraph  # of the result
     ties: Ties
     circles: bool  # whether the input has one
 
 
+class _FollowedWindow(NamedTuple):
+    """One finished window."""
+
+    sealed: Sealed
+    share: Share  # of the bounds
+    recombinations: int
+
+
+class _Unlabeled(NamedTuple):
+    """A window with its ancestors' vertices and adjacencies. The arrays are per vertex."""
+
+    draft: Draft
+    branch: GenomeIds  # the genome whose branch leads to it, or NONE
+    slice: SliceIds  # among those of the window
+    wanted: Mask  # whether it is to be labeled
+    links: Links
+
+
 def follow_genealogy(
-    imported: HistoryGraph, axis: Axis, genealogy: Genealogy, outgroup: Collection[int], rule: int, seed: int,
+    imported: HistoryGraph,
+    axis: Axis,
+    genealogy: Genealogy,
+    outgroup: Collection[int],
+    rule: int,
+    seed: int,
     run: Run,
-) -> Followed:  # fmt: skip
-    """The genealogy's positions are those of the axis. `rule` and `seed` settle tied bases."""
+) -> Followed:
+    """Return the history along a genealogy whose positions are on the axis. `rule` and `seed` settle ties."""
     with run.stage("building ancestors"):
         cut = CutImport(imported, axis, genealogy.breakpoints)
-        graph, leaves, nodes = cut.graph, len(imported.genomes), len(genealogy.time)
-        at_once = 2 * int(np.sort(graph.numbers.sizes())[-2:].sum())
+        # Two windows are worked on at once, and the ancestors double the vertices of each.
+        at_once = 2 * int(np.sort(cut.graph.numbers.sizes())[-2:].sum())
         run.require_memory(_FIXED_BYTES + _BYTES_PER_VERTEX * at_once, "reconstructing along local trees")
-        genealogy = genealogy.moved(*np.searchsorted(cut.start, (genealogy.left, genealogy.right)))
-        genomes = (*imported.genomes, *_ancestor_names(imported.genomes, nodes - leaves))
-        annex = {**graph.facts.annex, **genealogy.annex(leaves)}
-        facts = replace(graph.facts, genomes=genomes, tree=None, annex=annex)
-        change = np.full(nodes + 1, _CHANGE)
+
+        genealogy = _on_slices(genealogy, cut.start)
+        change = np.full(len(genealogy.time) + 1, _CHANGE)
         change[list(outgroup)] = _OUTGROUP_CHANGE
-        circles = any(imported.partner[row.first] >= 0 for row in imported.sequences)
-        setting = _Setting(cut, genealogy, facts, Ties(change, _BIAS, rule, seed), circles)
+        plan = _FollowingPlan(
+            cut=cut,
+            genealogy=genealogy,
+            facts=_with_genealogy(cut.graph.facts, genealogy),
+            ties=Ties(change=change, bias=_TRANSITION_BIAS, rule=rule, seed=seed),
+            circles=any(imported.partner[sequence.first] >= 0 for sequence in imported.sequences),
+        )
 
-        def finished(own: Run, window: Window) -> tuple[Sealed, Share, int]:
-            sealed, share, recombinations = _follow(setting, window, own)
-            return packed(sealed, run) if len(graph) > 1 else sealed, share, recombinations
+        def finish(window_run: Run, window: Window) -> _FollowedWindow:
+            finished = _follow(plan, window, window_run)
+            if len(cut.graph) == 1:  # a short cut: a lone window need not leave memory
+                return finished
+            return finished._replace(sealed=packed(finished.sealed, run))
 
-        sealed, shares, recombinations = zip(*cut.map(finished, run), strict=True)
-        avg = stitch(graph, facts, sealed, run)
-    return Followed(avg, summed(avg, shares), sum(recombinations))
+        windows = list(cut.map(finish, run))
+        avg = stitch(cut.graph, plan.facts, [window.sealed for window in windows], run)
+    bounds = summed(avg, [window.share for window in windows])
+    return Followed(avg, bounds, sum(window.recombinations for window in windows))
 
 
-def _follow(setting: _Setting, window: Window, run: Run) -> tuple[Sealed, Share, int]:
-    """One window, its share of the bounds, and its recombinations. Its ports are like the ends of threads."""
-    stretch, nodes = setting.cut.load(window), len(setting.genealogy.time)
-    draft, node, piece, wanted, links = _with_ancestors(setting, window, stretch, run)
-    branch, numbering = np.where(node < nodes, node, np.int32(NONE)), number_trees(draft.graph.parent)
-    ties = setting.ties._replace(seed=setting.ties.seed + window.number)
-    excess = label_vertices(draft, wanted, branch, ties, run, numbering).excess
-    waiting = close_adjacencies(draft, branch, numbering).waiting
-    _bridge_labels(draft, excess)
-    axis, numbers = stretch.axis, np.append(stretch.piece, NONE).astype(np.int32)
-    del stretch, node, wanted, branch, numbering
+def _on_slices(genealogy: Genealogy, starts: Array) -> Genealogy:
+    """Return the genealogy with positions that count the slices which begin at its old positions `starts`."""
+    return genealogy.moved(np.searchsorted(starts, genealogy.left), np.searchsorted(starts, genealogy.right))
 
-    piece = np.where(draft.graph.genome >= 0, np.resize(piece, len(draft.graph)), np.int32(NONE))
-    segments, strands = _segments(draft.graph, axis, piece)
-    draft.update(sequences=(*draft.graph.sequences, *segments), annex={PIECE: numbers[piece]})
+
+def _with_genealogy(facts: HistoryGraph, genealogy: Genealogy) -> HistoryGraph:
+    """Return the import's facts with the genealogy in their annex, and a genome for each of its ancestors."""
+    leaves = len(facts.genomes)
+    ancestors = _ancestor_names(facts.genomes, len(genealogy.time) - leaves)
+    annex = {**facts.annex, **genealogy.annex(leaves)}
+    return replace(facts, genomes=(*facts.genomes, *ancestors), tree=None, annex=annex)
+
+
+def _ancestor_names(taken: Collection[str], ancestors: int) -> list[str]:
+    """Return names for the ancestors from the youngest up to the oldest, which is Anc0."""
+    used = set(taken)
+    names = (f"Anc{number}" for number in count())
+    oldest_first = list(islice((name for name in names if name not in used), ancestors))
+    return oldest_first[::-1]
+
+
+def _follow(plan: _FollowingPlan, window: Window, run: Run) -> _FollowedWindow:
+    """Build, label, close and price one window. Until it is priced, its ports are like ends of threads."""
+    loaded = plan.cut.load(window)
+    unlabeled = _with_ancestors(plan, window, loaded, run)
+    waiting = _label_and_close(unlabeled, plan.ties._replace(seed=plan.ties.seed + window.number), run)
+    draft = unlabeled.draft
+    links = unlabeled.links
+    axis = loaded.axis
+    overall_slice = np.append(loaded.slice, NONE).astype(np.int32)  # the last entry keeps NONE as it is
+
+    # The bridges that closing added are in no genome, so whatever `resize` gives them is masked.
+    slice_id = np.resize(unlabeled.slice, len(draft.graph))
+    del loaded, unlabeled
+    slice_id[draft.graph.genome < 0] = NONE
+    segments, strands = _segments(draft.graph, axis, slice_id)
+    draft.update(sequences=(*draft.graph.sequences, *segments), annex={PIECE: overall_slice[slice_id]})
+
     graph = draft.graph
-    link_ports(graph.partner, *links)
-    share, modules, _ = share_and_modules(
-        Window(window.number, Held(graph), setting.facts, window.rows, *links), run
-    )
+    link_ports(graph.partner, links.side, links.key)
+    finished = window._replace(body=Held(graph), facts=plan.facts, ports=links.side, links=links.key)
+    share, modules, _ = share_and_modules(finished, run)
     recombinations = int(modules.cost[recombinant(graph, modules)].sum())
-    return seal(graph, links, waiting, strands), share, recombinations
+    return _FollowedWindow(seal(graph, links, waiting, strands), share, recombinations)
 
 
-def _with_ancestors(
-    setting: _Setting, window: Window, stretch: Stretch, run: Run
-) -> tuple[Draft, Array, Array, Array, Links]:
-    """The unlabeled extension; per vertex its node, its piece and whether it is to be labeled; its ports."""
-    graph, axis, genealogy = stretch.graph, stretch.axis, setting.genealogy
-    nodes = len(genealogy.time)
+def _with_ancestors(plan: _FollowingPlan, window: Window, loaded: SlicedWindow, run: Run) -> _Unlabeled:
+    """Return the window with the vertices, adjacencies and gaps of its ancestors."""
+    graph = loaded.graph
+    axis = loaded.axis
+    nodes = len(plan.genealogy.time)
     if len(window.ports):  # a link within the window closes a circle, and is an adjacency like any other
         link_ports(graph.partner, window.ports, window.links)
         graph.partner.clip(min=NONE, out=graph.partner)
-    edges = genealogy.moved(*np.searchsorted(stretch.piece, (genealogy.left, genealogy.right)))
-    descent = descend(graph, axis, edges)
-    chosen = choose_rearranged(graph, axis, descent)
-    descent = join_copies(descent, axis, len(graph.genomes), nodes)
-    is_port, links = _ports(window, stretch, descent, nodes)
-    joined, gaps = join(graph, axis, descent, chosen, is_port, nodes, setting.circles)
 
-    wanted = (joined.partner[::2] >= 0) & (joined.partner[1::2] >= 0)  # such a stub is as good as a vertex
-    wanted[: len(descent.parent)] = np.arange(len(descent.parent)) >= len(graph)
-    draft = Draft(graph, len(wanted) - len(graph) + len(wanted) // 16, run)
+    trees = descend(graph, axis, _on_slices(plan.genealogy, loaded.slice))
+    chosen = choose_rearranged(graph, axis, trees)
+    trees = join_copies(trees, axis, len(graph.genomes), nodes)
+    is_port, links = _ports(window, loaded, trees, nodes)
+    joined, gaps = join(graph, axis, trees, chosen, is_port, nodes, plan.circles)
+
+    # A stub that is attached at both sides is as good as a vertex.
+    wanted = (joined.partner[::2] >= 0) & (joined.partner[1::2] >= 0)
+    wanted[: len(graph)] = False
+    wanted[len(graph) : len(trees.parent)] = True
+    branch = np.where(joined.node < nodes, joined.node, np.int32(NONE))
+
+    room_for_bridges = len(wanted) // 16
+    draft = Draft(graph, len(wanted) - len(graph) + room_for_bridges, run)
     draft.add(joined.parent[len(graph) :])
     draft.update(gaps=gaps)
     grown = draft.graph
-    grown.parent[:], grown.partner[:] = joined.parent, joined.partner
-    grown.genome[wanted] = np.where(joined.node < nodes, joined.node, np.int32(NONE))[wanted]
-    grown.length[wanted] = stretch.longest[joined.piece[wanted]]
-    return draft, joined.node, joined.piece, wanted, links
+    grown.parent[:] = joined.parent
+    grown.partner[:] = joined.partner
+    grown.genome[wanted] = branch[wanted]
+    grown.length[wanted] = loaded.longest[joined.slice[wanted]]
+    return _Unlabeled(draft=draft, branch=branch, slice=joined.slice, wanted=wanted, links=links)
 
 
-def _ports(window: Window, stretch: Stretch, descent: Descent, nodes: int) -> tuple[Array, Links]:
-    """Per side: whether it lies at a cut between windows. And the links, of those sides and of circles.
+def _ports(window: Window, loaded: SlicedWindow, trees: SliceTrees, nodes: int) -> tuple[Mask, Links]:
+    """Flag the sides that lie at a cut between windows. Also returns their links, and those of circles."""
+    axis = loaded.axis
+    closes_circle = loaded.graph.partner[window.ports] >= 0
+    leaf_ports = window.ports[~closes_circle]
+    at_cut = np.zeros((len(axis.tree) + 1, 2), np.bool_)  # by slice and end; the last row is for NONE
+    at_cut[axis.locus[vertex_of(leaf_ports)], end_of(leaf_ports)] = True
+    is_port = at_cut[trees.slice].ravel()
 
-    Such a link is known by its node and by the piece after it. The keys of the others are negative.
-    """
-    axis, closes = stretch.axis, stretch.graph.partner[window.ports] >= 0
-    at_cut = np.zeros((len(axis.tree) + 1, 2), np.bool_)  # per piece, and last for the roots of stars
-    at_cut[axis.locus[window.ports[~closes] >> 1], window.ports[~closes] & 1] = True
-    is_port = at_cut[descent.piece].ravel()
-    side = np.flatnonzero(is_port)
-    piece = descent.piece[side >> 1]
-    key = (stretch.piece[piece] + (side & 1 != axis.flip[piece])) * (nodes + 1) + descent.node[side >> 1]
-    side, key = np.append(side, window.ports[closes]), np.append(key, NONE - 1 - window.links[closes])
-    order = np.argsort(side, kind="stable")
-    return is_port, Links(side[order].astype(np.int32), key[order])
+    # A link at a cut is known by the slice after it and by its node. Those of circles get negative keys.
+    sides = np.flatnonzero(is_port)
+    slice_id = trees.slice[vertex_of(sides)]
+    faces_right = end_of(sides) != axis.flip[slice_id]
+    slice_after = loaded.slice[slice_id] + faces_right
+    keys = slice_after * (nodes + 1) + trees.node[vertex_of(sides)]
+    sides = np.append(sides, window.ports[closes_circle])
+    keys = np.append(keys, NONE - 1 - window.links[closes_circle])
+    order = np.argsort(sides, kind="stable")
+    return is_port, Links(sides[order].astype(np.int32), keys[order])
 
 
-def _bridge_labels(draft: Draft, excess: Array) -> None:
+def _label_and_close(window: _Unlabeled, ties: Ties, run: Run) -> Lifts:
+    """Give the window's ancestors their bases, and add the bridges. Returns the lifts that wait at ports."""
+    draft = window.draft
+    numbering = number_trees(draft.graph.parent)
+    labeled = label_vertices(draft, window.wanted, window.branch, ties, run, numbering)
+    waiting = close_adjacencies(draft, window.branch, numbering).waiting
+    _bridge_labels(draft, labeled.excess)
+    return waiting
+
+
+def _bridge_labels(draft: Draft, excess: Vertices) -> None:
     """Put above each of these vertices a copy of its nearest labeled ancestor, which may be beyond stubs."""
     bridges = draft.interpolate(excess)
     graph = draft.graph
     source = graph.parent[bridges]
-    while (bare := graph.label[source] < 0).any():
-        source[bare] = graph.parent[source[bare]]
-    graph.label[bridges], graph.length[bridges] = graph.label[source], graph.length[source]
+    is_bare = graph.label[source] < 0
+    while is_bare.any():
+        source[is_bare] = graph.parent[source[is_bare]]
+        is_bare = graph.label[source] < 0
+    graph.label[bridges] = graph.label[source]
+    graph.length[bridges] = graph.length[source]
 
 
-def _ancestor_names(taken: Collection[str], ancestors: int) -> list[str]:
-    """From the youngest up to Anc0, the oldest."""
-    used = set(taken)
-    return list(islice((name for number in count() if (name := f"Anc{number}") not in used), ancestors))[::-1]
+def _segments(graph: HistoryGraph, axis: Axis, slice_id: SliceIds) -> tuple[list[Sequence], Strands]:
+    """Return a nameless sequence for each thread of an ancestor, read along the axis, and their strands.
 
-
-def _segments(graph: HistoryGraph, axis: Axis, piece: Array) -> tuple[list[Sequence], Strands]:
-    """A nameless sequence for each thread of an ancestor, read along the axis.
-
-    Their strands claim no size, so that `stitch` keeps their order, which is that of the axis.
+    The strands claim no size, so that `stitch` keeps their order, which is that of the axis.
     """
-    paths, known = threads(graph), len(graph.sequences)
-    first = paths.first[known:]
-    steps = paths.members[first[0] :]
-    if not len(steps):
+    paths = threads(graph)
+    first = paths.first[len(graph.sequences) :]
+    new = Groups(first - first[0], paths.members[first[0] :])
+    if not len(new.members):
         return [], Strands.none()
-    lowest = np.minimum.reduceat(
-        np.where(graph.genome[steps >> 1] >= 0, steps, 2 * len(graph)), first[:-1] - first[0]
-    )
-    held = np.flatnonzero(lowest < 2 * len(graph))
-    held = held[np.lexsort((lowest[held], graph.genome[lowest[held] >> 1]))]
-    vertex = lowest[held] >> 1
-    backwards = lowest[held] & 1 != axis.flip[piece[vertex]]
-    starts = np.where(backwards, paths.members[first[held + 1] - 1] ^ 1, paths.members[first[held]])
-    genomes, zero = graph.genome[vertex].astype(np.int64), np.zeros_like(held)
-    rows = zip(genomes.tolist(), starts.tolist(), strict=True)
-    return [Sequence("", *row) for row in rows], Strands(genomes, zero, np.diff(first)[held], zero)
+
+    # A genome's vertices are numbered along the axis, so a thread's lowest step tells its place and strand.
+    no_step = 2 * len(graph)
+    in_genome = graph.genome[vertex_of(new.members)] >= 0
+    lowest = np.minimum.reduceat(np.where(in_genome, new.members, no_step), new.first[:-1])
+    kept = np.flatnonzero(lowest < no_step)  # the others are only bridges and stubs
+    kept = kept[np.lexsort((lowest[kept], graph.genome[vertex_of(lowest[kept])]))]
+    vertex = vertex_of(lowest[kept])
+    is_backwards = end_of(lowest[kept]) != axis.flip[slice_id[vertex]]
+    first_step = np.where(is_backwards, opposite(new.last_members()[kept]), new.first_members()[kept])
+
+    genome = graph.genome[vertex].astype(np.int64)
+    sequences = [
+        Sequence("", owner, step) for owner, step in zip(genome.tolist(), first_step.tolist(), strict=True)
+    ]
+    zero = np.zeros_like(kept)
+    return sequences, Strands(genome=genome, size=zero, forward=new.counts()[kept], telomeres=zero)

@@ -1,4 +1,7 @@
-"""The ancestors' vertices and their branches. Each piece has the local tree of the genomes that have it."""
+"""The ancestors' vertices and their branches. Each slice has the local tree of the genomes that have it.
+
+All of it is within one window, whose slices are the loci of its axis.
+"""
 
 from __future__ import annotations
 
@@ -8,129 +11,201 @@ import numpy as np
 
 from historygraph.model.genealogy import Genealogy
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import NodeIds, Vertices
 from historygraph.reconstruct.local_trees.axis import Axis
-from historygraph.runtime.arrays import Array, Groups, group_by
+from historygraph.reconstruct.local_trees.ids import SliceIds
+from historygraph.runtime.arrays import Counts, Groups, Indices, concatenated, group_by
 from historygraph.runtime.kernels.jit import helper, kernel, wide
+from historygraph.runtime.pairs import pack_pair
 
 ABOVE_ALL = np.iinfo(np.int32).max  # the node of a star's root
 
 
-class Descent(NamedTuple):
-    """Per vertex: the imported ones, then the ancestors'. All are int32."""
+class SliceTrees(NamedTuple):
+    """The branch-trees of the slices. Per vertex: the imported ones, then the ancestors'. All are int32."""
 
-    parent: Array
-    node: Array  # of the genealogy; one beyond the last for the vertex in which copies older than all meet
-    piece: Array  # NONE for the root of a star
-    before: Array  # the node's previous vertex along the axis, if the node is in every local tree between
-
-
-class _Sweep(NamedTuple):
-    """The edges by their two ends, and per node the state of the current piece."""
-
-    by_left: Array
-    by_right: Array
-    above: Array
-    children: Array  # how many
-    climbed: Array  # the last piece in which the node was above a genome
-    latest: Array  # the node's last vertex, or NONE
+    parent: Vertices
+    node: NodeIds  # of the genealogy; one beyond the last for the vertex in which copies older than all meet
+    slice: SliceIds  # NONE for the root of a star
+    before: Vertices  # the node's previous vertex along the axis, if the node is in every local tree between
 
 
-def descend(graph: HistoryGraph, axis: Axis, genealogy: Genealogy) -> Descent:
-    """An ancestor has a piece if it lies between a genome that has it and the common ancestor of all such."""
+class _SortedEdges(NamedTuple):
+    """The edges of a genealogy whose positions are slices, and their order by either end."""
+
+    left: SliceIds
+    right: SliceIds
+    parent: NodeIds
+    child: NodeIds
+    by_left: Indices
+    by_right: Indices
+
+
+class _CurrentTree(NamedTuple):
+    """Per node: the state of a sweep along the slices."""
+
+    above: NodeIds  # its parent in the current local tree, or NONE
+    children: Counts  # how many it has there
+    climbed: SliceIds  # the last slice in which it was above a genome
+    latest: Vertices  # its last vertex, or NONE if it has left the trees since
+
+
+def descend(graph: HistoryGraph, axis: Axis, genealogy: Genealogy) -> SliceTrees:
+    """Return the graph's vertices and the ancestors', each under its parent.
+
+    An ancestor has a slice if it lies between a genome that has it and the common ancestor of all such.
+    """
     leaves = group_by(axis.locus, len(axis.tree))
-    room = int(np.minimum(np.diff(leaves.first) - 1, 1).sum()) * len(graph.genomes)
-    descent = Descent(*np.empty((4, len(graph) + room), np.int32))
-    node = np.where(graph.genome < 0, ABOVE_ALL, graph.genome)
-    for column, values in zip(descent, (graph.parent, node, axis.locus, NONE), strict=True):
-        column[: len(graph)] = values
-    per_node = (np.full(len(genealogy.time), value) for value in (NONE, 0, NONE, NONE))
-    sweep = _Sweep(np.argsort(genealogy.left), np.argsort(genealogy.right), *per_node)
-    edges = tuple(np.ascontiguousarray(column) for column in genealogy[:4])
-    count = _sweep(edges, leaves, sweep, descent, len(graph))
-    return Descent(*(column[:count].copy() for column in descent))
+    shared_slices = int(np.count_nonzero(leaves.counts() > 1))
+    room = len(graph) + shared_slices * len(graph.genomes)  # a local tree has fewer ancestors than genomes
+    trees = SliceTrees._make(np.empty((len(SliceTrees._fields), room), np.int32))
+    trees.parent[: len(graph)] = graph.parent
+    trees.node[: len(graph)] = np.where(graph.genome < 0, ABOVE_ALL, graph.genome)
+    trees.slice[: len(graph)] = axis.locus
+    trees.before[: len(graph)] = NONE
+
+    edges = _SortedEdges(
+        left=np.ascontiguousarray(genealogy.left),
+        right=np.ascontiguousarray(genealogy.right),
+        parent=np.ascontiguousarray(genealogy.parent),
+        child=np.ascontiguousarray(genealogy.child),
+        by_left=np.argsort(genealogy.left),
+        by_right=np.argsort(genealogy.right),
+    )
+    nodes = len(genealogy.time)
+    current = _CurrentTree(
+        above=np.full(nodes, NONE),
+        children=np.zeros(nodes, np.int64),
+        climbed=np.full(nodes, NONE),
+        latest=np.full(nodes, NONE),
+    )
+    vertices = _sweep(edges, leaves, current, trees, len(graph))
+    return SliceTrees._make(column[:vertices].copy() for column in trees)
 
 
 @kernel
-def _sweep(edges: tuple[Array, ...], leaves: Groups, sweep: _Sweep, descent: Descent, count: int) -> int:
-    left, right, parent, child = edges
-    entered = gone = 0
-    for piece in range(len(leaves.first) - 1):
+def _sweep(
+    edges: _SortedEdges, leaves: Groups, current: _CurrentTree, trees: SliceTrees, vertices: int
+) -> int:
+    """Add the ancestors of each slice after the first `vertices`. Returns the new number of vertices."""
+    entered = 0
+    gone = 0
+    for slice_id in range(len(leaves.first) - 1):
         first_gone = gone
-        while gone < len(left) and right[sweep.by_right[gone]] <= piece:
-            sweep.above[child[sweep.by_right[gone]]] = NONE
-            sweep.children[parent[sweep.by_right[gone]]] -= 1
+        while gone < len(edges.left) and edges.right[edges.by_right[gone]] <= slice_id:
+            edge = edges.by_right[gone]
+            current.above[edges.child[edge]] = NONE
+            current.children[edges.parent[edge]] -= 1
             gone += 1
-        while entered < len(left) and left[sweep.by_left[entered]] <= piece:
-            sweep.above[child[sweep.by_left[entered]]] = parent[sweep.by_left[entered]]
-            sweep.children[parent[sweep.by_left[entered]]] += 1
+        while entered < len(edges.left) and edges.left[edges.by_left[entered]] <= slice_id:
+            edge = edges.by_left[entered]
+            current.above[edges.child[edge]] = edges.parent[edge]
+            current.children[edges.parent[edge]] += 1
             entered += 1
+        # A node that has lost all its children is not in this tree, so its segment ends.
         for index in range(first_gone, gone):
-            if not sweep.children[parent[sweep.by_right[index]]]:
-                sweep.latest[parent[sweep.by_right[index]]] = NONE
-        count = _add_piece(
-            leaves.members[leaves.first[piece] : leaves.first[piece + 1]], sweep, descent, count
-        )
-    return count
+            node = edges.parent[edges.by_right[index]]
+            if not current.children[node]:
+                current.latest[node] = NONE
+        own_leaves = leaves.members[leaves.first[slice_id] : leaves.first[slice_id + 1]]
+        vertices = _add_slice(own_leaves, current, trees, vertices)
+    return vertices
 
 
 @helper
-def _add_piece(leaves: Array, sweep: _Sweep, descent: Descent, count: int) -> int:
-    """The common ancestor is the highest node at which a climb from a genome meets an earlier one."""
-    piece, root, top = descent.piece[leaves[0]], descent.parent[leaves[0]], wide(descent.node[leaves[0]])
+def _add_slice(leaves: Vertices, current: _CurrentTree, trees: SliceTrees, vertices: int) -> int:
+    """Add the ancestors above one slice's `leaves`. Returns the new number of vertices."""
+    slice_id = trees.slice[leaves[0]]
+    root = trees.parent[leaves[0]]
+
+    # The common ancestor is the highest node at which a climb from a genome meets an earlier one.
+    common = wide(trees.node[leaves[0]])
     for leaf in leaves:
-        node = wide(descent.node[leaf])
-        descent.before[leaf], sweep.latest[node] = sweep.latest[node], leaf
-        while node != NONE and sweep.climbed[node] != piece:
-            sweep.climbed[node], node = piece, sweep.above[node]
-        top = max(top, node)
-    first = count
+        node = wide(trees.node[leaf])
+        trees.before[leaf] = current.latest[node]
+        current.latest[node] = leaf
+        while node != NONE and current.climbed[node] != slice_id:
+            current.climbed[node] = slice_id
+            node = current.above[node]
+        common = max(common, node)
+
+    # Climb again, and give each node on the way a vertex, until one has it already.
+    first_new = vertices
     for leaf in leaves:
-        vertex, node, known = wide(leaf), wide(descent.node[leaf]), False
-        while node != top and not known:
-            node = sweep.above[node]
-            known = sweep.latest[node] >= first
-            if not known:
-                descent.parent[count], descent.node[count], descent.piece[count] = root, node, piece
-                descent.before[count], sweep.latest[node] = sweep.latest[node], count
-                count += 1
-            descent.parent[vertex] = sweep.latest[node]
-            vertex = sweep.latest[node]
-    return count
+        vertex = wide(leaf)
+        node = wide(trees.node[leaf])
+        has_vertex = False
+        while node != common and not has_vertex:
+            node = current.above[node]
+            has_vertex = current.latest[node] >= first_new
+            if not has_vertex:
+                trees.parent[vertices] = root
+                trees.node[vertices] = node
+                trees.slice[vertices] = slice_id
+                trees.before[vertices] = current.latest[node]
+                current.latest[node] = vertices
+                vertices += 1
+            trees.parent[vertex] = current.latest[node]
+            vertex = current.latest[node]
+    return vertices
 
 
-def join_copies(descent: Descent, axis: Axis, genomes: int, nodes: int) -> Descent:
-    """Where a branch-tree has several pieces, let the others descend from the one that most genomes have.
+def join_copies(trees: SliceTrees, axis: Axis, genomes: int, nodes: int) -> SliceTrees:
+    """Where a branch-tree has several slices, let the others descend from the one that most genomes have.
 
     A copy comes from the first older vertex above a genome that has both. Failing that, from above both.
     """
-    parent, node, piece = descent.parent.copy(), descent.node, descent.piece
+    node = trees.node
     leaves = np.flatnonzero(node < genomes)
-    order = np.lexsort((-np.bincount(piece[leaves]), axis.tree))
-    source = order[np.searchsorted(axis.tree[order], axis.tree)]
+    holders = np.bincount(trees.slice[leaves])
+    commonest_first = np.lexsort((-holders, axis.tree))
+    source = commonest_first[np.searchsorted(axis.tree[commonest_first], axis.tree)]  # per slice
     copies = np.flatnonzero(source != np.arange(len(source)))
     if not len(copies):
-        return descent
-    tops = np.flatnonzero((piece >= 0) & (node[parent] == ABOVE_ALL))
-    top = np.empty(len(source), np.int64)
-    top[piece[tops]] = tops
+        return trees
 
-    keys = piece[leaves].astype(np.int64) * genomes + node[leaves]
-    leaves, keys = leaves[np.argsort(keys)], np.sort(keys)
-    start = np.empty(len(source), np.int64)
-    start[piece[leaves]] = leaves
-    start = start[source]
-    wanted = source[piece[leaves]] * genomes + node[leaves]
-    found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-    both = keys[found] == wanted
-    start[piece[leaves[both]]] = leaves[found[both]]
+    parent = trees.parent.copy()
+    tops = np.flatnonzero((trees.slice >= 0) & (node[parent] == ABOVE_ALL))
+    top = np.empty(len(source), np.int64)  # per slice: its highest vertex
+    top[trees.slice[tops]] = tops
 
-    above = start[copies]
-    while (climbing := node[above] <= node[top[copies]].clip(min=genomes - 1)).any():
+    # Climb in the source to the first ancestor that is older than all that have the copy.
+    above = _leaves_in_sources(trees, leaves, source)[copies]
+    too_young = node[top[copies]].clip(min=genomes - 1)
+    climbing = node[above] <= too_young
+    while climbing.any():
         above[climbing] = parent[above[climbing]]
-    old = node[above] == ABOVE_ALL
-    sources, meeting = np.unique(source[copies[old]], return_inverse=True)
-    above[old] = len(parent) + meeting
-    parent[top[copies]], parent[top[sources]] = above, len(parent) + np.arange(len(sources))
-    added = np.broadcast_arrays(axis.tree[sources], nodes, sources, NONE)
-    columns = zip((parent, node, piece, descent.before), added, strict=True)
-    return Descent(*(np.concatenate(pair).astype(np.int32) for pair in columns))
+        climbing = node[above] <= too_young
+
+    # The copies that found none meet their source in a new vertex, between it and the star's root.
+    is_oldest = node[above] == ABOVE_ALL
+    sources, which = np.unique(source[copies[is_oldest]], return_inverse=True)
+    new_vertices = len(parent) + np.arange(len(sources))
+    above[is_oldest] = new_vertices[which]
+    parent[top[copies]] = above
+    parent[top[sources]] = new_vertices
+    added = SliceTrees(
+        parent=axis.tree[sources].astype(np.int32),
+        node=np.full(len(sources), nodes, np.int32),
+        slice=sources.astype(np.int32),
+        before=np.full(len(sources), NONE, np.int32),
+    )
+    return concatenated([trees._replace(parent=parent), added])
+
+
+def _leaves_in_sources(trees: SliceTrees, leaves: Vertices, source: SliceIds) -> Vertices:
+    """Return for each slice a leaf of its source: that of the last genome that has both, or else the last."""
+    keys = pack_pair(trees.slice[leaves], trees.node[leaves])
+    order = np.argsort(keys)
+    keys = keys[order]
+    leaves = leaves[order]
+    slice_of_leaf = trees.slice[leaves]
+    last_leaf = np.empty(len(source), np.int64)
+    last_leaf[slice_of_leaf] = leaves
+    chosen = last_leaf[source]
+
+    wanted = pack_pair(source[slice_of_leaf], trees.node[leaves])
+    found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+    has_both = keys[found] == wanted
+    chosen[slice_of_leaf[has_both]] = leaves[found[has_both]]
+    return chosen

@@ -1,11 +1,9 @@
 """The ancestors' adjacencies.
 
-A genome's adjacency is *collinear* if it leads to the next piece on the axis that the genome has. Indels
-leave adjacencies collinear, so an ancestor's pieces are joined along the axis, except at a side where
-Sankoff's method on that side's local tree gives it another adjacency.
+An ancestor's slices are joined along the axis, except where `rearranged` gives a side another adjacency.
 
 Any side that is still open follows an adjacency of a child. Where the ancestor's segment ends, that leads
-to a piece which it lacks, and an empty *stub* stands in for it there, on the branch above that child. So
+to a slice which it lacks, and an empty *stub* stands in for it there, on the branch above that child. So
 the lineage of one child passes through unbroken, and the other child's is what a recombination joined.
 """
 
@@ -15,96 +13,106 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.branch_trees import number_trees
-from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
-from historygraph.reconstruct.bases.labelling import Ties, label_vertices
+from historygraph.model.ids import NodeIds, Sides, Vertices, side_of
 from historygraph.reconstruct.local_trees.axis import Axis
-from historygraph.reconstruct.local_trees.descent import ABOVE_ALL, Descent
-from historygraph.runtime.arrays import Array, Groups, find, group_by, offsets, unite
+from historygraph.reconstruct.local_trees.descent import ABOVE_ALL, SliceTrees
+from historygraph.reconstruct.local_trees.ids import SliceIds, SliceSides
+from historygraph.reconstruct.local_trees.rearranged import collinear_adjacencies
+from historygraph.runtime.arrays import Array, Groups, Mask, find, group_by, unite
 from historygraph.runtime.kernels.jit import helper, kernel, wide
-from historygraph.runtime.run import Run
 
 _UNSEEN = np.iinfo(np.int32).max  # in place of a gap: no descendant is attached at this side
-_DIGITS = 10  # of a side's number
 
 # What is wrong with following a child, from the worst down. Less than these is the branches that it skips.
-_OTHER_THAN_CHOSEN, _OTHER_THAN_ABOVE = 1 << 40, 1 << 30
+_WORSE_THAN_ANY = 1 << 42
+_OTHER_THAN_CHOSEN = 1 << 40
+_OTHER_THAN_ABOVE = 1 << 30
 
 
-class Joined(NamedTuple):
-    """Per vertex or side. Stubs follow the vertices of `Descent`."""
+class JoinedSlices(NamedTuple):
+    """The vertices of `SliceTrees`, and then the stubs, with their adjacencies."""
 
-    parent: Array
-    partner: Array
-    node: Array
-    piece: Array
+    parent: Vertices
+    partner: Sides  # per side
+    node: NodeIds
+    slice: SliceIds
+
+    def resized(self, vertices: int) -> JoinedSlices:
+        """Return the first so many vertices. Any beyond the last are NONE throughout."""
+        return JoinedSlices(
+            parent=_resized(self.parent, vertices),
+            partner=_resized(self.partner, 2 * vertices),
+            node=_resized(self.node, vertices),
+            slice=_resized(self.slice, vertices),
+        )
+
+
+def _resized(column: Array, size: int) -> Array:
+    """Return the start of an int32 column, or the column padded with NONE."""
+    if size <= len(column):
+        return column[:size]
+    return np.concatenate((column, np.full(size - len(column), NONE, np.int32)))
 
 
 def join(
     graph: HistoryGraph,
     axis: Axis,
-    descent: Descent,
-    chosen: Array,
-    is_port: Array,
+    trees: SliceTrees,
+    chosen: SliceSides,
+    is_port: Mask,
     nodes: int,
     circles: bool,
-) -> tuple[Joined, Gaps]:
-    """`chosen` is what `choose_rearranged` gave. Also returns the gaps, the ancestors' included.
+) -> tuple[JoinedSlices, Gaps]:
+    """Return all adjacencies, and all gaps. `chosen` is what `choose_rearranged` gave.
 
     The sides that are flagged `is_port` stay open. Ancestors get `circles` only if the input has one.
     """
-    count = len(descent.parent)
-    chosen = np.concatenate((chosen, np.full(2 * count - len(chosen), NONE, np.int32)))
-    by_node = group_by(np.where(descent.node == ABOVE_ALL, np.int32(NONE), descent.node), nodes + 1)
-    gap = np.full(2 * count, _UNSEEN, np.int32)
+    vertices = len(trees.parent)
+    chosen = _resized(chosen, 2 * vertices)  # `join_copies` may have added some since
+    by_node = group_by(np.where(trees.node == ABOVE_ALL, np.int32(NONE), trees.node), nodes + 1)
+    gap = np.full(2 * vertices, _UNSEEN, np.int32)
     gap[: len(graph.partner)] = np.where(graph.partner < 0, _UNSEEN, 0)
     inside = graph.partner[graph.gaps.side] >= 0
     for sides in (graph.gaps.side[inside], graph.partner[graph.gaps.side[inside]]):
         gap[sides] = graph.gaps.length[inside].clip(max=_UNSEEN - 1)
-    _least_below(descent.parent, by_node.members, gap)
+    _least_below(trees.parent, by_node.members, gap)
+    is_seen = gap < _UNSEEN
 
-    one, other = _collinear(axis, descent, np.arange(len(graph), count))
-    kept = (chosen[one] < 0) & (chosen[other] < 0) & (np.minimum(gap[one], gap[other]) < _UNSEEN)
+    # Join along the axis, unless no genome below goes on at either side.
+    one, other = collinear_adjacencies(axis, trees, np.arange(len(graph), vertices))
+    kept = (chosen[one] < 0) & (chosen[other] < 0) & (is_seen[one] | is_seen[other])
     kept &= ~is_port[one] & ~is_port[other]
-    elsewhere = np.column_stack((one, other))[is_port[one] & is_port[other]]  # one thread, in the end
-    partner = np.concatenate((graph.partner, np.full(2 * (count - len(graph)), NONE, np.int32)))
-    partner[one[kept]], partner[other[kept]] = other[kept], one[kept]
+    partner = _resized(graph.partner, 2 * vertices).copy()
+    partner[one[kept]] = other[kept]
+    partner[other[kept]] = one[kept]
+    # Where the axis leaves the window and comes back, the two parts will be one thread in the end.
+    joined_elsewhere = np.column_stack((one, other))[is_port[one] & is_port[other]]
 
-    vertices = by_node.members[by_node.first[len(graph.genomes)] :].astype(np.int64)
-    sides = np.column_stack((2 * vertices, 2 * vertices + 1)).ravel()
-    sides = sides[(partner[sides] < 0) & (gap[sides] < _UNSEEN)]
-    columns = descent.parent, partner, descent.node, descent.piece
-    joined = Joined(*(np.append(column, np.full(len(column) // count * len(sides), NONE, np.int32))
-                      for column in columns))  # fmt: skip
+    youngest_first = by_node.members[by_node.first[len(graph.genomes)] :].astype(np.int64)
+    sides = side_of(youngest_first[:, None], np.arange(2)).ravel()
+    open_sides = sides[(partner[sides] < 0) & is_seen[sides]]
+    joined = JoinedSlices(parent=trees.parent, partner=partner, node=trees.node, slice=trees.slice)
+    joined = joined.resized(vertices + len(open_sides))  # each may need a stub
     threads = np.full(len(joined.parent), NONE, np.int32)
+    children = group_by(trees.parent, vertices)
     size = _follow_children(
-        joined, group_by(descent.parent, count), sides, chosen, threads, elsewhere, circles, len(graph)
+        joined, children, open_sides, chosen, threads, joined_elsewhere, circles, len(graph)
     )
-    joined = Joined(*(column[: len(column) // len(joined.parent) * size] for column in joined))
+    joined = joined.resized(size)
     return joined, _with_ancestors_gaps(graph, joined, gap, nodes)
 
 
-def _collinear(axis: Axis, descent: Descent, vertices: Array) -> tuple[Array, Array]:
-    """The sides of the collinear adjacencies that could lead to these vertices."""
-    vertices = vertices[descent.before[vertices] >= 0]
-    before = descent.before[vertices]
-    same = axis.line[descent.piece[before]] == axis.line[descent.piece[vertices]]
-    before, vertices = before[same], vertices[same]
-    return 2 * before + 1 - axis.flip[descent.piece[before]], 2 * vertices + axis.flip[
-        descent.piece[vertices]
-    ]
-
-
 @kernel
-def _least_below(parent: Array, children_first: Array, value: Array) -> None:
+def _least_below(parent: Vertices, children_first: Vertices, value: Array) -> None:
+    """Give each side the least `value` of that side in the vertex and its descendants."""
     for vertex in children_first:
         for end in range(2):
             above = 2 * parent[vertex] + end
             value[above] = min(value[above], value[2 * vertex + end])
 
 
-def _with_ancestors_gaps(graph: HistoryGraph, joined: Joined, gap: Array, nodes: int) -> Gaps:
+def _with_ancestors_gaps(graph: HistoryGraph, joined: JoinedSlices, gap: Array, nodes: int) -> Gaps:
     """An ancestor has a gap where every genome below has one beside both sides: the shortest of those."""
     side = len(graph.partner) + np.flatnonzero(gap[len(graph.partner) :] > 0)
     other = joined.partner[side]
@@ -114,112 +122,87 @@ def _with_ancestors_gaps(graph: HistoryGraph, joined: Joined, gap: Array, nodes:
     return Gaps(*(np.concatenate(pair, dtype=np.int64) for pair in zip(graph.gaps, added, strict=True)))
 
 
-def choose_rearranged(graph: HistoryGraph, axis: Axis, descent: Descent) -> Array:
-    """For each side the side of a piece that it should be joined to, or NONE for a collinear adjacency.
-
-    Each side of a piece at which some genome is not collinear becomes a branch-tree of a graph of its
-    own, whose labels are these choices written in digits. The stage for bases then labels its ancestors.
-    """
-    one, other = _collinear(axis, descent, np.arange(len(graph)))
-    joined = graph.partner[one] == other
-    rearranged = graph.partner >= 0
-    rearranged[one[joined]] = rearranged[other[joined]] = False
-    sides = np.flatnonzero(rearranged)
-    chosen = np.full(2 * len(descent.parent), NONE, np.int32)
-    if not len(sides):
-        return chosen
-    chosen[sides] = 2 * axis.locus[graph.partner[sides] >> 1] + (graph.partner[sides] & 1)
-
-    members = group_by(descent.piece, len(axis.tree))
-    rank = np.zeros(len(descent.parent), np.int64)
-    rank[members.members] = np.arange(len(members.members)) - members.first[descent.piece[members.members]]
-    pieces, ends = np.divmod(np.unique(2 * axis.locus[sides >> 1] + (sides & 1)), 2)
-    sizes = np.diff(members.first)[pieces]
-    first = np.repeat(offsets(sizes)[:-1], sizes)
-    vertices = members.members[np.repeat(members.first[pieces], sizes) + np.arange(len(first)) - first]
-    sides, above = 2 * vertices + np.repeat(ends, sizes), descent.parent[vertices]
-
-    wanted = vertices >= len(graph)
-    given = ~wanted & (graph.partner.take(sides, mode="clip") >= 0)
-    choices, choice = np.unique(chosen[sides], return_inverse=True)
-    text = ord("0") + np.arange(len(choices))[:, None] // 10 ** np.arange(_DIGITS) % 10
-    unset = np.full(len(sides), NONE, np.int32)
-    draft = Draft(HistoryGraph(
-        np.where(descent.piece[above] < 0, NONE, first + rank[above]).astype(np.int32), np.repeat(unset, 2),
-        np.where(given, _DIGITS * choice, NONE), np.full_like(unset, _DIGITS), unset,
-        text.astype(np.uint8).ravel(), alleles=True,
-    ))  # fmt: skip
-    label_vertices(
-        draft, wanted, unset, Ties(np.array([0.01]), 1.0), Run(1), number_trees(draft.graph.parent)
-    )
-    chosen[sides[wanted]] = choices[draft.graph.label[wanted] // _DIGITS]
-    return chosen
-
-
 @kernel
 def _follow_children(
-    joined: Joined,
+    joined: JoinedSlices,
     children: Groups,
-    sides: Array,
-    chosen: Array,
+    open_sides: Sides,
+    chosen: SliceSides,
     threads: Array,
-    elsewhere: Array,
+    joined_elsewhere: Sides,
     circles: bool,
     imported: int,
 ) -> int:
-    """Attach the open `sides`, the youngest first. `threads` is a union-find forest. Returns the vertices."""
-    parent, partner, node, piece = joined
-    count = len(children.first) - 1
-    for side in range(2 * imported, 2 * count):
+    """Attach the `open_sides` in their order, each as its best child has it. Returns the number of vertices.
+
+    `threads` is an empty union-find forest, which tells what would close a circle.
+    """
+    parent = joined.parent
+    partner = joined.partner
+    node = joined.node
+    vertices = len(children.first) - 1
+    for side in range(2 * imported, 2 * vertices):
         if partner[side] > side:
             unite(threads, wide(side >> 1), wide(partner[side] >> 1))
-    for pair in range(len(elsewhere)):
-        unite(threads, wide(elsewhere[pair, 0] >> 1), wide(elsewhere[pair, 1] >> 1))
-    for side in sides:
+    for pair in range(len(joined_elsewhere)):
+        unite(threads, wide(joined_elsewhere[pair, 0] >> 1), wide(joined_elsewhere[pair, 1] >> 1))
+
+    for side in open_sides:
         if partner[side] >= 0:
             continue
-        vertex, best, least = side >> 1, wide(NONE), 4 * _OTHER_THAN_CHOSEN
+        vertex = side >> 1
+        best = wide(NONE)
+        least_fault = _WORSE_THAN_ANY
         for child in children.members[children.first[vertex] : children.first[vertex + 1]]:
             beyond = _beyond(joined, side, wide(child))
             if beyond == NONE:
                 continue
             host = wide(parent[beyond >> 1])
-            if node[host] == node[vertex] and (
-                partner[2 * host + (beyond & 1)] >= 0
-                or 2 * host + (beyond & 1) == side
-                or (not circles and find(threads, host) == find(threads, vertex))
-            ):
-                continue
+            if node[host] == node[vertex]:  # the ancestor has the other slice too, whose side must be free
+                host_side = 2 * host + (beyond & 1)
+                if partner[host_side] >= 0 or host_side == side:
+                    continue
+                if not circles and find(threads, host) == find(threads, vertex):
+                    continue
             fault = _fault(joined, side, beyond)
-            if chosen[side] >= 0 and chosen[side] != 2 * piece[beyond >> 1] + (beyond & 1):
+            if chosen[side] >= 0 and chosen[side] != 2 * joined.slice[beyond >> 1] + (beyond & 1):
                 fault += _OTHER_THAN_CHOSEN
-            if fault < least:
-                best, least = beyond, fault
+            if fault < least_fault:
+                best = beyond
+                least_fault = fault
         if best == NONE:
             continue
+
         host = wide(parent[best >> 1])
         if node[host] != node[vertex]:
-            parent[count], node[count], piece[count] = host, node[vertex], piece[best >> 1]
-            parent[best >> 1] = host = count
-            count += 1
-        partner[side], partner[2 * host + (best & 1)] = 2 * host + (best & 1), side
+            stub = vertices
+            vertices += 1
+            parent[stub] = host
+            node[stub] = node[vertex]
+            joined.slice[stub] = joined.slice[best >> 1]
+            parent[best >> 1] = stub
+            host = stub
+        host_side = 2 * host + (best & 1)
+        partner[side] = host_side
+        partner[host_side] = side
         unite(threads, vertex, host)
-    return count
+    return vertices
 
 
 @helper
-def _beyond(joined: Joined, side: int, child: int) -> int:
-    """Across the adjacency that comes up through `child`: the highest side that is younger than `side`.
+def _beyond(joined: JoinedSlices, side: int, child: int) -> int:
+    """Return the highest side younger than `side` across the adjacency that comes up through `child`.
 
-    NONE if there is no such adjacency, or if its other end has met another on the way up.
+    Returns NONE if there is no such adjacency, or if its other end has met another on the way up.
     """
-    parent, partner, node, _ = joined
+    parent = joined.parent
+    partner = joined.partner
     beyond = wide(NONE)
-    while child != side >> 1:
+    while child != side >> 1:  # stubs may have come between the two, and the highest adjacency counts
         if partner[2 * child + (side & 1)] >= 0:
             beyond = wide(partner[2 * child + (side & 1)])
         child = wide(parent[child])
-    while beyond != NONE and node[parent[beyond >> 1]] < node[side >> 1]:
+    while beyond != NONE and joined.node[parent[beyond >> 1]] < joined.node[side >> 1]:
         beyond = 2 * parent[beyond >> 1] + (beyond & 1)
         if partner[beyond] >= 0:
             return NONE
@@ -227,20 +210,25 @@ def _beyond(joined: Joined, side: int, child: int) -> int:
 
 
 @helper
-def _fault(joined: Joined, side: int, beyond: int) -> int:
-    """How badly the adjacency of `side` would lift if it followed the child's that ends in `beyond`."""
-    own, _ = _attached_above(joined, side)
-    other, skipped = _attached_above(joined, beyond)
-    if joined.node[joined.parent[beyond >> 1]] == joined.node[side >> 1]:
+def _fault(joined: JoinedSlices, side: int, beyond: int) -> int:
+    """Return how badly `side` would lift if it followed the child's adjacency that ends in `beyond`."""
+    own_above, _ = attached_above(joined, side)
+    other_above, skipped = attached_above(joined, beyond)
+    needs_no_stub = joined.node[joined.parent[beyond >> 1]] == joined.node[side >> 1]
+    if needs_no_stub:
         skipped = 0
-    trivial = other == (NONE if own == NONE else joined.partner[own])
-    return skipped + (0 if trivial else _OTHER_THAN_ABOVE)
+    expected = NONE if own_above == NONE else joined.partner[own_above]
+    return skipped + (0 if other_above == expected else _OTHER_THAN_ABOVE)
 
 
 @helper
-def _attached_above(joined: Joined, side: int) -> tuple[int, int]:
-    """The lifting ancestor so far, or NONE, and the number of branches up to it."""
-    vertex, branches = wide(joined.parent[side >> 1]), 1
-    while vertex != NONE and joined.partner[2 * vertex + (side & 1)] < 0:
-        vertex, branches = wide(joined.parent[vertex]), branches + 1
-    return (NONE if vertex == NONE else 2 * vertex + (side & 1)), branches
+def attached_above(joined: JoinedSlices, side: int) -> tuple[int, int]:
+    """Return the side that this one lifts to so far, or NONE, and the number of branches up to it."""
+    end = side & 1
+    vertex = wide(joined.parent[side >> 1])
+    branches = 1
+    while vertex != NONE and joined.partner[2 * vertex + end] < 0:
+        vertex = wide(joined.parent[vertex])
+        branches += 1
+    above = NONE if vertex == NONE else 2 * vertex + end
+    return above, branches

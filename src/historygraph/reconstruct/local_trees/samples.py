@@ -13,27 +13,32 @@ import numpy as np
 from historygraph.model.genealogy import Genealogy
 from historygraph.model.result import Reconstruction
 from historygraph.reconstruct.local_trees.pipeline import LocalProblem
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Counts
 from historygraph.runtime.run import Run
 from historygraph.views.local_trees import OnReference
 
 
 class LocalSampler:
-    """Finds `best` as `reconstruct` does. Clades are compared at their positions on `reference`."""
+    """Finds `best` as `reconstruct` does, and then samples. Clades are compared along `reference`."""
 
     def __init__(self, problem: LocalProblem, reference: str, seed: int, run: Run):
-        self._problem, self._reference, self._seed, self._run = problem, reference, seed, run
+        self._problem = problem
+        self._reference = reference
+        self._seed = seed
+        self._run = run
         self.best = problem.solve(seed)
         self.seen = OnReference(self.best.graph, reference, run)
         self.support = CladeSupport(self.seen.genealogy, len(problem.graph.genomes))
 
     def samples(self, count: int) -> Iterator[Reconstruction]:
         """Yield `count` more samples, adding each to `support`."""
-        for result in self._run.map(self._draw, range(self.support.drawn, self.support.drawn + count)):
+        numbers = range(self.support.drawn, self.support.drawn + count)
+        for result in self._run.map(self._draw, numbers):
             self.support.add(OnReference(result.graph, self._reference).genealogy)
             yield result
 
     def _draw(self, number: int) -> Reconstruction:
+        """Draw a sample on one thread. Its seed follows from its number, so that threads cannot change it."""
         seed = int(np.random.SeedSequence((self._seed, number)).generate_state(1)[0])
         return self._problem.draw(seed, Run(1, self._run.scratch))
 
@@ -41,39 +46,52 @@ class LocalSampler:
 class CladeSupport:
     """A row for each stretch in which an ancestor of `best` has the same two or more genomes below it.
 
-    A sample agrees if it has that clade in the middle of the stretch. Its positions are those of `best`.
+    The columns are the ancestor's `node`, the stretch's `start` and `end`, the clade's `size`, and the
+    samples `agreeing`, of those `drawn`. A sample agrees if it has that clade in the middle of the stretch.
     """
 
     def __init__(self, best: Genealogy, genomes: int):
-        self._genomes, self.drawn = genomes, 0
-        rows: list[tuple[int, int, int]] = []
-        self._clades: list[int] = []
-        since: dict[tuple[int, int], int] = {}
-        for position in best.breakpoints.tolist():
-            clades = self._clades_at(best, position).items()
-            for node, clade in sorted(since.keys() - clades):
-                rows.append((node, since.pop((node, clade)), position))
+        self._genomes = genomes
+        self._clades: list[int] = []  # per row: its genomes, as bits
+        nodes = []
+        starts = []
+        ends = []
+        since: dict[tuple[int, int], int] = {}  # by node and clade: where the current stretch began
+        for position in best.breakpoints.tolist():  # at the last there is no tree, so all stretches end
+            current = self._clades_at(best, position).items()
+            for node, clade in sorted(since.keys() - current):
                 self._clades.append(clade)
-            since |= dict.fromkeys(clades - since.keys(), position)
-        self.node, self.start, self.end = np.array(rows, np.int64).reshape(-1, 3).T
+                nodes.append(node)
+                starts.append(since.pop((node, clade)))
+                ends.append(position)
+            since |= dict.fromkeys(current - since.keys(), position)
+        self.node = np.array(nodes, np.int64)
+        self.start = np.array(starts, np.int64)
+        self.end = np.array(ends, np.int64)
         self.size = np.array([clade.bit_count() for clade in self._clades], np.int64)
-        self.agreeing: Array = np.zeros(len(rows), np.int64)
+        self.agreeing: Counts = np.zeros(len(nodes), np.int64)
+        self.drawn = 0
 
     def add(self, sample: Genealogy) -> None:
+        """Count a sample, whose positions are those of `best`."""
         breakpoints = sample.breakpoints
-        tree = np.searchsorted(breakpoints, (self.start + self.end) // 2, side="right") - 1
-        current, clades = None, set[int]()
-        for row in np.argsort(tree).tolist():
-            if tree[row] != current:
-                current, clades = tree[row], set(self._clades_at(sample, breakpoints[tree[row]]).values())
+        middles = (self.start + self.end) // 2
+        tree_of_row = np.searchsorted(breakpoints, middles, side="right") - 1
+        tree = None
+        clades: set[int] = set()
+        for row in np.argsort(tree_of_row).tolist():  # so that each tree's clades are listed once
+            if tree_of_row[row] != tree:
+                tree = tree_of_row[row]
+                clades = set(self._clades_at(sample, breakpoints[tree]).values())
             self.agreeing[row] += self._clades[row] in clades
         self.drawn += 1
 
     def _clades_at(self, genealogy: Genealogy, position: int) -> dict[int, int]:
-        """For each ancestor in that tree the genomes below it, as bits."""
+        """Return for each ancestor in the tree at a position the genomes below it, as bits."""
         parent = genealogy.parents_at(position)
-        children = np.flatnonzero(parent >= 0)
+        children = np.flatnonzero(parent >= 0)  # rising, so each comes before its parent
         clades: dict[int, int] = {}
         for child, above in zip(children.tolist(), parent[children].tolist(), strict=True):
-            clades[above] = clades.get(above, 0) | (1 << child if child < self._genomes else clades[child])
+            below = 1 << child if child < self._genomes else clades[child]
+            clades[above] = clades.get(above, 0) | below
         return clades

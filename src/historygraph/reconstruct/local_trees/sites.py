@@ -12,112 +12,173 @@ import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.model.graph import NONE, Columns, HistoryGraph
+from historygraph.model.ids import NodeIds, Vertices, end_of, vertex_of
 from historygraph.model.labels import WINDOW, mark_variable
 from historygraph.model.threads import gap_rows
 from historygraph.reconstruct.local_trees.axis import Axis
+from historygraph.reconstruct.local_trees.ids import AlleleSets, AxisPositions
 from historygraph.reconstruct.local_trees.search.fitch import ANY
-from historygraph.reconstruct.local_trees.windows import Stretch
-from historygraph.runtime.arrays import Array, Groups, group_by, offsets
+from historygraph.reconstruct.local_trees.windows import SlicedWindow
+from historygraph.runtime.arrays import Array, Counts, Groups, Mask, Offsets, group_by, offsets
 from historygraph.runtime.kernels.jit import helper, kernel, wide
+from historygraph.runtime.pairs import pack_pair, unpack_pair
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import release
 
 _BATCH_CELLS = 1 << 24  # genomes times positions, between two releases of the mapped sequence
-_ALLELES = 8  # bits in a set
-_PARTS = 8
-_FAR = 500  # positions: a variant this long is evidence at both its ends
+_MOST_ALLELES = 8  # the bits in a set. A genome with a rarer allele counts as not showing the site.
+
+# These two are judgements, with no tuning on record.
+_SECTIONS = 8  # of the axis, in each of which an evident outgroup is looked for
+_FAR = 500  # positions: a variant this long is evidence at both its ends, which may have different trees
 
 
 class Sites(NamedTuple):
-    """In the order of the axis."""
+    """Informative sites, in the order of the axis."""
 
-    position: Array
-    alleles: Array  # by site and genome: a set with one bit, or ANY where the genome does not show the site
-    commonest: Array  # per site: that allele's set
-    structural: Array  # per site: whether its alleles are adjacencies
-    private: Array  # by eighth of the axis and genome: the columns in which that genome alone differs
+    position: AxisPositions
+    alleles: (
+        AlleleSets  # by site and genome: a set with one bit, or ANY where the genome does not show the site
+    )
+    commonest: AlleleSets  # per site: the set of the allele that most genomes have
+    structural: Mask  # per site: whether its alleles are adjacencies
+    private: Counts  # by section of the axis and genome: the columns in which that genome alone differs
+
+
+class _WindowColumns(NamedTuple):
+    """Where the columns of one window are."""
+
+    axis: Axis
+    last: AxisPositions  # per locus: its last position
+    members: Groups  # per locus: its labeled vertices
+    first: Offsets  # per locus: the number of its first column, among those of all the loci
+
+
+class _ScanScratch(NamedTuple):
+    """Scratch space for the scan of one locus."""
+
+    starts: Array  # of its labels
+    varies: Array  # per column of those that are scanned at a time
+    tally: Counts  # per code of a base
 
 
 def find_sites(graph: HistoryGraph, axis: Axis, columns: Iterable[Sites]) -> Sites:
-    """The sites that adjacencies make, together with the `column_sites` of all windows."""
-    position, alleles, commonest = _adjacency_sites(graph, axis)
-    parts = [Sites(position, alleles, commonest, position >= 0, np.zeros((_PARTS, len(graph.genomes)), int))]
-    parts += columns
-    fields = [np.concatenate([part[field] for part in parts]) for field in range(len(Sites._fields) - 1)]
-    private, order = sum(part.private for part in parts), np.argsort(fields[0], kind="stable")
-    del parts
-    return Sites._make((*(field[order] for field in fields), private))
+    """Return the sites that adjacencies make, together with the `column_sites` of all windows."""
+    batches = [_adjacency_sites(graph, axis), *columns]
+    position = np.concatenate([batch.position for batch in batches])
+    order = np.argsort(position, kind="stable")
+    return Sites(
+        position=position[order],
+        alleles=np.concatenate([batch.alleles for batch in batches])[order],
+        commonest=np.concatenate([batch.commonest for batch in batches])[order],
+        structural=np.concatenate([batch.structural for batch in batches])[order],
+        private=np.sum([batch.private for batch in batches], axis=0),
+    )
 
 
-def column_sites(stretch: Stretch, run: Run) -> list[Sites]:
-    """Those of one window, in batches."""
-    graph, axis = stretch.graph, stretch.axis
-    members = group_by(np.where(graph.label >= 0, axis.locus, np.int32(NONE)), len(axis.tree))
-    first = offsets(axis.columns)
-    step = max(_BATCH_CELLS // len(graph.genomes), WINDOW)
-    batches = [(low, min(low + step, first[-1])) for low in range(0, first[-1], step)]
-    return list(run.map(_batch_sites, batches, graph, axis, stretch.last, members, first))
+def column_sites(window: SlicedWindow, run: Run) -> list[Sites]:
+    """Return the informative columns of one window, in batches. Within a batch they are in no order."""
+    graph = window.graph
+    axis = window.axis
+    labeled_locus = np.where(graph.label >= 0, axis.locus, np.int32(NONE))
+    columns = _WindowColumns(
+        axis=axis,
+        last=window.last,
+        members=group_by(labeled_locus, len(axis.tree)),
+        first=offsets(axis.columns),
+    )
+    total = int(columns.first[-1])
+    size = max(_BATCH_CELLS // len(graph.genomes), WINDOW)
+    batches = [range(low, min(low + size, total)) for low in range(0, total, size)]
+    return list(run.map(_batch_sites, batches, graph, columns))
 
 
-def repeated_changes(sites: Sites, parent: Array) -> Array:
-    """Per site: the changes on one binary tree beyond one for each new allele, by Fitch's method."""
-    genomes, sets = sites.alleles.shape[1], dict[int, Array]()
+def homoplasies(sites: Sites, parent: NodeIds) -> Counts:
+    """Return each site's changes on one binary tree beyond one for each new allele, by Fitch's method."""
+    genomes = sites.alleles.shape[1]
     seen = np.bitwise_or.reduce(sites.alleles * (sites.alleles != ANY), axis=1)
-    changes = 1 - np.unpackbits(seen[:, None], axis=1).sum(axis=1, dtype=np.int64)
+    allele_count = np.unpackbits(seen[:, None], axis=1).sum(axis=1, dtype=np.int64)
+    changes = 1 - allele_count
+    sets: dict[int, AlleleSets] = {}  # by node: from its children so far
     for node in np.flatnonzero(parent >= 0).tolist():  # children come before their parents
         own = sites.alleles[:, node] if node < genomes else sets.pop(node)
-        other = sets.get(parent[node], np.uint8(ANY))
-        changes += own & other == 0
-        sets[parent[node]] = np.where(own & other, own & other, own | other)
+        siblings = sets.get(parent[node], np.uint8(ANY))
+        shared = own & siblings
+        changes += shared == 0
+        sets[parent[node]] = np.where(shared, shared, own | siblings)
     return changes
 
 
-def _batch_sites(
-    graph: HistoryGraph, axis: Axis, last: Array, members: Groups, first: Array, batch: tuple[int, int]
-) -> Sites:
-    """`first` and `batch` count the columns of all the loci."""
-    low, high = int(batch[0]), int(batch[1])
+def _batch_sites(graph: HistoryGraph, columns: _WindowColumns, batch: range) -> Sites:
+    """Return the informative ones among a range of a window's columns."""
     genomes = len(graph.genomes)
     found = Sites(
-        np.empty(high - low, np.int64), np.empty((high - low, genomes), np.uint8),
-        np.empty(high - low, np.uint8), np.zeros(high - low, np.bool_), np.zeros((_PARTS, genomes), int),
-    )  # fmt: skip
-    scratch = np.empty(genomes, np.int64), np.empty(WINDOW, np.uint8), np.empty(UNKNOWN + 1, np.int64)
-    locus = int(np.searchsorted(first, low, side="right")) - 1
-    count = _scan(graph.columns, axis, last, members, first, locus, low, high, found, *scratch)
+        position=np.empty(len(batch), np.int64),
+        alleles=np.empty((len(batch), genomes), np.uint8),
+        commonest=np.empty(len(batch), np.uint8),
+        structural=np.zeros(len(batch), np.bool_),
+        private=np.zeros((_SECTIONS, genomes), np.int64),
+    )
+    scratch = _ScanScratch(
+        starts=np.empty(genomes, np.int64),
+        varies=np.empty(WINDOW, np.uint8),
+        tally=np.empty(UNKNOWN + 1, np.int64),
+    )
+    first_locus = int(np.searchsorted(columns.first, batch.start, side="right")) - 1
+    count = _scan(graph.columns, columns, first_locus, batch.start, batch.stop, found, scratch)
     release(graph.bases)
-    return Sites._make((*(column[:count].copy() for column in found[:-1]), found.private))
+    return Sites(
+        position=found.position[:count].copy(),
+        alleles=found.alleles[:count].copy(),
+        commonest=found.commonest[:count].copy(),
+        structural=found.structural[:count].copy(),
+        private=found.private,
+    )
 
 
 @kernel
 def _scan(
-    graph: Columns, axis: Axis, last: Array, members: Groups, first: Array, locus: int, low: int, high: int,
-    found: Sites, starts: Array, varies: Array, tally: Array,
-) -> int:  # fmt: skip
+    graph: Columns,
+    columns: _WindowColumns,
+    locus: int,
+    low: int,
+    high: int,
+    found: Sites,
+    scratch: _ScanScratch,
+) -> int:
+    """Fill `found` from the columns `low` to `high`, which begin in `locus`. Returns the number of sites."""
+    axis = columns.axis
+    first = columns.first
+    members = columns.members
     count = 0
     while locus < len(axis.tree) and first[locus] < high:
         vertices = members.members[members.first[locus] : members.first[locus + 1]]
         for row in range(len(vertices)):
-            starts[row] = graph.label[vertices[row]]
+            scratch.starts[row] = graph.label[vertices[row]]
+        start = max(low - first[locus], 0)
+        # Of two genomes, neither can be told to be the one that differs.
         stop = min(high, first[locus + 1]) - first[locus] if len(vertices) > 2 else 0
-        for offset in range(max(low - first[locus], 0), stop, WINDOW):
+        for offset in range(start, stop, WINDOW):
             width = min(WINDOW, stop - offset)
-            mark_variable(graph.bases, starts, wide(len(vertices)), offset, width, varies)
+            mark_variable(graph.bases, scratch.starts, wide(len(vertices)), offset, width, scratch.varies)
             for column in range(offset, offset + width):
-                if varies[column - offset]:
-                    along = axis.columns[locus] - 1 - column if axis.flip[locus] else column
-                    found.position[count] = min(axis.start[locus] + along, last[locus])
-                    private = found.private[found.position[count] * _PARTS // axis.start[-1]]
-                    count += _read_column(graph, vertices, column, found, count, tally, private)
+                if not scratch.varies[column - offset]:
+                    continue
+                along = axis.columns[locus] - 1 - column if axis.flip[locus] else column
+                position = min(axis.start[locus] + along, columns.last[locus])  # alleles have one position
+                found.position[count] = position
+                private = found.private[position * _SECTIONS // axis.start[-1]]
+                # The row of a column that is not informative is overwritten by the next.
+                count += _read_column(graph, vertices, column, found, count, scratch.tally, private)
         locus += 1
     return count
 
 
 @helper
 def _read_column(
-    graph: Columns, vertices: Array, column: int, found: Sites, site: int, tally: Array, private: Array
+    graph: Columns, vertices: Vertices, column: int, found: Sites, site: int, tally: Counts, private: Counts
 ) -> bool:
-    """Fill one row of alleles, and say whether it is informative."""
+    """Fill one row of alleles, add to each genome's `private` bases, and return whether it is informative."""
     alleles = found.alleles[site]
     for genome in range(len(alleles)):
         alleles[genome] = ANY
@@ -127,39 +188,57 @@ def _read_column(
         code = CODE[graph.bases[graph.label[vertex] + column]]
         tally[code] += 1
         alleles[graph.genome[vertex]] = ANY if code == UNKNOWN else 1 << code
-    shared = commonest = 0
+
+    shared_alleles = 0
+    commonest = 0
     for code in range(UNKNOWN):
-        shared += tally[code] > 1
-        commonest = code if tally[code] > tally[commonest] else commonest
-    for code in range(UNKNOWN):
-        for genome in range(len(alleles) if tally[code] == 1 and shared else 0):
-            private[genome] += alleles[genome] == 1 << code
+        shared_alleles += tally[code] > 1
+        if tally[code] > tally[commonest]:
+            commonest = code
     found.commonest[site] = 1 << commonest
-    return shared > 1
+
+    for code in range(UNKNOWN):
+        if tally[code] == 1 and shared_alleles:
+            for genome in range(len(alleles)):
+                private[genome] += alleles[genome] == 1 << code
+    return shared_alleles > 1
 
 
-def _adjacency_sites(graph: HistoryGraph, axis: Axis) -> tuple[Array, Array, Array]:
-    """A site is a side of a locus, and its alleles are the sides that it is joined to.
+def _adjacency_sites(graph: HistoryGraph, axis: Axis) -> Sites:
+    """Return the structural sites. Each is a side of a locus, and its alleles are the sides joined to it.
 
     A short variant counts once, at its left end. An adjacency across unaligned sequence shows nothing.
     """
-    own = np.flatnonzero((graph.partner >= 0) & (gap_rows(graph) < 0))
-    side, other = (
-        2 * axis.locus[sides >> 1].astype(np.int64) + (sides & 1) for sides in (own, graph.partner[own])
-    )
-    keys, allele, holders = np.unique(side << 32 | other, return_inverse=True, return_counts=True)
-    side, other = keys >> 32, keys & 0xFFFFFFFF
-    order = np.lexsort((-holders, side))
-    rank = np.empty(len(keys), np.int64)
-    rank[order] = np.arange(len(keys)) - np.searchsorted(side, side)
+    observed = np.flatnonzero((graph.partner >= 0) & (gap_rows(graph) < 0))
+    keys = pack_pair(axis.sides(observed), axis.sides(graph.partner[observed]))
+    keys, allele, holders = np.unique(keys, return_inverse=True, return_counts=True)
 
-    sides = np.arange(2 * len(axis.tree))
-    faces_right = (sides & 1) != axis.flip[sides >> 1]
-    position = axis.start[(sides >> 1) + faces_right] - faces_right
-    far = np.bincount(side, (np.abs(position[side] - position[other]) > _FAR) & (holders > 1), len(sides)) > 0
-    chosen = (np.bincount(side[holders > 1], minlength=len(sides)) > 1) & (faces_right | far)
-    alleles = np.full((chosen.sum(), len(graph.genomes)), ANY, np.uint8)
-    shown = (chosen[side] & (rank < _ALLELES))[allele]
-    allele = allele[shown]
-    alleles[(np.cumsum(chosen) - 1)[side[allele]], graph.genome[own[shown] >> 1]] = 1 << rank[allele]
-    return position[chosen], alleles, np.ones(len(alleles), np.uint8)
+    # Per allele. At each side, the commonest has rank 0.
+    side, joined_to = unpack_pair(keys)
+    rank = np.empty(len(keys), np.int64)
+    rank[np.lexsort((-holders, side))] = np.arange(len(keys)) - np.searchsorted(side, side)
+    is_shared = holders > 1
+
+    # Per side of a locus.
+    all_sides = np.arange(2 * len(axis.tree))
+    locus = vertex_of(all_sides)
+    faces_right = end_of(all_sides) != axis.flip[locus]
+    position = np.where(faces_right, axis.start[locus + 1] - 1, axis.start[locus])
+    is_long = is_shared & (np.abs(position[side] - position[joined_to]) > _FAR)
+    has_long_allele = np.bincount(side[is_long], minlength=len(all_sides)) > 0
+    is_informative = np.bincount(side[is_shared], minlength=len(all_sides)) > 1
+    is_site = is_informative & (faces_right | has_long_allele)
+    site_of_side = np.cumsum(is_site) - 1
+
+    sites = int(is_site.sum())
+    alleles = np.full((sites, len(graph.genomes)), ANY, np.uint8)
+    is_shown = (is_site[side] & (rank < _MOST_ALLELES))[allele]
+    shown = allele[is_shown]
+    alleles[site_of_side[side[shown]], graph.genome[vertex_of(observed[is_shown])]] = 1 << rank[shown]
+    return Sites(
+        position=position[is_site],
+        alleles=alleles,
+        commonest=np.ones(sites, np.uint8),
+        structural=np.ones(sites, np.bool_),
+        private=np.zeros((_SECTIONS, len(graph.genomes)), np.int64),
+    )

@@ -13,93 +13,123 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import NONE
+from historygraph.reconstruct.local_trees.ids import AlleleSets, SiteIds, Slots
 from historygraph.reconstruct.local_trees.search.chain import FIRST, Chain
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Array, concatenated
 from historygraph.runtime.kernels.jit import helper, kernel, wide
+from historygraph.runtime.pairs import low_half, pack_pair, unpack_pair
 
 _WORD = 64  # haplotypes in one word of a set
-_SITE = (1 << 32) - 1  # the low half of a key, whose high half is a clade
+_GAINED = 1
+_LOST = -1
 
 
-class _Changes(NamedTuple):
+class _CladeChanges(NamedTuple):
     """A row wherever a draft gains or loses a clade."""
 
-    site: Array
-    step: Array  # 1 or -1
-    members: Array  # by row and word
+    site: SiteIds  # the first that has the change
+    step: Array  # `_GAINED` or `_LOST`
+    members: Array  # by row and word: the clade's haplotypes, as bits
 
 
 def agreed_sites(
     drafts: Iterable[Chain], haplotypes: int, majority: int, most: int, first: int
-) -> tuple[Array, Array]:
-    """For each made-up site the real site that it stands beside, and its alleles by haplotype.
+) -> tuple[SiteIds, AlleleSets]:
+    """Return for each made-up site the real site that it stands beside, and its alleles by haplotype.
 
     Sites are counted from the drafts' site `first`. Only the `most` longest stretches that reach it or lie
-    beyond it get any.
+    beyond it get any: they give the accuracy of all in a third of the time.
     """
-    site, step, members = map(np.concatenate, zip(*map(_changes, drafts), strict=True))
-    width = members.shape[1] * members.itemsize
-    clades, clade = np.unique(members.view(f"V{width}").ravel(), return_inverse=True)
-    keys, row = np.unique(clade << 32 | site, return_inverse=True)
-    agreed = np.cumsum(np.bincount(row, step)) >= majority  # each clade's steps sum to 0
-    stretches = keys[np.diff(agreed, prepend=False)].reshape(-1, 2) - [0, 1]  # first and last site
-    stretches = stretches[stretches[:, 1] & _SITE >= first]
-    turns = stretches[np.argsort(stretches[:, 0] - stretches[:, 1], kind="stable")[:most]].ravel()
-    bits = np.unpackbits(clades[turns >> 32].view(np.uint8).reshape(-1, width), axis=1, bitorder="little")
-    return np.maximum((turns & _SITE) - first, 0), 1 + bits[:, :haplotypes]
+    changes = concatenated(list(map(_clade_changes, drafts)))
+    set_bytes = changes.members.shape[1] * changes.members.itemsize
+    clades, clade = np.unique(changes.members.view(f"V{set_bytes}").ravel(), return_inverse=True)
+
+    # Each clade's steps sum to 0, so one running sum over all clades counts the drafts that have each.
+    keys, row = np.unique(pack_pair(clade, changes.site), return_inverse=True)
+    is_agreed = np.cumsum(np.bincount(row, changes.step)) >= majority
+    # A row for each stretch of agreement, with the keys of its first and its last site.
+    stretches = keys[np.diff(is_agreed, prepend=False)].reshape(-1, 2) - [0, 1]
+    stretches = stretches[low_half(stretches[:, 1]) >= first]
+    longest_first = np.argsort(stretches[:, 0] - stretches[:, 1], kind="stable")
+
+    chosen_clade, site = unpack_pair(stretches[longest_first[:most]].ravel())
+    members = clades[chosen_clade].view(np.uint8).reshape(-1, set_bytes)
+    is_member = np.unpackbits(members, axis=1, bitorder="little")[:, :haplotypes]
+    return np.maximum(site - first, 0), 1 + is_member  # the sets of the first and the second allele
 
 
-def _changes(chain: Chain) -> _Changes:
+def _clade_changes(chain: Chain) -> _CladeChanges:
+    """Return where one draft gains and loses its clades."""
     slots = chain.parent.shape[1]
-    sets, stack = np.zeros((2, slots, slots // 2 // _WORD + 1), np.uint64), np.empty(slots, np.int64)
-    count = 0
+    words = slots // 2 // _WORD + 1
+    sets = np.zeros((2, slots, words), np.uint64)
+    stack = np.empty(slots, np.int64)
+    rows = 0
     for _ in range(2):  # the first pass only counts
-        site, step = np.empty((2, count), np.int64)
-        changes = _Changes(site, step, np.empty((count, sets.shape[2]), np.uint64))
-        count = _list_changes(chain, sets, stack, changes)
+        changes = _CladeChanges(
+            np.empty(rows, np.int64), np.empty(rows, np.int64), np.empty((rows, words), np.uint64)
+        )
+        rows = _list_changes(chain, sets, stack, changes)
     return changes
 
 
 @kernel
-def _list_changes(chain: Chain, sets: Array, stack: Array, changes: _Changes) -> int:
-    """`sets` has each slot's members in this tree and the one before. An empty tree follows the last."""
-    slots, count, tree, site, turn = len(stack), wide(0), wide(FIRST), wide(0), 0
+def _list_changes(chain: Chain, sets: Array, stack: Slots, changes: _CladeChanges) -> int:
+    """Fill as many rows of `changes` as it has, and return how many there are.
+
+    `sets` has each slot's members in this tree and the one before. An empty tree follows the last.
+    """
+    slots = len(stack)
+    rows = wide(0)
+    tree = wide(FIRST)
+    site = wide(0)
+    turn = 0
     while True:
-        now, then = sets[turn], sets[1 - turn]
+        now = sets[turn]
+        then = sets[1 - turn]
         if tree != NONE:
-            _fill(chain.children[tree], stack, now)
-        for slot in range(slots // 2 + 1, slots - 1):
+            _fill_members(chain.children[tree], stack, now)
+        for slot in range(slots // 2 + 1, slots - 1):  # the inner nodes but the root
             before = slot if tree == NONE else chain.back[tree, slot]
             differs = tree == FIRST or tree == NONE
             for word in range(now.shape[1]):
                 differs |= now[slot, word] != then[before, word]
             if differs and tree != FIRST:
-                count = _record(changes, count, site, wide(-1), then[before])
+                rows = _record(changes, rows, site, wide(_LOST), then[before])
             if differs and tree != NONE:
-                count = _record(changes, count, site, wide(1), now[slot])
+                rows = _record(changes, rows, site, wide(_GAINED), now[slot])
         if tree == NONE:
-            return count
-        tree, site, turn = wide(chain.after[tree]), wide(chain.stop[tree]), 1 - turn
+            return rows
+        site = wide(chain.stop[tree])
+        tree = wide(chain.after[tree])
+        turn = 1 - turn
 
 
 @helper
-def _record(changes: _Changes, row: int, site: int, step: int, members: Array) -> int:
+def _record(changes: _CladeChanges, row: int, site: int, step: int, members: Array) -> int:
+    """Write a row if there is room for it, and return the next."""
     if row < len(changes.site):
-        changes.site[row], changes.step[row] = site, step
+        changes.site[row] = site
+        changes.step[row] = step
         for word in range(len(members)):
             changes.members[row, word] = members[word]
     return row + 1
 
 
 @helper
-def _fill(children: Array, stack: Array, members: Array) -> None:
-    stack[0], height = len(stack) - 1, 1
-    for index in range(len(stack)):
-        if children[stack[index], 0] != NONE:
-            stack[height], stack[height + 1] = children[stack[index], 0], children[stack[index], 1]
-            height += 2
-    for index in range(len(stack) - 1, -1, -1):
-        slot = stack[index]
+def _fill_members(children: Slots, order: Slots, members: Array) -> None:
+    """Give each slot of one tree the set of its haplotypes. `order` is scratch space."""
+    # List the slots breadth first from the root, and then go through them backwards.
+    order[0] = len(order) - 1
+    listed = 1
+    for index in range(len(order)):
+        slot = order[index]
+        if children[slot, 0] != NONE:
+            order[listed] = children[slot, 0]
+            order[listed + 1] = children[slot, 1]
+            listed += 2
+    for index in range(len(order) - 1, -1, -1):
+        slot = order[index]
         if children[slot, 0] == NONE:
             members[slot, slot // _WORD] = np.uint64(1) << np.uint64(slot % _WORD)
         else:

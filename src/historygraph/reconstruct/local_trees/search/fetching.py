@@ -1,34 +1,35 @@
-"""Asking for the rows of trees a few steps ahead, since those of a long window do not fit in cache.
+"""Asking for the rows of trees a few steps ahead, since those of a long frame do not fit in cache.
 
 Most nodes keep their slots from tree to tree, so the slots that matter now are a good guess. No result
-depends on it.
+depends on it. `prefetch` takes a flat index, which in a row of `Chain.children` is twice the slot.
 """
 
 from __future__ import annotations
 
 from historygraph.model.graph import NONE
+from historygraph.reconstruct.local_trees.ids import ChainRows
 from historygraph.reconstruct.local_trees.search.chain import Chain
-from historygraph.reconstruct.local_trees.search.fitch import Sets
-from historygraph.runtime.arrays import Array
+from historygraph.reconstruct.local_trees.search.fitch import FitchSets
 from historygraph.runtime.kernels.jit import inlined, prefetch, wide
 
-_LINE = 32  # slots in a line of the cache
+_SLOTS_PER_CACHE_LINE = 32
 
 
 @inlined
-def _ahead(link: Array, tree: int) -> int:
-    """The tree two steps along `link`, or the last."""
+def _two_ahead(neighbour: ChainRows, tree: int) -> int:
+    """Return the tree two steps along `Chain.before` or `Chain.after`, or the last one that way."""
     for _ in range(2):
-        tree = tree if link[tree] == NONE else wide(link[tree])
+        tree = tree if neighbour[tree] == NONE else wide(neighbour[tree])
     return tree
 
 
 @inlined
 def fetch_regraft(chain: Chain, tree: int) -> None:
-    """What crossing the next two regrafts will read."""
-    later, far = wide(chain.after[tree]), _ahead(chain.after, tree)
+    """Ask for what crossing the next two regrafts will read."""
+    later = wide(chain.after[tree])
+    far = _two_ahead(chain.after, tree)
     if later != NONE:
-        for slot in range(0, chain.back.shape[1], _LINE):
+        for slot in range(0, chain.back.shape[1], _SLOTS_PER_CACHE_LINE):
             prefetch(chain.back[far], slot)
         prefetch(chain.parent[far], wide(chain.moved[far]))
         prefetch(chain.parent[later], wide(chain.moved[far]))
@@ -37,12 +38,15 @@ def fetch_regraft(chain: Chain, tree: int) -> None:
 
 
 @inlined
-def fetch_place(chain: Chain, sets: Sets, tree: int, clade: int, branch: int) -> None:
-    """What cutting out the clade beside `branch`, or putting it in, will touch in an earlier tree."""
-    far, joint = _ahead(chain.before, tree), wide(chain.parent[tree, clade])
+def fetch_place(chain: Chain, sets: FitchSets, tree: int, clade: int, branch: int) -> None:
+    """Ask for what cutting out the clade beside `branch`, or putting it in, will touch in an earlier tree."""
+    far = _two_ahead(chain.before, tree)
+    joint = wide(chain.parent[tree, clade])
     above = wide(chain.parent[tree, branch])
-    above = wide(chain.parent[tree, joint]) if above == joint else above
-    one, other = wide(chain.children[tree, above, 0]), wide(chain.children[tree, above, 1])
+    if above == joint:  # the clade is still in the tree
+        above = wide(chain.parent[tree, joint])
+    one = wide(chain.children[tree, above, 0])
+    other = wide(chain.children[tree, above, 1])
     prefetch(chain.back[far], wide(chain.moved[far]))
     prefetch(chain.parent[far], wide(chain.moved[far]))
     for slot in (clade, joint, branch, above, one, other):

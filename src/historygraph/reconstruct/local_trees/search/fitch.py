@@ -11,47 +11,61 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import NONE
-from historygraph.runtime.arrays import Array
+from historygraph.reconstruct.local_trees.ids import AlleleSets, Slots
+from historygraph.reconstruct.local_trees.search.chain import ANCHOR
 from historygraph.runtime.kernels.jit import helper, inlined, wide
 
-ANY = 0xFF
+ANY = 0xFF  # the set of all alleles
 
 
-class Sets(NamedTuple):
-    below: Array  # by site and slot: the cheapest alleles for the clade
-    above: Array  # by site and slot: the cheapest for the rest of the tree
-    stack: Array  # scratch, twice as long as a row
-    row: Array  # scratch, as long as a row
+class FitchSets(NamedTuple):
+    """The sets at both ends of each branch, in the tree that each site has."""
+
+    below: AlleleSets  # by site and slot: the cheapest alleles for the clade
+    above: AlleleSets  # by site and slot: the cheapest for the rest of the tree
+    stack: Slots  # scratch, twice as long as a row
+    row: AlleleSets  # scratch, as long as a row
 
     @classmethod
-    def of(cls, alleles: Array, first: int) -> Sets:
-        """For a tree of only the anchor and the haplotype `first`. `alleles` is by site and haplotype."""
-        sites, count = alleles.shape
-        below, above = np.full((2, sites, 2 * count - 1), ANY, np.uint8)
-        below[:, :count], above[:, first] = alleles, alleles[:, 0]
-        return cls(below, above, np.empty(4 * count, np.int64), np.empty(2 * count - 1, np.uint8))
+    def of(cls, alleles: AlleleSets, first: int) -> FitchSets:
+        """Return the sets of a tree of only the anchor and `first`. `alleles` is by site and haplotype."""
+        sites, haplotypes = alleles.shape
+        slots = 2 * haplotypes - 1
+        below, above = np.full((2, sites, slots), ANY, np.uint8)
+        below[:, :haplotypes] = alleles
+        above[:, first] = alleles[:, ANCHOR]
+        stack = np.empty(4 * haplotypes, np.int64)
+        return cls(below=below, above=above, stack=stack, row=np.empty(slots, np.uint8))
 
 
 @inlined
 def combined(one: np.uint8, other: np.uint8) -> np.uint8:
+    """Return the intersection of two sets, or their union if that is empty."""
     both = np.uint8(one & other)
     return both if both else np.uint8(one | other)
 
 
 @helper
-def refresh(sets: Sets, parent: Array, children: Array, start: int, stop: int, changed: int) -> None:
+def refresh(sets: FitchSets, parent: Slots, children: Slots, start: int, stop: int, changed: int) -> None:
     """Mend the sets of one tree's sites after the node `changed` got another child, or was put in."""
     stack = sets.stack
     for site in range(start, stop):
-        below, above = sets.below[site], sets.above[site]
-        node, height = changed, 0
+        below = sets.below[site]
+        above = sets.above[site]
+
+        # Climb while the sets below change. The nodes that are passed go on the stack.
+        node = changed
+        height = 0
         while node != NONE:
             stack[height] = node
             height += 1
             found = combined(below[children[node, 0]], below[children[node, 1]])
             if found == below[node] and node != changed:
                 break
-            below[node], node = found, wide(parent[node])
+            below[node] = found
+            node = wide(parent[node])
+
+        # Descend from each of them while the sets above change.
         while height:
             height -= 1
             node = stack[height]
@@ -59,17 +73,20 @@ def refresh(sets: Sets, parent: Array, children: Array, start: int, stop: int, c
                 child = children[node, turn]
                 found = combined(above[node], below[children[node, 1 - turn]])
                 if found != above[child]:
-                    above[child], stack[height] = found, child
-                    height += children[child, 0] != NONE
+                    above[child] = found
+                    stack[height] = child
+                    height += children[child, 0] != NONE  # a leaf does not stay on the stack
 
 
 @helper
-def renumber(sets: Sets, start: int, stop: int, back: Array) -> None:
+def renumber(sets: FitchSets, start: int, stop: int, back: Slots) -> None:
     """Move the sets of some sites to the slots that `back` gives."""
-    same = True
+    is_identity = True
     for slot in range(len(back)):
-        same &= back[slot] == slot
-    for site in range(start, start if same else stop):
+        is_identity &= back[slot] == slot
+    if is_identity:
+        return
+    for site in range(start, stop):
         for row in (sets.below[site], sets.above[site]):
             for slot in range(len(back)):
                 sets.row[back[slot]] = row[slot]

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from historygraph.model.graph import NONE
+from historygraph.reconstruct.local_trees.ids import Slots
 from historygraph.reconstruct.local_trees.search.chain import Chain, absorb, forward, replace_child, sibling
 from historygraph.reconstruct.local_trees.search.fetching import fetch_place
-from historygraph.reconstruct.local_trees.search.fitch import Sets, refresh, renumber
-from historygraph.runtime.arrays import Array
+from historygraph.reconstruct.local_trees.search.fitch import FitchSets, refresh, renumber
 from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 
@@ -23,31 +23,40 @@ class Pruned(NamedTuple):
 
 
 @kernel
-def prune(chain: Chain, sets: Sets, tree: int, clade: int) -> tuple[int, int, int, int, int]:
+def prune(chain: Chain, sets: FitchSets, tree: int, clade: int) -> tuple[int, int, int, int, int]:
     """Prune a clade of one tree from all the trees around that have it. Returns the fields of `Pruned`."""
+    # Go forward to the last tree that has the clade.
     last = tree
     while chain.after[last] != NONE:
         later = wide(chain.after[last])
         same = forward(chain.back[later], clade)
         if not _persists(chain, later, same):
             break
-        last, clade = later, same
+        last = later
+        clade = same
     last_branch = sibling(chain, last, clade)
-    first, slot = last, clade
+
+    # Cut it out of each tree, back to the first.
+    first = last
+    slot = clade
     while chain.before[first] != NONE and _persists(chain, first, slot):
         fetch_place(chain, sets, first, slot, sibling(chain, first, slot))
         _mend_regraft(chain, first, slot)
         _cut_out(chain, sets, first, slot)
-        first, slot = wide(chain.before[first]), wide(chain.back[first, slot])
+        slot = wide(chain.back[first, slot])
+        first = wide(chain.before[first])
     first_branch = sibling(chain, first, slot)
     _cut_out(chain, sets, first, slot)
 
+    # Merge the trees that only the clade told apart.
     tree = last
     while tree != first:
         earlier = wide(chain.before[tree])
         if _repeats(chain, tree):
             if tree == last:
-                last, last_branch, clade = earlier, chain.back[tree, last_branch], chain.back[tree, clade]
+                last = earlier
+                last_branch = chain.back[tree, last_branch]
+                clade = chain.back[tree, clade]
             renumber(sets, wide(chain.start[tree]), wide(chain.stop[tree]), chain.back[tree])
             absorb(chain, tree)
         tree = earlier
@@ -56,20 +65,21 @@ def prune(chain: Chain, sets: Sets, tree: int, clade: int) -> tuple[int, int, in
 
 @helper
 def _persists(chain: Chain, tree: int, clade: int) -> bool:
-    """Whether the tree before has the same leaves under the same node."""
+    """Return whether the tree before has the same leaves under the same node."""
     moved = wide(chain.moved[tree])
-    if chain.children[tree, clade, 0] == NONE or moved == clade:
+    is_leaf = chain.children[tree, clade, 0] == NONE
+    if is_leaf or moved == clade:
         return True
-    if chain.parent[tree, moved] == clade:
+    if chain.parent[tree, moved] == clade:  # the regraft made this node
         return False
-    was_inside = _is_under(
-        chain.parent[chain.before[tree]], wide(chain.back[tree, moved]), wide(chain.back[tree, clade])
-    )
+    earlier_parent = chain.parent[chain.before[tree]]
+    was_inside = _is_under(earlier_parent, wide(chain.back[tree, moved]), wide(chain.back[tree, clade]))
     return was_inside == _is_under(chain.parent[tree], moved, clade)
 
 
 @helper
-def _is_under(parent: Array, slot: int, clade: int) -> bool:
+def _is_under(parent: Slots, slot: int, clade: int) -> bool:
+    """Return whether `slot` is `clade` or descends from it."""
     while slot != NONE and slot != clade:
         slot = wide(parent[slot])
     return slot == clade
@@ -77,33 +87,36 @@ def _is_under(parent: Array, slot: int, clade: int) -> bool:
 
 @helper
 def _mend_regraft(chain: Chain, tree: int, clade: int) -> None:
-    """Say what makes this tree from the one before once both lack the clade and its parent."""
-    back, joint = chain.back[tree], chain.parent[tree, clade]
+    """Say what makes this tree from the one before once both lack the clade and its joint."""
+    back = chain.back[tree]
+    joint = chain.parent[tree, clade]
     earlier_joint = wide(chain.parent[chain.before[tree], back[clade]])
     if chain.moved[tree] == clade:
         chain.moved[tree] = NONE
-    elif chain.moved[tree] == joint:
+    elif chain.moved[tree] == joint:  # the clade moved together with its sibling, which now moves alone
         chain.moved[tree] = sibling(chain, tree, clade)
-    elif back[joint] != earlier_joint:
+    elif back[joint] != earlier_joint:  # the joints leave both trees, so they must count as one node
         back[forward(back, earlier_joint)] = back[joint]
         back[joint] = earlier_joint
 
 
 @helper
-def _cut_out(chain: Chain, sets: Sets, tree: int, clade: int) -> None:
+def _cut_out(chain: Chain, sets: FitchSets, tree: int, clade: int) -> None:
+    """Give the place of the clade's joint to its sibling in one tree, and mend that tree's sets."""
     joint = chain.parent[tree, clade]
     above = wide(chain.parent[tree, joint])
     replace_child(chain, tree, above, wide(joint), sibling(chain, tree, clade))
-    start, stop = wide(chain.start[tree]), wide(chain.stop[tree])
+    start = wide(chain.start[tree])
+    stop = wide(chain.stop[tree])
     refresh(sets, chain.parent[tree], chain.children[tree], start, stop, above)
 
 
 @helper
 def _repeats(chain: Chain, tree: int) -> bool:
-    """Whether nothing moved, or a clade moved to where it was."""
-    moved, back = wide(chain.moved[tree]), chain.back[tree]
+    """Return whether a tree is the one before: nothing moved, or a clade moved to where it was."""
+    moved = wide(chain.moved[tree])
     if moved == NONE:
         return True
-    return bool(
-        back[sibling(chain, tree, moved)] == sibling(chain, wide(chain.before[tree]), wide(back[moved]))
-    )
+    back = chain.back[tree]
+    earlier_sibling = sibling(chain, wide(chain.before[tree]), wide(back[moved]))
+    return bool(back[sibling(chain, tree, moved)] == earlier_sibling)

@@ -26,10 +26,10 @@ def sound(imported):
 
 
 def kinds(result, rows=None):
-    return [doubt.kind for doubt in doubts(result, rows or genome_statistics(result.graph))]
+    return [warning.kind for warning in doubts(result, rows or genome_statistics(result.graph))]
 
 
-def test_sound_results_raise_no_doubt(sound, imported):
+def test_sound_results_get_no_warning(sound, imported):
     assert kinds(sound) == []
     assert (
         kinds(reconstruct_ancestors(imported(misalign(simulate_genomes(LOSSY), Faults(10, 2, 0.02))))) == []
@@ -50,8 +50,8 @@ def test_an_ancestor_is_held_against_its_leaves(sound, root, expected):
 def test_a_projection_is_seen_and_its_reference_named(imported):
     lossier = simulate_genomes(replace(LOSSY, losses=12, length=200_000, indels=0.0002))
     result = reconstruct_ancestors(imported(misalign(lossier, Faults(project="G4"))))
-    (doubt,) = doubts(result, genome_statistics(result.graph))
-    assert "projected on G4" in doubt.message
+    (warning,) = doubts(result, genome_statistics(result.graph))
+    assert "projected on G4" in warning.message
 
 
 def test_real_files_that_are_projected_and_one_that_is_not(shared_data, window_size, monkeypatch):
@@ -67,11 +67,11 @@ def test_real_files_that_are_projected_and_one_that_is_not(shared_data, window_s
         assert len(cut) > 8
         assert names[projected_on(graph, leaves)] == names[projected_on(cut, leaves)] == expected
         with monkeypatch.context() as patch:
-            patch.setattr("historygraph.changes.projected_input._SMALL", (0, 0))
+            patch.setattr("historygraph.changes.projected_input._SMALL_VERTICES", 0)
             assert names[projected_on(cut, leaves)] == expected
 
 
-def test_a_tree_on_little_shared_sequence_is_doubted_and_keeps_its_primates(shared_data, sound):
+def test_a_tree_on_little_shared_sequence_gets_a_warning_and_keeps_its_primates(shared_data, sound):
     graph = import_file(shared_data / "deep" / "vertebrates100.maf.xz")
     tree, basis = infer_tree(graph, find_homologs(graph))
     around = min((clade for clade in clades(tree) if {"gorGor3", "hg19"} <= clade), key=len)
