@@ -35,7 +35,7 @@ class ParentBlocks(NamedTuple):
         return len(self.first)
 
     def merged(self, goes_on: Mask) -> ParentBlocks:
-        """Return fewer blocks. `goes_on` says of each block but the last whether the next one continues it."""
+        """Return fewer blocks. `goes_on` says of each but the last whether the next one continues it."""
         opens = np.flatnonzero(np.append(True, ~goes_on)[: self.size])
         closes = np.append(opens, self.size)[1:] - 1
         return ParentBlocks(self.first[opens], self.last[closes], np.add.reduceat(self.bases, opens))
