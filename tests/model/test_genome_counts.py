@@ -5,11 +5,12 @@ import pytest
 from twins.windows import scattered, spelled_out
 
 from historygraph.cli.summary import summarise
-from historygraph.model.genome_counts import census, gap_bases, per_genome, spans
+from historygraph.model.genome_counts import census, gap_bases, per_genome
 from historygraph.model.genome_statistics import genome_statistics
-from historygraph.model.graph import Gaps
+from historygraph.model.graph import Gaps, first_steps
 from historygraph.model.spelling import Speller
 from historygraph.model.windows.assembling import whole
+from historygraph.model.windows.extents import extents, read_ends, spans, thread_extents
 from historygraph.reconstruct.bases.ties import with_tied_bases
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.run import Run
@@ -43,6 +44,13 @@ def test_sizes_from_the_index_are_those_of_the_spelled_genomes(made):
     assert counts[3:] == ((graph.parent < 0).sum(), len(graph.adjacencies()))
     length, unknown = spans(cut)
     assert np.array_equal(per_genome(graph, length - unknown) - gap_bases(cut).inner, counts.bases)
+
+
+def test_the_index_and_the_threads_give_the_same_extents(made):
+    graph = with_gaps(made[1].graph)
+    cut = scattered(graph, 5)
+    from_index = extents(cut, read_ends(cut, np.arange(len(graph.sequences))))
+    assert all(map(np.array_equal, from_index, thread_extents(graph, first_steps(graph.sequences))))
 
 
 def test_the_summary_is_the_same_in_windows(made):

@@ -5,23 +5,26 @@ They are sums over branch-trees and modules, so each window adds its share, and 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.labels import count_labels
-from historygraph.model.lifting import Modules, link_ports, open_modules
+from historygraph.model.lifting import Modules, link_ports, module_costs, open_modules
 from historygraph.model.windows.graph import Window, WindowedGraph, each_window
-from historygraph.model.windows.modules import Border, Counts, join_modules, part_modules
-from historygraph.runtime.arrays import Array
+from historygraph.model.windows.modules import Border, ModuleCounts, join_modules, part_modules
+from historygraph.runtime.arrays import Mask
 from historygraph.runtime.run import Run
 
 
 @dataclass(frozen=True)
 class Bound:
-    """For one kind of change. With no ambiguity, `lower` and `upper` meet and are the cost."""
+    """For one kind of change: the cheapest history has from `lower` to `upper` of them.
+
+    With no `ambiguity`, the two meet and are the cost. `bounds` has an example.
+    """
 
     ambiguity: int
     lower: int
@@ -30,17 +33,19 @@ class Bound:
 
 @dataclass(frozen=True)
 class Bounds:
+    """A `Bound` for `substitution` and one for `rearrangement`. `bounds` has an example."""
+
     substitution: Bound
     rearrangement: Bound
 
     @property
     def ambiguity(self) -> int:
-        """Zero exactly for an AVG."""
+        """The sum of the two ambiguities, which is zero exactly for an AVG."""
         return self.substitution.ambiguity + self.rearrangement.ambiguity
 
 
 class Share(NamedTuple):
-    """What one window adds to the bounds, but for the modules that go on in others."""
+    """What one window adds to the bounds. The modules that may go on in others are left in its `border`."""
 
     substitution: Bound
     rearrangement: Bound
@@ -48,45 +53,78 @@ class Share(NamedTuple):
 
 
 def bounds(graph: HistoryGraph | WindowedGraph, run: Run | None = None) -> Bounds:
-    """The ambiguity of a graph, and how cheap and how dear its most parsimonious history can be."""
-    graph, run = WindowedGraph.of(graph), run or Run()
-    return summed(graph, each_window(_share, graph, run))
+    """Return the ambiguity of `graph`, and how cheap and how dear its most parsimonious history can be.
+
+    `run` gives the threads to use, which are all cores by default.
+
+    >>> import historygraph as hg
+    >>> builder = hg.GraphBuilder()
+    >>> root = builder.add_vertex()
+    >>> children = [builder.add_vertex(label, root) for label in "AACC"]
+    >>> hg.bounds(builder.build()).substitution
+    Bound(ambiguity=3, lower=1, upper=2)
+    """
+    graph = WindowedGraph.of(graph)
+    return summed(graph, each_window(_share, graph, run or Run()))
 
 
 def _share(run: Run, window: Window) -> Share:
-    return share_and_modules(window, run)[0]
+    """Return a window's share. The order of the parameters is that of `each_window`."""
+    share, _, _ = share_and_modules(window, run)
+    return share
 
 
-def share_and_modules(window: Window, run: Run) -> tuple[Share, Modules, Array]:
-    """Last comes a flag for each module: whether it may go on in another window."""
+def share_and_modules(window: Window, run: Run) -> tuple[Share, Modules, Mask]:
+    """Return a window's share, its modules, and for each module whether it may go on in another window."""
     graph = window.load()
     if len(window.ports):
         graph = replace(graph, partner=graph.partner.copy())
         link_ports(graph.partner, window.ports, window.links)
     numbering = number_trees(graph.parent)
-    (found, openings), counts = run.together(
+    (modules, openings), labels = run.together(
         lambda: open_modules(graph, window.ports, numbering),
         lambda: count_labels(graph, numbering.groups(), run),
     )
-    border, closed, is_open = part_modules(found, openings, window.ports, len(graph.partner))
-    return Share(Bound(*counts[:3]), _rearrangement_bound(closed), border), found, is_open
+    border, complete, is_open = part_modules(modules, openings, window.ports, len(graph.partner))
+    share = Share(
+        substitution=Bound(labels.ambiguity, labels.lower, labels.upper),
+        rearrangement=_rearrangement_bound(complete),
+        border=border,
+    )
+    return share, modules, is_open
 
 
 def summed(graph: WindowedGraph, shares: Iterable[Share]) -> Bounds:
-    """The bounds of the whole graph, from each window's share."""
-    substitution, rearrangement, borders = zip(*shares, strict=True)
-    across = _rearrangement_bound(join_modules(graph.ports, borders))
-    return Bounds(_sum(substitution), _sum((*rearrangement, across)))
+    """Return the bounds of the whole graph, from each window's share."""
+    shares = list(shares)
+    across_windows = join_modules(graph.ports, [share.border for share in shares])
+    rearrangements = [share.rearrangement for share in shares]
+    rearrangements.append(_rearrangement_bound(across_windows))
+    return Bounds(
+        substitution=_sum([share.substitution for share in shares]),
+        rearrangement=_sum(rearrangements),
+    )
 
 
-def _sum(parts: Iterable[Bound]) -> Bound:
-    return Bound(*map(sum, zip(*map(astuple, parts), strict=True)))
-
-
-def _rearrangement_bound(counts: Counts) -> Bound:
-    size, incidences, touched = counts
+def _sum(parts: Sequence[Bound]) -> Bound:
+    """Return the bound of independent parts together."""
     return Bound(
-        ambiguity=int((incidences - touched).sum()),
-        lower=int(((size + 1) // 2 - 1).sum()),
-        upper=int(incidences.sum()) // 2 - int(((incidences == size) & (touched == size)).sum()),
+        ambiguity=sum(part.ambiguity for part in parts),
+        lower=sum(part.lower for part in parts),
+        upper=sum(part.upper for part in parts),
+    )
+
+
+def _rearrangement_bound(modules: ModuleCounts) -> Bound:
+    """Return the bound of complete modules."""
+    # A side's first incidence is unambiguous, and each further one is not.
+    ambiguity = int((modules.incidences - modules.touched).sum())
+    # Each non-trivial lifted adjacency has two incidences, and takes at most one DCJ. Where every side of a
+    # module has exactly one incidence, the last DCJ makes two of them.
+    lifts = int(modules.incidences.sum()) // 2
+    has_one_at_each_side = (modules.incidences == modules.size) & (modules.touched == modules.size)
+    return Bound(
+        ambiguity=ambiguity,
+        lower=int(module_costs(modules.size).sum()),
+        upper=lifts - int(has_one_at_each_side.sum()),
     )

@@ -17,5 +17,5 @@ COMPLEMENT = np.frombuffer(_COMPLEMENT, np.uint8).copy()
 
 
 def reverse_complement(text: bytes) -> bytes:
-    """Keeps case, and is its own inverse on any bytes."""
+    """Return the other strand of `text`, in the same case. On any bytes, this is its own inverse."""
     return text.translate(_COMPLEMENT)[::-1]

@@ -7,105 +7,128 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import ANCESTORS_FROM, EPOCHS, NONE, HistoryGraph
-from historygraph.runtime.arrays import Array
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import NodeIds, Positions
+from historygraph.model.kinds import AlongLocalTrees
+from historygraph.runtime.arrays import Array, Counts, Indices
 
-_PREFIX = "local_"
-PIECE = "local_piece"  # per vertex: its piece, or NONE if it is in no genome
+_PREFIX = "local_"  # before a field of `Genealogy`, it makes that field's key in the annex
+PIECE = "local_piece"
 
 
 class Genealogy(NamedTuple):
-    """Edges as in tskit: from `left` up to `right`, `child` descends from `parent`. All are int64.
+    """An ARG, as int64 edges like tskit's: from `left` up to `right`, `child` descends from `parent`.
 
     The first nodes are the genomes, which have no children. A parent has a higher number than its child.
+    The names of the fields are stored.
     """
 
-    left: Array
-    right: Array
-    parent: Array
-    child: Array
+    left: Positions
+    right: Positions
+    parent: NodeIds
+    child: NodeIds
     time: Array  # per node, in float64
     unit: str = ""  # of given times. Without one, a time is the most edges that lead down to a genome.
 
     @property
-    def breakpoints(self) -> Array:
+    def breakpoints(self) -> Positions:
         """Where each tree begins, and last where they end."""
         return np.unique(np.concatenate((self.left, self.right)))
 
-    def moved(self, left: Array, right: Array, rows: Array | slice = slice(None)) -> Genealogy:
-        """These edges in other places. Those without a span go, and those that now abut become one."""
+    def moved(self, left: Positions, right: Positions, rows: Indices | slice = slice(None)) -> Genealogy:
+        """Return the edges `rows` in other places. Empty ones go, and those that now abut become one."""
         order = np.lexsort((left, self.child[rows]))
         order = order[left[order] < right[order]]
-        left, right, parent, child = (
-            left[order],
-            right[order],
-            self.parent[rows][order],
-            self.child[rows][order],
-        )
-        begins = np.ones(len(order) + 1, np.bool_)
-        begins[1:-1] = (left[1:] != right[:-1]) | (parent[1:] != parent[:-1]) | (child[1:] != child[:-1])
-        first, last = begins[:-1], begins[1:]
-        return self._replace(left=left[first], right=right[last], parent=parent[first], child=child[first])
+        left = left[order]
+        right = right[order]
+        parent = self.parent[rows][order]
+        child = self.child[rows][order]
+        # Sorted by child and then by position, an edge can only continue the one before it.
+        continues = (left[1:] == right[:-1]) & (parent[1:] == parent[:-1]) & (child[1:] == child[:-1])
+        is_break = np.ones(len(order) + 1, np.bool_)
+        is_break[1:-1] = ~continues
+        opens = is_break[:-1]
+        closes = is_break[1:]
+        return self._replace(left=left[opens], right=right[closes], parent=parent[opens], child=child[opens])
 
-    def parents_at(self, position: int) -> Array:
-        """For each node its parent in one tree, or NONE."""
+    def parents_at(self, position: int) -> NodeIds:
+        """Return for each node its parent in the tree at one position, or NONE."""
         parent = np.full(len(self.time), NONE)
         here = (self.left <= position) & (position < self.right)
         parent[self.child[here]] = self.parent[here]
         return parent
 
-    def epochs(self) -> Array:
-        """For each node the most edges that lead down to it from a root."""
-        order = np.argsort(-self.child, kind="stable")
-        return _longest_paths(self.parent[order], self.child[order], len(self.time))
+    def epochs(self) -> Counts:
+        """Return for each node the most edges that lead down to it from a root."""
+        downwards = np.argsort(-self.child, kind="stable")
+        return _longest_paths(self.parent[downwards], self.child[downwards], len(self.time))
 
     def annex(self, leaves: int) -> dict[str, Array]:
-        """What a reconstruction keeps of it, besides the piece of each vertex."""
-        columns = self._asdict() | {"unit": np.frombuffer(self.unit.encode(), np.uint8)}
-        own = {ANCESTORS_FROM: np.array([leaves]), EPOCHS: self.epochs()}
-        return {_PREFIX + name: column for name, column in columns.items()} | own
+        """Return the annex of a reconstruction along these trees, whose first nodes are so many `leaves`.
+
+        `local_trees` and `HistoryGraph.kind` read it. The slices of vertices belong to the windows.
+        """
+        columns = self._asdict()
+        columns["unit"] = np.frombuffer(self.unit.encode(), np.uint8)
+        annex = {_PREFIX + name: column for name, column in columns.items()}
+        return annex | AlongLocalTrees(leaves, self.epochs()).to_annex()
 
 
-def _longest_paths(source: Array, target: Array, count: int) -> Array:
-    """The edges into a node must come before those that leave it."""
+def _longest_paths(source: NodeIds, target: NodeIds, count: int) -> Counts:
+    """Return the most edges on a path to each node. Edges into a node must come before those out of it."""
     length = [0] * count
     for one, other in zip(source.tolist(), target.tolist(), strict=True):
         length[other] = max(length[other], length[one] + 1)
     return np.array(length, np.int64)
 
 
-def from_changes(position: Array, child: Array, parent: Array, genomes: int, end: int) -> Genealogy:
-    """The genealogy in which from each position on a child has that parent, which may be NONE.
+def from_changes(position: Positions, child: NodeIds, parent: NodeIds, genomes: int, end: int) -> Genealogy:
+    """Return the genealogy in which, from each position on, a child has that parent, which may be NONE.
 
     The rows are in the order of their positions. Nodes after the `genomes` may have any numbers.
     """
-    order = np.argsort(child, kind="stable")
-    left, child, parent = position[order], child[order], parent[order]
-    right = np.where(np.diff(child, append=NONE) == 0, np.roll(left, -1), end)
-    kept = (left < right) & (parent != NONE)
+    by_child = np.argsort(child, kind="stable")
+    left = position[by_child]
+    child = child[by_child]
+    parent = parent[by_child]
+    # A parent holds until the child's next change, or else to the end.
+    changes_again = np.diff(child, append=NONE) == 0
+    right = np.where(changes_again, np.roll(left, -1), end)
+    is_edge = (left < right) & (parent != NONE)
+    parent = parent[is_edge]
+    child = child[is_edge]
+
+    nodes = _children_first(parent, child, genomes)
+    new_number = np.zeros(max(nodes) + 1, np.int64)
+    new_number[nodes] = np.arange(len(nodes))
+    return from_edges(left[is_edge], right[is_edge], new_number[parent], new_number[child], len(nodes))
+
+
+def _children_first(parent: NodeIds, child: NodeIds, genomes: int) -> list[int]:
+    """Return the genomes, and then the other nodes of these edges, each after its children."""
     sorter = TopologicalSorter[int]()
-    for above, below in zip(parent[kept].tolist(), child[kept].tolist(), strict=True):
+    for above, below in zip(parent.tolist(), child.tolist(), strict=True):
         sorter.add(above, below)
-    nodes = [*range(genomes), *(node for node in sorter.static_order() if node >= genomes)]
-    number = np.zeros(max(nodes) + 1, np.int64)
-    number[nodes] = np.arange(len(nodes))
-    return from_edges(left[kept], right[kept], number[parent[kept]], number[child[kept]], len(nodes))
+    ancestors = [node for node in sorter.static_order() if node >= genomes]
+    return [*range(genomes), *ancestors]
 
 
-def from_edges(left: Array, right: Array, parent: Array, child: Array, nodes: int) -> Genealogy:
-    """The genealogy of these edges, with times that only order its nodes."""
-    order = np.argsort(parent, kind="stable")
-    time = _longest_paths(child[order], parent[order], nodes).astype(np.float64)
-    return Genealogy(left, right, parent, child, time).moved(left, right)
+def from_edges(left: Positions, right: Positions, parent: NodeIds, child: NodeIds, nodes: int) -> Genealogy:
+    """Return the genealogy of these edges, with times that only order its nodes."""
+    upwards = np.argsort(parent, kind="stable")
+    time = _longest_paths(child[upwards], parent[upwards], nodes).astype(np.float64)
+    unmerged = Genealogy(left=left, right=right, parent=parent, child=child, time=time)
+    return unmerged.moved(left, right)
 
 
 def local_trees(graph: HistoryGraph) -> Genealogy | None:
-    """The genealogy of a reconstruction along local trees. The facts of one in windows have it too.
+    """Return the genealogy of a reconstruction along local trees, or of its facts. Any other graph has None.
 
-    Its nodes are the graph's genomes, and its positions are *pieces*: runs of columns with one local tree, of
-    which a genome has at most one vertex.
+    Its nodes are the graph's genomes, and its positions are *slices*: runs of columns with one local tree, of
+    which a genome has at most one vertex. A region graph does not keep it.
     """
     if _PREFIX + "left" not in graph.annex:
         return None
-    left, right, parent, child, time, unit = (graph.annex[_PREFIX + name] for name in Genealogy._fields)
-    return Genealogy(left, right, parent, child, time, unit.tobytes().decode())
+    columns = {name: graph.annex[_PREFIX + name] for name in Genealogy._fields}
+    unit = columns.pop("unit").tobytes().decode()
+    return Genealogy(**columns, unit=unit)

@@ -1,4 +1,4 @@
-"""The size and contiguity of each genome in a graph."""
+"""The genomes of a graph: their order, their descent, their size and their contiguity."""
 
 from __future__ import annotations
 
@@ -6,18 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.genome_counts import gap_bases, spans
-from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
+from historygraph.model.genome_counts import gap_bases
+from historygraph.model.graph import NONE, HistoryGraph, sequence_genomes
+from historygraph.model.ids import Lengths, vertex_of
+from historygraph.model.kinds import AlongLocalTrees, WithoutTree
+from historygraph.model.windows.extents import extents
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array, Groups, group_by
+from historygraph.runtime.arrays import Groups, group_by
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.wording import with_near_matches
 
 
 class GenomeStatistics(NamedTuple):
+    """One genome's row of `hg info`. `genome_statistics` has an example."""
+
     name: str
     epoch: int | None  # None without a tree
-    parent: str | None  # None for the root, and without a tree
+    parent: str | None  # None for the root, and unless there is one tree
     length: int  # of its FASTA records together
     threads: int
     n50: int
@@ -28,27 +33,49 @@ class GenomeStatistics(NamedTuple):
 def genome_statistics(
     graph: HistoryGraph | WindowedGraph, *, ancestors_only: bool = False
 ) -> list[GenomeStatistics]:
-    """One row per genome, parents before children."""
+    """Return a row for each genome of `graph`, parents first. `ancestors_only` leaves out the leaves.
+
+    >>> import historygraph as hg
+    >>> result = hg.reconstruct_ancestors(hg.import_file("data/example.maf"))
+    >>> root = hg.genome_statistics(result.graph)[0]
+    >>> root.name, root.epoch, root.parent
+    ('Anc0', 0, None)
+    """
     graph = WindowedGraph.of(graph)
-    facts, (length, unknown), rows = graph.facts, spans(graph), []
-    length = length + gap_bases(graph).flanks
-    owned = group_by(np.array([row.genome for row in facts.sequences], np.int32), len(facts.genomes))
+    facts = graph.facts
+    spelled = extents(graph, gap_bases(graph).ends)
+    sequences = group_by(sequence_genomes(facts.sequences).astype(np.int32), len(facts.genomes))
+    rows = []
     for genome in genomes_in_order(facts):
-        name, own, is_ancestor = facts.genomes[genome], owned.of(genome), facts.is_ancestor(genome)
-        if is_ancestor or not ancestors_only:
-            sizes = int(length[own].sum()), len(own), n50(length[own]), int(unknown[own].sum())
-            rows.append(GenomeStatistics(name, *lineage(facts, name), *sizes, is_ancestor))
+        is_ancestor = facts.is_ancestor(genome)
+        if ancestors_only and not is_ancestor:
+            continue
+        name = facts.genomes[genome]
+        epoch, parent = lineage(facts, name)
+        own = sequences.of(genome)
+        row = GenomeStatistics(
+            name=name,
+            epoch=epoch,
+            parent=parent,
+            length=int(spelled.length[own].sum()),
+            threads=len(own),
+            n50=n50(spelled.length[own]),
+            unknown=int(spelled.unknown[own].sum()),
+            ancestor=is_ancestor,
+        )
+        rows.append(row)
     return rows
 
 
 def genomes_in_order(graph: HistoryGraph) -> list[int]:
-    """The genomes in the tree's preorder, and then those that it lacks. Along local trees, by epoch."""
-    nodes = graph.annex[EPOCHS] if EPOCHS in graph.annex else graph.genome_nodes()
-    return [int(genome) for genome in np.lexsort((nodes, nodes == NONE))]
+    """Return the genomes in the tree's preorder, then those that it lacks. Along local trees, by epoch."""
+    kind = graph.kind
+    rank = kind.epochs if isinstance(kind, AlongLocalTrees) else graph.genome_nodes()
+    return np.lexsort((rank, rank == NONE)).tolist()
 
 
 def find_genome(graph: HistoryGraph, name: str) -> int:
-    """The number of the genome that a user named."""
+    """Return the number of the genome that a user named, or raise an error with its near matches."""
     if name not in graph.genomes:
         shown = with_near_matches([name], graph.genomes)
         raise InputError(f"there is no genome named {shown}. `hg info` lists the genomes.")
@@ -56,28 +83,35 @@ def find_genome(graph: HistoryGraph, name: str) -> int:
 
 
 def has_ancestors(graph: HistoryGraph) -> bool:
-    """Whether the graph follows a tree, with genomes at its inner nodes."""
+    """Return whether the graph follows a tree or local trees, with genomes at their inner nodes."""
     return any(graph.is_ancestor(genome) for genome in range(len(graph.genomes)))
 
 
 def thread_name(graph: HistoryGraph, paths: Groups, thread: int) -> str:
-    """The name of a thread's sequence. A thread of no genome is named after its first vertex."""
+    """Return the name of a thread's sequence. A thread of no genome is named after its first vertex."""
     if thread < len(graph.sequences):
         return graph.sequences[thread].name
-    return f"thread.{graph.name_of(int(paths.of(thread)[0]) >> 1)}"
+    first_step = int(paths.of(thread)[0])
+    return f"thread.{graph.name_of(vertex_of(first_step))}"
 
 
 def lineage(graph: HistoryGraph, genome: str) -> tuple[int | None, str | None]:
-    """A genome's epoch and the name of its parent, as far as the tree gives them."""
-    if EPOCHS in graph.annex:
-        return int(graph.annex[EPOCHS][graph.genome_numbers[genome]]), None
-    if graph.tree is None or genome not in graph.tree.index:
+    """Return a genome's epoch and the name of its parent, as far as the kind of history gives them."""
+    kind = graph.kind
+    if isinstance(kind, AlongLocalTrees):
+        return int(kind.epochs[graph.genome_numbers[genome]]), None
+    if isinstance(kind, WithoutTree) or genome not in kind.tree.index:
         return None, None
-    node = graph.tree.index[genome]
-    return graph.tree.depth[node], (graph.tree.names[graph.tree.parent[node]] or None) if node else None
+    tree = kind.tree
+    node = tree.index[genome]
+    parent_name = tree.names[tree.parent[node]] if node else ""
+    return tree.depth[node], parent_name or None
 
 
-def n50(lengths: Array) -> int:
-    """The greatest length such that pieces at least that long hold half of the total."""
+def n50(lengths: Lengths) -> int:
+    """Return the greatest length such that sequences at least that long hold half of the total."""
+    if not len(lengths):
+        return 0
     falling = np.sort(lengths)[::-1]
-    return int(falling[np.searchsorted(np.cumsum(falling), falling.sum() / 2)]) if len(falling) else 0
+    reaches_half = np.searchsorted(np.cumsum(falling), falling.sum() / 2)
+    return int(falling[reaches_half])

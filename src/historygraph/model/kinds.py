@@ -1,7 +1,12 @@
 """The three kinds of history, which differ in what says how their genomes descend from each other.
 
-Ask `HistoryGraph.kind`. A store keeps the facts of local trees as columns of the annex, whose keys only this
-module and `genealogy` know.
+A store keeps the facts of local trees as columns of the annex. Only the module that encodes a fact knows its
+keys, and all others ask for it by type:
+
+- the kind: read `HistoryGraph.kind`, and write `AlongLocalTrees.to_annex`
+- each vertex's slice: read `HistoryGraph.slices`, and write `slices_annex`
+- the local trees: read `genealogy.local_trees`, and write `Genealogy.annex`
+- the cuts between slices: read `editing.cutting.cut_like`, and write `Cutting.facts`
 """
 
 from __future__ import annotations
@@ -12,11 +17,16 @@ from typing import TypeAlias
 
 import numpy as np
 
+from historygraph.model.ids import SliceIds
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array
 
 _FIRST_ANCESTOR_KEY = "local_ancestors_from"
 _EPOCHS_KEY = "local_epoch"
+_SLICES_KEY = "local_piece"
+
+# The columns of an annex that have a row for each vertex, so that each window holds its own part of them.
+PER_VERTEX = frozenset({_SLICES_KEY})
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,3 +63,13 @@ def kind_of(tree: Tree | None, annex: Mapping[str, Array]) -> HistoryKind:
     if tree is not None:
         return AlongTree(tree)
     return WithoutTree()
+
+
+def slices_annex(slices: SliceIds) -> dict[str, Array]:
+    """Return the annex of a window whose vertices lie in these slices."""
+    return {_SLICES_KEY: slices}
+
+
+def slices_in(annex: Mapping[str, Array]) -> SliceIds | None:
+    """Return what `slices_annex` was given, or None if this annex has no slices."""
+    return annex[_SLICES_KEY] if _SLICES_KEY in annex else None

@@ -1,4 +1,4 @@
-"""What either way to an AVG is asked for, and what it returns."""
+"""Costs, their weights, and the reconstruction that every search returns."""
 
 from __future__ import annotations
 
@@ -12,17 +12,28 @@ G = TypeVar("G")
 
 
 class Cost(NamedTuple):
+    """What a history costs: changed bases or alleles as `substitutions`, and DCJs as `rearrangements`.
+
+    >>> Cost(substitutions=3, rearrangements=1).rearrangements
+    1
+    """
+
     substitutions: int
     rearrangements: int
 
 
 class Weights(NamedTuple):
-    """What one substitution and one rearrangement count in the total that is minimised."""
+    """What one `substitution` and one `rearrangement` count in the total that is minimised.
+
+    >>> Weights(rearrangement=5.0).total(Cost(3, 1))
+    8.0
+    """
 
     substitution: float = 1.0
     rearrangement: float = 1.0
 
     def total(self, cost: Cost) -> float:
+        """Return the weighted sum of the two counts of `cost`."""
         return self.substitution * cost.substitutions + self.rearrangement * cost.rearrangements
 
 
@@ -41,7 +52,7 @@ class Outcome(Generic[G]):
     details: dict[str, Any] = field(default_factory=dict)  # further figures, as JSON values
 
     def summary(self) -> dict[str, Any]:
-        """The figures that `hg reconstruct --json` prints."""
+        """Return the figures that `hg reconstruct --json` prints."""
         return {
             **self.cost._asdict(),
             "ambiguity": 0,
@@ -51,18 +62,41 @@ class Outcome(Generic[G]):
             **self.details,
         }
 
-    def _figures(self) -> tuple[Cost, Cost, bool, int, dict[str, Any]]:
-        return self.cost, self.lower_bound, self.optimal, self.seed, self.details
-
     def in_windows(self, graph: WindowedGraph) -> Outcome[WindowedGraph]:
-        """The same figures, for the same graph in windows."""
-        return Outcome(graph, *self._figures())
+        """Return the same figures, for the same graph in windows."""
+        return Outcome(
+            graph=graph,
+            cost=self.cost,
+            lower_bound=self.lower_bound,
+            optimal=self.optimal,
+            seed=self.seed,
+            details=self.details,
+        )
 
     def as_whole(self, graph: HistoryGraph) -> Reconstruction:
-        """The same figures, for the same graph in memory."""
-        return Reconstruction(graph, *self._figures())
+        """Return the same figures, for the same graph in memory."""
+        return Reconstruction(
+            graph=graph,
+            cost=self.cost,
+            lower_bound=self.lower_bound,
+            optimal=self.optimal,
+            seed=self.seed,
+            details=self.details,
+        )
 
 
 @dataclass(frozen=True)
 class Reconstruction(Outcome[HistoryGraph]):
-    """An AVG that extends the imported graph, with its cost and what is proven about it."""
+    """An AVG that extends the imported graph, with its cost and what is proven about it.
+
+    `graph` is the AVG and `cost` its cost. No history under the same constraints costs less than
+    `lower_bound`, and `optimal` is true only if that is proven of `cost`. `seed` repeats the search.
+
+    >>> import historygraph as hg
+    >>> builder = hg.GraphBuilder()
+    >>> root = builder.add_vertex()
+    >>> children = [builder.add_vertex(label, root) for label in ("A", "C")]
+    >>> result = hg.search_avg(builder.build())
+    >>> result.cost, result.optimal
+    (Cost(substitutions=1, rearrangements=0), True)
+    """

@@ -6,33 +6,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import EPOCHS, NONE, HistoryGraph
-from historygraph.runtime.arrays import Array, Groups, group_by
+from historygraph.model.graph import NONE, HistoryGraph, first_steps, sequence_genomes
+from historygraph.model.ids import Lengths, Positions, Sides, Steps, ThreadIds, vertex_of
+from historygraph.model.kinds import AlongLocalTrees, WithoutTree
+from historygraph.runtime.arrays import Array, Counts, Groups, Indices, Mask, Offsets, group_by
 from historygraph.runtime.kernels.jit import helper, kernel
 
 
 def threads(graph: HistoryGraph) -> Groups:
-    """The steps of every thread. Thread `i` is `graph.sequences[i]`, as far as there are sequences."""
-    return trace_threads(graph.partner, np.array([sequence.first for sequence in graph.sequences], np.int32))
+    """Return the steps of every thread of `graph`.
+
+    Thread `i` is `graph.sequences[i]`, as far as there are sequences. The others go by their lowest vertex.
+
+    >>> import historygraph as hg
+    >>> builder = hg.GraphBuilder()
+    >>> builder.add_adjacency(hg.head(builder.add_vertex("AC")), hg.head(builder.add_vertex("G")))
+    >>> hg.threads(builder.build()).of(0).tolist()
+    [0, 3]
+    """
+    return trace_threads(graph.partner, first_steps(graph.sequences).astype(np.int32))
 
 
-def trace_threads(partner: Array, starts: Array) -> Groups:
-    """The threads that begin with the steps `starts`, then the others by their lowest vertex."""
-    count = len(partner) // 2
-    first, steps = np.empty(count + 1, np.int64), np.empty(count, np.int32)
-    found = _trace(partner, starts, np.zeros(count, np.bool_), first, steps)
+def trace_threads(partner: Sides, starts: Steps) -> Groups:
+    """Return the threads that begin with the int32 steps `starts`, then the others by their lowest vertex."""
+    vertices = len(partner) // 2
+    first = np.empty(vertices + 1, np.int64)
+    steps = np.empty(vertices, np.int32)
+    found = _trace(partner, starts, np.zeros(vertices, np.bool_), first, steps)
     return Groups(first[: found + 1].copy(), steps)
 
 
 @kernel
-def _trace(partner: Array, starts: Array, seen: Array, first: Array, steps: Array) -> int:
-    found = filled = 0
+def _trace(partner: Sides, starts: Steps, seen: Mask, first: Offsets, steps: Steps) -> int:
+    """Fill `first` and `steps`, and return the number of threads."""
+    found = 0
+    filled = 0
+    # One loop goes through the given starts, and then through the tails of all vertices.
     for index in range(len(starts) + len(seen)):
-        given = index < len(starts)
-        step = starts[index] if given else 2 * (index - len(starts))
+        is_given = index < len(starts)
+        step = starts[index] if is_given else 2 * (index - len(starts))
         if seen[step >> 1]:
             continue
-        if not given:
+        if not is_given:
             step = _rewind(partner, step)
         first[found] = filled
         found += 1
@@ -46,8 +61,8 @@ def _trace(partner: Array, starts: Array, seen: Array, first: Array, steps: Arra
 
 
 @helper
-def _rewind(partner: Array, origin: int) -> int:
-    """The first step of the linear thread through `origin`; `origin` itself on a circle."""
+def _rewind(partner: Sides, origin: int) -> int:
+    """Return the first step of the linear thread through `origin`, or `origin` itself on a circle."""
     step = origin
     while partner[step] >= 0:
         step = partner[step] ^ 1
@@ -57,31 +72,32 @@ def _rewind(partner: Array, origin: int) -> int:
 
 
 def genome_steps(graph: HistoryGraph) -> Groups:
-    """The steps of each genome, thread after thread."""
+    """Return the steps of each genome, thread after thread."""
     steps = threads(graph).members
-    first, index = group_by(graph.genome[steps >> 1], len(graph.genomes))
-    return Groups(first, steps[index])
+    by_genome = group_by(graph.genome[vertex_of(steps)], len(graph.genomes))
+    return Groups(by_genome.first, steps[by_genome.members])
 
 
-def is_circular(graph: HistoryGraph, paths: Groups) -> Array:
-    """For each thread, whether it is a cycle."""
-    return graph.partner[paths.members[paths.first[:-1]]] >= 0
+def is_circular(graph: HistoryGraph, paths: Groups) -> Mask:
+    """Return for each thread whether it is a cycle."""
+    return graph.partner[paths.first_members()] >= 0
 
 
-def thread_of(paths: Groups) -> Array:
-    """For each vertex, its thread."""
-    result = np.empty(len(paths.members), np.int32)
-    result[paths.members >> 1] = np.repeat(np.arange(paths.size, dtype=np.int32), np.diff(paths.first))
-    return result
+def thread_of(paths: Groups) -> ThreadIds:
+    """Return the thread of each vertex, as int32."""
+    thread = np.empty(len(paths.members), np.int32)
+    # `paths.owners()` would take twice the memory.
+    thread[vertex_of(paths.members)] = np.repeat(np.arange(paths.size, dtype=np.int32), paths.counts())
+    return thread
 
 
-def gap_rows(graph: HistoryGraph) -> Array:
-    """For each side, the row of `graph.gaps` that lies next to it, or NONE."""
+def gap_rows(graph: HistoryGraph) -> Indices:
+    """Return for each side the row of `graph.gaps` that lies next to it, or NONE."""
+    gaps = np.arange(len(graph.gaps.side), dtype=np.int32)
     rows = np.full(len(graph.partner), NONE, np.int32)
-    numbers = np.arange(len(graph.gaps.side), dtype=np.int32)
-    other = graph.partner[graph.gaps.side]
-    rows[graph.gaps.side] = numbers
-    rows[other[other >= 0]] = numbers[other >= 0]
+    rows[graph.gaps.side] = gaps
+    across = graph.partner[graph.gaps.side]
+    rows[across[across >= 0]] = gaps[across >= 0]
     return rows
 
 
@@ -89,22 +105,29 @@ class Layout(NamedTuple):
     """Where each vertex lies on the forward strand of its thread."""
 
     threads: Groups
-    thread: Array  # per vertex
-    position: Array  # per vertex: its lowest 0-based coordinate, gaps counted
-    reverse: Array  # per vertex: whether the thread reads its reverse complement
+    thread: ThreadIds  # per vertex
+    position: Positions  # per vertex: its lowest coordinate, gaps counted
+    reverse: Mask  # per vertex: whether the thread reads its reverse complement
 
 
 def layout(graph: HistoryGraph) -> Layout:
+    """Return the threads with their coordinates. A thread that has no sequence starts at 0."""
     paths = threads(graph)
     starts = np.zeros(paths.size, np.int64)
     starts[: len(graph.sequences)] = [sequence.start for sequence in graph.sequences]
-    result = Layout(paths, thread_of(paths), np.empty(len(graph), np.int64), np.empty(len(graph), np.bool_))
+    result = Layout(
+        threads=paths,
+        thread=thread_of(paths),
+        position=np.empty(len(graph), np.int64),
+        reverse=np.empty(len(graph), np.bool_),
+    )
     _place(result, starts, graph.length, gap_rows(graph), graph.gaps.length)
     return result
 
 
 @kernel
-def _place(result: Layout, starts: Array, length: Array, gap_row: Array, gap_length: Array) -> None:
+def _place(result: Layout, starts: Positions, length: Lengths, gap_row: Indices, gap_length: Lengths) -> None:
+    """Fill `result.position` and `result.reverse`, by walking each thread from its start."""
     paths = result.threads
     for thread in range(len(starts)):
         position = starts[thread]
@@ -118,7 +141,7 @@ def _place(result: Layout, starts: Array, length: Array, gap_row: Array, gap_len
 
 
 def event_depths(graph: HistoryGraph, paths: Groups) -> Array:
-    """For each thread the longest path to it in the event graph, or NONE on and below a cycle."""
+    """Return for each thread the longest path to it in the event graph, or NONE on and below a cycle."""
     thread = thread_of(paths)
     has_parent = graph.parent >= 0
     children = group_by(np.where(has_parent, thread[graph.parent], np.int32(NONE)), paths.size)
@@ -130,13 +153,20 @@ def event_depths(graph: HistoryGraph, paths: Groups) -> Array:
 
 
 @kernel
-def _longest_paths(children: Groups, thread: Array, waiting: Array, depth: Array, queue: Array) -> None:
-    """A thread enters the queue once all its incoming branches have been followed."""
-    queued = done = 0
+def _longest_paths(
+    children: Groups, thread: ThreadIds, waiting: Counts, depth: Array, queue: ThreadIds
+) -> None:
+    """Fill `depth` in topological order.
+
+    `children` has for each thread the children of its vertices. `waiting` counts the branches into each
+    thread that have not been followed yet. A thread enters the queue when none is left.
+    """
+    queued = 0
     for source in range(len(waiting)):
         if waiting[source] == 0:
             queue[queued] = source
             queued += 1
+    done = 0
     while done < queued:
         source = queue[done]
         done += 1
@@ -150,16 +180,18 @@ def _longest_paths(children: Groups, thread: Array, waiting: Array, depth: Array
 
 
 def thread_epochs(graph: HistoryGraph, paths: Groups) -> Array:
-    """Each thread's epoch: its genome's generation, or without a tree its depth in the event graph.
+    """Return each thread's epoch: its genome's generation, or without a tree its depth in the event graph.
 
     Along a tree, a thread of no genome lies between two generations and has NONE.
     """
-    if EPOCHS in graph.annex:
-        generation = np.append(graph.annex[EPOCHS], NONE)
-    elif graph.tree is None:
+    kind = graph.kind
+    if isinstance(kind, WithoutTree):
         return event_depths(graph, paths)
+    # Each table ends with NONE, for the node or the genome NONE.
+    if isinstance(kind, AlongLocalTrees):
+        generation = kind.epochs
     else:
-        generation = np.array([*graph.tree.depth, NONE], np.int32)[np.append(graph.genome_nodes(), NONE)]
+        generation = np.append(kind.tree.depth, NONE)[graph.genome_nodes()]
     epochs = np.full(paths.size, NONE, np.int32)
-    epochs[: len(graph.sequences)] = generation[[sequence.genome for sequence in graph.sequences]]
+    epochs[: len(graph.sequences)] = np.append(generation, NONE)[sequence_genomes(graph.sequences)]
     return epochs

@@ -1,4 +1,7 @@
-"""Where the reference of a tree sequence has the orthologs of other genomes' bases."""
+"""Where the reference of a tree sequence has the orthologs of other genomes' bases.
+
+Each base that is asked about is a *question*, and the results have a row for each.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +12,10 @@ import numpy as np
 
 from historygraph.model.dna import NO_CASE
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import Positions, ThreadIds, Vertices, WholeVertices, WindowIds, vertex_of
 from historygraph.model.threads import Layout, layout
 from historygraph.model.windows.graph import Window
-from historygraph.runtime.arrays import Array, group_by, offsets
+from historygraph.runtime.arrays import Array, Bytes, Indices, Mask, group_by, offsets, take_rows
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
 from historygraph.views.local_trees import OnReference
@@ -19,81 +23,120 @@ from historygraph.views.orthology import Orthology
 
 
 class Bases(NamedTuple):
-    """Per base that was asked for."""
+    """The answer to each question."""
 
-    position: Array  # on the reference, or NONE
-    turned: Array  # whether the reference and the base's own thread read it on different strands
-    letter: Array  # in upper case, as its label has it. N in a gap, or without a label.
-    reverse: Array  # whether its own thread reads that letter's complement
-
-
-# Given a loaded window and the numbers of its questions, the vertex or NONE of each, and the column.
-_Finder = Callable[[Window, HistoryGraph, Layout, Array], tuple[Array, Array]]
+    position: Positions  # on the reference, or NONE
+    turned: Mask  # whether the reference and the base's own thread read it on different strands
+    letter: Bytes  # in upper case, as its label has it. N in a gap, or without a label.
+    reverse: Mask  # whether its own thread reads that letter's complement
 
 
-def bases_at(seen: OnReference, thread: Array, point: Array, run: Run) -> Bases:
-    """The base at each point of a sequence. All pieces are laid end to end, on a *tape*, to look it up."""
-    pieces, first = seen.graph.pieces, seen.graph.first_pieces
-    tape = offsets(pieces.end - pieces.start + pieces.after)
-    on_tape = tape[first[:-1][thread]] + point - pieces.start[first[:-1][thread]]
+class _Located(NamedTuple):
+    """Where the bases of some questions lie in one window."""
+
+    question: Indices
+    vertex: Vertices  # or NONE in a gap
+    column: Indices  # of its label
+
+
+# Is given a window, the same loaded, its layout, and the questions that lie in it.
+_Locator = Callable[[Window, HistoryGraph, Layout, Indices], _Located]
+
+
+def bases_at(seen: OnReference, thread: ThreadIds, point: Positions, run: Run) -> Bases:
+    """Return the base at each `point` of the sequence `thread`, which may be NONE."""
+    graph = seen.graph
+    pieces = graph.pieces
+    # All pieces are laid end to end on a *tape*, so that one search finds a point on any sequence.
+    tape = offsets(pieces.spans())
+    opening = graph.opening_pieces[thread]
+    on_tape = tape[opening] + point - pieces.start[opening]
     row = np.searchsorted(tape, on_tape, "right") - 1
-    inside = (thread >= 0) & (first[:-1][thread] <= row) & (row < first[1:][thread])
+    is_on_thread = (thread >= 0) & (opening <= row) & (row <= graph.closing_pieces[thread])
 
-    def find(window: Window, own: HistoryGraph, placed: Layout, asked: Array) -> tuple[Array, Array]:
-        vertices = placed.threads.members[: placed.threads.first[len(window.rows)]] >> 1
+    def locate(window: Window, own: HistoryGraph, placed: Layout, questions: Indices) -> _Located:
+        """Put the window's vertices on the tape, and find the last that starts by each point."""
+        vertices = vertex_of(placed.threads.members[: placed.threads.first[len(window.rows)]])
         rows = window.rows[placed.thread[vertices]]
         start = tape[rows] + placed.position[vertices] - pieces.start[rows]
-        step = np.searchsorted(start, on_tape[asked], "right") - 1
-        vertex, offset = vertices[step], on_tape[asked] - start[step]
-        column = np.where(placed.reverse[vertex], own.length[vertex] - 1 - offset, offset)
-        return np.where(offset < own.length[vertex], vertex, NONE), column
+        index = np.searchsorted(start, on_tape[questions], "right") - 1
+        vertex = vertices[index]
+        offset = on_tape[questions] - start[index]
+        length = own.length[vertex]
+        column = np.where(placed.reverse[vertex], length - 1 - offset, offset)
+        return _Located(questions, np.where(offset < length, vertex, NONE), column)
 
-    return _look_up(seen, np.where(inside, pieces.window.take(row, mode="clip"), NONE), find, run)
-
-
-def first_bases(seen: OnReference, vertices: Array, run: Run) -> Bases:
-    """The first base of each label. The vertices have the numbers of the whole graph."""
-    window, own = seen.graph.numbers.locate(vertices)
-    return _look_up(seen, window, lambda *given: (own[given[-1]], np.zeros(len(given[-1]), np.int64)), run)
+    windows = np.where(is_on_thread, pieces.window.take(row, mode="clip"), NONE)
+    return _look_up(seen, windows, locate, run)
 
 
-def _look_up(seen: OnReference, window: Array, find: _Finder, run: Run) -> Bases:
-    """Each window that a question names is loaded once."""
-    graph, count = seen.graph, len(window)
-    found = Bases(np.full(count, NONE), np.zeros(count, np.bool_), np.full(count, ord("N"), np.uint8),
-                  np.zeros(count, np.bool_))  # fmt: skip
-    questions, orthology = group_by(window.astype(np.int32), len(graph)), Orthology(graph)
+def first_bases(seen: OnReference, vertices: WholeVertices, run: Run) -> Bases:
+    """Return the first base of the label of each vertex."""
+    windows, in_window = seen.graph.numbers.locate(vertices)
+
+    def locate(window: Window, own: HistoryGraph, placed: Layout, questions: Indices) -> _Located:
+        return _Located(questions, in_window[questions], np.zeros(len(questions), np.int64))
+
+    return _look_up(seen, windows, locate, run)
+
+
+def _look_up(seen: OnReference, windows: WindowIds, locate: _Locator, run: Run) -> Bases:
+    """Return the answers to questions that lie in these windows, or in NONE. Each window is loaded once."""
+    graph = seen.graph
+    count = len(windows)
+    found = Bases(
+        position=np.full(count, NONE),
+        turned=np.zeros(count, np.bool_),
+        letter=np.full(count, ord("N"), np.uint8),
+        reverse=np.zeros(count, np.bool_),
+    )
+    questions = group_by(windows.astype(np.int32), len(graph))
+    orthology = Orthology(graph)
 
     def answer(number: int) -> None:
-        loaded, asked = graph.window(number), questions.of(number)
-        own = loaded.load()
+        """Fill the rows of `found` for one window."""
+        window = graph.window(number)
+        own = window.load()
         placed = layout(own)
-        vertex, column = find(loaded, own, placed, asked)
-        asked, vertex, column = (part[vertex >= 0] for part in (asked, vertex, column))
-        found.reverse[asked] = placed.reverse[vertex]
-        labeled = (own.label[vertex] >= 0) & (own.length[vertex] > 0)
-        found.letter[asked[labeled]] = _letters(own.bases, (own.label[vertex] + column)[labeled])
+        asked = locate(window, own, placed, questions.of(number))
+        asked = take_rows(asked, asked.vertex >= 0)
+        found.reverse[asked.question] = placed.reverse[asked.vertex]
+        labeled = take_rows(asked, (own.label[asked.vertex] >= 0) & (own.length[asked.vertex] > 0))
+        found.letter[labeled.question] = _letters(own.bases, own.label[labeled.vertex] + labeled.column)
 
-        lineage = np.where(own.genome < 0, NONE, orthology.lineages(loaded, own, placed))
-        shown, position = seen.reference.vertices(placed, graph.pieces.sequence[loaded.rows])
-        _, lineage = np.unique(np.concatenate(([NONE], lineage[shown], lineage[vertex])), return_inverse=True)
-        step = np.full(len(lineage), NONE)  # per lineage, of which the first is none
-        step[lineage[1 : 1 + len(shown)]], step[0] = np.arange(len(shown)), NONE
-        step = step[lineage[1 + len(shown) :]]
-        asked, vertex, column, step = (part[step >= 0] for part in (asked, vertex, column, step))
-        reverse = placed.reverse[shown[step]]
-        found.position[asked] = position[step] + np.where(reverse, own.length[vertex] - 1 - column, column)
-        found.turned[asked] = reverse != placed.reverse[vertex]
+        # Find each vertex's ortholog among those of the reference.
+        lineage = np.where(own.genome < 0, NONE, orthology.lineages(window, own, placed))
+        on_reference, position = seen.reference.vertices(placed, graph.pieces.sequence[window.rows])
+        ortholog = _matching_rows(lineage[asked.vertex], lineage[on_reference])
+        asked = take_rows(asked, ortholog >= 0)
+        ortholog = ortholog[ortholog >= 0]
 
-    for _ in run.map(answer, np.flatnonzero(np.diff(questions.first)).tolist()):
-        pass
+        reverse = placed.reverse[on_reference[ortholog]]
+        offset = np.where(reverse, own.length[asked.vertex] - 1 - asked.column, asked.column)
+        found.position[asked.question] = position[ortholog] + offset
+        found.turned[asked.question] = reverse != placed.reverse[asked.vertex]
+
+    list(run.map(answer, np.flatnonzero(questions.counts()).tolist()))
     return found
 
 
-def _letters(bases: Array, places: Array) -> Array:
-    """A mapped file is read in rising order, and let go of on the way."""
-    order, letters = np.argsort(places), np.empty(len(places), np.uint8)
-    for some in np.split(order, np.flatnonzero(np.diff(places[order] // CHUNK_BYTES)) + 1):
-        letters[some] = bases[places[some]] & NO_CASE
+def _matching_rows(wanted: Array, offered: Array) -> Indices:
+    """Return for each `wanted` number a row of `offered` that has it, or NONE. NONE matches nothing."""
+    # Number the distinct values from 0, which NONE gets as the lowest.
+    _, compact = np.unique(np.concatenate(([NONE], offered, wanted)), return_inverse=True)
+    _, compact_offered, compact_wanted = np.split(compact, (1, 1 + len(offered)))
+    row = np.full(len(compact), NONE)
+    row[compact_offered] = np.arange(len(offered))
+    row[0] = NONE
+    return np.asarray(row[compact_wanted])
+
+
+def _letters(bases: Bytes, places: Indices) -> Bytes:
+    """Return the letters at these places in upper case. A mapped file is read in order, and let go of."""
+    letters = np.empty(len(places), np.uint8)
+    order = np.argsort(places)
+    chunk = places[order] // CHUNK_BYTES
+    for batch in np.split(order, np.flatnonzero(np.diff(chunk)) + 1):
+        letters[batch] = bases[places[batch]] & NO_CASE
         release(bases)
     return letters

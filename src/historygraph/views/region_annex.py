@@ -1,12 +1,42 @@
-"""What a graph that was cut down to a region remembers of the whole, as columns of its annex."""
+"""What a region graph remembers of the whole graph. Only this module knows its keys in the annex."""
 
 from __future__ import annotations
 
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.kinds import AlongLocalTrees, HistoryKind
+from historygraph.runtime.arrays import Array, Mask
 
-LINEAGES = "lineages"  # per vertex: its set of orthologs, since copies are told apart by their flanks
-TURNED = "turned"  # per sequence row: whether most of it runs against the region
+_LINEAGES_KEY = "lineages"
+_TURNED_KEY = "turned"
+TURNED = _TURNED_KEY
+
+
+def region_annex(kind: HistoryKind, turned: Mask, lineages: Array | None) -> dict[str, Array]:
+    """Return the annex of a region graph that was cut from a history of this kind.
+
+    `turned_sequences` and `region_lineages` read it. Of local trees it keeps only who the ancestors are.
+    """
+    annex = kind.to_annex() if isinstance(kind, AlongLocalTrees) else {}
+    annex[_TURNED_KEY] = turned
+    if lineages is not None:
+        annex[_LINEAGES_KEY] = lineages
+    return annex
 
 
 def is_excerpt(graph: HistoryGraph) -> bool:
-    return TURNED in graph.annex
+    """Return whether this is a region graph."""
+    return _TURNED_KEY in graph.annex
+
+
+def turned_sequences(graph: HistoryGraph) -> Mask:
+    """Return for each sequence of a region graph whether most of it runs against the region."""
+    return graph.annex[_TURNED_KEY]
+
+
+def region_lineages(graph: HistoryGraph) -> Array:
+    """Return for each vertex of a region graph a number that it shares with its orthologs.
+
+    Copies are told apart by their flanks, which the region graph has lost. It must have been cut with
+    `orthologs`.
+    """
+    return graph.annex[_LINEAGES_KEY]

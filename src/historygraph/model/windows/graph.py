@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
+from collections import abc
 from collections.abc import Callable, Iterator
-from collections.abc import Sequence as Row
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from historygraph.model.graph import COLUMN_TYPES, PER_VERTEX, Gaps, HistoryGraph, Sequence
-from historygraph.model.windows.index import Numbers, Pieces, Ports, spell_runs, trace_pieces
-from historygraph.runtime.arrays import Array, Groups, group_by
+from historygraph.model.graph import (
+    COLUMN_TYPES,
+    Gaps,
+    HistoryGraph,
+    Sequence,
+    first_steps,
+    per_vertex_annex,
+    telomere_mask,
+)
+from historygraph.model.ids import PieceIds, PortIds, Sides, Steps, WholeVertices, WindowIds
+from historygraph.model.kinds import PER_VERTEX
+from historygraph.model.windows.index import Numbers, Pieces, Ports, trace_pieces
+from historygraph.runtime.arrays import Array, Groups, Mask, Offsets, expand_ranges, group_by
 from historygraph.runtime.run import Counted, Run
 
 T = TypeVar("T")
 
-_HELD_BASES = 1 << 26
+_HELD_BASES = 1 << 26  # a window with more bases spools them to a file. This changes no result.
 
 
 class Body(Protocol):
@@ -32,11 +42,14 @@ class Body(Protocol):
         """How many bases of its gaps are known."""
 
     def load(self, labels: bool = True) -> HistoryGraph:
-        """Its other fields mean nothing. Without `labels`, neither do the letters in `bases`."""
+        """Return the body as a graph whose other fields mean nothing.
+
+        Without `labels`, the letters in `bases` mean nothing either.
+        """
 
 
 class Held(NamedTuple):
-    """A body that is in memory."""
+    """A `Body` that is in memory."""
 
     graph: HistoryGraph
 
@@ -46,7 +59,7 @@ class Held(NamedTuple):
 
     @property
     def gap_bases(self) -> int:
-        return int(self.graph.gaps.length[self.graph.gaps.text >= 0].sum())
+        return self.graph.gaps.known_bases()
 
     def load(self, labels: bool = True) -> HistoryGraph:
         return self.graph
@@ -58,36 +71,48 @@ class Window(NamedTuple):
     number: int
     body: Body
     facts: HistoryGraph  # without vertices. It has a sequence for each piece, at the piece's coordinates.
-    rows: Array  # per piece: its row of `WindowedGraph.pieces`, rising
-    ports: Array  # the sides that are ports, rising
+    rows: PieceIds  # its pieces, rising
+    ports: Sides  # rising
     links: Array  # per port: a number that only the other port of its link shares
 
     def load(self, labels: bool = True) -> HistoryGraph:
-        own = self.body.load(labels)
-        annex = {key: column for key, column in own.annex.items() if key in PER_VERTEX}
-        annex = {**self.facts.annex, **annex} if annex else self.facts.annex  # type: ignore[assignment]
-        return replace(self.facts, **own.columns._asdict(), gaps=own.gaps, annex=annex)
+        """Return the window as a graph whose sequences are its pieces, and whose ports are unattached.
+
+        Without `labels`, the letters in `bases` mean nothing.
+        """
+        body = self.body.load(labels)
+        annex = self.facts.annex
+        own_annex = per_vertex_annex(body)
+        # Merging reads every column of a stored annex, so it is done only if there is something to add.
+        if own_annex:
+            annex = {**annex, **own_annex}
+        return replace(self.facts, **body.columns._asdict(), gaps=body.gaps, annex=annex)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WindowedGraph:
-    """A history graph of any size. Iterating gives its windows."""
+    """A history graph of any size. Iterating gives its windows, and `len` their number."""
 
     facts: HistoryGraph  # all but the vertices and gaps. Its sequences begin at steps of the whole graph.
-    bodies: Row[Body]
+    bodies: abc.Sequence[Body]
     pieces: Pieces
     ports: Ports
     numbers: Numbers
 
     @classmethod
     def of(cls, graph: HistoryGraph | WindowedGraph) -> WindowedGraph:
-        """A graph that is in memory as one window, with no copy."""
+        """Return a graph that is in memory as one window, with no copy. One in windows stays as it is."""
         if isinstance(graph, WindowedGraph):
             return graph
         no_links = np.empty((0, 2), np.int64)
-        numbers = Numbers.gather([(np.array([0]), np.array([len(graph)]))])
-        return cls(facts_of(graph), [Held(graph)], placed_pieces(graph), Ports.joining(1, no_links, no_links),
-                   numbers)  # fmt: skip
+        only_run = (np.array([0]), np.array([len(graph)]))
+        return cls(
+            facts=facts_of(graph),
+            bodies=[Held(graph)],
+            pieces=placed_pieces(graph),
+            ports=Ports.joining(1, no_links, no_links),
+            numbers=Numbers.gather([only_run]),
+        )
 
     def __len__(self) -> int:
         return len(self.bodies)
@@ -100,49 +125,89 @@ class WindowedGraph:
 
     @property
     def vertices(self) -> int:
+        """How many vertices all windows have together."""
         return int(self.numbers.size.sum())
 
     @property
     def has_bases(self) -> bool:
+        """False for marker orders, whose vertices have no labels."""
         return any(body.bases for body in self.bodies)
 
     def with_facts(self, **fields: Any) -> WindowedGraph:
+        """Return the same windows with some fields of `facts` replaced."""
         return replace(self, facts=replace(self.facts, **fields))
 
-    def numbers_in(self, window: int) -> Array:
-        """Per vertex of a window: its number in the whole graph, which `facts.name_of` takes."""
-        return spell_runs(*self.numbers.runs(window))
+    def numbers_in(self, window: int) -> WholeVertices:
+        """Return for each vertex of a window its number in the whole graph, which `facts.name_of` takes."""
+        return expand_ranges(*self.numbers.runs(window))
 
     def window(self, number: int) -> Window:
-        rows, facts = self.window_rows.of(number), self.facts
+        """Return one window, without loading it."""
+        rows = self.window_rows.of(number)
+        facts = self.facts
+        # The only window needs no copy of the sequences, and the names of the vertices still fit it.
         if len(self) > 1:
-            facts = replace(facts, sequences=self.fragments(rows, rows, self.pieces.first[rows]), names=())
-        own = self.ports.of(number)
-        links = np.minimum(np.arange(own.start, own.stop), self.ports.mate[own])
-        return Window(number, self.bodies[number], facts, rows, self.ports.side[own], links)
+            sequences = self.fragments(rows, rows, self.pieces.first[rows])
+            facts = replace(facts, sequences=sequences, names=())
+        ports = self.ports.of(number)
+        lower_port = np.minimum(np.arange(ports.start, ports.stop), self.ports.mate[ports])
+        return Window(
+            number=number,
+            body=self.bodies[number],
+            facts=facts,
+            rows=rows,
+            ports=self.ports.side[ports],
+            links=lower_port,
+        )
 
-    def fragments(self, low: Array, high: Array, firsts: Array) -> tuple[Sequence, ...]:
-        """A sequence for each stretch from piece `low` to piece `high`, with the telomeres that it holds."""
-        sequence = self.pieces.sequence[low]
-        ends = (low == self.first_pieces[sequence]) + 2 * (high + 1 == self.first_pieces[sequence + 1])
-        name, genome, _, _, size, telomeres, placed = self._sequences[sequence].T
-        columns = (name, genome, firsts, self.pieces.start[low], size, telomeres.astype(int) & ends, placed)
-        rows = zip(*(column.tolist() for column in columns), strict=True)
-        return tuple(map(partial(tuple.__new__, Sequence), rows))  # four times as fast as calling `Sequence`
+    def fragments(self, low: PieceIds, high: PieceIds, firsts: Steps) -> tuple[Sequence, ...]:
+        """Return a sequence for each stretch from piece `low` to piece `high`, which begins with `firsts`.
+
+        It keeps only the telomeres that it holds.
+        """
+        table = self._sequence_table[self.pieces.sequence[low]]
+        columns = dict(zip(Sequence._fields, table.T, strict=True))
+        held = telomere_mask(self.opens_sequence(low), self.closes_sequence(high))
+        columns["first"] = firsts
+        columns["start"] = self.pieces.start[low]
+        columns["telomeres"] = columns["telomeres"].astype(int) & held
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        # A deep alignment has many pieces, and this is four times as fast as calling `Sequence`.
+        make_sequence = partial(tuple.__new__, Sequence)
+        return tuple(map(make_sequence, rows))
+
+    def opens_sequence(self, rows: PieceIds) -> Mask:
+        """Return whether each of these pieces is the first of its sequence."""
+        return rows == self.first_pieces[self.pieces.sequence[rows]]
+
+    def closes_sequence(self, rows: PieceIds) -> Mask:
+        """Return whether each of these pieces is the last of its sequence."""
+        return rows + 1 == self.first_pieces[self.pieces.sequence[rows] + 1]
 
     @cached_property
-    def _sequences(self) -> Array:
+    def _sequence_table(self) -> Array:
+        """The sequences as a table of objects, with a column for each field."""
         return np.array(self.facts.sequences, object).reshape(-1, len(Sequence._fields))
 
     @cached_property
-    def first_pieces(self) -> Array:
+    def first_pieces(self) -> Offsets:
         """Per sequence, and one more: where its pieces begin."""
         return np.searchsorted(self.pieces.sequence, np.arange(len(self.facts.sequences) + 1))
 
+    @property
+    def opening_pieces(self) -> PieceIds:
+        """Per sequence: its first piece."""
+        return self.first_pieces[:-1]
+
+    @property
+    def closing_pieces(self) -> PieceIds:
+        """Per sequence: its last piece."""
+        return self.first_pieces[1:] - 1
+
     @cached_property
-    def opening_ports(self) -> Array:
+    def opening_ports(self) -> PortIds:
         """Per sequence: the port at which it begins, if it is a circle of several pieces, or else NONE."""
-        rows = self.first_pieces[:-1]
+        rows = self.opening_pieces
         return self.ports.find(self.pieces.window[rows], self.pieces.first[rows])
 
     @cached_property
@@ -154,37 +219,37 @@ class WindowedGraph:
 def each_window(function: Callable[..., T], graph: WindowedGraph, run: Run, *shared: Any) -> Iterator[T]:
     """Yield `function(*shared, run, window)` for each window, on threads or on the cluster's workers.
 
-    Several windows get one thread each. The only window gets the whole run.
+    Several windows get one thread each. The only window gets all threads, and is not copied to a worker.
     """
     if len(graph) == 1:
         return iter([function(*shared, run, graph.window(0))])
-    return run.spread(function, Counted(iter(graph), len(graph)), *shared, one_thread(run))
+    windows = Counted(iter(graph), len(graph))
+    return run.spread(function, windows, *shared, one_thread(run))
 
 
 def one_thread(run: Run) -> Run:
-    """The run that each of several windows gets."""
-    return Run(1, run.scratch, run.memory)
+    """Return the run that each of several windows gets."""
+    return Run(threads=1, scratch=run.scratch, memory=run.memory)
 
 
 def working_run(body: Body, run: Run) -> Run:
-    """`run`, but what is spooled for a window stays in memory unless it has many bases."""
-    return Run(run.threads, run.scratch if body.bases > _HELD_BASES else None, run.memory)
+    """Return a run like `run`, in which what is spooled stays in memory unless the window has many bases."""
+    scratch = run.scratch if body.bases > _HELD_BASES else None
+    return Run(threads=run.threads, scratch=scratch, memory=run.memory)
 
 
 def facts_of(graph: HistoryGraph) -> HistoryGraph:
-    """What a graph has besides vertices and gaps."""
+    """Return what a graph has besides vertices and gaps."""
     annex = {key: column for key, column in graph.annex.items() if key not in PER_VERTEX}
     return replace(graph, **no_vertices(), gaps=Gaps.of(), annex=annex)
 
 
 def no_vertices() -> dict[str, Any]:
+    """Return the columns of an empty graph, by name."""
     return {name: np.empty(0, dtype) for name, dtype in COLUMN_TYPES.items()}
 
 
-def placed_pieces(graph: HistoryGraph, window: Array | None = None, most: int = 0) -> Pieces:
-    """The pieces of a graph's sequences, at their coordinates. See `trace_pieces`."""
-    firsts, starts = np.array([(row.first, row.start) for row in graph.sequences], np.int64).reshape(-1, 2).T
-    pieces = trace_pieces(graph, firsts, window, most)
-    return pieces._replace(
-        start=pieces.start + starts[pieces.sequence], end=pieces.end + starts[pieces.sequence]
-    )
+def placed_pieces(graph: HistoryGraph, window: WindowIds | None = None, most: int = 0) -> Pieces:
+    """Return the pieces of a graph's sequences, at their coordinates. The rest is as for `trace_pieces`."""
+    starts = np.array([row.start for row in graph.sequences], np.int64)
+    return trace_pieces(graph, first_steps(graph.sequences), window, most).shifted(starts)

@@ -7,8 +7,8 @@ import numpy as np
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.threads import trace_threads
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.model.windows.index import spell_runs, trace_pieces
-from historygraph.runtime.arrays import Groups, group_by, offsets
+from historygraph.model.windows.index import Pieces, trace_pieces
+from historygraph.runtime.arrays import Counts, Groups, expand_ranges, group_by, offsets
 
 
 class Routes:
@@ -18,19 +18,27 @@ class Routes:
     """
 
     def __init__(self, graph: WindowedGraph, firsts: list[int]):
-        sequences = {row.first: number for number, row in enumerate(graph.facts.sequences)}
-        if len(graph) == 1 and not sequences.keys() >= set(firsts):
-            counts = np.ones(len(firsts), np.int64)
-            self.pieces = trace_pieces(graph.bodies[0].load(labels=False), np.array(firsts, np.int64))
-        else:
-            chosen = np.array([sequences[first] for first in firsts], np.int64)
-            counts = np.diff(graph.first_pieces)[chosen]
-            self.pieces = graph.pieces.take(spell_runs(graph.first_pieces[chosen], counts))
+        self.pieces, counts = _pieces_of_threads(graph, firsts)
         self.first = offsets(counts)  # per thread, and one more: its first leg
         self.legs = group_by(self.pieces.window.astype(np.int32), len(graph))  # per window, rising
 
     def steps(self, window: int, own: HistoryGraph) -> Groups:
-        """The steps of each leg in a window, which is loaded as `own`."""
+        """Return the steps of each leg in a window, which is loaded as `own`."""
         firsts = self.pieces.first[self.legs.of(window)].astype(np.int32)
-        first, members = trace_threads(own.partner, firsts)
-        return Groups(first[: len(firsts) + 1], members[: first[len(firsts)]])
+        paths = trace_threads(own.partner, firsts)
+        # The threads that were asked for come before the others.
+        first = paths.first[: len(firsts) + 1]
+        return Groups(first, paths.members[: first[-1]])
+
+
+def _pieces_of_threads(graph: WindowedGraph, firsts: list[int]) -> tuple[Pieces, Counts]:
+    """Return the pieces of one thread after another, and how many each has."""
+    sequence_at = {row.first: number for number, row in enumerate(graph.facts.sequences)}
+    if not sequence_at.keys() >= set(firsts):
+        (only_body,) = graph.bodies
+        pieces = trace_pieces(only_body.load(labels=False), np.array(firsts, np.int64))
+        return pieces, np.ones(len(firsts), np.int64)
+    chosen = np.array([sequence_at[first] for first in firsts], np.int64)
+    counts = np.diff(graph.first_pieces)[chosen]
+    rows = expand_ranges(graph.first_pieces[chosen], counts)
+    return graph.pieces.take(rows), counts

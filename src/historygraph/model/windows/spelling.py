@@ -11,88 +11,143 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.spelling import CHUNK_BASES, FLANK, LABEL, Spans, Speller
-from historygraph.model.windows.extents import Ends, ends_of_pieces, extents, gap_lengths
-from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array, offsets
+from historygraph.model.ids import Bases, Lengths, PieceIds, Positions, ThreadIds
+from historygraph.model.spelling import CHUNK_BASES, FLANK, LABEL, Speller, ThreadRanges
+from historygraph.model.windows.extents import Ends, ends_of_pieces, extents
+from historygraph.model.windows.graph import Window, WindowedGraph
+from historygraph.runtime.arrays import Array, Bytes, offsets
 from historygraph.runtime.run import Run
 
-_N, _HOLES_AS_N = ord("N"), bytes.maketrans(b"\0", b"N")
+_N = ord("N")
+_HOLES_AS_N = bytes.maketrans(b"\0", b"N")
 
 
 class Parts(NamedTuple):
     """Stretches of sequences, whose bases follow one another in `bases`."""
 
-    sequence: Array
-    position: Array  # from the first base of the sequence's record, which may be that of a flank
-    size: Array
-    bases: Array
+    sequence: ThreadIds
+    position: Positions  # from the first base of the sequence's record, which may be that of a flank
+    size: Lengths
+    bases: Bases
 
 
 class UnforeseenEnds(Exception):
     """A window has a flank or a circle that the presumed ends lack."""
 
 
-def spell_windows(
-    graph: WindowedGraph, sequences: Array, ends: Ends, put: Callable[[Parts], None], run: Run
-) -> None:
-    """Hand every base of these sequences to `put` once, in bounded lots, in any order and from any thread."""
-    wanted = np.zeros(len(graph.facts.sequences), np.bool_)
-    wanted[sequences] = True
-    wanted, length = wanted[graph.pieces.sequence], extents(graph, ends).length
+class _PlacedRanges(NamedTuple):
+    """What to spell in one window, and where each range belongs."""
 
+    ranges: ThreadRanges
+    sequence: ThreadIds
+    position: Positions  # as in `Parts`
+
+
+def spell_windows(
+    graph: WindowedGraph, sequences: ThreadIds, ends: Ends, put: Callable[[Parts], None], run: Run
+) -> None:
+    """Hand every base of these sequences to `put` once, in chunks, in any order and from any thread.
+
+    Raise `UnforeseenEnds` if the `ends` were presumed, and a window shows that they are wrong.
+    """
+    is_wanted_sequence = np.zeros(len(graph.facts.sequences), np.bool_)
+    is_wanted_sequence[sequences] = True
+    is_wanted_piece = is_wanted_sequence[graph.pieces.sequence]
+    length = extents(graph, ends).length
     surprises: list[int] = []
 
     def spell(number: int) -> None:
+        """Spell one window, unless the work is already in vain."""
+        if surprises:
+            return
         window = graph.window(number)
-        window, own = window._replace(rows=window.rows[wanted[window.rows]]), window.body.load()
-        sequence = graph.pieces.sequence[window.rows]
-        pairs = zip(ends_of_pieces(graph, window, own), ends, strict=True)
-        if any((found > foreseen[sequence]).any() for found, foreseen in pairs):
+        window = window._replace(rows=window.rows[is_wanted_piece[window.rows]])
+        own = window.body.load()
+        if _has_unforeseen_ends(graph, window, own, ends):
             surprises.append(number)
             return
-        spans, sequence, position = _spans(graph, window.rows, own, ends)
-        position = np.where(position < 0, position + length[sequence], position)
-        first, done = offsets(spans.size), 0
-        for bases in Speller(own, window.ports).in_a_row(spans):
-            edges = np.clip(first, done, done + len(bases))
-            here = np.flatnonzero(np.diff(edges))
-            put(
-                Parts(sequence[here], (position + edges[:-1] - first[:-1])[here], np.diff(edges)[here], bases)
-            )
-            done += len(bases)
+        placed = _ranges_of_pieces(graph, window.rows, own, ends, length)
+        for parts in _spelled_parts(Speller(own, window.ports), placed):
+            put(parts)
 
-    windows = np.unique(graph.pieces.window[wanted]).tolist()
-    list(run.map(lambda number: None if surprises else spell(number), windows))
-    if surprises:  # only now, when nothing is being written any more
+    windows = np.unique(graph.pieces.window[is_wanted_piece]).tolist()
+    list(run.map(spell, windows))
+    # The error comes only now, when nothing is being written any more.
+    if surprises:
         raise UnforeseenEnds
 
 
-def _spans(graph: WindowedGraph, rows: Array, own: HistoryGraph, ends: Ends) -> tuple[Spans, Array, Array]:
-    """Each piece with the gap that this window has after it, and apart from it the gap that it has before.
+def _has_unforeseen_ends(graph: WindowedGraph, window: Window, own: HistoryGraph, ends: Ends) -> bool:
+    """Return whether a piece of the window has a flank, or is a circle, that `ends` does not know."""
+    sequence = graph.pieces.sequence[window.rows]
+    columns = zip(ends_of_pieces(graph, window, own), ends, strict=True)
+    return any((found > foreseen[sequence]).any() for found, foreseen in columns)
 
-    With them come their sequences and positions. The gap that closes a circle may have a negative one.
+
+def _ranges_of_pieces(
+    graph: WindowedGraph, rows: PieceIds, own: HistoryGraph, ends: Ends, length: Lengths
+) -> _PlacedRanges:
+    """Return two ranges for each piece: the gap before it, and the piece itself with the gap after it.
+
+    A gap on a link counts only in the window that lists it. `length` is each sequence's spelled length.
     """
     pieces = graph.pieces.take(rows)
-    opens, closes = (rows + end == graph.first_pieces[pieces.sequence + end] for end in range(2))
-    linear, closed = ~ends.circular[pieces.sequence], own.partner[pieces.first] >= 0
-    before = np.where(opens & linear, ends.leading[pieces.sequence], gap_lengths(own.gaps, pieces.first))
-    after = np.where(closes & linear, ends.trailing[pieces.sequence], gap_lengths(own.gaps, pieces.last))
-    before[closed], after[closed] = 0, pieces.after[closed]
-    origin = graph.pieces.start[graph.first_pieces[pieces.sequence]] - ends.leading[pieces.sequence]
-    position = np.column_stack((pieces.start - before - origin, pieces.start - origin)).ravel()
-    size = np.column_stack((before, pieces.end - pieces.start + after)).ravel()
-    spans = Spans(np.repeat(pieces.first, 2), np.tile([FLANK, LABEL], len(rows)), size)
-    return spans, np.repeat(pieces.sequence, 2), position
+    is_linear = ~ends.circular[pieces.sequence]
+    leading = ends.leading[pieces.sequence]
+    trailing = ends.trailing[pieces.sequence]
+    before = np.where(graph.opens_sequence(rows) & is_linear, leading, own.gaps.lengths_at(pieces.first))
+    after = np.where(graph.closes_sequence(rows) & is_linear, trailing, own.gaps.lengths_at(pieces.last))
+    # A circle in one piece ends with its closing gap, whichever side lists it.
+    is_closed = own.partner[pieces.first] >= 0
+    before[is_closed] = 0
+    after[is_closed] = pieces.after[is_closed]
+
+    record_start = graph.pieces.start[graph.first_pieces[pieces.sequence]] - leading
+    start = pieces.start - record_start
+    sequence = np.repeat(pieces.sequence, 2)
+    position = _interleaved(start - before, start)
+    # The gap before a circle's first piece belongs at the end of the record.
+    position = np.where(position < 0, position + length[sequence], position)
+    ranges = ThreadRanges(
+        step=np.repeat(pieces.first, 2),
+        part=np.tile([FLANK, LABEL], len(rows)),
+        size=_interleaved(before, pieces.end - pieces.start + after),
+    )
+    return _PlacedRanges(ranges, sequence, position)
 
 
-def write_at(file: IO[bytes], places: Array, sizes: Array, data: Array) -> None:
+def _interleaved(even: Array, odd: Array) -> Array:
+    return np.column_stack((even, odd)).ravel()
+
+
+def _spelled_parts(speller: Speller, placed: _PlacedRanges) -> Iterator[Parts]:
+    """Yield each chunk of the ranges' bases, with the parts of the ranges that it holds."""
+    range_offsets = offsets(placed.ranges.size)
+    done = 0
+    for bases in speller.in_a_row(placed.ranges):
+        # Clipped to this chunk, the ranges that lie outside it become empty.
+        edges = np.clip(range_offsets, done, done + len(bases))
+        sizes = np.diff(edges)
+        here = np.flatnonzero(sizes)
+        in_earlier_chunks = edges[here] - range_offsets[here]
+        yield Parts(
+            sequence=placed.sequence[here],
+            position=placed.position[here] + in_earlier_chunks,
+            size=sizes[here],
+            bases=bases,
+        )
+        done += len(bases)
+
+
+def write_at(file: IO[bytes], places: Array, sizes: Lengths, data: Bytes) -> None:
     """Write consecutive parts of `data`, each at its own place in a file."""
-    view, done = data.data, 0
+    view = data.data
+    done = 0
     for place, size in zip(places.tolist(), sizes.tolist(), strict=True):
-        end = done + size
-        while done < end:
-            done += os.pwrite(file.fileno(), view[done:end], place + size - (end - done))
+        start = done
+        # One call may write fewer bytes than it is given.
+        while done < start + size:
+            done += os.pwrite(file.fileno(), view[done : start + size], place + done - start)
 
 
 class SpooledSpeller:
@@ -101,29 +156,41 @@ class SpooledSpeller:
     Long gaps take no room there: they are holes, which read as 0.
     """
 
-    def __init__(self, graph: WindowedGraph, sequences: Array, ends: Ends, run: Run):
+    def __init__(self, graph: WindowedGraph, sequences: ThreadIds, ends: Ends, run: Run):
         length = np.zeros(len(graph.facts.sequences), np.int64)
         length[sequences] = extents(graph, ends).length[sequences]
-        self._first, self._file = offsets(length), tempfile.TemporaryFile(dir=run.scratch, buffering=0)
+        self._offsets = offsets(length)
+        self._sequence_at = {graph.facts.sequences[number].first: number for number in sequences.tolist()}
+        self._file = tempfile.TemporaryFile(dir=run.scratch, buffering=0)
         weakref.finalize(self, self._file.close)
-        self._file.truncate(int(self._first[-1]))
-        self._sequence = {graph.facts.sequences[at].first: at for at in sequences.tolist()}
+        self._file.truncate(int(self._offsets[-1]))
         spell_windows(graph, sequences, ends, self._put, run)
 
     def _put(self, parts: Parts) -> None:
+        """Write a chunk, unless it is all N. Its first base nearly always settles that."""
         if parts.bases[0] != _N or (parts.bases != _N).any():
-            write_at(self._file, self._first[parts.sequence] + parts.position, parts.size, parts.bases)
+            write_at(self._file, self._offsets[parts.sequence] + parts.position, parts.size, parts.bases)
 
-    def chunks(self, first: int) -> Iterator[Array]:
-        low, high = self._first[self._sequence[first] :][:2].tolist()
-        for at in range(low, high, CHUNK_BASES):
-            text = os.pread(self._file.fileno(), min(CHUNK_BASES, high - at), at)
-            yield np.frombuffer(text.translate(_HOLES_AS_N) if 0 in text else text, np.uint8)
+    def chunks(self, first: int) -> Iterator[Bases]:
+        """Yield the bases of the sequence that begins with the whole graph's step `first`."""
+        sequence = self._sequence_at[first]
+        low = int(self._offsets[sequence])
+        high = int(self._offsets[sequence + 1])
+        for place in range(low, high, CHUNK_BASES):
+            text = os.pread(self._file.fileno(), min(CHUNK_BASES, high - place), place)
+            if 0 in text:
+                text = text.translate(_HOLES_AS_N)
+            yield np.frombuffer(text, np.uint8)
 
 
 AnySpeller = Speller | SpooledSpeller
 
 
-def speller_of(graph: WindowedGraph, sequences: Array, ends: Ends, run: Run) -> AnySpeller:
-    """What gives the `chunks` of these sequences, each named by its first step in the whole graph."""
-    return Speller(graph.window(0).load()) if len(graph) == 1 else SpooledSpeller(graph, sequences, ends, run)
+def speller_of(graph: WindowedGraph, sequences: ThreadIds, ends: Ends, run: Run) -> AnySpeller:
+    """Return what gives the `chunks` of these sequences, each named by its first step in the whole graph.
+
+    The only window is spelled in place, which saves a copy in a file and also serves threads of no genome.
+    """
+    if len(graph) == 1:
+        return Speller(graph.window(0).load())
+    return SpooledSpeller(graph, sequences, ends, run)
