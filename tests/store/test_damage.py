@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -145,6 +146,16 @@ def test_arrays_that_do_not_fit_each_other_are_named(store, place, name, change,
     forge(store, "reconstruction", place, name, change(values))
     with pytest.raises(StoreError, match=f"corrupt .*{cause}"):
         read_all(store)
+
+
+@pytest.mark.parametrize("place", [0, 9])
+def test_any_array_of_another_length_or_type_is_read_or_refused(store, place):
+    for name, values in take_apart(store, "reconstruction")[place].items():
+        for changed in (values[:0], values[:1], np.tile(values, 2), values.astype(np.float64)):
+            forge(store, "reconstruction", place, name, changed)
+            with suppress(StoreError):
+                Store(store).reconstruction()
+            shutil.copytree(ORIGINAL, store, dirs_exist_ok=True)
 
 
 @pytest.mark.parametrize(

@@ -232,8 +232,8 @@ def _with_part(packed: PackedBody, records: Iterable[Bytes], run: Run) -> Packed
     """Return the body with one more part, which holds these records."""
     crc32 = packed.crc32
 
-    # The records may not fit in memory together, so they are summed on their way to the file.
     def summed() -> Iterator[Bytes]:
+        """Yield the records, and sum each on its way to the file, since they may not fit in memory."""
         nonlocal crc32
         for record in records:
             crc32 = checksum(record, crc32)

@@ -181,8 +181,8 @@ class PartWriter:
         entries = WindowEntries._make(np.zeros(len(graph), np.int64) for _ in WindowEntries._fields)
         bodies = run.map(partial(as_packed, run=run), graph.bodies)
 
-        # Only a few windows are held at a time, so each is listed on its way to the file.
         def listed_bytes() -> Iterator[Bytes]:
+            """Yield the windows' bytes, and list each window on the way, since few are held at a time."""
             for window, body in enumerate(bodies):
                 parts = body.read()
                 entries.size[window] = sum(len(part) for part in parts)

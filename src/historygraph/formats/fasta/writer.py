@@ -95,8 +95,9 @@ def fasta_records(
     graph: HistoryGraph, leaves: bool = False, genomes: Collection[str] = ()
 ) -> tuple[Speller, list[Record]]:
     """Return the speller that gives the bases of a graph in memory, and the graph's records."""
-    listing = list_records(WindowedGraph.of(graph), leaves, genomes, Run(threads=1))
-    return Speller(whole(listing.graph)), listing.records
+    run = Run(threads=1)
+    listing = list_records(WindowedGraph.of(graph), leaves, genomes, run)
+    return Speller(whole(listing.graph, run)), listing.records
 
 
 def _notice_renamed(records: list[Record], run: Run) -> None:
@@ -263,6 +264,7 @@ def _windows_to_check(graph: WindowedGraph) -> list[int]:
 
 
 def _refuse_long_gap(length: int) -> None:
+    """Raise an error if a run of so many N is over the limit."""
     if length > MAX_GAP:
         raise HistoryGraphError(
             f"a gap of {length:,} bases is too long to write as N: the limit is {MAX_GAP:,}. "
