@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from benchmarks.scoring import clades
 
@@ -8,9 +9,11 @@ from historygraph.changes.projected_input import projected_on
 from historygraph.changes.warnings import doubts
 from historygraph.cli.summary import print_summary, summarise
 from historygraph.formats.load import import_file
+from historygraph.model.genealogy import from_edges
 from historygraph.model.genome_statistics import genome_statistics
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.imported import find_homologs
+from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.reconstruct.tree.neighbour_joining import infer_tree
 from historygraph.runtime.run import Run
@@ -47,6 +50,44 @@ def test_an_ancestor_is_held_against_its_leaves(sound, root, expected):
     assert kinds(sound, [first._replace(**root), *rest]) == expected
 
 
+def alternating(imported, text, stretches):
+    """The history of a, b and c along trees in which each pair in turn are sisters, a base at a time."""
+    root = 6
+    edges = []
+    for position in range(stretches):
+        one, other, outer = ((position + turn) % 3 for turn in range(3))
+        pair = 3 + one
+        for parent, child in [(pair, one), (pair, other), (root, pair), (root, outer)]:
+            edges.append((position, position + 1, parent, child))
+    genealogy = from_edges(*np.array(edges).T, nodes=7)
+    return LocalProblem(imported(text), given=Given(genealogy, "a")).solve(0)
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({}, []),
+        ({"length": 30, "unknown": 16}, ["mostly_unknown"]),
+        ({"length": 46}, ["too_long"]),
+        ({"threads": 13}, []),  # 9 more than the 4 that are allowed, for its 9 further segments
+        ({"threads": 14}, ["fragmented"]),
+    ],
+)
+def test_an_ancestor_of_local_trees_is_held_against_its_leaves(imported, change, expected):
+    result = alternating(imported, "".join(f">{name}\n{'ACGTA' * 6}\n" for name in "abc"), 30)
+    root, pair, *rest = genome_statistics(result.graph)
+    assert (root.threads, pair.threads, pair.length) == (1, 10, 10)
+    assert kinds(result, [root, pair._replace(**change), *rest]) == expected
+
+
+def test_local_trees_whose_root_has_little_get_a_warning(imported):
+    text = f">a\n{'ACGT' * 10}\n>b\n{'ACGT' * 10}\n>c\nACGT{'-' * 36}\n"
+    result = alternating(imported, text, 1)
+    (warning,) = doubts(result, genome_statistics(result.graph))
+    assert warning.kind == "tiny_root"
+    assert warning.message.startswith("the root of the local trees has a length of only 4 outside gaps")
+
+
 def test_a_projection_is_seen_and_its_reference_named(imported):
     lossier = simulate_genomes(replace(LOSSY, losses=12, length=200_000, indels=0.0002))
     result = reconstruct_ancestors(imported(misalign(lossier, Faults(project="G4"))))
@@ -78,6 +119,12 @@ def test_a_tree_on_little_shared_sequence_gets_a_warning_and_keeps_its_primates(
     assert around <= {"hg19", "panTro4", "gorGor3", "ponAbe2", "nomLeu3", "papHam1", "chlSab1"}
     assert "pseHum1" in basis["weakly_placed"]
     assert kinds(replace(sound, details={"inferred_tree": basis})) == ["weak_tree"]
+
+
+def test_one_tree_that_is_kept_in_place_of_local_trees_keeps_its_warning(imported):
+    result = LocalProblem(imported(">a\nACGTACGT\n>b\nACGTACGA\n>c\nACGTACCT\n")).solve(0)
+    assert result.graph.tree is not None
+    assert kinds(result) == ["weak_tree"]
 
 
 def test_an_empty_root_is_said_in_the_summary_its_json_and_the_report(hg, saved):

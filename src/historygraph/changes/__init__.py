@@ -16,8 +16,9 @@ The tables:
     totals.py            what each branch costs, for `hg epochs` and the report
     variants.py          both tables as sites of a reference, for tskit
 
-What casts doubt on a result:
+What warns of an unsound result:
 
     warnings.py          the warnings of the summary and the report
+    ancestor_sizes.py    what they hold an ancestor's size against
     projected_input.py   whether an alignment was projected on one reference
 """

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from historygraph.changes.ancestor_sizes import greatest_below, local_root_bases, segment_counts
 from historygraph.changes.projected_input import projected_on
 from historygraph.model.genome_counts import gap_bases, per_genome, spans
 from historygraph.model.genome_statistics import GenomeStatistics
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import GenomeIds
-from historygraph.model.kinds import AlongTree
+from historygraph.model.kinds import AlongLocalTrees, WithoutTree
 from historygraph.model.result import Outcome
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array
 
 # An ancestor's size against that of the leaves. Both are judgements: tighter ones raise false alarms.
 _TINY = 0.25
@@ -43,7 +43,7 @@ def doubts(
     ancestors = [row for row in genomes if row.ancestor]
     leaves = np.flatnonzero([not facts.is_ancestor(genome) for genome in range(len(facts.genomes))])
     warnings: list[Doubt] = []
-    if isinstance(facts.kind, AlongTree) and ancestors and len(leaves):
+    if not isinstance(facts.kind, WithoutTree) and ancestors and len(leaves):
         warnings += _about_ancestors(graph, ancestors, leaves)
     warnings += _about_tree(result.details, len(leaves))
     warnings += _about_input(graph, leaves)
@@ -59,16 +59,7 @@ def _about_ancestors(
     length = per_genome(facts, of_sequences.length)
     aligned = length - per_genome(facts, of_sequences.unknown) - gap_bases(graph).inner
 
-    typical = int(np.median(aligned[leaves]))
-    root = ancestors[0]
-    shown = root.length - root.unknown
-    if root.epoch == 0 and shown < _TINY * typical:
-        size = f"has a length of only {shown:,} outside gaps" if shown else "is empty"
-        yield Doubt(
-            "tiny_root",
-            f"the root {root.name} {size}, where a typical leaf has {typical:,}. Little is aligned "
-            "across it: check that each leaf is a whole genome, and that the tree is right.",
-        )
+    yield from _about_root(graph, ancestors[0], typical=int(np.median(aligned[leaves])))
 
     mostly_unknown = [row.name for row in ancestors if 2 * row.unknown > row.length]
     if mostly_unknown:
@@ -78,8 +69,8 @@ def _about_ancestors(
             "only pieces of their descendants. Their lengths are guesses.",
         )
 
-    most_length = _most_below(facts, leaves, length)
-    most_aligned = _most_below(facts, leaves, aligned)
+    most_length = greatest_below(facts, leaves, length)
+    most_aligned = greatest_below(facts, leaves, aligned)
     too_long = [
         row.name
         for row in ancestors
@@ -93,8 +84,14 @@ def _about_ancestors(
             "leaves. They may hold false copies, or sequence that their leaves do not reach.",
         )
 
-    most_threads = _most_below(facts, leaves, per_genome(facts, 1))
-    fragmented = [row.name for row in ancestors if row.threads > 2 * most_threads[row.name] + 2]
+    # Along local trees, each further segment of an ancestor is a further thread, and no fault.
+    most_threads = greatest_below(facts, leaves, per_genome(facts, 1))
+    segments = segment_counts(facts)
+    fragmented = [
+        row.name
+        for row in ancestors
+        if row.threads - (segments[row.name] - 1) > 2 * most_threads[row.name] + 2
+    ]
     if fragmented:
         yield Doubt(
             "fragmented",
@@ -103,15 +100,23 @@ def _about_ancestors(
         )
 
 
-def _most_below(facts: HistoryGraph, leaves: GenomeIds, values: Array) -> dict[str, float]:
-    """Return by ancestor's name the greatest value of a leaf below it, and at least the median leaf's."""
-    tree = facts.tree
-    assert tree is not None
-    greatest = np.full(len(tree) + 1, np.median(values[leaves]))  # the last entry is for NONE
-    np.maximum.at(greatest, facts.genome_nodes()[leaves], values[leaves])
-    for node in range(len(tree) - 1, 0, -1):
-        greatest[tree.parent[node]] = max(greatest[tree.parent[node]], greatest[node])
-    return dict(zip(tree.names, greatest[:-1].tolist(), strict=True))
+def _about_root(graph: WindowedGraph, oldest: GenomeStatistics, typical: int) -> Iterator[Doubt]:
+    """Yield a warning if the root has far fewer bases than the `typical` leaf."""
+    if isinstance(graph.facts.kind, AlongLocalTrees):
+        root = "the root of the local trees"
+        shown = local_root_bases(graph, enough=_TINY * typical)
+    elif oldest.epoch == 0:
+        root = f"the root {oldest.name}"
+        shown = oldest.length - oldest.unknown
+    else:  # the tree's root is no genome of the graph
+        return
+    if shown < _TINY * typical:
+        size = f"has a length of only {shown:,} outside gaps" if shown else "is empty"
+        yield Doubt(
+            "tiny_root",
+            f"{root} {size}, where a typical leaf has {typical:,}. Little is aligned "
+            "across it: check that each leaf is a whole genome, and that the tree is right.",
+        )
 
 
 def _about_tree(details: Mapping[str, Any], leaves: int) -> Iterator[Doubt]:

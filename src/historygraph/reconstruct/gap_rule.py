@@ -7,7 +7,7 @@ Beside each side of an ancestor, a descendant has a *span*: its bases up to the 
 2. An adjacency at which no child has a span keeps the gap that it has in the parent.
 3. A far gap is no longer than the span of any leaf at all. If that leaves little, its size is unknown.
 
-`order/ancestral_gaps` takes the rule along one tree.
+`order/ancestral_gaps` takes the rule along one tree, and `local_trees/gaps` along local trees.
 """
 
 from __future__ import annotations

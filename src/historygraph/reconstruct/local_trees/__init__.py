@@ -19,6 +19,7 @@ Then the genealogy is followed:
 - `descent`: the ancestors' vertices and their branches
 - `rearranged`: the sides at which an ancestor does not follow the axis
 - `joins`: the ancestors' adjacencies
+- `gaps`: their runs of N, by the rule that one tree follows too
 
 Apart from these:
 

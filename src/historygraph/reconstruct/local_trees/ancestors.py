@@ -23,6 +23,7 @@ from historygraph.model.windows.graph import Held, Window, WindowedGraph
 from historygraph.reconstruct.bases.labelling import Ties, label_vertices
 from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.reconstruct.local_trees.descent import SliceTrees, descend, join_copies
+from historygraph.reconstruct.local_trees.gaps import with_ancestors_gaps
 from historygraph.reconstruct.local_trees.ids import SliceIds
 from historygraph.reconstruct.local_trees.joins import join
 from historygraph.reconstruct.local_trees.rearranged import choose_rearranged
@@ -177,13 +178,14 @@ def _with_ancestors(plan: _FollowingPlan, window: Window, loaded: SlicedWindow, 
     chosen = choose_rearranged(graph, axis, trees)
     trees = join_copies(trees, axis, len(graph.genomes), nodes)
     is_port, links = _ports(window, loaded, trees, nodes)
-    joined, gaps = join(graph, axis, trees, chosen, is_port, nodes, plan.circles)
+    joined = join(graph, axis, trees, chosen, is_port, nodes, plan.circles)
 
     # A stub that is attached at both sides is as good as a vertex.
     wanted = (joined.partner[::2] >= 0) & (joined.partner[1::2] >= 0)
     wanted[: len(graph)] = False
     wanted[len(graph) : len(trees.parent)] = True
     branch = np.where(joined.node < nodes, joined.node, np.int32(NONE))
+    gaps = with_ancestors_gaps(graph, joined, is_port, wanted & (branch >= 0), loaded.longest, nodes)
 
     room_for_bridges = len(wanted) // 16
     draft = Draft(graph, len(wanted) - len(graph) + room_for_bridges, run)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import NONE, Gaps, HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import NodeIds, Sides, Vertices, side_of
 from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.reconstruct.local_trees.descent import ABOVE_ALL, SliceTrees
@@ -21,8 +21,6 @@ from historygraph.reconstruct.local_trees.ids import SliceIds, SliceSides
 from historygraph.reconstruct.local_trees.rearranged import collinear_adjacencies
 from historygraph.runtime.arrays import Array, Groups, Mask, find, group_by, unite
 from historygraph.runtime.kernels.jit import helper, kernel, wide
-
-_UNSEEN = np.iinfo(np.int32).max  # in place of a gap: no descendant is attached at this side
 
 # What is wrong with following a child, from the worst down. Less than these is the branches that it skips.
 _WORSE_THAN_ANY = 1 << 42
@@ -63,21 +61,17 @@ def join(
     is_port: Mask,
     nodes: int,
     circles: bool,
-) -> tuple[JoinedSlices, Gaps]:
-    """Return all adjacencies, and all gaps. `chosen` is what `choose_rearranged` gave.
+) -> JoinedSlices:
+    """Return the vertices with all their adjacencies. `chosen` is what `choose_rearranged` gave.
 
     The sides that are flagged `is_port` stay open. Ancestors get `circles` only if the input has one.
     """
     vertices = len(trees.parent)
     chosen = _resized(chosen, 2 * vertices)  # `join_copies` may have added some since
     by_node = group_by(np.where(trees.node == ABOVE_ALL, np.int32(NONE), trees.node), nodes + 1)
-    gap = np.full(2 * vertices, _UNSEEN, np.int32)
-    gap[: len(graph.partner)] = np.where(graph.partner < 0, _UNSEEN, 0)
-    inside = graph.partner[graph.gaps.side] >= 0
-    for sides in (graph.gaps.side[inside], graph.partner[graph.gaps.side[inside]]):
-        gap[sides] = graph.gaps.length[inside].clip(max=_UNSEEN - 1)
-    _least_below(trees.parent, by_node.members, gap)
-    is_seen = gap < _UNSEEN
+    is_seen = np.zeros(2 * vertices, np.bool_)  # per side: whether a genome below goes on there
+    is_seen[: len(graph.partner)] = graph.partner >= 0
+    _pass_up(trees.parent, by_node.members, is_seen)
 
     # Join along the axis, unless no genome below goes on at either side.
     one, other = collinear_adjacencies(axis, trees, np.arange(len(graph), vertices))
@@ -99,27 +93,15 @@ def join(
     size = _follow_children(
         joined, children, open_sides, chosen, threads, joined_elsewhere, circles, len(graph)
     )
-    joined = joined.resized(size)
-    return joined, _with_ancestors_gaps(graph, joined, gap, nodes)
+    return joined.resized(size)
 
 
 @kernel
-def _least_below(parent: Vertices, children_first: Vertices, value: Array) -> None:
-    """Give each side the least `value` of that side in the vertex and its descendants."""
+def _pass_up(parent: Vertices, children_first: Vertices, flagged: Mask) -> None:
+    """Flag each side that is flagged in a descendant."""
     for vertex in children_first:
         for end in range(2):
-            above = 2 * parent[vertex] + end
-            value[above] = min(value[above], value[2 * vertex + end])
-
-
-def _with_ancestors_gaps(graph: HistoryGraph, joined: JoinedSlices, gap: Array, nodes: int) -> Gaps:
-    """An ancestor has a gap where every genome below has one beside both sides: the shortest of those."""
-    side = len(graph.partner) + np.flatnonzero(gap[len(graph.partner) :] > 0)
-    other = joined.partner[side]
-    kept = (side < other) & (other < len(gap)) & (joined.node[side >> 1] < nodes)
-    side, length = side[kept], np.minimum(gap[side[kept]], gap[other[kept]])
-    added = side[length > 0], length[length > 0], np.full(np.count_nonzero(length), NONE)
-    return Gaps(*(np.concatenate(pair, dtype=np.int64) for pair in zip(graph.gaps, added, strict=True)))
+            flagged[2 * parent[vertex] + end] |= flagged[2 * vertex + end]
 
 
 @kernel

@@ -95,7 +95,10 @@ class LocalProblem:
         if single is None or self._weights.total(single.cost) > self._weights.total(result.cost):
             return result
         self._run.notice("local trees save nothing here, so one tree is kept. `hg export-tree` prints it.")
-        return self._outcome(single.graph, single.cost, seed, recombinations=0, trees=1)
+        kept = self._outcome(single.graph, single.cost, seed, recombinations=0, trees=1)
+        if "inferred_tree" in single.details:  # a warning may rest on it
+            kept.details["inferred_tree"] = single.details["inferred_tree"]
+        return kept
 
     def draw(self, seed: int, run: Run) -> Reconstruction:
         """Return another history, whose tied bases are drawn at random."""
