@@ -40,7 +40,7 @@ class HalSequences:
 
     def __init__(self, graph: WindowedGraph, pad: bool, run: Run):
         self._pad = pad
-        self._whole_sizes = sequence_sizes(graph).tolist() if pad else []  # per thread
+        self._whole_sizes = sequence_sizes(graph, run=run).tolist() if pad else []  # per thread
         self.graph = with_output_names(graph) if pad else graph
         genomes = graph.facts.genomes
         self.listing = list_records(self.graph, False, genomes, run)
