@@ -96,7 +96,7 @@ def _check_pieces(pieces: Pieces) -> None:
     """Require columns of one length, whose positions and lengths are neither negative nor huge."""
     require(len({len(column) for column in pieces}) == 1, "the columns of its pieces differ in length")
     length = pieces.end - pieces.start
-    known = length + pieces.after - pieces.unknown
+    known = pieces.known_bases()
     for column in (pieces.start, pieces.end, length, pieces.after, pieces.unknown, known):
         check_range("a piece's position", column, 0, _LARGEST)
 

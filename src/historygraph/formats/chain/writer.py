@@ -49,7 +49,7 @@ def export_chain(
     """Write the chains from the genome `source` to `target`. No base of `source` is in two of them."""
     graph = WindowedGraph.of(graph)
     run = run or Run()
-    named = on_whole_sequences(graph)
+    named = on_whole_sequences(graph, run)
     genomes = (find_genome(graph.facts, source), find_genome(graph.facts, target))
     if source == target:
         raise InputError(f"a chain from {source} to itself would lift nothing. Name two genomes.")

@@ -15,10 +15,9 @@ from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import find_genome, genomes_in_order, lineage, thread_name
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.ids import ThreadIds, vertex_of
-from historygraph.model.spelling import Speller
 from historygraph.model.threads import event_depths, thread_of, threads
 from historygraph.model.windows.assembling import whole
-from historygraph.model.windows.extents import Ends, extents, presumed_ends, read_ends
+from historygraph.model.windows.extents import Ends, extents, presumed_ends, read_ends, thread_extents
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.spelling import AnySpeller, speller_of
 from historygraph.runtime.errors import HistoryGraphError
@@ -180,10 +179,10 @@ def _thread_records(graph: HistoryGraph, leaves: bool) -> Listing:
     chosen = chosen[np.argsort(epochs[chosen], kind="stable")]
 
     labeled = _with_inherited_labels(graph)
-    firsts = all_threads.first_members()[chosen].tolist()
-    lengths = Speller(labeled).measure(firsts)[:, 0].tolist()
+    firsts = all_threads.first_members()[chosen]
+    lengths = thread_extents(labeled, firsts).length.tolist()
     records = []
-    for thread, first, length in zip(chosen.tolist(), firsts, lengths, strict=True):
+    for thread, first, length in zip(chosen.tolist(), firsts.tolist(), lengths, strict=True):
         fields = {"epoch": epochs[thread], "topology": _topology(graph.partner[first] >= 0)}
         name = thread_name(graph, all_threads, thread)
         records.append(Record(name=name, fields=fields, first=first, length=length, title=name))

@@ -173,7 +173,7 @@ def export_padded(
 
     Each holds its fragments, and N elsewhere. `letters` is a table to put the bases through.
     """
-    sizes = sequence_sizes(graph).tolist()
+    sizes = sequence_sizes(graph, run=run).tolist()
     graph = with_output_names(graph)
     listing = genome_records(graph, genomes, true_ends(graph, genomes, run))
     fragments_by_name: dict[str, list[Record]] = {}

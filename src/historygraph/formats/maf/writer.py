@@ -91,7 +91,7 @@ def export_maf(
     graph = WindowedGraph.of(graph)
     protect = tuple(protect)
     run = run or Run()
-    sources = _list_sources(on_whole_sequences(graph))
+    sources = _list_sources(on_whole_sequences(graph, run))
     check_output(path, protect)
     if len(graph) == 1:  # a short cut that avoids a copy in the spool: one window's text comes in order
         tally, ranked_chunks = _window_text(sources, 0)

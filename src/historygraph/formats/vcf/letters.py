@@ -55,7 +55,7 @@ class GenomeText:
     def __init__(self, graph: WindowedGraph, order: Indices, run: Run):
         pieces = graph.pieces
         self._pieces = pieces
-        self.piece_size = pieces.end - pieces.start + pieces.after - pieces.unknown
+        self.piece_size = pieces.known_bases()
         self.piece_start = np.empty_like(self.piece_size)
         self.piece_start[order] = offsets(self.piece_size[order])[:-1]
         self._file = tempfile.TemporaryFile(dir=run.scratch, buffering=0)

@@ -15,6 +15,7 @@ from historygraph.formats.vcf.letters import GenomeText, TextPlaces
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import GenomeIds, Positions, Vertices, end_of, side_of, vertex_of
 from historygraph.model.kinds import AlongLocalTrees
+from historygraph.model.windows.extents import start_positions
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, Indices, offsets, ranges, take_rows
 from historygraph.runtime.errors import HistoryGraphError
@@ -67,7 +68,7 @@ class Comparison:
         self._has_local_trees = isinstance(graph.facts.kind, AlongLocalTrees)
 
         # The reference comes first in the text, in the order of the records: by contig, then by fragment.
-        fragment_start = pieces.start[graph.first_pieces[:-1]][pieces.sequence]
+        fragment_start = start_positions(graph)[pieces.sequence]
         is_other_genome = self._contig_of_piece == NONE
         order = np.lexsort((fragment_start, self._contig_of_piece, is_other_genome))
         self._genome_text = GenomeText(graph, order, run)

@@ -65,7 +65,7 @@ def export_vcf(
     graph = WindowedGraph.of(graph)
     protect = tuple(protect)
     run = run or Run()
-    named = on_whole_sequences(graph)
+    named = on_whole_sequences(graph, run)
     facts = named.facts
     genome = find_genome(facts, reference)
     _require_history_of_bases(facts)
