@@ -108,6 +108,7 @@ def follow_genealogy(
         )
 
         def finish(window_run: Run, window: Window) -> _FollowedWindow:
+            """Finish one window, and move it out of memory."""
             finished = _follow(plan, window, window_run)
             if len(cut.graph) == 1:  # a short cut: a lone window need not leave memory
                 return finished

@@ -49,6 +49,7 @@ def onto_axis(
         run.notice(f"the trees are taken to run along {', '.join(reference.starts)}, laid end to end")
 
     def moved(position: Positions) -> AxisPositions:
+        """Return where these positions of the reference lie on the axis."""
         # A position in a gap of the reference goes to the start of the next vertex.
         step = np.searchsorted(end, position, side="right").clip(max=len(end) - 1)
         column = (position - start[step]).clip(min=0)

@@ -207,6 +207,7 @@ def _survey(graph: HistoryGraph, axis: Axis, run: Run) -> tuple[Sites, Bounds]:
     cut = CutImport(graph, axis, breakpoints=np.empty(0, np.int64))
 
     def read(window_run: Run, window: Window) -> tuple[list[Sites], Share]:
+        """Return one window's informative columns, and its share of the bounds."""
         loaded = cut.load(window)
         batches = column_sites(loaded, window_run)
         share, _, _ = share_and_modules(window._replace(body=Held(loaded.graph)), window_run)
