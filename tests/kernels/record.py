@@ -28,7 +28,7 @@ import historygraph
 from historygraph.cli import hg
 from historygraph.cli.compiling import KERNEL_LIST, compile_all
 from historygraph.runtime.kernels import jit
-from historygraph.runtime.kernels.cache import cache_folder
+from historygraph.runtime.kernels.folders import cache_folder
 from historygraph.runtime.kernels.listing import ListedKernel, describe_type, full_name, list_text
 from historygraph.runtime.run import usable_cores
 

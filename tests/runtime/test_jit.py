@@ -11,7 +11,7 @@ import pytest
 from numba.core.compiler import CompileResult
 
 from historygraph.runtime.kernels import cache as kernel_cache
-from historygraph.runtime.kernels import claims
+from historygraph.runtime.kernels import claims, folders
 from historygraph.runtime.kernels.jit import kernel
 
 HELPERS = """
@@ -47,6 +47,7 @@ def double(value):
 @pytest.fixture(autouse=True)
 def own_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.delenv("HISTORYGRAPH_PLAIN_NUMBA", raising=False)
 
 
 @pytest.fixture
@@ -121,7 +122,7 @@ def test_kernels_that_came_with_a_read_only_installation_are_used(tmp_path, monk
     kernel(double)(2)
     places = [tmp_path / "historygraph", tmp_path / "own"]
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(places[1]))
-    monkeypatch.setattr(kernel_cache, "_places", lambda _: places)
+    monkeypatch.setattr(folders, "_places", lambda _: places)
     monkeypatch.setattr(os, "access", lambda path, _: path != places[0])
     again = kernel(double)
     assert (again(2), again(0.25)) == (4, 0.5)
@@ -181,7 +182,7 @@ def test_a_changed_numba_gets_its_public_cache_which_is_not_stale_either(
     if change == "_rebuild":
         release(HELPERS)
     if change == "the attribute":
-        monkeypatch.setattr(kernel_cache, "KernelCache", refuse)
+        monkeypatch.setattr(kernel_cache.KernelCache, "__init__", refuse)
     else:
         monkeypatch.setattr(CompileResult, change, _only_for_numba(getattr(CompileResult, change)))
     monkeypatch.setattr(kernel_cache, "package_fingerprint", (tmp_path / "some_helpers.py").read_text)

@@ -42,7 +42,7 @@ def compile_all(processes: int) -> dict[str, Any]:
 
 def help_first_run(context: click.Context | None, spare_cores: int) -> None:
     """Say that kernels are being compiled, and have the spare cores compile those that will come later."""
-    from historygraph.runtime.kernels.cache import cache_folder
+    from historygraph.runtime.kernels.folders import cache_folder
     from historygraph.runtime.kernels.listing import read_list
 
     if cache_folder() is None:

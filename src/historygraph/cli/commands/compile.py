@@ -24,7 +24,7 @@ def compile_command(threads: int | None) -> None:
       hg compile
     """
     from historygraph.cli.compiling import compile_all
-    from historygraph.runtime.kernels.cache import cache_folder
+    from historygraph.runtime.kernels.folders import cache_folder
     from historygraph.runtime.run import usable_cores
 
     folder = cache_folder()
