@@ -105,7 +105,7 @@ def find_genealogy(
     line_positions = pairwise([0, *restarts[has_sites][1:], end])
     frames = [frame for start, stop in line_sites for frame in _frames(range(start, stop))]
 
-    drafting = Run(1 if run.memory else min(run.threads, _DRAFTING_THREADS))
+    drafting = Run(min(run.large_tasks_at_once(), _DRAFTING_THREADS))
     drafted = run.track(drafting.map(search.draft, frames), len(frames))
     by_line = groupby(drafted, lambda each: each.frame.line)
     changes: list[Array] = []
