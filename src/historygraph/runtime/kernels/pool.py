@@ -36,26 +36,29 @@ class _KernelTask(NamedTuple):
     """The missing signatures of one kernel. One process takes all, and so compiles shared helpers once."""
 
     entries: list[ListedKernel]
+    size: int  # the bytecode to compile, as a guess of the time that it takes
     is_helping: bool
 
 
 def compile_listed(
     entries: list[ListedKernel], processes: int, is_helping: bool, report: Callable[[int, int], None]
 ) -> dict[str, int]:
-    """Compile the entries that the cache lacks. `report` hears how many are done, and of how many.
+    """Compile the entries that the cache lacks. `report` hears how far that is, out of their number.
 
     Return how many `kernels` fit the code, how many of those were `compiled` now and how many `lost` on
     their way to the cache, and how many entries are `stale`.
     """
     fates, missing = _look_up(entries)
     tasks = _longest_first(missing, is_helping)
-    done = 0
+    total_size = sum(task.size for task in tasks)
+    done_size = 0
     if tasks:
-        report(done, len(missing))
-    for task_fates in _work_on(tasks, processes):
+        report(0, len(missing))
+    for task, task_fates in _work_on(tasks, processes):
         fates += task_fates
-        done += len(task_fates)
-        report(done, len(missing))
+        done_size += task.size
+        # Each counts by its size. The long ones come first, so a plain count would promise hours.
+        report(len(missing) * done_size // total_size, len(missing))
     return {
         "kernels": len(fates) - fates.count("stale"),
         "compiled": fates.count("new"),
@@ -88,21 +91,25 @@ def _longest_first(missing: list[ListedKernel], is_helping: bool) -> list[_Kerne
     for entry in missing:
         kernel, _ = entry.resolve()
         by_kernel.setdefault(kernel, []).append(entry)
-    kernels = sorted(by_kernel, key=lambda kernel: code_size(kernel) * len(by_kernel[kernel]), reverse=True)
-    return [_KernelTask(by_kernel[kernel], is_helping) for kernel in kernels]
+    tasks = [
+        _KernelTask(entries, code_size(kernel) * len(entries), is_helping)
+        for kernel, entries in by_kernel.items()
+    ]
+    return sorted(tasks, key=lambda task: task.size, reverse=True)
 
 
-def _work_on(tasks: list[_KernelTask], processes: int) -> Iterator[list[_Fate]]:
-    """Yield the fates of each task's entries, as the tasks end."""
+def _work_on(tasks: list[_KernelTask], processes: int) -> Iterator[tuple[_KernelTask, list[_Fate]]]:
+    """Yield each task as it ends, with the fates of its entries."""
     processes = min(processes, len(tasks))
     if processes <= 1:
-        yield from map(_compile_task, tasks)
+        for task in tasks:
+            yield task, _compile_task(task)
         return
     # Numba compiles on one thread at a time. Forked processes inherit all that we have imported.
     with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
-        futures = [pool.submit(_compile_task, task) for task in tasks]
+        futures = {pool.submit(_compile_task, task): task for task in tasks}
         for future in as_completed(futures):
-            yield future.result()
+            yield futures[future], future.result()
 
 
 def _compile_task(task: _KernelTask) -> list[_Fate]:
