@@ -21,7 +21,7 @@ from historygraph.formats.newick import format_newick
 from historygraph.formats.truth import write_true_alignment
 from historygraph.model.bounds import bounds
 from historygraph.model.dna import LETTERS
-from historygraph.reconstruct.close import complete
+from historygraph.reconstruct.given_ancestors import complete
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history

@@ -17,12 +17,12 @@ import tskit
 from measuring import HG, MB, Targets, measure, print_table
 from run_tsinfer import infer
 from tree_scores import changes_needed, matched, rf_binary
+from twins.local_trees import local_problem
 
 from historygraph.formats.tskit.writer import export_tskit
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN
 from historygraph.model.genealogy import PIECE
 from historygraph.model.threads import layout
-from historygraph.reconstruct.local_trees.pipeline import LocalProblem
 from historygraph.runtime.arrays import group_by, offsets
 from historygraph.store.folder import Store, reconstructed_windows
 from historygraph.views.local_trees import OnReference, typical_genome
@@ -179,7 +179,7 @@ class Bench:
     def held_out(self, graph):
         """Both tools see the other SNPs of the reference, and take the copies as we have matched them."""
         whole, masked = hide_a_fifth(graph)
-        avg = LocalProblem(masked).solve(0).graph
+        avg = local_problem(masked).solve().graph
         seen, count = OnReference(avg, typical_genome(avg)), len(graph.genomes)
         export_tskit(avg, seen.name, self.folder / "ours.trees")
         piece, placed = avg.annex[PIECE], layout(seen.graph.window(0).load())

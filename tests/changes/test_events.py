@@ -18,7 +18,7 @@ from historygraph.model.graph import Gaps, Sequence
 from historygraph.model.spelling import Speller
 from historygraph.model.tree import Tree
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.reconstruct.close import complete
+from historygraph.reconstruct.given_ancestors import complete
 from historygraph.runtime.errors import InvalidGraphError
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history

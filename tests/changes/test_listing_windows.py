@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from twins.local_trees import local_problem
 from twins.tangles import tangle
 from twins.windows import scattered
 
@@ -17,8 +18,7 @@ from historygraph.formats.tsv.changes import ChangeTables, Selection
 from historygraph.model.bounds import bounds
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.splitting import split
-from historygraph.reconstruct.close import complete
-from historygraph.reconstruct.local_trees.pipeline import LocalProblem
+from historygraph.reconstruct.given_ancestors import complete
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.run import Run
 from historygraph.simulate.faults import Faults, misalign
@@ -68,7 +68,7 @@ def test_whole_labels_are_the_same_however_the_graph_is_cut(avg):
 @pytest.mark.parametrize("seed", range(8))
 def test_tangles_with_telomeres_or_local_trees_are_the_same_however_they_are_cut(imported, seed):
     graph = imported(tangle(seed), complete=True)
-    avg = (LocalProblem(graph).draw(seed, Run(1)) if seed % 2 else reconstruct_ancestors(graph)).graph
+    avg = (local_problem(graph).draw(seed, Run(1)) if seed % 2 else reconstruct_ancestors(graph)).graph
     expected = written(avg, "event_pieces")
     assert len(expected) > 1
     assert written(scattered(avg, 3), "event_pieces") == expected

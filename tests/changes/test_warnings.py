@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from benchmarks.scoring import clades
+from twins.local_trees import local_problem
 
 from historygraph.changes.projected_input import projected_on
 from historygraph.changes.warnings import doubts
@@ -13,7 +14,7 @@ from historygraph.model.genealogy import from_edges
 from historygraph.model.genome_statistics import genome_statistics
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.imported import find_homologs
-from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem
+from historygraph.reconstruct.local_trees.pipeline import Given
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.reconstruct.tree.neighbour_joining import infer_tree
 from historygraph.runtime.run import Run
@@ -60,7 +61,7 @@ def alternating(imported, text, stretches):
         for parent, child in [(pair, one), (pair, other), (root, pair), (root, outer)]:
             edges.append((position, position + 1, parent, child))
     genealogy = from_edges(*np.array(edges).T, nodes=7)
-    return LocalProblem(imported(text), given=Given(genealogy, "a")).solve(0)
+    return local_problem(imported(text), given=Given(genealogy, "a")).solve()
 
 
 @pytest.mark.parametrize(
@@ -122,7 +123,7 @@ def test_a_tree_on_little_shared_sequence_gets_a_warning_and_keeps_its_primates(
 
 
 def test_one_tree_that_is_kept_in_place_of_local_trees_keeps_its_warning(imported):
-    result = LocalProblem(imported(">a\nACGTACGT\n>b\nACGTACGA\n>c\nACGTACCT\n")).solve(0)
+    result = local_problem(imported(">a\nACGTACGT\n>b\nACGTACGA\n>c\nACGTACCT\n")).solve()
     assert result.graph.tree is not None
     assert kinds(result) == ["weak_tree"]
 

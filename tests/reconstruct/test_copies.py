@@ -15,10 +15,10 @@ from historygraph.model.bounds import bounds
 from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.graph import NONE, Sequence
 from historygraph.model.result import Weights
-from historygraph.reconstruct.close import complete
 from historygraph.reconstruct.copies.descent import link_ancestors
 from historygraph.reconstruct.copies.marks import mark_bases, shared_marks
 from historygraph.reconstruct.copies.numbers import copy_numbers
+from historygraph.reconstruct.given_ancestors import complete
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.arrays import Groups

@@ -9,6 +9,7 @@ from historygraph.formats.newick import read_newick
 from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.threads import is_circular, threads
 from historygraph.reconstruct.order import exact
+from historygraph.reconstruct.order.pairings import pairings_of
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 
 TREES = ["(a,b,c);", "((a,b),(c,d));", "(((a,b),c),(d,e));", "((a,b,c,d),e);"]
@@ -109,7 +110,7 @@ def test_campanulaceae(shared_data, seed):
 
 @pytest.mark.parametrize("size", [4, 6])
 def test_the_exact_search_moves_by_the_charge_between_two_pairings(size):
-    pairings = exact._pairings(size)
+    pairings = pairings_of(size)
     edges = [{(side, other) for side, other in enumerate(row) if side < other} for row in pairings.partner]
     assert len(edges) == {4: 10, 6: 76}[size]
     for source, one in enumerate(edges):

@@ -20,13 +20,17 @@ from historygraph.model.result import EQUAL_WEIGHTS
 from historygraph.model.threads import is_circular, threads
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
+from historygraph.reconstruct.copies.loci import assign_loci
+from historygraph.reconstruct.imported import find_homologs
+from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.order.scales import find_scales
-from historygraph.reconstruct.order.skeleton import anchor, find_skeleton
-from historygraph.reconstruct.order.solve import Budget, vary_orders
+from historygraph.reconstruct.order.skeleton import bonds_between_loci, find_skeleton
 from historygraph.reconstruct.order.table import ABSENT, is_bound, leaf_table
-from historygraph.reconstruct.pipeline import conclude, pose, reconstruct_ancestors
+from historygraph.reconstruct.pipeline import conclude, make_plan, reconstruct_ancestors, solve_windows
 from historygraph.reconstruct.samples import Sampler
-from historygraph.reconstruct.stages import find_orders, finish, place_ancestors
+from historygraph.reconstruct.windows.block_table import join_outlines, varied
+from historygraph.reconstruct.windows.outline import outline_window
+from historygraph.reconstruct.windows.solving import solve_best
 from historygraph.runtime.run import Run
 from historygraph.simulate.faults import Faults, misalign
 from historygraph.simulate.genomes import Evolution, simulate_genomes
@@ -123,6 +127,13 @@ def scrambled(rng):
     return block_maf(genomes, sizes)
 
 
+def unordered(graph, plan):
+    """The plan's table of blocks, as it was before the ancestors were ordered."""
+    windows = WindowedGraph.of(graph)
+    outline = outline_window(plan.setting, Run(1), windows.window(0))
+    return join_outlines(windows, plan.setting.tree, [outline.blocks]).table
+
+
 @settings(max_examples=60)
 @given(
     st.integers(0, 2**32),
@@ -131,34 +142,35 @@ def scrambled(rng):
 )
 def test_the_search_and_its_samples_keep_every_bond(imported, seed, tree, options):
     graph = imported(scrambled(random.Random(seed)), tree, **options)
-    windows = WindowedGraph.of(graph)
-    problem = pose(windows, None, (), EQUAL_WEIGHTS, False, Run(1))
-    (orders, _), setting = find_orders(problem, seed, Budget(0.01), Run(1)), problem.setting
-    fresh = leaf_table(graph, problem.homologs, setting.tree, orders.loci)
-    bonds_of = anchor(fresh, find_skeleton(fresh, orders.sizes, setting.tree, Run()))
-    for _ in range(2):
-        for node in np.flatnonzero(fresh.inner):
-            bonds, row = bonds_of([node])[0], orders.table.mate[node]
-            bound = np.flatnonzero(is_bound(orders.table.anchors[node]))
+    run = Run(1)
+    plan = make_plan(WindowedGraph.of(graph), SearchOptions(seed=seed, effort=0.01), run)
+    for blocks in (plan.blocks, varied(plan.blocks, plan.setting, seed)):
+        table = blocks.table
+        bonds_of = bonds_between_loci(
+            unordered(graph, plan), find_skeleton(table, blocks.size, plan.setting.tree, run)
+        )
+        for node in table.ancestors():
+            bonds, row = bonds_of([node])[0], table.mate[node]
+            bound = np.flatnonzero(is_bound(table.anchors[node]))
             assert (bonds[bound] >= 0).all() and len(bound) >= (bonds >= 0).sum() - 8  # shapes may free two
             assert [anchors_beyond(row, bonds, side) for side in bound] == bonds[bound].tolist()
-        ancestors = place_ancestors(problem, orders, Run(1))
-        solved = finish(problem, ancestors, orders.proof(problem), setting.ties(graph.genomes), Run(1))
-        found = conclude(windows, setting, [solved], None, None, seed, Run(1))
+        ordered = plan._replace(blocks=blocks)
+        guides = ordered.guides()
+        found = conclude(ordered, guides, list(solve_windows(solve_best, ordered, guides, run)), run)
         result = found.as_whole(whole(found.graph))
         validate_reconstruction(result, graph)
         assert set(ancestral_circles(result.graph)) <= {"circular" in options}
-        vary_orders(orders.table, orders.components, orders.sizes, seed)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_finest_blocks_spell_every_leaf_again(imported, seed):
     graph = imported(simulate_genomes(Evolution(genomes=4, length=6000, rearrangements=2), seed))
-    problem = pose(WindowedGraph.of(graph), None, (), EQUAL_WEIGHTS, False, Run())
-    orders, _ = find_orders(problem, seed, Budget(0.01), Run())
-    rows = orders.table.mate[~orders.table.inner]
-    scale = find_scales(rows.copy(), orders.sizes, orders.table.pinned)[0]
-    assert scale.chains.size < len(orders.sizes) / 2
+    homologs = find_homologs(graph)
+    loci = assign_loci(graph, homologs, graph.tree, EQUAL_WEIGHTS)
+    table = leaf_table(graph, homologs, graph.tree, loci)
+    rows = table.mate[~table.inner]
+    scale = find_scales(rows.copy(), graph.length[loci.example], table.pinned)[0]
+    assert scale.chains.size < len(loci.tree) / 2
     for row, coarse in zip(rows, scale.blocks.mate, strict=True):
         again, ends = np.full(len(row), ABSENT), {}
         for block in np.flatnonzero(coarse[::2] != ABSENT):

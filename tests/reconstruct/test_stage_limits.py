@@ -4,6 +4,7 @@ import random
 
 import numpy as np
 import pytest
+from twins.local_trees import local_problem
 
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.editing.growing_graph import Draft
@@ -16,7 +17,6 @@ from historygraph.reconstruct.copies.pairs import _nearest_homologs
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.local_trees import clustering, pipeline, sites
 from historygraph.reconstruct.local_trees.axis import lay_axis
-from historygraph.reconstruct.local_trees.pipeline import LocalProblem
 from historygraph.reconstruct.local_trees.search.fitch import ANY
 from historygraph.reconstruct.tree import branch_lengths, column_sample, neighbour_joining
 from historygraph.runtime.errors import InputError
@@ -113,10 +113,10 @@ def test_a_sample_of_adjacencies_gives_the_tree_that_all_give(imported, monkeypa
 
 def test_local_trees_refuse_too_few_and_too_many_genomes(imported, monkeypatch):
     monkeypatch.setattr(pipeline, "MOST_HAPLOTYPES", 4)
-    LocalProblem(imported(fasta(random_rows(3, 20))))
+    local_problem(imported(fasta(random_rows(3, 20))))
     for genomes in (1, 4):
         with pytest.raises(InputError, match=f"need 2 to 3 genomes, and there are {genomes}"):
-            LocalProblem(imported(fasta(random_rows(genomes, 20))))
+            local_problem(imported(fasta(random_rows(genomes, 20))))
 
 
 @pytest.mark.parametrize(("alleles", "missing"), [(8, 0), (9, 2)])
@@ -130,16 +130,16 @@ def test_a_site_has_eight_alleles_and_the_rest_are_missing(imported, alleles, mi
 
 def test_batches_of_columns_give_the_sites_that_one_gives(imported, monkeypatch):
     graph = imported(fasta(random_rows(5, 10_000)))
-    whole = LocalProblem(graph)._sites
+    whole = local_problem(graph)._sites
     monkeypatch.setattr(sites, "_BATCH_CELLS", 1)
-    assert all(map(np.array_equal, LocalProblem(graph)._sites, whole))
+    assert all(map(np.array_equal, local_problem(graph)._sites, whole))
 
 
 @pytest.mark.parametrize(("between", "conflicts"), [(255, 1), (256, 0)])
 def test_the_four_gamete_test_reaches_256_sites(imported, between, conflicts):
     columns = ["CCAAAA", *["AAAACC"] * between, "CACAAA"]
     graph = imported(fasta(map("".join, zip(*columns, strict=True))))
-    assert LocalProblem(graph)._conflicts == conflicts
+    assert local_problem(graph)._conflicts == conflicts
 
 
 def test_clustering_is_looked_for_in_a_bounded_sample(imported, monkeypatch):

@@ -11,12 +11,11 @@ from historygraph.model.bounds import Bound
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.genome_statistics import genome_statistics
-from historygraph.model.result import EQUAL_WEIGHTS
 from historygraph.model.threads import is_circular, threads
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import placed_pieces
 from historygraph.model.windows.splitting import split, split_as
-from historygraph.reconstruct.order.solve import Budget
+from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.pipeline import reconstruct_ancestors, reconstruct_windows
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
@@ -25,7 +24,7 @@ NAMES = ("a.1", "a.2", "b.1", "c.1", "d.1", "d.2", "e.1")
 
 
 def solved(windows, threads=1):
-    return reconstruct_windows(windows, None, (), EQUAL_WEIGHTS, 0, Budget(0.05), False, Run(threads))
+    return reconstruct_windows(windows, SearchOptions(effort=0.05), Run(threads))
 
 
 def checked(graph, windows):

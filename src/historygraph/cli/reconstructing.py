@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import os
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -15,7 +17,10 @@ if TYPE_CHECKING:
     from historygraph.model.graph import HistoryGraph
     from historygraph.model.windows.graph import WindowedGraph
     from historygraph.reconstruct.local_trees.pipeline import LocalProblem
+    from historygraph.reconstruct.options import SearchOptions
     from historygraph.runtime.run import Run
+
+_MOST_EFFORT = 1e6  # so that the counts of steps fit in 64 bits
 
 
 def _positive(_context: click.Context, _parameter: click.Parameter, value: float | None) -> float | None:
@@ -25,6 +30,7 @@ def _positive(_context: click.Context, _parameter: click.Parameter, value: float
 
 
 def _weights(context: click.Context, parameter: click.Parameter, text: str) -> tuple[float, float]:
+    """Read `SUB:REARR`."""
     try:
         substitution, rearrangement = map(float, text.split(":"))
     except ValueError:
@@ -35,91 +41,155 @@ def _weights(context: click.Context, parameter: click.Parameter, text: str) -> t
 
 
 def _names(_context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]) -> tuple[str, ...]:
+    """Read a repeated option, each value of which may list several names."""
     return tuple(name.strip() for word in words for name in word.split(",") if name.strip())
 
 
 search_options = options.together(
-    click.option("--outgroup", metavar="A,B,...", multiple=True, callback=_names,
-                 help="Root the tree on the branch to these genomes."),
+    click.option(
+        "--outgroup",
+        metavar="A,B,...",
+        multiple=True,
+        callback=_names,
+        help="Root the tree on the branch to these genomes.",
+    ),
     options.seed,
-    click.option("--weights", metavar="SUB:REARR", default="1:1", show_default=True, callback=_weights,
-                 help="What a substitution and a rearrangement count."),
-    click.option("--effort", type=click.FloatRange(max=1e6), default=1.0, show_default=True,
-                 callback=_positive, help="Search this many times as long along a tree."),
-    click.option("--time-limit", metavar="SECONDS", type=float, callback=_positive,
-                 help="Cut the search short after this long, and keep the best so far."),
-    click.option("--fewest-events", is_flag=True,
-                 help="Minimise the paper's cost alone, with no regard to the size of blocks."),
-    click.option("--local-trees", is_flag=True,
-                 help="For haplotypes that recombine: find trees that change along the sequence."),
-    click.option("--reference", metavar="GENOME",
-                 help="With local trees: the genome that a tree sequence's positions are on."),
-)  # fmt: skip
+    click.option(
+        "--weights",
+        metavar="SUB:REARR",
+        default="1:1",
+        show_default=True,
+        callback=_weights,
+        help="What a substitution and a rearrangement count.",
+    ),
+    click.option(
+        "--effort",
+        type=click.FloatRange(max=_MOST_EFFORT),
+        default=1.0,
+        show_default=True,
+        callback=_positive,
+        help="Search this many times as long along a tree.",
+    ),
+    click.option(
+        "--time-limit",
+        metavar="SECONDS",
+        type=float,
+        callback=_positive,
+        help="Cut the search short after this long, and keep the best so far.",
+    ),
+    click.option(
+        "--fewest-events",
+        is_flag=True,
+        help="Minimise the paper's cost alone, with no regard to the size of blocks.",
+    ),
+    click.option(
+        "--local-trees",
+        is_flag=True,
+        help="For haplotypes that recombine: find trees that change along the sequence.",
+    ),
+    click.option(
+        "--reference",
+        metavar="GENOME",
+        help="With local trees: the genome that a tree sequence's positions are on.",
+    ),
+)
 
 
-def along_tree(graph: HistoryGraph, no_tree: bool, tree: str | None, outgroup: tuple[str, ...]) -> bool:
-    """Whether to work along a species tree. A graph of threads without genomes has none."""
-    if not graph.genomes and any(key.startswith("gfa") for key in graph.annex):
-        raise InputError(
-            "this graph has no paths or walks, so it holds no genomes to reconstruct ancestors from. "
-            "Import a GFA with P or W lines, such as pggb and Minigraph-Cactus write."
-        )
-    if (no_tree or not graph.genomes) and (tree or outgroup):
-        raise click.UsageError("--tree and --outgroup apply only to genomes along a species tree.")
-    return bool(graph.genomes) and not no_tree
+class Method(Enum):
+    """The ways to an AVG."""
+
+    SPECIES_TREE = auto()
+    LOCAL_TREES = auto()
+    NO_TREE = auto()
 
 
-def tree_arguments(tree: str | None, weights: tuple[float, float], **others: Any) -> dict[str, Any]:
-    """The keyword arguments of the functions that work along a tree."""
+@dataclass(frozen=True, kw_only=True)
+class SearchRequest:
+    """What the user asked of a search."""
+
+    options: SearchOptions
+    local_trees: bool  # whether they are to be found, or are given
+    no_tree: bool
+    tree_file: str | None  # of `options.tree`, or with `local_trees` a tree sequence
+    reference: str | None  # the genome that a tree sequence's positions are on
+
+    def method_for(self, facts: HistoryGraph) -> Method:
+        """Return the way to an AVG of the graph with these facts. One without genomes can have no tree."""
+        from historygraph.formats.gfa.annex import lacks_paths
+
+        if lacks_paths(facts):
+            raise InputError(
+                "this graph has no paths or walks, so it holds no genomes to reconstruct ancestors from. "
+                "Import a GFA with P or W lines, such as pggb and Minigraph-Cactus write."
+            )
+        is_treeless = self.no_tree or not facts.genomes
+        if is_treeless and (self.tree_file or self.options.outgroup):
+            raise click.UsageError("--tree and --outgroup apply only to genomes along a species tree.")
+        if self.local_trees:
+            return Method.LOCAL_TREES
+        return Method.NO_TREE if is_treeless else Method.SPECIES_TREE
+
+
+def take_search_request(
+    values: dict[str, Any], tree_file: str | None, no_tree: bool, exact: bool = False
+) -> SearchRequest:
+    """Take the values of `search_options` out of a command's `values`. Options that do not fit are refused.
+
+    `tree_file` is the search's own `--tree`: a species tree, or a tree sequence.
+    """
     from historygraph.formats.newick import read_newick
-    from historygraph.model.result import Weights
-
-    del others["local_trees"], others["reference"]
-    return {"tree": read_newick(tree) if tree else None, "weights": Weights(*weights), **others}
-
-
-def tree_sequence(tree: str | None, search: dict[str, Any], treeless: bool) -> str | None:
-    """`tree` if it is a tree sequence, which sets `local_trees`. Options that do not fit are refused."""
     from historygraph.formats.tskit import is_tree_sequence
+    from historygraph.model.result import Weights
+    from historygraph.reconstruct.options import SearchOptions
 
-    given = tree if tree and is_tree_sequence(tree) else None
-    if given and search["local_trees"]:
+    tree_sequence = tree_file if tree_file and is_tree_sequence(tree_file) else None
+    species_tree = None if tree_sequence else tree_file
+    find_trees = values.pop("local_trees")
+    reference = values.pop("reference")
+    local_trees = find_trees or bool(tree_sequence)
+    if tree_sequence and find_trees:
         raise click.UsageError("--local-trees finds the trees that --tree gives here. Choose one of the two.")
-    if given and not search["reference"]:
+    if tree_sequence and not reference:
         raise click.UsageError("a tree sequence needs --reference, the genome that its positions are on.")
-    search["local_trees"] |= bool(given)
-    if search["local_trees"] and treeless:
+    if local_trees and (no_tree or exact):
         raise click.UsageError("--no-tree, --exact and --bounded do not apply to local trees.")
-    if search["reference"] and not search["local_trees"]:
+    if reference and not local_trees:
         raise click.UsageError("--reference goes with --local-trees, or with a tree sequence in --tree.")
-    if given:
+    if species_tree and local_trees:
+        raise click.UsageError("--local-trees finds its own trees, so it takes no Newick --tree.")
+    if tree_sequence:
         from historygraph.formats.tskit.reader import load_trees
 
-        load_trees(given)
-    return given
+        load_trees(tree_sequence)  # so that a bad file is refused before an import replaces the store
+
+    search = SearchOptions(
+        tree=read_newick(species_tree) if species_tree and not no_tree else None,
+        outgroup=values.pop("outgroup"),
+        weights=Weights(*values.pop("weights")),
+        seed=values.pop("seed"),
+        effort=values.pop("effort"),
+        exact=exact,
+        time_limit=values.pop("time_limit"),
+        fewest_events=values.pop("fewest_events"),
+    )
+    return SearchRequest(
+        options=search, local_trees=local_trees, no_tree=no_tree, tree_file=tree_file, reference=reference
+    )
 
 
-def local_problem(
-    imported: HistoryGraph | WindowedGraph, tree: str | None, run: Run, search: dict[str, Any]
-) -> LocalProblem:
-    """`tree` is a tree sequence, or None."""
-    from historygraph.model.result import Weights
-    from historygraph.model.windows.graph import WindowedGraph
+def local_problem(imported: WindowedGraph, request: SearchRequest, run: Run) -> LocalProblem:
+    """Return the import, ready to be reconstructed along the local trees that are given or to be found."""
     from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem
 
-    graph, given = WindowedGraph.of(imported).facts, None
-    if along_tree(graph, False, tree, search["outgroup"]) and tree:
+    given = None
+    if request.tree_file and request.reference:
         from historygraph.formats.tskit.reader import read_genealogy
 
-        given = Given(read_genealogy(tree, graph.genomes, search["outgroup"], run), search["reference"])
-    own = {key: search[key] for key in ("outgroup", "effort", "time_limit")}
-    return LocalProblem(imported, given=given, weights=Weights(*search["weights"]), run=run, **own)
-
-
-def refuse_newick(tree: str | None) -> None:
-    if tree:
-        raise click.UsageError("--local-trees finds its own trees, so it takes no Newick --tree.")
+        genealogy = read_genealogy(request.tree_file, imported.facts.genomes, request.options.outgroup, run)
+        given = Given(genealogy, request.reference)
+    return LocalProblem(imported, request.options, run, given)
 
 
 def named_files(*paths: str | None) -> tuple[str, ...]:
-    return tuple(os.path.abspath(path) for path in paths if path not in (None, "-") and path)
+    """Return the absolute paths of those that name a file."""
+    return tuple(os.path.abspath(path) for path in paths if path and path != "-")

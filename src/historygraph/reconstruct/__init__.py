@@ -1,1 +1,10 @@
-"""Reconstruction along a species tree: tree, copies, order, bases, close."""
+"""From an import to an AVG. Start at `pipeline`, which runs the passes along one species tree.
+
+- `options`, `budget`, `setting`: what is asked for, and what all windows have in common.
+- The five stages: `tree/`, `copies/`, `order/`, `bases/` and `close`. `imported` is their view of the import.
+- `gap_rule`: how long an ancestor's runs of N are. `memory`: what a reconstruction needs.
+- `windows/`: the passes that take every window through those stages, and put the results together.
+- `samples`, `support`: other reconstructions near the best, and how often they agree with it.
+- `given_ancestors`: completing a graph that has its ancestors already.
+- `local_trees/`: reconstruction along trees that change along the sequence.
+"""

@@ -26,3 +26,8 @@ def uniform(state: Array) -> float:
     # The low bits of such a generator repeat soon, so take the high ones.
     high_bits = wide(state[0] >> np.uint64(64 - _FRACTION_BITS))
     return high_bits / float(1 << _FRACTION_BITS)
+
+
+def derived_seed(seed: int, number: int) -> int:
+    """Return the seed of one of several independent draws, such as the samples of one search."""
+    return int(np.random.SeedSequence((seed, number)).generate_state(1)[0])

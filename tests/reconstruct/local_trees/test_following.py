@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import tskit
 from twins.coalescent import Preset, add_variants, as_maf, on_right_branch, rows, simulate
+from twins.local_trees import local_problem
 from twins.paper import Paper
 from twins.tangles import tangle
 
@@ -24,7 +25,7 @@ from historygraph.model.checks.invariants import validate
 from historygraph.model.editing.cutting import Cutting
 from historygraph.model.windows.splitting import split_as
 from historygraph.reconstruct.local_trees.clustering import clustered_share
-from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem
+from historygraph.reconstruct.local_trees.pipeline import Given
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
@@ -35,7 +36,7 @@ def follow(tmp_path):
     def solve(graph, trees, reference, outgroup=()):
         trees.dump(tmp_path / "given.trees")
         genealogy = read_genealogy(str(tmp_path / "given.trees"), graph.genomes, outgroup, Run())
-        return LocalProblem(graph, given=Given(genealogy, reference), outgroup=outgroup).solve(0)
+        return local_problem(graph, given=Given(genealogy, reference), outgroup=outgroup).solve()
 
     return solve
 
@@ -55,7 +56,7 @@ def test_any_genealogy_on_any_graph_gives_an_avg_of_the_stated_cost(imported, fo
     trees = msprime.sim_ancestry(
         len(graph.genomes), ploidy=1, sequence_length=20, recombination_rate=0.05, random_seed=seed + 1
     )
-    result = follow(graph, trees, "g0#1") if seed % 4 else LocalProblem(graph).draw(seed, Run(1))
+    result = follow(graph, trees, "g0#1") if seed % 4 else local_problem(graph).draw(seed, Run(1))
     validate_reconstruction(result, graph)
     assert leaves(result.graph) == leaves(graph)
     assert sum(result.cost) >= result.details["total_lower_bound"]
@@ -74,7 +75,7 @@ def test_any_genealogy_on_any_graph_gives_an_avg_of_the_stated_cost(imported, fo
 
 def test_the_slow_twin_confirms_a_found_history_with_recombinations(imported):
     patterns = ["AAAAAA", "AAACCC", "CCCAAA", "CCCCCC", "AAAAAA"]
-    result = LocalProblem(imported(as_fasta(zip("abcdo", patterns, strict=True))), outgroup=["o"]).solve(0)
+    result = local_problem(imported(as_fasta(zip("abcdo", patterns, strict=True))), outgroup=["o"]).solve()
     paper = Paper(result.graph)
     assert (paper.substitution_bounds(), paper.rearrangement_bounds()) == ((0, 6, 6), (0, 1, 1))
     assert result.cost == (6, 1) and result.lower_bound == (6, 0) and result.optimal
@@ -90,7 +91,7 @@ def test_the_four_gamete_bound_is_the_most_disjoint_conflicts(imported, seed):
         gametes = {pair for pair in zip(columns[one], columns[other], strict=True) if "N" not in pair}
         conflict = len(gametes) == 4 and all(len(set(columns[at]) - {"N"}) == 2 for at in (one, other))
         most[other + 1] = max(most[other + 1], most[other], most[one] + conflict)
-    assert LocalProblem(imported(as_fasta(named.items()))).solve(0).details["four_gamete_bound"] == most[-1]
+    assert local_problem(imported(as_fasta(named.items()))).solve().details["four_gamete_bound"] == most[-1]
 
 
 def test_a_cut_changes_no_sequence_and_no_lower_bound(imported):
@@ -121,11 +122,11 @@ def test_on_the_true_trees_each_variant_is_on_its_branch(imported, follow, tmp_p
 
 def test_what_a_genome_does_not_show_makes_no_event(imported):
     named = dict(rows(simulate(Preset(12, 40_000, 3e-8, 1e-8), 2), 2))
-    whole = LocalProblem(imported(as_fasta(named.items()))).solve(0)
+    whole = local_problem(imported(as_fasta(named.items()))).solve()
     named["h0"], named["h1"] = "-" * 15_000 + named["h0"][15_000:], named["h1"][:22_000] + "-" * 18_000
     named["h2"] = named["h2"][:5000] + "N" * 20_000 + named["h2"][25_000:]
     graph = imported(as_fasta(named.items()))
-    result = LocalProblem(graph).solve(0)
+    result = local_problem(graph).solve()
     validate_reconstruction(result, graph)
     assert 0 < result.details["recombinations"] == result.cost.rearrangements
     assert sum(result.cost) <= sum(whole.cost)
@@ -133,7 +134,7 @@ def test_what_a_genome_does_not_show_makes_no_event(imported):
 
 def test_threads_change_nothing(imported):
     graph = imported(as_fasta(rows(simulate(Preset(10, 40_000, 2e-8, 1e-8), 1), 1)))
-    one, other = (LocalProblem(graph, run=Run(threads)).solve(3).graph for threads in (1, 3))
+    one, other = (local_problem(graph, run=Run(threads), seed=3).solve().graph for threads in (1, 3))
     assert all(map(np.array_equal, one.columns, other.columns))
 
 

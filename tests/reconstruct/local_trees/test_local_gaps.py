@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from twins.local_trees import local_problem
 
 from historygraph.formats.load import import_file
 from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.genealogy import from_edges
 from historygraph.model.genome_statistics import genome_statistics
-from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem
+from historygraph.reconstruct.local_trees.pipeline import Given
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 
 LONG_GAP = Path(__file__).with_name(
@@ -34,7 +35,7 @@ def along(graph, edges):
     left, right, parent, child = np.array(edges).T
     nodes, numbered = np.unique([parent, child], return_inverse=True)
     genealogy = from_edges(left, right, *numbered.reshape(2, -1), len(nodes))
-    result = LocalProblem(graph, given=Given(genealogy, "a")).solve(0)
+    result = local_problem(graph, given=Given(genealogy, "a")).solve()
     validate_reconstruction(result, graph)
     return result
 
@@ -83,9 +84,9 @@ def test_hits_that_lie_far_apart_in_two_genomes_make_no_huge_ancestor(hg):
 
 def test_windows_leave_the_gaps_as_they_are(window_size):
     graph = import_file(LONG_GAP)
-    one = LocalProblem(graph, outgroup=["e"]).solve_in_windows(0)
+    one = local_problem(graph, outgroup=["e"]).solve_in_windows()
     window_size(50)
-    many = LocalProblem(graph, outgroup=["e"]).solve_in_windows(0)
+    many = local_problem(graph, outgroup=["e"]).solve_in_windows()
     assert len(many.graph) > 5
     assert sizes(many) == sizes(one)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tskit
 from twins.coalescent import Preset, add_variants, as_maf, rows, simulate
+from twins.local_trees import local_problem
 from twins.paper import Paper
 from twins.tangles import tangle
 from twins.windows import scattered, spelled_out
@@ -19,7 +20,7 @@ from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.editing.cutting import Cutting, cut_like, cut_like_windows
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem
+from historygraph.reconstruct.local_trees.pipeline import Given
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
@@ -27,9 +28,9 @@ from historygraph.simulate.genomes import Evolution, simulate_genomes
 
 def one_and_many(graph, window_size, size, **options):
     """Both results. That in windows is validated, in windows and assembled."""
-    one = LocalProblem(graph, **options).solve(0)
+    one = local_problem(graph, **options).solve()
     window_size(size)
-    many = LocalProblem(scattered(graph, 3), **options).solve_in_windows(0)
+    many = local_problem(scattered(graph, 3), **options).solve_in_windows()
     validate_reconstruction(many, graph)
     validate_reconstruction(many.as_whole(whole(many.graph)), graph)
     assert many.lower_bound == one.lower_bound

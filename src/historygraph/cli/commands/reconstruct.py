@@ -1,8 +1,7 @@
-"""`reconstruct`."""
+"""The command `reconstruct`."""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -14,23 +13,20 @@ from historygraph.cli.console import join_cluster, start_run
 from historygraph.cli.importing import import_into, import_options
 from historygraph.cli.reading import input_files, stored_import
 from historygraph.cli.reconstructing import (
-    along_tree,
+    Method,
+    SearchRequest,
     local_problem,
     named_files,
-    refuse_newick,
     search_options,
-    tree_arguments,
-    tree_sequence,
+    take_search_request,
 )
 from historygraph.cli.summary import print_summary, summarise
 
 if TYPE_CHECKING:
     from historygraph.model.result import Outcome
     from historygraph.model.windows.graph import WindowedGraph
+    from historygraph.reconstruct.options import SearchOptions
     from historygraph.runtime.run import Run
-
-_SEARCH = ("outgroup", "seed", "weights", "effort", "time_limit", "fewest_events", "local_trees", "reference",
-           "exact", "no_tree")  # fmt: skip
 
 
 @hg.command()
@@ -46,9 +42,18 @@ _SEARCH = ("outgroup", "seed", "weights", "effort", "time_limit", "fewest_events
 @options.scheduler
 @options.as_json
 def reconstruct(
-    inputs: tuple[str, ...], store: str, out: str | None, iupac: bool, threads: int | None,
-    memory: int | None, scheduler: str | None, as_json: bool, **choices: Any,
-) -> None:  # fmt: skip
+    inputs: tuple[str, ...],
+    store: str,
+    out: str | None,
+    iupac: bool,
+    exact: bool,
+    no_tree: bool,
+    threads: int | None,
+    memory: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    **choices: Any,
+) -> None:
     """Reconstruct the ancestors, and keep them in the store.
 
     With INPUT, import it first; of the import's options, only --tree and --alleles work without.
@@ -59,97 +64,103 @@ def reconstruct(
       hg reconstruct --out ancestors.fa
       hg reconstruct pangenome.gfa --local-trees
     """
-    from historygraph.cli.writing import check_ancestors_output, export_ancestors
-    from historygraph.files.output import appearing_after
-    from historygraph.model.editing.cutting import cut_like_windows
-    from historygraph.reconstruct.bases.ties import with_tied_bases
+    from historygraph.cli.writing import check_ancestors_output
     from historygraph.store.folder import Store, StoreWriter
 
-    search = {key: choices.pop(key) for key in _SEARCH}
-    if not inputs:
-        _refuse_import_options(choices)
-        Store(store)
     if out == "-" and as_json:
         raise click.UsageError("--json and --out - cannot share standard output.")
-    if tree := tree_sequence(choices["tree"], search, search["exact"] or search["no_tree"]):
-        choices["tree"] = None
-    elif not inputs:
-        tree = choices["tree"]
-        refuse_newick(tree if search["local_trees"] else None)
+    request = take_search_request(choices, _take_tree_of_search(choices, inputs), no_tree, exact)
+    if not inputs:  # what is left of `choices` belongs to an import
+        _refuse_import_options(choices)
+        Store(store)  # a missing store is refused here, before the writer would make its folder
+
     with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
+        # The store records the notices and the timings of the import apart, so it has a run of its own.
+        import_run = start_run(threads, memory, writer.scratch, cluster, writer.chunks)
+        graph = (
+            import_into(writer, inputs, None, import_run, out, **choices) if inputs else stored_import(store)
+        )
         run = start_run(threads, memory, writer.scratch, cluster, writer.chunks)
-        of_import = run.notices if inputs else []
-        if inputs:
-            graph = import_into(writer, inputs, None, run, out, **choices)
-            run = start_run(threads, memory, writer.scratch, cluster, writer.chunks)
-        else:
-            graph = stored_import(store)
-        protect = (*input_files(Store(store)), *named_files(tree))
+        tree_files = named_files(request.tree_file)
+        protect = (*input_files(Store(store)), *tree_files)
         if out:
             check_ancestors_output(graph, out, protect, iupac)
         if choices["alleles"]:
             graph = graph.with_facts(alleles=True)
-        if search["local_trees"]:
-            result = local_problem(graph, tree, run, search).solve_in_windows(search["seed"])
-        else:
-            result = _search(graph, tree, run, **search)
-        made: dict[str, Any] = {
-            "inputs": named_files(tree),
-            "seed": result.seed,
-            "notices": run.notices,
-            "timings": run.timings,
-        }
+        result = _search(graph, request, run)
 
-        def write() -> None:
-            writer.save_reconstruction(result, run=run, **made)
+        def save_and_write() -> None:
+            from historygraph.files.output import appearing_after
+
+            writer.save_reconstruction(
+                result, run=run, inputs=tree_files, seed=result.seed, notices=run.notices, timings=run.timings
+            )
             if out:
                 with run.stage(f"writing {out}"), appearing_after(writer.wait):
-                    avg = result.graph
-                    if iupac:
-                        avg = with_tied_bases(avg, cut_like_windows(avg, graph, run).vertices, run)
-                    export_ancestors(avg, out, protect, run)
+                    _write_ancestors(result.graph, graph, out, iupac, protect, run)
 
-        _, summary = run.together(write, lambda: summarise(result))
-    run.notices[:0] = of_import
+        _, summary = run.together(save_and_write, lambda: summarise(result))
+    run.notices[:0] = import_run.notices
     print_summary(summary, run, as_json, err=out == "-")
 
 
+def _take_tree_of_search(choices: dict[str, Any], inputs: tuple[str, ...]) -> str | None:
+    """Take `--tree` out of `choices`, unless it is a species tree and there is an import, which keeps it."""
+    from historygraph.formats.tskit import is_tree_sequence
+
+    tree_file: str | None = choices["tree"]
+    if not tree_file or (inputs and not is_tree_sequence(tree_file)):
+        return None
+    choices["tree"] = None
+    return tree_file
+
+
 def _refuse_import_options(choices: dict[str, Any]) -> None:
+    """Refuse the options that only an import can use."""
     source = click.get_current_context().get_parameter_source
     for name in sorted(choices.keys() - {"tree", "alleles"}):
         if source(name) == ParameterSource.COMMANDLINE:
             raise click.UsageError(f"--{name.replace('_', '-')} belongs to an import. Give INPUT with it.")
 
 
-def _with_clustering(result: Outcome[WindowedGraph], imported: WindowedGraph) -> Outcome[WindowedGraph]:
-    """Note in the details if the repeated changes cluster as recombination would make them."""
-    from historygraph.reconstruct.local_trees.clustering import clustered_share
+def _search(graph: WindowedGraph, request: SearchRequest, run: Run) -> Outcome[WindowedGraph]:
+    """Return the AVG that the user asked for."""
+    method = request.method_for(graph.facts)
+    if method is Method.LOCAL_TREES:
+        return local_problem(graph, request, run).solve_in_windows()
+    if method is Method.NO_TREE:
+        return _search_without_tree(graph, request.options, run)
+    from historygraph.reconstruct.pipeline import reconstruct_windows
 
-    facts = result.graph.facts
-    inferred = len(facts.genomes) > len(imported.facts.genomes)
-    share = clustered_share(imported, facts.tree) if facts.tree and inferred else None
-    return replace(result, details={**result.details, "clustered_repeats": share}) if share else result
+    return reconstruct_windows(graph, request.options, run)
 
 
-def _search(
-    graph: WindowedGraph, tree: str | None, run: Run, *, exact: bool, no_tree: bool, effort: float,
-    time_limit: float | None, **search: Any,
-) -> Outcome[WindowedGraph]:  # fmt: skip
-    if along_tree(graph.facts, no_tree, tree, search["outgroup"]):
-        from historygraph.reconstruct.order.solve import Budget
-        from historygraph.reconstruct.pipeline import reconstruct_windows
-
-        arguments = tree_arguments(
-            tree, budget=Budget.starting_now(effort, time_limit, exact), run=run, **search
-        )
-        return _with_clustering(reconstruct_windows(graph, **arguments), graph)
-
-    from historygraph.model.result import Weights
+def _search_without_tree(graph: WindowedGraph, search: SearchOptions, run: Run) -> Outcome[WindowedGraph]:
+    """Return the AVG that `search_avg` finds for the whole graph."""
     from historygraph.model.windows.assembling import whole
     from historygraph.model.windows.graph import WindowedGraph
     from historygraph.theory.search.solve import search_avg
 
     with run.stage("searching without a tree"):
-        weights, seed = Weights(*search["weights"]), search["seed"]
-        found = search_avg(whole(graph, run), weights=weights, seed=seed, time_limit=time_limit, exact=exact)
-    return found.in_windows(WindowedGraph.of(found.graph))
+        result = search_avg(
+            whole(graph, run),
+            weights=search.weights,
+            seed=search.seed,
+            time_limit=search.time_limit,
+            exact=search.exact,
+        )
+    return result.in_windows(WindowedGraph.of(result.graph))
+
+
+def _write_ancestors(
+    avg: WindowedGraph, imported: WindowedGraph, out: str, iupac: bool, protect: tuple[str, ...], run: Run
+) -> None:
+    """Write `--out`."""
+    from historygraph.cli.writing import export_ancestors
+    from historygraph.model.editing.cutting import cut_like_windows
+    from historygraph.reconstruct.bases.ties import with_tied_bases
+
+    if iupac:
+        imported_vertices = cut_like_windows(avg, imported, run).vertices
+        avg = with_tied_bases(avg, imported_vertices, run)
+    export_ancestors(avg, out, protect, run)

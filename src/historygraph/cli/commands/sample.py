@@ -1,12 +1,13 @@
-"""`sample`."""
+"""The command `sample`."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -15,13 +16,12 @@ from historygraph.cli.app import hg
 from historygraph.cli.console import join_cluster, print_json, print_table, start_run
 from historygraph.cli.reading import input_files, stored_import
 from historygraph.cli.reconstructing import (
-    along_tree,
+    Method,
+    SearchRequest,
     local_problem,
     named_files,
-    refuse_newick,
     search_options,
-    tree_arguments,
-    tree_sequence,
+    take_search_request,
 )
 
 if TYPE_CHECKING:
@@ -29,8 +29,60 @@ if TYPE_CHECKING:
     from historygraph.model.graph import HistoryGraph
     from historygraph.model.result import Outcome
     from historygraph.model.windows.graph import WindowedGraph
-    from historygraph.reconstruct.local_trees.pipeline import LocalProblem
     from historygraph.runtime.run import Run
+
+
+class _SampleRow(NamedTuple):
+    """A row of samples.tsv. The fields are its columns, and keys of the JSON."""
+
+    file: str
+    substitutions: int
+    rearrangements: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SampleFolder:
+    """The folder that `count` samples are written into."""
+
+    path: str
+    count: int
+    protect: tuple[str, ...]  # the inputs, which no output may replace
+    history: bool  # write history GFAs instead of FASTA
+    iupac: bool  # write the tied bases of the best as IUPAC codes
+
+    def file(self, name: str) -> str:
+        return os.path.join(self.path, name)
+
+    def stem(self, number: int) -> str:
+        """Return the name of a sample's files. The numbers are padded, so that the names sort."""
+        return f"sample-{number:0{len(str(self.count))}}"
+
+    def write_graph(self, stem: str, graph: HistoryGraph | WindowedGraph, run: Run) -> str:
+        """Write a reconstruction, and return the file's name."""
+        from historygraph.files.output import open_output
+        from historygraph.formats.fasta.writer import write_fasta
+        from historygraph.formats.gfa import write_history_gfa
+
+        name = f"{stem}.gfa" if self.history else f"{stem}.fa"
+        write = write_history_gfa if self.history else write_fasta
+        with open_output(self.file(name), protect=self.protect) as file:
+            write(graph, file, run=run)
+        return name
+
+    def write_sample(self, number: int, result: Outcome[Any], run: Run) -> _SampleRow:
+        name = self.write_graph(self.stem(number), result.graph, run)
+        return _SampleRow(name, result.cost.substitutions, result.cost.rearrangements)
+
+    def write_samples(self, results: Iterable[Outcome[Any]], run: Run) -> list[_SampleRow]:
+        return [self.write_sample(number, result, run) for number, result in enumerate(results, 1)]
+
+    def write_table(self, stem: str, table: Iterable[Piece]) -> None:
+        """Write a table as TSV."""
+        from historygraph.files.output import open_output
+        from historygraph.files.tables import write_table
+
+        with open_output(self.file(f"{stem}.tsv"), protect=self.protect) as file:
+            write_table(table, file)
 
 
 @hg.command()
@@ -46,9 +98,19 @@ if TYPE_CHECKING:
 @options.scheduler
 @options.as_json
 def sample(
-    store: str, count: int, folder: str, history: bool, iupac: bool, bounded: bool, tree: str | None,
-    threads: int | None, memory: int | None, scheduler: str | None, as_json: bool, **search: Any,
-) -> None:  # fmt: skip
+    store: str,
+    count: int,
+    folder: str,
+    history: bool,
+    iupac: bool,
+    bounded: bool,
+    tree: str | None,
+    threads: int | None,
+    memory: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    **choices: Any,
+) -> None:
     """Write near-equal reconstructions, and support for the best.
 
     The store is left as it is.
@@ -59,90 +121,56 @@ def sample(
     """
     from historygraph.files.output import make_folder, open_output
     from historygraph.files.tables import write_rows
-    from historygraph.model.windows.assembling import whole
     from historygraph.store.folder import Store
 
-    if not tree_sequence(tree, search, bounded) and search["local_trees"]:
-        refuse_newick(tree)
-    graph, protect = stored_import(store), (*input_files(Store(store)), *named_files(tree))
-    on_tree = along_tree(graph.facts, bounded, tree, search["outgroup"])
-    out = _Folder(folder, protect, history or not on_tree or not graph.has_bases, len(str(count)))
-    if iupac and on_tree and out.history:
+    request = take_search_request(choices, tree, no_tree=bounded)
+    graph = stored_import(store)
+    method = request.method_for(graph.facts)
+    out = _SampleFolder(
+        path=folder,
+        count=count,
+        protect=(*input_files(Store(store)), *named_files(tree)),
+        history=history or method is Method.NO_TREE or not graph.has_bases,
+        iupac=iupac,
+    )
+    if iupac and out.history and method is not Method.NO_TREE:
         raise click.UsageError("--iupac applies to FASTA only.")
+
     make_folder(folder)
     chunks = Path(folder, ".historygraph-chunks")
     with join_cluster(scheduler, chunks) as cluster, TemporaryDirectory(dir=chunks) as scratch:
         run = start_run(threads, memory, Path(scratch), cluster)
-        if search["local_trees"]:
-            rows = _along_local_trees(
-                local_problem(whole(graph, run), tree, run, search), count, out, iupac, run, search
-            )
-        elif on_tree:
-            rows = _along_tree(graph, count, out, iupac, run, tree_arguments(tree, **search))
-        else:
-            rows = _bounded(whole(graph, run), count, out, run, search)
-    header = ("file", "substitutions", "rearrangements")
-    with open_output(os.path.join(folder, "samples.tsv"), protect=protect) as file:
-        write_rows(header, rows, file)
+        rows = _SAMPLERS[method](graph, request, out, run)
+    with open_output(out.file("samples.tsv"), protect=out.protect) as file:
+        write_rows(_SampleRow._fields, rows, file)
     if as_json:
-        print_json({"seed": search["seed"], "samples": [dict(zip(header, row, strict=True)) for row in rows]})
+        print_json({"seed": request.options.seed, "samples": [row._asdict() for row in rows]})
     else:
-        print_table(header, rows)
-
-
-class _Folder:
-    def __init__(self, path: str, protect: tuple[str, ...], history: bool, digits: int):
-        self.path, self.protect, self.history, self.digits = path, protect, history, digits
-
-    def write(self, stem: str, graph: HistoryGraph | WindowedGraph, run: Run) -> str:
-        from historygraph.files.output import open_output
-        from historygraph.formats.fasta.writer import write_fasta
-        from historygraph.formats.gfa import write_history_gfa
-
-        name = f"{stem}.{'gfa' if self.history else 'fa'}"
-        with open_output(os.path.join(self.path, name), protect=self.protect) as file:
-            (write_history_gfa if self.history else write_fasta)(graph, file, run=run)
-        return name
-
-    def write_all(self, results: Iterable[Outcome[Any]], run: Run) -> list[tuple[str, int, int]]:
-        return [
-            (self.write(self.stem(n), result.graph, run), *result.cost) for n, result in enumerate(results, 1)
-        ]
-
-    def stem(self, number: int) -> str:
-        return f"sample-{number:0{self.digits}}"
-
-    def write_table(self, name: str, table: Iterable[Piece]) -> None:
-        from historygraph.files.output import open_output
-        from historygraph.files.tables import write_table
-
-        with open_output(os.path.join(self.path, f"{name}.tsv"), protect=self.protect) as file:
-            write_table(table, file)
+        print_table(_SampleRow._fields, rows)
 
 
 def _along_tree(
-    graph: WindowedGraph, count: int, out: _Folder, iupac: bool, run: Run, arguments: dict[str, Any]
-) -> list[tuple[str, int, int]]:
+    graph: WindowedGraph, request: SearchRequest, out: _SampleFolder, run: Run
+) -> list[_SampleRow]:
+    """Write the best reconstruction along a species tree, its samples, and the tables of support."""
     from historygraph.formats.tsv.support import support_tables
     from historygraph.reconstruct.bases.ties import with_tied_bases
-    from historygraph.reconstruct.order.solve import Budget
     from historygraph.reconstruct.samples import WindowSampler
 
-    budget = Budget.starting_now(arguments.pop("effort"), arguments.pop("time_limit"))
-    sampler = WindowSampler(graph, budget=budget, run=run, **arguments)
+    sampler = WindowSampler(graph, request.options, run)
     best = sampler.best.graph
-    out.write("best", with_tied_bases(best, graph.vertices, run) if iupac else best, run)
+    out.write_graph("best", with_tied_bases(best, graph.vertices, run) if out.iupac else best, run)
     with run.stage("sampling"):
-        rows = out.write_all(sampler.samples(count), run)
-    for name, table in support_tables(best, sampler.tally, run):
-        out.write_table(name, table)
+        rows = out.write_samples(sampler.samples(out.count), run)
+    for stem, table in support_tables(best, sampler.tally, run):
+        out.write_table(stem, table)
     return rows
 
 
 def _along_local_trees(
-    problem: LocalProblem, count: int, out: _Folder, iupac: bool, run: Run, search: dict[str, Any]
-) -> list[tuple[str, int, int]]:
-    """Each genealogy is also written as a tree sequence, beside its ancestors."""
+    graph: WindowedGraph, request: SearchRequest, out: _SampleFolder, run: Run
+) -> list[_SampleRow]:
+    """Write the best reconstruction and its samples, each beside its tree sequence, and the clades' support."""
     from historygraph.formats.tskit.writer import export_tskit
     from historygraph.formats.tsv.clades import clade_table
     from historygraph.model.editing.cutting import cut_like
@@ -150,34 +178,49 @@ def _along_local_trees(
     from historygraph.reconstruct.local_trees.samples import LocalSampler
     from historygraph.views.local_trees import typical_genome
 
-    reference = search["reference"] or typical_genome(problem.graph)
-    if not search["reference"]:
+    problem = local_problem(graph, request, run)
+    reference = request.reference
+    if not reference:
+        reference = typical_genome(problem.graph)
         run.notice(f"the positions of trees and clades are on {reference} (--reference chooses)")
-    sampler = LocalSampler(problem, reference, search["seed"], run)
+    sampler = LocalSampler(problem, reference, run)
     best = sampler.best.graph
-    out.write("best", with_tied_bases(best, len(cut_like(best, problem.graph)), run) if iupac else best, run)
-    export_tskit(best, reference, os.path.join(out.path, "best.trees"), out.protect, run)
+    shown = with_tied_bases(best, len(cut_like(best, problem.graph)), run) if out.iupac else best
+    out.write_graph("best", shown, run)
+    export_tskit(best, reference, out.file("best.trees"), out.protect, run)
     rows = []
     with run.stage("sampling"):
-        for number, result in enumerate(sampler.samples(count), 1):
-            stem = out.stem(number)
-            rows.append((out.write(stem, result.graph, run), *result.cost))
-            export_tskit(result.graph, reference, os.path.join(out.path, f"{stem}.trees"), out.protect)
+        for number, result in enumerate(sampler.samples(out.count), 1):
+            rows.append(out.write_sample(number, result, run))
+            quiet = run.with_scratch(run.scratch)  # the notices of the best hold for its samples too
+            export_tskit(result.graph, reference, out.file(f"{out.stem(number)}.trees"), out.protect, quiet)
     out.write_table("clades", [clade_table(sampler)])
     return rows
 
 
-def _bounded(
-    graph: HistoryGraph, count: int, out: _Folder, run: Run, search: dict[str, Any]
-) -> list[tuple[str, int, int]]:
-    from historygraph.model.result import Weights
+def _without_tree(
+    graph: WindowedGraph, request: SearchRequest, out: _SampleFolder, run: Run
+) -> list[_SampleRow]:
+    """Write samples from the G-bounded poset."""
+    from historygraph.model.windows.assembling import whole
     from historygraph.theory.search.sampling import sample_bounded
 
-    cost = Weights(*search["weights"]).total
-    rows = out.write_all(
-        sample_bounded(graph, count, seed=search["seed"], cost=cost, time_limit=search["time_limit"]),
-        run,
+    search = request.options
+    results = sample_bounded(
+        whole(graph, run),
+        out.count,
+        seed=search.seed,
+        cost=search.weights.total,
+        time_limit=search.time_limit,
     )
-    if len(rows) < count:
-        run.notice(f"the time limit was reached after {len(rows)} of {count} samples.")
+    rows = out.write_samples(results, run)
+    if len(rows) < out.count:
+        run.notice(f"the time limit was reached after {len(rows)} of {out.count} samples.")
     return rows
+
+
+_SAMPLERS = {
+    Method.SPECIES_TREE: _along_tree,
+    Method.LOCAL_TREES: _along_local_trees,
+    Method.NO_TREE: _without_tree,
+}

@@ -164,7 +164,7 @@ def _add_true_history(simulated: _Simulated, simulation: Simulation, run: Run) -
     from historygraph.formats.gfa import write_history_gfa
     from historygraph.model.bounds import bounds
     from historygraph.model.result import Cost
-    from historygraph.reconstruct.close import complete
+    from historygraph.reconstruct.given_ancestors import complete
     from historygraph.simulate.history import true_history
 
     avg = complete(true_history(simulation), run)

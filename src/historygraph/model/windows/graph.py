@@ -217,14 +217,22 @@ class WindowedGraph:
 
 
 def each_window(function: Callable[..., T], graph: WindowedGraph, run: Run, *shared: Any) -> Iterator[T]:
-    """Yield `function(*shared, run, window)` for each window, on threads or on the cluster's workers.
+    """Yield `function(*shared, run, window)` for each window, as `map_windows` shares them out."""
+    return map_windows(function, Counted(iter(graph), len(graph)), run, *shared)
 
-    Several windows get one thread each. The only window gets all threads, and is not copied to a worker.
+
+def map_windows(
+    function: Callable[..., T], tasks: Counted[Any], run: Run, *shared: Any, durable: bool = False
+) -> Iterator[T]:
+    """Yield `function(*shared, run, task)` for the task of each window, on threads or on a cluster's workers.
+
+    Several windows get one thread each, and `durable` results outlast a killed run. The only window gets all
+    threads, and is not copied to a worker or a file.
     """
-    if len(graph) == 1:
-        return iter([function(*shared, run, graph.window(0))])
-    windows = Counted(iter(graph), len(graph))
-    return run.spread(function, windows, *shared, one_thread(run))
+    if len(tasks) == 1:
+        return iter([function(*shared, run, task) for task in tasks])
+    share_out = run.durable if durable else run.spread
+    return share_out(function, tasks, *shared, one_thread(run))
 
 
 def one_thread(run: Run) -> Run:
@@ -235,7 +243,7 @@ def one_thread(run: Run) -> Run:
 def working_run(body: Body, run: Run) -> Run:
     """Return a run like `run`, in which what is spooled stays in memory unless the window has many bases."""
     scratch = run.scratch if body.bases > _HELD_BASES else None
-    return Run(threads=run.threads, scratch=scratch, memory=run.memory)
+    return run.with_scratch(scratch)
 
 
 def facts_of(graph: HistoryGraph) -> HistoryGraph:

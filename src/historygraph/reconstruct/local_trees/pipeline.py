@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from historygraph.model.genome_statistics import find_genome, has_ancestors
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import BranchTreeIds, LocusIds
 from historygraph.model.reference import reference_of
-from historygraph.model.result import EQUAL_WEIGHTS, Cost, Outcome, Reconstruction, Weights
+from historygraph.model.result import Cost, Outcome, Reconstruction
 from historygraph.model.threads import layout
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import Held, Window, WindowedGraph
@@ -28,7 +27,8 @@ from historygraph.reconstruct.local_trees.search.chain import MOST_HAPLOTYPES
 from historygraph.reconstruct.local_trees.search.find import find_genealogy
 from historygraph.reconstruct.local_trees.sites import Sites, column_sites, find_sites, homoplasies
 from historygraph.reconstruct.local_trees.windows import CutImport
-from historygraph.reconstruct.order.solve import Budget
+from historygraph.reconstruct.options import SearchOptions
+from historygraph.reconstruct.windows.pricing import cost_of
 from historygraph.runtime.arrays import Counts
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -40,7 +40,7 @@ _OUTGROUP_SHARE = 0.75  # of the sections of the axis, in which an evident outgr
 
 
 class LocalProblem:
-    """An imported graph on its axis. It follows the `given` genealogy, or else finds one for each seed.
+    """An imported graph on its axis. It follows the `given` genealogy, or else finds one.
 
     It holds the columns of the import, as `graph`. The far larger result is made a window at a time.
     """
@@ -48,50 +48,50 @@ class LocalProblem:
     def __init__(
         self,
         imported: HistoryGraph | WindowedGraph,
-        *,
+        options: SearchOptions,
+        run: Run,
         given: Given | None = None,
-        outgroup: Sequence[str] = (),
-        weights: Weights = EQUAL_WEIGHTS,
-        effort: float = 1.0,
-        time_limit: float | None = None,
-        run: Run | None = None,
     ):
-        self._run = run or Run()
-        self._weights = weights
-        self._effort = effort
-        self._time_limit = time_limit
-        self._outgroup_names = outgroup
+        self.options = options
+        self._run = run
+        self._weights = options.weights
 
         windows = WindowedGraph.of(imported)
         self.graph = graph = whole(windows, self._run)
         # A short cut: a lone window has just been loaded, and need not be loaded again.
         self._imported = windows if len(windows) > 1 else WindowedGraph.of(graph)
         _check(graph)
-        self._budget = Budget.starting_now(effort, time_limit)
-        self._outgroup = [find_genome(graph, name) for name in outgroup]
+        self._budget = options.start_budget()
+        self._outgroup = [find_genome(graph, name) for name in options.outgroup]
 
         homologs = find_homologs(graph)
-        locus = find_loci(graph, homologs, weights, self._run)
+        locus = find_loci(graph, homologs, options.weights, self._run)
         with self._run.stage("collecting sites"):
             self._axis, self._given = _lay_out(graph, homologs.tree, locus, given, self._run)
             del homologs, locus
             self._sites, bounds = _survey(graph, self._axis, self._run)
             self._bound = Cost(bounds.substitution.lower, bounds.rearrangement.lower)
             self._conflicts = count_conflicts(self._sites, self._axis)
-        if not given and not outgroup:
+        if not given and not options.outgroup:
             self._outgroup = _evident_outgroup(graph, self._sites.private, self._run)
+        if options.fewest_events:
+            run.notice(
+                "--fewest-events changes nothing along local trees, where the size of blocks plays no part. "
+                "It applies only if one tree is kept in their place."
+            )
 
-    def solve(self, seed: int) -> Reconstruction:
+    def solve(self) -> Reconstruction:
         """Return what `solve_in_windows` does, as one graph in memory."""
-        return _in_memory(self.solve_in_windows(seed), self._run)
+        return _in_memory(self.solve_in_windows(), self._run)
 
-    def solve_in_windows(self, seed: int) -> Outcome[WindowedGraph]:
+    def solve_in_windows(self) -> Outcome[WindowedGraph]:
         """Return the best history found. Unless trees are given, one tree is kept if it costs no more."""
+        seed = self.options.seed
         genealogy = self._genealogy(seed, self._run)
         result = self._follow(genealogy, BEST, seed, self._run)
         if self._given or not self._one_tree_may_do(genealogy, result.cost):
             return result
-        single = self._along_one_tree(seed)
+        single = self._along_one_tree()
         if single is None or self._weights.total(single.cost) > self._weights.total(result.cost):
             return result
         self._run.notice("local trees save nothing here, so one tree is kept. `hg export-tree` prints it.")
@@ -120,17 +120,13 @@ class LocalProblem:
                 budget=self._budget,
                 run=run,
             )
-        if self._budget.cut_short:
-            run.notice("the time limit cut the search short, so another run may give another result")
+        self._budget.tell_if_cut_short(run)
         return genealogy
 
     def _follow(self, genealogy: Genealogy, rule: int, seed: int, run: Run) -> Outcome[WindowedGraph]:
         """Return the history along a genealogy. `rule` and `seed` settle tied bases."""
         followed = follow_genealogy(self.graph, self._axis, genealogy, self._outgroup, rule, seed, run)
-        bounds = followed.bounds
-        if bounds.ambiguity:
-            raise AssertionError(f"the reconstruction is not an AVG: {bounds}")
-        cost = Cost(bounds.substitution.upper, bounds.rearrangement.upper)
+        cost = cost_of(followed.bounds)
         trees = len(genealogy.breakpoints) - 1
         return self._outcome(followed.avg, cost, seed, followed.recombinations, trees)
 
@@ -144,16 +140,13 @@ class LocalProblem:
         excess = self._weights.total(cost) - self._weights.total(self._bound)
         return bool(one_tree_excess <= _ONE_TREE_LEEWAY * excess)
 
-    def _along_one_tree(self, seed: int) -> Outcome[WindowedGraph] | None:
+    def _along_one_tree(self) -> Outcome[WindowedGraph] | None:
         """Return the history along an inferred tree, or None if that cannot be rooted on the outgroup."""
         from historygraph.reconstruct.pipeline import reconstruct_windows
 
         quiet = replace(self._run, on_notice=lambda _: None, notices=[])
-        budget = Budget.starting_now(self._effort, self._time_limit)
         try:
-            return reconstruct_windows(
-                self._imported, None, self._outgroup_names, self._weights, seed, budget, False, quiet
-            )
+            return reconstruct_windows(self._imported, self.options, quiet)
         except InputError:
             return None
 

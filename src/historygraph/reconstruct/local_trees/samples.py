@@ -14,6 +14,7 @@ from historygraph.model.genealogy import Genealogy
 from historygraph.model.result import Reconstruction
 from historygraph.reconstruct.local_trees.pipeline import LocalProblem
 from historygraph.runtime.arrays import Counts
+from historygraph.runtime.random import derived_seed
 from historygraph.runtime.run import Run
 from historygraph.views.local_trees import OnReference
 
@@ -21,25 +22,25 @@ from historygraph.views.local_trees import OnReference
 class LocalSampler:
     """Finds `best` as `reconstruct` does, and then samples. Clades are compared along `reference`."""
 
-    def __init__(self, problem: LocalProblem, reference: str, seed: int, run: Run):
+    def __init__(self, problem: LocalProblem, reference: str, run: Run):
         self._problem = problem
         self._reference = reference
-        self._seed = seed
         self._run = run
-        self.best = problem.solve(seed)
+        self.best = problem.solve()
         self.seen = OnReference(self.best.graph, reference, run)
         self.support = CladeSupport(self.seen.genealogy, len(problem.graph.genomes))
 
     def samples(self, count: int) -> Iterator[Reconstruction]:
         """Yield `count` more samples, adding each to `support`."""
         numbers = range(self.support.drawn, self.support.drawn + count)
+        quiet = self._run.with_scratch(None)
         for result in self._run.map(self._draw, numbers):
-            self.support.add(OnReference(result.graph, self._reference).genealogy)
+            self.support.add(OnReference(result.graph, self._reference, quiet).genealogy)
             yield result
 
     def _draw(self, number: int) -> Reconstruction:
         """Draw a sample on one thread. Its seed follows from its number, so that threads cannot change it."""
-        seed = int(np.random.SeedSequence((self._seed, number)).generate_state(1)[0])
+        seed = derived_seed(self._problem.options.seed, number)
         return self._problem.draw(seed, Run(1, self._run.scratch))
 
 

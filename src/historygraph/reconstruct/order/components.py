@@ -2,54 +2,73 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from historygraph.model.graph import NONE
-from historygraph.reconstruct.order.table import CAPPED, FREE, Table, trace
-from historygraph.runtime.arrays import Array, Groups, find, group_by, offsets, ranges, unite
+from historygraph.model.ids import BranchTreeIds, NodeIds, Sides
+from historygraph.reconstruct.order.row_walks import trace_module
+from historygraph.reconstruct.order.table import CAPPED, Table
+from historygraph.runtime.arrays import Array, Counts, Groups, Mask, find, group_by, unite
 from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
 
-_CHUNK_CELLS = 1 << 22
+ComponentIds: TypeAlias = Array
+
+_MOST_THREADS = 4  # that price branches at once, since each needs arrays as long as a row
 
 
 class Components(NamedTuple):
-    of_side: Array  # per side of a locus; the first loci are the branch-trees themselves
-    sides: Groups
-    copied: Array  # per component: whether it touches a branch-tree with copies
-    halves: Array  # per component: the half DCJs that it is proven to need, at first by the paper's bound
+    """The components of a table, and what is proven about each."""
+
+    of_side: ComponentIds  # per side of a locus; the first loci are the branch-trees themselves
+    sides: Groups  # per component
+    copied: Mask  # per component: whether it touches a branch-tree with copies
+    halves: Counts  # per component: the half DCJs that it is proven to need, at first by the paper's bound
 
     @property
-    def bound(self) -> Array:
-        """What a component costs at least if it shares no DCJ with another. The search aims for this."""
+    def bound(self) -> Counts:
+        """What each component costs at least if it shares no DCJ with another. The search aims for this."""
         return np.asarray((self.halves + 1) // 2)
 
-    def prove(self, chosen: Array, halves: Array) -> None:
+    def prove(self, chosen: ComponentIds, halves: Counts) -> None:
+        """Raise the chosen components' bounds to `halves`, where that is higher."""
         self.halves[chosen] = np.maximum(self.halves[chosen], halves)
 
 
-def find_components(table: Table, trees: Array, copied: Array) -> Components:
-    """`trees` gives each locus its branch-tree, and `copied` flags the branch-trees with copies."""
-    kind = (2 * trees[:, None] + np.arange(2, dtype=np.int32)).ravel()
-    sets, of_kind = np.full(2 * len(copied), -1, np.int32), np.full(2 * len(copied), NONE, np.int32)
-    count = _join(table, kind, sets, of_kind)
-    of_side = of_kind[kind]
+def paper_bound(sides: Counts) -> Counts:
+    """Return the DCJs that the paper proves for components with so many sides of branch-trees."""
+    return np.asarray((sides + 1) // 2 - 1)
+
+
+def find_components(table: Table, trees: BranchTreeIds, copied: Mask) -> Components:
+    """Return the components. `trees` is per locus, and `copied` flags the branch-trees with copies."""
+    # All loci of a branch-tree share its two sides, and so their components.
+    tree_side = (2 * trees[:, None] + np.arange(2, dtype=np.int32)).ravel()
+    sets = np.full(2 * len(copied), -1, np.int32)
+    of_tree_side = np.full(2 * len(copied), NONE, np.int32)
+    count = _number_components(table, tree_side, sets, of_tree_side)
+    of_side = of_tree_side[tree_side]
     has_copies = np.zeros(count, np.bool_)
-    has_copies[of_kind[np.repeat(copied, 2)]] = True
-    bound = (np.bincount(of_kind, minlength=count) + 1) // 2 - 1
-    return Components(of_side, group_by(of_side, count), has_copies, 2 * bound)
+    has_copies[of_tree_side[np.repeat(copied, 2)]] = True
+    return Components(
+        of_side=of_side,
+        sides=group_by(of_side, count),
+        copied=has_copies,
+        halves=2 * paper_bound(np.bincount(of_tree_side, minlength=count)),
+    )
 
 
 @kernel
-def _join(table: Table, kind: Array, sets: Array, component: Array) -> int:
+def _number_components(table: Table, tree_side: Sides, sets: Array, component: ComponentIds) -> int:
+    """Unite the sides of branch-trees that a leaf joins, number the sets in `component`, and return how many."""
     for node in range(len(table.inner)):
         if not table.inner[node]:
             row = table.mate[node]
             for side in range(len(row)):
                 if row[side] > side:
-                    unite(sets, kind[side], kind[row[side]])
+                    unite(sets, tree_side[side], tree_side[row[side]])
     count = 0
     for side in range(len(sets)):
         root = find(sets, side)
@@ -60,73 +79,29 @@ def _join(table: Table, kind: Array, sets: Array, component: Array) -> int:
     return count
 
 
-def component_costs(table: Table, components: Components, run: Run) -> Array:
-    """What the table spends on each component. A module that spans several counts for the first."""
-    shares = np.array_split(np.arange(1, len(table.inner)), min(run.threads, 4))
-    return np.sum(run.map_large(_branch_costs, shares, table, components), axis=0)
+def component_costs(table: Table, components: Components, run: Run) -> Counts:
+    """Return what the table spends on each component. A module that spans several counts for the first."""
+    below_root = np.arange(1, len(table.inner))
+    batches = np.array_split(below_root, min(run.threads, _MOST_THREADS))
+    return np.sum(run.map_large(_branch_costs, batches, table, components), axis=0)
 
 
-def _branch_costs(table: Table, components: Components, nodes: Array) -> Array:
+def _branch_costs(table: Table, components: Components, nodes: NodeIds) -> Counts:
+    """Return what the branches above `nodes` spend on each component."""
     costs = np.zeros(len(components.halves), np.int32)
-    _add_costs(table, nodes, components.of_side, np.zeros(len(components.of_side), np.int32), costs)
+    seen = np.zeros(len(components.of_side), np.int32)
+    _add_costs(table, nodes, components.of_side, seen, costs)
     return costs
 
 
 @kernel
-def _add_costs(table: Table, nodes: Array, component: Array, seen: Array, costs: Array) -> None:
+def _add_costs(table: Table, nodes: NodeIds, component: ComponentIds, seen: Array, costs: Counts) -> None:
+    """Add the cost of each module on the branches above `nodes` to that of its component."""
     for node in nodes:
-        row, above = table.mate[node], table.mate[table.neighbours.members[table.neighbours.first[node]]]
+        row = table.mate[node]
+        above = table.mate[table.neighbours.members[table.neighbours.first[node]]]
         for side in range(len(row)):
+            # A module costs something only if it has a side that both rows attach, and differently.
             if row[side] != above[side] and min(row[side], above[side]) >= CAPPED and seen[side] != node:
-                costs[component[side]] += trace(row, above, side, seen, node, len(row) + 1)[0]
-
-
-def raise_by_tours(table: Table, components: Components, chosen: Array, run: Run) -> None:
-    """A walk from leaf to leaf around the tree passes each branch twice, so half its length is a bound.
-
-    It holds for the paper's cost, in which a telomere is free. The components must have no copies.
-    """
-    leaves = np.flatnonzero(~table.inner)
-    cells = offsets(np.diff(components.sides.first)[chosen] * len(leaves))
-    chunks = [chosen[start:stop] for start, stop in ranges(cells, _CHUNK_CELLS)]
-    found = run.spread(_tour_bounds, chunks, table.mate, leaves, components.sides)
-    for chunk, bounds in zip(chunks, found, strict=True):
-        components.prove(chunk, bounds)
-
-
-def _tour_bounds(mate: Array, leaves: Array, sides: Groups, chosen: Array) -> Array:
-    size = int((sides.first[chosen + 1] - sides.first[chosen]).max())
-    rows, local = np.empty((3, size), np.int32), np.empty(mate.shape[1], np.int32)
-    bounds = np.empty(len(chosen), np.int64)
-    _tours(mate, leaves, sides, chosen, rows, local, np.zeros(size, np.int64), bounds)
-    return bounds
-
-
-@kernel
-def _tours(
-    mate: Array, leaves: Array, sides: Groups, chosen: Array, rows: Array, local: Array, seen: Array,
-    bounds: Array,
-) -> None:  # fmt: skip
-    """Leaves with no adjacency in the component are left out. Row 0 keeps the first, to close the tour."""
-    mark = 0
-    for place in range(len(chosen)):
-        start = sides.first[chosen[place]]
-        size = sides.first[chosen[place] + 1] - start
-        for index in range(size):
-            local[sides.members[start + index]] = index
-        total, previous = 0, NONE
-        for turn in range(len(leaves) + 1):
-            current = 0 if previous < 0 or turn == len(leaves) else 2 if previous == 1 else 1
-            attached = turn == len(leaves)
-            if not attached:
-                for index in range(size):
-                    other = mate[leaves[turn], sides.members[start + index]]
-                    rows[current, index] = local[other] if other >= 0 else FREE
-                    attached = attached or other >= 0
-            if attached and previous >= 0:
-                mark += 1
-                for index in range(size):
-                    if seen[index] != mark:
-                        total += trace(rows[previous], rows[current], index, seen, mark, size + 1)[0]
-            previous = current if attached else previous
-        bounds[place] = total
+                cost, _ = trace_module(row, above, side, seen, node, len(row) + 1)
+                costs[component[side]] += cost

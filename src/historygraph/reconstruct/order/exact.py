@@ -3,166 +3,147 @@
 An ancestor may leave a side unpaired, which stands for an adjacency into another component. Cutting or
 making an adjacency is charged half a DCJ, since one DCJ can do that in two components at once. So the
 results of all components add up to a bound. A leaf's unattached sides may pair up in any way, which is
-what the paper's cost allows them. Each shape of component, and each leaf pattern, is solved once.
+what the paper's cost allows them. All charges here are in half DCJs.
+
+A *pattern* is one leaf's adjacencies within a component, and a component's *profile* is the pattern of each
+leaf. Each distinct profile, and each distinct pattern, is solved once.
 """
 
 from __future__ import annotations
 
-from functools import cache
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
-from historygraph.reconstruct.order.components import Components
-from historygraph.reconstruct.order.table import Table
-from historygraph.runtime.arrays import Array, Groups, offsets
+from historygraph.model.ids import NodeIds
+from historygraph.reconstruct.order.components import ComponentIds, Components
+from historygraph.reconstruct.order.pairings import Pairings, pairings_of
+from historygraph.reconstruct.order.table import Rows, Table
+from historygraph.runtime.arrays import Array, Counts, Groups, Indices, Mask
 from historygraph.runtime.kernels.jit import helper, kernel
 from historygraph.runtime.run import Run
 
-SIZES = (4, 6, 8, 10)
-_UNATTACHED = 15  # a pattern has four bits per side
-_ALL_UNATTACHED = -1
-_NO_KIND, _MIXED = -1, -2  # of a clade
-_FAR = 100
+Patterns: TypeAlias = Array  # int64, with _SIDE_BITS for each side's partner and the lowest side lowest
+
+_SIZES = (4, 6, 8, 10)  # sides. Ten have 9,496 pairings, and twelve would have 140,152.
+_SIDE_BITS = 4
+_UNATTACHED = (1 << _SIDE_BITS) - 1
+_ALL_UNATTACHED = -1  # the pattern with every bit set
+
+# What the leaves of a clade have, if not one pattern.
+_NO_PATTERN = -1
+_MIXED = -2
+
+_SWAP = 2  # the charge for a DCJ within the component
+_FORBIDDEN = 100  # more than any branch can be charged
 _CHUNK_WORK = 250_000_000
 
 
-class _Pairings(NamedTuple):
-    """Every way to pair some of the sides, those with fewer pairs first."""
-
-    partner: Array  # by pairing and side; an unpaired side is its own
-    swaps: Groups  # per pairing: those one DCJ away
-    cuts: Groups  # per pairing: those that lack one of its pairs
-
-
-def _ways_to_pair(size: int) -> Array:
-    """By pairing and side: its partner. The last side is alone, or has one of the others."""
-    if size < 2:
-        return np.zeros((1, size), np.int64)
-    alone, fewer = _ways_to_pair(size - 1), _ways_to_pair(size - 2)
-    ways = [np.column_stack((alone, np.full(len(alone), size - 1)))]
-    for other in range(size - 1):
-        rest = np.insert(fewer + (fewer >= other), other, size - 1, axis=1)
-        ways.append(np.column_stack((rest, np.full(len(rest), other))))
-    return np.concatenate(ways)
-
-
-@cache
-def _pairings(size: int) -> _Pairings:
-    ways = _ways_to_pair(size)
-    partner = ways[np.argsort((ways != np.arange(size)).sum(axis=1), kind="stable")]
-    rows, ones = np.nonzero(partner > np.arange(size))
-    others = partner[rows, ones]
-    digits = size ** np.arange(size)
-    keys = partner @ digits
-    order = np.argsort(keys)
-
-    def neighbours(rows: Array, changes: list[tuple[Array, Array]]) -> Groups:
-        """The pairings that `rows`, which are rising, become when some sides get other partners."""
-        changed = keys[rows] + sum((new - partner[rows, side]) * digits[side] for side, new in changes)
-        found = order[np.searchsorted(keys, changed, sorter=order)]
-        first = offsets(np.bincount(rows, minlength=len(ways)))
-        return Groups(first.astype(np.uint32), found.astype(np.uint16))  # unsigned indices need no test
-
-    cuts = neighbours(rows, [(ones, ones), (others, others)])
-    # Side `a` is the lowest of the four, and gets `c` from another pair.
-    a, c = np.ogrid[:size, :size]
-    b, d = partner[:, :, None], partner[:, None, :]
-    rows, a, c = np.nonzero((a < b) & (a < c) & (a < d) & (c != d))
-    b, d = partner[rows, a], partner[rows, c]
-    return _Pairings(partner, neighbours(rows, [(a, c), (c, a), (b, d), (d, b)]), cuts)
-
-
-def _branch_work(size: int) -> int:
-    pairings = _pairings(size)
-    return (
-        len(pairings.swaps.members) * (size // 2 - 1) + 2 * len(pairings.cuts.members) + len(pairings.partner)
-    )
-
-
-def solve_exactly(table: Table, components: Components, chosen: Array, work: float, run: Run) -> Array:
+def solve_exactly(
+    table: Table, components: Components, chosen: ComponentIds, work: float, run: Run
+) -> ComponentIds:
     """Raise the bounds of those `chosen` that are small, and return the others.
 
     Smaller sizes come first, and a size is left alone if it needs more than the `work` that is left.
     """
-    sizes = np.diff(components.sides.first)[chosen]
-    leaves = np.flatnonzero(~table.inner)
+    sizes = components.sides.counts()[chosen]
+    even_sizes = sizes + sizes % 2
+    leaves = table.leaves()
+    ancestors = int(table.inner.sum())
     local = np.empty(len(components.of_side), np.int64)
     unsolved = np.ones(len(chosen), np.bool_)
-    cut = 1 if np.count_nonzero(components.halves) > 1 else _FAR  # a lone one has none to share a DCJ with
-    for size in SIZES:
-        these = (sizes + 1) // 2 * 2 == size
+    is_alone = np.count_nonzero(components.halves) <= 1  # then it has no other to share a DCJ with
+    cut = _FORBIDDEN if is_alone else 1
+    for size in _SIZES:
+        these = even_sizes == size
         if not these.any():
             continue
         patterns = np.empty((these.sum(), len(leaves)), np.int64)
         _encode(table.mate, leaves, components, chosen[these], local, patterns)
-        rows = patterns.view(f"V{8 * len(leaves)}").ravel()
-        _, first, shape = np.unique(rows, return_index=True, return_inverse=True)
+        profiles, profile = _distinct_rows(patterns)
         branch_work = _branch_work(size)
-        work -= (len(first) * table.inner.sum() + len(np.unique(patterns[first]))) * branch_work
+        work -= (len(profiles) * ancestors + len(np.unique(profiles))) * branch_work
         if work < 0:
             break
-        step = max(_CHUNK_WORK // (int(table.inner.sum()) * branch_work), 1)
-        chunks = (patterns[first[start : start + step]] for start in range(0, len(first), step))
-        optimum = np.concatenate(list(run.spread(_optima, chunks, table.inner, table.neighbours, size, cut)))
-        components.prove(chosen[these], optimum[shape])
+        step = max(_CHUNK_WORK // (ancestors * branch_work), 1)
+        chunks = (profiles[start : start + step] for start in range(0, len(profiles), step))
+        optima = run.spread(_optima, chunks, table.inner, table.neighbours, size, cut)
+        components.prove(chosen[these], np.concatenate(list(optima))[profile])
         unsolved[these] = False
     return chosen[unsolved]
 
 
-def _optima(inner: Array, neighbours: Groups, size: int, cut: int, patterns: Array) -> Array:
-    """The least charge of each shape, in half DCJs. A shape is a row with a pattern for each leaf."""
-    pairings = _pairings(size)
-    kinds, kind = np.unique(patterns, return_inverse=True)
-    shapes = np.ascontiguousarray(kind.reshape(patterns.shape), np.int32)
-    optimum = np.empty(len(shapes), np.int64)
-    distances = np.empty((len(kinds), len(pairings.partner)), np.int32)
-    costs = np.empty((len(inner), len(pairings.partner)), np.int32)
-    _solve(
-        inner,
-        neighbours,
-        pairings,
-        cut,
-        kinds,
-        shapes,
-        distances,
-        costs,
-        np.empty(len(inner), np.int64),
-        optimum,
-    )
-    return optimum
+def _distinct_rows(patterns: Patterns) -> tuple[Patterns, Indices]:
+    """Return the distinct rows, and for each row its place among them."""
+    as_bytes = patterns.view(f"V{patterns.itemsize * patterns.shape[1]}").ravel()
+    _, first, place = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return patterns[first], place
+
+
+def _branch_work(size: int) -> int:
+    """Return the most steps that `_relax` takes for so many sides."""
+    pairings = pairings_of(size)
+    swapping = len(pairings.swaps.members) * (size // 2 - 1)
+    cutting = 2 * len(pairings.cuts.members)
+    return swapping + cutting + len(pairings.partner)
+
+
+def _optima(inner: Mask, neighbours: Groups, size: int, cut: int, profiles: Patterns) -> Counts:
+    """Return the least charge of each profile."""
+    pairings = pairings_of(size)
+    count = len(pairings.partner)
+    patterns, pattern = np.unique(profiles, return_inverse=True)
+    numbered = np.ascontiguousarray(pattern.reshape(profiles.shape), np.int32)
+    distances = np.empty((len(patterns), count), np.int32)
+    costs = np.empty((len(inner), count), np.int32)
+    below = np.empty(len(inner), np.int64)
+    optima = np.empty(len(profiles), np.int64)
+    _solve(inner, neighbours, pairings, cut, patterns, numbered, distances, costs, below, optima)
+    return optima
 
 
 @kernel
 def _encode(
-    mate: Array, leaves: Array, components: Components, chosen: Array, local: Array, patterns: Array
+    mate: Rows,
+    leaves: NodeIds,
+    components: Components,
+    chosen: ComponentIds,
+    local: Indices,
+    patterns: Patterns,
 ) -> None:
+    """Fill `patterns`, by chosen component and leaf. `local` gets each side's number within its component."""
     for row in range(len(chosen)):
-        start, stop = components.sides.first[chosen[row]], components.sides.first[chosen[row] + 1]
+        start = components.sides.first[chosen[row]]
+        stop = components.sides.first[chosen[row] + 1]
         for index in range(start, stop):
             local[components.sides.members[index]] = index - start
         for column in range(len(leaves)):
-            pattern = -1
+            pattern = _ALL_UNATTACHED
             for index in range(stop - 1, start - 1, -1):
                 other = mate[leaves[column], components.sides.members[index]]
-                pattern = pattern << 4 | (local[other] if other >= 0 else _UNATTACHED)
+                pattern = pattern << _SIDE_BITS | (local[other] if other >= 0 else _UNATTACHED)
             patterns[row, column] = pattern
 
 
 @helper
-def _relax(cost: Array, pairings: _Pairings, cut: int) -> None:
-    """Turn costs at the foot of a branch into costs at its top. Some cheapest way swaps, cuts, then joins."""
-    swaps, cuts = pairings.swaps, pairings.cuts
+def _relax(cost: Counts, pairings: Pairings, cut: int) -> None:
+    """Turn the cost of each pairing at the foot of a branch into its cost at the top.
+
+    Some cheapest way first swaps, then cuts, and then joins. Each cut and each join is charged `cut`.
+    """
+    swaps = pairings.swaps
+    cuts = pairings.cuts
     for _ in range(pairings.partner.shape[1] // 2 - 1):
         lowered = False
         for pairing in range(len(cost)):
-            least = cost[pairing] - 2
+            least = cost[pairing] - _SWAP
             for index in range(swaps.first[pairing], swaps.first[pairing + 1]):
                 least = min(least, cost[swaps.members[index]])
-            lowered = lowered or least + 2 < cost[pairing]
-            cost[pairing] = least + 2
+            lowered = lowered or least + _SWAP < cost[pairing]
+            cost[pairing] = least + _SWAP
         if not lowered:
             break
+    # Pairings with fewer pairs come first, so one pass down makes any number of cuts, and one up of joins.
     for pairing in range(len(cost) - 1, -1, -1):
         for index in range(cuts.first[pairing], cuts.first[pairing + 1]):
             cost[cuts.members[index]] = min(cost[cuts.members[index]], cost[pairing] + cut)
@@ -173,45 +154,64 @@ def _relax(cost: Array, pairings: _Pairings, cut: int) -> None:
 
 @kernel
 def _solve(
-    inner: Array, neighbours: Groups, pairings: _Pairings, cut: int, kinds: Array, shapes: Array,
-    distances: Array, costs: Array, below: Array, optimum: Array,
-) -> None:  # fmt: skip
-    """A clade whose leaves are of one kind, or have no adjacencies, costs what one of that kind does."""
+    inner: Mask,
+    neighbours: Groups,
+    pairings: Pairings,
+    cut: int,
+    patterns: Patterns,
+    profiles: Indices,
+    distances: Counts,
+    costs: Counts,
+    below: Indices,
+    optima: Counts,
+) -> None:
+    """Fill `optima`.
+
+    `profiles` has, by profile and leaf, a row of `patterns`. The other arrays are scratch.
+    """
     count, size = pairings.partner.shape
-    for kind in range(len(kinds)):
+
+    # What it costs to reach a leaf of each pattern from each pairing.
+    for pattern in range(len(patterns)):
         for pairing in range(count):
             fits = True
             for side in range(size):
-                partner = kinds[kind] >> 4 * side & 15
+                partner = patterns[pattern] >> _SIDE_BITS * side & _UNATTACHED
                 fits = fits and (partner == _UNATTACHED or partner == pairings.partner[pairing, side])
-            distances[kind, pairing] = 0 if fits else _FAR
-        _relax(distances[kind], pairings, cut)
-    for shape in range(len(shapes)):
-        _kinds_below(inner, neighbours, kinds, shapes[shape], below)
+            distances[pattern, pairing] = 0 if fits else _FORBIDDEN
+        _relax(distances[pattern], pairings, cut)
+
+    # Sankoff's pass up the tree. A clade with only one pattern costs what one leaf of that pattern does.
+    for profile in range(len(profiles)):
+        _patterns_below(inner, neighbours, patterns, profiles[profile], below)
         for node in range(len(costs)):
             for pairing in range(count if node == 0 or below[node] == _MIXED else 0):
                 costs[node, pairing] = 0
         for node in range(len(costs) - 1, 0, -1):
             parent = neighbours.members[neighbours.first[node]]
-            if below[node] == _NO_KIND or (parent and below[parent] != _MIXED):
+            if below[node] == _NO_PATTERN or (parent and below[parent] != _MIXED):
                 continue
             cost = costs[node] if below[node] == _MIXED else distances[below[node]]
             if below[node] == _MIXED:
                 _relax(cost, pairings, cut)
             for pairing in range(count):
                 costs[parent, pairing] += cost[pairing]
-        optimum[shape] = costs[0, 0]
+        optima[profile] = costs[0, 0]
         for pairing in range(count):
-            optimum[shape] = min(optimum[shape], costs[0, pairing])
+            optima[profile] = min(optima[profile], costs[0, pairing])
 
 
 @helper
-def _kinds_below(inner: Array, neighbours: Groups, kinds: Array, shape: Array, below: Array) -> None:
-    below[:], leaf = _NO_KIND, len(shape)
+def _patterns_below(
+    inner: Mask, neighbours: Groups, patterns: Patterns, profile: Indices, below: Indices
+) -> None:
+    """Fill `below` with the one pattern of each clade's leaves, leaving out those without adjacencies."""
+    below[:] = _NO_PATTERN
+    leaf = len(profile)
     for node in range(len(inner) - 1, 0, -1):
         if not inner[node]:
             leaf -= 1
-            below[node] = _NO_KIND if kinds[shape[leaf]] == _ALL_UNATTACHED else shape[leaf]
+            below[node] = _NO_PATTERN if patterns[profile[leaf]] == _ALL_UNATTACHED else profile[leaf]
         parent = neighbours.members[neighbours.first[node]]
-        if below[node] != _NO_KIND and below[node] != below[parent]:
-            below[parent] = below[node] if below[parent] == _NO_KIND else _MIXED
+        if below[node] != _NO_PATTERN and below[node] != below[parent]:
+            below[parent] = below[node] if below[parent] == _NO_PATTERN else _MIXED

@@ -1,222 +1,256 @@
-"""The order stage from start to end: vote, descend, bound, anneal what the bounds leave open."""
+"""The order stage from start to end: vote, descend, bound, and anneal what the bounds leave open."""
 
 from __future__ import annotations
 
-import time
-from dataclasses import dataclass
-
 import numpy as np
 
+from historygraph.model.ids import Lengths
 from historygraph.model.tree import Tree
+from historygraph.reconstruct.budget import Budget
+from historygraph.reconstruct.order.caps import loose_sides, set_caps
 from historygraph.reconstruct.order.certificate import Constraint
-from historygraph.reconstruct.order.components import Components, component_costs, raise_by_tours
+from historygraph.reconstruct.order.components import Components, component_costs
 from historygraph.reconstruct.order.exact import solve_exactly
-from historygraph.reconstruct.order.moves import BONDED, CHEAPEST, GAINING, SHAPED, new_move
-from historygraph.reconstruct.order.search import Search, anneal, descend, new_search, open_circles
-from historygraph.reconstruct.order.shapes import mend_shapes
-from historygraph.reconstruct.order.skeleton import anchor, find_skeleton
-from historygraph.reconstruct.order.table import ABSENT, ANCHOR, Table, loose_sides, set_caps
-from historygraph.reconstruct.order.vote import no_bonds, vote
+from historygraph.reconstruct.order.moves import BONDED, CHEAPEST, GAINING, SHAPED
+from historygraph.reconstruct.order.search import Search, anneal, descend, new_search
+from historygraph.reconstruct.order.shapes import mend_shapes, open_circles
+from historygraph.reconstruct.order.skeleton import bonds_between_loci, find_skeleton
+from historygraph.reconstruct.order.table import ANCHOR, HEAD_BOUND, TAIL_BOUND, Table, is_present
+from historygraph.reconstruct.order.tours import raise_by_tours
+from historygraph.reconstruct.order.vote import vote
 from historygraph.reconstruct.tree.settling import tie_lengths
-from historygraph.runtime.arrays import Array
+from historygraph.runtime.arrays import Counts, Mask
 from historygraph.runtime.run import Run
 
-# Work at effort 1. It is counted in steps and never in seconds, so that a seed gives one result.
+# Work at effort 1, each a few seconds of one core. It is counted in steps, so that a seed gives one result.
 _EXACT_WORK = 1.5e9
 _ANNEALING_STEPS = 24_000_000
-_SMALL_COST = 1000  # a history up to this many DCJs gets all the steps
-_STEPS_PER_CELL = 6000  # at most, in one cooling, for each side in each ancestor
+
+# The more a history costs, the less one DCJ matters. Above this many DCJs, annealing gets fewer steps.
+_SMALL_COST = 1000
+_LEAST_SHARE_OF_STEPS = 0.04
+
+# The steps of one full cooling, for each side in each ancestor, and in all.
+_MOST_STEPS_PER_CELL = 6000
+_LEAST_STEPS_PER_CELL = 20  # a shorter cooling hardly tries each move once
 _LONGEST_COOLING = 4_000_000
-_SMALL_SIDES = 24
-_EXACT_EFFORT = 10
-_BATCH = 50_000  # sides between two looks at the clock
 
+# Short coolings come first, so that easy components are done before the steps run out. Shares of a full one.
+_COOLINGS = (0.01, 0.1, 1, 1, 1, 1, 1, 1)
+_SMALL_COMPONENT = 24  # sides. One full cooling is taken to find the best order of so few.
 
-@dataclass
-class Budget:
-    effort: float = 1.0
-    deadline: float | None = None  # on the clock of `time.monotonic`
-    exact: bool = False  # search much longer, and last allow any circle that saves a DCJ
-    cut_short: bool = False
-    share: float = 1.0  # of the work on exact bounds, that one table gets
-    elsewhere: int = 0  # about how many DCJs the history has outside the table
-
-    @classmethod
-    def starting_now(cls, effort: float, seconds: float | None, exact: bool = False) -> Budget:
-        deadline = None if seconds is None else time.monotonic() + seconds
-        return cls(effort * (_EXACT_EFFORT if exact else 1), deadline, exact)
-
-    def spent(self) -> bool:
-        self.cut_short = self.cut_short or (self.deadline is not None and time.monotonic() > self.deadline)
-        return self.cut_short
+_MOST_SWEEPS = 20  # of a descent, which nearly always ends by itself before
+_LARGEST_SWEPT_AGAIN = 1000  # sides. Of a larger component, only what lies beside a change is swept again.
+_WANDERING_SWEEPS = 4  # of a sample
+_BATCH_SIDES = 50_000  # between two looks at the clock
 
 
 def choose_orders(
     table: Table,
     components: Components,
     tree: Tree,
-    length: Array | None,
+    sizes: Lengths | None,
     seed: int,
     budget: Budget,
     run: Run,
 ) -> Constraint | None:
     """Fill the ancestors' rows, and raise the components' bounds as far as can be proven.
 
-    Given each locus's `length`, this goes from coarse to fine. Otherwise only the cost counts.
-    If leaves have different amounts of a locus, `length` is by leaf and locus.
+    `sizes` is by leaf and locus: the bases that the leaf has of it. Given those, the order goes from coarse
+    to fine, and this returns what the skeleton held the search to. Without, only the cost counts.
     """
-    skeleton = None if length is None else find_skeleton(table, length, tree, run)
-    length = None if length is None else np.atleast_2d(length).max(axis=0)
-    vote(table, tie_lengths(tree), run, no_bonds if skeleton is None else anchor(table, skeleton))
-    if length is not None:
-        mend_shapes(table, length, run)
-    search = new_search(table, new_move(table, _rules(table, length)), seed)
-    costs = _descend_and_bound(table, search, components, budget, run)
-    annealed = _anneal(table, search, components, costs, budget)
-    _mend(table, length, run)
-    _descend(table, search, components, annealed, budget)
-    if budget.exact:
-        table.cyclic[:] = True
-        annealed = _anneal(table, search, components, _costs(table, components, run), budget)
-        _descend(table, search, components, annealed, budget)
-    if length is None:
-        _mend_if_no_dearer(table, components, run)
-    elif table.cyclic.any():
+    if sizes is None:
+        _order_by_cost(table, components, tree, seed, budget, run)
+        return None
+    length = sizes.max(axis=0)
+    skeleton = find_skeleton(table, sizes, tree, run)
+    vote(table, tie_lengths(tree), run, bonds_between_loci(table, skeleton))
+    mend_shapes(table, length, run)
+    search = _improve(table, components, length, seed, budget, run)
+    if table.cyclic.any():
         mend_shapes(table, length, run)
     set_caps(table)
-    return None if skeleton is None else Constraint(skeleton.joins, _saving(table, search))
+    return Constraint(skeleton.joins, _saving_without_rules(table, search))
+
+
+def _order_by_cost(
+    table: Table, components: Components, tree: Tree, seed: int, budget: Budget, run: Run
+) -> None:
+    """Fill the ancestors' rows with no regard to the size of loci."""
+    vote(table, tie_lengths(tree), run)
+    search = _improve(table, components, None, seed, budget, run)
+    if budget.exact:
+        table.cyclic[:] = True  # now any locus may lie on a circle
+        costs = _costs(table, components, run)
+        annealed = _anneal_open(table, search, components, costs, budget)
+        _descend_until_stable(table, search, components, annealed, budget)
+    _mend_shapes_if_no_dearer(table, components, run)
+    set_caps(table)
+
+
+def _improve(
+    table: Table, components: Components, length: Lengths | None, seed: int, budget: Budget, run: Run
+) -> Search:
+    """Make voted rows cheaper, and return the search that did it."""
+    search = new_search(table, _rules(table, length), seed)
+    costs = _descend_and_bound(table, search, components, budget, run)
+    annealed = _anneal_open(table, search, components, costs, budget)
+    _mend_long_circles(table, length, run)
+    _descend_until_stable(table, search, components, annealed, budget)
+    return search
 
 
 def settle_indels(
-    table: Table, components: Components, budget: Budget, run: Run, draw: int | None = None
+    table: Table, components: Components, budget: Budget, run: Run, sample_seed: int | None = None
 ) -> None:
-    """For rows that the skeleton has ordered: gain the loci that make them cheaper, and raise the bounds.
+    """Let rows that are already ordered gain the loci that make them cheaper, and raise the bounds.
 
-    With a seed to `draw` by, those that cost nothing are then gained at random.
+    With a `sample_seed`, the loci that cost nothing are then gained at random.
     """
-    table.anchors[:] = (table.mate[:, ::2] != ABSENT) * np.uint8(ANCHOR | 3)
-    _descend_and_bound(
-        table,
-        new_search(table, new_move(table, GAINING), 0),
-        components,
-        budget,
-        run,
-    )
-    if draw is not None:
-        _wander(table, components, BONDED, draw, run)
+    # Every locus becomes an anchor that is bound on both sides, so no move can change the order.
+    table.anchors[:] = is_present(table.mate) * np.uint8(ANCHOR | TAIL_BOUND | HEAD_BOUND)
+    search = new_search(table, GAINING, seed=0)
+    _descend_and_bound(table, search, components, budget, run)
+    if sample_seed is not None:
+        _wander(table, components, BONDED, sample_seed, run)
         set_caps(table)
 
 
-def _descend_and_bound(
-    table: Table, search: Search, components: Components, budget: Budget, run: Run
-) -> Array:
-    """Returns what each component then costs."""
-    _descend(table, search, components, _gaps(components, _costs(table, components, run)) != 0, budget)
-    costs = _costs(table, components, run)
-    chosen = np.flatnonzero((_gaps(components, costs) > 0) & ~components.copied)
-    unsolved = solve_exactly(table, components, chosen, _EXACT_WORK * budget.effort * budget.share, run)
-    raise_by_tours(table, components, unsolved, run)
-    return costs
-
-
-def vary_orders(table: Table, components: Components, length: Array | None, seed: int) -> None:
+def vary_orders(table: Table, components: Components, length: Lengths | None, seed: int) -> None:
     """Wander from a finished table among orders that cost no more, within its skeleton."""
     run = Run(threads=1)
     _wander(table, components, _rules(table, length), seed, run)
-    _mend(table, length, run)
+    _mend_long_circles(table, length, run)
     set_caps(table)
 
 
+def _rules(table: Table, length: Lengths | None) -> int:
+    """Return which moves the search must refuse."""
+    if length is None:
+        return CHEAPEST
+    return BONDED if table.anchors.any() else SHAPED
+
+
 def _wander(table: Table, components: Components, rules: int, seed: int, run: Run) -> None:
-    search, random = new_search(table, new_move(table, rules), seed), np.random.default_rng(seed)
-    sides = np.flatnonzero((component_costs(table, components, run) > 0)[components.of_side])
-    for _ in range(4):
-        descend(table, search, random.permutation(sides), True)
+    """Sweep the components that cost anything in random order, taking half of the moves that are ties."""
+    search = new_search(table, rules, seed)
+    random = np.random.default_rng(seed)
+    costly = component_costs(table, components, run) > 0
+    sides = np.flatnonzero(costly[components.of_side])
+    for _ in range(_WANDERING_SWEEPS):
+        descend(table, search, random.permutation(sides), ties=True)
 
 
-def _rules(table: Table, length: Array | None) -> int:
-    return CHEAPEST if length is None else BONDED if table.anchors.any() else SHAPED
-
-
-def _mend(table: Table, length: Array | None, run: Run) -> None:
-    """Moves do not notice a long circle."""
+def _mend_long_circles(table: Table, length: Lengths | None, run: Run) -> None:
+    """Undo the circles that were too long for a move to notice."""
     if length is None:
         open_circles(table)
     else:
         mend_shapes(table, length, run)
 
 
-def _mend_if_no_dearer(table: Table, components: Components, run: Run) -> None:
-    if table.cyclic.any():
-        mended = table._replace(mate=table.mate.copy())
-        mend_shapes(mended, np.ones(len(table.cyclic), np.int32), run)
-        if _costs(mended, components, run).sum() <= _costs(table, components, run).sum():
-            table.mate[:] = mended.mate
+def _mend_shapes_if_no_dearer(table: Table, components: Components, run: Run) -> None:
+    """Give the ancestors of circular genomes their leaves' shape, if that is free."""
+    if not table.cyclic.any():
+        return
+    mended = table.with_own_rows()
+    mend_shapes(mended, np.ones(len(table.cyclic), np.int32), run)
+    if _costs(mended, components, run).sum() <= _costs(table, components, run).sum():
+        table.mate[:] = mended.mate
 
 
-def _saving(table: Table, search: Search) -> int:
-    """What a copy of the table saves by those moves that only the skeleton and the shapes refused."""
+def _saving_without_rules(table: Table, search: Search) -> int:
+    """Return the DCJs that a copy of the table saves by moves that only the skeleton and the shapes refused."""
     if not search.blocked.any():
         return 0
-    free = table._replace(mate=table.mate.copy())
-    return descend(free, new_search(free, new_move(free, CHEAPEST), 0), np.flatnonzero(search.blocked), False)
+    free = table.with_own_rows()
+    free_search = new_search(free, CHEAPEST, seed=0)
+    return descend(free, free_search, np.flatnonzero(search.blocked), ties=False)
 
 
-def _costs(table: Table, components: Components, run: Run) -> Array:
+def _costs(table: Table, components: Components, run: Run) -> Counts:
+    """Bring the caps up to date, and return what each component costs."""
     set_caps(table)
     return component_costs(table, components, run)
 
 
-def _gaps(components: Components, costs: Array) -> Array:
-    """How far each component is above its bound. The table prices copies loosely, so theirs count as open."""
-    return np.where(
-        components.copied & (costs > 0), np.maximum(costs - components.bound, 1), costs - components.bound
-    )
+def _excess(components: Components, costs: Counts) -> Counts:
+    """Return how far each component is above its bound.
+
+    The table prices copies loosely, so a component with copies counts as above it if it costs anything.
+    """
+    excess = costs - components.bound
+    return np.where(components.copied & (costs > 0), np.maximum(excess, 1), excess)
 
 
-def _descend(table: Table, search: Search, components: Components, chosen: Array, budget: Budget) -> None:
-    """Sweep the chosen components and all loose ends, and then what changed, until nothing does."""
+def _descend_and_bound(
+    table: Table, search: Search, components: Components, budget: Budget, run: Run
+) -> Counts:
+    """Descend, raise the bounds of the components that stay above theirs, and return what each costs."""
+    off_bound = _excess(components, _costs(table, components, run)) != 0
+    _descend_until_stable(table, search, components, off_bound, budget)
+    costs = _costs(table, components, run)
+    unproven = np.flatnonzero((_excess(components, costs) > 0) & ~components.copied)
+    work = _EXACT_WORK * budget.effort * budget.share
+    too_large = solve_exactly(table, components, unproven, work, run)
+    raise_by_tours(table, components, too_large, run)
+    return costs
+
+
+def _descend_until_stable(
+    table: Table, search: Search, components: Components, chosen: Mask, budget: Budget
+) -> None:
+    """Sweep the chosen components and all thread ends, and then what changed, until nothing does."""
     waiting = chosen[components.of_side]
     waiting[loose_sides(table)] = True
-    small = np.diff(components.sides.first) < 1000
-    for _ in range(20):
+    is_small = components.sides.counts() < _LARGEST_SWEPT_AGAIN
+    for _ in range(_MOST_SWEEPS):
         sides = np.flatnonzero(waiting)
-        for start in range(0, len(sides), _BATCH):
+        for start in range(0, len(sides), _BATCH_SIDES):
             if not budget.spent():
-                descend(table, search, sides[start : start + _BATCH], False)
+                descend(table, search, sides[start : start + _BATCH_SIDES], ties=False)
         if not search.changed.any():
             break
-        stirred = np.zeros(len(small), np.bool_)
+        # Next come the changed sides, their partners in any genome, and the small components around them.
+        stirred = np.zeros(len(is_small), np.bool_)
         stirred[components.of_side[search.changed]] = True
-        waiting = (stirred & small)[components.of_side] | search.changed
-        beside = table.mate[:, search.changed]
-        waiting[beside[beside >= 0]] = True
+        waiting = (stirred & is_small)[components.of_side] | search.changed
+        partners = table.mate[:, search.changed]
+        waiting[partners[partners >= 0]] = True
         search.changed[:] = False
 
 
-def _anneal(table: Table, search: Search, components: Components, costs: Array, budget: Budget) -> Array:
-    """Cool the open components, largest first, for a short while and then again and again for longer.
-
-    The more the whole history costs, the less one DCJ matters, and the fewer steps are spent. A small
-    component is left alone once a full cooling has gained nothing.
-    """
-    gaps, sizes = _gaps(components, costs), np.diff(components.sides.first)
+def _anneal_open(table: Table, search: Search, components: Components, costs: Counts, budget: Budget) -> Mask:
+    """Anneal the components that are above their bound, largest first, and return those that gained."""
+    excess = _excess(components, costs)
+    sizes = components.sides.counts()
     cells = sizes * len(search.ancestors)
-    full = np.minimum(cells * np.minimum(_STEPS_PER_CELL, 4 * sizes**2 + 500), _LONGEST_COOLING)
-    scale = np.clip(_SMALL_COST / max(int(components.bound.sum()) + budget.elsewhere, 1), 0.04, 1)
-    left = _ANNEALING_STEPS * scale * budget.effort
-    annealed = np.zeros(len(gaps), np.bool_)
-    for share in (0.01, 0.1, 1, 1, 1, 1, 1, 1):
-        steps = (share * budget.effort * full).astype(np.int64)
-        chosen = np.flatnonzero((gaps > 0) & (steps >= 20 * cells) & (steps <= left))
+    # A tiny component has few orders, and needs few steps to see them all.
+    steps_per_cell = np.minimum(_MOST_STEPS_PER_CELL, 4 * sizes**2 + 500)
+    full_cooling = np.minimum(cells * steps_per_cell, _LONGEST_COOLING)
+    steps_left = _annealing_steps(components, budget)
+    gained = np.zeros(len(excess), np.bool_)
+    for share in _COOLINGS:
+        steps = (share * budget.effort * full_cooling).astype(np.int64)
+        is_worthwhile = (excess > 0) & (steps >= _LEAST_STEPS_PER_CELL * cells)
+        chosen = np.flatnonzero(is_worthwhile & (steps <= steps_left))
         chosen = chosen[np.argsort(-sizes[chosen], kind="stable")]
-        for component in chosen[np.cumsum(steps[chosen]) <= left].tolist():
+        affordable = chosen[np.cumsum(steps[chosen]) <= steps_left]
+        for component in affordable.tolist():
             if budget.spent():
-                return annealed
+                return gained
             sides = components.sides.of(component)
-            saved = anneal(table, search, sides, int(steps[component]), int(gaps[component]))
-            settled = share == 1 and not saved and sizes[component] <= _SMALL_SIDES
-            gaps[component] -= gaps[component] if settled else saved
-            annealed[component] |= saved > 0
-            left -= steps[component]
-    return annealed
+            saved = anneal(table, search, sides, int(steps[component]), int(excess[component]))
+            excess[component] -= saved
+            if share == 1 and not saved and sizes[component] <= _SMALL_COMPONENT:
+                excess[component] = 0  # it is left alone from now on
+            gained[component] |= saved > 0
+            steps_left -= steps[component]
+    return gained
+
+
+def _annealing_steps(components: Components, budget: Budget) -> float:
+    """Return the steps that all coolings together may take."""
+    history_cost = max(int(components.bound.sum()) + budget.elsewhere, 1)
+    share = np.clip(_SMALL_COST / history_cost, _LEAST_SHARE_OF_STEPS, 1)
+    return float(_ANNEALING_STEPS * share * budget.effort)

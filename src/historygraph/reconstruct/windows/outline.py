@@ -1,4 +1,4 @@
-"""What the skeleton needs of a window: its blocks.
+"""A window as blocks, which is all that is needed of it to order the ancestors.
 
 A *block* is a chain of loci that only indels touch, so every genome has its part of them in one stretch and
 in the same order. That order then holds in the ancestors too, and only the joins between blocks are open.
@@ -11,75 +11,114 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.ids import Lengths, NodeIds, Sides, Vertices, opposite, side_of, vertex_of
 from historygraph.model.windows.graph import Window
 from historygraph.reconstruct.copies.loci import Loci, assign_loci
 from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
+from historygraph.reconstruct.order.refining import any_in_chain
 from historygraph.reconstruct.order.scales import chain_loci
-from historygraph.reconstruct.order.table import PORT, leaf_rows
-from historygraph.reconstruct.stages import Setting
-from historygraph.runtime.arrays import Array, Groups
+from historygraph.reconstruct.order.table import (
+    PORT,
+    Rows,
+    leaf_numbers,
+    leaf_rows,
+    locus_of,
+    made_by_duplication,
+)
+from historygraph.reconstruct.setting import Setting
+from historygraph.runtime.arrays import Groups, Indices, Mask, concatenated, take_rows
 from historygraph.runtime.run import Run
 
 
-class Contents(NamedTuple):
-    """The window's loci and blocks, which are kept until it is solved."""
+class WindowLoci(NamedTuple):
+    """A window's loci and blocks in little room, since those of all windows are kept until they are solved."""
 
     loci: Loci  # `of_vertex` is only for `duplicates`: any other vertex is in its branch-tree's first locus
-    duplicates: Array
+    duplicates: Vertices
     chains: Groups  # per block: its steps through loci
 
-    def all_loci(self, homologs: Homologs) -> Loci:
+    @property
+    def size(self) -> int:
+        """The number of loci."""
+        return len(self.loci.tree)
+
+    def in_full(self, homologs: Homologs) -> Loci:
+        """Return the loci, with `of_vertex` for every vertex."""
         of_vertex = homologs.tree.copy() if len(self.duplicates) else homologs.tree
         of_vertex[self.duplicates] = self.loci.of_vertex
         return self.loci._replace(of_vertex=of_vertex)
 
 
-class Blocks(NamedTuple):
-    mate: Array  # by leaf and side, as in `Table`; `PORT - p` where the window's port `p` leads on
-    size: Array  # by leaf and block: the bases that the leaf has of it
-    origin: Array  # per block: the highest node that has some of it
-    pinned: Array  # per block: whether duplications made its loci
-    copied: Array  # per block: whether some of its branch-trees have copies
-    gaps: Array  # rows of leaf, side and length, for both ends of each gap between two blocks
+class BlockGaps(NamedTuple):
+    """The leaves' gaps between two blocks, each listed at both its ends."""
+
+    leaf: Indices  # among the leaves, in the tree's order
+    side: Sides
+    length: Lengths
 
 
-class Outline(NamedTuple):
-    contents: Contents
-    blocks: Blocks
+class WindowBlocks(NamedTuple):
+    """A window's blocks, as the leaves have them."""
+
+    mate: Rows  # by leaf; `PORT - p` where the window's port `p` leads on
+    size: Lengths  # by leaf and block: the bases that the leaf has of it
+    origin: NodeIds  # per block: the highest node that has some of it
+    pinned: Mask  # per block: whether duplications made its loci
+    copied: Mask  # per block: whether some of its branch-trees have copies
+    gaps: BlockGaps
 
 
-def outline(setting: Setting, _run: Run, window: Window) -> Outline | None:
-    """None if the window asserts more than homology."""
+class WindowOutline(NamedTuple):
+    """What the first pass finds in one window."""
+
+    loci: WindowLoci
+    blocks: WindowBlocks
+
+
+def outline_window(setting: Setting, _run: Run, window: Window) -> WindowOutline | None:
+    """Return a window's loci and blocks, or None if it asserts more than homology."""
     graph = window.load(labels=False)
     if not is_stars(graph):
         return None
-    homologs, tree = find_homologs(graph), setting.tree
+    homologs = find_homologs(graph)
     if homologs.copied.any():
-        graph = window.load()
-    loci = assign_loci(graph, homologs, tree, setting.weights)
-    leaf = np.argsort([tree.index[name] for name in graph.genomes]).argsort()  # per genome
-    rows, sides = leaf_rows(graph, homologs, tree, loci), loci.sides(window.ports)
-    rows[leaf[graph.genome[window.ports >> 1]], sides] = PORT - np.arange(len(sides))
-    pinned = np.arange(len(loci.tree)) >= len(homologs.root)
-    (mate, size), chains, _ = chain_loci(rows, graph.length[loci.example], pinned)
-    members, first = chains.members >> 1, chains.first[:-1]
-    origin = np.minimum.reduceat(loci.origin[members], first)
-    copied = np.logical_or.reduceat(loci.copied[loci.tree[members]], first)
-    blocks = Blocks(
-        mate, size, origin, pinned[members[first]], copied, _gaps_between(graph, loci, chains, leaf)
+        graph = window.load()  # copies are told apart by their bases too
+    loci = assign_loci(graph, homologs, setting.tree, setting.weights)
+
+    leaf_of_genome = leaf_numbers(graph, setting.tree)
+    rows = leaf_rows(graph, homologs, setting.tree, loci)
+    port_leaf = leaf_of_genome[graph.genome[vertex_of(window.ports)]]
+    rows[port_leaf, loci.sides(window.ports)] = PORT - np.arange(len(window.ports))
+    pinned = made_by_duplication(homologs, loci)
+    scale = chain_loci(rows, graph.length[loci.example], pinned)
+
+    chains = scale.chains
+    blocks = WindowBlocks(
+        mate=scale.blocks.mate,
+        size=scale.blocks.size,
+        origin=np.minimum.reduceat(loci.origin[locus_of(chains.members)], chains.first[:-1]),
+        pinned=any_in_chain(pinned, chains),
+        copied=any_in_chain(loci.copied[loci.tree], chains),
+        gaps=_gaps_between_blocks(graph, loci, chains, leaf_of_genome),
     )
     duplicates = np.flatnonzero(loci.of_vertex != homologs.tree)
-    return Outline(Contents(loci._replace(of_vertex=loci.of_vertex[duplicates]), duplicates, chains), blocks)
+    kept = loci._replace(of_vertex=loci.of_vertex[duplicates])
+    return WindowOutline(WindowLoci(kept, duplicates, chains), blocks)
 
 
-def _gaps_between(graph: HistoryGraph, loci: Loci, chains: Groups, leaf: Array) -> Array:
-    facing = np.zeros(
-        2 * len(loci.tree), np.int64
-    )  # per side of a locus: the side of its block that it faces
-    facing[chains.members] = 2 * np.repeat(np.arange(chains.size), np.diff(chains.first))
-    facing[chains.members ^ 1] = facing[chains.members] + 1
-    inside = graph.partner[graph.gaps.side] >= 0
-    side, length = graph.gaps.side[inside], graph.gaps.length[inside]
-    one, other = facing[loci.sides(side)], facing[loci.sides(graph.partner[side])]
-    owner, apart = leaf[graph.genome[side >> 1]], one != other ^ 1
-    return np.concatenate([np.column_stack((owner, end, length))[apart] for end in (one, other)])
+def _gaps_between_blocks(
+    graph: HistoryGraph, loci: Loci, chains: Groups, leaf_of_genome: Indices
+) -> BlockGaps:
+    """Return the gaps on those adjacencies of a window that lead from one block to another."""
+    # Per side of a locus: the side of its block that it faces.
+    facing = np.zeros(2 * len(loci.tree), np.int64)
+    facing[chains.members] = side_of(chains.owners(), 0)
+    facing[opposite(chains.members)] = side_of(chains.owners(), 1)
+
+    gaps = take_rows(graph.gaps, graph.partner[graph.gaps.side] >= 0)
+    leaf = leaf_of_genome[graph.genome[vertex_of(gaps.side)]]
+    here = facing[loci.sides(gaps.side)]
+    there = facing[loci.sides(graph.partner[gaps.side])]
+    is_between = here != opposite(there)  # within a block, the two sides face its opposite ends
+    at_both_ends = [BlockGaps(leaf, side, gaps.length) for side in (here, there)]
+    return concatenated([take_rows(listed, is_between) for listed in at_both_ends])

@@ -8,9 +8,11 @@ import numpy as np
 
 from historygraph.model.editing.close import Lifts, child_towards
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import GenomeIds, Lengths, Sides, Vertices, vertex_of
 from historygraph.model.windows.graph import Body, Held
 from historygraph.model.windows.index import Pieces, trace_pieces
-from historygraph.runtime.arrays import Array
+from historygraph.reconstruct.order.table import LinkKeys
+from historygraph.runtime.arrays import Array, Counts, Indices
 from historygraph.runtime.run import Run
 from historygraph.store.differences import pack
 
@@ -18,68 +20,91 @@ from historygraph.store.differences import pack
 class Links(NamedTuple):
     """A window's ports, in any order."""
 
-    side: Array  # int32
-    key: Array  # int64: a number that only the other port of the link shares
-
-    @classmethod
-    def none(cls) -> Links:
-        return cls(np.empty(0, np.int32), np.empty(0, np.int64))
+    side: Sides  # int32
+    key: LinkKeys
 
 
 class Strands(NamedTuple):
-    """Per piece of an ancestor, as int64 columns."""
+    """What decides how the pieces of ancestors are read once they are threads.
 
-    genome: Array
-    size: Array  # its bases outside gaps
-    forward: Array  # how much more of its descendants reads along it than against it
+    Per piece, as int64 columns.
+    """
+
+    genome: GenomeIds
+    size: Lengths  # outside gaps
+    forward: Counts  # how much more of its descendants reads along it than against it
     telomeres: Array  # as in `Sequence`, should its ends be those of a thread
 
     @classmethod
     def none(cls) -> Strands:
-        return cls(*np.empty((4, 0), np.int64))
+        return cls(*np.empty((len(cls._fields), 0), np.int64))
 
 
-class Waiting(NamedTuple):
-    """Per side that lifts to a port, and may need a bridge. Ports are rows of `Links`."""
+class WaitingLifts(NamedTuple):
+    """The sides that lift to a port, and so may need a bridge in two windows. Ports are rows of `Links`."""
 
-    port: Array  # that it lifts to
-    own: Array  # the port that it is itself, or NONE
-    child: Array  # the vertex right below that port, on the way to the side
-    length: Array  # of that vertex
-    branch: Array
+    port: Indices  # that the side lifts to
+    own: Indices  # the port that it is itself, or NONE
+    child: Vertices  # right below that port, on the way to the side
+    length: Lengths  # of that vertex
+    branch: GenomeIds  # below the branch that the lift lies on
 
 
 class Sealed(NamedTuple):
+    """A finished window. Only `body` is large."""
+
     body: Body
     vertices: int
     links: Links
-    flank: Array  # per port: the length of the link's gap, if it is listed at this end
-    waiting: Waiting
+    flank: Lengths  # per port: of the link's gap, if it is listed at this end
+    waiting: WaitingLifts
     pieces: Pieces  # the import's and then the ancestors', each from position 0
     strands: Strands
 
 
 def seal(graph: HistoryGraph, links: Links, waiting: Lifts, strands: Strands) -> Sealed:
-    """`graph` is closed, with its ports attached by `link_ports`. This leaves them unattached.
+    """Return a closed window as `stitch` takes it, and undo what `link_ports` did to its ports.
 
-    Its sequences are the pieces of the import, and then one for each of `strands`.
+    The sequences of `graph` are the pieces of the import, and then one for each of `strands`.
     """
     graph.partner[links.side] = NONE
-    child = child_towards(graph.parent, waiting.ancestor >> 1, waiting.side >> 1)
-    ports = (_rows_of(links.side, sides) for sides in (waiting.ancestor, waiting.side))
-    flank = np.append(graph.gaps.length, 0)[_rows_of(graph.gaps.side, links.side)]
-    pieces = trace_pieces(graph, np.array([sequence.first for sequence in graph.sequences], np.int64))
-    lifts = Waiting(next(ports), next(ports), child, graph.length[child], waiting.branch)
-    return Sealed(Held(graph), len(graph), links, flank, lifts, pieces, strands)
+    child = child_towards(graph.parent, vertex_of(waiting.ancestor), vertex_of(waiting.side))
+    lifts = WaitingLifts(
+        port=_rows_of(links.side, waiting.ancestor),
+        own=_rows_of(links.side, waiting.side),
+        child=child,
+        length=graph.length[child],
+        branch=waiting.branch,
+    )
+    gap = _rows_of(graph.gaps.side, links.side)
+    firsts = np.array([sequence.first for sequence in graph.sequences], np.int64)
+    return Sealed(
+        body=Held(graph),
+        vertices=len(graph),
+        links=links,
+        flank=np.append(graph.gaps.length, 0)[gap],  # NONE reads the 0
+        waiting=lifts,
+        pieces=trace_pieces(graph, firsts),
+        strands=strands,
+    )
 
 
 def packed(sealed: Sealed, run: Run) -> Sealed:
-    """The same, with its graph out of memory."""
+    """Return the same window, with its graph out of memory."""
     return sealed._replace(body=pack(sealed.body.load(), run))
 
 
-def _rows_of(sides: Array, wanted: Array) -> Array:
-    """Where each wanted side is among `sides`, or NONE."""
-    order = np.append(np.argsort(sides, kind="stable"), NONE)
-    rows = order[np.searchsorted(sides[order[:-1]], wanted)]
+def set_aside(sealed: Sealed, windows: int, run: Run) -> Sealed:
+    """Return one of so many `windows` with its graph packed, to make room for the others.
+
+    If there are no others it stays in memory, which spares unpacking it for its cost.
+    """
+    return packed(sealed, run) if windows > 1 else sealed
+
+
+def _rows_of(sides: Sides, wanted: Sides) -> Indices:
+    """Return where each wanted side is among `sides`, or NONE."""
+    order = np.argsort(sides, kind="stable")
+    place = np.searchsorted(sides[order], wanted)
+    rows = np.append(order, NONE)[place]
     return np.where(np.append(sides, NONE)[rows] == wanted, rows, NONE)

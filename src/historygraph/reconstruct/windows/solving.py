@@ -1,66 +1,65 @@
-"""One window's orders, within the skeleton: its blocks are spelled out as loci, and indels are settled."""
+"""One window from its guide to its part of the AVG: order, vertices, bases and bridges."""
 
 from __future__ import annotations
 
-import numpy as np
+from typing import NamedTuple
 
-from historygraph.model.tree import Tree
-from historygraph.model.windows.graph import Window
-from historygraph.reconstruct.imported import find_homologs
-from historygraph.reconstruct.order.components import find_components
-from historygraph.reconstruct.order.ends import extend_ends
-from historygraph.reconstruct.order.skeleton import refined
-from historygraph.reconstruct.order.solve import Budget, settle_indels
-from historygraph.reconstruct.order.table import ABSENT, CAPPED, FREE, Table, TablePorts, leaf_table
-from historygraph.reconstruct.stages import Orders, Problem, Setting
-from historygraph.reconstruct.windows.guides import Guide
-from historygraph.reconstruct.windows.outline import Contents
-from historygraph.reconstruct.windows.sealing import Links
-from historygraph.runtime.arrays import Array, Groups
+from historygraph.model.ids import LocusIds
+from historygraph.model.lifting import link_ports
+from historygraph.model.windows.graph import working_run
+from historygraph.reconstruct.budget import Budget
+from historygraph.reconstruct.close import label_and_close
+from historygraph.reconstruct.copies.duplication_points import add_duplication_points
+from historygraph.reconstruct.order.ancestors import add_ancestors
+from historygraph.reconstruct.order.certificate import Proof
+from historygraph.reconstruct.setting import Setting
+from historygraph.reconstruct.windows.sealing import Links, Sealed, seal, set_aside
+from historygraph.reconstruct.windows.window_orders import WindowTask, order_window
+from historygraph.runtime.arrays import concatenated
 from historygraph.runtime.run import Run
+from historygraph.runtime.scratch.spool import release
 
 
-def guided_orders(
-    setting: Setting, window: Window, contents: Contents, guide: Guide, budget: Budget, run: Run,
-    draw: int | None = None,
-) -> tuple[Problem, Orders]:  # fmt: skip
-    """`draw` is the seed of a sample."""
-    graph, tree = window.load(), setting.tree
-    homologs = find_homologs(graph)
-    loci = contents.all_loci(homologs)
-    table = leaf_table(graph, homologs, tree, loci)
-    components = find_components(table, loci.tree, loci.copied)
-    inner = np.flatnonzero(table.inner)
-    held = _held(table, tree, guide.mate, contents.chains)
-    table.mate[inner], outer = refined(guide.mate[inner], held[inner], contents.chains)
-    ports = guide.ports._replace(side=outer[np.searchsorted(inner, guide.ports.node), guide.ports.side])
-    nodes = np.array([tree.index[name] for name in graph.genomes])[graph.genome[window.ports >> 1]]
-    of_leaves = nodes, loci.sides(window.ports)
-    table.mate[of_leaves] = CAPPED
-    settle_indels(table, components, budget, run, draw)
-    extend_ends(table, graph.length[loci.example], ports)
-    table.mate[of_leaves] = FREE
-    unlisted = np.zeros(len(nodes), np.bool_)
-    ports = TablePorts(
-        *map(np.concatenate, zip(ports, (*of_leaves, window.links, guide.gaps, unlisted), strict=True))
-    )
-    problem = Problem(graph, homologs, setting, Links(window.ports, window.links))
-    return problem, Orders(loci, table, components, None, ports)
+class SolvedWindow(NamedTuple):
+    """A finished window, and what is proven about it."""
+
+    sealed: Sealed
+    substitutions: int  # the fewest that its branch-trees allow
+    proof: Proof
 
 
-def _held(table: Table, tree: Tree, blocks: Array, chains: Groups) -> Array:
-    """By node and locus: whether it is there. A node that gained a block has what its neighbour has of it."""
-    block = np.zeros(table.mate.shape[1] // 2, np.int64)
-    block[chains.members >> 1] = np.repeat(np.arange(chains.size), np.diff(chains.first))
-    wanted, held = blocks[:, ::2] != ABSENT, table.mate[:, ::2] != ABSENT
-    has = np.logical_or.reduceat(held[:, chains.members >> 1], chains.first[:-1], axis=1)
-    for node in np.flatnonzero((has & ~wanted).any(axis=1)).tolist():
-        held[node] &= wanted[node, block]
-    has &= wanted
-    lacking = np.flatnonzero((wanted & ~has).any(axis=1)).tolist()
-    upward = [(node, child) for node in lacking[::-1] for child in tree.children[node]]
-    for node, source in (*upward, *((node, tree.parent[node]) for node in lacking if node)):
-        gained = wanted[node] & ~has[node] & has[source]
-        held[node] |= held[source] & gained[block]
-        has[node] |= gained
-    return np.asarray(held)
+class WindowSolution(NamedTuple):
+    """A finished window, with the loci by which samples are compared."""
+
+    window: SolvedWindow
+    imported_loci: LocusIds  # per vertex of the import
+    ancestral_loci: LocusIds  # per vertex of an ancestor
+
+
+def solve_best(setting: Setting, budget: Budget, run: Run, task: WindowTask) -> SolvedWindow:
+    """Return a window of the best reconstruction."""
+    return solve_window(setting, budget, run, task, sample_seed=None).window
+
+
+def solve_window(
+    setting: Setting, budget: Budget, run: Run, task: WindowTask, sample_seed: int | None
+) -> WindowSolution:
+    """Give a window its ancestors. With a `sample_seed`, what is tied is settled at random."""
+    window = task.window
+    own_run = working_run(window.body, run)
+    ordered, proof = order_window(task, setting.tree, budget, own_run, sample_seed)
+    ancestors = add_ancestors(ordered, setting.weights, setting.complete, own_run)
+    imported = len(ordered.graph)
+    imported_loci = ordered.loci.of_vertex
+    release(*ordered.graph.columns)
+    del ordered  # its table is the largest part, and is not needed for the bases
+
+    draft = ancestors.draft
+    branch = add_duplication_points(draft, ancestors.genome, ancestors.copies)
+    links = concatenated([Links(window.ports, window.links), ancestors.links])
+    link_ports(draft.graph.partner, links.side, links.key)
+    ties = setting.ties(window.facts.genomes, sample_seed)
+    substitutions, waiting = label_and_close(draft, imported, branch, ties, own_run)
+
+    sealed = set_aside(seal(draft.graph, links, waiting, ancestors.strands), setting.windows, run)
+    return WindowSolution(SolvedWindow(sealed, substitutions, proof), imported_loci, ancestors.locus)

@@ -1,132 +1,102 @@
-"""Finished windows become one graph: links are bridged, and the ancestors' pieces are strung into threads."""
+"""Finished windows become one graph in windows, with an index of its own."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence as Row
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from historygraph.model.graph import NONE, HistoryGraph, Sequence
-from historygraph.model.threads import thread_of, trace_threads
-from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import Steps, end_of, side_of, vertex_of
+from historygraph.model.windows.graph import Body, WindowedGraph
 from historygraph.model.windows.index import Numbers, Pieces, Ports
-from historygraph.reconstruct.windows.bridging import Ends, bridge_links
-from historygraph.reconstruct.windows.sealing import Sealed, Strands
-from historygraph.runtime.arrays import Array, Groups, offsets
+from historygraph.reconstruct.order.table import LinkKeys
+from historygraph.reconstruct.windows.bridging import LinkBridges, SealedPorts, bridge_links
+from historygraph.reconstruct.windows.sealing import Sealed
+from historygraph.reconstruct.windows.stringing import string_pieces
+from historygraph.runtime.arrays import concatenated, offsets, range_owners, take_rows
 from historygraph.runtime.run import Run
 from historygraph.store.differences import with_bridges
 
 
 def stitch(
-    imported: WindowedGraph, facts: HistoryGraph, windows: Row[Sealed], run: Run, origins: Array | None = None
+    imported: WindowedGraph,
+    facts: HistoryGraph,
+    windows: Sequence[Sealed],
+    run: Run,
+    circle_starts: LinkKeys | None = None,
 ) -> WindowedGraph:
-    """The extension of `imported` whose genomes and tree are those of `facts`.
+    """Return the extension of `imported` that has these windows, and the genomes and tree of `facts`.
 
-    A circle of several pieces starts at a link whose key is among `origins`, if it has one.
+    A circle of several pieces starts at a link that is among `circle_starts`, if it has one.
     """
-    ends = Ends.of(windows)
-    added, new_window, new_side = bridge_links(windows, ends)
-    bodies = [
-        with_bridges(own.body, more, run) if len(more.parent) else own.body
-        for own, more in zip(windows, added, strict=True)
-    ]
-    once = np.flatnonzero(ends.mate > np.arange(len(ends.mate)))
-    pairs = np.column_stack((once, ends.mate[once]))
-    ports = Ports.joining(
-        len(windows),
-        np.concatenate((ends.window[pairs], new_window)),
-        np.concatenate((ends.side[pairs], new_side)),
-    )
-    numbers = _numbers(
-        imported, [own.vertices + len(more.parent) for own, more in zip(windows, added, strict=True)]
-    )
-    kept, loose = _gathered(imported, windows)
-    strung, sequences = _strung(loose, windows, ends, facts.genomes, origins)
+    ports = SealedPorts.of(windows)
+    bridges = bridge_links(windows, ports)
+    bodies: list[Body] = []
+    sizes = []
+    for window, added in zip(windows, bridges.added, strict=True):
+        bodies.append(with_bridges(window.body, added, run) if len(added.parent) else window.body)
+        sizes.append(window.vertices + len(added.parent))
+    numbers = _extended_numbers(imported, sizes)
+
+    leaf_pieces, loose_pieces = _gather_pieces(imported, windows)
+    strung, sequences = string_pieces(loose_pieces, windows, ports, facts.genomes, circle_starts)
     strung = strung._replace(sequence=strung.sequence + len(imported.facts.sequences))
-    pieces = Pieces(*map(np.concatenate, zip(kept, strung, strict=True)))
-    heads = pieces.take(np.flatnonzero(np.diff(pieces.sequence, prepend=NONE)))
-    firsts = 2 * numbers.of(heads.window, heads.first >> 1) + (heads.first & 1)
-    named = zip((*imported.facts.sequences, *sequences), firsts.tolist(), strict=True)
-    facts = replace(
-        facts, sequences=tuple(Sequence(row.name, row.genome, first, *row[3:]) for row, first in named)
+    pieces = concatenated([leaf_pieces, strung])
+    firsts = _first_steps(pieces, numbers).tolist()
+    rows = (*imported.facts.sequences, *sequences)
+    placed = tuple(row._replace(first=first) for row, first in zip(rows, firsts, strict=True))
+    return WindowedGraph(
+        facts=replace(facts, sequences=placed),
+        bodies=bodies,
+        pieces=pieces,
+        ports=_all_ports(len(windows), ports, bridges),
+        numbers=numbers,
     )
-    return WindowedGraph(facts, bodies, pieces, ports, numbers)
 
 
-def _numbers(imported: WindowedGraph, sizes: list[int]) -> Numbers:
-    """New vertices follow all of the import's, window by window."""
-    more = np.array(sizes) - imported.numbers.sizes()
-    starts = imported.vertices + offsets(more)
-    runs = (imported.numbers.runs(window) for window in range(len(sizes)))
-    return Numbers.gather([
-        (np.append(start, starts[window]), np.append(size, more[window])) if more[window] else (start, size)
-        for window, (start, size) in enumerate(runs)
-    ])  # fmt: skip
+def _all_ports(windows: int, ports: SealedPorts, bridges: LinkBridges) -> Ports:
+    """Return the index of the windows' own links, and of those between their bridges."""
+    lower = np.flatnonzero(ports.mate > np.arange(len(ports.mate)))
+    links = np.column_stack((lower, ports.mate[lower]))
+    window = np.concatenate((ports.window[links], bridges.window))
+    side = np.concatenate((ports.side[links], bridges.side))
+    return Ports.joining(windows, window, side)
 
 
-def _gathered(imported: WindowedGraph, windows: Row[Sealed]) -> tuple[Pieces, Pieces]:
-    """The import's pieces, which may now end in stubs, and the ancestors' in the order of their windows."""
-    pieces = Pieces(*map(np.concatenate, zip(*(own.pieces for own in windows), strict=True)))
-    window = np.repeat(np.arange(len(windows)), [len(own.pieces.first) for own in windows])
-    is_new = pieces.sequence >= np.bincount(imported.pieces.window, minlength=len(windows))[window]
-    old = np.flatnonzero(~is_new)[np.argsort(np.argsort(imported.pieces.window, kind="stable"))]
-    kept = imported.pieces._replace(first=pieces.first[old], last=pieces.last[old])
-    return kept, pieces._replace(window=window).take(is_new)
+def _extended_numbers(imported: WindowedGraph, sizes: list[int]) -> Numbers:
+    """Number the vertices of windows that have grown to `sizes`. New ones follow all of the import's."""
+    added = np.array(sizes) - imported.numbers.sizes()
+    first_added = imported.vertices + offsets(added)
+    runs = []
+    for window in range(len(sizes)):
+        starts, counts = imported.numbers.runs(window)
+        if added[window]:
+            starts = np.append(starts, first_added[window])
+            counts = np.append(counts, added[window])
+        runs.append((starts, counts))
+    return Numbers.gather(runs)
 
 
-def _strung(
-    pieces: Pieces, windows: Row[Sealed], ends: Ends, genomes: tuple[str, ...], origins: Array | None
-) -> tuple[Pieces, list[Sequence]]:
-    """Each genome's threads, longest first, along the strand of most of their descendants.
-
-    Here a piece is like a vertex: its first step is its tail, and a link is an adjacency.
+def _gather_pieces(imported: WindowedGraph, windows: Sequence[Sealed]) -> tuple[Pieces, Pieces]:
+    """Return the import's pieces, which may now end in stubs, and the ancestors' in the order of their
+    windows.
     """
-    strands = Strands(*map(np.concatenate, zip(*(own.strands for own in windows), strict=True)))
-    sides = np.column_stack((pieces.first, pieces.last)).ravel()
-    partner, gap, key = _links_of(np.repeat(pieces.window, 2), sides, windows, ends)
-    starts = np.flatnonzero(
-        np.isin(key, [] if origins is None else origins) & (partner > np.arange(len(key)))
-    )
-    paths = _ordered(trace_threads(partner, starts.astype(np.int32)), strands)
-    step, firsts, lasts = paths.members, paths.members[paths.first[:-1]], paths.members[paths.first[1:] - 1]
-    own, after = pieces.take(step >> 1), gap[step ^ 1]
-    sequence = np.repeat(np.arange(paths.size), np.diff(paths.first))
-    start = offsets(own.end + after)[:-1]
-    start -= start[paths.first[sequence]]
-    strung = Pieces(
-        sequence, own.window, sides[step], sides[step ^ 1], start, start + own.end, own.after + after,
-        own.unknown + after,
-    )  # fmt: skip
-    capped = (np.repeat(strands.telomeres, 2) >> np.arange(len(sides)) % 2 & 1) * (partner < 0)
-    genome = strands.genome[firsts >> 1]
-    rank = np.arange(paths.size) - np.searchsorted(genome, genome) + 1
-    columns = (column.tolist() for column in (genome, rank, capped[firsts] + 2 * capped[lasts ^ 1]))
-    return strung, [
-        Sequence(f"{genomes[owner]}.{number}", owner, NONE, telomeres=bits)
-        for owner, number, bits in zip(*columns, strict=True)
-    ]
+    pieces = concatenated([window.pieces for window in windows])
+    window = range_owners(np.array([len(own.pieces.first) for own in windows]))
+    imported_in_window = np.bincount(imported.pieces.window, minlength=len(windows))
+    is_new = pieces.sequence >= imported_in_window[window]
+
+    # Here the import's pieces are sorted by window, and its index has them by sequence.
+    by_window = np.argsort(imported.pieces.window, kind="stable")
+    old = np.flatnonzero(~is_new)[np.argsort(by_window)]
+    kept = imported.pieces._replace(first=pieces.first[old], last=pieces.last[old])
+    return kept, take_rows(pieces._replace(window=window), is_new)
 
 
-def _links_of(window: Array, side: Array, windows: Row[Sealed], ends: Ends) -> tuple[Array, Array, Array]:
-    """Per end of a piece: the end that it is linked to or NONE, the gap between them, and the link's key."""
-    partner, gap, key = np.full(len(side), NONE, np.int32), np.zeros_like(side), np.full(len(side), NONE)
-    _, linked, port = np.intersect1d(window << 32 | side, ends.window << 32 | ends.side, True, True)
-    end_at = np.empty(len(ends.mate), np.int32)
-    end_at[port] = linked
-    flank = np.concatenate([own.flank for own in windows])
-    partner[linked], gap[linked] = end_at[ends.mate[port]], flank[port] + flank[ends.mate[port]]
-    key[linked] = np.concatenate([own.links.key for own in windows])[port]
-    return partner, gap, key
-
-
-def _ordered(paths: Groups, strands: Strands) -> Groups:
-    """The threads by genome and size, each turned to its forward strand."""
-    thread, step = thread_of(paths)[paths.members >> 1], paths.members
-    size, forward, genome = np.zeros((3, paths.size), np.int64)
-    np.add.at(size, thread, strands.size[step >> 1])
-    np.add.at(forward, thread, strands.forward[step >> 1] * (1 - 2 * (step & 1)))
-    genome[thread] = strands.genome[step >> 1]
-    order, turned = np.lexsort((-size, genome)), forward[thread] < 0
-    along = np.lexsort((np.where(turned, -1, 1) * np.arange(len(step)), np.argsort(order)[thread]))
-    return Groups(offsets(np.diff(paths.first)[order]), (step ^ turned)[along])
+def _first_steps(pieces: Pieces, numbers: Numbers) -> Steps:
+    """Return the step at which each sequence begins, as a side of the whole graph."""
+    opening = take_rows(pieces, np.flatnonzero(np.diff(pieces.sequence, prepend=NONE)))
+    vertices = numbers.of(opening.window, vertex_of(opening.first))
+    return side_of(vertices, end_of(opening.first))

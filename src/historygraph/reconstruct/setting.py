@@ -1,0 +1,92 @@
+"""What is settled about the whole import before any window is worked on."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.genome_statistics import has_ancestors
+from historygraph.model.result import Weights
+from historygraph.model.tree import Tree
+from historygraph.model.windows.extents import read_ends
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.reconstruct.bases.labelling import Ties
+from historygraph.reconstruct.bases.sankoff import BEST, DRAW
+from historygraph.reconstruct.imported import AncestorsGiven, find_homologs, is_stars
+from historygraph.reconstruct.local_trees.clustering import clustered_share
+from historygraph.reconstruct.options import SearchOptions
+from historygraph.reconstruct.order.table import AT_END, AT_START
+from historygraph.reconstruct.tree.column_sample import sample_windows
+from historygraph.reconstruct.tree.settling import Rates, settle_tree, tie_lengths
+from historygraph.runtime.errors import InputError
+from historygraph.runtime.run import Run
+
+# The chance that a base changes on a branch is kept within these: above zero, so that it has a logarithm, and
+# below the 0.75 at which a change would be as likely as none.
+_LEAST_CHANGE = 1e-7
+_MOST_CHANGE = 0.7
+
+
+class Setting(NamedTuple):
+    """What all windows have in common."""
+
+    tree: Tree
+    rates: Rates
+    weights: Weights
+    sized: bool  # whether the size of blocks is regarded
+    complete: bool  # whether no leaf has an unknown end
+    windows: int  # how many there are
+    clustered_repeats: float | None  # a sign of recombination: see `clustered_share`
+
+    def ties(self, leaves: tuple[str, ...], sample_seed: int | None) -> Ties:
+        """Return how tied bases are settled: by likelihood, or with a `sample_seed` at random.
+
+        `leaves` are the genomes of the import, which the ancestors follow.
+        """
+        nodes = [self.tree.index[name] for name in (*leaves, *self.tree.ancestors)]
+        nodes.append(0)  # for the vertices of no genome
+        change = np.clip(self.rates.mean * tie_lengths(self.tree)[nodes], _LEAST_CHANGE, _MOST_CHANGE)
+        if sample_seed is None:
+            return Ties(change, self.rates.bias, BEST, 0)
+        return Ties(change, self.rates.bias, DRAW, sample_seed)
+
+
+def find_setting(graph: WindowedGraph, options: SearchOptions, run: Run) -> Setting:
+    """Settle the tree, and see what kind of input this is. Raise `AncestorsGiven` if it has ancestors."""
+    facts = graph.facts
+    middle = graph.window(len(graph) // 2).load()
+    if has_ancestors(facts) or not is_stars(middle):
+        raise AncestorsGiven
+    if len(facts.genomes) < 2:
+        held = f"one genome, {facts.genomes[0]}" if facts.genomes else "no genomes"
+        raise InputError(
+            f"there is nothing to reconstruct: the input holds {held}, and ancestors need two or more"
+        )
+    with run.stage("settling the tree"):
+        given = options.tree or facts.tree
+        sample = partial(sample_windows, graph, run)
+        tree, rates = settle_tree(middle, find_homologs(middle), given, options.outgroup, run, sample)
+        clustered_repeats = clustered_share(graph, tree)
+    has_no_sizes = not graph.has_bases and middle.length.max(initial=0) <= 1  # markers may be whole genes
+    return Setting(
+        tree=tree,
+        rates=rates,
+        weights=options.weights,
+        sized=not (options.fewest_events or options.exact or has_no_sizes),
+        complete=_is_complete(graph, run),
+        windows=len(graph),
+        clustered_repeats=clustered_repeats,
+    )
+
+
+def _is_complete(graph: WindowedGraph, run: Run) -> bool:
+    """Return whether every sequence is a circle, or has two telomeres."""
+    lacks_telomere = np.array([row.telomeres != AT_START | AT_END for row in graph.facts.sequences], np.bool_)
+    unsure = np.flatnonzero(lacks_telomere & (graph.opening_ports < 0))
+    # The first sequence of a draft settles it, which spares loading the other windows.
+    for sequences in (unsure[:1], unsure):
+        if not read_ends(graph, sequences, run).circular[sequences].all():
+            return False
+    return True
