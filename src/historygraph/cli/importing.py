@@ -49,6 +49,12 @@ import_options = options.together(
     click.option("--skip-invalid", is_flag=True, help="Drop and count invalid rows instead of stopping."),
     click.option("--missing-dashes", is_flag=True, help="Read - in aligned FASTA as missing data."),
     click.option("--alleles", is_flag=True, help="Compare whole labels instead of single bases."),
+    click.option(
+        "--window",
+        metavar="N",
+        type=click.IntRange(1, 2**62),
+        help="The size of a window, in vertices. Smaller ones take less memory.  [default: 800000]",
+    ),
 )
 
 

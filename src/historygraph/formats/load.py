@@ -97,7 +97,9 @@ def _import_by_format(
     if others:
         raise InputError("only alignments can be imported together. Give this file alone.", first.path)
     graph: HistoryGraph | WindowedGraph = reader_of(file_format)(first, options, run)
-    return split(graph) if isinstance(graph, HistoryGraph) else graph
+    if isinstance(graph, WindowedGraph):
+        return graph
+    return split(replace(graph, window_size=options.window))
 
 
 def _import_alignments(first: Input, others: list[str], options: ImportOptions, run: Run) -> WindowedGraph:

@@ -96,7 +96,10 @@ def _open_part(store: Store, part: str, thorough: bool) -> WindowedGraph:
         try:
             if store.manifest["version"] == 1:
                 return WindowedGraph.of(read_version1_part(folder, entry))
-            return read_part(folder, entry, str(store.path), thorough)
+            window_size = entry["provenance"].get("window")  # older stores have none
+            is_size = type(window_size) is int and window_size > 0
+            require(window_size is None or is_size, "its manifest gives no valid size of a window")
+            return read_part(folder, entry, str(store.path), thorough).with_facts(window_size=window_size)
         except DamageError:
             # A writer removes the old folder once its new manifest is in place, which is no damage.
             if read_manifest(store.path) != store.manifest:

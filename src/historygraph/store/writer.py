@@ -17,6 +17,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from historygraph.model.windows.cuts import window_weight
 from historygraph.model.checks.structure import check_structure
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Outcome, Reconstruction
@@ -202,6 +203,7 @@ class StoreWriter:
             "command": sys.argv[1:],
             "release": __version__,
             "date": datetime.now(UTC).isoformat(timespec="seconds"),
+            "window": window_weight(graph.facts.window_size),
         }
         files = self._part_writer.write(graph, folder, run or Run(scratch=self.scratch))
         self._syncer.sync(folder)

@@ -85,6 +85,9 @@ def _describe_graph(figures: dict[str, Any]) -> str:
     if figures["windows"] > 1:
         sizes += ", in {windows:,} windows"
     lines = [sizes.format(**figures)]
+    provenance = figures["provenance"]
+    if provenance.get("window"):
+        lines.append(f"window size: {provenance['window']:,} vertices")
 
     if "lower_bound" in figures:
         lower_bounds = figures["lower_bound"].items()
@@ -92,7 +95,6 @@ def _describe_graph(figures: dict[str, Any]) -> str:
         verdict = "proven optimal" if figures["optimal"] else "not proven optimal"
         lines.append(f"{costs}; {verdict}; seed {figures['seed']}")
 
-    provenance = figures["provenance"]
     command = shlex.join(["hg", *provenance["command"]])
     lines.append(f"made {provenance['date']} by release {provenance['release']}: {command}")
     lines += [f"notice: {notice}" for notice in provenance.get("notices", ())]

@@ -92,6 +92,7 @@ class ImportOptions:
         skip_invalid: Whether an invalid row is dropped and counted, instead of stopping the import.
         alleles: Whether labels are compared whole, instead of base by base.
         missing_dashes: Whether the gaps of aligned FASTA are missing data, instead of deletions.
+        window: The size of a window, in vertices. By default it is `HISTORYGRAPH_WINDOW`, or else 800,000.
 
     >>> import historygraph as hg
     >>> options = hg.ImportOptions(tree=hg.parse_newick("((a,b),c);"), complete=True)
@@ -109,10 +110,13 @@ class ImportOptions:
     skip_invalid: bool = False
     alleles: bool = False
     missing_dashes: bool = False
+    window: int | None = None
 
     def __post_init__(self) -> None:
         if self.ancestors not in ("drop", "keep"):
             raise InputError(f'ancestors must be "drop" or "keep", not {self.ancestors!r}')
+        if self.window is not None and not (isinstance(self.window, int) and self.window > 0):
+            raise InputError(f"window must be a whole number of vertices above zero, not {self.window!r}")
 
     @cached_property
     def _name_table(self) -> dict[str, str]:

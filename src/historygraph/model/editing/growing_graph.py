@@ -40,7 +40,7 @@ class Draft:
         stop = start + len(parent)
         if stop > MAX_VERTICES:
             raise HistoryGraphError(
-                f"a window needs over {MAX_VERTICES:,} vertices. Import with a smaller HISTORYGRAPH_WINDOW."
+                f"a window needs over {MAX_VERTICES:,} vertices. Import with a smaller --window."
             )
         if stop > len(self._columns["parent"]):
             self._reserve(stop + stop // 2)

@@ -50,8 +50,10 @@ class Sightings(NamedTuple):
     after: Steps  # int32: the side that the thread enters next, or NONE
 
 
-def window_weight() -> int:
-    """Return what a window should weigh, which the environment may set."""
+def window_weight(size: int | None) -> int:
+    """Return what a window should weigh: the `size` of the import, or else the environment's, or the default."""
+    if size is not None:
+        return size
     text = os.environ.get(_VARIABLE) or str(_WEIGHT)
     if not (text.isascii() and text.isdigit() and int(text)):
         raise InputError(f"{_VARIABLE} must be a whole number of vertices above zero, not {text!r}")
@@ -63,17 +65,19 @@ def tree_weights(vertices: Counts, bases: Lengths, genomes: int) -> Array:
     return np.asarray(vertices + bases // _BASES_PER_VERTEX + genomes // _GENOMES_PER_VERTEX, np.int64)
 
 
-def window_count(weight: Array) -> int:
+def window_count(weight: Array, size: int | None) -> int:
     """Return into how many windows to cut branch-trees of these weights. Under two windows stay whole."""
-    count = int(weight.sum()) // window_weight()
+    count = int(weight.sum()) // window_weight(size)
     if count < 2:
         return 1
     # An even number leaves fewer threads idle at the end.
     return count + count % 2
 
 
-def choose_windows(sightings: Sightings, adjacencies: Sides, copied: Mask, weight: Array) -> WindowIds:
-    """Return the window of each branch-tree.
+def choose_windows(
+    sightings: Sightings, adjacencies: Sides, copied: Mask, weight: Array, count: int
+) -> WindowIds:
+    """Return the window of each branch-tree, aiming at `count` windows.
 
     `adjacencies` are the distinct ones, as rows of two sides. `copied` says of each branch-tree whether one
     genome has it twice.
@@ -88,7 +92,7 @@ def choose_windows(sightings: Sightings, adjacencies: Sides, copied: Mask, weigh
 
     weight_in_line = np.empty_like(weight)
     weight_in_line[place] = weight
-    cuts = _choose_cuts(offsets(weight_in_line), window_count(weight), price, is_duplicated)
+    cuts = _choose_cuts(offsets(weight_in_line), count, price, is_duplicated)
     sizes = np.diff(sorted(cuts | {0, trees}))
     return np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[place]
 

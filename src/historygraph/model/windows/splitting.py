@@ -25,10 +25,11 @@ def split(graph: HistoryGraph) -> WindowedGraph:
     vertices = np.bincount(tree, minlength=count)
     bases = np.bincount(tree, np.where(graph.label < 0, 0, graph.length), count).astype(np.int64)
     weight = tree_weights(vertices, bases, len(graph.genomes))
-    if window_count(weight) == 1:
+    windows = window_count(weight, graph.window_size)
+    if windows == 1:
         return WindowedGraph.of(graph)
     visits, joins = _survey_trees(graph, tree, count)
-    window_of_tree = choose_windows(_sightings(visits), joins.adjacencies, visits.copied, weight)
+    window_of_tree = choose_windows(_sightings(visits), joins.adjacencies, visits.copied, weight, windows)
     return split_as(graph, window_of_tree[tree])
 
 

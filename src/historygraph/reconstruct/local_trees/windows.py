@@ -147,9 +147,9 @@ def _choose_cuts(graph: HistoryGraph, axis: Axis, cuts: Keys) -> tuple[Keys, Win
     trees = int(np.count_nonzero(graph.parent < 0))
     parts = np.sort(np.append(pack_pair(np.arange(trees), 0), cuts))
     width, weight = _measure_parts(axis, parts, trees)
-    if window_count(weight) == 1:  # as with an import, what is so small stays whole
+    if window_count(weight, graph.window_size) == 1:  # as with an import, what is so small stays whole
         return cuts, np.zeros(len(parts), np.int64)
-    windows = window_count(2 * weight)  # the ancestors weigh as much again
+    windows = window_count(2 * weight, graph.window_size)  # the ancestors weigh as much again
 
     # Each part is cut evenly into trial parts: two, and more if it is heavy.
     trial_count = np.minimum(2 + weight * _TRIALS_PER_WINDOW * windows // weight.sum(), width).clip(min=1)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from dataclasses import replace
+
 import numpy as np
 
 from historygraph.files.strings import join
@@ -40,14 +42,15 @@ def read_gfa(file: Input, options: ImportOptions, run: Run) -> WindowedGraph:
         text = table.text
         header = read_header(table)
         if header.flavour == HISTORY:
-            graph = split(_read_history(table, header, options, run))
+            history = _read_history(table, header, options, run)
+            graph = split(replace(history, window_size=options.window))
             return with_text(graph, text, history=True)
         content = _read_variation(table, header, options, run)
     del table
     if isinstance(content, Alignment):
         graph = build_windows(content, options, run)
     else:
-        graph = split(content)
+        graph = split(replace(content, window_size=options.window))
     return with_text(graph, text)
 
 

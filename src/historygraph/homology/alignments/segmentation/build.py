@@ -81,7 +81,7 @@ def _segment(alignment: Alignment, options: ImportOptions, run: Run) -> tuple[Se
     whole = match_assemblies(alignment.assemblies, threads, walks.rows, alignment.text, run)
 
     run.require_memory(walks.memory(), "segmenting")
-    trees = merge_runs(walks, genome, len(genomes.kept), run)
+    trees = merge_runs(walks, genome, len(genomes.kept), options.window, run)
     layout = cut_at_windows(walks, trees, run)
     steps = walks.steps
     del walks  # the layout has its own rows
@@ -93,6 +93,7 @@ def _segment(alignment: Alignment, options: ImportOptions, run: Run) -> tuple[Se
         genomes=genomes.kept,
         tree=genomes.tree,
         alleles=options.alleles,
+        window_size=options.window,
         sequences=_sequences(threads, genome, layout, whole.size, options.complete & ~is_circular),
         annex={PAIRWISE_ON: np.array([number[reference]])} if reference in number else {},
     )

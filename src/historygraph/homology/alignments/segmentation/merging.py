@@ -44,7 +44,9 @@ class _RunChains(NamedTuple):
     tree_step: Array  # per run: the step into its branch-tree that a forward step through it belongs to
 
 
-def merge_runs(walks: RowWalks, genome: GenomeIds, genome_count: int, run: Run) -> MergedRuns:
+def merge_runs(
+    walks: RowWalks, genome: GenomeIds, genome_count: int, window_size: int | None, run: Run
+) -> MergedRuns:
     """Return the branch-trees of rows that do not overlap, and their windows. `genome` is per thread."""
     rows = walks.rows
     run_count = len(walks.run_length)
@@ -57,11 +59,12 @@ def merge_runs(walks: RowWalks, genome: GenomeIds, genome_count: int, run: Run) 
     copies = visits.copies[run_of(chains.first)]
     weight = tree_weights(copies + 1, copies * chains.length, genome_count)  # a star has a root too
     window = np.zeros(len(weight), np.int32)
-    if window_count(weight) > 1:  # only a short cut: a line that gets no cut need not be drawn
+    windows = window_count(weight, window_size)
+    if windows > 1:  # only a short cut: a line that gets no cut need not be drawn
         count = _keep_between_trees(joins.adjacencies, neighbour, chains.tree_step)
         is_duplicated = visits.copied[run_of(chains.first)]
         window = choose_windows(
-            _sightings(visits, chains, run), joins.adjacencies[:count], is_duplicated, weight
+            _sightings(visits, chains, run), joins.adjacencies[:count], is_duplicated, weight, windows
         )
 
     members = group_by(window, int(window.max()) + 1)
