@@ -79,7 +79,8 @@ __all__ = [
 # The module that defines each public name. The imports below repeat this for type checkers and editors.
 _HOMES = {
     "changes.events.kinds.names": ("KINDS",),
-    "changes.events.table": ("Events", "list_events"),
+    "changes.events.schema": ("Events",),
+    "changes.events.table": ("list_events",),
     "changes.substitutions": ("Substitutions", "list_substitutions"),
     "formats.fasta.writer": ("export_fasta",),
     "formats.gfa": ("parse_history_gfa", "write_gfa", "write_history_gfa"),
@@ -105,7 +106,7 @@ _HOMES = {
     "runtime.arrays": ("Groups",),
     "runtime.errors": ("HistoryGraphError", "InputError", "InvalidGraphError", "StoreError"),
     "runtime.run": ("Run",),
-    "store.folder": ("Store",),
+    "store.reader": ("Store",),
     "store.saving": ("save_store",),
     "theory.builder": ("GraphBuilder",),
     "theory.lift_rows": ("LiftedAdjacency", "LiftedLabel", "lifted_adjacencies", "lifted_labels"),
@@ -115,7 +116,8 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from historygraph.changes.events.kinds.names import KINDS
-    from historygraph.changes.events.table import Events, list_events
+    from historygraph.changes.events.schema import Events
+    from historygraph.changes.events.table import list_events
     from historygraph.changes.substitutions import Substitutions, list_substitutions
     from historygraph.formats.fasta.writer import export_fasta
     from historygraph.formats.gfa import parse_history_gfa, write_gfa, write_history_gfa
@@ -141,7 +143,7 @@ if TYPE_CHECKING:
     from historygraph.runtime.arrays import Groups
     from historygraph.runtime.errors import HistoryGraphError, InputError, InvalidGraphError, StoreError
     from historygraph.runtime.run import Run
-    from historygraph.store.folder import Store
+    from historygraph.store.reader import Store
     from historygraph.store.saving import save_store
     from historygraph.theory.builder import GraphBuilder
     from historygraph.theory.lift_rows import LiftedAdjacency, LiftedLabel, lifted_adjacencies, lifted_labels

@@ -8,7 +8,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from historygraph.store.folder import Store
+from historygraph.store.reader import Store
 
 HG = [sys.executable, "-m", "historygraph"]
 MB = 10**6

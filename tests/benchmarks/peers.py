@@ -40,7 +40,7 @@ from historygraph.formats.newick import format_newick
 from historygraph.formats.truth import write_true_alignment
 from historygraph.runtime.run import usable_cores
 from historygraph.simulate.genomes import Evolution, simulate_genomes
-from historygraph.store.folder import Store, imported_windows, reconstructed_windows
+from historygraph.store.reader import Store, imported_windows, reconstructed_windows
 from historygraph.version import __version__
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -21,10 +21,9 @@ from twins.local_trees import local_problem
 
 from historygraph.formats.tskit.writer import export_tskit
 from historygraph.model.dna import CODE, LETTERS, UNKNOWN
-from historygraph.model.genealogy import PIECE
 from historygraph.model.threads import layout
 from historygraph.runtime.arrays import group_by, offsets
-from historygraph.store.folder import Store, reconstructed_windows
+from historygraph.store.reader import Store, reconstructed_windows
 from historygraph.views.local_trees import OnReference, typical_genome
 
 TESTS = Path(__file__).resolve().parent.parent
@@ -182,7 +181,7 @@ class Bench:
         avg = local_problem(masked).solve().graph
         seen, count = OnReference(avg, typical_genome(avg)), len(graph.genomes)
         export_tskit(avg, seen.name, self.folder / "ours.trees")
-        piece, placed = avg.annex[PIECE], layout(seen.graph.window(0).load())
+        piece, placed = avg.slices, layout(seen.graph.window(0).load())
         members = group_by(np.where(avg.genome < count, piece, np.int32(-1)), piece.max() + 1)
         shown, hidden = [], []
         for vertex, start in zip(

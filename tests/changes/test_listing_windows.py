@@ -46,7 +46,7 @@ def test_tables_are_the_same_however_the_graph_is_cut(avg, window_size, tmp_path
     window_size(len(avg) // 8)
     cuts, run = (split(avg), scattered(avg, 3)), Run(scratch=tmp_path)
     assert len(cuts[0]) > 4
-    for table in ("event_pieces", "bed", "substitutions"):
+    for table in ("event_batches", "bed", "substitutions"):
         expected = written(avg, table)
         assert len(expected) > 20
         for cut in cuts:
@@ -69,24 +69,24 @@ def test_whole_labels_are_the_same_however_the_graph_is_cut(avg):
 def test_tangles_with_telomeres_or_local_trees_are_the_same_however_they_are_cut(imported, seed):
     graph = imported(tangle(seed), complete=True)
     avg = (local_problem(graph).draw(seed, Run(1)) if seed % 2 else reconstruct_ancestors(graph)).graph
-    expected = written(avg, "event_pieces")
+    expected = written(avg, "event_batches")
     assert len(expected) > 1
-    assert written(scattered(avg, 3), "event_pieces") == expected
+    assert written(scattered(avg, 3), "event_batches") == expected
 
 
 def test_an_excerpt_gives_what_the_whole_branch_does(avg, monkeypatch):
-    expected = written(avg, "event_pieces")
+    expected = written(avg, "event_batches")
     monkeypatch.setattr(
         excerpts, "_changed_sides", lambda places, *_: np.flatnonzero(places.placed.repeat(2))
     )
-    assert written(avg, "event_pieces") == expected
+    assert written(avg, "event_batches") == expected
 
 
 def test_one_branch_has_its_rows_of_the_whole_table(avg):
-    header, *rows = written(avg, "event_pieces")
+    header, *rows = written(avg, "event_batches")
     for name in avg.genomes[::3]:
         own = [row for row in rows if row.startswith(f"{name}\t")]
-        assert written(scattered(avg, 2), "event_pieces", branches=[name]) == [header, *own]
+        assert written(scattered(avg, 2), "event_batches", branches=[name]) == [header, *own]
 
 
 class Counted:
@@ -124,7 +124,7 @@ def test_a_region_reads_few_windows_and_has_the_events_that_span_it(counted):
     for row in [*large, *range(0, len(events.kind), len(events.kind) // 4)]:
         middle = (events.child_start[row] + events.child_end[row]) // 2
         region = f"{avg.sequences[events.child_thread[row]].name}:{max(middle - 300, 1)}-{middle + 300}"
-        for table in ("event_pieces", "substitutions"):
+        for table in ("event_batches", "substitutions"):
             loaded.clear()
             found = written(cut, table, region=region)
             assert found == written(avg, table, region=region)
@@ -140,7 +140,7 @@ def test_a_segment_that_moved_over_a_region_costs_only_the_windows_of_its_breakp
     (row,) = np.flatnonzero(events.kind == Kind.TRANSPOSITION)
     assert events.target_position[row] < 40_000 and events.parent_start[row] > 70_000
     region = f"{avg.sequences[events.child_thread[row]].name}:55001-55300"
-    assert written(cut, "event_pieces", region=region) == written(avg, "event_pieces", region=region)
+    assert written(cut, "event_batches", region=region) == written(avg, "event_batches", region=region)
     assert len(loaded) <= 2 + 3 * 2
 
 

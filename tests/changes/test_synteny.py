@@ -18,7 +18,9 @@ from historygraph.views.synteny import synteny_blocks
 def blocks_of(graph, min_block):
     trees = branch_tree_orders(WindowedGraph.of(graph), True, Run())
     genome = np.array([row.genome for row in graph.sequences])
-    copies = np.concatenate(list(synteny_blocks(trees.orders, trees.size, genome, min_block, Run()).lots()))
+    copies = np.concatenate(
+        list(synteny_blocks(trees.orders, trees.size, genome, min_block, Run()).batches())
+    )
     return copies[np.argsort(copies["thread"], kind="stable")].view(np.recarray)
 
 

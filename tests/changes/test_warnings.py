@@ -7,14 +7,14 @@ from benchmarks.scoring import clades
 from twins.local_trees import local_problem
 
 from historygraph.changes.projected_input import projected_on
-from historygraph.changes.warnings import doubts
+from historygraph.changes.warnings import find_warnings
 from historygraph.cli.summary import print_summary, summarise
 from historygraph.formats.load import import_file
 from historygraph.model.genealogy import from_edges
 from historygraph.model.genome_statistics import genome_statistics
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.imported import find_homologs
-from historygraph.reconstruct.local_trees.pipeline import Given
+from historygraph.reconstruct.local_trees.given import Given
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.reconstruct.tree.neighbour_joining import infer_tree
 from historygraph.runtime.run import Run
@@ -30,7 +30,7 @@ def sound(imported):
 
 
 def kinds(result, rows=None):
-    return [warning.kind for warning in doubts(result, rows or genome_statistics(result.graph))]
+    return [warning.kind for warning in find_warnings(result, rows or genome_statistics(result.graph))]
 
 
 def test_sound_results_get_no_warning(sound, imported):
@@ -84,7 +84,7 @@ def test_an_ancestor_of_local_trees_is_held_against_its_leaves(imported, change,
 def test_local_trees_whose_root_has_little_get_a_warning(imported):
     text = f">a\n{'ACGT' * 10}\n>b\n{'ACGT' * 10}\n>c\nACGT{'-' * 36}\n"
     result = alternating(imported, text, 1)
-    (warning,) = doubts(result, genome_statistics(result.graph))
+    (warning,) = find_warnings(result, genome_statistics(result.graph))
     assert warning.kind == "tiny_root"
     assert warning.message.startswith("the root of the local trees has a length of only 4 outside gaps")
 
@@ -92,7 +92,7 @@ def test_local_trees_whose_root_has_little_get_a_warning(imported):
 def test_a_projection_is_seen_and_its_reference_named(imported):
     lossier = simulate_genomes(replace(LOSSY, losses=12, length=200_000, indels=0.0002))
     result = reconstruct_ancestors(imported(misalign(lossier, Faults(project="G4"))))
-    (warning,) = doubts(result, genome_statistics(result.graph))
+    (warning,) = find_warnings(result, genome_statistics(result.graph))
     assert "projected on G4" in warning.message
 
 

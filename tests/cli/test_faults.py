@@ -12,7 +12,8 @@ import pytest
 from cli.forking import DATA, STRUCK
 from fuzz.targets_store import VERSION1
 
-from historygraph.store.folder import LOCK, MANIFEST, Store
+from historygraph.store.manifest import LOCK, MANIFEST
+from historygraph.store.reader import Store
 
 HG = [sys.executable, "-m", "historygraph"]
 OLD_MAF = "a\ns a.1 0 4 + 9 AC-GT\ns b.1 2 5 - 9 ACCGA\ns c.1 0 5 + 5 ACCGA\n"

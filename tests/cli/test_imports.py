@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from historygraph.store.folder import Store
+from historygraph.store.reader import Store
 
 MAF = "##maf\na\ns a.1 0 4 + 9 AC-GT\ns b.1 2 5 - 9 ACCGA\ns c.1 0 5 + 5 ACCGA\n"
 

@@ -11,7 +11,8 @@ import pytest
 from Bio import SeqIO
 
 from historygraph.model.result import Cost
-from historygraph.store.folder import Store, StoreWriter
+from historygraph.store.reader import Store
+from historygraph.store.writer import StoreWriter
 
 DATA = Path(__file__).resolve().parents[2] / "data"
 SMALL = ("--genomes", 4, "--length", 4000, "--rearrangements", 2, "--duplications", 1)

@@ -40,7 +40,7 @@ CASES = [
     *(("tree-windows", line.format(leaf="G1", sequence="G1.chr1")) for line in ON_GENOMES + ALONG_ONE_TREE),
     *(("local-trees-windows", line.format(leaf="H0", sequence="H0")) for line in ON_GENOMES),
     ("local-trees", "export-gfa --overlay"),
-    *(("no-tree", line) for line in ("draw --lifted", "events", "epochs", "export-fasta")),
+    *(("no-tree", line) for line in ("realise", "draw --lifted", "events", "epochs", "export-fasta")),
 ]
 
 
@@ -77,7 +77,7 @@ def test_every_command_on_a_store_takes_threads_and_is_tried_here():
     on_store = {name for name in flags if "--graph" in flags[name]}
     assert [name for name in on_store if "--threads" not in flags[name]] == []
     only_reading = {name for name in on_store if "--memory" not in flags[name]}
-    assert only_reading - {"realise"} == {line.split()[0] for _, line in CASES}
+    assert only_reading == {line.split()[0] for _, line in CASES}
 
 
 @pytest.mark.parametrize(("store", "line"), CASES)

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from historygraph.files.output import header_word, make_folder, open_output, table_cell
+from historygraph.files.escaping import header_word, table_cell
+from historygraph.files.output import make_folder, open_output
 from historygraph.runtime.errors import HistoryGraphError
-from historygraph.store.folder import StoreWriter
+from historygraph.store.writer import StoreWriter
 
 
 @pytest.fixture(autouse=True)

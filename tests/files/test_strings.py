@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from historygraph.files.strings import Index, Strings, decimals, join
+from historygraph.files.strings import NameIndex, Strings, decimals, join
 
 words = st.lists(st.text("0123456789aé-", max_size=21), max_size=30)
 
@@ -21,7 +21,7 @@ def test_numbers_parse_as_python_parses_them(texts):
 @given(words, words)
 def test_the_index_finds_what_a_list_finds(names, others):
     repeats = [row for row, name in enumerate(names) if name in names[:row]]
-    assert Index.of(Strings.of(names))[1] == min(repeats, default=-1)
+    assert NameIndex.of(Strings.of(names))[1] == min(repeats, default=-1)
     names = list(dict.fromkeys(names))
-    found = Index.of(Strings.of(names))[0].find(Strings.of(others + names))
+    found = NameIndex.of(Strings.of(names))[0].find(Strings.of(others + names))
     assert found.tolist() == [names.index(name) if name in names else -1 for name in others + names]

@@ -40,7 +40,7 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("piece", [13, compression.PIECE_BYTES])
+@pytest.mark.parametrize("piece", [13, compression.UNPACKED_CHUNK_BYTES])
 @pytest.mark.parametrize("form", FORMS)
 def test_a_resaved_file_gives_the_clean_result(load, monkeypatch, form, piece):
     clean = contents(load(MAF))

@@ -17,7 +17,7 @@ from historygraph.formats.orders import writer as orders
 from historygraph.formats.vcf import writer as vcf
 from historygraph.model import spelling
 from historygraph.model.graph import NONE, Gaps
-from historygraph.model.windows.graph import Held
+from historygraph.model.windows.graph import HeldBody
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.errors import InputError
@@ -169,7 +169,7 @@ def test_regions(graph, cuts, monkeypatch):
 
 
 def test_a_region_loads_only_its_windows(imported, window_size):
-    class Counted(Held):
+    class Counted(HeldBody):
         def load(self, labels=True):
             loaded.append(self)
             return self.graph

@@ -15,6 +15,7 @@ from historygraph.model.genome_statistics import genome_statistics, n50
 from historygraph.model.graph import NONE, Gaps, Sequence
 from historygraph.model.spelling import Speller
 from historygraph.model.threads import threads
+from historygraph.model.windows.extents import thread_extents
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.simulate.history import true_history
@@ -57,7 +58,7 @@ def test_spelling_agrees_with_its_twin(chunk, monkeypatch):
         paths, speller = threads(graph), Speller(graph)
         for steps in map(paths.of, range(paths.size)):
             assert speller.spell(steps[0]) == (expected := slowly_spelled(graph, steps))
-            assert speller.measure(steps[:1])[0, 0] == len(expected)
+            assert thread_extents(graph, steps[:1].astype(np.int64)).length[0] == len(expected)
 
 
 def gapped_leaf(gap):

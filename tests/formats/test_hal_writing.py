@@ -9,7 +9,7 @@ import pytest
 from Bio import SeqIO
 
 from historygraph.formats.hal import writer
-from historygraph.store.folder import Store
+from historygraph.store.reader import Store
 
 CROPPED = """##maf
 a

@@ -10,7 +10,7 @@ from historygraph.formats.orders import syntax as orders_syntax
 from historygraph.model.checks.invariants import validate
 from historygraph.model.threads import layout
 from historygraph.runtime.errors import InputError
-from historygraph.store.folder import Store
+from historygraph.store.reader import Store
 
 GRIMM = ">A\n1 -2 3 $\n4 4 @\n>B\n-3 1 5 $\n"
 WRITTEN = ">A\n# A.1\n1 -2 3 $\n# A.2\n4 4 @\n>B\n# B.1\n-3 1 5 $\n"

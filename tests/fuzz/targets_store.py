@@ -20,7 +20,8 @@ from twins.windows import spelled_out
 
 from historygraph.model.checks.structure import check_structure
 from historygraph.runtime.errors import InvalidGraphError, StoreError
-from historygraph.store.folder import MANIFEST, Store, imported_windows, reconstructed_windows
+from historygraph.store.manifest import MANIFEST
+from historygraph.store.reader import Store, imported_windows, reconstructed_windows
 from historygraph.store.records import all_records
 
 ORIGINAL, WITH_ANNEX = VERSION1.with_name("version2"), VERSION1.with_name("version2-gfa")

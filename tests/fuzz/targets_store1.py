@@ -26,7 +26,8 @@ from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.genome_statistics import genome_statistics
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.errors import HistoryGraphError, StoreError
-from historygraph.store.folder import LOCK, MANIFEST, Store
+from historygraph.store.manifest import LOCK, MANIFEST
+from historygraph.store.reader import Store
 
 ORIGINAL = Path(__file__).resolve().parent.parent / "release" / "stores" / "version1"
 _FILES = sorted(path.relative_to(ORIGINAL) for path in ORIGINAL.glob("*/*"))

@@ -10,7 +10,7 @@ from historygraph.formats.gfa import parse_history_gfa
 from historygraph.model.bounds import Bound, bounds
 from historygraph.model.checks.invariants import validate, validate_extension
 from historygraph.model.editing.close import extend_to_avg
-from historygraph.model.labels import WINDOW
+from historygraph.model.labels import COLUMNS_AT_ONCE
 from historygraph.runtime.run import Run
 from historygraph.theory.builder import GraphBuilder
 
@@ -60,7 +60,7 @@ def test_the_twin_agrees_with_the_prototype(shared_data):
 
 
 def test_columns_beyond_the_first_window_count():
-    same = "A" * WINDOW
+    same = "A" * COLUMNS_AT_ONCE
     graph = written(f"r:{same}AAA a<r:{same}ACN b<r:{same}aCG")
     assert bounds(graph).substitution == Bound(ambiguity=1, lower=2, upper=3)
 

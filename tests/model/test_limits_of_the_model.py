@@ -70,8 +70,9 @@ def test_cuts_avoid_a_duplicated_stretch_until_a_window_would_grow_too_large(
     copied = np.zeros(600, np.bool_)
     copied[slice(*duplicated)] = True
     adjacencies = np.column_stack((before[1:], step[1:]))
+    weight = np.ones(600, np.int64)
     window = cuts.choose_windows(
-        cuts.Sightings(step, before, after), adjacencies, copied, np.ones(600, np.int64)
+        cuts.Sightings(step, before, after), adjacencies, copied, weight, cuts.window_count(weight, None)
     )
     assert (np.flatnonzero(np.diff(window)) + 1).tolist() == expected
 
@@ -105,8 +106,8 @@ def test_too_many_vertices_are_refused(monkeypatch):
 def test_only_a_window_with_many_bases_spools_them(monkeypatch, tmp_path):
     monkeypatch.setattr(windows, "_HELD_BASES", 4)
     run = Run(threads=3, scratch=tmp_path)
-    small = windows.working_run(windows.Held(chain_of_vertices("ACGT")), run)
-    large = windows.working_run(windows.Held(chain_of_vertices("ACGTA")), run)
+    small = windows.working_run(windows.HeldBody(chain_of_vertices("ACGT")), run)
+    large = windows.working_run(windows.HeldBody(chain_of_vertices("ACGTA")), run)
     assert (small.scratch, large.scratch) == (None, tmp_path)
     assert small.threads == large.threads == 3
 

@@ -12,7 +12,7 @@ from historygraph.model.checks.invariants import validate, validate_windows
 from historygraph.model.graph import Gaps
 from historygraph.model.result import Cost
 from historygraph.model.windows.assembling import whole
-from historygraph.model.windows.graph import Held
+from historygraph.model.windows.graph import HeldBody
 from historygraph.model.windows.splitting import split_as
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.errors import InvalidGraphError
@@ -45,7 +45,7 @@ def changed(column, row, by=1):
 
 def with_body(graph, window, **columns):
     bodies = list(graph.bodies)
-    bodies[window] = Held(replace(bodies[window].load(), **columns))
+    bodies[window] = HeldBody(replace(bodies[window].load(), **columns))
     return replace(graph, bodies=bodies)
 
 

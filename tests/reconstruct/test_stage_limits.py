@@ -15,10 +15,11 @@ from historygraph.reconstruct.bases.large_columns import FEWEST_ROWS, MOST_ROWS
 from historygraph.reconstruct.copies.chains import LOOKAHEAD, candidates_of, steps_near
 from historygraph.reconstruct.copies.pairs import _nearest_homologs
 from historygraph.reconstruct.imported import find_homologs
-from historygraph.reconstruct.local_trees import clustering, pipeline, sites
+from historygraph.reconstruct.local_trees import pipeline, sites
 from historygraph.reconstruct.local_trees.axis import lay_axis
 from historygraph.reconstruct.local_trees.search.fitch import ANY
 from historygraph.reconstruct.tree import branch_lengths, column_sample, neighbour_joining
+from historygraph.reconstruct.tree import recombination_hint as clustering
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.pairs import pack_pair
 from historygraph.runtime.run import Run

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from twins.windows import scattered
 
-from historygraph.changes.events.table import Events, list_events
+from historygraph.changes.events.schema import Events
+from historygraph.changes.events.table import list_events
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.pipeline import reconstruct_ancestors

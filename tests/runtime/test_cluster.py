@@ -16,7 +16,8 @@ import pytest
 
 from historygraph.runtime.cluster import dask_workers as cluster_module
 from historygraph.runtime.errors import HistoryGraphError
-from historygraph.store.folder import Store, StoreWriter
+from historygraph.store.reader import Store
+from historygraph.store.writer import StoreWriter
 
 distributed = pytest.importorskip("distributed")
 

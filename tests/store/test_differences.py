@@ -6,7 +6,7 @@ from twins.windows import scattered, spelled_out
 
 from historygraph.model.checks.structure import check_structure
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
-from historygraph.model.windows.graph import Held
+from historygraph.model.windows.graph import HeldBody
 from historygraph.runtime.cluster import parcels
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch import spool
@@ -101,7 +101,7 @@ def test_bridges_are_appended(tmp_path):
     for column in (again.label, again.genome, again.partner[3000:], again.annex["local_piece"]):
         assert set(column[3000:]) == {NONE}
     nothing = Bridges(*np.empty((3, 0), np.int32))
-    assert spelled_out(with_bridges(Held(graph), nothing, run).load()) == spelled_out(graph)
+    assert spelled_out(with_bridges(HeldBody(graph), nothing, run).load()) == spelled_out(graph)
 
 
 def test_any_streams_are_refused_or_give_a_sound_graph():

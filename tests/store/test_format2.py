@@ -17,8 +17,10 @@ from historygraph.runtime.errors import StoreError
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.byte_ranges import Extent
 from historygraph.store import parts
-from historygraph.store.folder import LOCK, Store, StoreWriter, imported_windows, reconstructed_windows
+from historygraph.store.manifest import LOCK
 from historygraph.store.matching import split_like
+from historygraph.store.reader import Store, imported_windows, reconstructed_windows
+from historygraph.store.writer import StoreWriter
 
 
 @pytest.fixture

@@ -9,7 +9,9 @@ from fuzz.targets_store1 import ORIGINAL, forge, sign
 from twins.windows import spelled_out
 
 from historygraph.runtime.errors import StoreError
-from historygraph.store.folder import FORMAT_VERSION, LOCK, MANIFEST, Store, StoreWriter
+from historygraph.store.manifest import FORMAT_VERSION, LOCK, MANIFEST
+from historygraph.store.reader import Store
+from historygraph.store.writer import StoreWriter
 
 
 @pytest.fixture

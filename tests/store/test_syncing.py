@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 from fuzz.targets_store1 import ORIGINAL
 
-from historygraph.store.folder import MANIFEST, Store, StoreWriter
+from historygraph.store.manifest import MANIFEST
+from historygraph.store.reader import Store
+from historygraph.store.writer import StoreWriter
 
 
 def save(path, what):

@@ -5,7 +5,7 @@ from twins.small_graphs import random_graph, write, written
 
 from historygraph.model.editing.close import extend_to_avg
 from historygraph.theory import elements
-from historygraph.theory.elements import Elements
+from historygraph.theory.anatomy import Elements
 
 
 def lower(adjacency):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.model.genealogy import PIECE, Genealogy, local_trees
+from historygraph.model.genealogy import Genealogy, local_trees
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import GenomeIds, NodeIds
 from historygraph.model.kinds import AlongTree
@@ -63,9 +63,10 @@ def local_root_bases(graph: WindowedGraph, enough: float) -> int:
     bases = 0
     for window in graph:
         own = window.load(labels=False)
+        assert own.slices is not None  # the graph has a genealogy
         vertices = np.flatnonzero(own.genome >= 0)
         # One child's edges do not overlap, so a place lies in one if more have started than ended.
-        place = pack_pair(own.genome[vertices], own.annex[PIECE][vertices])
+        place = pack_pair(own.genome[vertices], own.slices[vertices])
         started = np.searchsorted(edge_starts, place, "right")
         ended = np.searchsorted(edge_ends, place, "right")
         bases += int(own.length[vertices[started == ended]].sum(dtype=np.int64))

@@ -16,6 +16,7 @@ from historygraph.model.ids import GenomeIds, Sides, Steps, opposite, vertex_of
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Counts, Indices
+from historygraph.runtime.run import Run
 
 PAIRWISE_ON = "pairwise_on"  # a column of the annex: the genome that all blocks of pairwise input held
 
@@ -74,7 +75,7 @@ def _chosen_windows(graph: WindowedGraph) -> list[Window]:
     """Return a few windows that are evenly spread, or a small graph as one."""
     # A short cut: a lone window is the whole graph already, and joining it would load its labels.
     if len(graph) > 1 and _is_small(graph):
-        graph = WindowedGraph.of(whole(graph))
+        graph = WindowedGraph.of(whole(graph, Run(threads=1)))  # it is small
     windows = len(graph)
     for_vertices = windows * _LEAST_VERTICES // max(graph.vertices, 1)
     count = min(windows, max(_LEAST_WINDOWS, for_vertices))

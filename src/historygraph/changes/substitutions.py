@@ -26,7 +26,7 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, Bytes, Counts, Mask, concatenated, offsets, ranges, take_rows
 from historygraph.runtime.kernels.jit import helper, kernel
 from historygraph.runtime.run import Run
-from historygraph.runtime.scratch.record_spool import Shelves, as_records
+from historygraph.runtime.scratch.record_spool import RecordSpool, as_records
 from historygraph.runtime.scratch.spool import release
 
 _CHUNK_BASES = 1 << 22  # compared at once
@@ -126,8 +126,8 @@ class SubstitutionListing:
         self._keep = keep
         self._descent = GenomeDescent(self._graph.facts)
         self._keys_per_branch = len(self._graph.pieces.window) + 1
-        self._rows_on_pieces = Shelves(_ROW, run)  # by the rank of their branch, and then by their piece
-        self._unlisted_rows = Shelves(_UNLISTED_ROW, run)  # by the rank of their branch
+        self._rows_on_pieces = RecordSpool(_ROW, run)  # by the rank of their branch, and then by their piece
+        self._unlisted_rows = RecordSpool(_UNLISTED_ROW, run)  # by the rank of their branch
         self._labels = run.spool()
         self._labels_lock = Lock()
         # Without a tree, `for_listing` has made one window of those that were asked for and all others.

@@ -18,7 +18,7 @@ from historygraph.model.ids import Lengths, Positions, ThreadIds
 from historygraph.runtime.arrays import Array, Mask, concatenated, expand_ranges, offsets, take_rows
 from historygraph.runtime.run import Run
 from historygraph.views.local_trees import OnReference
-from historygraph.views.reference_places import Bases, bases_at
+from historygraph.views.reference_places import ReferenceBases, bases_at
 
 # A longer indel gets a symbolic allele, such as <INSERTION>. A judgement, which bounds the size of an allele.
 LONGEST_SPELLED = 10_000
@@ -141,7 +141,7 @@ def _rearrangements(seen: OnReference, run: Run) -> Iterator[Change]:
 
 def _flanks_and_indels(
     seen: OnReference, events: _SiteEvents, sizes: Lengths, run: Run
-) -> tuple[Bases, Bases, bytes]:
+) -> tuple[ReferenceBases, ReferenceBases, bytes]:
     """Return the base before each event in its child and in its holder, and the bases of the indels.
 
     "Before" is along the reference. The text has `sizes` bases of each event, as its holder reads them.
@@ -167,10 +167,10 @@ def _flanks_and_indels(
     return _first_on_reference(child_left, child_right), _first_on_reference(holder_left, holder_right), text
 
 
-def _first_on_reference(left: Bases, right: Bases) -> Bases:
+def _first_on_reference(left: ReferenceBases, right: ReferenceBases) -> ReferenceBases:
     """Return, of the two bases beside each event, the one that the reference has first."""
     takes_right = (right.position >= 0) & ((left.position < 0) | (right.position < left.position))
-    return Bases._make(
+    return ReferenceBases._make(
         np.where(takes_right, of_right, of_left) for of_left, of_right in zip(left, right, strict=True)
     )
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from historygraph.changes.ancestor_sizes import greatest_below, local_root_bases, segment_counts
 from historygraph.changes.projected_input import projected_on
-from historygraph.model.genome_counts import gap_bases, per_genome, spans
+from historygraph.model.genome_counts import gap_bases, per_genome
 from historygraph.model.genome_statistics import GenomeStatistics
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import GenomeIds
 from historygraph.model.kinds import AlongLocalTrees, WithoutTree
 from historygraph.model.result import Outcome
+from historygraph.model.windows.extents import spans
 from historygraph.model.windows.graph import WindowedGraph
 
 # An ancestor's size against that of the leaves. Both are judgements: tighter ones raise false alarms.
@@ -24,16 +25,16 @@ _LONG = 1.5
 _MOST_NAMED = 5  # genomes in one message
 
 
-class Doubt(NamedTuple):
+class ResultWarning(NamedTuple):
     """One warning. Its fields are keys of the JSON summary."""
 
     kind: str
     message: str
 
 
-def doubts(
+def find_warnings(
     result: Outcome[HistoryGraph] | Outcome[WindowedGraph], genomes: Sequence[GenomeStatistics]
-) -> list[Doubt]:
+) -> list[ResultWarning]:
     """Return the warnings about a result. A sound one has none.
 
     `genomes` are the statistics of its ancestors at least, parents first.
@@ -42,7 +43,7 @@ def doubts(
     facts = graph.facts
     ancestors = [row for row in genomes if row.ancestor]
     leaves = np.flatnonzero([not facts.is_ancestor(genome) for genome in range(len(facts.genomes))])
-    warnings: list[Doubt] = []
+    warnings: list[ResultWarning] = []
     if not isinstance(facts.kind, WithoutTree) and ancestors and len(leaves):
         warnings += _about_ancestors(graph, ancestors, leaves)
     warnings += _about_tree(result.details, len(leaves))
@@ -52,7 +53,7 @@ def doubts(
 
 def _about_ancestors(
     graph: WindowedGraph, ancestors: list[GenomeStatistics], leaves: GenomeIds
-) -> Iterator[Doubt]:
+) -> Iterator[ResultWarning]:
     """Yield the warnings about ancestors whose size is unlike that of their leaves."""
     facts = graph.facts
     of_sequences = spans(graph)
@@ -63,7 +64,7 @@ def _about_ancestors(
 
     mostly_unknown = [row.name for row in ancestors if 2 * row.unknown > row.length]
     if mostly_unknown:
-        yield Doubt(
+        yield ResultWarning(
             "mostly_unknown",
             f"{_some(mostly_unknown, len(ancestors), 'ancestors')} are mostly N, because the input shows "
             "only pieces of their descendants. Their lengths are guesses.",
@@ -78,7 +79,7 @@ def _about_ancestors(
         or row.length - row.unknown > _LONG * most_aligned[row.name]
     ]
     if too_long:
-        yield Doubt(
+        yield ResultWarning(
             "too_long",
             f"{_some(too_long, len(ancestors), 'ancestors')} are over {_LONG} times as long as any of their "
             "leaves. They may hold false copies, or sequence that their leaves do not reach.",
@@ -93,14 +94,14 @@ def _about_ancestors(
         if row.threads - (segments[row.name] - 1) > 2 * most_threads[row.name] + 2
     ]
     if fragmented:
-        yield Doubt(
+        yield ResultWarning(
             "fragmented",
             f"{_some(fragmented, len(ancestors), 'ancestors')} are in over twice as many pieces as any of "
             "their leaves. The leaves disagree on their order, often because of repeats.",
         )
 
 
-def _about_root(graph: WindowedGraph, oldest: GenomeStatistics, typical: int) -> Iterator[Doubt]:
+def _about_root(graph: WindowedGraph, oldest: GenomeStatistics, typical: int) -> Iterator[ResultWarning]:
     """Yield a warning if the root has far fewer bases than the `typical` leaf."""
     if isinstance(graph.facts.kind, AlongLocalTrees):
         root = "the root of the local trees"
@@ -112,18 +113,18 @@ def _about_root(graph: WindowedGraph, oldest: GenomeStatistics, typical: int) ->
         return
     if shown < _TINY * typical:
         size = f"has a length of only {shown:,} outside gaps" if shown else "is empty"
-        yield Doubt(
+        yield ResultWarning(
             "tiny_root",
             f"{root} {size}, where a typical leaf has {typical:,}. Little is aligned "
             "across it: check that each leaf is a whole genome, and that the tree is right.",
         )
 
 
-def _about_tree(details: Mapping[str, Any], leaves: int) -> Iterator[Doubt]:
+def _about_tree(details: Mapping[str, Any], leaves: int) -> Iterator[ResultWarning]:
     """Yield the warnings about the tree, from what the reconstruction noted in its details."""
     weakly_placed = details.get("inferred_tree", {}).get("weakly_placed")
     if weakly_placed:
-        yield Doubt(
+        yield ResultWarning(
             "weak_tree",
             "the inferred tree rests on little shared sequence, so it may be wrong: "
             f"{_some(weakly_placed, leaves, 'genomes')} have few columns in common with most others. "
@@ -131,19 +132,19 @@ def _about_tree(details: Mapping[str, Any], leaves: int) -> Iterator[Doubt]:
         )
     share = details.get("clustered_repeats")
     if share:
-        yield Doubt(
+        yield ResultWarning(
             "recombination",
             f"the changes that this tree repeats cluster as recombination would make them: {share:.0%} are "
             "followed by one in the same genomes. If these are haplotypes of one species, use --local-trees.",
         )
 
 
-def _about_input(graph: WindowedGraph, leaves: GenomeIds) -> Iterator[Doubt]:
+def _about_input(graph: WindowedGraph, leaves: GenomeIds) -> Iterator[ResultWarning]:
     """Yield a warning if the alignment looks projected on one of the leaves."""
     reference = projected_on(graph, leaves) if graph.has_bases else NONE
     if reference != NONE:
         name = graph.facts.genomes[reference]
-        yield Doubt(
+        yield ResultWarning(
             "projected",
             f"the input looks projected on {name}: the others are compared only where they align to it. "
             f"Ancestors miss what {name} has lost, and lean towards its order. A reference-free alignment "

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from historygraph.homology.alignments.alignment import ImportOptions
     from historygraph.model.windows.graph import WindowedGraph
     from historygraph.runtime.run import Run
-    from historygraph.store.folder import StoreWriter
+    from historygraph.store.writer import StoreWriter
 
 # Each of these sets the field of `ImportOptions` that has its name.
 import_options = options.together(
@@ -73,7 +73,7 @@ def run_import(
 
     `expect` is as for `import_windows`, and `choices` are the values of `import_options`.
     """
-    from historygraph.store.folder import StoreWriter
+    from historygraph.store.writer import StoreWriter
 
     with StoreWriter(store) as writer, join_cluster(scheduler, writer.chunks) as cluster:
         run = start_run(threads, memory, writer.scratch, cluster)

@@ -25,7 +25,7 @@ from historygraph.cli.console import start_run
 if TYPE_CHECKING:
     from historygraph.model.windows.graph import WindowedGraph
     from historygraph.runtime.run import Run
-    from historygraph.store.folder import Store
+    from historygraph.store.reader import Store
 
 # One of a store's two graphs. The latest is the reconstruction if there is one, and else the import.
 WhichGraph = Literal["imported", "reconstruction", "latest"]
@@ -48,7 +48,7 @@ class StoreSource(NamedTuple):
 
     def open(self, which: WhichGraph = "reconstruction") -> OpenedStore:
         """Open one of the store's graphs. This reads its index, and no window yet."""
-        from historygraph.store.folder import Store, imported_windows, reconstructed_windows
+        from historygraph.store.reader import Store, imported_windows, reconstructed_windows
 
         store = Store(self.path)
         run = start_run(threads=self.threads, scratch=_temporary_folder())
@@ -92,7 +92,7 @@ def stored_import(path: str) -> WindowedGraph:
     """Return a store's import, ready to be reconstructed."""
     from historygraph.model.windows.graph import WindowedGraph
     from historygraph.model.windows.splitting import split
-    from historygraph.store.folder import Store, imported_windows
+    from historygraph.store.reader import Store, imported_windows
 
     store = Store(path)
     graph = imported_windows(store)

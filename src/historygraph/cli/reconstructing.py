@@ -179,7 +179,8 @@ def take_search_request(
 
 def local_problem(imported: WindowedGraph, request: SearchRequest, run: Run) -> LocalProblem:
     """Return the import, ready to be reconstructed along the local trees that are given or to be found."""
-    from historygraph.reconstruct.local_trees.pipeline import Given, LocalProblem
+    from historygraph.reconstruct.local_trees.given import Given
+    from historygraph.reconstruct.local_trees.pipeline import LocalProblem
 
     given = None
     if request.tree_file and request.reference:

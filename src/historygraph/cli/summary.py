@@ -10,7 +10,7 @@ import click
 from historygraph.cli.console import print_json, print_table
 
 if TYPE_CHECKING:
-    from historygraph.changes.warnings import Doubt
+    from historygraph.changes.warnings import ResultWarning
     from historygraph.model.genome_statistics import GenomeStatistics
     from historygraph.model.graph import HistoryGraph
     from historygraph.model.result import Outcome
@@ -23,18 +23,18 @@ class Summary(NamedTuple):
 
     result: Outcome[WindowedGraph]
     ancestors: list[GenomeStatistics]
-    warnings: list[Doubt]
+    warnings: list[ResultWarning]
 
 
 def summarise(result: Outcome[HistoryGraph] | Outcome[WindowedGraph]) -> Summary:
     """Measure a result's ancestors, and look for reasons not to trust it. Nothing is printed yet."""
-    from historygraph.changes.warnings import doubts
+    from historygraph.changes.warnings import find_warnings
     from historygraph.model.genome_statistics import genome_statistics
     from historygraph.model.windows.graph import WindowedGraph
 
     result = result.in_windows(WindowedGraph.of(result.graph))
     ancestors = genome_statistics(result.graph, ancestors_only=True)
-    return Summary(result, ancestors, doubts(result, ancestors))
+    return Summary(result, ancestors, find_warnings(result, ancestors))
 
 
 def print_summary(summary: Summary, run: Run, as_json: bool, err: bool) -> None:

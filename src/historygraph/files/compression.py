@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, Literal, TypeAlias
 from historygraph.files import limits
 from historygraph.runtime.errors import InputError
 
-PIECE_BYTES = 1 << 20  # how much is read or unpacked at a time
+UNPACKED_CHUNK_BYTES = 1 << 20  # how much is read or unpacked at a time
 
 _Method: TypeAlias = Literal["gz", "bz2", "xz", "zst"]
 
@@ -81,7 +81,7 @@ def unpacked(file: BinaryIO, path: str) -> Iterator[bytes]:
 
 
 def _read_chunks(file: BinaryIO) -> Iterator[bytes]:
-    return iter(lambda: file.read(PIECE_BYTES), b"")
+    return iter(lambda: file.read(UNPACKED_CHUNK_BYTES), b"")
 
 
 def _compression_of(head: bytes) -> _Method | None:

@@ -21,9 +21,6 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from historygraph.files.escaping import header_word as header_word
-from historygraph.files.escaping import percent_encoded as percent_encoded
-from historygraph.files.escaping import table_cell as table_cell
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.store.manifest import LOCK
 

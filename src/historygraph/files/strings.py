@@ -159,7 +159,7 @@ def _check_bytes(column: Strings, is_allowed: Mask, out: Mask) -> None:
                 break
 
 
-class Index(NamedTuple):
+class NameIndex(NamedTuple):
     """A hash table from distinct names to their rows. Each bucket is a linked list of rows."""
 
     names: Strings
@@ -167,7 +167,7 @@ class Index(NamedTuple):
     before: Indices  # per row: the row that fell into its bucket before it, or NONE
 
     @classmethod
-    def of(cls, names: Strings) -> tuple[Index, int]:
+    def of(cls, names: Strings) -> tuple[NameIndex, int]:
         """Return the index, and the first row that repeats an earlier name, or NONE.
 
         If a row does, the index lacks it and all later ones.
@@ -185,7 +185,7 @@ class Index(NamedTuple):
 
 
 @helper
-def _bucket(index: Index, pool: Bytes, start: int, end: int) -> int:
+def _bucket(index: NameIndex, pool: Bytes, start: int, end: int) -> int:
     """Return the bucket of the name `pool[start:end]`.
 
     Consecutive numbers fall into consecutive buckets, so a GFA's path reads the table almost in order.
@@ -199,7 +199,7 @@ def _bucket(index: Index, pool: Bytes, start: int, end: int) -> int:
 
 
 @helper
-def find_name(index: Index, pool: Bytes, start: int, end: int) -> int:
+def find_name(index: NameIndex, pool: Bytes, start: int, end: int) -> int:
     """Return the row of the name `pool[start:end]`, or NONE."""
     names = index.names
     row = index.latest[_bucket(index, pool, start, end)]
@@ -216,7 +216,7 @@ def find_name(index: Index, pool: Bytes, start: int, end: int) -> int:
 
 
 @kernel
-def _fill(index: Index) -> int:
+def _fill(index: NameIndex) -> int:
     """Put the names into their buckets, up to the first that is there already. Returns its row, or NONE."""
     names = index.names
     for row in range(len(names.start)):
@@ -231,7 +231,7 @@ def _fill(index: Index) -> int:
 
 
 @kernel
-def _find_all(index: Index, wanted: Strings, rows: Indices) -> None:
+def _find_all(index: NameIndex, wanted: Strings, rows: Indices) -> None:
     for row in range(len(rows)):
         start = wanted.start[row]
         rows[row] = find_name(index, wanted.pool, start, start + wanted.length[row])

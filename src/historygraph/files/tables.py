@@ -27,10 +27,10 @@ class Coded(NamedTuple):
 
 
 # A batch of rows, as columns by their titles. A negative number or code is a missing value.
-Piece = Mapping[str, Array | Coded]
+TableBatch = Mapping[str, Array | Coded]
 
 
-def write_table(batches: Iterable[Piece], file: BinaryIO, style: str = "tsv") -> None:
+def write_table(batches: Iterable[TableBatch], file: BinaryIO, style: str = "tsv") -> None:
     """Write at least one batch of rows, all with the same columns. `style` is "tsv", "bed" or "json"."""
     last_vocabulary = None
     has_rows = False
@@ -70,7 +70,7 @@ def _opening(titles: Iterable[str], style: str) -> str:
     return f"#{header}" if style == "bed" else header
 
 
-def _spelled_words(batch: Piece, style: str) -> tuple[Words, Indices]:
+def _spelled_words(batch: TableBatch, style: str) -> tuple[Words, Indices]:
     """Return all that `_print_rows` prints but numbers, and where each column's words begin, or NONE.
 
     The words are: what comes before each column, what ends a row, a missing value, and then the texts of

@@ -126,7 +126,7 @@ def lines(source: Readable) -> Iterator[tuple[int, str]]:
             yield number, line.rstrip()
 
 
-def excerpt(text: str | bytes) -> str:
+def quoted_input(text: str | bytes) -> str:
     """Return some input in quotes, short and harmless enough for a message."""
     shown = text[:200].decode(errors="replace") if isinstance(text, bytes) else text
     if len(shown) > _LONGEST_QUOTE:

@@ -13,7 +13,7 @@ from historygraph.formats.table import FORMATS, Gives, giving, reader_of, requir
 from historygraph.homology.alignments.alignment import Assembly, ImportOptions
 from historygraph.homology.alignments.grouping import with_genomes
 from historygraph.homology.alignments.open_ends import with_open_ends
-from historygraph.homology.alignments.parts import Part, Reading, finish, join_parts
+from historygraph.homology.alignments.parts import Part, ReaderOptions, finish, join_parts
 from historygraph.homology.alignments.segmentation import build_windows
 from historygraph.homology.alignments.shared_names import with_genomes_by_row
 from historygraph.model.graph import HistoryGraph
@@ -116,10 +116,10 @@ def _import_alignments(first: Input, others: list[str], options: ImportOptions, 
     return with_open_ends(graph, joined.passed, run)
 
 
-def _options_of_readers(options: ImportOptions, assemblies: Sequence[Assembly]) -> Reading:
+def _options_of_readers(options: ImportOptions, assemblies: Sequence[Assembly]) -> ReaderOptions:
     """Return what a reader of rows must know of the import's options."""
     contigs = {assembly.genome or file_stem(assembly.path): assembly.records for assembly in assemblies}
-    return Reading(
+    return ReaderOptions(
         skip_invalid=options.skip_invalid,
         missing_dashes=options.missing_dashes,
         complete=options.complete,
@@ -127,7 +127,7 @@ def _options_of_readers(options: ImportOptions, assemblies: Sequence[Assembly]) 
     )
 
 
-def _parse_files(first: Input, others: list[str], reading: Reading, run: Run) -> Iterator[Part]:
+def _parse_files(first: Input, others: list[str], reading: ReaderOptions, run: Run) -> Iterator[Part]:
     """Yield the rows of each file.
 
     A cluster's workers take a file each, if they can open all. Otherwise the files are read in turn,
@@ -140,7 +140,7 @@ def _parse_files(first: Input, others: list[str], reading: Reading, run: Run) ->
     return (parse_alignment(reading, run, file) for file in files)
 
 
-def parse_alignment(reading: Reading, run: Run, source: Readable) -> Part:
+def parse_alignment(reading: ReaderOptions, run: Run, source: Readable) -> Part:
     """Return the rows of one file, in any of the formats of alignments."""
     accepted = giving(Gives.ROWS)
     with open_input(source) as file:
@@ -164,7 +164,7 @@ class _SharedFile(NamedTuple):
         return cls(name, os.path.realpath(name), state)
 
 
-def _parse_shared_file(reading: Reading, run: Run, shared: _SharedFile) -> Part:
+def _parse_shared_file(reading: ReaderOptions, run: Run, shared: _SharedFile) -> Part:
     """Return the rows of one file, on a worker."""
     with open_input(shared.path, name=shared.name) as file:
         return parse_alignment(reading, run, file)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from historygraph.files import limits
-from historygraph.files.text import Input, excerpt, open_input
+from historygraph.files.text import Input, open_input, quoted_input
 from historygraph.formats.table import Gives, Signature, giving, reader_of, require_format
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError
@@ -261,7 +261,7 @@ class _NewickParser:
         # An unquoted name may have several words, as `Homo sapiens` has.
         may_be_further_word = after_space and not quoted
         if self._had_length or (self._had_label and not may_be_further_word):
-            self._fail(f"{excerpt(token)} follows a complete node. Add a comma before it.")
+            self._fail(f"{quoted_input(token)} follows a complete node. Add a comma before it.")
         self._had_label = True
         if self._had_children and _is_remark(token):
             return
@@ -278,7 +278,7 @@ class _NewickParser:
             self._had_label = True  # so that the node counts as begun, though it has no length
             return
         if not re.fullmatch(_NUMBER, token) or not math.isfinite(float(token)):
-            self._fail(f"{excerpt(token)} is not a branch length. Quote a name that holds a colon.")
+            self._fail(f"{quoted_input(token)} is not a branch length. Quote a name that holds a colon.")
         if _DECIMAL_COMMA.match(self._text, self._offset):
             self._fail(
                 "this looks like a length with a decimal comma. Write 0.5 for 0,5, or quote a leaf's number."

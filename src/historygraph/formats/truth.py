@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from historygraph.changes.events.kinds.names import KINDS
-from historygraph.files.output import table_cell
+from historygraph.files.escaping import table_cell
 from historygraph.formats.fasta.listing import header_line
 from historygraph.formats.fasta.writer import write_lines
 from historygraph.formats.newick import format_newick

@@ -13,7 +13,6 @@ from historygraph.model.kinds import AlongLocalTrees
 from historygraph.runtime.arrays import Array, Counts, Indices
 
 _PREFIX = "local_"  # before a field of `Genealogy`, it makes that field's key in the annex
-PIECE = "local_piece"
 
 
 class Genealogy(NamedTuple):

@@ -11,8 +11,7 @@ import numpy as np
 
 from historygraph.model.graph import HistoryGraph, sequence_genomes
 from historygraph.model.ids import Lengths, vertex_of
-from historygraph.model.windows.extents import Ends, add_ends, ends_of_pieces, presumed_ends
-from historygraph.model.windows.extents import spans as spans
+from historygraph.model.windows.extents import SequenceEnds, add_ends, ends_of_pieces, presumed_ends
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, Counts, take_rows
 from historygraph.runtime.run import Run
@@ -96,7 +95,7 @@ def per_genome(facts: HistoryGraph, per_sequence: Array | int) -> Array:
 class GapBases(NamedTuple):
     """The bases that are known, but that no vertex holds. Only an import with assemblies has many."""
 
-    ends: Ends  # per sequence, with its true flanks. Whether it is a circle may be only presumed.
+    ends: SequenceEnds  # per sequence, with its true flanks. Whether it is a circle may be only presumed.
     inner: Lengths  # per genome: on adjacencies
 
 

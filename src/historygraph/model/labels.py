@@ -28,7 +28,7 @@ from historygraph.runtime.kernels.jit import inlined, kernel, wide
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import CHUNK_BYTES
 
-WINDOW = 4096  # columns that are scanned at a time
+COLUMNS_AT_ONCE = 4096  # columns that are scanned at a time
 _ONCE = wide(1)
 _ROWS_IN_A_WORD = 62  # a set of so many rows fits in the bits of an int64
 _BASES_PER_VERTEX = 16  # when work is shared out, a vertex counts as so many bases besides its own
@@ -88,7 +88,7 @@ def _count_range(
     size = int(own.counts().max()) + SPARE_ROWS
     family = Family.sized(size)
     scratch = _LiftScratch._make(np.zeros(size, np.int64) for _ in _LiftScratch._fields)
-    varies = np.empty(WINDOW, np.uint8)
+    varies = np.empty(COLUMNS_AT_ONCE, np.uint8)
     totals = np.zeros(3, np.int64)
     is_excess = np.zeros(len(own.members), np.bool_)
     for batch in visits(graph, own, capped):
@@ -142,8 +142,8 @@ def _count_variable(
 ) -> int:
     """Count the columns in which the labels differ. Return in how many they agree on a known base."""
     agreeing = 0
-    for offset in range(0, width, WINDOW):
-        span = min(WINDOW, width - offset)
+    for offset in range(0, width, COLUMNS_AT_ONCE):
+        span = min(COLUMNS_AT_ONCE, width - offset)
         mark_variable(bases, family.start, rows, offset, span, varies)
         for column in range(offset, offset + span):
             if not varies[column - offset]:

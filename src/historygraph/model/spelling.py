@@ -5,7 +5,7 @@ What the graph does not know is spelled N. A flank is spelled only if its bases 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ import numpy as np
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
 from historygraph.model.ids import Bases, Lengths, Sides, Steps, end_of, vertex_of
-from historygraph.model.windows.extents import thread_extents
 from historygraph.runtime.arrays import Array, Bytes, Indices, Mask
 from historygraph.runtime.kernels.jit import helper, inlined, kernel, wide
 from historygraph.runtime.scratch.spool import release
@@ -99,11 +98,6 @@ class Speller:
     def spell(self, first: int) -> bytes:
         """Return the whole thread at once."""
         return b"".join(chunk.tobytes() for chunk in self.chunks(first))
-
-    def measure(self, firsts: Iterable[int]) -> Array:
-        """Return a row of `thread_extents` for each thread: its length, unknown part and leading flank."""
-        found = thread_extents(self.graph, np.fromiter(firsts, np.int64))
-        return np.column_stack((found.length, found.unknown, found.leading))
 
 
 def _gap_bits(graph: HistoryGraph) -> Bytes:

@@ -19,7 +19,7 @@ from historygraph.reconstruct.close import add_bases
 from historygraph.reconstruct.copies.duplication_points import add_duplication_points
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.windows.pricing import cost_of
-from historygraph.reconstruct.windows.sealing import Links, Sealed, Strands, seal, set_aside
+from historygraph.reconstruct.windows.sealing import Sealed, Strands, WindowPorts, seal, set_aside
 from historygraph.reconstruct.windows.stitching import stitch
 from historygraph.runtime.run import Run
 
@@ -60,7 +60,7 @@ def _complete_window(windows: int, run: Run, window: Window) -> Sealed:
     numbering = number_trees(draft.graph.parent)
     ties = Ties(np.full(len(graph.genomes) + 1, _CHANGE), 1.0)
     add_bases(draft, len(graph), branch, ties, run, numbering)
-    links = Links(window.ports, window.links)
+    links = WindowPorts(window.ports, window.links)
     link_ports(draft.graph.partner, links.side, links.key)
     waiting = close_adjacencies(draft, branch, numbering).waiting
     del numbering

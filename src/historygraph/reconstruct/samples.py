@@ -26,7 +26,7 @@ from historygraph.reconstruct.imported import AncestorsGiven
 from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.pipeline import OrderPlan, conclude, make_plan, solve_windows
 from historygraph.reconstruct.setting import Setting
-from historygraph.reconstruct.support import Sample, Support, Tally
+from historygraph.reconstruct.support import Sample, Support, SupportTally
 from historygraph.reconstruct.windows.block_table import varied
 from historygraph.reconstruct.windows.solving import SolvedWindow, solve_window
 from historygraph.reconstruct.windows.window_orders import WindowTask
@@ -110,7 +110,7 @@ class WindowSampler:
         self._run = run
         best = _draw(self._plan, None, run)
         self.best = best.result
-        self.tally = Tally(best, graph, run)
+        self.tally = SupportTally(best, graph, run)
 
     def samples(self, count: int) -> Iterator[Outcome[WindowedGraph]]:
         """Yield `count` more samples, adding each to `tally`. Each lasts until the next is asked for."""

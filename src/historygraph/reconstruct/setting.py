@@ -15,10 +15,10 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.bases.labelling import Ties
 from historygraph.reconstruct.bases.sankoff import BEST, DRAW
 from historygraph.reconstruct.imported import AncestorsGiven, find_homologs, is_stars
-from historygraph.reconstruct.local_trees.clustering import clustered_share
 from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.order.table import AT_END, AT_START
 from historygraph.reconstruct.tree.column_sample import sample_windows
+from historygraph.reconstruct.tree.recombination_hint import clustered_share
 from historygraph.reconstruct.tree.settling import Rates, settle_tree, tie_lengths
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run

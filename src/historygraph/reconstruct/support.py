@@ -122,7 +122,7 @@ class AncestralWindow(NamedTuple):
     ports: PortIds  # the other ports of those vertices
 
 
-class Tally:
+class SupportTally:
     """The support of the `best` reconstruction, which like its samples extends `imported`."""
 
     def __init__(self, best: Sample, imported: WindowedGraph, run: Run):
@@ -217,7 +217,9 @@ class Tally:
         )
 
     def of_window(self, graph: WindowedGraph, window: int) -> tuple[AncestralWindow, Counts, Counts]:
-        """Return a window of the best `graph`, under any names, and `Support.adjacencies` and `bases` for it."""
+        """Return a window of the best `graph`, under any names, and `Support.adjacencies` and
+        `bases` for it.
+        """
         best = self._ancestral(self._best, graph, window)
         sides = self._sides.agreeing(window, 2 * len(best.vertices), self.drawn)
         at_ports = graph.ports.side[best.ports] - 2 * self._imported_sizes[window]
@@ -252,7 +254,9 @@ def _genomes_and_loci(sample: Sample, own: AncestralWindow, window: int) -> Arra
 def _agree(
     best: Columns, other: Columns, first: int, twin: Vertices, first_base: Offsets, sides: Mask, bases: Mask
 ) -> None:
-    """Flag the `sides` and `bases` of the best's ancestral vertices, from `first` on, that their twins share."""
+    """Flag the `sides` and `bases` of the best's ancestral vertices, from `first` on, that their
+    twins share.
+    """
     for index in range(len(twin)):
         if twin[index] < 0:
             continue

@@ -10,7 +10,7 @@ from historygraph.model.graph import HistoryGraph
 from historygraph.model.ids import end_of, opposite, vertex_of
 from historygraph.model.threads import event_depths, threads
 from historygraph.runtime.errors import HistoryGraphError
-from historygraph.theory.elements import Anatomy
+from historygraph.theory.anatomy import Anatomy
 from historygraph.theory.small_graph import Sketch
 
 # The sizes and colours of this module are a matter of looks.

@@ -11,7 +11,7 @@ from historygraph.changes.events.kinds.names import KINDS, Kind
 from historygraph.changes.events.schema import EVENT, Events, event_records
 from historygraph.changes.ids import Records, WholeVertices
 from historygraph.changes.totals import BranchTotals, windowed_totals
-from historygraph.changes.warnings import doubts
+from historygraph.changes.warnings import find_warnings
 from historygraph.model.genome_statistics import GenomeStatistics, genome_statistics, thread_name
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import vertex_of
@@ -57,7 +57,7 @@ def report_figures(result: Outcome[WindowedGraph], run: Run) -> dict[str, Any]:
         local = local_figures(graph, np.concatenate(events.recombined), _shortened, run)
     return {
         "summary": result.summary(),
-        "doubts": [doubt.message for doubt in doubts(result, sizes)],
+        "warnings": [warning.message for warning in find_warnings(result, sizes)],
         "seed": str(result.seed),  # a number this large would be rounded in the browser
         "hasBases": graph.has_bases,
         "unit": "markers" if _counts_markers(graph) else "bases",

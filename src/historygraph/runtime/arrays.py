@@ -136,12 +136,6 @@ def expand_ranges(starts: Array, counts: Counts) -> Indices:
     return np.arange(places[-1]) + shifts
 
 
-def spread(first: Array, counts: Array) -> tuple[Array, Array]:
-    """The members of the ranges `first[i]:first[i] + counts[i]`, and the `i` of each."""
-    which = np.repeat(np.arange(len(counts)), counts)
-    return np.arange(len(which)) + (first - offsets(counts)[:-1])[which], which
-
-
 def united(count: int, one: Indices, other: Indices) -> Indices:
     """Return for each of `count` items the number of its set, once each `one` is united with its `other`.
 

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import NONE, PER_VERTEX, Columns, Gaps, HistoryGraph
+from historygraph.model.graph import NONE, Columns, Gaps, HistoryGraph
 from historygraph.model.ids import Bases, Lengths, Vertices
+from historygraph.model.kinds import PER_VERTEX
 from historygraph.model.windows.graph import Body
 from historygraph.runtime.arrays import Array, Bytes, offsets
 from historygraph.runtime.run import Run

@@ -14,7 +14,7 @@ from historygraph.model.checks.structure import check_range, check_sequences
 from historygraph.model.checks.window_index import check_index
 from historygraph.model.graph import MAX_VERTICES, HistoryGraph
 from historygraph.model.ids import Lengths
-from historygraph.model.windows.graph import Held, WindowedGraph
+from historygraph.model.windows.graph import HeldBody, WindowedGraph
 from historygraph.model.windows.index import Numbers, Pieces, Ports
 from historygraph.runtime.arrays import Array, Counts, offsets
 from historygraph.runtime.scratch.byte_ranges import Extent
@@ -66,7 +66,7 @@ def read_index(records: RecordReader, windows_file: Extent, store: str) -> Windo
     # The bodies are described from a sound index, so it is first checked with stand-ins for them.
     graph = WindowedGraph(
         facts=facts,
-        bodies=[Held(facts)] * window_count,
+        bodies=[HeldBody(facts)] * window_count,
         pieces=pieces,
         ports=ports._replace(side=ports.side.astype(np.int32)),
         numbers=numbers,

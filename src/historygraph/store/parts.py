@@ -12,12 +12,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from historygraph.model.graph import PER_VERTEX
+from historygraph.model.kinds import PER_VERTEX
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, Bytes
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.byte_ranges import Extent, OpenFile
-from historygraph.runtime.scratch.spool import pieces
+from historygraph.runtime.scratch.spool import byte_chunks
 from historygraph.store.damage import expecting_file, read_stored, reporting_damage, require
 from historygraph.store.differences import as_packed
 from historygraph.store.index import WindowEntries, index_columns, read_index
@@ -199,7 +199,7 @@ class PartWriter:
         with open(path, "xb") as file:
             for record in records:
                 crc32 = checksum(record, crc32)
-                file.writelines(pieces(record))
+                file.writelines(byte_chunks(record))
         self._on_written(path)
         return {"size": path.stat().st_size, "crc32": crc32}
 

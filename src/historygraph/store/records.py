@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike
 from zlib_ng import zlib_ng
 
 from historygraph.runtime.arrays import Array, Bytes, ColumnRecord
-from historygraph.runtime.scratch.spool import pieces, release, room
+from historygraph.runtime.scratch.spool import byte_chunks, release, room
 from historygraph.store.damage import DamageError, require
 
 if sys.version_info >= (3, 14):
@@ -43,7 +43,7 @@ _FEW_MATCHES = _QUICK | {zstd.CompressionParameter.hash_log: 6}
 def checksum(data: Array, before: int = 0) -> int:
     """Return the CRC-32 of an array's bytes, when they follow bytes whose CRC-32 is `before`."""
     crc32 = before
-    for chunk in pieces(data):
+    for chunk in byte_chunks(data):
         crc32 = zlib_ng.crc32(chunk, crc32)
     return crc32
 

@@ -11,7 +11,7 @@ import numpy as np
 from historygraph.model.checks.structure import check_structure
 from historygraph.model.graph import COLUMN_TYPES, Gaps, HistoryGraph
 from historygraph.runtime.arrays import Array
-from historygraph.runtime.scratch.spool import map_file, pieces, release
+from historygraph.runtime.scratch.spool import byte_chunks, map_file, release
 from historygraph.store.damage import expecting_file, require
 from historygraph.store.facts import read_facts
 from historygraph.store.json_shapes import check_shape
@@ -29,7 +29,7 @@ def read_version1_part(folder: Path, entry: PartEntry) -> HistoryGraph:
         require(name in columns, f"column {name} is missing")
     for name, dtype in _REQUIRED_TYPES.items():
         require(columns[name].dtype == dtype, f"column {name} has the wrong type")
-    for chunk in pieces(columns["bases"]):
+    for chunk in byte_chunks(columns["bases"]):
         require(np.frombuffer(chunk, np.uint8).max() < 128, "its bases are not all ASCII")
 
     graph_columns: dict[str, Any] = {name: columns[name] for name in COLUMN_TYPES}

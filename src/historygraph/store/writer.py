@@ -17,10 +17,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from historygraph.model.windows.cuts import window_weight
 from historygraph.model.checks.structure import check_structure
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import Outcome, Reconstruction
+from historygraph.model.windows.cuts import window_weight
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.splitting import split
 from historygraph.runtime.errors import NewerStoreError, StoreError

@@ -9,7 +9,6 @@ from __future__ import annotations
 from historygraph.model.checks.invariants import validate_extension
 from historygraph.model.graph import HistoryGraph
 from historygraph.theory.anatomy import Anatomy, Elements
-from historygraph.theory.fix import Fix as Fix
 from historygraph.theory.small_graph import Sketch
 
 

@@ -16,6 +16,7 @@ from historygraph.model.graph import NONE, HistoryGraph, head, tail
 from historygraph.model.ids import end_of, side_of, vertex_of
 from historygraph.model.threads import threads
 from historygraph.runtime.errors import HistoryGraphError, InvalidGraphError
+from historygraph.runtime.run import Run
 from historygraph.theory.anatomy import Anatomy
 from historygraph.theory.simple_history import is_simple_history
 from historygraph.theory.small_graph import Sketch, without_genomes
@@ -59,7 +60,7 @@ def realise(graph: HistoryGraph, *, max_vertices: int = MAX_VERTICES) -> History
         (True, True)
     """
     require_size(len(graph), max_vertices)
-    ambiguity = bounds(graph).ambiguity
+    ambiguity = bounds(graph, Run(threads=1)).ambiguity
     if ambiguity:
         raise InvalidGraphError(
             f"the graph has ambiguity {ambiguity:,}, so it is no AVG. Reconstruct it first."

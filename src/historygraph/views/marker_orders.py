@@ -37,14 +37,14 @@ COPY = np.dtype([("thread", np.int32), ("step", np.int32)])
 PLACED_COPY = np.dtype([*COPY.descr, ("start", np.int64), ("end", np.int64)])
 
 
-class Orders(NamedTuple):
+class MarkerOrders(NamedTuple):
     """The copies along all threads, which go by genome in the tree's order. They are read in batches."""
 
     spool: SortedSpool
     keys: list[tuple[int, int]]  # per batch: its range of the spool's keys
     renamed: Steps  # per spooled step: the step that it now is, or NONE if its marker was dropped
 
-    def lots(self) -> Iterator[Array]:
+    def batches(self) -> Iterator[Array]:
         """Yield the copies in batches. Each holds whole threads, and none is empty."""
         for low, high in self.keys:
             copies = self.spool.get(low, high)
@@ -53,7 +53,7 @@ class Orders(NamedTuple):
             if len(copies):
                 yield copies
 
-    def through(self, steps: Steps) -> Orders:
+    def through(self, steps: Steps) -> MarkerOrders:
         """Return the orders with each step replaced by its entry in `steps`. The spool stays as it is."""
         return self._replace(renamed=np.append(steps, np.int32(NONE))[self.renamed])
 
@@ -61,7 +61,7 @@ class Orders(NamedTuple):
 class TreeOrders(NamedTuple):
     """Every branch-tree as a marker of its own. They are numbered as in the whole graph."""
 
-    orders: Orders
+    orders: MarkerOrders
     roots: WholeVertices  # per marker
     size: Lengths  # per marker: that of its shortest copy
     circular: Mask  # per sequence
@@ -110,7 +110,7 @@ def branch_tree_orders(graph: WindowedGraph, placed: bool, run: Run) -> TreeOrde
     all_roots = np.concatenate(roots)
     by_root = np.argsort(all_roots, kind="stable")
     return TreeOrders(
-        orders=Orders(spool, keys, both_ways(side_of(_inverse(by_root), 0))),
+        orders=MarkerOrders(spool, keys, both_ways(side_of(_inverse(by_root), 0))),
         roots=all_roots[by_root],
         size=np.concatenate(sizes)[by_root],
         circular=circular,
@@ -123,7 +123,7 @@ def _inverse(order: Indices) -> Indices:
 
 
 def both_ways(steps: Steps) -> Steps:
-    """Return the table for `Orders.through`, from what each marker's forward step becomes."""
+    """Return the table for `MarkerOrders.through`, from what each marker's forward step becomes."""
     backward = np.where(steps < 0, NONE, opposite(steps))
     return np.column_stack((steps, backward)).astype(np.int32).ravel()
 

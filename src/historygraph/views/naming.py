@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from historygraph.files.output import header_word, percent_encoded
+from historygraph.files.escaping import header_word, percent_encoded
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.ids import Lengths, PieceIds
 from historygraph.model.windows.extents import presumed_ends, read_ends, start_positions, whole_sizes
@@ -23,7 +23,7 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import with_near_matches
-from historygraph.views.region_annex import is_excerpt
+from historygraph.views.region_annex import is_region_graph
 
 EVERYTHING = 2**62  # a position beyond the end of every sequence
 USE_PAD = "`hg export-fasta --pad` writes records that fit them."
@@ -82,7 +82,7 @@ def source_name(genome: str, name: str) -> str:
 def whole_sequences(graph: HistoryGraph | WindowedGraph) -> tuple[Sequence, ...]:
     """Return the sequences under the rule, with names not yet encoded. Only placed fragments share a name."""
     facts = _facts(graph)
-    if is_excerpt(facts):
+    if is_region_graph(facts):
         return facts.sequences  # they were named while the other sequences were still there
     rows = []
     unplaced = Counter[tuple[int, str]]()

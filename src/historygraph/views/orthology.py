@@ -13,7 +13,7 @@ from historygraph.model.threads import Layout, layout
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Array, Indices, Mask
 from historygraph.views.collinear_runs import PieceRuns, WindowRuns, window_runs
-from historygraph.views.region_annex import is_excerpt, region_lineages
+from historygraph.views.region_annex import is_region_graph, region_lineages
 
 _NO_BID = np.iinfo(np.int64).max
 
@@ -67,7 +67,7 @@ class Orthology:
 
         Along local trees it is the slice, and means the same in every window. Otherwise it does not.
         """
-        if is_excerpt(own):
+        if is_region_graph(own):
             return region_lineages(own).astype(np.int32)
         if own.slices is not None:
             return own.slices.copy()

@@ -22,7 +22,7 @@ from historygraph.views.local_trees import OnReference
 from historygraph.views.orthology import Orthology
 
 
-class Bases(NamedTuple):
+class ReferenceBases(NamedTuple):
     """The answer to each question."""
 
     position: Positions  # on the reference, or NONE
@@ -43,7 +43,7 @@ class _Located(NamedTuple):
 _Locator = Callable[[Window, HistoryGraph, Layout, Indices], _Located]
 
 
-def bases_at(seen: OnReference, thread: ThreadIds, point: Positions, run: Run) -> Bases:
+def bases_at(seen: OnReference, thread: ThreadIds, point: Positions, run: Run) -> ReferenceBases:
     """Return the base at each `point` of the sequence `thread`, which may be NONE."""
     graph = seen.graph
     pieces = graph.pieces
@@ -70,7 +70,7 @@ def bases_at(seen: OnReference, thread: ThreadIds, point: Positions, run: Run) -
     return _look_up(seen, windows, locate, run)
 
 
-def first_bases(seen: OnReference, vertices: WholeVertices, run: Run) -> Bases:
+def first_bases(seen: OnReference, vertices: WholeVertices, run: Run) -> ReferenceBases:
     """Return the first base of the label of each vertex."""
     windows, in_window = seen.graph.numbers.locate(vertices)
 
@@ -80,11 +80,11 @@ def first_bases(seen: OnReference, vertices: WholeVertices, run: Run) -> Bases:
     return _look_up(seen, windows, locate, run)
 
 
-def _look_up(seen: OnReference, windows: WindowIds, locate: _Locator, run: Run) -> Bases:
+def _look_up(seen: OnReference, windows: WindowIds, locate: _Locator, run: Run) -> ReferenceBases:
     """Return the answers to questions that lie in these windows, or in NONE. Each window is loaded once."""
     graph = seen.graph
     count = len(windows)
-    found = Bases(
+    found = ReferenceBases(
         position=np.full(count, NONE),
         turned=np.zeros(count, np.bool_),
         letter=np.full(count, ord("N"), np.uint8),

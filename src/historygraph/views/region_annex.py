@@ -8,7 +8,6 @@ from historygraph.runtime.arrays import Array, Mask
 
 _LINEAGES_KEY = "lineages"
 _TURNED_KEY = "turned"
-TURNED = _TURNED_KEY
 
 
 def region_annex(kind: HistoryKind, turned: Mask, lineages: Array | None) -> dict[str, Array]:
@@ -23,7 +22,7 @@ def region_annex(kind: HistoryKind, turned: Mask, lineages: Array | None) -> dic
     return annex
 
 
-def is_excerpt(graph: HistoryGraph) -> bool:
+def is_region_graph(graph: HistoryGraph) -> bool:
     """Return whether this is a region graph."""
     return _TURNED_KEY in graph.annex
 

@@ -14,7 +14,7 @@ from historygraph.model.graph import NONE, HistoryGraph, Sequence, telomere_mask
 from historygraph.model.ids import Lengths, PieceIds, ThreadIds, WholeVertices, vertex_of
 from historygraph.model.windows.assembling import assemble
 from historygraph.model.windows.extents import has_unlisted_links
-from historygraph.model.windows.graph import Held, WindowedGraph
+from historygraph.model.windows.graph import HeldBody, WindowedGraph
 from historygraph.model.windows.index import Numbers, Ports, as_runs
 from historygraph.runtime.arrays import Array, Indices, Mask, concatenated, expand_ranges, take_rows
 from historygraph.runtime.run import Run
@@ -140,7 +140,7 @@ def _joined(graph: WindowedGraph, trimmed: dict[int, TrimmedWindow], run: Run) -
     else:
         small = WindowedGraph(
             facts=replace(graph.facts, sequences=()),
-            bodies=[Held(part.body) for part in parts],
+            bodies=[HeldBody(part.body) for part in parts],
             pieces=graph.pieces.take(slice(0)),
             ports=ports,
             numbers=Numbers.gather([as_runs(part.numbers) for part in parts]),

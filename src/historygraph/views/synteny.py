@@ -11,7 +11,7 @@ from historygraph.runtime.arrays import Indices, Mask, distinct
 from historygraph.runtime.pairs import pack_pair
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.sorted_spool import SortedSpool
-from historygraph.views.marker_orders import Orders, both_ways
+from historygraph.views.marker_orders import MarkerOrders, both_ways
 
 _UNSEEN = -2  # in place of a partner: no copy has shown one yet
 _NEVER = np.iinfo(np.int64).max
@@ -19,8 +19,8 @@ _SCATTER = np.uint32(2654435761)  # the multiplier of Knuth's hash
 
 
 def synteny_blocks(
-    orders: Orders, size: Lengths, genome: GenomeIds, min_block: int, run: Run
-) -> Orders | None:
+    orders: MarkerOrders, size: Lengths, genome: GenomeIds, min_block: int, run: Run
+) -> MarkerOrders | None:
     """Return the orders of blocks of at least `min_block` shared bases, or None if there is no such block.
 
     Two steps take turns. Markers that are neighbours in all their copies are merged. Then each short
@@ -28,7 +28,7 @@ def synteny_blocks(
     sequence around them does. `size` is per marker, and `genome` per thread. The synteny blocks are numbered
     and oriented by their first copy.
     """
-    while next(orders.lots(), None) is not None:
+    while next(orders.batches(), None) is not None:
         orders, size = _merged(orders, size, run)
         if size.min() >= min_block:
             return _renumbered(orders, len(size))
@@ -38,7 +38,7 @@ def synteny_blocks(
     return None
 
 
-def _unanimous(orders: Orders, markers: int) -> tuple[Sides, Mask]:
+def _unanimous(orders: MarkerOrders, markers: int) -> tuple[Sides, Mask]:
     """Return each side's partner if all copies of both markers agree on it, and which markers have copies."""
     partner = np.full(2 * markers, _UNSEEN, np.int32)
 
@@ -48,7 +48,7 @@ def _unanimous(orders: Orders, markers: int) -> tuple[Sides, Mask]:
         partner[sides[is_new]] = across[is_new]
         partner[sides[partner[sides] != across]] = NONE
 
-    for copies in orders.lots():
+    for copies in orders.batches():
         entered = copies["step"]
         left = opposite(entered)
         # The end of a thread votes for no partner.
@@ -62,7 +62,7 @@ def _unanimous(orders: Orders, markers: int) -> tuple[Sides, Mask]:
     return partner, has_copies
 
 
-def _merged(orders: Orders, size: Lengths, run: Run) -> tuple[Orders, Lengths]:
+def _merged(orders: MarkerOrders, size: Lengths, run: Run) -> tuple[MarkerOrders, Lengths]:
     """Return the orders and sizes after merging along the unanimous adjacencies. Absent markers go."""
     partner, has_copies = _unanimous(orders, len(size))
     chains = trace_threads(partner, np.empty(0, np.int32))
@@ -74,7 +74,7 @@ def _merged(orders: Orders, size: Lengths, run: Run) -> tuple[Orders, Lengths]:
 
     spool = None
     keys = []
-    for batch, copies in enumerate(orders.lots()):
+    for batch, copies in enumerate(orders.batches()):
         # A chain's copy is the first of its members' copies, and ends where the last of them does.
         merged = copies[partner[copies["step"]] < 0]
         merged["step"] = new_step[merged["step"]]
@@ -84,14 +84,14 @@ def _merged(orders: Orders, size: Lengths, run: Run) -> tuple[Orders, Lengths]:
         spool.add(np.array([batch]), np.array([len(merged)]), merged)
         keys.append((batch, batch + 1))
     sizes = np.add.reduceat(size[vertex_of(chains.members)], chains.first[:-1], dtype=np.int64)[is_present]
-    return Orders(spool or orders.spool, keys, np.arange(2 * len(sizes), dtype=np.int32)), sizes
+    return MarkerOrders(spool or orders.spool, keys, np.arange(2 * len(sizes), dtype=np.int32)), sizes
 
 
-def _weakest(orders: Orders, size: Lengths, is_short: Mask, genome: GenomeIds) -> Mask:
+def _weakest(orders: MarkerOrders, size: Lengths, is_short: Mask, genome: GenomeIds) -> Mask:
     """Return which markers are short and have no short neighbour of lower rank."""
     rank = _ranks(orders, size, genome)
     is_weakest = is_short.copy()
-    for copies in orders.lots():
+    for copies in orders.batches():
         marker = vertex_of(copies["step"])
         left = marker[:-1]
         right = marker[1:]
@@ -102,7 +102,7 @@ def _weakest(orders: Orders, size: Lengths, is_short: Mask, genome: GenomeIds) -
     return is_weakest
 
 
-def _ranks(orders: Orders, size: Lengths, genome: GenomeIds) -> Indices:
+def _ranks(orders: MarkerOrders, size: Lengths, genome: GenomeIds) -> Indices:
     """Return each marker's rank. It is lower if it is in fewer genomes, or else more repeated, or shorter."""
     markers = len(size)
     copy_count = np.zeros(markers, np.int64)
@@ -110,7 +110,7 @@ def _ranks(orders: Orders, size: Lengths, genome: GenomeIds) -> Indices:
     # A genome's threads are consecutive, so only the last genome of a batch can go on in the next. This has
     # for each marker the latest such genome that was counted for it.
     counted = np.full(markers, NONE)
-    for copies in orders.lots():
+    for copies in orders.batches():
         marker = vertex_of(copies["step"])
         np.add.at(copy_count, marker, 1)
         owner, marker = np.divmod(distinct(genome[copies["thread"]] * markers + marker), markers)
@@ -124,11 +124,11 @@ def _ranks(orders: Orders, size: Lengths, genome: GenomeIds) -> Indices:
     return rank
 
 
-def _renumbered(orders: Orders, markers: int) -> Orders:
+def _renumbered(orders: MarkerOrders, markers: int) -> MarkerOrders:
     """Return the orders with the markers numbered by their first copy, and turned to read forward there."""
     # The first copy has the least key: its thread, its place in the batch, and last its direction.
     first_key = np.full(markers, _NEVER)
-    for copies in orders.lots():
+    for copies in orders.batches():
         place_and_direction = 2 * np.arange(len(copies)) + end_of(copies["step"])
         np.minimum.at(first_key, vertex_of(copies["step"]), pack_pair(copies["thread"], place_and_direction))
     new_marker = np.argsort(np.argsort(first_key))

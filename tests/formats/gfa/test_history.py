@@ -12,7 +12,7 @@ from historygraph.formats.gfa import parse_history_gfa, write_history_gfa
 from historygraph.model.graph import Gaps, HistoryGraph, Sequence, head, tail
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError
-from historygraph.store.folder import Store
+from historygraph.store.reader import Store
 
 HEADER = "H\tVN:Z:1.0\thg:Z:history\n"
 

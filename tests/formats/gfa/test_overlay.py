@@ -9,7 +9,7 @@ from twins import gfa
 
 from historygraph.files.strings import Strings, as_array
 from historygraph.formats.gfa.overlay.tiling import best_tiling
-from historygraph.store.folder import Store
+from historygraph.store.reader import Store
 
 MARK = "\thg:Z:overlay\n"
 STAR = "(g0,g1,g2)top;"

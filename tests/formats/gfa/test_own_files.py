@@ -5,7 +5,7 @@ import pytest
 from twins import gfa
 from twins.segmentation import contents
 
-from historygraph.store.folder import Store
+from historygraph.store.reader import Store
 
 
 def through_odgi(text):

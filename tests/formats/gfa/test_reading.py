@@ -8,7 +8,7 @@ from twins.segmentation import contents
 from historygraph.formats.gfa.read import variation
 from historygraph.formats.newick import parse_newick
 from historygraph.runtime.errors import InputError
-from historygraph.store.folder import Store
+from historygraph.store.reader import Store
 
 BODY = ["S 1 ACGT", "S 2 T", "S 3 GGA", "L 1 + 2 + 0M", "L 2 + 3 + 0M", "L 1 + 3 + 0M"]
 PLAIN = [*BODY, "P a 1+,2+,3+ *", "W b 1 c 0 7 >1>3"]

@@ -15,7 +15,7 @@ from twins import gfa
 from twins.segmentation import contents
 
 from historygraph.formats.gfa.write import link_set, node_order, segment_order, splitting, writer
-from historygraph.store.folder import Store
+from historygraph.store.reader import Store
 
 GAPPED = """##maf
 a

@@ -9,7 +9,7 @@ from twins.segmentation import Row, contents, describe, reads_back, segment
 
 from historygraph.files import text
 from historygraph.formats.load import import_file, parse_alignment
-from historygraph.homology.alignments.parts import Reading
+from historygraph.homology.alignments.parts import ReaderOptions
 from historygraph.runtime.errors import HistoryGraphError, InputError
 from historygraph.runtime.run import Run
 
@@ -174,7 +174,7 @@ def test_too_little_memory_is_refused(load):
 
 def test_a_parsed_file_can_be_sent_to_another_process(saved, tmp_path):
     function, run = pickle.loads(pickle.dumps((parse_alignment, Run(scratch=tmp_path))))
-    part = pickle.loads(pickle.dumps(function(Reading(skip_invalid=True), run, saved(FIRST + "z\n"))))
+    part = pickle.loads(pickle.dumps(function(ReaderOptions(skip_invalid=True), run, saved(FIRST + "z\n"))))
     assert part.alignment.text.tobytes() == b"ACGTTCGGT" and part.invalid.first.line == 5
 
 

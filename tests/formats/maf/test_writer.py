@@ -16,7 +16,7 @@ from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.dna import reverse_complement
 from historygraph.model.spelling import Speller
 from historygraph.runtime.run import Run
-from historygraph.store.folder import Store
+from historygraph.store.reader import Store
 
 SMALL = """\
 ##maf version=1

@@ -24,9 +24,9 @@ from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.checks.invariants import validate
 from historygraph.model.editing.cutting import Cutting
 from historygraph.model.windows.splitting import split_as
-from historygraph.reconstruct.local_trees.clustering import clustered_share
-from historygraph.reconstruct.local_trees.pipeline import Given
+from historygraph.reconstruct.local_trees.given import Given
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
+from historygraph.reconstruct.tree.recombination_hint import clustered_share
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 
@@ -153,5 +153,5 @@ def test_clustering_is_seen_in_some_windows(imported, monkeypatch):
     windows = split_as(parts, number_trees(parts.parent)[0])
     tree = reconstruct_ancestors(graph).graph.tree
     assert clustered_share(windows, tree) == clustered_share(parts, tree)
-    monkeypatch.setattr("historygraph.reconstruct.local_trees.clustering._ENOUGH", 1)
+    monkeypatch.setattr("historygraph.reconstruct.tree.recombination_hint._ENOUGH", 1)
     assert clustered_share(windows, tree) > 0.1

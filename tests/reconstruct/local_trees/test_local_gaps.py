@@ -12,7 +12,7 @@ from historygraph.formats.load import import_file
 from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.genealogy import from_edges
 from historygraph.model.genome_statistics import genome_statistics
-from historygraph.reconstruct.local_trees.pipeline import Given
+from historygraph.reconstruct.local_trees.given import Given
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 
 LONG_GAP = Path(__file__).with_name(

@@ -20,7 +20,7 @@ from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.editing.cutting import Cutting, cut_like, cut_like_windows
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.reconstruct.local_trees.pipeline import Given
+from historygraph.reconstruct.local_trees.given import Given
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes

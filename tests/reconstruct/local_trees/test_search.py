@@ -10,12 +10,12 @@ from twins.coalescent import Preset, simulate
 
 from historygraph.model.graph import NONE
 from historygraph.model.result import Weights
+from historygraph.reconstruct.budget import Budget
 from historygraph.reconstruct.local_trees.search import find
 from historygraph.reconstruct.local_trees.search.consensus import agreed_sites
 from historygraph.reconstruct.local_trees.search.fitch import ANY
 from historygraph.reconstruct.local_trees.search.frame import FrameSearch
 from historygraph.reconstruct.local_trees.sites import Sites
-from historygraph.reconstruct.order.solve import Budget
 from historygraph.runtime.run import Run
 
 CHANGE, SWITCH = 10, 6

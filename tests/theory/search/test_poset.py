@@ -13,7 +13,8 @@ from historygraph.model.checks.invariants import validate, validate_extension
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.simulate.paper import simulate_paper
-from historygraph.theory.elements import Anatomy, is_bounded, reducible_elements
+from historygraph.theory.anatomy import Anatomy
+from historygraph.theory.elements import is_bounded, reducible_elements
 from historygraph.theory.fix import extends
 from historygraph.theory.search import sampling
 from historygraph.theory.search.moves import attachments, detachments

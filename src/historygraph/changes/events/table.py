@@ -28,7 +28,7 @@ from historygraph.model.graph import HistoryGraph
 from historygraph.model.ids import vertex_of
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.run import Run
-from historygraph.runtime.scratch.record_spool import Shelves, as_records
+from historygraph.runtime.scratch.record_spool import RecordSpool, as_records
 from historygraph.views.naming import Region
 
 
@@ -100,9 +100,9 @@ class EventListing:
         Returns the windows that should have been read for it.
         """
         reader = self.reader
-        self._records = Shelves(EVENT, self._run)  # by branch
-        self._sides = Shelves(np.int64, self._run)  # by branch
-        self._indel_ends = Shelves(INDEL_END, self._run)  # by the bucket of their flank
+        self._records = RecordSpool(EVENT, self._run)  # by branch
+        self._sides = RecordSpool(np.int64, self._run)  # by branch
+        self._indel_ends = RecordSpool(INDEL_END, self._run)  # by the bucket of their flank
         self._candidates: dict[int, LargeCandidates] = {}  # by branch
 
         hidden_branches = set(reader.with_events(reader.descent.branches)) - set(self._shown_branches)
@@ -181,9 +181,9 @@ class EventListing:
         )
         self._indel_ends.put(vertex_of(flank) % self._bucket_count(), ends)
 
-    def _find_replaced_rows(self) -> Shelves:
+    def _find_replaced_rows(self) -> RecordSpool:
         """Return, by branch, the numbers of the rows that may be a sequence not aligned to itself."""
-        replaced_rows = Shelves(np.int32, self._run)
+        replaced_rows = RecordSpool(np.int32, self._run)
         rank = self.reader.descent.rank
         for bucket in range(self._bucket_count()):
             ends = self._indel_ends.get(bucket)

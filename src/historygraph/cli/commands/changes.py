@@ -142,7 +142,7 @@ def events(source: StoreSource, out: str | None, bed: bool, as_json: bool, **fil
         if bed:
             write_table(tables.bed(), file, "bed")
         else:
-            write_table(tables.event_pieces(), file, "json" if as_json else "tsv")
+            write_table(tables.event_batches(), file, "json" if as_json else "tsv")
     tables.notice_cropped()
 
 

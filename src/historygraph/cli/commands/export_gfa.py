@@ -138,7 +138,7 @@ def _export_paths(opened: OpenedStore, out: str | None, choices: _GfaChoices) ->
     from historygraph.formats.fasta.writer import check_gaps
     from historygraph.formats.gfa import write_gfa
     from historygraph.formats.gfa.overlay.writer import write_overlay
-    from historygraph.store.folder import imported_windows
+    from historygraph.store.reader import imported_windows
 
     longest_gap = check_gaps(opened.graph)  # the file will be at least this large
     with open_output(out, protect=opened.protect, size=longest_gap) as file:

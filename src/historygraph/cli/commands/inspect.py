@@ -31,7 +31,7 @@ def info(source: StoreSource, as_json: bool) -> None:
     """
     from historygraph.formats.newick import format_newick
     from historygraph.model.genome_statistics import genome_statistics
-    from historygraph.store.folder import reconstructed_windows
+    from historygraph.store.reader import reconstructed_windows
 
     opened = source.open("imported")
     provenance = opened.store.provenance()
@@ -123,7 +123,7 @@ def validate(source: StoreSource, as_json: bool) -> None:
     """
     from historygraph.model.checks.audit import validate_reconstruction
     from historygraph.model.checks.invariants import validate_windows
-    from historygraph.store.folder import imported_windows, reconstructed_windows
+    from historygraph.store.reader import imported_windows, reconstructed_windows
 
     opened = source.open("imported")
     # Only a thorough opening checks the files that are otherwise read on first use.

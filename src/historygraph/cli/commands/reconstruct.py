@@ -65,7 +65,8 @@ def reconstruct(
       hg reconstruct pangenome.gfa --local-trees
     """
     from historygraph.cli.writing import check_ancestors_output
-    from historygraph.store.folder import Store, StoreWriter
+    from historygraph.store.reader import Store
+    from historygraph.store.writer import StoreWriter
 
     if out == "-" and as_json:
         raise click.UsageError("--json and --out - cannot share standard output.")

@@ -21,7 +21,7 @@ def report(source: StoreSource, out: str | None) -> None:
     """
     from historygraph.files.output import check_output
     from historygraph.report.page import export_report
-    from historygraph.store.folder import reconstructed_windows
+    from historygraph.store.reader import reconstructed_windows
 
     opened = source.open()
     check_output(out, opened.protect)

@@ -25,7 +25,7 @@ from historygraph.cli.reconstructing import (
 )
 
 if TYPE_CHECKING:
-    from historygraph.files.tables import Piece
+    from historygraph.files.tables import TableBatch
     from historygraph.model.graph import HistoryGraph
     from historygraph.model.result import Outcome
     from historygraph.model.windows.graph import WindowedGraph
@@ -76,7 +76,7 @@ class _SampleFolder:
     def write_samples(self, results: Iterable[Outcome[Any]], run: Run) -> list[_SampleRow]:
         return [self.write_sample(number, result, run) for number, result in enumerate(results, 1)]
 
-    def write_table(self, stem: str, table: Iterable[Piece]) -> None:
+    def write_table(self, stem: str, table: Iterable[TableBatch]) -> None:
         """Write a table as TSV."""
         from historygraph.files.output import open_output
         from historygraph.files.tables import write_table
@@ -121,7 +121,7 @@ def sample(
     """
     from historygraph.files.output import make_folder, open_output
     from historygraph.files.tables import write_rows
-    from historygraph.store.folder import Store
+    from historygraph.store.reader import Store
 
     request = take_search_request(choices, tree, no_tree=bounded)
     graph = stored_import(store)
@@ -170,7 +170,9 @@ def _along_tree(
 def _along_local_trees(
     graph: WindowedGraph, request: SearchRequest, out: _SampleFolder, run: Run
 ) -> list[_SampleRow]:
-    """Write the best reconstruction and its samples, each beside its tree sequence, and the clades' support."""
+    """Write the best reconstruction and its samples, each beside its tree sequence, and the clades'
+    support.
+    """
     from historygraph.formats.tskit.writer import export_tskit
     from historygraph.formats.tsv.clades import clade_table
     from historygraph.model.editing.cutting import cut_like

@@ -17,16 +17,16 @@ from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.ids import ThreadIds, vertex_of
 from historygraph.model.threads import event_depths, thread_of, threads
 from historygraph.model.windows.assembling import whole
-from historygraph.model.windows.extents import Ends, extents, presumed_ends, read_ends, thread_extents
+from historygraph.model.windows.extents import SequenceEnds, extents, presumed_ends, read_ends, thread_extents
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.spelling import AnySpeller, speller_of
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.views.naming import output_name, with_output_names
-from historygraph.views.region_annex import TURNED, is_excerpt
+from historygraph.views.region_annex import is_region_graph, turned_sequences
 
 
-class Record(NamedTuple):
+class FastaRecord(NamedTuple):
     """One FASTA record, without its bases."""
 
     name: str  # of its sequence in the graph
@@ -48,12 +48,12 @@ def header_line(name: str, fields: dict[str, object]) -> bytes:
     return f">{' '.join(map(header_word, words))}\n".encode()
 
 
-class Listing(NamedTuple):
+class FastaListing(NamedTuple):
     """FASTA records, and what it takes to spell them."""
 
     graph: WindowedGraph  # the one that was given, unless the records are threads of no genome
-    records: list[Record]
-    ends: Ends  # by which the records' lengths were reckoned
+    records: list[FastaRecord]
+    ends: SequenceEnds  # by which the records' lengths were reckoned
 
     @property
     def sequences(self) -> ThreadIds:
@@ -65,14 +65,14 @@ class Listing(NamedTuple):
         return speller_of(self.graph, self.sequences, self.ends, run)
 
 
-def list_records(graph: WindowedGraph, leaves: bool, genomes: Collection[str], run: Run) -> Listing:
+def list_records(graph: WindowedGraph, leaves: bool, genomes: Collection[str], run: Run) -> FastaListing:
     """Return the records of the named genomes, or else of the leaves or the ancestors. Nothing is spelled."""
     chosen = choose_genomes(graph, leaves, genomes)
     if chosen:
         return genome_records(graph, chosen, true_ends(graph, chosen, run))
     # No genome fits, so the threads decide. That takes the whole graph, which a mere import is spared.
     if not leaves and not any(run.map(_may_hold_ancestors, range(len(graph)), graph)):
-        return Listing(graph, [], presumed_ends(graph))
+        return FastaListing(graph, [], presumed_ends(graph))
     return _thread_records(whole(graph, run), leaves)
 
 
@@ -87,13 +87,13 @@ def choose_genomes(graph: WindowedGraph, leaves: bool, names: Collection[str]) -
     return [genome for genome in genomes_in_order(facts) if facts.is_ancestor(genome) != leaves]
 
 
-def true_ends(graph: WindowedGraph, genomes: list[int], run: Run) -> Ends:
+def true_ends(graph: WindowedGraph, genomes: list[int], run: Run) -> SequenceEnds:
     """Return the flanks and circles of these genomes' sequences, from the windows that hold their ends."""
     is_chosen = np.isin([row.genome for row in graph.facts.sequences], genomes)
     return read_ends(graph, np.flatnonzero(is_chosen), run)
 
 
-def genome_records(graph: WindowedGraph, genomes: list[int], ends: Ends) -> Listing:
+def genome_records(graph: WindowedGraph, genomes: list[int], ends: SequenceEnds) -> FastaListing:
     """Return a record for each sequence of these genomes, in their order, supposing these `ends`."""
     facts = graph.facts
     rank = {genome: index for index, genome in enumerate(genomes)}
@@ -106,7 +106,7 @@ def genome_records(graph: WindowedGraph, genomes: list[int], ends: Ends) -> List
     circles = reach.circular[chosen].tolist()
     output_rows = with_output_names(facts).sequences
     fragment_count = Counter(row.name for row in output_rows)
-    is_region = is_excerpt(facts)
+    is_region = is_region_graph(facts)
 
     records = []
     for thread, length, flank, circular in zip(chosen, lengths, flanks, circles, strict=True):
@@ -125,11 +125,13 @@ def genome_records(graph: WindowedGraph, genomes: list[int], ends: Ends) -> List
             fields["sequence"] = name
         if is_region:
             fields["start"] = start
-            fields["strand"] = "-" if facts.annex[TURNED][thread] else "+"
+            fields["strand"] = "-" if turned_sequences(facts)[thread] else "+"
         records.append(
-            Record(name=row.name, fields=fields, first=row.first, length=length, title=title, thread=thread)
+            FastaRecord(
+                name=row.name, fields=fields, first=row.first, length=length, title=title, thread=thread
+            )
         )
-    return Listing(graph, records, ends)
+    return FastaListing(graph, records, ends)
 
 
 def _genome_fields(facts: HistoryGraph, sequence: Sequence, flank: int, circular: bool) -> dict[str, object]:
@@ -163,7 +165,7 @@ def _may_hold_ancestors(graph: WindowedGraph, window: int) -> bool:
     return not is_bare[parents].all()
 
 
-def _thread_records(graph: HistoryGraph, leaves: bool) -> Listing:
+def _thread_records(graph: HistoryGraph, leaves: bool) -> FastaListing:
     """Return the records of a graph that has no genomes to go by, oldest first.
 
     An ancestor is then a thread that has a label and children, and a leaf one that has a label and none.
@@ -185,9 +187,9 @@ def _thread_records(graph: HistoryGraph, leaves: bool) -> Listing:
     for thread, first, length in zip(chosen.tolist(), firsts.tolist(), lengths, strict=True):
         fields = {"epoch": epochs[thread], "topology": _topology(graph.partner[first] >= 0)}
         name = thread_name(graph, all_threads, thread)
-        records.append(Record(name=name, fields=fields, first=first, length=length, title=name))
+        records.append(FastaRecord(name=name, fields=fields, first=first, length=length, title=name))
     windowed = WindowedGraph.of(labeled)
-    return Listing(windowed, records, presumed_ends(windowed))
+    return FastaListing(windowed, records, presumed_ends(windowed))
 
 
 def _with_inherited_labels(graph: HistoryGraph) -> HistoryGraph:

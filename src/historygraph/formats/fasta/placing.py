@@ -12,9 +12,9 @@ from typing import BinaryIO
 import numpy as np
 
 from historygraph.model.ids import Bases, Lengths, Positions, ThreadIds
-from historygraph.model.windows.extents import Ends, extents
+from historygraph.model.windows.extents import SequenceEnds, extents
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.model.windows.spelling import Parts, spell_windows, write_at
+from historygraph.model.windows.spelling import SpelledParts, spell_windows, write_at
 from historygraph.runtime.arrays import Bytes, Counts, offsets
 from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
@@ -24,7 +24,12 @@ _NEWLINE = ord("\n")
 
 
 def place_records(
-    graph: WindowedGraph, sequences: ThreadIds, headers: Sequence[bytes], ends: Ends, file: BinaryIO, run: Run
+    graph: WindowedGraph,
+    sequences: ThreadIds,
+    headers: Sequence[bytes],
+    ends: SequenceEnds,
+    file: BinaryIO,
+    run: Run,
 ) -> None:
     """Write a record for each of the `sequences` into a plain file, and leave the file at their end."""
     # Around the records' bases lie these texts. Each but the first starts with the LF that ends a record.
@@ -40,7 +45,7 @@ def place_records(
     body_start = np.zeros(len(graph.facts.sequences), np.int64)
     body_start[sequences] = text_starts[: len(sequences)] + text_sizes[:-1]
 
-    def put(stretches: Parts) -> None:
+    def put(stretches: SpelledParts) -> None:
         """Write some stretches of the sequences, from any thread."""
         low = _with_breaks(stretches.position)
         sizes = _with_breaks(stretches.position + stretches.size) - low

@@ -15,14 +15,14 @@ import numpy as np
 
 from historygraph.files import text
 from historygraph.formats.fasta.records import read_records
-from historygraph.homology.alignments.alignment import Record, Source
-from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
-from historygraph.homology.alignments.parts import Invalid, Part, Reading
+from historygraph.homology.alignments.alignment import SequenceRecord, Source
+from historygraph.homology.alignments.gapped_blocks import GAP, GappedRow, read_blocks
+from historygraph.homology.alignments.parts import InvalidRows, Part, ReaderOptions
 from historygraph.runtime.arrays import Bytes
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.batching import nearby_batches
-from historygraph.runtime.scratch.spool import pieces, release
+from historygraph.runtime.scratch.spool import byte_chunks, release
 
 _ALIGNED_MARKS = b"-.~?"
 _COUNTED_LETTERS = _ALIGNED_MARKS + b"UuX"  # those that are translated, or that tell of the file's maker
@@ -32,10 +32,10 @@ _OF_MAPPED_READS = re.compile(r"core\.(full\.)?aln|clean\.(full|core)\.|snippy|g
 _FEWEST_COLUMNS = 1024  # of a block, since each row of each block takes a step in Python
 
 
-def read_aligned_fasta(file: text.Input, reading: Reading, run: Run) -> Part:
+def read_aligned_fasta(file: text.Input, reading: ReaderOptions, run: Run) -> Part:
     """Return the rows of an aligned FASTA. Each record is a genome of one whole sequence."""
     spool = run.spool()
-    invalid = Invalid(reading.skip_invalid)
+    invalid = InvalidRows(reading.skip_invalid)
     records = _records_of_one_width(read_records(file, spool, _ALIGNED_MARKS), invalid)
     gapped = spool.finish()
 
@@ -75,10 +75,10 @@ def _is_of_mapped_reads(path: str, sources: list[Source], width: int, masked: bo
     return masked or has_reference or has_telling_name
 
 
-def _records_of_one_width(records: list[Record], invalid: Invalid) -> list[Record]:
+def _records_of_one_width(records: list[SequenceRecord], invalid: InvalidRows) -> list[SequenceRecord]:
     """Return the records that have the commonest length and a name of their own. The others are `invalid`."""
     width, _ = Counter(record.length for record in records).most_common(1)[0]
-    by_name: dict[str, Record] = {}
+    by_name: dict[str, SequenceRecord] = {}
     for record in records:
         if record.length != width:
             cause = (
@@ -97,7 +97,7 @@ def _records_of_one_width(records: list[Record], invalid: Invalid) -> list[Recor
 def _count_letters(row: Bytes) -> Counter[int]:
     """Return how often a row has each of the `_COUNTED_LETTERS`. Those that it lacks are left out."""
     counts: Counter[int] = Counter()
-    for chunk in map(bytes, pieces(row)):
+    for chunk in map(bytes, byte_chunks(row)):
         counts.update({letter: _occurrences(chunk, letter) for letter in _COUNTED_LETTERS if letter in chunk})
     return counts
 
@@ -110,8 +110,8 @@ def _occurrences(row: bytes, letter: int) -> int:
 
 
 def _alignment_blocks(
-    records: list[Record], sources: list[Source], gapped: Bytes, translation: bytes | None
-) -> Iterator[list[Row]]:
+    records: list[SequenceRecord], sources: list[Source], gapped: Bytes, translation: bytes | None
+) -> Iterator[list[GappedRow]]:
     """Yield the alignment, some columns at a time, put through the `translation` table if there is one."""
     width = records[0].length
     block_width = max(_FEWEST_COLUMNS, text.CHUNK_BYTES // len(records))
@@ -127,7 +127,7 @@ def _alignment_blocks(
                 letters = gapped[record.offset + low : record.offset + high].tobytes()
                 if translation:
                     letters = letters.translate(translation)
-                row = Row(
+                row = GappedRow(
                     line=record.line,
                     source=sources[index],
                     start=positions[index],

@@ -8,7 +8,7 @@ import numpy as np
 
 from historygraph.files import text
 from historygraph.files.cleaning import count_lines
-from historygraph.homology.alignments.alignment import Record
+from historygraph.homology.alignments.alignment import SequenceRecord
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.scratch.spool import Spool
 
@@ -16,12 +16,12 @@ _BASES = b"ACGTUNRYKMSWBDHVXacgtunrykmswbdhvx"
 _NOT_SEQUENCE = b">;#"  # each starts a header or a comment
 
 
-def read_records(file: text.Input, spool: Spool, marks: bytes) -> list[Record]:
+def read_records(file: text.Input, spool: Spool, marks: bytes) -> list[SequenceRecord]:
     """Append the letters of every record to `spool`, and return the records.
 
     The letters may be bases, and the `marks` that an alignment has besides.
     """
-    records: list[Record] = []
+    records: list[SequenceRecord] = []
     for line, data in text.chunks(file):
         for sequence, remark in _sequences_and_remarks(data):
             _refuse_stray_letters(sequence, marks, bool(records), file.path, line)
@@ -37,7 +37,9 @@ def read_records(file: text.Input, spool: Spool, marks: bytes) -> list[Record]:
                 if before_on_line.strip() or not words:
                     cause = "a record must start on a new line, with '>' and a name. Correct the line."
                     raise InputError(cause, file.path, line)
-                records.append(Record(name=words[0].decode(), path=file.path, line=line, offset=spool.size))
+                records.append(
+                    SequenceRecord(name=words[0].decode(), path=file.path, line=line, offset=spool.size)
+                )
     if not records:
         raise InputError("it holds no FASTA record. Check the file.", file.path)
     return records

@@ -12,8 +12,8 @@ from historygraph.files.escaping import header_word
 from historygraph.files.limits import MAX_GAP
 from historygraph.files.output import FilePath, PlainFile, is_plain_file, open_output
 from historygraph.formats.fasta.listing import (
-    Listing,
-    Record,
+    FastaListing,
+    FastaRecord,
     choose_genomes,
     genome_records,
     header_line,
@@ -32,7 +32,7 @@ from historygraph.runtime.arrays import Bytes
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.views.naming import USE_PAD, notice_cropped, sequence_sizes, with_output_names
-from historygraph.views.region_annex import is_excerpt
+from historygraph.views.region_annex import is_region_graph
 
 
 def export_fasta(
@@ -44,7 +44,7 @@ def export_fasta(
     *,
     pad: bool = False,
     run: Run | None = None,
-) -> list[Record]:
+) -> list[FastaRecord]:
     """Write the ancestors of a reconstruction's `graph` as FASTA, and return the records without bases.
 
     `path` is the file, or None for standard output. A .gz is bgzipped and indexed, and no file in `protect`
@@ -76,7 +76,7 @@ def export_fasta(
         listing = list_records(graph, leaves, genomes, run)
         _export_listing(listing, path, protect, run)
 
-    if not is_excerpt(graph.facts):
+    if not is_region_graph(graph.facts):
         notice_cropped(graph, chosen, USE_PAD, run, listing.ends.leading)
         _notice_renamed(listing.records, run)
     return listing.records
@@ -93,14 +93,14 @@ def write_fasta(
 
 def fasta_records(
     graph: HistoryGraph, leaves: bool = False, genomes: Collection[str] = ()
-) -> tuple[Speller, list[Record]]:
+) -> tuple[Speller, list[FastaRecord]]:
     """Return the speller that gives the bases of a graph in memory, and the graph's records."""
     run = Run(threads=1)
     listing = list_records(WindowedGraph.of(graph), leaves, genomes, run)
     return Speller(whole(listing.graph, run)), listing.records
 
 
-def _notice_renamed(records: list[Record], run: Run) -> None:
+def _notice_renamed(records: list[FastaRecord], run: Run) -> None:
     """Say so if a record's title is not the name that its sequence was imported with."""
     renamed = [record for record in records if record.title != record.name]
     if renamed:
@@ -109,12 +109,14 @@ def _notice_renamed(records: list[Record], run: Run) -> None:
         run.notice(f"{old} is written as {new}, its name in every output. Records renamed: {len(renamed):,}.")
 
 
-def _export_listing(listing: Listing, path: FilePath | None, protect: Iterable[FilePath], run: Run) -> None:
+def _export_listing(
+    listing: FastaListing, path: FilePath | None, protect: Iterable[FilePath], run: Run
+) -> None:
     with _open_fasta(path, protect, listing.records) as file:
         _write_listing(listing, file, run)
 
 
-def _write_listing(listing: Listing, file: BinaryIO, run: Run) -> None:
+def _write_listing(listing: FastaListing, file: BinaryIO, run: Run) -> None:
     """Write the records: window by window if the file can be written in any order, or else one by one."""
     records = listing.records
     if not records:
@@ -144,7 +146,7 @@ def write_lines(bases: Bases, file: BinaryIO) -> None:
 
 
 def _open_fasta(
-    path: FilePath | None, protect: Iterable[FilePath], records: list[Record]
+    path: FilePath | None, protect: Iterable[FilePath], records: list[FastaRecord]
 ) -> AbstractContextManager[BinaryIO]:
     """Open the output for these records. One without bases gets no index."""
     size = sum(record.length for record in records)
@@ -168,7 +170,7 @@ def export_padded(
     protect: Iterable[FilePath],
     run: Run,
     letters: Bytes | None = None,
-) -> list[Record]:
+) -> list[FastaRecord]:
     """Write the whole sequences that other outputs' positions refer to, and return their records.
 
     Each holds its fragments, and N elsewhere. `letters` is a table to put the bases through.
@@ -176,7 +178,7 @@ def export_padded(
     sizes = sequence_sizes(graph, run=run).tolist()
     graph = with_output_names(graph)
     listing = genome_records(graph, genomes, true_ends(graph, genomes, run))
-    fragments_by_name: dict[str, list[Record]] = {}
+    fragments_by_name: dict[str, list[FastaRecord]] = {}
     for fragment in listing.records:
         fragments_by_name.setdefault(fragment.name, []).append(fragment)
     first_fragments = [fragments[0] for fragments in fragments_by_name.values()]
@@ -194,14 +196,14 @@ def export_padded(
     return records
 
 
-def _padded_record(fragment: Record, size: int) -> Record:
+def _padded_record(fragment: FastaRecord, size: int) -> FastaRecord:
     """Return the record of the whole sequence that a fragment belongs to."""
     start = 0 if "start" in fragment.fields else None
     fields = fragment.fields | {"start": start, "sequence": None, "strand": None}
     return fragment._replace(fields=fields, length=size, title=fragment.name)
 
 
-def spell_padded(speller: AnySpeller, fragments: list[Record], size: int) -> Iterator[Bases]:
+def spell_padded(speller: AnySpeller, fragments: list[FastaRecord], size: int) -> Iterator[Bases]:
     """Yield the `size` bases of a sequence in chunks: each fragment at its place, and N elsewhere."""
     placed = [(cast(int, fragment.fields.get("start", 0)), fragment) for fragment in fragments]
     # What a circle has beyond `size` comes first, so it is placed a second time, one turn earlier.

@@ -12,7 +12,7 @@ import numpy as np
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Bytes
-from historygraph.runtime.scratch.spool import pieces
+from historygraph.runtime.scratch.spool import byte_chunks
 
 _VARIATION_KEY = "gfa"
 _HISTORY_KEY = "history_gfa"
@@ -42,4 +42,4 @@ def variation_text(graph: HistoryGraph) -> Bytes:
 def write_text(graph: HistoryGraph, file: BinaryIO) -> None:
     """Write the GFA that was imported. The graph must pass `has_text`."""
     key = _VARIATION_KEY if _VARIATION_KEY in graph.annex else _HISTORY_KEY
-    file.writelines(pieces(graph.annex[key]))
+    file.writelines(byte_chunks(graph.annex[key]))

@@ -12,7 +12,7 @@ from urllib.parse import quote
 import numpy as np
 
 from historygraph.files.strings import Strings
-from historygraph.files.text import excerpt
+from historygraph.files.text import quoted_input
 from historygraph.formats.gfa.ids import FieldNumbers, LineNumbers
 from historygraph.model.dna import NO_CASE
 from historygraph.model.graph import NONE
@@ -146,7 +146,7 @@ class FieldTable:
         if len(unreadable):
             line = unreadable[0]
             cause = "a GFA line starts with one letter and a tab. Put tabs between its fields, or remove it."
-            self.fail(line, f"cannot read {excerpt(self.line(line))}: {cause}")
+            self.fail(line, f"cannot read {quoted_input(self.line(line))}: {cause}")
 
     def kinds_besides(self, known: str) -> list[str]:
         """Return the letters of the kinds of line that occur and are not `known`."""
@@ -239,7 +239,7 @@ class GfaRecords:
         self.refuse(
             (values.length > 0) & ((numbers < 0) | (numbers > highest)),
             lambda row: (
-                f"the tag {name} is {excerpt(values.text(row))}. Give a number from 0 to {highest:,}."
+                f"the tag {name} is {quoted_input(values.text(row))}. Give a number from 0 to {highest:,}."
             ),
         )
         return numbers
@@ -259,7 +259,9 @@ class GfaRecords:
             is_tag &= text.take(fields.start + colon, mode="clip") == ord(":")
         if not is_tag.all():
             bad = int(is_tag.argmin())
-            cause = f"{excerpt(fields.text(bad))} is not a tag. Write it as NAME:TYPE:VALUE, like LN:i:12."
+            cause = (
+                f"{quoted_input(fields.text(bad))} is not a tag. Write it as NAME:TYPE:VALUE, like LN:i:12."
+            )
             self.fail(rows[bad], cause)
 
         names = text[fields.start].astype(np.uint16) << 8 | text[fields.start + 1]

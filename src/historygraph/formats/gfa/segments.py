@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.files import limits
-from historygraph.files.strings import Index, Strings
-from historygraph.files.text import excerpt
+from historygraph.files.strings import NameIndex, Strings
+from historygraph.files.text import quoted_input
 from historygraph.formats.gfa.ids import LinkKeys, SegmentIds, SegmentSides, SegmentSteps
 from historygraph.formats.gfa.records import LETTERS, FieldTable, GfaRecords
 from historygraph.homology.bubbles.link_keys import link_keys
@@ -34,7 +34,7 @@ class Segments:
     """The S lines of a GFA."""
 
     records: GfaRecords
-    index: Index  # from names to segments
+    index: NameIndex  # from names to segments
     sequence: Strings  # empty for `*`
 
     def __len__(self) -> int:
@@ -47,7 +47,7 @@ class Segments:
 
     def name(self, segment: int) -> str:
         """Return a segment's name, ready for a message."""
-        return excerpt(self.index.names.text(segment))
+        return quoted_input(self.index.names.text(segment))
 
     def find(self, records: GfaRecords, names: Strings) -> SegmentIds:
         """Return the segment that each of `records` names, or NONE for an empty name. Fail at any other."""
@@ -78,7 +78,7 @@ class GfaLinks(NamedTuple):
 
 def no_such_segment(name: str) -> str:
     """Return the message for a name that is no segment's."""
-    return f"no S line defines the segment {excerpt(name)}. Add one. Is the file truncated?"
+    return f"no S line defines the segment {quoted_input(name)}. Add one. Is the file truncated?"
 
 
 def look_up(keys: Array, wanted: Array) -> Indices:
@@ -104,20 +104,20 @@ def read_segments(table: FieldTable) -> Segments:
     records.refuse(
         ~sequence.consist_of(LETTERS),
         lambda row: (
-            f"the sequence {excerpt(sequence.text(row))} holds something other than letters. "
+            f"the sequence {quoted_input(sequence.text(row))} holds something other than letters. "
             "Write N for an unknown base, or * for an unknown sequence."
         ),
     )
     return Segments(records, _index_names(records, names), sequence)
 
 
-def _index_names(records: GfaRecords, names: Strings) -> Index:
+def _index_names(records: GfaRecords, names: Strings) -> NameIndex:
     """Return the index of the segments' names, or fail at the first that repeats another."""
-    index, repeated = Index.of(names)
+    index, repeated = NameIndex.of(names)
     if repeated >= 0:
         original = index.find(names.take(slice(repeated, repeated + 1)))[0]
         line = records.lines[original] + 1
-        name = excerpt(names.text(repeated))
+        name = quoted_input(names.text(repeated))
         records.fail(repeated, f"the segment {name} is defined on line {line} too. Rename one.")
     return index
 
@@ -138,6 +138,6 @@ def _read_steps(segments: Segments, records: GfaRecords, field: int) -> SegmentS
     records.refuse(names.length == 0, lambda _: "a segment's name is empty. Are there two tabs in a row?")
     records.refuse(
         (sign != ord("+")) & (sign != ord("-")),
-        lambda row: f"{excerpt(orientations.text(row))} is not an orientation. Write + or -.",
+        lambda row: f"{quoted_input(orientations.text(row))} is not an orientation. Write + or -.",
     )
     return side_of(segments.find(records, names), sign == ord("-"))

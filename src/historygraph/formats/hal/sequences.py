@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.files.output import header_word
-from historygraph.formats.fasta.listing import Record, list_records
+from historygraph.files.escaping import header_word
+from historygraph.formats.fasta.listing import FastaRecord, list_records
 from historygraph.formats.fasta.writer import spell_padded
 from historygraph.model.ids import Bases, Positions
 from historygraph.model.windows.graph import WindowedGraph
@@ -23,7 +23,7 @@ class GenomeSequences(NamedTuple):
     """The sequences of one genome, which lie end to end."""
 
     names: list[str]
-    records: list[list[Record]]  # per sequence: the threads on it
+    records: list[list[FastaRecord]]  # per sequence: the threads on it
     bounds: Offsets
 
     @property
@@ -44,14 +44,14 @@ class HalSequences:
         self.graph = with_output_names(graph) if pad else graph
         genomes = graph.facts.genomes
         self.listing = list_records(self.graph, False, genomes, run)
-        records: dict[object, dict[str, list[Record]]] = defaultdict(dict)  # by genome, and then by name
+        records: dict[object, dict[str, list[FastaRecord]]] = defaultdict(dict)  # by genome, and then by name
         for record in self.listing.records:
             if record.length:
                 name = record.name if pad else record.title
                 records[record.fields["genome"]].setdefault(name, []).append(record)
         self.of_genome = [self._sequences(genome, records[genome]) for genome in (*genomes, "")]
 
-    def _sequences(self, genome: str, records: dict[str, list[Record]]) -> GenomeSequences:
+    def _sequences(self, genome: str, records: dict[str, list[FastaRecord]]) -> GenomeSequences:
         """Return the sequences of a genome, given the records on each by its name."""
         firsts = [threads[0] for threads in records.values()]
         lengths = [self._whole_sizes[first.thread] if self._pad else first.length for first in firsts]

@@ -20,7 +20,7 @@ import h5py
 import numpy as np
 
 from historygraph.files import limits
-from historygraph.files.text import excerpt
+from historygraph.files.text import quoted_input
 from historygraph.model.ids import Bases
 from historygraph.runtime.arrays import Array, Indices, Mask, Offsets
 from historygraph.runtime.errors import InputError
@@ -228,7 +228,7 @@ def _require_version(hal: HalFile, path: str) -> None:
         raise InputError("this is an HDF5 file but not a HAL: it has no tree.", path)
     version = hal.attribute("Verison") or "0.0"  # HAL's own spelling
     if not version.startswith("2."):
-        cause = f"this is HAL version {excerpt(version)}, and only 2.x is read."
+        cause = f"this is HAL version {quoted_input(version)}, and only 2.x is read."
         raise InputError(f"{cause} Export it with {_export_advice(path)}.", path)
 
 

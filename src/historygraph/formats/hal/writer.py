@@ -13,7 +13,8 @@ from typing import Any, TypeAlias
 import h5py
 import numpy as np
 
-from historygraph.files.output import FilePath, check_output, open_output, percent_encoded
+from historygraph.files.escaping import percent_encoded
+from historygraph.files.output import FilePath, check_output, open_output
 from historygraph.formats.fasta.writer import check_gaps
 from historygraph.formats.hal.axis import SegmentAxis
 from historygraph.formats.hal.gaps import MAKER

@@ -10,7 +10,7 @@ import numpy as np
 
 from historygraph.files.cleaning import count_lines
 from historygraph.files.limits import MAX_DIGITS, MAX_TREE_TEXT
-from historygraph.files.text import Chunk, Input, chunks, excerpt
+from historygraph.files.text import Chunk, Input, chunks, quoted_input
 from historygraph.formats.maf.scanning import (
     ROW,
     ROW_OUTSIDE_BLOCK,
@@ -21,8 +21,8 @@ from historygraph.formats.maf.scanning import (
 )
 from historygraph.formats.newick import parse_newick
 from historygraph.homology.alignments.alignment import Source
-from historygraph.homology.alignments.gapped_blocks import Blocks, Rows, cut_blocks
-from historygraph.homology.alignments.parts import Invalid, Part, Reading, join_parts, widen
+from historygraph.homology.alignments.gapped_blocks import GappedBlocks, GappedRows, cut_blocks
+from historygraph.homology.alignments.parts import InvalidRows, Part, ReaderOptions, join_parts, widen
 from historygraph.runtime.arrays import Offsets, take_rows
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -40,16 +40,16 @@ _EMPTY_ROW = re.compile(
 _TREE_COMMENT = re.compile(rb"#[ \t]*(?P<program>hal|tba|roast)\b[^(\n]{0,200}(?P<tree>\(.*)", re.IGNORECASE)
 
 
-def read_maf(file: Input, reading: Reading, run: Run) -> Part:
+def read_maf(file: Input, reading: ReaderOptions, run: Run) -> Part:
     """Return the rows of a MAF, whose chunks are parsed on the run's threads."""
-    invalid_ending = Invalid(reading.skip_invalid)
+    invalid_ending = InvalidRows(reading.skip_invalid)
     parts = run.map(_parse_chunk, _chunks_of_blocks(file, invalid_ending), file.path, reading)
     part = join_parts(parts, reading.skip_invalid, run)
     part.invalid.include(invalid_ending)
     return part
 
 
-def _chunks_of_blocks(file: Input, invalid_ending: Invalid) -> Iterator[Chunk]:
+def _chunks_of_blocks(file: Input, invalid_ending: InvalidRows) -> Iterator[Chunk]:
     """Yield chunks of whole alignment blocks, and then tell `invalid_ending` if the file seems truncated."""
     chunk = Chunk(1, b"")
     for chunk in chunks(file, _last_block_start):
@@ -71,7 +71,7 @@ def _last_block_start(data: bytes) -> int:
     return max((found.start() for found in _BLOCK_START.finditer(data)), default=-1)
 
 
-def _parse_chunk(path: str, reading: Reading, chunk: Chunk) -> Part:
+def _parse_chunk(path: str, reading: ReaderOptions, chunk: Chunk) -> Part:
     """Return the rows of one chunk of whole alignment blocks."""
     data = np.frombuffer(chunk.data, np.uint8)
     line_starts = np.append(0, np.flatnonzero(data == ord("\n")) + 1)
@@ -85,7 +85,7 @@ def _parse_chunk(path: str, reading: Reading, chunk: Chunk) -> Part:
     return part
 
 
-def _gapped_blocks(path: str, chunk: Chunk, lines: MafLines) -> Blocks:
+def _gapped_blocks(path: str, chunk: Chunk, lines: MafLines) -> GappedBlocks:
     """Return the well-formed rows among a chunk's lines, with their starts on the forward strand."""
     data = np.frombuffer(chunk.data, np.uint8)
     row_lines = np.flatnonzero(lines.kind == ROW)
@@ -100,7 +100,7 @@ def _gapped_blocks(path: str, chunk: Chunk, lines: MafLines) -> Blocks:
         for start, end, size in zip(name_starts, name_ends, source_sizes, strict=True)
     ]
 
-    rows = Rows(
+    rows = GappedRows(
         block=fields.block,
         line=row_lines + chunk.line,
         source=source_of_row,
@@ -110,7 +110,7 @@ def _gapped_blocks(path: str, chunk: Chunk, lines: MafLines) -> Blocks:
         begin=fields.begin,
         end=fields.end,
     )
-    return Blocks(path, data, sources, rows)
+    return GappedBlocks(path, data, sources, rows)
 
 
 def _faults(path: str, chunk: Chunk, line_starts: Offsets, lines: MafLines) -> Iterator[InputError]:
@@ -125,7 +125,7 @@ def _faults(path: str, chunk: Chunk, line_starts: Offsets, lines: MafLines) -> I
 def _cause(line: bytes, kind: int) -> str:
     """Return what is wrong with a line that the scan found to be of this faulty kind."""
     if kind == UNKNOWN_LINE:
-        return f"{excerpt(line.strip())} is not a line of a MAF"
+        return f"{quoted_input(line.strip())} is not a line of a MAF"
     if kind == ROW_OUTSIDE_BLOCK:
         return "this row is in no block: a block starts with an 'a' line and ends at a blank line"
     fields = line.split(maxsplit=_ROW_FIELDS - 1)
@@ -136,8 +136,8 @@ def _cause(line: bytes, kind: int) -> str:
     start, size, strand, source_size = fields[2:6]
     for title, number in (("start", start), ("size", size), ("source size", source_size)):
         if not number.isdigit() or len(number) > MAX_DIGITS:
-            return f"the {title} {excerpt(number)} is not a whole number from 0 up to the limit"
-    return f"the strand {excerpt(strand)} is neither + nor -"
+            return f"the {title} {quoted_input(number)} is not a whole number from 0 up to the limit"
+    return f"the strand {quoted_input(strand)} is neither + nor -"
 
 
 def _note_empty_rows(part: Part, text: bytes) -> None:

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from historygraph.files import limits
-from historygraph.files.text import excerpt
+from historygraph.files.text import quoted_input
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
@@ -119,7 +119,9 @@ def _read_sections(lines: Iterable[NumberedLine], path: str) -> list[_Section]:
             if not text:
                 continue
             if not sections:
-                cause = f"{excerpt(text)} comes before the first '>' line. Add one, or start it with '#'."
+                cause = (
+                    f"{quoted_input(text)} comes before the first '>' line. Add one, or start it with '#'."
+                )
                 raise InputError(cause, path, number)
             sections[-1].body.append((number, text))
         size += len(text)
@@ -149,11 +151,11 @@ def _check_sections(sections: list[_Section], path: str) -> None:
     line_of_name: dict[str, int] = {}
     for name, line, body in sections:
         if name in line_of_name:
-            cause = f"{excerpt(name)} is on line {line_of_name[name]} too. Rename or join the two."
+            cause = f"{quoted_input(name)} is on line {line_of_name[name]} too. Rename or join the two."
             raise InputError(cause, path, line)
         line_of_name[name] = line
         if not body:
-            cause = f"nothing follows {excerpt(name)}. Is the file truncated? If not, remove it."
+            cause = f"nothing follows {quoted_input(name)}. Is the file truncated? If not, remove it."
             raise InputError(cause, path, line)
 
 
@@ -163,7 +165,9 @@ def _parse_infercars(sections: list[_Section], path: str, skip_invalid: bool, ru
     skipped_lines = []
     for name, line, body in sections:
         if not is_marker_name(name):
-            raise InputError(f"{excerpt(name)} cannot name a block. Use a number or one word.", path, line)
+            raise InputError(
+                f"{quoted_input(name)} cannot name a block. Use a number or one word.", path, line
+            )
         for number, text in body:
             try:
                 source, marker = _parse_copy_row(name, text, path, number)
@@ -189,7 +193,7 @@ def _parse_copy_row(name: str, text: str, path: str, line: int) -> tuple[str, Ma
 
     row = _COPY_ROW.fullmatch(text) if len(text) <= 2 * limits.MAX_NAME else None
     if row is None or not row["source"].isprintable():
-        raise invalid(f"{excerpt(text)} is not of the form 'genome.chromosome:start-end +'")
+        raise invalid(f"{quoted_input(text)} is not of the form 'genome.chromosome:start-end +'")
     start = int(row["start"])
     end = int(row["end"])
     if not 0 < end - start <= limits.MAX_RUN:
@@ -206,7 +210,9 @@ def _parse_genomes(sections: list[_Section], path: str, run: Run) -> list[Chromo
     for section in sections:
         chromosomes, is_ended = _parse_genome(section, path)
         if not chromosomes:
-            raise InputError(f"genome {excerpt(section.name)} has no markers. Remove it.", path, section.line)
+            raise InputError(
+                f"genome {quoted_input(section.name)} has no markers. Remove it.", path, section.line
+            )
         if not is_ended:
             unended.append(section)
             if len(chromosomes) == 1 and len(section.body) > 1:
@@ -255,7 +261,7 @@ def _tokens(text: str, path: str, line: int) -> Iterator[str]:
             yield from named["ends"]
         else:
             cause = (
-                f"{excerpt(word)} is not a marker: one + or - at most, and then a name that holds none "
+                f"{quoted_input(word)} is not a marker: one + or - at most, and then a name that holds none "
                 'of $ | ; @ > " and no lone bracket. Put blanks around a sign that ends a chromosome.'
             )
             raise InputError(cause, path, line)

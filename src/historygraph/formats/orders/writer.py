@@ -23,8 +23,8 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, Mask, offsets, ranges
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-from historygraph.runtime.scratch.record_spool import Shelves
-from historygraph.views.marker_orders import COPIES_AT_ONCE, PLACED_COPY, Orders, branch_tree_orders
+from historygraph.runtime.scratch.record_spool import RecordSpool
+from historygraph.views.marker_orders import COPIES_AT_ONCE, PLACED_COPY, MarkerOrders, branch_tree_orders
 from historygraph.views.naming import source_name, whole_sequences, with_sequences
 from historygraph.views.synteny import synteny_blocks
 
@@ -118,9 +118,9 @@ def _marker_namer(imported: dict[int, str], roots: Vertices) -> _MarkerNamer:
     return names.__getitem__
 
 
-def _steps_by_thread(orders: Orders, is_wanted: Mask) -> Iterator[tuple[int, Steps]]:
+def _steps_by_thread(orders: MarkerOrders, is_wanted: Mask) -> Iterator[tuple[int, Steps]]:
     """Yield each wanted thread that has any copies, with their steps."""
-    for copies in orders.lots():
+    for copies in orders.batches():
         thread_edges = np.flatnonzero(np.diff(copies["thread"], prepend=NONE, append=NONE))
         for low, high in pairwise(thread_edges.tolist()):
             thread = int(copies["thread"][low])
@@ -177,19 +177,19 @@ def _title_line(name: str) -> str:
     return " ".join(map(header_word, words))
 
 
-def _copies_by_marker(orders: Orders, is_wanted: Mask, run: Run) -> Iterator[_Copies]:
+def _copies_by_marker(orders: MarkerOrders, is_wanted: Mask, run: Run) -> Iterator[_Copies]:
     """Yield the wanted threads' copies in batches, by marker and then by thread.
 
     They may not fit in memory. So they are counted, spooled in buckets of markers, and sorted by bucket.
     """
     marker_count = vertex_of(int(orders.renamed.max(initial=0))) + 1
     copy_counts = np.zeros(marker_count, np.int64)
-    for copies in orders.lots():
+    for copies in orders.batches():
         np.add.at(copy_counts, vertex_of(copies["step"][is_wanted[copies["thread"]]]), 1)
     bucket_ends = [end for _, end in ranges(offsets(copy_counts), COPIES_AT_ONCE)]
 
-    buckets = Shelves(PLACED_COPY, run)
-    for copies in orders.lots():
+    buckets = RecordSpool(PLACED_COPY, run)
+    for copies in orders.batches():
         copies = copies[is_wanted[copies["thread"]]]
         buckets.put(np.searchsorted(bucket_ends, vertex_of(copies["step"]), "right"), copies)
 

@@ -21,8 +21,8 @@ from typing import NoReturn
 from historygraph.files import limits, text
 from historygraph.formats.maf.reader import take_header_tree
 from historygraph.homology.alignments.alignment import Source
-from historygraph.homology.alignments.gapped_blocks import GAP, Row, read_blocks
-from historygraph.homology.alignments.parts import Part, Reading
+from historygraph.homology.alignments.gapped_blocks import GAP, GappedRow, read_blocks
+from historygraph.homology.alignments.parts import Part, ReaderOptions
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
@@ -34,7 +34,7 @@ _WORDS_OF_OPERATION = {b"i": 6, b"s": 6, b"d": 2, b"g": 3, b"G": 3}  # with its 
 _LONGEST_OPERATION = max(_WORDS_OF_OPERATION.values())
 
 
-def read_taf(file: text.Input, reading: Reading, run: Run) -> Part:
+def read_taf(file: text.Input, reading: ReaderOptions, run: Run) -> Part:
     """Return the rows of a TAF, and the tree in its header if it has one."""
     parser = _TafParser(file.path)
     part = read_blocks(parser.blocks(file), file.path, reading.skip_invalid, run)
@@ -63,7 +63,7 @@ class _TafParser:
         self._line = 0  # the number of the line that is being read
         self._block_line = 0  # and of the current block's first
 
-    def blocks(self, file: text.Input) -> Iterator[list[Row]]:
+    def blocks(self, file: text.Input) -> Iterator[list[GappedRow]]:
         """Yield the file's alignment blocks, some of which are empty."""
         for chunk in text.chunks(file):
             self._line = chunk.line
@@ -77,7 +77,7 @@ class _TafParser:
             self._add_plain_lines(chunk.data[done:])
             yield self._take_block()
 
-    def _read_line(self, line: bytes) -> Iterator[list[Row]]:
+    def _read_line(self, line: bytes) -> Iterator[list[GappedRow]]:
         """Read one line of any kind, and yield the block that it ends, if it ends one."""
         if not line or line.startswith(b"#"):
             if line[:4].lower() == b"#taf":  # also that of a file that was appended to another
@@ -133,7 +133,7 @@ class _TafParser:
         self._require_height(sum(counts))  # before a huge count is spelled out
         return b"".join(base * count for base, count in zip(bases, counts, strict=True))
 
-    def _take_block(self) -> list[Row]:
+    def _take_block(self) -> list[GappedRow]:
         """Return the columns so far as rows, and move the cursors past them."""
         if not self._columns:
             return []
@@ -142,7 +142,7 @@ class _TafParser:
         for index, cursor in enumerate(self._cursors):
             gapped = bytes(self._columns[index::stride])
             size = len(gapped) - gapped.count(GAP)
-            row = Row(
+            row = GappedRow(
                 line=self._block_line,
                 source=cursor.source,
                 start=cursor.source.size - cursor.position - size if cursor.reverse else cursor.position,
@@ -161,7 +161,7 @@ class _TafParser:
         while start < len(words):
             size = _WORDS_OF_OPERATION.get(words[start])
             if size is None or start + size > len(words):
-                shown = text.excerpt(b" ".join(words[start : start + _LONGEST_OPERATION]))
+                shown = text.quoted_input(b" ".join(words[start : start + _LONGEST_OPERATION]))
                 self._fail(f"{shown} is not a whole operation i, s, d, g or G")
             letter, row, *fields = words[start : start + size]
             self._apply(letter, self._number(row), fields)
@@ -185,7 +185,7 @@ class _TafParser:
     def _pass_gap(self, cursor: _RowCursor, gap: bytes, spelled: bool) -> None:
         """Move a cursor past bases that no column has. `gap` is their number, or else they are `spelled`."""
         if spelled and not gap.isalpha():
-            self._fail(f"{text.excerpt(gap)} is not the bases of a gap")
+            self._fail(f"{text.quoted_input(gap)} is not the bases of a gap")
         cursor.position += len(gap) if spelled else self._number(gap)
         if cursor.position > limits.MAX_SEQUENCE:
             self._fail(f"the gap leads beyond the limit of {limits.MAX_SEQUENCE:,} bases")
@@ -193,13 +193,13 @@ class _TafParser:
     def _new_cursor(self, name: bytes, position: bytes, strand: bytes, size: bytes) -> _RowCursor:
         """Return the cursor that the fields of an `i` or an `s` describe."""
         if strand not in (b"+", b"-"):
-            self._fail(f"the strand {text.excerpt(strand)} is neither + nor -")
+            self._fail(f"the strand {text.quoted_input(strand)} is neither + nor -")
         source = Source(name.decode(), self._number(size))
         return _RowCursor(source, self._number(position), reverse=strand == b"-")
 
     def _number(self, word: bytes) -> int:
         if not word.isdigit() or len(word) > limits.MAX_DIGITS:
-            self._fail(f"{text.excerpt(word)} is not a whole number from 0 up to the limit")
+            self._fail(f"{text.quoted_input(word)} is not a whole number from 0 up to the limit")
         return int(word)
 
     def _fail(self, cause: str) -> NoReturn:

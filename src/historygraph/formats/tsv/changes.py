@@ -18,7 +18,7 @@ from historygraph.changes.events.table import EventListing
 from historygraph.changes.ids import BranchIds, Records
 from historygraph.changes.substitutions import SubstitutionListing, Substitutions
 from historygraph.changes.window_places import for_listing
-from historygraph.files.tables import Coded, Piece
+from historygraph.files.tables import Coded, TableBatch
 from historygraph.model.genome_statistics import find_genome, has_ancestors, thread_name
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import Bases, Lengths, ThreadIds
@@ -27,7 +27,7 @@ from historygraph.model.windows.extents import read_ends
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, Mask, offsets, ranges
 from historygraph.runtime.run import Run
-from historygraph.runtime.scratch.record_spool import Shelves, as_records
+from historygraph.runtime.scratch.record_spool import RecordSpool, as_records
 from historygraph.views.naming import (
     EVERYTHING,
     USE_PAD,
@@ -80,7 +80,7 @@ class ChangeTables:
 
     # Events
 
-    def event_pieces(self) -> Iterator[Piece]:
+    def event_batches(self) -> Iterator[TableBatch]:
         """Yield the selected events. With nothing selected, the batches are those of `iter_events`."""
         batches = self._event_listing().records()
         return (self._printed(Events, events[self._wanted_events(events)]) for events, _ in batches)
@@ -102,7 +102,7 @@ class ChangeTables:
             wanted &= np.isin(events["kind"], [KINDS.index(kind) for kind in selection.kinds])
         return wanted
 
-    def bed(self) -> Iterator[Piece]:
+    def bed(self) -> Iterator[TableBatch]:
         """Yield the events as BED6 on the child and then the other columns, sorted as tabix needs them.
 
         An event over a circle's origin has two rows, and the second has the score 0.
@@ -111,7 +111,7 @@ class ChangeTables:
         circle_sizes = self._circle_sizes(listing)
         # Rows wait under the rank of their sequence's name, which the fragments of a sequence share.
         _, name_rank = np.unique(self._thread_names, return_inverse=True)
-        spool = Shelves(_BED_ROW, self._run)
+        spool = RecordSpool(_BED_ROW, self._run)
         counts = np.zeros(len(name_rank), np.int64)
         unplaced = 0
         for events, _ in listing.records():
@@ -131,10 +131,10 @@ class ChangeTables:
             rows = rows.take(np.lexsort((rows["second"], rows["end"], rows["start"], rank)))
             yield self._bed_columns(rows)
 
-    def _bed_columns(self, rows: Records) -> Piece:
+    def _bed_columns(self, rows: Records) -> TableBatch:
         """Return the columns of BED6, and then those of the events that BED6 does not hold."""
         others = self._printed(Events, rows["event"])
-        bed6: Piece = {
+        bed6: TableBatch = {
             "chrom": others.pop("child_sequence"),
             "chromStart": rows["start"],
             "chromEnd": rows["end"],
@@ -155,7 +155,7 @@ class ChangeTables:
 
     # Substitutions
 
-    def substitutions(self) -> Iterator[Piece]:
+    def substitutions(self) -> Iterator[TableBatch]:
         """Yield the selected substitutions."""
         windows = windows_of(self._graph, self._region) if self._region else None
         for found, labels in SubstitutionListing(self._graph, self._run, windows, self._wanted_substitutions):

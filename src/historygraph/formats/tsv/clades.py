@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.files.tables import Coded, Piece
+from historygraph.files.tables import Coded, TableBatch
 from historygraph.formats.tsv.support import share_words
 from historygraph.reconstruct.local_trees.samples import LocalSampler
 
 
-def clade_table(sampler: LocalSampler) -> Piece:
+def clade_table(sampler: LocalSampler) -> TableBatch:
     """Return a row for each stretch of the reference in which an ancestor has the same genomes below it."""
     support = sampler.support
     order = np.lexsort((-support.node, support.start))

@@ -10,14 +10,14 @@ import numpy as np
 
 from historygraph.changes.columns import ASCII_WORDS
 from historygraph.changes.ids import Records
-from historygraph.files.tables import Coded, Piece
+from historygraph.files.tables import Coded, TableBatch
 from historygraph.formats.tsv.changes import ChangeTables, Selection
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.ids import Bases, Positions, Vertices, end_of, opposite, side_of, vertex_of
 from historygraph.model.threads import layout
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.reconstruct.support import Tally
+from historygraph.reconstruct.support import SupportTally
 from historygraph.runtime.arrays import Array, Counts, Indices
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.record_spool import as_records
@@ -35,7 +35,9 @@ def share_words(drawn: int) -> tuple[str, ...]:
     return tuple(f"{count / drawn:.4g}" for count in range(drawn + 1))
 
 
-def support_tables(best: WindowedGraph, tally: Tally, run: Run) -> Iterator[tuple[str, Iterator[Piece]]]:
+def support_tables(
+    best: WindowedGraph, tally: SupportTally, run: Run
+) -> Iterator[tuple[str, Iterator[TableBatch]]]:
     """Yield each table's name and batches. Of the bases, only those that some sample disputes are listed."""
     graph = with_output_names(best)
     shares = share_words(tally.drawn)
@@ -57,7 +59,7 @@ class _RowsByPiece(NamedTuple):
     rows: Records
 
 
-def _window_rows(graph: WindowedGraph, tally: Tally, window: int) -> tuple[_RowsByPiece, _RowsByPiece]:
+def _window_rows(graph: WindowedGraph, tally: SupportTally, window: int) -> tuple[_RowsByPiece, _RowsByPiece]:
     """Return the rows of a window's ancestral adjacencies, and those of its disputed bases."""
     ancestral, side_counts, base_counts = tally.of_window(graph, window)
     own = ancestral.graph
@@ -95,7 +97,7 @@ def _window_rows(graph: WindowedGraph, tally: Tally, window: int) -> tuple[_Rows
 
 def _spooled_table(
     facts: HistoryGraph, spool: SortedSpool, shares: tuple[str, ...], with_bases: bool
-) -> Iterator[Piece]:
+) -> Iterator[TableBatch]:
     """Yield the table of adjacencies or of bases, after an empty batch so that there is one."""
     names = tuple(sequence.name for sequence in facts.sequences)
     genome_of_sequence = np.array([sequence.genome for sequence in facts.sequences])
@@ -111,12 +113,14 @@ def _spooled_table(
         yield columns
 
 
-def _events_table(graph: WindowedGraph, tally: Tally, shares: tuple[str, ...], run: Run) -> Iterator[Piece]:
+def _events_table(
+    graph: WindowedGraph, tally: SupportTally, shares: tuple[str, ...], run: Run
+) -> Iterator[TableBatch]:
     """Yield the table of `hg events` with one more column, `support`."""
     # The counts come branch by branch, in the order of the rows.
     branch_counts = iter(tally.of_events())
     waiting = np.empty(0, np.int32)
-    for batch in ChangeTables(graph, Selection(), run).event_pieces():
+    for batch in ChangeTables(graph, Selection(), run).event_batches():
         size = len(batch["length"])
         while len(waiting) < size:
             waiting = np.append(waiting, next(branch_counts))

@@ -13,7 +13,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from historygraph.files import limits
-from historygraph.homology.alignments.alignment import Record, Source
+from historygraph.homology.alignments.alignment import SequenceRecord, Source
 from historygraph.homology.alignments.dividing import Contig
 from historygraph.model.graph import NONE
 from historygraph.runtime.errors import InputError
@@ -116,7 +116,7 @@ class JoinedGenome(NamedTuple):
         genome_ends = (self.stated.length, self.stated.length + padding * (number - 1))
         return rows_end - starts[number] if rows_end == self.reach and rows_end in genome_ends else NONE
 
-    def by_records(self, records: list[Record]) -> list[Contig]:
+    def by_records(self, records: list[SequenceRecord]) -> list[Contig]:
         """Return a contig for each record of the genome's assembly, which must fit the alignment."""
         # Per record: where it would end without padding, and how many paddings come before it
         ends = list(accumulate(record.length for record in records))

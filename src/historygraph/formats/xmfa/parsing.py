@@ -14,8 +14,8 @@ from typing import NamedTuple
 from historygraph.files import limits, text
 from historygraph.formats.xmfa.contigs import StatedGenome
 from historygraph.homology.alignments.alignment import Source
-from historygraph.homology.alignments.gapped_blocks import GAP, Row
-from historygraph.homology.alignments.parts import Invalid, Reading
+from historygraph.homology.alignments.gapped_blocks import GAP, GappedRow
+from historygraph.homology.alignments.parts import InvalidRows, ReaderOptions
 from historygraph.model.graph import NONE
 from historygraph.runtime.errors import InputError
 
@@ -59,8 +59,8 @@ class XmfaParser:
     A row's source is a whole genome under its key, and its position counts as the file's do, from `origin`.
     """
 
-    def __init__(self, path: str, reading: Reading):
-        self.invalid = Invalid(reading.skip_invalid)
+    def __init__(self, path: str, reading: ReaderOptions):
+        self.invalid = InvalidRows(reading.skip_invalid)
         self.notices: set[str] = set()
         self.genomes: defaultdict[str, StatedGenome] = defaultdict(StatedGenome)
         self.origin = 1
@@ -71,7 +71,7 @@ class XmfaParser:
         self._described_key = ""  # of the genome that Parsnp's header is at
         self._promised_blocks = 0  # by Parsnp's header
 
-    def blocks(self, file: text.Input) -> Iterator[list[Row]]:
+    def blocks(self, file: text.Input) -> Iterator[list[GappedRow]]:
         """Yield the rows of each alignment block, and then check that the file is whole."""
         records: list[_GappedRecord] = []
         block_bytes = 0
@@ -156,7 +156,7 @@ class XmfaParser:
             else:
                 self._promised_blocks += value
 
-    def _rows(self, records: list[_GappedRecord]) -> list[Row]:
+    def _rows(self, records: list[_GappedRecord]) -> list[GappedRow]:
         """Return the rows of one block's records."""
         rows = []
         line_of_name: dict[str, int] = {}
@@ -187,7 +187,7 @@ class XmfaParser:
         reference = self.genomes[PARSNP_REFERENCE]
         return self.by_parsnp and reference.file == f"{genome.file}.ref" and reference.entry == genome.entry
 
-    def _row(self, record: _GappedRecord) -> Row | None:
+    def _row(self, record: _GappedRecord) -> GappedRow | None:
         """Return a record's row, or None if it is invalid or stands for no bases."""
         ranged = _RANGED.fullmatch(record.header)
         if ranged:
@@ -197,14 +197,14 @@ class XmfaParser:
             key = named["key"]
             return self._counted_row(record, key, start=max(self.genomes[key].reach, 1), reverse=False)
         self._reject(
-            f"{text.excerpt(record.header)} is not of the form '> number:start-end strand'", record.line
+            f"{text.quoted_input(record.header)} is not of the form '> number:start-end strand'", record.line
         )
         return None
 
-    def _counted_row(self, record: _GappedRecord, key: str, start: int, reverse: bool) -> Row:
+    def _counted_row(self, record: _GappedRecord, key: str, start: int, reverse: bool) -> GappedRow:
         """Return a row whose size is that of its text, because its header does not tell."""
         gapped = bytes(record.gapped.replace(b"-", b"N") if self._missing_dashes else record.gapped)
-        return Row(
+        return GappedRow(
             line=record.line,
             source=Source(key, NONE, key),
             start=start,
@@ -213,7 +213,7 @@ class XmfaParser:
             text=gapped,
         )
 
-    def _ranged_row(self, record: _GappedRecord, header: re.Match[str]) -> Row | None:
+    def _ranged_row(self, record: _GappedRecord, header: re.Match[str]) -> GappedRow | None:
         """Return the row of a record whose header has a range, which each aligner counts in its own way."""
         key = header["key"]
         if re.fullmatch(_NUMBER, key):
@@ -248,7 +248,7 @@ class XmfaParser:
             return row
         if self._missing_dashes:
             self.notices.add("--missing-dashes has no effect on rows whose ranges leave the dashes out.")
-        return Row(
+        return GappedRow(
             line=record.line,
             source=Source(key, NONE, key),
             start=start,

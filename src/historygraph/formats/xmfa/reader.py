@@ -15,13 +15,13 @@ from historygraph.formats.xmfa.contigs import JoinedGenome, StatedGenome
 from historygraph.formats.xmfa.parsing import PARSNP_REFERENCE, XmfaParser
 from historygraph.homology.alignments.dividing import Contig, divide_sources
 from historygraph.homology.alignments.gapped_blocks import read_blocks
-from historygraph.homology.alignments.parts import Part, Reading
+from historygraph.homology.alignments.parts import Part, ReaderOptions
 from historygraph.model.leaf_names import file_stem, marked_stem
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
 
 
-def read_xmfa(file: text.Input, reading: Reading, run: Run) -> Part:
+def read_xmfa(file: text.Input, reading: ReaderOptions, run: Run) -> Part:
     """Return the rows of an XMFA, on named contigs and with positions from 0."""
     parser = XmfaParser(file.path, reading)
     part = read_blocks(parser.blocks(file), file.path, reading.skip_invalid, run)
@@ -78,7 +78,9 @@ def _genome_names(keys: list[str], genomes: list[StatedGenome]) -> list[str]:
     return keys
 
 
-def _find_contigs(genomes: list[JoinedGenome], reading: Reading, notices: set[str]) -> list[list[Contig]]:
+def _find_contigs(
+    genomes: list[JoinedGenome], reading: ReaderOptions, notices: set[str]
+) -> list[list[Contig]]:
     """Return each genome's contigs: from its assembly if that is given, or else from Parsnp's remarks."""
     # One contradiction shows a release of Parsnp whose remarks are wrong for every genome.
     trusted = not any(genome.stated.contradicts_itself() for genome in genomes)

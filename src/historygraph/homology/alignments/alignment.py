@@ -31,7 +31,7 @@ class Source(NamedTuple):
 
 
 @dataclass
-class Record:
+class SequenceRecord:
     """A named sequence in a FASTA file."""
 
     name: str
@@ -46,7 +46,7 @@ class Assembly(NamedTuple):
 
     genome: str | None  # if the option names it
     path: str
-    records: list[Record]
+    records: list[SequenceRecord]
     text: Bases  # the same for all assemblies of an import
 
 

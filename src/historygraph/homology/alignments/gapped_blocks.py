@@ -1,7 +1,7 @@
 """Checks gapped alignment blocks, whichever format they came in, and cuts them into gapless runs.
 
 A reader that goes row by row calls `read_blocks`. One that parses in bulk, as that of MAF does, fills
-`Blocks` itself and calls `cut_blocks`.
+`GappedBlocks` itself and calls `cut_blocks`.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 from historygraph.files import limits, text
 from historygraph.homology.alignments.alignment import Alignment, Source
 from historygraph.homology.alignments.letters import copy_bases, turn_bases
-from historygraph.homology.alignments.parts import Invalid, Part, join_parts
+from historygraph.homology.alignments.parts import InvalidRows, Part, join_parts
 from historygraph.homology.ids import RunIds, RunSteps, SourceIds, TextIndices
 from historygraph.model.ids import Bases, Lengths, Positions
 from historygraph.runtime.arrays import Array, Bytes, Counts, Indices, Mask, Offsets, offsets, take_rows
@@ -34,7 +34,7 @@ _SHORT_RUN = 8  # columns on average, below which a row is copied faster column 
 _BYTES_PER_ROW = 200  # about what a row takes, beside its text, while it waits for its batch
 
 
-class Rows(NamedTuple):
+class GappedRows(NamedTuple):
     """Gapped rows in the order of their blocks, as int64 columns."""
 
     block: Indices
@@ -48,16 +48,16 @@ class Rows(NamedTuple):
 
 
 @dataclass
-class Blocks:
+class GappedBlocks:
     """Whole alignment blocks of one file."""
 
     path: str
     data: Bytes
     sources: list[Source]
-    rows: Rows
+    rows: GappedRows
 
 
-class Row(NamedTuple):
+class GappedRow(NamedTuple):
     """One gapped row, for readers that go row by row."""
 
     line: int
@@ -68,22 +68,24 @@ class Row(NamedTuple):
     text: bytes
 
 
-def read_blocks(blocks: Iterable[list[Row]], path: str, skip_invalid: bool, run: Run) -> Part:
+def read_blocks(blocks: Iterable[list[GappedRow]], path: str, skip_invalid: bool, run: Run) -> Part:
     """Check and cut alignment blocks as a reader yields them, and return them as one part."""
     parts = run.map(cut_blocks, _batches(blocks, path), skip_invalid)
     return join_parts(parts, skip_invalid, run)
 
 
-def _batches(blocks: Iterable[list[Row]], path: str) -> Iterator[Blocks]:
+def _batches(blocks: Iterable[list[GappedRow]], path: str) -> Iterator[GappedBlocks]:
     """Yield the blocks as columns, about a chunk of text at a time. The last batch may be empty."""
-    table: list[tuple[int, ...]] = []  # the fields of `Rows`, row by row
+    table: list[tuple[int, ...]] = []  # the fields of `GappedRows`, row by row
     data = bytearray()
     source_number: dict[Source, int] = {}
 
-    def batch() -> Blocks:
-        columns = np.array(table, np.int64).reshape(-1, len(Rows._fields)).T.copy()
+    def batch() -> GappedBlocks:
+        columns = np.array(table, np.int64).reshape(-1, len(GappedRows._fields)).T.copy()
         gapped = np.frombuffer(bytes(data), np.uint8)
-        return Blocks(path=path, data=gapped, sources=list(source_number), rows=Rows._make(columns))
+        return GappedBlocks(
+            path=path, data=gapped, sources=list(source_number), rows=GappedRows._make(columns)
+        )
 
     for number, block in enumerate(blocks):
         for row in block:
@@ -99,10 +101,10 @@ def _batches(blocks: Iterable[list[Row]], path: str) -> Iterator[Blocks]:
     yield batch()
 
 
-def cut_blocks(skip_invalid: bool, blocks: Blocks, malformed: Iterable[InputError] = ()) -> Part:
+def cut_blocks(skip_invalid: bool, blocks: GappedBlocks, malformed: Iterable[InputError] = ()) -> Part:
     """Return the valid rows as walks through runs. `malformed` has the lines that were no rows at all."""
     is_valid, errors = _check_rows(blocks)
-    invalid = Invalid(skip_invalid)
+    invalid = InvalidRows(skip_invalid)
     for error in heapq.merge(malformed, errors, key=lambda error: error.line or 0):
         invalid.add(error)
 
@@ -125,7 +127,7 @@ def cut_blocks(skip_invalid: bool, blocks: Blocks, malformed: Iterable[InputErro
     return Part(alignment=alignment, origins=origins, invalid=invalid, pairs=pairs)
 
 
-def _check_rows(blocks: Blocks) -> tuple[Mask, Iterator[InputError]]:
+def _check_rows(blocks: GappedBlocks) -> tuple[Mask, Iterator[InputError]]:
     """Return which rows to keep, and what is wrong with the others. A row without bases is just ignored."""
     rows = blocks.rows
     bases = _count_and_mend(blocks)
@@ -148,7 +150,7 @@ def _check_rows(blocks: Blocks) -> tuple[Mask, Iterator[InputError]]:
     return is_valid, errors
 
 
-def _count_and_mend(blocks: Blocks) -> Counts:
+def _count_and_mend(blocks: GappedBlocks) -> Counts:
     """Return the bases of each row, or `_FAULTY`. Rows with dots or comments are mended in `blocks`."""
     bases = np.empty(len(blocks.rows.size), np.int64)
     _count_bases(blocks.data, blocks.rows, bases)
@@ -161,7 +163,7 @@ def _count_and_mend(blocks: Blocks) -> Counts:
 
 
 @kernel
-def _count_bases(data: Bytes, rows: Rows, bases: Counts) -> None:
+def _count_bases(data: Bytes, rows: GappedRows, bases: Counts) -> None:
     """Count the letters of each row into `bases`, or write `_FAULTY`."""
     for row in range(len(bases)):
         gapped = data[rows.begin[row] : rows.end[row]]
@@ -175,11 +177,11 @@ def _count_bases(data: Bytes, rows: Rows, bases: Counts) -> None:
         bases[row] = _FAULTY if has_stray else len(gapped) - gaps
 
 
-def _text_of(blocks: Blocks, row: int) -> bytes:
+def _text_of(blocks: GappedBlocks, row: int) -> bytes:
     return blocks.data[blocks.rows.begin[row] : blocks.rows.end[row]].tobytes()
 
 
-def _mend(blocks: Blocks, row: int) -> int:
+def _mend(blocks: GappedBlocks, row: int) -> int:
     """Rid a row of a comment and of dots, and return its bases, or `_FAULTY` if that is not enough.
 
     A dot is missing data: an unknown base if the row's size counts it, and otherwise no base.
@@ -199,7 +201,7 @@ def _mend(blocks: Blocks, row: int) -> int:
     return len(bases) if bases.isalpha() or not bases else _FAULTY
 
 
-def _block_widths(rows: Rows, is_sound: Mask) -> Counts:
+def _block_widths(rows: GappedRows, is_sound: Mask) -> Counts:
     """Return for each sound row the commonest width of those in its block, and for others their own."""
     widths = rows.end - rows.begin
     block = rows.block[is_sound]
@@ -213,14 +215,14 @@ def _block_widths(rows: Rows, is_sound: Mask) -> Counts:
     return widths
 
 
-def _cause(blocks: Blocks, row: int, bases: int, width: int) -> str:
+def _cause(blocks: GappedBlocks, row: int, bases: int, width: int) -> str:
     """Return what is wrong with an invalid row, which has so many `bases` in a block of this `width`."""
     rows = blocks.rows
     gapped = _text_of(blocks, row)
     source = blocks.sources[rows.source[row]]
     name = source.name
     if len(name) > limits.MAX_NAME:
-        return f"the name {text.excerpt(name)} is over the limit of {limits.MAX_NAME:,} characters"
+        return f"the name {text.quoted_input(name)} is over the limit of {limits.MAX_NAME:,} characters"
     if bases == _FAULTY:
         marks = (mark for mark in gapped.decode(errors="replace") if mark not in "-.")
         stray = next(mark for mark in marks if not (mark.isascii() and mark.isalpha()))
@@ -244,7 +246,7 @@ class _CutRows(NamedTuple):
     text: Bases
 
 
-def _cut_into_runs(data: Bytes, rows: Rows) -> _CutRows:
+def _cut_into_runs(data: Bytes, rows: GappedRows) -> _CutRows:
     """Lay the blocks' columns end to end, and start a run wherever a block or a row's gap begins or ends."""
     opens_block = np.diff(rows.block, prepend=-1) != 0
     block = np.cumsum(opens_block) - 1  # numbered anew, since some may have no valid row
@@ -272,7 +274,7 @@ def _cut_into_runs(data: Bytes, rows: Rows) -> _CutRows:
 
 
 @kernel
-def _mark_gap_ends(data: Bytes, rows: Rows, first_column: Indices, opens_run: Mask) -> None:
+def _mark_gap_ends(data: Bytes, rows: GappedRows, first_column: Indices, opens_run: Mask) -> None:
     """Flag each column in which a row has a gap after a base, or a base after a gap."""
     for row in range(len(first_column)):
         if rows.end[row] - rows.begin[row] > rows.size[row]:  # it has a gap
@@ -284,7 +286,7 @@ def _mark_gap_ends(data: Bytes, rows: Rows, first_column: Indices, opens_run: Ma
 
 
 @kernel
-def _walk_rows(data: Bytes, rows: Rows, first_run: RunIds, stop_run: RunIds, walks: _CutRows) -> None:
+def _walk_rows(data: Bytes, rows: GappedRows, first_run: RunIds, stop_run: RunIds, walks: _CutRows) -> None:
     """Write each row's steps and bases, turned to the forward strand. The runs are those of its block."""
     filled = 0
     for row in range(len(first_run)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 
-from historygraph.files.text import excerpt, lines
+from historygraph.files.text import lines, quoted_input
 from historygraph.runtime.errors import InputError
 
 _DELIMITERS = "\t,;"  # the first of these that a line has parts its fields, and else spaces do
@@ -22,7 +22,8 @@ def read_name_table(path: str) -> dict[str, str]:
             continue
         if len(fields) != 2:
             cause = (
-                f"{excerpt(line)} is not a sequence's name and a genome. Give two columns, parted by a tab."
+                f"{quoted_input(line)} is not a sequence's name and a genome. "
+                "Give two columns, parted by a tab."
             )
             raise InputError(cause, path, number)
         name, genome = fields

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.files import limits
-from historygraph.homology.alignments.alignment import Alignment, Record, Source, require_run_count
+from historygraph.homology.alignments.alignment import Alignment, SequenceRecord, Source, require_run_count
 from historygraph.homology.alignments.names import is_bare
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Mask, offsets, ranges
@@ -35,17 +35,19 @@ def widen(spans: Spans, name: str, low: int, high: int) -> None:
     spans[name] = (min(start, low), max(end, high))
 
 
-class Reading(NamedTuple):
+class ReaderOptions(NamedTuple):
     """What a reader of rows must know of the options."""
 
     skip_invalid: bool = False
     missing_dashes: bool = False
     complete: bool = False
-    contigs: Mapping[str, list[Record]] = {}  # the records of each `--fasta`, by its genome or file stem
+    contigs: Mapping[
+        str, list[SequenceRecord]
+    ] = {}  # the records of each `--fasta`, by its genome or file stem
 
 
 @dataclass
-class Invalid:
+class InvalidRows:
     """What to do with invalid rows: stop at the first, or skip and count them."""
 
     skip: bool
@@ -59,7 +61,7 @@ class Invalid:
         self.count += count
         self.first = self.first or error
 
-    def include(self, other: Invalid) -> None:
+    def include(self, other: InvalidRows) -> None:
         """Count the rows that a later part skipped."""
         if other.first:
             self.add(other.first, other.count)
@@ -71,7 +73,7 @@ class Part:
 
     alignment: Alignment
     origins: list[tuple[str, int]]  # per source: the file and line of its first row
-    invalid: Invalid
+    invalid: InvalidRows
     notices: list[str] = field(default_factory=list)
     pairs: list[tuple[str, int]] = field(default_factory=list)  # file and rows, where blocks have two each
     passed: Spans = field(default_factory=dict)  # what the input says is there, but does not show
@@ -131,7 +133,7 @@ def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
     """Return one part of many. Their columns go to spools as they come, so only one is in memory."""
     joined = _SpooledAlignment(run)
     origins: dict[Source, tuple[str, int]] = {}
-    invalid = Invalid(skip_invalid)
+    invalid = InvalidRows(skip_invalid)
     notices: list[str] = []
     pairs: list[tuple[str, int]] = []
     passed: Spans = {}

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.homology.bubbles.detours import Ears, Layout
+from historygraph.homology.bubbles.detours import Ears, FirstVisitLayout
 from historygraph.homology.bubbles.neighbourhood import (
     MAX_NODES,
     ColumnGraph,
@@ -63,7 +63,7 @@ class _AlignmentCells(NamedTuple):
     code: Array  # per base of the lead
 
 
-def align_alleles(layout: Layout, genome_first: Offsets) -> OrientedBases:
+def align_alleles(layout: FirstVisitLayout, genome_first: Offsets) -> OrientedBases:
     """Return for each base the earliest base of its column, oriented.
 
     `genome_first` cuts the steps of the walks by genome.

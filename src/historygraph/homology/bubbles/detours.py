@@ -36,7 +36,7 @@ _CHUNK_BYTES = 1 << 23
 
 
 class Ears(NamedTuple):
-    """The ears in the order of their paths. Together they tile the bases of a `Layout`."""
+    """The ears in the order of their paths. Together they tile the bases of a `FirstVisitLayout`."""
 
     start: TextIndices  # its first base; one more entry ends the last ear
     before: OrientedBases  # the one that its path takes before it, or NONE
@@ -44,7 +44,7 @@ class Ears(NamedTuple):
     position: StepIndices  # of its first step
 
 
-class Layout(NamedTuple):
+class FirstVisitLayout(NamedTuple):
     """The visited segments, numbered and oriented by their first visit."""
 
     text: Bases  # their sequences, end to end
@@ -55,7 +55,7 @@ class Layout(NamedTuple):
     ears: Ears
 
 
-def lay_out(sequence: Strings, given: Groups, order: Indices, links: LinkKeys, run: Run) -> Layout:
+def lay_out(sequence: Strings, given: Groups, order: Indices, links: LinkKeys, run: Run) -> FirstVisitLayout:
     """Return the layout of a graph whose `given` walks are taken in `order`.
 
     `sequence` is per segment, and `links` has those that the walks take.
@@ -71,7 +71,7 @@ def lay_out(sequence: Strings, given: Groups, order: Indices, links: LinkKeys, r
 
     # Per side: the oriented base that a step by it reads first.
     entry = np.column_stack((side_of(start[:-1], 0), side_of(start[1:] - 1, 1))).ravel()
-    return Layout(
+    return FirstVisitLayout(
         text=text,
         start=start,
         renamed=renamed,

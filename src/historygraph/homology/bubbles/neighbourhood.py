@@ -27,7 +27,7 @@ _SLACK = 32  # columns searched beyond twice the length of the lead
 
 
 class ColumnGraph(NamedTuple):
-    """The bases of a `Layout`, and the columns that they are in so far."""
+    """The bases of a `FirstVisitLayout`, and the columns that they are in so far."""
 
     code: Array  # per base: 0 to 3, or UNKNOWN
     segment: SegmentIds  # per base

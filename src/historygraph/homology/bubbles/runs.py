@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.homology.bubbles.detours import Layout, expand
+from historygraph.homology.bubbles.detours import FirstVisitLayout, expand
 from historygraph.homology.bubbles.steps import batches, spooled, sums_before, visits_to
 from historygraph.homology.ids import OrientedBases, RunIds, StepIndices, TextIndices, base_of, run_of
 from historygraph.model.ids import Lengths, end_of, opposite, side_of
@@ -27,7 +27,7 @@ class WalkRows(NamedTuple):
     trimmed: Lengths  # per walk: the Ns that were taken off its end
 
 
-def cut_into_runs(layout: Layout, column: OrientedBases, closes: Mask, run: Run) -> WalkRows:
+def cut_into_runs(layout: FirstVisitLayout, column: OrientedBases, closes: Mask, run: Run) -> WalkRows:
     """Return each walk as a row, or as several where it has gaps: Ns that nothing else is aligned to.
 
     Ns at the end of a walk lie between nothing, so they stay, unless that walk `closes` a circle.
@@ -45,7 +45,7 @@ def cut_into_runs(layout: Layout, column: OrientedBases, closes: Mask, run: Run)
     return cut_at_gaps(run_length, walks, is_gap[run_start], closes, run)
 
 
-def _private_unknowns(layout: Layout, column: OrientedBases) -> Mask:
+def _private_unknowns(layout: FirstVisitLayout, column: OrientedBases) -> Mask:
     """Return for each base whether it is an N that is visited once and is alone in its column."""
     is_unknown = layout.text == ord("N")
     if not is_unknown.any():

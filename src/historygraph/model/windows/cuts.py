@@ -51,7 +51,9 @@ class Sightings(NamedTuple):
 
 
 def window_weight(size: int | None) -> int:
-    """Return what a window should weigh: the `size` of the import, or else the environment's, or the default."""
+    """Return what a window should weigh: the `size` of the import, or else the environment's, or
+    the default.
+    """
     if size is not None:
         return size
     text = os.environ.get(_VARIABLE) or str(_WEIGHT)

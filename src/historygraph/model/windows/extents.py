@@ -8,7 +8,8 @@
   or else as far as the spelled bases reach. A padded FASTA record has it, and so have the headers of MAF,
   VCF, chain and HAL. See `whole_sizes`, and `views.naming.sequence_sizes` for fragments of one name.
 
-The index has all that these need, but for flanks and for circles that lie in one piece. Those are the `Ends`.
+The index has all that these need, but for flanks and for circles that lie in one piece. Those are the
+`SequenceEnds`.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from historygraph.runtime.arrays import Mask, offsets, take_rows
 from historygraph.runtime.run import Run
 
 
-class Ends(NamedTuple):
+class SequenceEnds(NamedTuple):
     """How sequences or pieces begin and end. A flank counts only if its bases are known."""
 
     leading: Lengths  # of the flank
@@ -71,7 +72,7 @@ def spans(graph: WindowedGraph) -> SequenceSpans:
     return SequenceSpans(length, np.diff(unknown_before))
 
 
-def extents(graph: WindowedGraph, ends: Ends) -> Extents:
+def extents(graph: WindowedGraph, ends: SequenceEnds) -> Extents:
     """Return the spelled length of each sequence, if it has these ends."""
     return _with_flanks(spans(graph), ends)
 
@@ -83,7 +84,7 @@ def thread_extents(graph: HistoryGraph, firsts: Steps) -> Extents:
     return _with_flanks(SequenceSpans(pieces.spans(), pieces.unknown), ends)
 
 
-def _with_flanks(inner: SequenceSpans, ends: Ends) -> Extents:
+def _with_flanks(inner: SequenceSpans, ends: SequenceEnds) -> Extents:
     """Return the extents of sequences that have these spans and these ends."""
     return Extents(
         length=inner.length + ends.leading + ends.trailing,
@@ -93,7 +94,7 @@ def _with_flanks(inner: SequenceSpans, ends: Ends) -> Extents:
     )
 
 
-def whole_sizes(graph: WindowedGraph, ends: Ends, start: Positions, stated: Lengths) -> Lengths:
+def whole_sizes(graph: WindowedGraph, ends: SequenceEnds, start: Positions, stated: Lengths) -> Lengths:
     """Return the whole size of each sequence, if it begins at `start`. `stated` is the input's, or NONE."""
     # The gap that closes a circle runs on over the origin, and that part already lies before `start`.
     beyond_origin = np.minimum(start, closing_gaps(graph))
@@ -101,14 +102,14 @@ def whole_sizes(graph: WindowedGraph, ends: Ends, start: Positions, stated: Leng
     return np.maximum(reach, stated)
 
 
-def presumed_ends(graph: WindowedGraph) -> Ends:
+def presumed_ends(graph: WindowedGraph) -> SequenceEnds:
     """Return what the index alone suggests: no flanks, and the circles that a link or a gap closes."""
     count = len(graph.facts.sequences)
     circular = (graph.opening_ports >= 0) | (closing_gaps(graph) > 0)
-    return Ends(np.zeros(count, np.int64), np.zeros(count, np.int64), circular)
+    return SequenceEnds(np.zeros(count, np.int64), np.zeros(count, np.int64), circular)
 
 
-def read_ends(graph: WindowedGraph, sequences: ThreadIds, run: Run | None = None) -> Ends:
+def read_ends(graph: WindowedGraph, sequences: ThreadIds, run: Run | None = None) -> SequenceEnds:
     """Return the true ends of these sequences, from the windows that hold them. Others may stay presumed."""
     run = run or Run()
     ends = presumed_ends(graph)
@@ -116,7 +117,7 @@ def read_ends(graph: WindowedGraph, sequences: ThreadIds, run: Run | None = None
     outer_pieces = np.append(graph.opening_pieces[unsure], graph.closing_pieces[unsure])
     windows = np.unique(graph.pieces.window[outer_pieces]).tolist()
 
-    def read(number: int) -> tuple[PieceIds, Ends]:
+    def read(number: int) -> tuple[PieceIds, SequenceEnds]:
         window = graph.window(number)
         return window.rows, ends_of_pieces(graph, window, window.body.load(labels=False))
 
@@ -125,24 +126,24 @@ def read_ends(graph: WindowedGraph, sequences: ThreadIds, run: Run | None = None
     return ends
 
 
-def add_ends(ends: Ends, sequences: ThreadIds, found: Ends) -> None:
+def add_ends(ends: SequenceEnds, sequences: ThreadIds, found: SequenceEnds) -> None:
     """Write into `ends` the flanks and circles that were `found` at pieces of these sequences."""
     for column, of_pieces in zip(ends, found, strict=True):
         is_found = of_pieces > 0
         column[sequences[is_found]] = of_pieces[is_found]
 
 
-def ends_of_pieces(graph: WindowedGraph, window: Window, own: HistoryGraph) -> Ends:
+def ends_of_pieces(graph: WindowedGraph, window: Window, own: HistoryGraph) -> SequenceEnds:
     """Return what `presumed_ends` may have missed at each piece of a window, whose body is `own`."""
     return _ends_at(own, graph.pieces.first[window.rows], graph.pieces.last[window.rows], window.ports)
 
 
-def _ends_at(graph: HistoryGraph, first: Steps, last: Sides, ports: Sides) -> Ends:
+def _ends_at(graph: HistoryGraph, first: Steps, last: Sides, ports: Sides) -> SequenceEnds:
     """Return the ends of the threads that run from `first` to `last`. A gap at a port is no flank."""
     gaps = graph.gaps
     is_outermost = (graph.partner[gaps.side] < 0) & ~np.isin(gaps.side, ports)
     flanks = take_rows(gaps, is_outermost & (gaps.text >= 0))
-    return Ends(flanks.lengths_at(first), flanks.lengths_at(last), graph.partner[first] >= 0)
+    return SequenceEnds(flanks.lengths_at(first), flanks.lengths_at(last), graph.partner[first] >= 0)
 
 
 def has_unlisted_links(graph: WindowedGraph) -> bool:

@@ -48,7 +48,7 @@ class Body(Protocol):
         """
 
 
-class Held(NamedTuple):
+class HeldBody(NamedTuple):
     """A `Body` that is in memory."""
 
     graph: HistoryGraph
@@ -108,7 +108,7 @@ class WindowedGraph:
         only_run = (np.array([0]), np.array([len(graph)]))
         return cls(
             facts=facts_of(graph),
-            bodies=[Held(graph)],
+            bodies=[HeldBody(graph)],
             pieces=placed_pieces(graph),
             ports=Ports.joining(1, no_links, no_links),
             numbers=Numbers.gather([only_run]),

@@ -13,7 +13,7 @@ import numpy as np
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.ids import Bases, Lengths, PieceIds, Positions, ThreadIds
 from historygraph.model.spelling import CHUNK_BASES, FLANK, LABEL, Speller, ThreadRanges
-from historygraph.model.windows.extents import Ends, ends_of_pieces, extents
+from historygraph.model.windows.extents import SequenceEnds, ends_of_pieces, extents
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Array, Bytes, offsets
 from historygraph.runtime.run import Run
@@ -22,7 +22,7 @@ _N = ord("N")
 _HOLES_AS_N = bytes.maketrans(b"\0", b"N")
 
 
-class Parts(NamedTuple):
+class SpelledParts(NamedTuple):
     """Stretches of sequences, whose bases follow one another in `bases`."""
 
     sequence: ThreadIds
@@ -40,11 +40,15 @@ class _PlacedRanges(NamedTuple):
 
     ranges: ThreadRanges
     sequence: ThreadIds
-    position: Positions  # as in `Parts`
+    position: Positions  # as in `SpelledParts`
 
 
 def spell_windows(
-    graph: WindowedGraph, sequences: ThreadIds, ends: Ends, put: Callable[[Parts], None], run: Run
+    graph: WindowedGraph,
+    sequences: ThreadIds,
+    ends: SequenceEnds,
+    put: Callable[[SpelledParts], None],
+    run: Run,
 ) -> None:
     """Hand every base of these sequences to `put` once, in chunks, in any order and from any thread.
 
@@ -77,7 +81,7 @@ def spell_windows(
         raise UnforeseenEnds
 
 
-def _has_unforeseen_ends(graph: WindowedGraph, window: Window, own: HistoryGraph, ends: Ends) -> bool:
+def _has_unforeseen_ends(graph: WindowedGraph, window: Window, own: HistoryGraph, ends: SequenceEnds) -> bool:
     """Return whether a piece of the window has a flank, or is a circle, that `ends` does not know."""
     sequence = graph.pieces.sequence[window.rows]
     columns = zip(ends_of_pieces(graph, window, own), ends, strict=True)
@@ -85,7 +89,7 @@ def _has_unforeseen_ends(graph: WindowedGraph, window: Window, own: HistoryGraph
 
 
 def _ranges_of_pieces(
-    graph: WindowedGraph, rows: PieceIds, own: HistoryGraph, ends: Ends, length: Lengths
+    graph: WindowedGraph, rows: PieceIds, own: HistoryGraph, ends: SequenceEnds, length: Lengths
 ) -> _PlacedRanges:
     """Return two ranges for each piece: the gap before it, and the piece itself with the gap after it.
 
@@ -120,7 +124,7 @@ def _interleaved(even: Array, odd: Array) -> Array:
     return np.column_stack((even, odd)).ravel()
 
 
-def _spelled_parts(speller: Speller, placed: _PlacedRanges) -> Iterator[Parts]:
+def _spelled_parts(speller: Speller, placed: _PlacedRanges) -> Iterator[SpelledParts]:
     """Yield each chunk of the ranges' bases, with the parts of the ranges that it holds."""
     range_offsets = offsets(placed.ranges.size)
     done = 0
@@ -130,7 +134,7 @@ def _spelled_parts(speller: Speller, placed: _PlacedRanges) -> Iterator[Parts]:
         sizes = np.diff(edges)
         here = np.flatnonzero(sizes)
         in_earlier_chunks = edges[here] - range_offsets[here]
-        yield Parts(
+        yield SpelledParts(
             sequence=placed.sequence[here],
             position=placed.position[here] + in_earlier_chunks,
             size=sizes[here],
@@ -156,7 +160,7 @@ class SpooledSpeller:
     Long gaps take no room there: they are holes, which read as 0.
     """
 
-    def __init__(self, graph: WindowedGraph, sequences: ThreadIds, ends: Ends, run: Run):
+    def __init__(self, graph: WindowedGraph, sequences: ThreadIds, ends: SequenceEnds, run: Run):
         length = np.zeros(len(graph.facts.sequences), np.int64)
         length[sequences] = extents(graph, ends).length[sequences]
         self._offsets = offsets(length)
@@ -166,7 +170,7 @@ class SpooledSpeller:
         self._file.truncate(int(self._offsets[-1]))
         spell_windows(graph, sequences, ends, self._put, run)
 
-    def _put(self, parts: Parts) -> None:
+    def _put(self, parts: SpelledParts) -> None:
         """Write a chunk, unless it is all N. Its first base nearly always settles that."""
         if parts.bases[0] != _N or (parts.bases != _N).any():
             write_at(self._file, self._offsets[parts.sequence] + parts.position, parts.size, parts.bases)
@@ -186,7 +190,7 @@ class SpooledSpeller:
 AnySpeller = Speller | SpooledSpeller
 
 
-def speller_of(graph: WindowedGraph, sequences: ThreadIds, ends: Ends, run: Run) -> AnySpeller:
+def speller_of(graph: WindowedGraph, sequences: ThreadIds, ends: SequenceEnds, run: Run) -> AnySpeller:
     """Return what gives the `chunks` of these sequences, each named by its first step in the whole graph.
 
     The only window is spelled in place, which saves a copy in a file and also serves threads of no genome.

@@ -12,7 +12,7 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import BranchTreeIds, Sides, Vertices, WindowIds, end_of, side_of, vertex_of
 from historygraph.model.threads import threads
 from historygraph.model.windows.cuts import Sightings, choose_windows, tree_weights, window_count
-from historygraph.model.windows.graph import Held, WindowedGraph, facts_of, placed_pieces
+from historygraph.model.windows.graph import HeldBody, WindowedGraph, facts_of, placed_pieces
 from historygraph.model.windows.index import Numbers, Pieces, Ports, as_runs
 from historygraph.model.windows.survey import Joins, Legs, Visits, survey
 from historygraph.runtime.arrays import Groups, group_by, take_rows
@@ -75,7 +75,7 @@ def split_as(graph: HistoryGraph, window: WindowIds) -> WindowedGraph:
     bodies = []
     for number in range(count):
         unlinked = replace(graph, partner=partner, gaps=take_rows(graph.gaps, gap_rows.of(number)))
-        bodies.append(Held(subgraph(unlinked, members.of(number), new_number)))
+        bodies.append(HeldBody(subgraph(unlinked, members.of(number), new_number)))
     return WindowedGraph(
         facts=facts_of(graph),
         bodies=bodies,

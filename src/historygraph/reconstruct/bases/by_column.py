@@ -8,9 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.dna import CODE, LETTERS, NO_CASE, UNKNOWN
+from historygraph.model.families import WHOLE, Family, gather, mark_variable
 from historygraph.model.graph import NONE
 from historygraph.model.ids import Bases
-from historygraph.model.labels import WHOLE, WINDOW, Family, gather, mark_variable
+from historygraph.model.labels import COLUMNS_AT_ONCE
 from historygraph.reconstruct.bases.large_columns import FEWEST_ROWS, MOST_ROWS, find_cheapest, gather_ties
 from historygraph.reconstruct.bases.rows import (
     LabelJob,
@@ -64,8 +65,8 @@ def label_by_column(
             _copy_upper(bases, scratch.given[0], texts, index * width, width)
         text_used += len(texts)
 
-        for offset in range(0, width, WINDOW):
-            span = min(WINDOW, width - offset)
+        for offset in range(0, width, COLUMNS_AT_ONCE):
+            span = min(COLUMNS_AT_ONCE, width - offset)
             mark_variable(bases, scratch.given, given, offset, span, scratch.varies)
             for at in range(offset, offset + span):
                 if not scratch.varies[at - offset]:

@@ -8,10 +8,11 @@ import numpy as np
 
 from historygraph.model.branch_trees import Numbering
 from historygraph.model.editing.growing_graph import Draft
+from historygraph.model.families import Family, ranks_of
 from historygraph.model.graph import NONE, Columns
 from historygraph.model.ids import GenomeIds, Vertices
 from historygraph.model.label_reading import prefetch_label, visits
-from historygraph.model.labels import Family, ranks_of, tree_ranges
+from historygraph.model.labels import tree_ranges
 from historygraph.reconstruct.bases.by_column import label_by_column
 from historygraph.reconstruct.bases.rows import LabelJob, NewLabels, RowScratch, lender
 from historygraph.reconstruct.bases.sankoff import BASES, BEST, Column

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.families import Family
 from historygraph.model.graph import NONE, Columns
 from historygraph.model.ids import Bases, GenomeIds, Lengths
 from historygraph.model.label_reading import AHEAD
-from historygraph.model.labels import WINDOW, Family
+from historygraph.model.labels import COLUMNS_AT_ONCE
 from historygraph.reconstruct.bases.large_columns import BaseSets
 from historygraph.reconstruct.bases.sankoff import Column
 from historygraph.reconstruct.bases.solved_columns import shape_with_row
@@ -65,7 +66,7 @@ class RowScratch(NamedTuple):
             holder=np.empty(rows, np.int64),
             changed=np.empty(rows, np.bool_),
             excess=np.empty(rows, np.bool_),
-            varies=np.empty(WINDOW, np.uint8),
+            varies=np.empty(COLUMNS_AT_ONCE, np.uint8),
             change=np.empty(rows),
             sets=BaseSets.on_tree(family.above),
         )

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from historygraph.model.families import WHOLE, Family, gather, number_alleles
 from historygraph.model.graph import NONE, Columns
 from historygraph.model.ids import Vertices
-from historygraph.model.labels import WHOLE, Family, gather, number_alleles
 from historygraph.reconstruct.bases.rows import (
     LabelJob,
     NewLabels,

@@ -14,12 +14,13 @@ from historygraph.model.bounds import Bounds, Share, share_and_modules, summed
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.editing.close import Lifts, close_adjacencies
 from historygraph.model.editing.growing_graph import Draft
-from historygraph.model.genealogy import PIECE, Genealogy
+from historygraph.model.genealogy import Genealogy
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.ids import GenomeIds, Vertices, end_of, opposite, vertex_of
+from historygraph.model.kinds import slices_annex
 from historygraph.model.lifting import link_ports
 from historygraph.model.threads import threads
-from historygraph.model.windows.graph import Held, Window, WindowedGraph
+from historygraph.model.windows.graph import HeldBody, Window, WindowedGraph
 from historygraph.reconstruct.bases.labelling import Ties, label_vertices
 from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.reconstruct.local_trees.descent import SliceTrees, descend, join_copies
@@ -28,7 +29,7 @@ from historygraph.reconstruct.local_trees.ids import SliceIds
 from historygraph.reconstruct.local_trees.joins import join
 from historygraph.reconstruct.local_trees.rearranged import choose_rearranged
 from historygraph.reconstruct.local_trees.windows import CutImport, SlicedWindow
-from historygraph.reconstruct.windows.sealing import Links, Sealed, Strands, packed, seal
+from historygraph.reconstruct.windows.sealing import Sealed, Strands, WindowPorts, packed, seal
 from historygraph.reconstruct.windows.stitching import stitch
 from historygraph.runtime.arrays import Array, Groups, Mask
 from historygraph.runtime.run import Run
@@ -77,7 +78,7 @@ class _Unlabeled(NamedTuple):
     branch: GenomeIds  # the genome whose branch leads to it, or NONE
     slice: SliceIds  # among those of the window
     wanted: Mask  # whether it is to be labeled
-    links: Links
+    links: WindowPorts
 
 
 def follow_genealogy(
@@ -156,11 +157,11 @@ def _follow(plan: _FollowingPlan, window: Window, run: Run) -> _FollowedWindow:
     del loaded, unlabeled
     slice_id[draft.graph.genome < 0] = NONE
     segments, strands = _segments(draft.graph, axis, slice_id)
-    draft.update(sequences=(*draft.graph.sequences, *segments), annex={PIECE: overall_slice[slice_id]})
+    draft.update(sequences=(*draft.graph.sequences, *segments), annex=slices_annex(overall_slice[slice_id]))
 
     graph = draft.graph
     link_ports(graph.partner, links.side, links.key)
-    finished = window._replace(body=Held(graph), facts=plan.facts, ports=links.side, links=links.key)
+    finished = window._replace(body=HeldBody(graph), facts=plan.facts, ports=links.side, links=links.key)
     share, modules, _ = share_and_modules(finished, run)
     recombinations = int(modules.cost[recombinant(graph, modules)].sum())
     return _FollowedWindow(seal(graph, links, waiting, strands), share, recombinations)
@@ -200,7 +201,7 @@ def _with_ancestors(plan: _FollowingPlan, window: Window, loaded: SlicedWindow, 
     return _Unlabeled(draft=draft, branch=branch, slice=joined.slice, wanted=wanted, links=links)
 
 
-def _ports(window: Window, loaded: SlicedWindow, trees: SliceTrees, nodes: int) -> tuple[Mask, Links]:
+def _ports(window: Window, loaded: SlicedWindow, trees: SliceTrees, nodes: int) -> tuple[Mask, WindowPorts]:
     """Flag the sides that lie at a cut between windows. Also returns their links, and those of circles."""
     axis = loaded.axis
     closes_circle = loaded.graph.partner[window.ports] >= 0
@@ -218,7 +219,7 @@ def _ports(window: Window, loaded: SlicedWindow, trees: SliceTrees, nodes: int) 
     sides = np.append(sides, window.ports[closes_circle])
     keys = np.append(keys, NONE - 1 - window.links[closes_circle])
     order = np.argsort(sides, kind="stable")
-    return is_port, Links(sides[order].astype(np.int32), keys[order])
+    return is_port, WindowPorts(sides[order].astype(np.int32), keys[order])
 
 
 def _label_and_close(window: _Unlabeled, ties: Ties, run: Run) -> Lifts:

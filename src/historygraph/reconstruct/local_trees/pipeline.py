@@ -15,7 +15,7 @@ from historygraph.model.reference import reference_of
 from historygraph.model.result import Cost, Outcome, Reconstruction
 from historygraph.model.threads import layout
 from historygraph.model.windows.assembling import whole
-from historygraph.model.windows.graph import Held, Window, WindowedGraph
+from historygraph.model.windows.graph import HeldBody, Window, WindowedGraph
 from historygraph.reconstruct.bases.sankoff import BEST, DRAW
 from historygraph.reconstruct.imported import find_homologs, is_stars
 from historygraph.reconstruct.local_trees.ancestors import follow_genealogy
@@ -203,7 +203,7 @@ def _survey(graph: HistoryGraph, axis: Axis, run: Run) -> tuple[Sites, Bounds]:
         """Return one window's informative columns, and its share of the bounds."""
         loaded = cut.load(window)
         batches = column_sites(loaded, window_run)
-        share, _, _ = share_and_modules(window._replace(body=Held(loaded.graph)), window_run)
+        share, _, _ = share_and_modules(window._replace(body=HeldBody(loaded.graph)), window_run)
         return batches, share
 
     columns: list[Sites] = []

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.dna import CODE, UNKNOWN
+from historygraph.model.families import mark_variable
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.ids import NodeIds, Vertices, end_of, vertex_of
-from historygraph.model.labels import WINDOW, mark_variable
+from historygraph.model.labels import COLUMNS_AT_ONCE
 from historygraph.model.threads import gap_rows
 from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.reconstruct.local_trees.ids import AlleleSets, AxisPositions
@@ -88,7 +89,7 @@ def column_sites(window: SlicedWindow, run: Run) -> list[Sites]:
         first=offsets(axis.columns),
     )
     total = int(columns.first[-1])
-    size = max(_BATCH_CELLS // len(graph.genomes), WINDOW)
+    size = max(_BATCH_CELLS // len(graph.genomes), COLUMNS_AT_ONCE)
     batches = [range(low, min(low + size, total)) for low in range(0, total, size)]
     return list(run.map(_batch_sites, batches, graph, columns))
 
@@ -121,7 +122,7 @@ def _batch_sites(graph: HistoryGraph, columns: _WindowColumns, batch: range) -> 
     )
     scratch = _ScanScratch(
         starts=np.empty(genomes, np.int64),
-        varies=np.empty(WINDOW, np.uint8),
+        varies=np.empty(COLUMNS_AT_ONCE, np.uint8),
         tally=np.empty(UNKNOWN + 1, np.int64),
     )
     first_locus = int(np.searchsorted(columns.first, batch.start, side="right")) - 1
@@ -158,8 +159,8 @@ def _scan(
         start = max(low - first[locus], 0)
         # Of two genomes, neither can be told to be the one that differs.
         stop = min(high, first[locus + 1]) - first[locus] if len(vertices) > 2 else 0
-        for offset in range(start, stop, WINDOW):
-            width = min(WINDOW, stop - offset)
+        for offset in range(start, stop, COLUMNS_AT_ONCE):
+            width = min(COLUMNS_AT_ONCE, stop - offset)
             mark_variable(graph.bases, scratch.starts, wide(len(vertices)), offset, width, scratch.varies)
             for column in range(offset, offset + width):
                 if not scratch.varies[column - offset]:

@@ -30,7 +30,7 @@ from historygraph.reconstruct.order.ancestral_gaps import ancestral_gaps, leaf_g
 from historygraph.reconstruct.order.caps import loose_sides, must_attach
 from historygraph.reconstruct.order.strands import common_starts, forward_votes, leaf_starts
 from historygraph.reconstruct.order.table import AT_END, AT_START, CAPPED, Table, TablePorts, is_thread_end
-from historygraph.reconstruct.windows.sealing import Links, Strands
+from historygraph.reconstruct.windows.sealing import Strands, WindowPorts
 from historygraph.runtime.arrays import Counts, Groups, concatenated, group_by, take_rows
 from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
@@ -54,7 +54,7 @@ class Ancestors(NamedTuple):
     genome: GenomeIds  # per vertex: the genome that it is in, or whose thread it ends
     copies: Vertices  # the genomes' vertices in branch-trees that have copies
     locus: LocusIds  # per vertex of an ancestor; these follow the imported ones, by genome and then locus
-    links: Links  # the ancestors' ports
+    links: WindowPorts  # the ancestors' ports
     strands: Strands  # per sequence that follows the import's
 
 
@@ -80,7 +80,7 @@ def add_ancestors(window: OrderedWindow, weights: Weights, complete: bool, run: 
         genome=_add_stubs(window, draft, vertices),
         copies=copies,
         locus=vertices.locus,
-        links=Links(vertices.sides_for(ports.node, ports.side), ports.key),
+        links=WindowPorts(vertices.sides_for(ports.node, ports.side), ports.key),
         strands=strands,
     )
 

@@ -62,7 +62,9 @@ def find_components(table: Table, trees: BranchTreeIds, copied: Mask) -> Compone
 
 @kernel
 def _number_components(table: Table, tree_side: Sides, sets: Array, component: ComponentIds) -> int:
-    """Unite the sides of branch-trees that a leaf joins, number the sets in `component`, and return how many."""
+    """Unite the sides of branch-trees that a leaf joins, number the sets in `component`, and return
+    how many.
+    """
     for node in range(len(table.inner)):
         if not table.inner[node]:
             row = table.mate[node]

@@ -194,7 +194,9 @@ def propose(table: Table, move: Move, node: int, neighbour: int, side: int, kind
 
 @helper
 def _far_end(row: Row, side: int, avoid: int, reach: int) -> int:
-    """Return the other end of the thread that ends at `side`; FREE if it is far or the thread holds `avoid`."""
+    """Return the other end of the thread that ends at `side`; FREE if it is far or the thread holds
+    `avoid`.
+    """
     if row[side] >= 0 or avoid < 0 or row[avoid] < 0:
         return FREE
     step = wide(side)

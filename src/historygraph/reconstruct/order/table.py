@@ -25,7 +25,7 @@ from historygraph.runtime.arrays import Array, Groups, Indices, Mask, offsets
 from historygraph.runtime.kernels.jit import kernel
 
 Row: TypeAlias = Array  # int32 per side: its partner, or CAPPED, FREE or ABSENT
-Rows: TypeAlias = Array  # a `Row` for each of several genomes
+Rows: TypeAlias = Array  # a `GappedRow` for each of several genomes
 AnchorBits: TypeAlias = Array  # uint8 per locus: ANCHOR, TAIL_BOUND and HEAD_BOUND
 LinkKeys: TypeAlias = Array  # int64: a number that only the two ports of one link share
 
@@ -187,7 +187,9 @@ def _neighbours(tree: Tree) -> Groups:
 
 @kernel
 def _copy_leaves(partner: Sides, of_genome: Groups, genomes: GenomeIds, locus: LocusIds, rows: Rows) -> None:
-    """Write the adjacencies between each genome's vertices into its row, as adjacencies between their loci."""
+    """Write the adjacencies between each genome's vertices into its row, as adjacencies between
+    their loci.
+    """
     for leaf in range(len(genomes)):
         row = rows[leaf]
         for index in range(of_genome.first[genomes[leaf]], of_genome.first[genomes[leaf] + 1]):
@@ -237,7 +239,9 @@ def in_two_directions(table: Table, flags: Mask) -> Mask:
 
 @kernel
 def _count_directions(neighbours: Groups, below: Array, directions: Array) -> None:
-    """Sum the flags over each clade in `below`, and count in `directions` the children whose clade has any."""
+    """Sum the flags over each clade in `below`, and count in `directions` the children whose clade
+    has any.
+    """
     for node in range(len(below) - 1, 0, -1):
         above = neighbours.members[neighbours.first[node]]
         for column in range(below.shape[1]):

@@ -168,7 +168,9 @@ def _poll_each(
 
 @helper
 def _collect_proposals(table: Table, poll: _Poll) -> None:
-    """Make each of the ancestor's loci a thread of its own, and note what the voters propose for each side."""
+    """Make each of the ancestor's loci a thread of its own, and note what the voters propose for
+    each side.
+    """
     row = table.mate[poll.node]
     only = poll.only
     doubt = poll.doubt[poll.node]

@@ -22,7 +22,7 @@ from historygraph.store.differences import Bridges
 
 
 class SealedPorts(NamedTuple):
-    """The ports of all finished windows, one window's `Links` after another."""
+    """The ports of all finished windows, one window's `WindowPorts` after another."""
 
     window: WindowIds
     side: Sides

@@ -1,4 +1,6 @@
-"""What the order of all blocks tells each window: how the ancestors join its blocks, and where they leave it."""
+"""What the order of all blocks tells each window: how the ancestors join its blocks, and where they
+leave it.
+"""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ import numpy as np
 from historygraph.model.editing.close import Lifts, child_towards
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import GenomeIds, Lengths, Sides, Vertices, vertex_of
-from historygraph.model.windows.graph import Body, Held
+from historygraph.model.windows.graph import Body, HeldBody
 from historygraph.model.windows.index import Pieces, trace_pieces
 from historygraph.reconstruct.order.table import LinkKeys
 from historygraph.runtime.arrays import Array, Counts, Indices
@@ -17,7 +17,7 @@ from historygraph.runtime.run import Run
 from historygraph.store.differences import pack
 
 
-class Links(NamedTuple):
+class WindowPorts(NamedTuple):
     """A window's ports, in any order."""
 
     side: Sides  # int32
@@ -41,7 +41,10 @@ class Strands(NamedTuple):
 
 
 class WaitingLifts(NamedTuple):
-    """The sides that lift to a port, and so may need a bridge in two windows. Ports are rows of `Links`."""
+    """The sides that lift to a port, and so may need a bridge in two windows.
+
+    Ports are rows of `WindowPorts`.
+    """
 
     port: Indices  # that the side lifts to
     own: Indices  # the port that it is itself, or NONE
@@ -55,14 +58,14 @@ class Sealed(NamedTuple):
 
     body: Body
     vertices: int
-    links: Links
+    links: WindowPorts
     flank: Lengths  # per port: of the link's gap, if it is listed at this end
     waiting: WaitingLifts
     pieces: Pieces  # the import's and then the ancestors', each from position 0
     strands: Strands
 
 
-def seal(graph: HistoryGraph, links: Links, waiting: Lifts, strands: Strands) -> Sealed:
+def seal(graph: HistoryGraph, links: WindowPorts, waiting: Lifts, strands: Strands) -> Sealed:
     """Return a closed window as `stitch` takes it, and undo what `link_ports` did to its ports.
 
     The sequences of `graph` are the pieces of the import, and then one for each of `strands`.
@@ -79,7 +82,7 @@ def seal(graph: HistoryGraph, links: Links, waiting: Lifts, strands: Strands) ->
     gap = _rows_of(graph.gaps.side, links.side)
     firsts = np.array([sequence.first for sequence in graph.sequences], np.int64)
     return Sealed(
-        body=Held(graph),
+        body=HeldBody(graph),
         vertices=len(graph),
         links=links,
         flank=np.append(graph.gaps.length, 0)[gap],  # NONE reads the 0

@@ -13,7 +13,7 @@ from historygraph.reconstruct.copies.duplication_points import add_duplication_p
 from historygraph.reconstruct.order.ancestors import add_ancestors
 from historygraph.reconstruct.order.certificate import Proof
 from historygraph.reconstruct.setting import Setting
-from historygraph.reconstruct.windows.sealing import Links, Sealed, seal, set_aside
+from historygraph.reconstruct.windows.sealing import Sealed, WindowPorts, seal, set_aside
 from historygraph.reconstruct.windows.window_orders import WindowTask, order_window
 from historygraph.runtime.arrays import concatenated
 from historygraph.runtime.run import Run
@@ -56,7 +56,7 @@ def solve_window(
 
     draft = ancestors.draft
     branch = add_duplication_points(draft, ancestors.genome, ancestors.copies)
-    links = concatenated([Links(window.ports, window.links), ancestors.links])
+    links = concatenated([WindowPorts(window.ports, window.links), ancestors.links])
     link_ports(draft.graph.partner, links.side, links.key)
     ties = setting.ties(window.facts.genomes, sample_seed)
     substitutions, waiting = label_and_close(draft, imported, branch, ties, own_run)

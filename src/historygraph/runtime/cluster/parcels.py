@@ -24,7 +24,7 @@ import numpy as np
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.byte_ranges import Extent
-from historygraph.runtime.scratch.spool import map_file, mapped_file, pieces
+from historygraph.runtime.scratch.spool import byte_chunks, map_file, mapped_file
 
 _SUFFIX = ".pickle"
 _LARGEST_INLINE = 1 << 16  # in bytes; a larger array gets a file of its own
@@ -109,7 +109,7 @@ def is_intact(folder: Path) -> bool:
 def _checksum(data: np.ndarray) -> str:
     """Return the SHA-256 of a contiguous column, which does not stay resident if it is mapped."""
     hasher = hashlib.sha256()
-    for chunk in pieces(data):
+    for chunk in byte_chunks(data):
         hasher.update(chunk)
     return hasher.hexdigest()
 
@@ -126,7 +126,7 @@ def _save(data: np.ndarray | Extent, path: Path) -> None:
             return
     with open(path, "xb") as file:
         column = data.read() if isinstance(data, Extent) else data.ravel()
-        file.writelines(pieces(column))
+        file.writelines(byte_chunks(column))
 
 
 class _Reference:

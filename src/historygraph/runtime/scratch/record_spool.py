@@ -13,7 +13,7 @@ from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.sorted_spool import SortedSpool
 
 
-class Shelves:
+class RecordSpool:
     """A spool of records, each under an integer key. Those of one key keep the order in which they came.
 
     Threads may `put` at the same time. Once something has been read, more can be put only after `reopen`.

@@ -91,7 +91,7 @@ def release(*arrays: np.ndarray) -> None:
             mapping.madvise(mmap.MADV_DONTNEED)
 
 
-def pieces(array: np.ndarray) -> Iterator[memoryview]:
+def byte_chunks(array: np.ndarray) -> Iterator[memoryview]:
     """Yield the bytes of a contiguous column, chunk by chunk. A mapped one does not stay resident."""
     data = array.view(np.uint8)
     for start in range(0, len(data), CHUNK_BYTES):
@@ -122,7 +122,7 @@ class Spool:
         if self._path is None:
             self._held.append(data if lasts else data.copy())
         else:
-            self._file.writelines(pieces(data))
+            self._file.writelines(byte_chunks(data))
         return start
 
     def finish(self) -> np.ndarray:

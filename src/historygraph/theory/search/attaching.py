@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from historygraph.model.graph import NONE
 from historygraph.model.ids import end_of, side_of, vertex_of
-from historygraph.theory.elements import Anatomy
+from historygraph.theory.anatomy import Anatomy
 from historygraph.theory.search.choices import EveryChoice
 from historygraph.theory.search.sketch_edits import is_valid, minimise, places_at, way_up
 from historygraph.theory.small_graph import Sketch

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from historygraph.model.graph import HistoryGraph
-from historygraph.theory.elements import Anatomy, extension_sketch
+from historygraph.theory.anatomy import Anatomy
+from historygraph.theory.elements import extension_sketch
 from historygraph.theory.search.attaching import (
     attach_adjacencies,
     attach_labels,

@@ -15,8 +15,8 @@ from historygraph.model.ids import end_of, vertex_of
 from historygraph.model.result import EQUAL_WEIGHTS, Cost
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.theory.alphabet import alphabets
-from historygraph.theory.elements import Anatomy, Fix
-from historygraph.theory.fix import extends
+from historygraph.theory.anatomy import Anatomy
+from historygraph.theory.fix import Fix, extends
 from historygraph.theory.search.choices import EveryChoice
 from historygraph.theory.search.moves import KINDS, attach
 from historygraph.theory.search.solve import lower_cost, require_small

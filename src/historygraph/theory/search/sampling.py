@@ -11,7 +11,8 @@ from historygraph.model.editing.close import extend_to_avg
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import EQUAL_WEIGHTS, Cost, Reconstruction
 from historygraph.runtime.errors import HistoryGraphError
-from historygraph.theory.elements import Anatomy
+from historygraph.runtime.run import Run
+from historygraph.theory.anatomy import Anatomy
 from historygraph.theory.search.budget import SearchBudget
 from historygraph.theory.search.choices import RandomChoice
 from historygraph.theory.search.moves import KINDS, attach
@@ -65,7 +66,7 @@ def _samples(
 ) -> Iterator[Reconstruction]:
     """Yield the samples of `sample_bounded`."""
     walker = _PosetWalker(graph, random.Random(seed), cost, budget)
-    graph_bounds = bounds(graph)
+    graph_bounds = bounds(graph, Run(threads=1))
     lower = Cost(graph_bounds.substitution.lower, graph_bounds.rearrangement.lower)
     upper_total = cost(Cost(graph_bounds.substitution.upper, graph_bounds.rearrangement.upper))
     best_total = upper_total

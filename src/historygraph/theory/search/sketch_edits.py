@@ -11,7 +11,7 @@ from historygraph.model.checks.invariants import validate
 from historygraph.model.graph import NONE
 from historygraph.model.ids import end_of, side_of, vertex_of
 from historygraph.runtime.errors import InvalidGraphError
-from historygraph.theory.elements import Fix
+from historygraph.theory.fix import Fix
 from historygraph.theory.search.choices import EveryChoice
 from historygraph.theory.small_graph import Sketch
 

@@ -38,7 +38,7 @@ from historygraph.runtime.arrays import Array, distinct, take_rows
 from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.pairs import pack_pair, unpack_pair
 from historygraph.runtime.run import Run
-from historygraph.runtime.scratch.record_spool import Shelves
+from historygraph.runtime.scratch.record_spool import RecordSpool
 
 _BATCH_INCIDENCES = 1 << 18  # even, so that the two of an adjacency stay together
 
@@ -89,9 +89,9 @@ class BranchReader:
         self.gapped = distinct(self._genome_of_piece[(graph.pieces.unknown > 0) | (graph.pieces.after > 0)])
 
         vertex = vertex_type(self.leaf_evidence.parties if self.leaf_evidence else 0)
-        self._excerpt_vertices = Shelves(vertex, run)  # by branch
-        self._piece_ends = Shelves(vertex, run)  # by genome
-        self._settled_in_windows = Shelves(INCIDENCE, run)  # by branch
+        self._excerpt_vertices = RecordSpool(vertex, run)  # by branch
+        self._piece_ends = RecordSpool(vertex, run)  # by genome
+        self._settled_in_windows = RecordSpool(INCIDENCE, run)  # by branch
         self._loose_ends: list[Records] = []
         self._known_strays: WholeSides = np.empty(0, np.int64)
         self._branch_size = np.zeros(len(facts.genomes) + 1, np.int64)
@@ -176,7 +176,7 @@ class BranchReader:
         self._wanted_branch = joined.wanted_branch
         self._wanted_window = joined.wanted_window
         branch = joined.settled["branch"]
-        self._settled_across_links = Shelves(INCIDENCE, self._run)  # by branch
+        self._settled_across_links = RecordSpool(INCIDENCE, self._run)  # by branch
         self._settled_across_links.put(branch, joined.settled)
         self._may_have_events[branch] = True
         self._note_touched(branch, joined.former_thread)

@@ -12,7 +12,6 @@ from historygraph.changes.events.kinds.event_sides import EventSides, side_pairs
 from historygraph.changes.events.kinds.names import Kind
 from historygraph.changes.ids import TreeSides, WholeSides, same_side
 from historygraph.changes.places import NO_SEGMENT, Places
-from historygraph.model.genealogy import PIECE
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import Lengths, Sides, end_of, side_of, vertex_of
 from historygraph.model.kinds import AlongLocalTrees
@@ -112,7 +111,8 @@ def _lengths_in_a_leaf(reader: BranchReader, sides: WholeSides) -> Lengths:
     for column in np.argsort(windows, kind="stable").tolist():  # so that no window is loaded twice
         places = reader.window(int(windows[column]))
         genome = places.graph.genome
-        slice_of = places.graph.annex[PIECE]
+        slice_of = places.graph.slices
+        assert slice_of is not None  # only local trees have recombinations
         in_slice = slice_of == slice_of[in_window[column]]
         vertices = np.flatnonzero(in_slice & (genome >= 0) & (genome < leaf_count))
         leaf_sides = side_of(vertices, end_of(sides[column]))

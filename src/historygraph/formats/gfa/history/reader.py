@@ -12,7 +12,7 @@ import numpy as np
 
 from historygraph.files import limits
 from historygraph.files.strings import Strings, as_array, decimals, join
-from historygraph.files.text import excerpt
+from historygraph.files.text import quoted_input
 from historygraph.formats.gfa.header import GfaHeader, read_header
 from historygraph.formats.gfa.history.sequence_tags import number_genomes, read_sequences
 from historygraph.formats.gfa.records import LETTERS, FieldTable, GfaRecords, without_blanks
@@ -104,7 +104,7 @@ def _marker_names(records: GfaRecords) -> dict[int, str]:
     for vertex, text in zip(vertices.tolist(), tags.take(vertices).texts(), strict=True):
         name = unquote(text)
         if not is_marker_name(name) or name in vertex_named:
-            cause = f"{excerpt(name)} cannot name a marker, or names another already. Correct mk."
+            cause = f"{quoted_input(name)} cannot name a marker, or names another already. Correct mk."
             records.fail(vertex, cause)
         vertex_named[name] = vertex
     return {vertex: name for name, vertex in vertex_named.items()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from historygraph.files import limits
 from historygraph.files.strings import Strings
-from historygraph.files.text import excerpt
+from historygraph.files.text import quoted_input
 from historygraph.formats.gfa.records import GfaRecords, escape
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.ids import GenomeIds, Steps, ThreadIds, end_of, side_of, vertex_of
@@ -77,7 +77,7 @@ def _first_steps(
     signs = records.tag("sd")
     records.refuse(
         (signs.length > 0) & ~np.isin(signs.letters(), list(b"+-")),
-        lambda row: f"the tag sd is {excerpt(signs.text(row))}. Write + or -.",
+        lambda row: f"the tag sd is {quoted_input(signs.text(row))}. Write + or -.",
     )
     step = side_of(np.arange(len(graph)), signs.letters() == ord("-"))
     # A circle may start anywhere, and any other thread only at an unattached side.

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from historygraph.formats.fasta.listing import Listing
+from historygraph.formats.fasta.listing import FastaListing
 from historygraph.formats.gfa.annex import variation_text
 from historygraph.formats.gfa.header import (
     OVERLAY_END,
@@ -32,7 +32,7 @@ from historygraph.runtime.arrays import Mask
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.sorted_spool import SortedSpool
-from historygraph.runtime.scratch.spool import pieces
+from historygraph.runtime.scratch.spool import byte_chunks
 from historygraph.runtime.wording import listing
 
 _STEPS_AT_ONCE = 1 << 19
@@ -50,7 +50,7 @@ def write_overlay(
     listed = list_ancestors(graph, ancestors, run)
     if has_ancestors(imported):
         run.notice("the ancestors are the imported GFA's own, so there is nothing to add to it.")
-        file.writelines(pieces(table.text))
+        file.writelines(byte_chunks(table.text))
         return []
     table = _without_earlier_overlay(table, run)
     segments = read_segments(table)
@@ -64,7 +64,7 @@ def write_overlay(
         additions = OverlayAdditions(segments, SegmentAnchors(listed.graph, firsts, segments, paths, run))
         walks = _walk_ancestors(listed, lines, additions, run)
 
-    file.writelines(pieces(table.text))
+    file.writelines(byte_chunks(table.text))
     file.write(overlay_header(graph.facts.tree))
     names = additions.write(file)
     as_walks = any(path.walk for path in paths.rows)
@@ -88,7 +88,7 @@ def _imported_gfa1(imported: HistoryGraph) -> tuple[FieldTable, GfaHeader]:
 
 
 def _walk_ancestors(
-    listed: Listing, lines: list[PathLine], additions: OverlayAdditions, run: Run
+    listed: FastaListing, lines: list[PathLine], additions: OverlayAdditions, run: Run
 ) -> SortedSpool:
     """Return the steps of each line, spooled under its number. `additions` gains what they need."""
     walks = SortedSpool(run.scratch, np.int32)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from historygraph.files.strings import as_array
-from historygraph.files.text import excerpt
+from historygraph.files.text import quoted_input
 from historygraph.formats.gfa.records import FieldTable
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
@@ -69,7 +69,7 @@ def _parse_line(table: FieldTable, number: int) -> _GfapyLine:
     try:
         return gfapy.Line(text[0].upper() + text[1:], version="gfa2", vlevel=1)
     except (gfapy.Error, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        cause = excerpt(" ".join(str(error).split()))
+        cause = quoted_input(" ".join(str(error).split()))
         table.fail(number, f"this is not a valid GFA 2 line ({cause}). Correct it. Is the file truncated?")
 
 
@@ -214,6 +214,8 @@ class _OrderedGroups:
         """Return the two steps of an edge that a group lists, or fail if it is no dovetail."""
         steps = _joined_steps(self._lines[edge])
         if steps is None:
-            cause = f"the edge {excerpt(name)} does not join two ends of segments. Take it out of the path."
+            cause = (
+                f"the edge {quoted_input(name)} does not join two ends of segments. Take it out of the path."
+            )
             self._table.fail(group, cause)
         return list(steps)

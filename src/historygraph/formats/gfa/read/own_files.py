@@ -15,7 +15,7 @@ from historygraph.formats.gfa.read.paths import GfaPath
 from historygraph.formats.gfa.records import NO_KIND, FieldTable
 from historygraph.formats.gfa.segments import Segments
 from historygraph.homology.alignments.alignment import ImportOptions
-from historygraph.homology.bubbles.detours import Layout
+from historygraph.homology.bubbles.detours import FirstVisitLayout
 from historygraph.model.ids import end_of, side_of
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.run import Run
@@ -44,7 +44,7 @@ def apply_overlay(
     return under, header
 
 
-def given_columns(segments: Segments, layout: Layout) -> Array | None:
+def given_columns(segments: Segments, layout: FirstVisitLayout) -> Array | None:
     """Return what `align_alleles` would have to find, if our tags say it, and otherwise None.
 
     That is for each base of the layout the oriented base that stands for its column. The tags are not

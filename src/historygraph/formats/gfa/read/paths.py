@@ -10,7 +10,7 @@ import numpy as np
 
 from historygraph.files import limits
 from historygraph.files.strings import Strings
-from historygraph.files.text import excerpt
+from historygraph.files.text import quoted_input
 from historygraph.formats.gfa.ids import PathIds, StepIndices
 from historygraph.formats.gfa.path_names import PathName, parse_path_name
 from historygraph.formats.gfa.read.step_parsing import parse_steps
@@ -157,7 +157,7 @@ def _require_distinct_names(paths: list[GfaPath], table: FieldTable) -> None:
     seen = set()
     for path in paths:
         if path.name in seen:
-            table.fail(path.line, f"an earlier path is named {excerpt(path.name)} too. Rename one.")
+            table.fail(path.line, f"an earlier path is named {quoted_input(path.name)} too. Rename one.")
         seen.add(path.name)
 
 
@@ -175,7 +175,9 @@ def _coordinates(records: GfaRecords, number: int) -> list[int | None]:
     values = field.integers()
     records.refuse(
         (values < 0) & (field.letters() != ord("*")),
-        lambda row: f"{excerpt(field.text(row))} is not a coordinate. Write a number, or * if it is unknown.",
+        lambda row: (
+            f"{quoted_input(field.text(row))} is not a coordinate. Write a number, or * if it is unknown."
+        ),
     )
     return [None if value < 0 else value for value in values.tolist()]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from historygraph.files import limits
-from historygraph.files.text import excerpt
+from historygraph.files.text import quoted_input
 from historygraph.formats.gfa.path_names import genome_names
 from historygraph.formats.gfa.read.paths import GfaPath
 from historygraph.formats.gfa.records import FieldTable
@@ -94,7 +94,9 @@ def _check_lengths(paths: list[GfaPath], lengths: dict[int, int], table: FieldTa
         end = path.parsed.end
         if start is None or end is None or end == _start(path, length) + length:
             continue
-        cause = f"{excerpt(path.name)} spells {length:,} bases but is said to run from {start:,} to {end:,}"
+        cause = (
+            f"{quoted_input(path.name)} spells {length:,} bases but is said to run from {start:,} to {end:,}"
+        )
         # A W line ends in its steps, so it is still valid when it is cut short.
         if path.walk and path.line == table.last_line and start + length < end:
             table.fail(path.line, f"{cause}. Is the file truncated? If not, correct the end.")

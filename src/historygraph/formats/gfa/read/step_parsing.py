@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.files.strings import Index, Strings, find_name, join
-from historygraph.files.text import excerpt
+from historygraph.files.strings import NameIndex, Strings, find_name, join
+from historygraph.files.text import quoted_input
 from historygraph.formats.gfa.ids import PathIds, SegmentSteps, StepIndices
 from historygraph.formats.gfa.segments import no_such_segment
 from historygraph.runtime.arrays import Counts, Groups, Mask, offsets, ranges
@@ -45,7 +45,7 @@ class _ParsedSteps(NamedTuple):
 
 
 def parse_steps(
-    texts: Strings, p_count: int, index: Index, run: Run
+    texts: Strings, p_count: int, index: NameIndex, run: Run
 ) -> tuple[Groups, StepIndices, dict[int, str]]:
     """Return the steps of each path, those that follow a `;`, and why some paths cannot be read.
 
@@ -98,7 +98,7 @@ def _chunk_rows(texts: Strings, p_count: int) -> Iterator[tuple[int, int, int]]:
         yield path, start, stop - start
 
 
-def _parse_batch(index: Index, chunks: Strings, is_walk: Mask, batch: slice) -> _ParsedSteps:
+def _parse_batch(index: NameIndex, chunks: Strings, is_walk: Mask, batch: slice) -> _ParsedSteps:
     """Return the steps of some consecutive chunks."""
     chunks = chunks.take(batch)
     most_steps = int(chunks.length.sum()) // 2 + 1  # a step has a name and a sign
@@ -119,11 +119,11 @@ def _explain(step: str, walk: bool) -> str:
     if not walk and step[-1] in "+-" and step[:-1]:
         return no_such_segment(step[:-1])
     form = ">1<2>3" if walk else "1+,2-,3+"
-    return f"cannot read the step {excerpt(step)}. Write steps like {form}. Is the file truncated?"
+    return f"cannot read the step {quoted_input(step)}. Write steps like {form}. Is the file truncated?"
 
 
 @kernel
-def _parse(index: Index, chunks: Strings, is_walk: Mask, parsed: _ParsedSteps) -> int:
+def _parse(index: NameIndex, chunks: Strings, is_walk: Mask, parsed: _ParsedSteps) -> int:
     """Fill `parsed` and return the number of steps. A chunk ends at its first bad step."""
     text = chunks.pool
     count = 0

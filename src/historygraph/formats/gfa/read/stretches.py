@@ -10,7 +10,7 @@ import numpy as np
 
 from historygraph.files import limits
 from historygraph.files.strings import Strings
-from historygraph.files.text import excerpt
+from historygraph.files.text import quoted_input
 from historygraph.formats.gfa.ids import LinkKeys, PathIds, StepIndices, segment_of
 from historygraph.formats.gfa.read.paths import GfaPath, GfaPaths
 from historygraph.formats.gfa.records import DIGITS, FieldTable
@@ -149,7 +149,9 @@ def _blame_overlapping_links(paths: GfaPaths, unbroken: Groups, links: GfaLinks,
     for indices, which in _steps_over(unbroken, faulty):
         for path, row in paths.first_causes(indices, rows[first[which]]):
             line = links.records.lines[row] + 1
-            fault = f"it takes the link on line {line}, an overlap of {excerpt(cigars.text(row))}. {_BLUNT}"
+            fault = (
+                f"it takes the link on line {line}, an overlap of {quoted_input(cigars.text(row))}. {_BLUNT}"
+            )
             paths.faults.setdefault(path, fault)
 
 
@@ -158,7 +160,7 @@ def _blame_own_overlaps(paths: GfaPaths) -> None:
     for path, step_count in enumerate(paths.steps.counts().tolist()):
         overlap = _first_overlap(paths.rows[path], step_count)
         if overlap:
-            paths.faults.setdefault(path, f"it has an overlap of {excerpt(overlap)}. {_BLUNT}")
+            paths.faults.setdefault(path, f"it has an overlap of {quoted_input(overlap)}. {_BLUNT}")
 
 
 def _first_overlap(path: GfaPath, step_count: int) -> bytes | None:
@@ -202,7 +204,7 @@ def _usable_paths(paths: GfaPaths, table: FieldTable, skip_invalid: bool, run: R
     if paths.faults:
         first = min(paths.faults, key=lambda path: paths.rows[path].line)
         row = paths.rows[first]
-        cause = f"the path {excerpt(row.name)}: {paths.faults[first]}"
+        cause = f"the path {quoted_input(row.name)}: {paths.faults[first]}"
         if not skip_invalid:
             table.fail(row.line, f"{cause} --skip-invalid leaves such paths out.")
         run.notice(

@@ -13,7 +13,7 @@ from historygraph.formats.gfa.read.stretches import PathStretches
 from historygraph.formats.gfa.segments import Segments
 from historygraph.homology.alignments.alignment import Alignment, Source
 from historygraph.homology.bubbles.aligning import BYTES_PER_BASE, align_alleles
-from historygraph.homology.bubbles.detours import Layout, expand, lay_out
+from historygraph.homology.bubbles.detours import FirstVisitLayout, expand, lay_out
 from historygraph.homology.bubbles.runs import cut_into_runs
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.ids import Lengths, Positions
@@ -119,7 +119,7 @@ def _move_circles(start: Positions, walk_source: Indices, closes: Mask, trimmed:
         start[first : last + 1] -= max(0, start[first] - trimmed[last])
 
 
-def _spell_walks(layout: Layout, run: Run) -> Bytes:
+def _spell_walks(layout: FirstVisitLayout, run: Run) -> Bytes:
     """Return the bases of all walks end to end, mapped from scratch space."""
     text = run.spool()
     for bases in expand(layout.text, COMPLEMENT[layout.text], layout.start, layout.walks.members, run):

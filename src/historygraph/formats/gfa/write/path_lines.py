@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from typing import BinaryIO, NamedTuple
 
-from historygraph.files.output import header_word
+from historygraph.files.escaping import header_word
 from historygraph.files.strings import join, symbols
 from historygraph.files.tables import write_rows
-from historygraph.formats.fasta.listing import Listing, Record, list_records
+from historygraph.formats.fasta.listing import FastaListing, FastaRecord, list_records
 from historygraph.formats.gfa.ids import SegmentSteps, segment_of
 from historygraph.formats.gfa.path_names import pansn_fields
 from historygraph.formats.gfa.printing import SegmentNamer
@@ -19,13 +19,13 @@ from historygraph.model.ids import end_of
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.errors import HistoryGraphError
 from historygraph.runtime.run import Run
-from historygraph.views.region_annex import is_excerpt
+from historygraph.views.region_annex import is_region_graph
 
 
 class PathLine(NamedTuple):
     """A P or W line without its steps."""
 
-    record: Record
+    record: FastaRecord
     sequence: Sequence | None  # None for a thread of no genome
     sample: str
     haplotype: str
@@ -108,7 +108,7 @@ class _PathTableRow(NamedTuple):
     length: int
 
 
-def list_ancestors(graph: WindowedGraph, ancestors: Collection[str], run: Run) -> Listing:
+def list_ancestors(graph: WindowedGraph, ancestors: Collection[str], run: Run) -> FastaListing:
     """Return the FASTA records of the named ancestors, or of all if none are named."""
     for name in ancestors:
         if not graph.facts.is_ancestor(find_genome(graph.facts, name)):
@@ -116,7 +116,7 @@ def list_ancestors(graph: WindowedGraph, ancestors: Collection[str], run: Run) -
     return list_records(graph, False, ancestors, run)
 
 
-def name_paths(graph: HistoryGraph, records: Iterable[Record]) -> list[PathLine]:
+def name_paths(graph: HistoryGraph, records: Iterable[FastaRecord]) -> list[PathLine]:
     """Return a line for each record that has bases.
 
     A contig's name gets a number where it would not be unique. Parts of one sequence differ by their ranges.
@@ -144,7 +144,7 @@ def name_paths(graph: HistoryGraph, records: Iterable[Record]) -> list[PathLine]
             sample=sample,
             haplotype=haplotype,
             contig=contig,
-            in_region=is_excerpt(graph),
+            in_region=is_region_graph(graph),
         )
         lines.append(line)
     return lines

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from historygraph.files.strings import Strings, decimals, join
-from historygraph.formats.fasta.listing import Record, list_records
+from historygraph.formats.fasta.listing import FastaRecord, list_records
 from historygraph.formats.gfa.annex import variation_text
 from historygraph.formats.gfa.header import VARIATION, GfaHeader, reference_samples
 from historygraph.formats.gfa.ids import PathIds, SegmentIds, SegmentSteps, segment_of
@@ -162,7 +162,7 @@ class _SegmentEpochs:
         return [integer_tag("ep", epochs), text_tag("CL", self._colours.take(epochs))]
 
 
-def _epoch(record: Record) -> int:
+def _epoch(record: FastaRecord) -> int:
     """Return the epoch in a record's header, or 0 if it has none."""
     epoch = record.fields["epoch"]
     return epoch if isinstance(epoch, int) else 0

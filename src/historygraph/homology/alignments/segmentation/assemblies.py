@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.homology.alignments.alignment import Assembly, Record, Source
+from historygraph.homology.alignments.alignment import Assembly, SequenceRecord, Source
 from historygraph.homology.alignments.names import longest_match
 from historygraph.homology.alignments.segmentation.bases import SAME_IF_KNOWN, first_differences
 from historygraph.homology.alignments.segmentation.placing import SourceThread
@@ -47,7 +47,7 @@ def match_assemblies(
         return WholeSequences(np.empty(0, np.uint8), offset, size)
 
     sources = {number: thread.source for number, thread in enumerate(threads) if thread.placed}
-    matched: dict[int, Record] = {}  # like `sources`, by thread
+    matched: dict[int, SequenceRecord] = {}  # like `sources`, by thread
     for file in files:
         genome = _genome_of_file(file, sources.values())
         for thread, record in _match_records(file.records, sources, genome, run):
@@ -78,8 +78,8 @@ def _genome_of_file(file: Assembly, sources: Collection[Source]) -> str | None:
 
 
 def _match_records(
-    records: list[Record], sources: dict[int, Source], genome: str | None, run: Run
-) -> list[tuple[int, Record]]:
+    records: list[SequenceRecord], sources: dict[int, Source], genome: str | None, run: Run
+) -> list[tuple[int, SequenceRecord]]:
     """Return the records of one file that are aligned, each after its thread. `genome` is the file's."""
     threads_by_name = _threads_by_name(records, sources, genome)
     pairs = []
@@ -112,7 +112,7 @@ def _match_records(
 
 
 def _threads_by_name(
-    records: list[Record], sources: dict[int, Source], genome: str | None
+    records: list[SequenceRecord], sources: dict[int, Source], genome: str | None
 ) -> defaultdict[str, list[int]]:
     """Return the threads that a record of one file may mean by a name, with or without a genome in front."""
     by_name: defaultdict[str, list[int]] = defaultdict(list)
@@ -132,7 +132,7 @@ def _threads_by_name(
 
 def _check_against_rows(
     whole: WholeSequences,
-    matched: dict[int, Record],
+    matched: dict[int, SequenceRecord],
     sources: dict[int, Source],
     rows: PlacedRows,
     text: Bases,
@@ -157,5 +157,5 @@ def _check_against_rows(
         raise _another_assembly(cause, matched[thread])
 
 
-def _another_assembly(cause: str, record: Record) -> InputError:
+def _another_assembly(cause: str, record: SequenceRecord) -> InputError:
     return InputError(f"{cause}. Give the assembly that was aligned.", record.path, record.line)

@@ -28,7 +28,7 @@ from historygraph.homology.alignments.segmentation.rows import RowWalks, with_sh
 from historygraph.homology.alignments.segmentation.stars import SegmentedAlignment, make_stars
 from historygraph.model.graph import NONE, HistoryGraph, Sequence
 from historygraph.model.ids import GenomeIds, Lengths, end_of, side_of
-from historygraph.model.windows.graph import Body, Held, WindowedGraph, no_vertices
+from historygraph.model.windows.graph import Body, HeldBody, WindowedGraph, no_vertices
 from historygraph.runtime.arrays import Mask, offsets, take_rows
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import release
@@ -201,7 +201,7 @@ def _make_body(
     if find_descent:
         graph = find_descent(graph)
     if len(segmented.graph) == 1:  # only a short cut: the one window fits, and unpacking it would be a copy
-        return Held(graph)
+        return HeldBody(graph)
     return pack(graph, run)
 
 

@@ -15,7 +15,7 @@ from historygraph.homology.alignments.segmentation.rows import PlacedRows, RowWa
 from historygraph.homology.ids import RowIds, StepIndices
 from historygraph.model.graph import MAX_VERTICES, NONE, HistoryGraph
 from historygraph.model.ids import Lengths, Sides, Steps, Vertices, WindowIds, side_of
-from historygraph.model.windows.graph import Held, WindowedGraph
+from historygraph.model.windows.graph import HeldBody, WindowedGraph
 from historygraph.model.windows.index import Numbers, Pieces, Ports, as_runs
 from historygraph.runtime.arrays import Array, Counts, Groups, Mask, Offsets, concatenated, group_by, offsets
 from historygraph.runtime.errors import InputError
@@ -150,7 +150,7 @@ def index_windows(
     numbers = _numbers(pieces.window, offsets(layout.copies)[piece_rows], trees)
     return WindowedGraph(
         facts=facts,
-        bodies=[Held(facts)] * window_count,
+        bodies=[HeldBody(facts)] * window_count,
         pieces=pieces,
         ports=_ports(pieces, is_circular, window_count),
         numbers=numbers,

@@ -21,6 +21,7 @@ from historygraph.model.genealogy import Genealogy, from_changes
 from historygraph.model.graph import NONE
 from historygraph.model.ids import GenomeIds
 from historygraph.model.result import Weights
+from historygraph.reconstruct.budget import Budget
 from historygraph.reconstruct.local_trees.ids import AxisPositions, SiteIds
 from historygraph.reconstruct.local_trees.search.chain import Chain
 from historygraph.reconstruct.local_trees.search.consensus import agreed_sites
@@ -28,7 +29,6 @@ from historygraph.reconstruct.local_trees.search.frame import FrameSearch
 from historygraph.reconstruct.local_trees.search.grafting import DEAREST
 from historygraph.reconstruct.local_trees.search.nodes import Living, enter
 from historygraph.reconstruct.local_trees.sites import Sites
-from historygraph.reconstruct.order.solve import Budget
 from historygraph.runtime.arrays import Array, Mask, offsets
 from historygraph.runtime.run import Run
 
