@@ -151,7 +151,7 @@ def test_workers_give_the_bytes_of_a_local_run(hg, dask):
     spread = [*command, "-g", "spread", "--scheduler", dask.address, "--out"]
     hg(*spread, "/dev/full", ok=False)
     kept = {path.name.partition("-")[0] for path in Path("spread/chunks").iterdir()}
-    assert kept == {"parse_shared", "optima", "tour_bounds", "label_range"}
+    assert kept == {"parse_shared_file", "optima", "tour_lengths", "label_range"}
     resumed = hg(*spread, "spread.fa")
     assert all(done == total for done, total in re.findall(r"Resuming: (\d+) of (\d+)", resumed.stderr))
     assert resumed.stderr.count("Resuming") >= len(kept) and not Path("spread/chunks").exists()
@@ -199,7 +199,7 @@ def windowed(hg, window_size):
 
 
 def solved(store):
-    return len(list(Path(store).glob("chunks/solve-*")))
+    return len(list(Path(store).glob("chunks/solve_best-*")))
 
 
 def stop_midway(processes, store):

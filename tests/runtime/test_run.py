@@ -2,6 +2,7 @@
 
 import doctest
 import threading
+from dataclasses import replace
 
 import pytest
 
@@ -38,6 +39,7 @@ def test_as_many_large_tasks_run_at_once_as_fit(cap, needs, at_once, tmp_path):
     run = told(cap, *needs)
     assert run.large_tasks_at_once() == at_once
     assert run.with_scratch(tmp_path).large_tasks_at_once() == at_once
+    assert replace(run, scratch=tmp_path).large_tasks_at_once() == at_once
 
 
 def test_under_a_generous_cap_large_tasks_meet():

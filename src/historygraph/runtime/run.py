@@ -105,7 +105,8 @@ class Run:
     on_progress: Callable[[Progress], None] = _ignore
     chunks: Keeper | None = None
     _stage: str = field(default="working", init=False, repr=False)
-    _largest_need: int = field(default=_LEAST_NEED, init=False, repr=False)  # told to `require_memory`
+    # The most that `require_memory` was told of. It is an argument so that `dataclasses.replace` keeps it.
+    _largest_need: int = field(default=_LEAST_NEED, kw_only=True, repr=False)
 
     # Telling the user
 
@@ -176,9 +177,7 @@ class Run:
 
     def with_scratch(self, scratch: Path | None) -> Run:
         """Return a silent run with other scratch space, which has our threads and is as tight for memory."""
-        other = Run(self.threads, scratch, self.memory)
-        other._largest_need = self._largest_need
-        return other
+        return Run(self.threads, scratch, self.memory, _largest_need=self._largest_need)
 
     # Sharing out work
 

@@ -9,11 +9,6 @@ _waiting: list[Callable[[], None]] = []  # the callback, if there is one that ha
 _told = Event()
 
 
-def rehearsal(job: Callable[[], None]) -> Callable[[], None]:
-    """Return the function as it is. This mark has no effect."""
-    return job
-
-
 def on_first_compile(callback: Callable[[], None]) -> None:
     """Call `callback` when a kernel is next missing from the cache, unless one was called already."""
     _waiting.clear()
