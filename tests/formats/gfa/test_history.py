@@ -127,3 +127,9 @@ def test_a_broken_invariant_is_reported_with_its_line(lines, line, cause):
     with pytest.raises(InputError, match=cause) as caught:
         parse_history_gfa(history(*lines))
     assert caught.value.line == line
+
+
+@pytest.mark.parametrize(("options", "is_ignored"), [(["--window", "5000"], False), (["--circular"], True)])
+def test_only_an_option_that_does_not_apply_gets_a_notice(hg, options, is_ignored):
+    result = hg("import-gfa", "-", *options, input="H\thg:Z:history\nS\t1\tACGT\n")
+    assert ("taken as it stands" in result.stderr) == is_ignored

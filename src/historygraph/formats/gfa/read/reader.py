@@ -65,7 +65,7 @@ def _read_history(table: FieldTable, header: GfaHeader, options: ImportOptions, 
     """Return the graph of a history GFA, with a notice for what it does not use."""
     graph = history_graph(table, header)
     _notice_unused(table, "HSL", run)
-    other_options = replace(options, alleles=False, ancestors="drop", skip_invalid=False)
+    other_options = replace(options, alleles=False, ancestors="drop", skip_invalid=False, window=None)
     if other_options != ImportOptions():
         run.notice("a history GFA is taken as it stands. Of the options, only --alleles applies to it.")
     return replace(graph, alleles=graph.alleles or options.alleles)
