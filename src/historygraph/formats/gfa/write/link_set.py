@@ -44,7 +44,7 @@ class GfaLinkSet:
         """Yield every GFA link once, in rising order."""
         far = distinct(np.concatenate(self._far))
         for low in range(0, len(self._near), _LINES_AT_ONCE):
-            high = low + _LINES_AT_ONCE
+            high = min(low + _LINES_AT_ONCE, len(self._near))  # beyond that, a key might overflow
             bits = np.unpackbits(self._near[low:high].view(np.uint8), bitorder="little")
             segment, skipped = np.divmod(np.flatnonzero(bits) + low * _NEAR, _NEAR)
             near = link_keys(side_of(segment, 1), side_of(segment + 1 + skipped, 0))
