@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class FastaRecord(NamedTuple):
     length: int
     title: str  # the first word of its header
     thread: int = NONE  # the row of its sequence, if it has one
+
+    @property
+    def start(self) -> int:
+        """The position of its first base on the whole sequence."""
+        return cast(int, self.fields.get("start", 0))
 
     @property
     def header(self) -> str:

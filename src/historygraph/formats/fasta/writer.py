@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 import numpy as np
 
@@ -205,7 +205,7 @@ def _padded_record(fragment: FastaRecord, size: int) -> FastaRecord:
 
 def spell_padded(speller: AnySpeller, fragments: list[FastaRecord], size: int) -> Iterator[Bases]:
     """Yield the `size` bases of a sequence in chunks: each fragment at its place, and N elsewhere."""
-    placed = [(cast(int, fragment.fields.get("start", 0)), fragment) for fragment in fragments]
+    placed = [(fragment.start, fragment) for fragment in fragments]
     # What a circle has beyond `size` comes first, so it is placed a second time, one turn earlier.
     placed += [(start - size, fragment) for start, fragment in placed if start + fragment.length > size]
     placed.sort(key=lambda pair: pair[0])

@@ -68,7 +68,7 @@ class HalSequences:
         for sequences in self.of_genome:
             for start, records in zip(sequences.bounds[:-1].tolist(), sequences.records, strict=True):
                 for record in records:
-                    cropped = 0 if self._pad else int(str(record.fields.get("start", 0)))
+                    cropped = 0 if self._pad else record.start
                     origin[record.thread] = start - cropped
         return origin
 

@@ -13,7 +13,7 @@ from historygraph.homology.alignments.alignment import ImportOptions, Source
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
 from historygraph.homology.alignments.grouping import group_sources
 from historygraph.homology.alignments.shared_homology import Sharing
-from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence
+from historygraph.model.graph import NONE, TELOMERE_AT_END, TELOMERE_AT_START, Gaps, HistoryGraph, Sequence
 from historygraph.model.ids import Lengths, Positions, Sides, Steps, opposite, side_of
 from historygraph.runtime.arrays import Array, Mask, Offsets, offsets, range_owners
 from historygraph.runtime.errors import InputError
@@ -23,8 +23,6 @@ from historygraph.runtime.wording import listing
 # Keys of the annex
 _NAMES = "marker_names"  # the names, with an LF between them
 _ROOTS = "marker_roots"  # per name: the root of its star
-
-_BOTH_TELOMERES = 3
 
 
 class _KeptChromosome(NamedTuple):
@@ -155,7 +153,7 @@ def _star_graph(
             genome=thread.genome,
             first=int(steps[first_marker]),
             start=int(start[first_marker]),
-            telomeres=_BOTH_TELOMERES if options.complete and not is_circle else 0,
+            telomeres=TELOMERE_AT_START | TELOMERE_AT_END if options.complete and not is_circle else 0,
         )
         for thread, first_marker, is_circle in zip(kept, first[:-1], circular, strict=True)
     )

@@ -34,7 +34,7 @@ class PathLine(NamedTuple):
 
     @property
     def start(self) -> int:
-        return int(str(self.record.fields.get("start", 0)))
+        return self.record.start
 
     @property
     def end(self) -> int:
