@@ -43,7 +43,7 @@ def test_a_chain_runs_over_indels_and_past_an_inversion(hg):
     assert "two genomes" in hg("export-chain", "--from", "a", "--to", "a", ok=False).stderr
 
 
-def test_a_piece_that_moved_breaks_no_chain():
+def test_a_stretch_that_moved_breaks_no_chain():
     far = 9000 + LONGEST_GAP + 1
     source, target, size = np.array([(0, 0, 1000), (1000, 5000, 200), (1200, 1000, 1000), (far, far, 10)]).T
     same = np.zeros(4, np.int32)

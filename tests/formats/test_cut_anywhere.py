@@ -23,8 +23,7 @@ from historygraph.reconstruct.pipeline import reconstruct_ancestors
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
-from historygraph.views import marker_orders
-from historygraph.views import region_homologs as surroundings
+from historygraph.views import marker_orders, region_homologs
 from historygraph.views.region import cut_to_region
 
 
@@ -163,7 +162,7 @@ def test_regions(graph, cuts, monkeypatch):
         low = rng.choice([1, rng.randrange(1, 2000)])
         text = rng.choice([row.name, *[f"{row.name}:{low}-{low + size}" for size in (0, 40, 150, 900)]])
         with monkeypatch.context() as patch:  # the twin keeps all that lies between any two homologs
-            patch.setattr(surroundings, "_may_be_in_order", lambda _: True)
+            patch.setattr(region_homologs, "_may_be_in_order", lambda _: True)
             expected = cut_out(graph, text)
         assert [cut_out(cut, text) for cut in (graph, *cuts)] == [expected] * 3
 

@@ -30,7 +30,7 @@ class Signature(NamedTuple):
 class Gives(Enum):
     """What a reader takes and returns."""
 
-    # (Input, Reading, Run) -> Part. Several files make one alignment.
+    # (Input, ReaderOptions, Run) -> Part. Several files make one alignment.
     ROWS = auto()
     # (Input, ImportOptions, Run) -> WindowedGraph, or a HistoryGraph that is still to be split
     GRAPH = auto()

@@ -63,7 +63,7 @@ def _chunks_of_blocks(file: Input, invalid_ending: InvalidRows) -> Iterator[Chun
 
 
 def _last_block_start(data: bytes) -> int:
-    """Return where a late alignment block starts in some lines, or -1 if none does."""
+    """Return where the last alignment block starts in some lines, or one near it, or -1 if none does."""
     start = data.rfind(b"\na") + 1
     if start and _BLOCK_START.match(data, start):
         return start

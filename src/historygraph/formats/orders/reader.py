@@ -133,7 +133,7 @@ def _star_graph(
     markers = [marker for _, chromosome in kept for marker in chromosome.markers]
     root_of_name: dict[str, int] = {}
     parent = [root_of_name.setdefault(marker.name, len(markers) + len(root_of_name)) for marker in markers]
-    no_root_values = np.full(len(root_of_name), NONE)
+    none_per_root = np.full(len(root_of_name), NONE)
     vertex_count = len(markers) + len(root_of_name)
 
     first = offsets(np.array([len(chromosome.markers) for _, chromosome in kept]))
@@ -158,11 +158,11 @@ def _star_graph(
         for thread, first_marker, is_circle in zip(kept, first[:-1], circular, strict=True)
     )
     return HistoryGraph(
-        parent=np.concatenate((parent, no_root_values)).astype(np.int32),
+        parent=np.concatenate((parent, none_per_root)).astype(np.int32),
         partner=_partners(steps, first, circular, vertex_count),
         label=np.full(vertex_count, NONE, np.int64),
         length=np.concatenate((length, length[first_children])).astype(np.int32),
-        genome=np.concatenate((genome, no_root_values)).astype(np.int32),
+        genome=np.concatenate((genome, none_per_root)).astype(np.int32),
         bases=np.empty(0, np.uint8),
         genomes=genomes.kept,
         sequences=sequences,

@@ -140,7 +140,7 @@ def _write_grimm(
     written = 0
     upcoming = next(threads, None)
     for genome in genomes:
-        title = _title_line(facts.genomes[genome])
+        title = _title_of(facts.genomes[genome])
         is_titled = False
         while upcoming is not None:
             thread, steps = upcoming
@@ -168,7 +168,7 @@ def _write_markers(steps: Steps, name_of: _MarkerNamer, file: BinaryIO) -> None:
         file.write("".join(words).encode())
 
 
-def _title_line(name: str) -> str:
+def _title_of(name: str) -> str:
     """Return a name for a `>` line, which keeps single blanks unless a comment would start after one."""
     words = name.split(" ")
     starts_comment = any(word.startswith(("#", "//")) for word in words[1:])
