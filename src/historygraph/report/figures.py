@@ -57,7 +57,8 @@ def report_figures(result: Outcome[WindowedGraph], run: Run) -> dict[str, Any]:
         local = local_figures(graph, np.concatenate(events.recombined), _shortened, run)
     return {
         "summary": result.summary(),
-        "warnings": [warning.message for warning in find_warnings(result, sizes)],
+        # On the page, "warnings" are the notices.
+        "doubts": [warning.message for warning in find_warnings(result, sizes)],
         "seed": str(result.seed),  # a number this large would be rounded in the browser
         "hasBases": graph.has_bases,
         "unit": "markers" if _counts_markers(graph) else "bases",

@@ -47,8 +47,8 @@ function showHeading() {
   const facts = [figures.inputs.join(", "), `historygraph ${figures.release}`, `seed ${figures.seed}`];
   byId("origin").append(facts.filter(Boolean).join(" · "));
   if (figures.inputs.length) document.title = `${figures.inputs[0]} · ${document.title}`;
-  byId("warnings").hidden = !figures.warnings.length;
-  replaceRows(byId("reasons"), figures.warnings.map((text) => html("li", {}, text[0].toUpperCase() + text.slice(1))));
+  byId("doubts").hidden = !figures.doubts.length;
+  replaceRows(byId("reasons"), figures.doubts.map((text) => html("li", {}, text[0].toUpperCase() + text.slice(1))));
   const count = figures.notices.length;
   if (count) {
     byId("origin").append(" · ", html("a", { href: "#warnings" }, `${count} warning${count > 1 ? "s" : ""}`));
