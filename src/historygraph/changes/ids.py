@@ -14,8 +14,6 @@ from historygraph.model.ids import Sides, Vertices, end_of, side_of
 from historygraph.runtime.arrays import Array
 
 BranchIds: TypeAlias = Array  # a branch is called by its child genome; NONE is what lies on no branch
-WholeVertices: TypeAlias = Array  # numbered as in the whole graph, in int64
-WholeSides: TypeAlias = Array  # likewise
 TreeSides: TypeAlias = Array  # sides of branch-trees, each called by that side of its root in the whole graph
 AxisPoints: TypeAlias = Array  # positions on all threads set end to end: see `Places.on_axis`
 ChainIds: TypeAlias = Array  # chains of `ModuleChains`

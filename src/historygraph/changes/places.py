@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.descent import GenomeDescent
-from historygraph.changes.ids import AxisPoints, BranchIds, WholeSides
+from historygraph.changes.ids import AxisPoints, BranchIds
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import Numbering, number_trees
 from historygraph.model.graph import NONE, HistoryGraph
@@ -27,6 +27,7 @@ from historygraph.model.ids import (
     Steps,
     ThreadIds,
     Vertices,
+    WholeSides,
     end_of,
     vertex_of,
 )

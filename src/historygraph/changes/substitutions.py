@@ -19,7 +19,7 @@ from historygraph.changes.places import Places
 from historygraph.changes.unlisted_threads import PartOrder, UnlistedParts
 from historygraph.changes.window_places import WindowPlaces, for_listing
 from historygraph.model.ancestry import nearest_marked
-from historygraph.model.dna import CODE, LETTERS, UNKNOWN, reverse_complement
+from historygraph.model.dna import CODE, LETTERS, NO_CASE, UNKNOWN, reverse_complement
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.ids import Bases, Positions, ThreadIds, Vertices, side_of, vertex_of
 from historygraph.model.windows.graph import WindowedGraph
@@ -31,7 +31,6 @@ from historygraph.runtime.scratch.spool import release
 
 _CHUNK_BASES = 1 << 22  # compared at once
 _BATCH_ROWS = 1 << 17  # read back at once
-_WITHOUT_CASE = 0xDF  # all bits of an ASCII letter but the one for lower case
 _LABEL_HEADER_BYTES = 16  # in the spool, the lengths of two whole labels come before their texts
 
 
@@ -246,7 +245,7 @@ def _labels_differ(graph: Columns, one: int, other: int) -> bool:
     differs = graph.length[one] != graph.length[other]
     for column in range(0 if differs else graph.length[one]):
         changed_bits = graph.bases[graph.label[one] + column] ^ graph.bases[graph.label[other] + column]
-        differs |= changed_bits & _WITHOUT_CASE != 0
+        differs |= changed_bits & NO_CASE != 0
     return bool(differs)
 
 

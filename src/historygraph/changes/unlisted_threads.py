@@ -9,10 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.changes.ids import WholeVertices
 from historygraph.changes.window_places import WindowPlaces
 from historygraph.model.graph import NONE
-from historygraph.model.ids import Vertices, end_of, opposite, side_of, vertex_of
+from historygraph.model.ids import Vertices, WholeVertices, end_of, opposite, side_of, vertex_of
 from historygraph.model.threads import trace_threads
 from historygraph.model.windows.index import Ports
 from historygraph.runtime.arrays import Array, Groups, Indices

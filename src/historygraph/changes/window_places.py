@@ -7,18 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from historygraph.changes.descent import GenomeDescent
-from historygraph.changes.ids import TreeSides, WholeSides, WholeVertices, same_side
+from historygraph.changes.ids import TreeSides, same_side
 from historygraph.changes.places import Places
 from historygraph.model.genome_statistics import has_ancestors
-from historygraph.model.graph import NONE
-from historygraph.model.ids import PortIds, Sides, ThreadIds, Vertices, vertex_of
+from historygraph.model.graph import NONE, TELOMERE_AT_END, TELOMERE_AT_START
+from historygraph.model.ids import PortIds, Sides, ThreadIds, Vertices, WholeSides, WholeVertices, vertex_of
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Mask, offsets
+from historygraph.runtime.arrays import Mask
 from historygraph.runtime.run import Run
-
-_STARTS_AT_TELOMERE = 1  # the bits of `Sequence.telomeres`
-_ENDS_AT_TELOMERE = 2
 
 
 def for_listing(graph: WindowedGraph, run: Run) -> WindowedGraph:
@@ -48,17 +45,12 @@ class WindowPlaces(Places):
         unlisted = np.arange(len(self.window.rows), self.layout.threads.size)
         if descent.has_ancestors:
             unlisted[:] = NONE
-        self.whole_thread: ThreadIds = np.concatenate((self.pieces.sequence, unlisted, [NONE])).astype(
-            np.int32
-        )
+        whole_thread = np.concatenate((self.pieces.sequence, unlisted, [NONE]))
+        self.whole_thread: ThreadIds = whole_thread.astype(np.int32)
 
     def whole_vertices(self, vertices: Vertices) -> WholeVertices:
         """Return the same vertices as the whole graph numbers them. NONE stays NONE."""
-        # The window's vertices are a few runs of consecutive numbers, and each run has one shift.
-        whole_start, size = self.source.numbers.runs(self.window.number)
-        own_start = offsets(size)[:-1]
-        shift = (whole_start - own_start)[np.searchsorted(own_start, vertices, "right") - 1]
-        return np.where(vertices < 0, NONE, vertices + shift)
+        return np.where(vertices < 0, NONE, self.source.numbers.of(self.window.number, vertices))
 
     def whole_sides(self, sides: Sides) -> WholeSides:
         """Return the same sides as the whole graph numbers them. NONE stays NONE."""
@@ -66,8 +58,7 @@ class WindowPlaces(Places):
 
     def whole_roots(self, vertices: Vertices) -> WholeVertices:
         """Return the root above each vertex, which names its branch-tree in all windows."""
-        roots = self.numbering.order[: self.numbering.trees]
-        return self.whole_vertices(roots)[self.branch_tree[vertices]]
+        return self.whole_vertices(self.numbering.roots())[self.branch_tree[vertices]]
 
     def tree_sides(self, sides: Sides) -> TreeSides:
         """Return the side of its branch-tree that each side is. NONE stays NONE."""
@@ -96,8 +87,8 @@ class WindowPlaces(Places):
     def telomere(self) -> Mask:
         """Per side: whether a chromosome is known to end there."""
         bits = np.array([sequence.telomeres for sequence in self.graph.sequences], np.int64)
-        starts = self.pieces.first[bits & _STARTS_AT_TELOMERE > 0]
-        ends = self.pieces.last[bits & _ENDS_AT_TELOMERE > 0]
+        starts = self.pieces.first[bits & TELOMERE_AT_START > 0]
+        ends = self.pieces.last[bits & TELOMERE_AT_END > 0]
         sides = np.append(starts, ends)
         is_free = (self.graph.partner[sides] < 0) & (self.port_of(sides) < 0)
         telomere = np.zeros(len(self.graph.partner), np.bool_)

@@ -10,6 +10,7 @@ import numpy as np
 from historygraph.model.genome_counts import per_genome
 from historygraph.model.ids import GenomeIds, Lengths, Positions, ThreadIds, vertex_of
 from historygraph.model.threads import layout
+from historygraph.model.windows.extents import end_positions, start_positions
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Array, Indices, Mask, group_by, offsets, ranges
 from historygraph.runtime.run import Run
@@ -93,8 +94,8 @@ class DotPlots:
         self._parents = parents
         self._genome_of_thread = np.array([sequence.genome for sequence in facts.sequences], np.int32)
         self._threads_of_genome = group_by(self._genome_of_thread, len(facts.genomes))
-        self._thread_start = graph.pieces.start[graph.first_pieces[:-1]]
-        self._thread_size = graph.pieces.end[graph.first_pieces[1:] - 1] - self._thread_start
+        self._thread_start = start_positions(graph)
+        self._thread_size = end_positions(graph) - self._thread_start  # without the gap that closes a circle
         self._cell_bases = per_genome(facts, self._thread_size) // GRID
 
         # Put the segments in the order of the child's pieces, and merge them across the ends of those.

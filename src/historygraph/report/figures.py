@@ -9,12 +9,12 @@ import numpy as np
 from historygraph.changes.descent import GenomeDescent
 from historygraph.changes.events.kinds.names import KINDS, Kind
 from historygraph.changes.events.schema import EVENT, Events, event_records
-from historygraph.changes.ids import Records, WholeVertices
+from historygraph.changes.ids import Records
 from historygraph.changes.totals import BranchTotals, windowed_totals
 from historygraph.changes.warnings import find_warnings
 from historygraph.model.genome_statistics import GenomeStatistics, genome_statistics, thread_name
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.ids import vertex_of
+from historygraph.model.ids import WholeVertices, vertex_of
 from historygraph.model.result import Outcome
 from historygraph.model.threads import threads
 from historygraph.model.windows.assembling import whole

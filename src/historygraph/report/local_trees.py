@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from historygraph.changes.ids import WholeVertices
+from historygraph.model.ids import WholeVertices
 from historygraph.model.kinds import AlongLocalTrees
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import offsets

@@ -59,7 +59,7 @@ def _event_ranges(events: Records) -> list[RowRanges]:
 
 
 class RegionScope:
-    """What has to be read for a region. Without a region, and without one tree, that is every window."""
+    """What has to be read for a region. Unless there is a region and one tree, that is every window."""
 
     def __init__(self, reader: BranchReader, region: Region | None):
         self._reader = reader
@@ -111,7 +111,7 @@ class RegionScope:
     def _pieces_of(self, thread: int) -> Pieces:
         """Return the pieces of one sequence."""
         first_pieces = self._graph.first_pieces
-        return take_rows(self._graph.pieces, slice(first_pieces[thread], first_pieces[thread + 1]))
+        return self._graph.pieces.take(slice(first_pieces[thread], first_pieces[thread + 1]))
 
     def _wrapped(self, thread: int, points: Positions) -> Positions:
         """Return the points with those that run over a circle's origin brought back onto it."""
@@ -168,11 +168,10 @@ class RegionScope:
     def _links(self, genome: int) -> Array:
         """Return the two windows of each of a genome's links, as a packed pair with the lower first."""
         pieces = self._graph.pieces
-        first_pieces = self._graph.first_pieces
         rows = np.flatnonzero((self._reader.genome_of_thread == genome)[pieces.sequence])
         sequence = pieces.sequence[rows]
-        is_last = rows + 1 == first_pieces[sequence + 1]
-        following = np.where(is_last, first_pieces[sequence], rows + 1)
+        is_last = self._graph.closes_sequence(rows)
+        following = np.where(is_last, self._graph.opening_pieces[sequence], rows + 1)
         one = pieces.window[rows]
         other = pieces.window[following]
         is_link = (one != other) & (~is_last | self._reader.circular[sequence])

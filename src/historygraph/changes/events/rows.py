@@ -27,10 +27,10 @@ from historygraph.changes.events.kinds.names import Kind, is_indel
 from historygraph.changes.events.kinds.recombinations import name_split_inversions, recombination_events
 from historygraph.changes.events.kinds.telomeres import telomere_events, without_repeated_fusions
 from historygraph.changes.events.schema import Events, event_records
-from historygraph.changes.ids import Records, WholeSides
+from historygraph.changes.ids import Records
 from historygraph.changes.places import NO_SEGMENT, Places
 from historygraph.model.graph import NONE
-from historygraph.model.ids import Positions, Sides, ThreadIds, WindowIds, vertex_of
+from historygraph.model.ids import Positions, Sides, ThreadIds, WholeSides, WindowIds, vertex_of
 from historygraph.runtime.arrays import Groups, Indices, Mask, concatenated, expand_ranges, offsets, take_rows
 
 

@@ -17,7 +17,8 @@ import numpy as np
 
 from historygraph.changes.columns import POLARITY_WORDS, NamesOf, TableColumn, record_fields
 from historygraph.changes.events.kinds.names import KINDS
-from historygraph.changes.ids import Records, WholeSides
+from historygraph.changes.ids import Records
+from historygraph.model.ids import WholeSides
 from historygraph.runtime.arrays import Array, Groups, offsets
 from historygraph.runtime.scratch.record_spool import as_records
 

@@ -21,11 +21,11 @@ from historygraph.changes.events.confidence.large_events import (
 from historygraph.changes.events.region_scope import RegionScope, touching_region
 from historygraph.changes.events.rows import BranchRows, branch_rows
 from historygraph.changes.events.schema import EVENT, Events, events_of_records
-from historygraph.changes.ids import Records, WholeSides
+from historygraph.changes.ids import Records
 from historygraph.changes.places import Places
 from historygraph.changes.window_places import for_listing
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.ids import vertex_of
+from historygraph.model.ids import WholeSides, vertex_of
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.record_spool import RecordSpool, as_records

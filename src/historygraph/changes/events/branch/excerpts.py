@@ -18,7 +18,7 @@ import numpy as np
 from historygraph.changes.descent import GenomeDescent
 from historygraph.changes.events.branch.incidences import WindowIncidences
 from historygraph.changes.events.confidence.leaf_evidence import LeafEvidence
-from historygraph.changes.ids import BranchIds, Records, WholeSides, same_side
+from historygraph.changes.ids import BranchIds, Records, same_side
 from historygraph.changes.places import Places, ThreadExtents, next_on_thread
 from historygraph.changes.window_places import WindowPlaces
 from historygraph.model.graph import NONE, HistoryGraph
@@ -29,6 +29,7 @@ from historygraph.model.ids import (
     Steps,
     ThreadIds,
     Vertices,
+    WholeSides,
     end_of,
     opposite,
     side_of,

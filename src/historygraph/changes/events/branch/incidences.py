@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.events.branch.module_chains import rows_of
-from historygraph.changes.ids import BranchIds, Records, WholeSides, interleaved, same_side
+from historygraph.changes.ids import BranchIds, Records, interleaved, same_side
 from historygraph.changes.window_places import WindowPlaces
 from historygraph.model.graph import NONE
-from historygraph.model.ids import PortIds, Sides, ThreadIds, Vertices, WindowIds, vertex_of
+from historygraph.model.ids import PortIds, Sides, ThreadIds, Vertices, WholeSides, WindowIds, vertex_of
 from historygraph.model.lifting import CROSSES_JUNCTION, lift_sides, nontrivial_sides
 from historygraph.model.threads import thread_of, trace_threads
 from historygraph.model.windows.index import Ports

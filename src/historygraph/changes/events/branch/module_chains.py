@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.ids import ChainEnds, ChainIds, WholeSides, interleaved
+from historygraph.changes.ids import ChainEnds, ChainIds, interleaved
 from historygraph.changes.places import ChildCopies, Places
 from historygraph.model.graph import NONE
-from historygraph.model.ids import Sides, vertex_of
+from historygraph.model.ids import Sides, WholeSides, vertex_of
 from historygraph.model.threads import trace_threads
 from historygraph.runtime.arrays import Array, Indices, Mask, Offsets, range_owners
 

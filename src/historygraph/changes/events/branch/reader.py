@@ -18,7 +18,7 @@ from historygraph.changes.events.branch.excerpts import Excerpt, excerpt_window,
 from historygraph.changes.events.branch.incidences import INCIDENCE, StrayEnds, join_loose, window_incidences
 from historygraph.changes.events.branch.module_chains import Incidences
 from historygraph.changes.events.confidence.leaf_evidence import LeafEvidence
-from historygraph.changes.ids import BranchIds, Records, TreeSides, WholeSides, interleaved
+from historygraph.changes.ids import BranchIds, Records, TreeSides, interleaved
 from historygraph.changes.places import Places, ThreadExtents
 from historygraph.changes.window_places import WindowPlaces
 from historygraph.model.graph import NONE
@@ -28,11 +28,12 @@ from historygraph.model.ids import (
     Sides,
     ThreadIds,
     Vertices,
+    WholeSides,
     WindowIds,
     opposite,
     vertex_of,
 )
-from historygraph.model.windows.extents import presumed_ends
+from historygraph.model.windows.extents import end_positions, presumed_ends, spans, start_positions
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, distinct, take_rows
 from historygraph.runtime.kernels.jit import kernel
@@ -212,13 +213,8 @@ class BranchReader:
         """Return the extents of the whole graph's sequences; without a tree, of all its threads."""
         if not self.descent.has_ancestors:
             return self.window(0).extents
-        pieces = self.graph.pieces
-        first_piece = self.graph.first_pieces[:-1]
-        last_piece = self.graph.first_pieces[1:] - 1
-        start = pieces.start[first_piece]
-        end = pieces.end[last_piece]
-        circle_length = (end - start + pieces.after[last_piece]) * self.circular
-        return ThreadExtents.of(start, end, circle_length)
+        circle_length = spans(self.graph).length * self.circular
+        return ThreadExtents.of(start_positions(self.graph), end_positions(self.graph), circle_length)
 
     def _shares_read(self) -> Array:
         """Return for each genome the share of its bases that was read. One more base keeps it above 0."""

@@ -10,10 +10,10 @@ from historygraph.changes.events.branch.module_chains import Incidences, ModuleC
 from historygraph.changes.events.branch.reader import BranchReader
 from historygraph.changes.events.kinds.event_sides import EventSides, side_pairs
 from historygraph.changes.events.kinds.names import Kind
-from historygraph.changes.ids import TreeSides, WholeSides, same_side
+from historygraph.changes.ids import TreeSides, same_side
 from historygraph.changes.places import NO_SEGMENT, Places
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.ids import Lengths, Sides, end_of, side_of, vertex_of
+from historygraph.model.ids import Lengths, Sides, WholeSides, end_of, side_of, vertex_of
 from historygraph.model.kinds import AlongLocalTrees
 from historygraph.model.lifting import Modules
 from historygraph.runtime.arrays import Mask
