@@ -150,7 +150,7 @@ class ChangeTables:
         size = np.append(listing.reader.extents.circle_length, 0)
         if size.any():
             count = len(self._graph.facts.sequences)
-            size[:count] = sequence_sizes(self._graph) * (size[:count] > 0)
+            size[:count] = sequence_sizes(self._graph, run=self._run) * (size[:count] > 0)
         return size
 
     # Substitutions
@@ -169,9 +169,8 @@ class ChangeTables:
         """Tell which substitutions pass the filters."""
         in_parent = RowRanges(found.parent_thread, found.parent_position, found.parent_position + 1)
         in_child = RowRanges(found.child_thread, found.child_position, found.child_position + 1)
-        return self._on_branches(found.genome, found.child_thread) & touches(
-            self._region, in_parent, in_child
-        )
+        in_region = touches(self._region, in_parent, in_child)
+        return in_region & self._on_branches(found.genome, found.child_thread)
 
     # Both tables
 
