@@ -35,9 +35,8 @@ from historygraph.model.threads import event_depths, gap_rows, is_circular, layo
 from historygraph.runtime.arrays import Array, Counts, Indices, Mask, offsets
 from historygraph.runtime.kernels.jit import kernel
 
-NO_SEGMENT = np.iinfo(
-    np.int64
-).max  # as the length of a segment that does not exist, so that it is never least
+# The length of a segment that does not exist, so that it is never the least.
+NO_SEGMENT = np.iinfo(np.int64).max
 _AXIS_MARGIN = 1000  # bases; it keeps even the shortest threads too far apart to count as near each other
 
 

@@ -89,7 +89,7 @@ def _is_small(graph: WindowedGraph) -> bool:
 def _sample_windows(windows: list[Window], leaves: GenomeIds) -> _StretchSample:
     """Return the sum of the windows' samples, among which the stretches are shared evenly."""
     stretches = min(_STRETCHES, _MOST_CELLS // (_STEPS * len(leaves)) + 1)
-    each = stretches // len(windows) + (len(windows) > 1)  # rounded up, so that no window goes without
+    each = stretches // len(windows) + (len(windows) > 1)  # one more, so that no window goes without
     samples = [_sample(window, leaves, each) for window in windows]
     return _StretchSample(
         stretches=sum(sample.stretches for sample in samples),

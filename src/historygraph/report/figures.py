@@ -79,7 +79,7 @@ def _counts_markers(graph: WindowedGraph) -> bool:
 
 
 def _threads_shown(event_rows: list[dict[str, Any]], branches: list[dict[str, Any]]) -> list[int]:
-    """Return the threads that an event's place or a plot's label names, as its first item."""
+    """Return the threads that the places of events and the labels of plots begin with."""
     places = [row[end] for row in event_rows for end in ("parent", "child") if row[end]]
     for branch in branches:
         if "plot" in branch:

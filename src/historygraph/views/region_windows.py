@@ -1,6 +1,6 @@
 """One window while a region is gathered from it: which of its vertices are kept, and what is left of it.
 
-A step is addressed by its *index* in `FirstVisitLayout.threads.members` of the window.
+A step is addressed by its *index* in `Layout.threads.members` of the window.
 """
 
 from __future__ import annotations

@@ -3,6 +3,7 @@
 To add a column:
 
 1. Declare it at the end of `Events`, with the default `_NO_ROWS`, so that older code can still make one.
+   Its values are integers or booleans: see `TableColumn` in changes/columns.py.
 2. Compute it in `_event_columns` of rows.py.
 3. Describe it in docs/events.md, and name it in docs/api.md.
 

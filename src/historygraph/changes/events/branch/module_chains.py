@@ -79,7 +79,7 @@ def other_end(ends: ChainEnds) -> ChainEnds:
 def find_chains(
     places: Places, copies: ChildCopies, incidences: Incidences, above_root: bool
 ) -> ModuleChains:
-    """Return the chains of a branch. `above_root`, there is no parent to compare with, and no gain."""
+    """Return the chains of a branch. One that is `above_root` has no parent, and so gains nothing."""
     child = incidences.child
     parent = incidences.parent
     # Within a module, a joint is an adjacency of the parent. Until they are ordered, ends are incidences.

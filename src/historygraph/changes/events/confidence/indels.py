@@ -116,9 +116,8 @@ def clear_indels(places: Places, vertices: Vertices, chains: ModuleChains, event
     breaks = sides[places.beside_gap[sides] | (places.graph.partner[sides] < 0)]
     disturbed = np.sort(places.on_axis(np.append(breaks, chains.child)))
     start, end = _child_span(places, events)
-    nearby = np.searchsorted(disturbed, end + CLEAR_BASES) - np.searchsorted(
-        disturbed, start - CLEAR_BASES, "right"
-    )
+    first_nearby = np.searchsorted(disturbed, start - CLEAR_BASES, "right")
+    nearby = np.searchsorted(disturbed, end + CLEAR_BASES) - first_nearby
     # An insertion alone in its chain makes two new adjacencies, and a deletion one. Each has two ends.
     expected = np.where(events.kind == Kind.INSERTION, 4, 2)
     in_chain = np.append(np.diff(chains.first), 0)[events.chain]

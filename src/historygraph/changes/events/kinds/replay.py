@@ -43,7 +43,8 @@ _IMPLAUSIBLE = 1e-3
 # All orders are weighed if subsets times sides is at most this: for about 15 operations. A judgement, which
 # trades time against the kinds on crowded branches.
 _EXACT_WORK = 1 << 21
-# Beyond that, a round takes off one operation, and one more for each so many that are pending. Likewise.
+# Beyond that, a round takes off one operation, and one more for each so many that are pending.
+# A judgement too, with the same trade.
 _PENDING_PER_EXTRA = 100
 
 # Kernels take these as plain integers.
