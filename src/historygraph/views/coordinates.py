@@ -21,7 +21,7 @@ class Coordinates(NamedTuple):
 
     places: Layout
     shown: Mask  # per vertex: whether it holds bases of a genome
-    link: Sides  # per side: its partner if the two are shown and no base lies between them, or NONE
+    abutting: Sides  # per side: its partner if the two are shown and no base lies between them, or NONE
 
 
 def on_whole_sequences(graph: HistoryGraph | WindowedGraph, run: Run | None = None) -> WindowedGraph:
@@ -45,14 +45,14 @@ def coordinates(graph: HistoryGraph) -> Coordinates:
     has_bases = (graph.label >= 0) & (graph.length > 0)
     shown = has_bases & (graph.genome >= 0) & (places.thread < len(graph.sequences))
     del has_bases
-    link = graph.partner.copy()
+    abutting = graph.partner.copy()
 
     def cut_at(sides: Sides) -> None:
         across = graph.partner[sides]
-        link[sides] = NONE
-        link[across[across >= 0]] = NONE
+        abutting[sides] = NONE
+        abutting[across[across >= 0]] = NONE
 
     cut_at(graph.gaps.side)
     cut_at(first_steps(graph.sequences))  # where a circle's positions start again
     cut_at(np.flatnonzero(np.repeat(~shown, 2) & (graph.partner >= 0)))
-    return Coordinates(places, shown, link)
+    return Coordinates(places, shown, abutting)

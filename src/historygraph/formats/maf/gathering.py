@@ -58,9 +58,9 @@ def gather_blocks(graph: HistoryGraph, placed: Coordinates) -> GatheredBlocks:
     tree_width = np.zeros(tree_count, np.int32)
     np.maximum.at(tree_width, tree[placed.shown], graph.length[placed.shown])
 
-    waiting = _leading_elsewhere(tree, tree_count, placed.link)
+    waiting = _leading_elsewhere(tree, tree_count, placed.abutting)
     work = _Gathering(
-        abutting=placed.link,
+        abutting=placed.abutting,
         genome=graph.genome,
         members=group_by(tree, tree_count),
         waiting=waiting,

@@ -98,7 +98,7 @@ class GenomeText:
 
     def _joined_sides(self, rows: Indices, loaded: HistoryGraph, placed: Coordinates) -> Mask:
         """Return for each side of a window whether a base follows on there, also in another window."""
-        is_joined = placed.link >= 0
+        is_joined = placed.abutting >= 0
         is_joined[self._pieces.first[rows]] = self._follows_on[rows]
         is_joined[self._pieces.last[rows]] = self._follows_on[rows + 1]
         is_joined[loaded.gaps.side] = False

@@ -167,8 +167,8 @@ def _match_ends(
 
     # Take one step in the reference's direction, in both genomes. The match goes on if they stay orthologs.
     leaving_end = ~placed.places.reverse[in_reference]
-    step = placed.link[side_of(members, leaving_end)]
-    reference_step = placed.link[side_of(in_reference, leaving_end)]
+    step = placed.abutting[side_of(members, leaving_end)]
+    reference_step = placed.abutting[side_of(in_reference, leaving_end)]
     following = vertex_of(step)
     goes_on = (step >= 0) & (reference_step >= 0)
     goes_on &= side_of(ortholog[following], end_of(step)) == reference_step
