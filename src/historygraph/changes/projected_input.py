@@ -15,10 +15,10 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import GenomeIds, Sides, Steps, opposite, vertex_of
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import Window, WindowedGraph
-from historygraph.runtime.arrays import Counts, Indices
+from historygraph.runtime.arrays import Array, Counts, Indices
 from historygraph.runtime.run import Run
 
-PAIRWISE_ON = "pairwise_on"  # a column of the annex: the genome that all blocks of pairwise input held
+_PAIRWISE_KEY = "pairwise_on"  # in the annex
 
 # The size of the sample. All are judgements, which keep the look short beside a reconstruction.
 _STRETCHES = 1000
@@ -41,6 +41,11 @@ class _StretchSample(NamedTuple):
     gaps: Counts  # per leaf: all that it has in the sampled windows
 
 
+def pairwise_annex(reference: int) -> dict[str, Array]:
+    """Return the annex of an import in which every alignment block pairs this genome with another."""
+    return {_PAIRWISE_KEY: np.array([reference])}
+
+
 def projected_on(graph: HistoryGraph | WindowedGraph, leaves: GenomeIds) -> int:
     """Return the reference among the genomes `leaves`, or NONE if the input does not look projected.
 
@@ -48,8 +53,8 @@ def projected_on(graph: HistoryGraph | WindowedGraph, leaves: GenomeIds) -> int:
     having few gaps, further than chance would take it. A close relative may do nearly as well.
     """
     graph = WindowedGraph.of(graph)
-    if PAIRWISE_ON in graph.facts.annex:
-        return int(graph.facts.annex[PAIRWISE_ON][0])
+    if _PAIRWISE_KEY in graph.facts.annex:
+        return int(graph.facts.annex[_PAIRWISE_KEY][0])
     if len(leaves) < 3:
         return NONE
     sample = _sample_windows(_chosen_windows(graph), leaves)

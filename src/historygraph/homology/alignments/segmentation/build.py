@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from historygraph.changes.projected_input import PAIRWISE_ON
+from historygraph.changes.projected_input import pairwise_annex
 from historygraph.homology.alignments.alignment import (
     TELOMERE_AT_END,
     TELOMERE_AT_START,
@@ -95,7 +95,7 @@ def _segment(alignment: Alignment, options: ImportOptions, run: Run) -> tuple[Se
         alleles=options.alleles,
         window_size=options.window,
         sequences=_sequences(threads, genome, layout, whole.size, options.complete & ~is_circular),
-        annex={PAIRWISE_ON: np.array([number[reference]])} if reference in number else {},
+        annex=pairwise_annex(number[reference]) if reference in number else {},
     )
     segmented = SegmentedAlignment(
         graph=index_windows(facts, layout, trees, gaps.spans(), is_circular),
