@@ -156,3 +156,9 @@ def test_a_report_needs_a_reconstruction(hg):
     hg("import-order", "-", input=ORDERS)
     assert "hg reconstruct" in hg("report", "--out", "report.html", ok=False).stderr
     assert not Path("report.html").exists()
+
+
+def test_no_two_elements_of_the_page_share_an_id():
+    template = Path(report_figures.__file__).with_name("assets") / "report.html"
+    ids = re.findall(r' id="([^"]+)"', template.read_text(encoding="utf-8"))
+    assert ids and len(set(ids)) == len(ids)
