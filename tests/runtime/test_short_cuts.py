@@ -152,6 +152,15 @@ def test_a_lack_of_memory_is_no_reason_to_give_way(monkeypatch):
     assert cache.own_cache_of(kernel(square))
 
 
+def test_machine_code_that_an_interrupt_has_lost_is_no_reason_to_give_way(monkeypatch):
+    one_unit._passes_trial()
+    lost = failing(RuntimeError("no compiled object yet"))
+    monkeypatch.setattr(codegen.JITCodeLibrary, "_get_compiled_object", lost)
+    with pytest.raises(RuntimeError, match="no compiled object"):
+        kernel(square)(3)
+    assert cache.own_cache_of(kernel(square))
+
+
 OUT_OF_BOUNDS = """
 import numpy as np
 from historygraph.runtime.kernels.jit import helper, inlined, kernel, prefetch

@@ -116,6 +116,10 @@ class KernelCache:
         """Keep what Numba has compiled for a signature, and give up the claim on it."""
         try:
             self._save(*arguments, **named)
+        except RuntimeError:
+            # There is no machine code, since Ctrl-C struck in the compiler's callback. Numba's cache would
+            # fail too, and giving way would bind all later runs to it.
+            raise
         except short_cuts.FAILURES:
             self._give_way().save_overload(*arguments, **named)
         finally:
