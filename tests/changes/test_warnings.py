@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.local_trees.given import Given
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
+from historygraph.reconstruct.tree.column_sample import sample_columns
 from historygraph.reconstruct.tree.neighbour_joining import infer_tree
 from historygraph.runtime.run import Run
 from historygraph.simulate.faults import Faults, misalign
@@ -115,7 +117,8 @@ def test_real_files_that_are_projected_and_one_that_is_not(shared_data, window_s
 
 def test_a_tree_on_little_shared_sequence_gets_a_warning_and_keeps_its_primates(shared_data, sound):
     graph = import_file(shared_data / "deep" / "vertebrates100.maf.xz")
-    tree, basis = infer_tree(graph, find_homologs(graph))
+    homologs = find_homologs(graph)
+    tree, basis = infer_tree(graph, homologs, partial(sample_columns, graph, homologs))
     around = min((clade for clade in clades(tree) if {"gorGor3", "hg19"} <= clade), key=len)
     assert around <= {"hg19", "panTro4", "gorGor3", "ponAbe2", "nomLeu3", "papHam1", "chlSab1"}
     assert "pseHum1" in basis["weakly_placed"]

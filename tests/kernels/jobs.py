@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+_EXPORT_HISTORY = "export-gfa --history --out=history.gfa"
 _READING = [
     "validate",
     "bounds",
@@ -23,13 +24,13 @@ _READING = [
     "export-chain --from=g1 --to=g2",
     "export-gfa",
     "export-hal --out=history.hal",
-    "export-gfa --history --out=history.gfa",
+    _EXPORT_HISTORY,
 ]
 _MAF = ["import-maf genomes.maf", "reconstruct", *_READING]
 _GFA = ["reconstruct bubbles.gfa --out=ancestors.gfa", "export-gfa --overlay"]
 _LOCAL_TREES = ["reconstruct genomes.maf --local-trees", "export-tskit --reference=g1 --out=history.trees"]
 _OVERLAPS = ["reconstruct overlaps.maf --fasta=a=assembly.fa", "events"]
-_HISTORY = "import-gfa history.gfa --graph=again.hg"
+_IMPORT_HISTORY = "import-gfa history.gfa --graph=again.hg"
 
 # Each of these command lines is a job of its own. A user's first run gets the kernels of the one that is
 # most like it compiled ahead. So they should be the common uses, and call little that those do not.
@@ -55,7 +56,7 @@ class RareInput(NamedTuple):
 
 
 RARE_INPUTS = [
-    RareInput("a history in GFA", ["reconstruct genomes.maf", _READING[-1], _HISTORY]),
+    RareInput("a history in GFA", ["reconstruct genomes.maf", _EXPORT_HISTORY, _IMPORT_HISTORY]),
     RareInput("overlapping rows", _OVERLAPS),
     RareInput(
         "marker orders", ["reconstruct orders.txt --tree=orders.nwk --effort=0.1", "events", "export-order"]
@@ -71,7 +72,7 @@ RARE_INPUTS = [
         "a graph without a tree",
         ["simulate --out=. --paper --roots=3", "reconstruct graph.gfa", "events", "export-fasta"],
     ),
-    RareInput("MAF in windows", [*_MAF, _HISTORY], window=20),
+    RareInput("MAF in windows", [*_MAF, _IMPORT_HISTORY], window=20),
     RareInput("GFA in windows", _GFA, window=20),
     RareInput("local trees in windows", _LOCAL_TREES, window=20),
     RareInput("overlapping rows in windows", _OVERLAPS, window=20),

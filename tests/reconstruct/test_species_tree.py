@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from historygraph.formats.newick import parse_newick
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
+from historygraph.reconstruct.tree.column_sample import sample_columns
 from historygraph.reconstruct.tree.settling import settle_tree
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -19,10 +21,12 @@ TRUE = parse_newick("(((a:0.01,b:0.03):0.02,(c:0.02,d:0.02):0.01):0.03,(e:0.04,f
 @pytest.fixture(scope="module")
 def settle(imported):
     graph = replace(imported(simulate_genomes(Evolution(tree=TRUE, length=40_000), 0)), tree=None)
+    homologs = find_homologs(graph)
+    sample = partial(sample_columns, graph, homologs)
 
     def run(tree=None, outgroup=()):
         job = Run()
-        return *settle_tree(graph, find_homologs(graph), tree, outgroup, job), " ".join(job.notices)
+        return *settle_tree(graph, homologs, tree, outgroup, job, sample), " ".join(job.notices)
 
     return run
 

@@ -1,6 +1,7 @@
 """The limits of the stages for the tree, copies and bases, and of local trees, each from both sides."""
 
 import random
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,8 +19,7 @@ from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.local_trees import pipeline, sites
 from historygraph.reconstruct.local_trees.axis import lay_axis
 from historygraph.reconstruct.local_trees.search.fitch import ANY
-from historygraph.reconstruct.tree import branch_lengths, column_sample, neighbour_joining
-from historygraph.reconstruct.tree import recombination_hint as clustering
+from historygraph.reconstruct.tree import branch_lengths, column_sample, neighbour_joining, recombination_hint
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.pairs import pack_pair
 from historygraph.runtime.run import Run
@@ -107,7 +107,9 @@ def test_a_sample_of_adjacencies_gives_the_tree_that_all_give(imported, monkeypa
     orders = {"a": plain, "b": flipped, "c": plain, "d": flipped}
     graph = imported("".join(f">{name}\n{' '.join(map(str, order))} $\n" for name, order in orders.items()))
     monkeypatch.setattr(neighbour_joining, "_ADJACENCIES", 50)
-    tree, _ = neighbour_joining.infer_tree(graph, find_homologs(graph))
+    homologs = find_homologs(graph)
+    sample = partial(column_sample.sample_columns, graph, homologs)
+    tree, _ = neighbour_joining.infer_tree(graph, homologs, sample)
     parent = {name: tree.parent[tree.index[name]] for name in orders}
     assert parent["a"] == parent["c"] != parent["b"] == parent["d"]
 
@@ -145,8 +147,8 @@ def test_the_four_gamete_test_reaches_256_sites(imported, between, conflicts):
 
 def test_clustering_is_looked_for_in_a_bounded_sample(imported, monkeypatch):
     graph = imported(fasta(random_rows(30, 300)))
-    monkeypatch.setattr(clustering, "_COLUMNS", 200)
-    monkeypatch.setattr(clustering, "_VARIABLE_COLUMNS", 50)
-    rows = clustering._read_rows(graph, clustering._sampled_vertices(graph)[1])
+    monkeypatch.setattr(recombination_hint, "_COLUMNS", 200)
+    monkeypatch.setattr(recombination_hint, "_VARIABLE_COLUMNS", 50)
+    rows = recombination_hint._read_rows(graph, recombination_hint._sampled_vertices(graph)[1])
     assert rows.shape == (24, 200)
-    assert len(clustering._biallelic_columns(rows)[0]) == 50
+    assert len(recombination_hint._biallelic_columns(rows)[0]) == 50

@@ -15,9 +15,8 @@ from historygraph.model.genome_statistics import genome_statistics
 from historygraph.reconstruct.local_trees.given import Given
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
 
-LONG_GAP = Path(__file__).with_name(
-    "long_gap.maf"
-)  # two blocks: 5 Mb apart in a and b, 20 bases in c, d and e
+# Two blocks, which lie 5 Mb apart in a and b, and 20 bases apart in c, d and e.
+LONG_GAP = Path(__file__).with_name("long_gap.maf")
 NAMES = "abcde"
 BLOCK = 40
 LADDER = "((((a,b),c),d),e);"

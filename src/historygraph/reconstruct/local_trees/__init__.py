@@ -21,8 +21,5 @@ Then the genealogy is followed:
 - `joins`: the ancestors' adjacencies
 - `gaps`: their runs of N, by the rule that one tree follows too
 
-Apart from these:
-
-- `samples`: other genealogies of about the same cost, and the support of clades
-- `clustering`: the sign, in a reconstruction along one tree, that local trees are needed
+Apart from these, `samples` draws other genealogies of about the same cost, and counts the support of clades.
 """

@@ -60,7 +60,7 @@ class _FollowingPlan(NamedTuple):
     genealogy: Genealogy  # its positions are slices
     facts: HistoryGraph  # of the result
     ties: Ties
-    circles: bool  # whether the input has one
+    circles: bool  # whether the input has a circular sequence
 
 
 class _FollowedWindow(NamedTuple):

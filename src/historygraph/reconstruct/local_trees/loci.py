@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter, defaultdict
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from historygraph.model.ids import LocusIds, end_of, side_of, vertex_of
 from historygraph.model.result import Weights
 from historygraph.reconstruct.copies.loci import Loci, assign_loci
 from historygraph.reconstruct.imported import Homologs
+from historygraph.reconstruct.tree.column_sample import sample_columns
 from historygraph.reconstruct.tree.settling import settle_tree
 from historygraph.runtime.run import Run
 
@@ -29,7 +31,8 @@ def find_loci(graph: HistoryGraph, homologs: Homologs, weights: Weights, run: Ru
         return homologs.tree
     with run.stage("matching copies"):
         quiet = Run(run.threads)  # the tree is only a means, so the user hears nothing of it
-        tree, _ = settle_tree(graph, homologs, None, (), quiet)
+        sample = partial(sample_columns, graph, homologs)
+        tree, _ = settle_tree(graph, homologs, tree=None, outgroup=(), run=quiet, sample=sample)
         loci = assign_loci(graph, homologs, tree, weights)
         return _Zipper(graph, loci).close()[loci.of_vertex]
 

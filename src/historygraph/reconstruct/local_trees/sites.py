@@ -38,9 +38,7 @@ class Sites(NamedTuple):
     """Informative sites, in the order of the axis."""
 
     position: AxisPositions
-    alleles: (
-        AlleleSets  # by site and genome: a set with one bit, or ANY where the genome does not show the site
-    )
+    alleles: AlleleSets  # by site and genome: one bit, or ANY where the genome does not show the site
     commonest: AlleleSets  # per site: the set of the allele that most genomes have
     structural: Mask  # per site: whether its alleles are adjacencies
     private: Counts  # by section of the axis and genome: the columns in which that genome alone differs

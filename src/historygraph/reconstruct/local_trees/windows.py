@@ -78,7 +78,7 @@ class CutImport:
 
     def map(self, function: Callable[[Run, Window], T], run: Run) -> Iterator[T]:
         """Yield the result for each window. Several get one thread each, and keep their bases in memory."""
-        if len(self.graph) == 1:  # it does the same work, but with all threads
+        if len(self.graph) == 1:  # a short cut: the same work, but with all threads
             return iter([function(run, self.graph.window(0))])
         return run.map(lambda number: function(Run(1), self.graph.window(number)), range(len(self.graph)))
 

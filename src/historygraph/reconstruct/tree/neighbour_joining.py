@@ -11,7 +11,7 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import end_of, side_of, vertex_of
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.imported import Homologs
-from historygraph.reconstruct.tree.column_sample import Codes, Sampling, sample_columns
+from historygraph.reconstruct.tree.column_sample import Codes, Sampling
 from historygraph.runtime.arrays import Array, Mask
 from historygraph.runtime.pairs import pack_pair
 
@@ -23,14 +23,13 @@ _MOST_DIFFERENCE = 0.7  # the Jukes-Cantor distance is infinite from 0.75 on
 _COLUMNS_AT_ONCE = 8192
 
 
-def infer_tree(
-    graph: HistoryGraph, homologs: Homologs, sample: Sampling | None = None
-) -> tuple[Tree, dict[str, Any]]:
+def infer_tree(graph: HistoryGraph, homologs: Homologs, sample: Sampling) -> tuple[Tree, dict[str, Any]]:
     """Return a tree that is rooted at its midpoint, and what it rests on, as JSON values.
 
-    The distances are those of Jukes and Cantor, or if no base differs, those of shared adjacencies.
+    The distances are those of Jukes and Cantor, on a `sample` of columns. If no base differs there, they are
+    those of the adjacencies that `graph` shows.
     """
-    codes = sample(_COLUMNS) if sample else sample_columns(graph, homologs, _COLUMNS)
+    codes = sample(_COLUMNS)
     columns = codes.shape[1]
     distance, shared = _base_distances(codes)
     trust = np.minimum(shared / np.clip(columns / 4, 1, _TRUSTED_COLUMNS), 1)

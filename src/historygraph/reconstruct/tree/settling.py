@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from historygraph.model.leaf_names import with_leaves_of
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.reconstruct.tree.branch_lengths import estimate_lengths, rounded_length
-from historygraph.reconstruct.tree.column_sample import Sampling, sample_columns
+from historygraph.reconstruct.tree.column_sample import Sampling
 from historygraph.reconstruct.tree.neighbour_joining import infer_tree
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
@@ -38,14 +37,13 @@ def settle_tree(
     tree: Tree | None,
     outgroup: Sequence[str],
     run: Run,
-    sample: Sampling | None = None,
+    sample: Sampling,
 ) -> tuple[Tree, Rates]:
     """Return the tree to use, with a length on every branch, and the rates along it.
 
     It is `tree` cut down to the graph's genomes, or if that is None an inferred one. Columns come from
-    `sample`, which may read other windows than `graph`, or else from `graph` itself.
+    `sample`, which may read other windows than `graph`.
     """
-    sample = sample or partial(sample_columns, graph, homologs)
     details = {}
     if tree is None:
         tree, basis = infer_tree(graph, homologs, sample)
