@@ -23,9 +23,8 @@ from historygraph.runtime.kernels.jit import helper, wide
 
 UNSEEN = np.iinfo(np.int64).max  # in place of a span or a gap: no leaf below has the side attached
 
-_FAR = (
-    1000  # bases. It is a judgement: two hits that lie further apart may have nothing to do with each other.
-)
+# In bases. It is a judgement: two hits that lie further apart may have nothing to do with each other.
+_FAR = 1000
 _UNKNOWN_LENGTH = 100  # as assemblies spell a gap of unknown size
 
 
