@@ -11,6 +11,7 @@ import numpy as np
 
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.graph import NONE, Gaps, HistoryGraph
+from historygraph.model.windows.graph import no_vertices
 
 
 @dataclass
@@ -156,15 +157,7 @@ class Sketch:
 
 def empty_graph(*, alleles: bool = False) -> HistoryGraph:
     """Return the graph without vertices, which every other one extends."""
-    return HistoryGraph(
-        parent=np.empty(0, np.int32),
-        partner=np.empty(0, np.int32),
-        label=np.empty(0, np.int64),
-        length=np.empty(0, np.int32),
-        genome=np.empty(0, np.int32),
-        bases=np.empty(0, np.uint8),
-        alleles=alleles,
-    )
+    return HistoryGraph(**no_vertices(), alleles=alleles)
 
 
 def without_genomes(graph: HistoryGraph) -> HistoryGraph:

@@ -15,10 +15,6 @@ from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Offsets
 from historygraph.runtime.errors import InputError
 
-# The bits of `Sequence.telomeres`.
-TELOMERE_AT_START = 1
-TELOMERE_AT_END = 2
-
 
 class Source(NamedTuple):
     """A sequence that rows lie on."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from historygraph.homology.alignments.alignment import TELOMERE_AT_END, TELOMERE_AT_START
 from historygraph.homology.alignments.parts import Spans
+from historygraph.model.graph import TELOMERE_AT_END, TELOMERE_AT_START
+from historygraph.model.windows.extents import end_positions
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
@@ -17,8 +18,7 @@ def with_open_ends(graph: WindowedGraph, passed: Spans, run: Run) -> WindowedGra
     """
     if not passed:
         return graph
-    last_pieces = graph.first_pieces[1:] - 1
-    stops = graph.pieces.end[last_pieces].tolist()
+    stops = end_positions(graph).tolist()
     sequences = list(graph.facts.sequences)
     opened: set[str] = set()
     for thread, (sequence, stop) in enumerate(zip(graph.facts.sequences, stops, strict=True)):

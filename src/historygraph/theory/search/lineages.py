@@ -91,8 +91,9 @@ class LineageProblem:
             vertices = vertex_of(paths.of(thread)).tolist()
             if not any(self.children[vertex] for vertex in vertices):
                 continue
-            if self._is_unattached_root(vertices[0]):
-                self.last_roots.append(vertices[0])
+            first = vertices[0]
+            if self.parent[first] == NONE and not sketch.is_attached(first):
+                self.last_roots.append(first)
             else:
                 self.ancestral.append(vertices)
 
@@ -103,10 +104,6 @@ class LineageProblem:
             if self.alphabet[vertex].columns:
                 members.setdefault(self.tree[vertex], []).append(vertex)
         return list(members.values())
-
-    def _is_unattached_root(self, vertex: int) -> bool:
-        is_attached = any(self.graph.partner[side_of(vertex, end)] != NONE for end in (0, 1))
-        return self.parent[vertex] == NONE and not is_attached
 
     def start(self) -> Lineages:
         """Return the state before any move."""

@@ -8,13 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from historygraph.changes.projected_input import pairwise_annex
-from historygraph.homology.alignments.alignment import (
-    TELOMERE_AT_END,
-    TELOMERE_AT_START,
-    Alignment,
-    ImportOptions,
-    Source,
-)
+from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
 from historygraph.homology.alignments.segmentation.assemblies import match_assemblies
 from historygraph.homology.alignments.segmentation.gaps import find_gaps
@@ -26,7 +20,7 @@ from historygraph.homology.alignments.segmentation.pairwise import pairwise_refe
 from historygraph.homology.alignments.segmentation.placing import SourceThread, place_rows
 from historygraph.homology.alignments.segmentation.rows import RowWalks, with_short_rows
 from historygraph.homology.alignments.segmentation.stars import SegmentedAlignment, make_stars
-from historygraph.model.graph import NONE, HistoryGraph, Sequence
+from historygraph.model.graph import NONE, TELOMERE_AT_END, TELOMERE_AT_START, HistoryGraph, Sequence
 from historygraph.model.ids import GenomeIds, Lengths, end_of, side_of
 from historygraph.model.windows.graph import Body, HeldBody, WindowedGraph, no_vertices
 from historygraph.runtime.arrays import Mask, offsets, take_rows
@@ -39,20 +33,21 @@ DescentFinder = Callable[[HistoryGraph], HistoryGraph]
 
 
 def build_windows(
-    alignment: Alignment, options: ImportOptions, run: Run, link: DescentFinder | None = None
+    alignment: Alignment, options: ImportOptions, run: Run, find_descent: DescentFinder | None = None
 ) -> WindowedGraph:
     """Return the history graph of an alignment: a thread for each sequence and a star for each maximal run.
 
     Sequences are sorted by genome and name, and copies are numbered along their forward strands. The
     stars' roots follow in order of first occurrence, and each first occurrence is forward. Ancestors
-    that are kept become the parents of their descendants' copies, window by window: as `link` says,
-    or else as their neighbours suggest.
+    that are kept become the parents of their descendants' copies, window by window: as `find_descent`
+    says, or else as their neighbours suggest.
     """
     with run.stage("segmenting"):
         segmented, genomes = _segment(alignment, options, run)
-        find_descent = None
-        if genomes.ancestors:
-            find_descent = link or _descent_by_neighbours
+        if not genomes.ancestors:
+            find_descent = None
+        elif find_descent is None:
+            find_descent = _descent_by_neighbours
         windows = range(len(segmented.graph))
         bodies = list(run.map(_make_body, windows, segmented, find_descent, run))
         return replace(segmented.graph, bodies=bodies)
