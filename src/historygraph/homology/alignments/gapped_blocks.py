@@ -81,6 +81,7 @@ def _batches(blocks: Iterable[list[GappedRow]], path: str) -> Iterator[GappedBlo
     source_number: dict[Source, int] = {}
 
     def batch() -> GappedBlocks:
+        """Return the rows that are waiting, as columns."""
         columns = np.array(table, np.int64).reshape(-1, len(GappedRows._fields)).T.copy()
         gapped = np.frombuffer(bytes(data), np.uint8)
         return GappedBlocks(

@@ -18,8 +18,7 @@ from historygraph.model.tree import Tree
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
 
-# These three are judgements, not tuned. They leave room for a genome that is half duplicated, and between
-# the two shares no guess is changed.
+# These three are judgements, not tuned. They leave room for a genome that is half duplicated.
 _MOST_TWICE = 0.5  # of a genome's aligned bases may lie on two of its sequences, if they are to be joined
 _NEARLY_ALL = 0.9  # from this share on, it looks like several genomes
 _EVIDENCE = 100  # bases that it takes to say so

@@ -41,9 +41,8 @@ class ReaderOptions(NamedTuple):
     skip_invalid: bool = False
     missing_dashes: bool = False
     complete: bool = False
-    contigs: Mapping[
-        str, list[SequenceRecord]
-    ] = {}  # the records of each `--fasta`, by its genome or file stem
+    # The records of each `--fasta`, by its genome or file stem.
+    contigs: Mapping[str, list[SequenceRecord]] = {}
 
 
 @dataclass

@@ -32,9 +32,8 @@ class _GrowingHistory:
         self.state = problem.start()
         self.graph = problem.graph.copy()
         self._oldest = list(range(len(self.graph)))  # per lineage: its oldest vertex so far
-        self._is_loaded = [
-            other != NONE for other in self.graph.partner
-        ]  # it is attached, or a descendant is
+        # Per side: whether it is attached, or a descendant is.
+        self._is_loaded = [other != NONE for other in self.graph.partner]
         self._layer: dict[int, int] = {}  # per lineage: its vertex in the current layer
 
     def add(self, step: PlayedMove) -> None:

@@ -93,9 +93,8 @@ def join_side(anatomy: Anatomy, side: int, choose: EveryChoice, *, bridge: bool 
         ends = (0, 1)
         hints = [model, *above_partners]
 
-    for hint in choose.each(
-        hints[:1], hints
-    ):  # a hint only guides a random choice, so listing needs just one
+    # A hint only guides a random choice, so listing every choice needs just one.
+    for hint in choose.each(hints[:1], hints):
         for placed, place in places_at(graph, choose, vertices, [vertex_of(hint)], adopt):
             for end in choose.each(ends, (end_of(hint),)):
                 other = side_of(place, end)

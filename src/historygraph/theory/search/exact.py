@@ -61,9 +61,9 @@ class OptimalityProof:
         cheap = min(self._weights)
         extras = []
         for dear_count in range(int(spare / dear) + 2):
-            cheap_count = max(
-                math.floor((spare - dear_count * dear) / cheap) + 1, 0
-            )  # the fewest to exceed it
+            # Add the fewest cheap changes that take it beyond what is spare.
+            left = spare - dear_count * dear
+            cheap_count = max(math.floor(left / cheap) + 1, 0)
             extras.append(dear_count * dear + cheap_count * cheap)
         return least + min(extras)
 

@@ -28,9 +28,7 @@ _WORK_PER_RATED_PAIR = 3
 _MOST_PAIRS = 60_000  # with more pairs of siblings than about this, each is compared only with the most alike
 _LEAST_REACH = 4  # but with at least so many on either side
 _SKIP_SURE_MOVE = 1 / 8  # the chance of that, at a noise of 1
-_LEAST_SPREAD = (
-    0.01  # of the noise on counts of copies, so that even a pass without any breaks ties by chance
-)
+_LEAST_SPREAD = 0.01  # of the noise on counts of copies, so that every pass breaks ties by chance
 _TRY_OPEN_SWAP = 0.5  # the chance of removing two rare adjacencies by a swap, instead of one by a cut
 
 
@@ -224,9 +222,8 @@ class GuidedPass:
             swaps = [swap for side in pair for swap in self._closing_swaps(side)]
             if swaps:
                 self._play(self._rng.choice(swaps))
-                self._stale.update(
-                    side >> 1 for side in stretch.inside
-                )  # it has changed, and is offered again
+                # The stretch has changed, so it is offered again.
+                self._stale.update(side >> 1 for side in stretch.inside)
                 return
             self._play(LineageMove("cut", self._rarest(pair)))
         one, two = stretch.inside

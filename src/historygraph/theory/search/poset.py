@@ -146,9 +146,8 @@ def _require_whole_labels(graph: Sketch) -> None:
     for label, letters in zip(graph.label, alphabets(graph), strict=True):
         if label is None or (len(label) <= 1 and label.upper() in "ACGT"):
             continue
-        if (
-            len({len(allele) for allele in letters.alleles}) == 1
-        ):  # labels of unequal length are compared whole
+        lengths = {len(allele) for allele in letters.alleles}
+        if len(lengths) == 1:  # labels of unequal length are compared whole
             raise HistoryGraphError(
                 "the poset compares labels whole, but this graph's are compared base by base. "
                 "Use single bases other than N, or alleles."

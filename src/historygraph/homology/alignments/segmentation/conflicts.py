@@ -272,9 +272,8 @@ def _has_conflict(sets: Array, one: int, other: int, bases: _SuspectBases, size:
         theirs = find(sets, bases.side[before])
         if mine >> 1 != theirs >> 1:
             from_both = True
-            same_strand = (
-                mine ^ theirs == one ^ other
-            )  # they enter by the joined sides, or both by the others
+            # On one strand, they enter by the two joined sides, or else by the two opposite ones.
+            same_strand = mine ^ theirs == one ^ other
             if same_strand and bases.position[base] - bases.position[before] < _NEAR:
                 return True
         copies += 1

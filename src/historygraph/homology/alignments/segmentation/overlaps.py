@@ -44,9 +44,8 @@ from historygraph.runtime.scratch.spool import release
 _BATCH_WEIGHT = 1 << 19  # in steps
 _BASES_PER_STEP = 4  # so many weigh as much as one step
 _BYTES_PER_STEP = 60  # resident while its batch is united
-_MOST_BYTES_PER_WEIGHT = (
-    512  # over all that `uniting.py` and `conflicts.py` ask for, if every base is suspect
-)
+# More than `uniting.py` and `conflicts.py` ever ask for, even if every base is suspect.
+_MOST_BYTES_PER_WEIGHT = 512
 
 
 def unite_overlaps(walks: RowWalks, genome: GenomeIds | None, run: Run) -> RowWalks:

@@ -125,9 +125,8 @@ def _vertex_columns(
 
 def _empty_columns(count: int) -> Columns:
     """Return room for so many vertices, in one array: the system clears that faster than several."""
-    words = count * np.array(
-        [2, 2, 1, 1, 1]
-    )  # of int32 in each column; the int64 one is first, to be aligned
+    # The int32 words of each column. The int64 one is first, so that it is aligned.
+    words = count * np.array([2, 2, 1, 1, 1])
     room = np.empty(words.sum(), np.int32)
     label, partner, parent, length, genome = np.split(room, np.cumsum(words[:-1]))
     return Columns(
