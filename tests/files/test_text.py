@@ -40,11 +40,11 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("piece", [13, compression.UNPACKED_CHUNK_BYTES])
+@pytest.mark.parametrize("chunk_bytes", [13, compression.UNPACKED_CHUNK_BYTES])
 @pytest.mark.parametrize("form", FORMS)
-def test_a_resaved_file_gives_the_clean_result(load, monkeypatch, form, piece):
+def test_a_resaved_file_gives_the_clean_result(load, monkeypatch, form, chunk_bytes):
     clean = contents(load(MAF))
-    monkeypatch.setattr(compression, "PIECE_BYTES", piece)
+    monkeypatch.setattr(compression, "UNPACKED_CHUNK_BYTES", chunk_bytes)
     assert contents(load(FORMS[form])) == clean
 
 
@@ -124,7 +124,7 @@ def test_chunks_hold_whole_lines_and_know_their_numbers(saved, monkeypatch):
 
 
 def test_a_line_over_the_limit_is_refused(saved, monkeypatch):
-    monkeypatch.setattr(compression, "PIECE_BYTES", 16)
+    monkeypatch.setattr(compression, "UNPACKED_CHUNK_BYTES", 16)
     monkeypatch.setattr(limits, "MAX_LINE", 100)
     assert len(list(lines(saved("x\n" + "y" * 100)))) == 2
     with pytest.raises(InputError, match="line 2: the line is over the limit"):
@@ -155,7 +155,7 @@ def test_compression_is_unpacked_up_to_three_times_over(saved):
 
 
 def test_a_line_that_is_passed_on_in_parts_stays_a_comment_or_none(saved, monkeypatch):
-    monkeypatch.setattr(compression, "PIECE_BYTES", 4)
+    monkeypatch.setattr(compression, "UNPACKED_CHUNK_BYTES", 4)
     long = "aé".encode() * 100
     assert list(lines(saved(b"one\n#" + long + b"\xe9\n"))) == [(1, "one"), (2, f"#{long.decode()}?")]
     with pytest.raises(InputError, match="line 2: byte 0xE9 is not UTF-8"):

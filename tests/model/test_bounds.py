@@ -59,7 +59,7 @@ def test_the_twin_agrees_with_the_prototype(shared_data):
         assert Bound(*paper.rearrangement_bounds()) == Bound(**known["rearrangement"])
 
 
-def test_columns_beyond_the_first_window_count():
+def test_columns_beyond_the_first_scan_count():
     same = "A" * COLUMNS_AT_ONCE
     graph = written(f"r:{same}AAA a<r:{same}ACN b<r:{same}aCG")
     assert bounds(graph).substitution == Bound(ambiguity=1, lower=2, upper=3)

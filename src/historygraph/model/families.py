@@ -28,9 +28,7 @@ class Family(NamedTuple):
     vertex: Indices  # per row: its vertex, as an index into the members of the branch-trees
     above: Indices  # per row: that of its most recent labeled ancestor, or NONE
     start: Indices  # per row: where its label starts in `bases`
-    row: (
-        Indices  # by a vertex's rank in its branch-tree: its row, or that of its most recent labeled ancestor
-    )
+    row: Indices  # by a vertex's rank in its branch-tree: the nearest row at or above it, or NONE
 
     @classmethod
     def sized(cls, size: int) -> Family:

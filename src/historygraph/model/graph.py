@@ -164,7 +164,7 @@ class HistoryGraph:
     alleles: bool = False  # compare whole labels instead of single bases
     # Further columns that a store keeps. Each key is known only to the module that encodes it.
     annex: Mapping[str, Array] = field(default_factory=dict)
-    window_size: int | None = None  # in vertices, if the import chose or recorded one
+    window_size: int | None = None  # what a window should weigh, as `--window` gave it or a store recorded it
 
     def __len__(self) -> int:
         return len(self.parent)

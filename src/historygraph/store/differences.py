@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import NONE, Columns, Gaps, HistoryGraph
+from historygraph.model.graph import NONE, Columns, Gaps, HistoryGraph, per_vertex_annex
 from historygraph.model.ids import Bases, Lengths, Vertices
 from historygraph.model.kinds import PER_VERTEX
 from historygraph.model.windows.graph import Body
@@ -181,13 +181,13 @@ def pack(graph: HistoryGraph, run: Run) -> PackedBody:
         **streams._asdict(),
         **Bridges(no_rows, no_rows, no_rows).columns(),
         **integer_columns("gap", gaps._replace(side=np.diff(gaps.side, prepend=0))),
-        **{ANNEX + key: graph.annex[key] for key in sorted(PER_VERTEX & graph.annex.keys())},
+        **{ANNEX + key: column for key, column in per_vertex_annex(graph).items()},
     }
     empty = PackedBody(
         parts=(),
         vertices=len(graph),
         bases=texts.letter_count,
-        gap_bases=int(gaps.length[gaps.text >= 0].sum()),
+        gap_bases=gaps.known_bases(),
         crc32=0,
     )
     records = chain(all_records(columns), _letter_records(graph.bases, texts))

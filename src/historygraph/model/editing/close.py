@@ -28,10 +28,6 @@ class Lifts(NamedTuple):
     ancestor: Sides
     branch: Array  # lifts with different numbers here never share a module
 
-    def take(self, which: Array) -> Lifts:
-        """Return some of the rows."""
-        return take_rows(self, which)
-
 
 class Closing(NamedTuple):
     """What `close_adjacencies` has done, and what it has left."""
@@ -88,10 +84,10 @@ def close_adjacencies(
     else:
         lift_branch = branch.take(vertex_of(side), mode="clip")  # `branch` has no rows for the new stubs
     # Now that junctions are attached, a side of a free-root has at most one lift.
-    lifts = Lifts(side, ancestor, lift_branch).take(ancestor < len(partner))
+    lifts = take_rows(Lifts(side, ancestor, lift_branch), ancestor < len(partner))
     must_wait = partner[lifts.ancestor] == LINKED
-    below, bridges = bridge(draft, lifts.take(~must_wait))
-    return Closing(below, bridges, lifts.take(must_wait))
+    below, bridges = bridge(draft, take_rows(lifts, ~must_wait))
+    return Closing(below, bridges, take_rows(lifts, must_wait))
 
 
 def _attach_junctions(draft: Draft, lifted: LiftedSides) -> bool:

@@ -216,6 +216,7 @@ class _CutBody:
         return self.load(labels=False).gaps.known_bases()
 
     def load(self, labels: bool = True) -> HistoryGraph:
+        """Return the window's part of the cut graph, with only the bases that it uses."""
         graph = self.cutting.some(expand_ranges(*self.runs))
         # A link that closes a circle may have both its ports here.
         graph.partner[self.ports] = NONE

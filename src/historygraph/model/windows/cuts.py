@@ -51,9 +51,7 @@ class Sightings(NamedTuple):
 
 
 def window_weight(size: int | None) -> int:
-    """Return what a window should weigh: the `size` of the import, or else the environment's, or
-    the default.
-    """
+    """Return what a window should weigh: `size` if it is given, or else the environment's or the default."""
     if size is not None:
         return size
     text = os.environ.get(_VARIABLE) or str(_WEIGHT)
@@ -68,7 +66,7 @@ def tree_weights(vertices: Counts, bases: Lengths, genomes: int) -> Array:
 
 
 def window_count(weight: Array, size: int | None) -> int:
-    """Return into how many windows to cut branch-trees of these weights. Under two windows stay whole."""
+    """Return how many windows to make of branch-trees of these weights. Too little for two stays whole."""
     count = int(weight.sum()) // window_weight(size)
     if count < 2:
         return 1

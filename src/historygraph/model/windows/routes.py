@@ -35,6 +35,7 @@ def _pieces_of_threads(graph: WindowedGraph, firsts: list[int]) -> tuple[Pieces,
     """Return the pieces of one thread after another, and how many each has."""
     sequence_at = {row.first: number for number, row in enumerate(graph.facts.sequences)}
     if not sequence_at.keys() >= set(firsts):
+        # The index lacks a thread of no genome, so all are traced. That cannot follow a link.
         (only_body,) = graph.bodies
         pieces = trace_pieces(only_body.load(labels=False), np.array(firsts, np.int64))
         return pieces, np.ones(len(firsts), np.int64)
