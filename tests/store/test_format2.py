@@ -177,3 +177,18 @@ def test_a_stored_window_is_sent_to_a_worker_without_its_bytes(store, tmp_path, 
     name = parcels.pack(window, tmp_path, borrow=True)
     assert reads == ["index"]
     assert spelled_out(parcels.unpack(tmp_path, name, Run()).load()) == spelled_out(window.load())
+
+
+def test_a_reconstruction_of_an_older_import_claims_no_size_of_windows(store, window_size):
+    window_size("not a number")
+    with StoreWriter(store) as writer:
+        writer.save_reconstruction(reconstructed_windows(Store(store)))
+    assert "window" not in Store(store).provenance()["reconstruction"]
+
+
+def test_the_size_of_windows_stays_with_the_store(store, window_size):
+    graph = replace(Store(store).imported(), window_size=70)
+    window_size(5)
+    with StoreWriter(store) as writer:
+        writer.save_import(graph)
+    assert Store(store).provenance()["imported"]["window"] == Store(store).imported().window_size == 70

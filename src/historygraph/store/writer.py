@@ -19,6 +19,7 @@ from typing import Any, BinaryIO
 
 from historygraph.model.checks.structure import check_structure
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.kinds import AlongLocalTrees
 from historygraph.model.result import Outcome, Reconstruction
 from historygraph.model.windows.cuts import window_weight
 from historygraph.model.windows.graph import WindowedGraph
@@ -199,12 +200,16 @@ class StoreWriter:
     ) -> PartEntry:
         """Write a graph into a new folder, and return its entry for a manifest."""
         folder = self.path / new_folder_name(part)
-        made = {
+        made: dict[str, Any] = {
             "command": sys.argv[1:],
             "release": __version__,
             "date": datetime.now(UTC).isoformat(timespec="seconds"),
-            "window": window_weight(graph.facts.window_size),
         }
+        # Only an import and local trees cut windows. Any other reconstruction has those of its import, whose
+        # size an older store does not tell.
+        has_own_windows = part == "imported" or isinstance(graph.facts.kind, AlongLocalTrees)
+        if has_own_windows or graph.facts.window_size is not None:
+            made["window"] = window_weight(graph.facts.window_size)
         files = self._part_writer.write(graph, folder, run or Run(scratch=self.scratch))
         self._syncer.sync(folder)
         self._syncer.sync(self.path)
