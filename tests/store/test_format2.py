@@ -155,7 +155,8 @@ def test_reconstructing_turns_a_store_of_format_1_into_one_of_format_2(hg, tmp_p
     window_size(5)
     hg("reconstruct")
     new = Store(path)
-    assert new.manifest["version"] == 2 and new.provenance()["imported"] == old.provenance()["imported"]
+    assert new.manifest["version"] == 2
+    assert new.provenance()["imported"] == old.provenance()["imported"] | {"window": 5}
     assert len(imported_windows(new)) > 1 and alike(imported_windows(new), reconstructed_windows(new).graph)
     assert spelled_out(new.imported()) == spelled_out(old.imported()) and len(os.listdir(path)) == 4
     hg("validate")
