@@ -8,7 +8,7 @@ It is no posterior probability.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from copy import copy
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,7 +19,7 @@ from historygraph.model.ids import LocusIds
 from historygraph.model.result import EQUAL_WEIGHTS, Outcome, Reconstruction, Weights
 from historygraph.model.tree import Tree
 from historygraph.model.windows.assembling import whole
-from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.windows.graph import WindowedGraph, one_thread
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.budget import Budget
 from historygraph.reconstruct.imported import AncestorsGiven
@@ -98,7 +98,7 @@ class Sampler:
 
 
 class WindowSampler:
-    """A `Sampler` for a graph of any size. Samples are drawn in turn, each with its windows side by side."""
+    """A `Sampler` for a graph of any size."""
 
     def __init__(self, graph: WindowedGraph, options: SearchOptions, run: Run):
         try:
@@ -108,23 +108,32 @@ class WindowSampler:
                 "this graph's ancestors are given, so there are none to sample. Drop them on import."
             ) from None
         self._run = run
-        best = _draw(self._plan, None, run)
+        best = _draw_whole(self._plan, run, None)
         self.best = best.result
         self.tally = SupportTally(best, graph, run)
 
     def samples(self, count: int) -> Iterator[Outcome[WindowedGraph]]:
         """Yield `count` more samples, adding each to `tally`. Each lasts until the next is asked for."""
-        for _ in range(count):
-            sample_seed = derived_seed(self._plan.seed, self.tally.drawn)
-            # Each has scratch space of its own, so that the disk holds only one at a time.
-            with TemporaryDirectory(dir=self._run.scratch, ignore_cleanup_errors=True) as folder:
-                scratch = Path(folder) if self._run.scratch else None
-                sample = _draw(self._plan, sample_seed, replace(self._run, scratch=scratch))
-                self.tally.add(sample)
-                yield sample.result
+        seeds = [derived_seed(self._plan.seed, self.tally.drawn + number) for number in range(count)]
+        for sample in _draw_all(self._plan, self._run, seeds):
+            self.tally.add(sample)
+            yield sample.result
 
 
-def _draw(plan: OrderPlan, sample_seed: int | None, run: Run) -> Sample:
+def _draw_all(plan: OrderPlan, run: Run, seeds: list[int]) -> Iterator[Sample]:
+    """Yield the sample of each seed. Threads and workers share its windows, or the samples if it has one."""
+    if len(plan.graph) == 1:
+        yield from run.spread(_draw_whole, seeds, plan, one_thread(run))
+        return
+    for seed in seeds:
+        # Each has scratch space of its own, so that the disk holds only one at a time.
+        with TemporaryDirectory(dir=run.scratch, ignore_cleanup_errors=True) as folder:
+            own_run = copy(run)  # unlike `replace`, this keeps what the run knows of its memory
+            own_run.scratch = Path(folder) if run.scratch else None
+            yield _draw_whole(plan, own_run, seed)
+
+
+def _draw_whole(plan: OrderPlan, run: Run, sample_seed: int | None) -> Sample:
     """Return the sample with this seed, or without one the best reconstruction."""
     if sample_seed is not None:
         plan = plan._replace(blocks=varied(plan.blocks, plan.setting, sample_seed))

@@ -46,7 +46,8 @@ def solve_window(
 ) -> WindowSolution:
     """Give a window its ancestors. With a `sample_seed`, what is tied is settled at random."""
     window = task.window
-    own_run = working_run(window.body, run)
+    # The only window has the user's run, and keeps its cluster, its progress and its scratch space.
+    own_run = run if setting.windows == 1 else working_run(window.body, run)
     ordered, proof = order_window(task, setting.tree, budget, own_run, sample_seed)
     ancestors = add_ancestors(ordered, setting.weights, setting.complete, own_run)
     imported = len(ordered.graph)

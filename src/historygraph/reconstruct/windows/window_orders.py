@@ -31,6 +31,7 @@ from historygraph.reconstruct.windows.guides import Guide
 from historygraph.reconstruct.windows.outline import WindowLoci
 from historygraph.runtime.arrays import Groups, Mask, concatenated
 from historygraph.runtime.run import Run
+from historygraph.runtime.scratch.spool import release
 
 
 class WindowTask(NamedTuple):
@@ -50,6 +51,7 @@ def order_window(
     homologs = find_homologs(graph)
     loci = task.loci.in_full(homologs)
     table = leaf_table(graph, homologs, tree, loci)
+    release(*graph.columns)
     components = find_components(table, loci.tree, loci.copied)
 
     ancestor_ports = _follow_guide(table, tree, task.guide, task.loci.chains)
