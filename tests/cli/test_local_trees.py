@@ -11,6 +11,8 @@ import pytest
 import tskit
 from twins.coalescent import Preset, add_variants, as_maf, rows, simulate, write_fasta
 
+from historygraph import Sampler, import_file, reconstruct_ancestors
+from historygraph.changes.warnings import find_warnings
 from historygraph.formats.newick import parse_newick
 
 TRUTH = simulate(Preset(8, 30_000, 5e-8, 2e-8), 4)
@@ -180,3 +182,24 @@ def test_what_does_not_fit_is_refused(hg, files, arguments, message):
     Path("tree.nwk").write_text("(a,b);")
     hg("import-maf", "aln.fa")
     assert message in hg("reconstruct", *arguments.split(), ok=False).stderr
+
+
+def test_fewest_events_is_not_dropped_silently(hg, files):
+    def notices(*flags):
+        found = json.loads(hg("reconstruct", "aln.fa", "--local-trees", "--json", *flags).stdout)
+        return "\n".join(found["notices"])
+
+    assert "--fewest-events changes nothing along local trees" in notices("--fewest-events")
+    assert "--fewest-events" not in notices()
+
+
+def test_the_api_and_the_sampler_have_the_figure_of_the_recombination_warning(hg):
+    write_fasta(simulate(Preset(12, 100_000, 3e-8, 1e-8), 1), 1, "aln.fa")
+    printed = json.loads(hg("reconstruct", "aln.fa", "--json").stdout)
+    assert printed["clustered_repeats"] > 0.1
+
+    graph = import_file("aln.fa")
+    sampler = Sampler(graph)
+    for result in (reconstruct_ancestors(graph), sampler.best, *sampler.samples(1)):
+        assert result.details["clustered_repeats"] == printed["clustered_repeats"]
+        assert "recombination" in [kind for kind, _ in find_warnings(result, [])]
