@@ -36,5 +36,6 @@ class Budget:
         return self.cut_short
 
     def tell_if_cut_short(self, run: Run) -> None:
+        """Give a notice if a search has met the deadline."""
         if self.cut_short:
             run.notice("the time limit cut the search short, so another run may give another result")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.genome_statistics import has_ancestors
+from historygraph.model.graph import TELOMERE_AT_END, TELOMERE_AT_START
 from historygraph.model.result import Weights
 from historygraph.model.tree import Tree
 from historygraph.model.windows.extents import read_ends
@@ -16,7 +17,6 @@ from historygraph.reconstruct.bases.labelling import Ties
 from historygraph.reconstruct.bases.sankoff import BEST, DRAW
 from historygraph.reconstruct.imported import AncestorsGiven, find_homologs, is_stars
 from historygraph.reconstruct.options import SearchOptions
-from historygraph.reconstruct.order.table import AT_END, AT_START
 from historygraph.reconstruct.tree.column_sample import sample_windows
 from historygraph.reconstruct.tree.recombination_hint import clustered_share
 from historygraph.reconstruct.tree.settling import Rates, settle_tree, tie_lengths
@@ -83,7 +83,8 @@ def find_setting(graph: WindowedGraph, options: SearchOptions, run: Run) -> Sett
 
 def _is_complete(graph: WindowedGraph, run: Run) -> bool:
     """Return whether every sequence is a circle, or has two telomeres."""
-    lacks_telomere = np.array([row.telomeres != AT_START | AT_END for row in graph.facts.sequences], np.bool_)
+    both = TELOMERE_AT_START | TELOMERE_AT_END
+    lacks_telomere = np.array([row.telomeres != both for row in graph.facts.sequences], np.bool_)
     unsure = np.flatnonzero(lacks_telomere & (graph.opening_ports < 0))
     # The first sequence of a draft settles it, which spares loading the other windows.
     for sequences in (unsure[:1], unsure):

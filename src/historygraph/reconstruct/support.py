@@ -32,9 +32,7 @@ class Sample(NamedTuple):
     """A reconstruction, with what it takes to find the twins of its vertices."""
 
     result: Outcome[WindowedGraph]
-    locus: (
-        LocusIds  # window after window, per vertex of the import and then of the ancestors; it may be mapped
-    )
+    locus: LocusIds  # by window, per vertex of the import and then of the ancestors; it may be mapped
     first: Offsets  # of the windows in `locus`
 
 
@@ -198,8 +196,7 @@ class SupportTally:
         rows = graph.ports.of(window)
         side = graph.ports.side[rows]
         mate = graph.ports.mate[rows]
-        # The link at which a circle starts may have both its ports here, where another sample has an
-        # adjacency.
+        # The link at which a circle starts may lie within a window, and be an adjacency in another sample.
         stays = (rows.start <= mate) & (mate < rows.stop)
         if stays.any():
             loaded = replace(loaded, partner=loaded.partner.copy())
@@ -217,9 +214,7 @@ class SupportTally:
         )
 
     def of_window(self, graph: WindowedGraph, window: int) -> tuple[AncestralWindow, Counts, Counts]:
-        """Return a window of the best `graph`, under any names, and `Support.adjacencies` and
-        `bases` for it.
-        """
+        """Return a window of the best `graph`, under any names, and the support of its sides and bases."""
         best = self._ancestral(self._best, graph, window)
         sides = self._sides.agreeing(window, 2 * len(best.vertices), self.drawn)
         at_ports = graph.ports.side[best.ports] - 2 * self._imported_sizes[window]
@@ -254,9 +249,7 @@ def _genomes_and_loci(sample: Sample, own: AncestralWindow, window: int) -> Arra
 def _agree(
     best: Columns, other: Columns, first: int, twin: Vertices, first_base: Offsets, sides: Mask, bases: Mask
 ) -> None:
-    """Flag the `sides` and `bases` of the best's ancestral vertices, from `first` on, that their
-    twins share.
-    """
+    """Flag the `sides` and `bases` that the best's vertices, from `first` on, share with their twins."""
     for index in range(len(twin)):
         if twin[index] < 0:
             continue

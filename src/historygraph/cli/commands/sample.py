@@ -170,9 +170,7 @@ def _along_tree(
 def _along_local_trees(
     graph: WindowedGraph, request: SearchRequest, out: _SampleFolder, run: Run
 ) -> list[_SampleRow]:
-    """Write the best reconstruction and its samples, each beside its tree sequence, and the clades'
-    support.
-    """
+    """Write the best reconstruction and its samples, each with its trees, and the clades' support."""
     from historygraph.formats.tskit.writer import export_tskit
     from historygraph.formats.tsv.clades import clade_table
     from historygraph.model.editing.cutting import cut_like

@@ -13,6 +13,10 @@ Where threads, and so the contigs of drafts, are joined, in the order in which t
 4. `search`: changes that make the history cheaper, by `moves`, `move_prices` and `move_rules`.
 5. `ends`: a thread goes on beyond the place where a leaf's sequence stops.
 
+`choose_orders` takes the first four steps, once for the blocks of all windows. `windows/block_table` then
+takes the fifth for blocks, and `windows/window_orders` for the loci within them. `vote` is where a join
+across the end of a contig is won or lost.
+
 What is proven: `exact`, with `pairings`, and `tours` raise the components' bounds, and `certificate` adds
 them up.
 

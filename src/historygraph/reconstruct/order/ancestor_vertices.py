@@ -52,9 +52,7 @@ class _LocusFacts(NamedTuple):
 def add_vertices(
     graph: HistoryGraph, homologs: Homologs, tree: Tree, loci: Loci, table: Table, run: Run
 ) -> tuple[Draft, AncestorVertices]:
-    """Return the import with the ancestors' vertices, adjacencies and branches, and where those
-    vertices are.
-    """
+    """Return the import with the ancestors' vertices, adjacencies and branches, and where they are."""
     counts = np.zeros(len(tree), np.int64)
     for node in table.ancestors().tolist():
         counts[node] = np.count_nonzero(is_present(table.mate[node]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.editing.growing_graph import Draft
-from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence
+from historygraph.model.graph import NONE, Gaps, HistoryGraph, Sequence, telomere_mask
 from historygraph.model.ids import (
     GenomeIds,
     Lengths,
@@ -29,7 +29,7 @@ from historygraph.reconstruct.order.ancestor_vertices import AncestorVertices, a
 from historygraph.reconstruct.order.ancestral_gaps import ancestral_gaps, leaf_gaps
 from historygraph.reconstruct.order.caps import loose_sides, must_attach
 from historygraph.reconstruct.order.strands import common_starts, forward_votes, leaf_starts
-from historygraph.reconstruct.order.table import AT_END, AT_START, CAPPED, Table, TablePorts, is_thread_end
+from historygraph.reconstruct.order.table import CAPPED, Table, TablePorts, is_thread_end
 from historygraph.reconstruct.windows.sealing import Strands, WindowPorts
 from historygraph.runtime.arrays import Counts, Groups, concatenated, group_by, take_rows
 from historygraph.runtime.kernels.jit import kernel
@@ -159,9 +159,7 @@ def _trace(
     genome = graph.genome[imported + vertex_of(firsts)].astype(np.int64)
     steps = (firsts + 2 * imported).tolist()
     sequences = [Sequence("", owner, step) for owner, step in zip(genome.tolist(), steps, strict=True)]
-    strands = Strands(
-        genome=genome, size=size, forward=agreeing, telomeres=AT_START * at_start + AT_END * at_end
-    )
+    strands = Strands(genome=genome, size=size, forward=agreeing, telomeres=telomere_mask(at_start, at_end))
     return sequences, strands
 
 

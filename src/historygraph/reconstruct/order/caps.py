@@ -44,8 +44,7 @@ def neighbour_goes_on(table: Table, node: int, ends: Sides) -> Mask:
 
 
 def must_attach(table: Table, sides: Sides, count_telomeres: bool) -> Mask:
-    """Return by node and each of `sides` whether it is attached in two directions, so that lifts pass
-    through.
+    """Return by node and each of `sides` whether it is attached in two directions, so that lifts pass.
 
     With `count_telomeres`, a leaf's telomere counts as attached.
     """

@@ -62,9 +62,7 @@ def find_components(table: Table, trees: BranchTreeIds, copied: Mask) -> Compone
 
 @kernel
 def _number_components(table: Table, tree_side: Sides, sets: Array, component: ComponentIds) -> int:
-    """Unite the sides of branch-trees that a leaf joins, number the sets in `component`, and return
-    how many.
-    """
+    """Fill `component` with the sets of sides that leaves join, and return how many there are."""
     for node in range(len(table.inner)):
         if not table.inner[node]:
             row = table.mate[node]

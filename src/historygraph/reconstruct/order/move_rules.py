@@ -46,9 +46,7 @@ def _cuts_a_thread(table: Table, move: Move) -> bool:
 
 @helper
 def _breaks_a_bond(table: Table, move: Move, node: int) -> bool:
-    """Return whether some bound anchor that looks into the edited sides would see another anchor
-    than before.
-    """
+    """Return whether the move would give some bound anchor another next anchor."""
     row = table.mate[node]
     model = table.mate[move.state[SOURCE]]
     anchors = table.anchors[node]

@@ -18,8 +18,7 @@ from historygraph.runtime.kernels.jit import helper, inlined, wide
 MOST_NODES = 64  # ancestors in which one move is made at once
 _MOST_EDITS = 12  # sides. No kind of move edits more.
 
-# A walk along a thread stops after so many loci: the work divided by the table's sides, but at least the
-# least.
+# A walk along a thread stops after so many loci: the work divided by the table's sides, or the least.
 _REACH_WORK = 2_000_000_000
 _LEAST_REACH = 1000
 
@@ -194,9 +193,7 @@ def propose(table: Table, move: Move, node: int, neighbour: int, side: int, kind
 
 @helper
 def _far_end(row: Row, side: int, avoid: int, reach: int) -> int:
-    """Return the other end of the thread that ends at `side`; FREE if it is far or the thread holds
-    `avoid`.
-    """
+    """Return the other end of the thread that ends at `side`; FREE if it is long or holds `avoid`."""
     if row[side] >= 0 or avoid < 0 or row[avoid] < 0:
         return FREE
     step = wide(side)

@@ -73,6 +73,5 @@ def _edited(partner: Sides, rows: Indices, edits: list[tuple[Sides, Sides]]) -> 
     order = np.argsort(keys)
     found = order[np.searchsorted(keys, wanted, sorter=order)]
     first = offsets(np.bincount(rows, minlength=count))
-    return Groups(
-        first.astype(np.uint32), found.astype(np.uint16)
-    )  # unsigned indices need no test for a sign
+    # A kernel need not test an unsigned index for its sign.
+    return Groups(first.astype(np.uint32), found.astype(np.uint16))

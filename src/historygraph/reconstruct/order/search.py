@@ -46,8 +46,7 @@ _LOCI_PER_STEP = 24  # walking this far in search of circles takes as long as an
 _JOURNAL_ROWS = 1 << 20
 
 # A draw below _DRAWS picks the kind of move: ADOPT below the first limit, ADOPT_TWICE below the second, and
-# otherwise a CLOSE of 1 to 5 steps. Only the draw 0 may spread to other ancestors, since that is slow to
-# price.
+# otherwise a CLOSE of 1 to 5 steps. Only the draw 0 may spread to other ancestors, which is slow to price.
 _DRAWS = 16
 _ADOPT_BELOW = 9
 _ADOPT_TWICE_BELOW = 11

@@ -51,9 +51,7 @@ class _CirclesBelow(NamedTuple):
     """What an ancestor's children say of each of its threads."""
 
     closed: Mask  # they have most of its bases on circles only
-    same_circle: (
-        Mask  # one has a circle that shares most of the bases of each, as far as both genomes have them
-    )
+    same_circle: Mask  # it and one of their circles share most of their bases that both genomes have
 
 
 def mend_shapes(table: Table, length: Lengths, run: Run) -> None:
@@ -112,9 +110,7 @@ def _keep_misshapen(table: Table, nodes: NodeIds) -> int:
 
 
 def left_astray(table: Table, node: int) -> Mask:
-    """Return per locus whether it is on a line without anchors, beyond both ends of which a neighbour goes
-    on.
-    """
+    """Flag the loci of the lines that have no anchors, and that neighbours continue at both ends."""
     threads = RowThreads.of(table.mate[node])
     firsts, lasts = threads.ends(np.arange(threads.paths.size))
     astray = threads.is_line & neighbour_goes_on(table, node, firsts) & neighbour_goes_on(table, node, lasts)
@@ -288,9 +284,7 @@ def _better(
 
 @helper
 def _opened(table: Table, node: int, best: _Placing, side: int) -> _Placing:
-    """Return the better of `best` and of opening a circle at `side`, which is poor if no neighbour ends
-    there.
-    """
+    """Return the better of `best` and opening a circle at `side`, which is poor if no neighbour ends."""
     row = table.mate[node]
     end = wide(row[side])
     ends = _votes(table, node, side, wide(FREE)) + _votes(table, node, end, wide(FREE))

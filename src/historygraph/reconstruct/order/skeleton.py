@@ -126,9 +126,7 @@ def _add_bonds(fine: Table, tree: Tree, blocks: Blocks, cyclic: Mask, bonds: Row
 
 
 def _clearly_supported(table: Table) -> Mask:
-    """Return by node and side whether leaves in two directions have its partner, and no rival has
-    that too.
-    """
+    """Return by node and side whether its partner, and no other, is that of leaves in two directions."""
     # List the distinct joins that leaves have. A telomere counts as a partner.
     leaves, sides = np.nonzero((table.mate >= CAPPED) & ~table.inner[:, None])
     shifted_partners = table.mate[leaves, sides] - CAPPED  # the low half of a pair cannot be negative

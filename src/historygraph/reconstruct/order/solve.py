@@ -160,9 +160,7 @@ def _mend_shapes_if_no_dearer(table: Table, components: Components, run: Run) ->
 
 
 def _saving_without_rules(table: Table, search: Search) -> int:
-    """Return the DCJs that a copy of the table saves by moves that only the skeleton and the shapes
-    refused.
-    """
+    """Return the DCJs that a copy of the table saves by the moves that the rules refused."""
     if not search.blocked.any():
         return 0
     free = table.with_own_rows()

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from historygraph.model.graph import HistoryGraph
+from historygraph.model.graph import TELOMERE_AT_END, TELOMERE_AT_START, HistoryGraph
 from historygraph.model.ids import GenomeIds, Lengths, LocusIds, NodeIds, Sides, vertex_of
 from historygraph.model.threads import is_circular, thread_of, threads
 from historygraph.model.tree import Tree
@@ -25,7 +25,7 @@ from historygraph.runtime.arrays import Array, Groups, Indices, Mask, offsets
 from historygraph.runtime.kernels.jit import kernel
 
 Row: TypeAlias = Array  # int32 per side: its partner, or CAPPED, FREE or ABSENT
-Rows: TypeAlias = Array  # a `GappedRow` for each of several genomes
+Rows: TypeAlias = Array  # a `Row` for each of several genomes
 AnchorBits: TypeAlias = Array  # uint8 per locus: ANCHOR, TAIL_BOUND and HEAD_BOUND
 LinkKeys: TypeAlias = Array  # int64: a number that only the two ports of one link share
 
@@ -39,10 +39,6 @@ PORT = -4  # `PORT - p` where port `p` leads on, only in the leaves' rows of an 
 TAIL_BOUND = 1  # the next anchor beyond this side must stay the same
 HEAD_BOUND = 2
 ANCHOR = 4
-
-# The bits of `Sequence.telomeres`.
-AT_START = 1
-AT_END = 2
 
 locus_of = vertex_of  # loci and blocks number their sides as vertices do
 
@@ -149,8 +145,8 @@ def _telomere_sides(graph: HistoryGraph) -> Sides:
         return np.empty(0, np.int64)
     firsts = np.array([sequence.first for sequence in capped])
     bits = np.array([sequence.telomeres for sequence in capped])
-    starts = firsts[bits & AT_START > 0]
-    lasts = trace_pieces(graph, firsts[bits & AT_END > 0]).last
+    starts = firsts[bits & TELOMERE_AT_START > 0]
+    lasts = trace_pieces(graph, firsts[bits & TELOMERE_AT_END > 0]).last
     sides = np.append(starts, lasts)
     return sides[graph.partner[sides] < 0]
 
@@ -158,8 +154,7 @@ def _telomere_sides(graph: HistoryGraph) -> Sides:
 def new_table(rows: Rows, tree: Tree, origin: NodeIds, cyclic: Mask, pinned: Mask) -> Table:
     """Return a table with the leaves' `rows`. The other arrays are per locus.
 
-    An ancestor has a locus, with both sides FREE, if it lies between the locus's origin and a leaf that has
-    it.
+    An ancestor has a locus, with both sides FREE, if it lies between its origin and a leaf that has it.
     """
     inner = np.array([bool(children) for children in tree.children])
     mate = np.empty((len(tree), rows.shape[1]), np.int32)
@@ -187,9 +182,7 @@ def _neighbours(tree: Tree) -> Groups:
 
 @kernel
 def _copy_leaves(partner: Sides, of_genome: Groups, genomes: GenomeIds, locus: LocusIds, rows: Rows) -> None:
-    """Write the adjacencies between each genome's vertices into its row, as adjacencies between
-    their loci.
-    """
+    """Write each genome's adjacencies into its row, as adjacencies between loci."""
     for leaf in range(len(genomes)):
         row = rows[leaf]
         for index in range(of_genome.first[genomes[leaf]], of_genome.first[genomes[leaf] + 1]):
@@ -239,9 +232,7 @@ def in_two_directions(table: Table, flags: Mask) -> Mask:
 
 @kernel
 def _count_directions(neighbours: Groups, below: Array, directions: Array) -> None:
-    """Sum the flags over each clade in `below`, and count in `directions` the children whose clade
-    has any.
-    """
+    """Sum the flags of each clade in `below`, and count in `directions` the children that have any."""
     for node in range(len(below) - 1, 0, -1):
         above = neighbours.members[neighbours.first[node]]
         for column in range(below.shape[1]):

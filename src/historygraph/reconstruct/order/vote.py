@@ -168,9 +168,7 @@ def _poll_each(
 
 @helper
 def _collect_proposals(table: Table, poll: _Poll) -> None:
-    """Make each of the ancestor's loci a thread of its own, and note what the voters propose for
-    each side.
-    """
+    """Make each of the ancestor's loci a thread of its own, and note what the voters propose."""
     row = table.mate[poll.node]
     only = poll.only
     doubt = poll.doubt[poll.node]
@@ -208,8 +206,7 @@ def _count_votes(table: Table, poll: _Poll, ballots: _Ballots) -> int:
             row[side] = CAPPED
         elif other >= 0 and only[other] == side:
             if side < other and min(poll.named[side], poll.named[other]) == _ENDED:
-                # Joins across a voter's thread end come last, so a circle stays open where most leaves open
-                # it.
+                # Joins across a voter's end come last, so a circle stays open where most leaves open it.
                 ballots.side[count] = side
                 ballots.partner[count] = other
                 ballots.score[count] = _ACROSS_ENDS - poll.ended[side] - poll.ended[other]

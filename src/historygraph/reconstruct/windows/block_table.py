@@ -36,9 +36,7 @@ class BlockTable(NamedTuple):
     first_block: Offsets  # of the windows
     gaps: dict[int, RowGaps]  # by leaf's node
     starts: list[LeafStart]  # of the circles that have several pieces
-    port_gaps: (
-        Lengths  # per port of the import: of its link's gap. The import's link keys are below their count.
-    )
+    port_gaps: Lengths  # per port of the import: of its link's gap
     first_port: Offsets  # of the windows
 
     @property

@@ -1,6 +1,4 @@
-"""What the order of all blocks tells each window: how the ancestors join its blocks, and where they
-leave it.
-"""
+"""What each window is told: how the ancestors join its blocks, and where their threads leave it."""
 
 from __future__ import annotations
 

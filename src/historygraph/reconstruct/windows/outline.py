@@ -31,9 +31,7 @@ from historygraph.runtime.run import Run
 
 
 class WindowLoci(NamedTuple):
-    """A window's loci and blocks in little room, since those of all windows are kept until they are
-    solved.
-    """
+    """A window's loci and blocks, in little room, since those of all windows are kept at once."""
 
     loci: Loci  # `of_vertex` is only for `duplicates`: any other vertex is in its branch-tree's first locus
     duplicates: Vertices

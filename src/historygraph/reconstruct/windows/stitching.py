@@ -80,9 +80,7 @@ def _extended_numbers(imported: WindowedGraph, sizes: list[int]) -> Numbers:
 
 
 def _gather_pieces(imported: WindowedGraph, windows: Sequence[Sealed]) -> tuple[Pieces, Pieces]:
-    """Return the import's pieces, which may now end in stubs, and the ancestors' in the order of their
-    windows.
-    """
+    """Return the import's pieces, which may now end in stubs, and the ancestors', window by window."""
     pieces = concatenated([window.pieces for window in windows])
     window = range_owners(np.array([len(own.pieces.first) for own in windows]))
     imported_in_window = np.bincount(imported.pieces.window, minlength=len(windows))

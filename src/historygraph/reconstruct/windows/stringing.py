@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import NONE, Sequence
+from historygraph.model.graph import NONE, TELOMERE_AT_END, TELOMERE_AT_START, Sequence, telomere_mask
 from historygraph.model.ids import Lengths, Sides, end_of, opposite, vertex_of
 from historygraph.model.threads import thread_of, trace_threads
 from historygraph.model.windows.index import Pieces
-from historygraph.reconstruct.order.table import AT_END, AT_START, LinkKeys
+from historygraph.reconstruct.order.table import LinkKeys
 from historygraph.reconstruct.windows.bridging import SealedPorts
 from historygraph.reconstruct.windows.sealing import Sealed, Strands
 from historygraph.runtime.arrays import Groups, concatenated, offsets, take_rows
@@ -117,11 +117,13 @@ def _sequences(
     threads: Groups, ends: _PieceEnds, strands: Strands, genomes: tuple[str, ...]
 ) -> list[Sequence]:
     """Return a sequence for each thread, named by its genome and its rank there."""
-    marked = np.column_stack((strands.telomeres & AT_START, strands.telomeres & AT_END)).ravel() > 0
+    at_start = strands.telomeres & TELOMERE_AT_START
+    at_end = strands.telomeres & TELOMERE_AT_END
+    marked = np.column_stack((at_start, at_end)).ravel() > 0
     is_telomere = marked & (ends.partner < 0)
     firsts = threads.first_members()
     lasts = opposite(threads.last_members())
-    telomeres = AT_START * is_telomere[firsts] + AT_END * is_telomere[lasts]
+    telomeres = telomere_mask(is_telomere[firsts], is_telomere[lasts])
 
     genome = strands.genome[piece_of(firsts)]
     rank = np.arange(threads.size) - np.searchsorted(genome, genome) + 1

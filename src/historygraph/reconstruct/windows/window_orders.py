@@ -84,9 +84,7 @@ def order_window(
 
 
 def _follow_guide(table: Table, tree: Tree, guide: Guide, chains: Groups) -> TablePorts:
-    """Fill the ancestors' rows of loci from their rows of blocks, and return their ports, as sides
-    of loci.
-    """
+    """Spell the ancestors' rows of blocks out as loci, and return their ports, as sides of loci."""
     ancestors = table.ancestors()
     held = _loci_held(table, tree, guide.mate, chains)
     rows = refined(guide.mate[ancestors], held[ancestors], chains)
