@@ -8,7 +8,7 @@ It is no posterior probability.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -128,9 +128,8 @@ def _draw_all(plan: OrderPlan, run: Run, seeds: list[int]) -> Iterator[Sample]:
     for seed in seeds:
         # Each has scratch space of its own, so that the disk holds only one at a time.
         with TemporaryDirectory(dir=run.scratch, ignore_cleanup_errors=True) as folder:
-            own_run = copy(run)  # unlike `replace`, this keeps what the run knows of its memory
-            own_run.scratch = Path(folder) if run.scratch else None
-            yield _draw_whole(plan, own_run, seed)
+            scratch = Path(folder) if run.scratch else None
+            yield _draw_whole(plan, replace(run, scratch=scratch), seed)
 
 
 def _draw_whole(plan: OrderPlan, run: Run, sample_seed: int | None) -> Sample:
