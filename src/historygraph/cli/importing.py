@@ -53,7 +53,8 @@ import_options = options.together(
         "--window",
         metavar="N",
         type=click.IntRange(1, 2**62),
-        help="The size of a window, in vertices. Smaller ones take less memory.  [default: 800000]",
+        help="The size of a window, in vertices. Smaller ones take less memory. "
+        " [default: $HISTORYGRAPH_WINDOW or 800000]",
     ),
 )
 

@@ -66,7 +66,7 @@ def test_the_size_of_the_parts_changes_nothing(load, monkeypatch, window_size, t
     text = untidy(random.Random(seed))
     expected = outcome(load, text, seed % 4 > 0, None)
     window_size(8)
-    monkeypatch.setattr(compression, "PIECE_BYTES", 4)
+    monkeypatch.setattr(compression, "UNPACKED_CHUNK_BYTES", 4)
     monkeypatch.setattr(reader, "CHUNK_BYTES", 1 + seed % 5)
     monkeypatch.setattr(records, "CHUNK_BYTES", 11)
     monkeypatch.setattr(step_parsing, "_BYTES_AT_ONCE", 1 + seed % 7)

@@ -111,7 +111,7 @@ class ImportOptions:
     def __post_init__(self) -> None:
         if self.ancestors not in ("drop", "keep"):
             raise InputError(f'ancestors must be "drop" or "keep", not {self.ancestors!r}')
-        if self.window is not None and not (isinstance(self.window, int) and self.window > 0):
+        if self.window is not None and not (type(self.window) is int and self.window > 0):
             raise InputError(f"window must be a whole number of vertices above zero, not {self.window!r}")
 
     @cached_property
