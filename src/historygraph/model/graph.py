@@ -32,6 +32,7 @@ COLUMN_TYPES = {
 # Bits of `Sequence.telomeres`.
 TELOMERE_AT_START = 1
 TELOMERE_AT_END = 2
+BOTH_TELOMERES = TELOMERE_AT_START | TELOMERE_AT_END
 
 _LONGEST_NUMBER = 98  # digits. A longer name is not taken for a number, since `int` refuses very long ones.
 

@@ -21,11 +21,12 @@ from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.budget import Budget
 from historygraph.reconstruct.given_ancestors import complete_and_price
 from historygraph.reconstruct.imported import AncestorsGiven
+from historygraph.reconstruct.linkage.finished import with_recognised_telomeres
 from historygraph.reconstruct.memory import require_for_blocks, require_for_windows
 from historygraph.reconstruct.options import SearchOptions
-from historygraph.reconstruct.order.certificate import Constraint
 from historygraph.reconstruct.setting import Setting, find_setting
-from historygraph.reconstruct.windows.block_table import BlockTable, join_outlines, order_blocks
+from historygraph.reconstruct.windows.block_order import BlockOrder, order_blocks
+from historygraph.reconstruct.windows.block_table import join_outlines
 from historygraph.reconstruct.windows.guides import Guides
 from historygraph.reconstruct.windows.outline import WindowLoci, outline_window
 from historygraph.reconstruct.windows.pricing import price
@@ -44,14 +45,13 @@ class OrderPlan(NamedTuple):
     graph: WindowedGraph  # the import
     setting: Setting
     loci: list[WindowLoci]  # per window
-    blocks: BlockTable  # with the ancestors' rows filled
-    constraint: Constraint | None  # None if only the cost counted
+    order: BlockOrder
     window_budget: Budget  # for each window. It has no deadline, so that a resumed run finds its results.
     seed: int
 
     def guides(self) -> Guides:
         """Return what the order of the blocks tells each window."""
-        return Guides(self.blocks, self.setting.tree)
+        return Guides(self.order.blocks, self.order.telomeres(self.setting.complete), self.setting.tree)
 
 
 def reconstruct_ancestors(
@@ -141,14 +141,13 @@ def make_plan(graph: WindowedGraph, options: SearchOptions, run: Run) -> OrderPl
         # An indel cuts a block at two places, and costs one DCJ.
         budget.elsewhere = (sum(locus_counts) - block_count) // 2
         blocks = join_outlines(graph, setting.tree, [outline.blocks for outline in outlines])
-        constraint = order_blocks(blocks, setting, options.seed, budget, run)
+        order = order_blocks(graph, blocks, setting, options.seed, budget, run)
     budget.tell_if_cut_short(run)
     return OrderPlan(
         graph=graph,
         setting=setting,
         loci=[outline.loci for outline in outlines],
-        blocks=blocks,
-        constraint=constraint,
+        order=order,
         window_budget=Budget(budget.effort, share=budget.share),
         seed=options.seed,
     )
@@ -167,7 +166,7 @@ def solve_windows(
 def conclude(plan: OrderPlan, guides: Guides, solved: list[SolvedWindow], run: Run) -> Outcome[WindowedGraph]:
     """Stitch the solved windows together, and return the result with its cost and what is proven."""
     setting = plan.setting
-    imported = plan.graph
+    imported = with_recognised_telomeres(plan.graph, plan.order.leaves)
     genomes = (*imported.facts.genomes, *setting.tree.ancestors)
     facts = replace(imported.facts, genomes=genomes, tree=setting.tree)
     avg = stitch(imported, facts, [window.sealed for window in solved], run, guides.circle_starts)
@@ -180,8 +179,8 @@ def conclude(plan: OrderPlan, guides: Guides, solved: list[SolvedWindow], run: R
         "components": {"count": certificate.components, "optimal": certificate.proven},
         **setting.rates.details,
     }
-    if plan.constraint:
-        details["skeleton"] = plan.constraint._asdict()
+    if plan.order.constraint:
+        details["skeleton"] = plan.order.constraint._asdict()
     if setting.clustered_repeats:
         details["clustered_repeats"] = setting.clustered_repeats
     return Outcome(

@@ -27,7 +27,7 @@ from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.pipeline import OrderPlan, conclude, make_plan, solve_windows
 from historygraph.reconstruct.setting import Setting
 from historygraph.reconstruct.support import Sample, Support, SupportTally
-from historygraph.reconstruct.windows.block_table import varied
+from historygraph.reconstruct.windows.block_order import varied
 from historygraph.reconstruct.windows.solving import SolvedWindow, solve_window
 from historygraph.reconstruct.windows.window_orders import WindowTask
 from historygraph.runtime.arrays import offsets
@@ -135,7 +135,7 @@ def _draw_all(plan: OrderPlan, run: Run, seeds: list[int]) -> Iterator[Sample]:
 def _draw_whole(plan: OrderPlan, run: Run, sample_seed: int | None) -> Sample:
     """Return the sample with this seed, or without one the best reconstruction."""
     if sample_seed is not None:
-        plan = plan._replace(blocks=varied(plan.blocks, plan.setting, sample_seed))
+        plan = plan._replace(order=varied(plan.order, plan.setting, sample_seed, run))
     solved = []
     loci = run.spool()
     sizes = []

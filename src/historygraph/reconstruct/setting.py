@@ -36,6 +36,7 @@ class Setting(NamedTuple):
     rates: Rates
     weights: Weights
     sized: bool  # whether the size of blocks is regarded
+    linked: bool  # whether joins are held to the rule of `linkage`
     complete: bool  # whether no leaf has an unknown end
     windows: int  # how many there are
     clustered_repeats: float | None  # a sign of recombination: see `clustered_share`
@@ -69,12 +70,14 @@ def find_setting(graph: WindowedGraph, options: SearchOptions, run: Run) -> Sett
         sample = partial(sample_windows, graph, run)
         tree, rates = settle_tree(middle, find_homologs(middle), given, options.outgroup, run, sample)
         clustered_repeats = clustered_share(graph, tree)
+    only_cost_counts = options.fewest_events or options.exact
     has_no_sizes = not graph.has_bases and middle.length.max(initial=0) <= 1  # markers may be whole genes
     return Setting(
         tree=tree,
         rates=rates,
         weights=options.weights,
-        sized=not (options.fewest_events or options.exact or has_no_sizes),
+        sized=not (only_cost_counts or has_no_sizes),
+        linked=not only_cost_counts,
         complete=_is_complete(graph, run),
         windows=len(graph),
         clustered_repeats=clustered_repeats,

@@ -11,7 +11,7 @@ from historygraph.model.checks.invariants import differing, load_named, validate
 from historygraph.model.checks.structure import check_structure
 from historygraph.model.checks.window_index import check_index
 from historygraph.model.editing.cutting import cut_like_windows
-from historygraph.model.graph import NONE, HistoryGraph, first_steps, with_first_steps
+from historygraph.model.graph import BOTH_TELOMERES, NONE, HistoryGraph, first_steps, with_first_steps
 from historygraph.model.ids import WholeSides, opposite, vertex_of
 from historygraph.model.result import Cost, Outcome
 from historygraph.model.windows.assembling import whole
@@ -47,7 +47,11 @@ def validate_reconstruction(
     validate_windows(graph, run, partial(_check_window, graph, imported, firsts))
     _check_links(graph, imported)
     without_stubs = with_first_steps(graph.facts.sequences, firsts)
-    if not set(imported.facts.sequences) <= set(without_stubs):
+    # A reconstruction may recognise both telomeres of a sequence that was imported with fewer.
+    kept = set(without_stubs)
+    if not all(
+        row in kept or row._replace(telomeres=BOTH_TELOMERES) in kept for row in imported.facts.sequences
+    ):
         raise InvalidGraphError("a sequence of the input has lost its name or its coordinates")
     _check_cost(graph, result.cost, run)
 

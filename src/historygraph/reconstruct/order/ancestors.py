@@ -29,7 +29,13 @@ from historygraph.reconstruct.order.ancestor_vertices import AncestorVertices, a
 from historygraph.reconstruct.order.ancestral_gaps import ancestral_gaps, leaf_gaps
 from historygraph.reconstruct.order.caps import loose_sides, must_attach
 from historygraph.reconstruct.order.strands import common_starts, forward_votes, leaf_starts
-from historygraph.reconstruct.order.table import CAPPED, Table, TablePorts, is_thread_end
+from historygraph.reconstruct.order.table import (
+    CAPPED,
+    Table,
+    TablePorts,
+    TableSides,
+    is_thread_end,
+)
 from historygraph.reconstruct.windows.sealing import Strands, WindowPorts
 from historygraph.runtime.arrays import Counts, Groups, concatenated, group_by, take_rows
 from historygraph.runtime.kernels.jit import kernel
@@ -45,6 +51,7 @@ class OrderedWindow(NamedTuple):
     loci: Loci
     table: Table
     ports: TablePorts  # of ancestors and leaves
+    telomeres: TableSides  # the ancestors', besides those that a leaf has in this table
 
 
 class Ancestors(NamedTuple):
@@ -58,11 +65,8 @@ class Ancestors(NamedTuple):
     strands: Strands  # per sequence that follows the import's
 
 
-def add_ancestors(window: OrderedWindow, weights: Weights, complete: bool, run: Run) -> Ancestors:
-    """Extend a window by every ancestor, still unlabeled. Each thread gets a nameless sequence.
-
-    If the input is `complete`, no leaf has an unknown end.
-    """
+def add_ancestors(window: OrderedWindow, weights: Weights, run: Run) -> Ancestors:
+    """Extend a window by every ancestor, still unlabeled. Each thread gets a nameless sequence."""
     draft, vertices = add_vertices(window.graph, window.homologs, window.tree, window.loci, window.table, run)
     forward = forward_votes(window.graph, draft.graph.parent)
 
@@ -70,7 +74,7 @@ def add_ancestors(window: OrderedWindow, weights: Weights, complete: bool, run: 
         return _link_copies(window, draft.graph, vertices, weights), _with_gaps(window, vertices)
 
     def sequences_and_strands() -> tuple[list[Sequence], Strands]:
-        return _trace(window, draft.graph, vertices, forward, complete)
+        return _trace(window, draft.graph, vertices, forward)
 
     (copies, gaps), (sequences, strands) = run.together(copies_and_gaps, sequences_and_strands)
     draft.update(gaps=gaps, sequences=(*window.graph.sequences, *sequences))
@@ -136,7 +140,7 @@ def _with_gaps(window: OrderedWindow, vertices: AncestorVertices) -> Gaps:
 
 
 def _trace(
-    window: OrderedWindow, graph: HistoryGraph, vertices: AncestorVertices, forward: Counts, complete: bool
+    window: OrderedWindow, graph: HistoryGraph, vertices: AncestorVertices, forward: Counts
 ) -> tuple[list[Sequence], Strands]:
     """Return the ancestors' threads in `graph`. `forward` is as `forward_votes` gives it."""
     # In here, the ancestors' vertices are numbered from 0.
@@ -147,14 +151,16 @@ def _trace(
     agreeing = np.zeros(paths.size, np.int64)
     _weigh(paths, graph.length[imported:], forward[imported:], size, agreeing)
 
-    # An end is a telomere if a leaf has one there, or if no leaf has an unknown end anywhere.
+    # An end is a telomere if a leaf has one there, or if the order of the blocks has.
     firsts = paths.first_members()
     ends = np.stack((firsts, opposite(paths.last_members())))
     sides_of_loci = side_of(vertices.locus[vertex_of(ends)], end_of(ends))
     sides, place = np.unique(sides_of_loci, return_inverse=True)
     of_leaves = window.table.mate[:, sides][~window.table.inner]
-    capped = (of_leaves == CAPPED).any(axis=0) | complete
-    at_start, at_end = capped[place.reshape(ends.shape)] & (partner[ends] < 0)
+    capped = (of_leaves == CAPPED).any(axis=0)
+    of_blocks = vertices.sides_for(window.telomeres.node, window.telomeres.side) - 2 * imported
+    is_telomere = capped[place.reshape(ends.shape)] | np.isin(ends, of_blocks)
+    at_start, at_end = is_telomere & (partner[ends] < 0)
 
     genome = graph.genome[imported + vertex_of(firsts)].astype(np.int64)
     steps = (firsts + 2 * imported).tolist()

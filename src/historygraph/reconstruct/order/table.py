@@ -85,6 +85,13 @@ class TablePorts(NamedTuple):
         return cls(*np.empty((len(cls._fields), 0), np.int64))
 
 
+class TableSides(NamedTuple):
+    """Some sides of some genomes' rows."""
+
+    node: NodeIds
+    side: Sides
+
+
 def is_present(rows: Row | Rows) -> Mask:
     """Return for each locus of each row whether the genome has it."""
     return np.asarray(rows[..., ::2] != ABSENT)

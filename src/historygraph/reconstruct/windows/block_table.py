@@ -1,4 +1,4 @@
-"""The blocks of all windows in one table, in which they are ordered as if they were loci."""
+"""The blocks of all windows in one table, in which `block_order` orders them as if they were loci."""
 
 from __future__ import annotations
 
@@ -10,19 +10,13 @@ import numpy as np
 from historygraph.model.ids import Lengths, Sides
 from historygraph.model.tree import Tree
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.reconstruct.budget import Budget
 from historygraph.reconstruct.order.ancestral_gaps import RowGaps
-from historygraph.reconstruct.order.certificate import Constraint
 from historygraph.reconstruct.order.components import Components, find_components
-from historygraph.reconstruct.order.ends import extend_ends, hint_at_circles
 from historygraph.reconstruct.order.row_threads import RowThreads
-from historygraph.reconstruct.order.solve import choose_orders, vary_orders
 from historygraph.reconstruct.order.strands import LeafStart
 from historygraph.reconstruct.order.table import PORT, Rows, Table, locus_of, new_table
-from historygraph.reconstruct.setting import Setting
 from historygraph.reconstruct.windows.outline import BlockGaps, WindowBlocks
 from historygraph.runtime.arrays import Indices, Mask, Offsets, concatenated, group_by, offsets, take_rows
-from historygraph.runtime.run import Run
 
 _MOST_BASES = np.iinfo(np.int32).max
 
@@ -125,21 +119,3 @@ def _by_leaf(gaps: BlockGaps, table: Table) -> dict[int, RowGaps]:
         rows = of_leaf.of(leaf)
         found[node] = RowGaps(gaps.side[rows], gaps.length[rows])
     return found
-
-
-def order_blocks(
-    blocks: BlockTable, setting: Setting, seed: int, budget: Budget, run: Run
-) -> Constraint | None:
-    """Fill the ancestors' rows, and return what the skeleton held the search to, if sizes are regarded."""
-    sizes = blocks.size if setting.sized else None
-    constraint = choose_orders(blocks.table, blocks.components, setting.tree, sizes, seed, budget, run)
-    extend_ends(blocks.table, blocks.length, limit_upward=False)
-    hint_at_circles(blocks.table, blocks.length, setting.tree, run)
-    return constraint
-
-
-def varied(blocks: BlockTable, setting: Setting, sample_seed: int) -> BlockTable:
-    """Return a copy of an ordered table, with other orders that cost no more."""
-    table = blocks.table.with_own_rows()
-    vary_orders(table, blocks.components, blocks.length if setting.sized else None, sample_seed)
-    return blocks._replace(table=table)

@@ -22,6 +22,7 @@ class Guide(NamedTuple):
     mate: Rows  # by node. A port is FREE.
     ports: TablePorts  # the ancestors'
     gaps: Lengths  # per port of the import: of its link's gap
+    telomeres: Mask  # by node and side: where an ancestor's chromosome ends
 
 
 class Guides:
@@ -30,8 +31,9 @@ class Guides:
     `circle_starts` has the keys of the links at which ancestors' circles start.
     """
 
-    def __init__(self, blocks: BlockTable, tree: Tree):
+    def __init__(self, blocks: BlockTable, telomeres: Mask, tree: Tree):
         self._blocks = blocks
+        self._telomeres = telomeres
         self._tree = tree
         self._window_of_side: WindowIds = range_owners(2 * np.diff(blocks.first_block))
         gaps = ancestral_gaps(dict(blocks.gaps), blocks.length, blocks.table, tree, TablePorts.none())
@@ -60,7 +62,12 @@ class Guides:
         mate = np.where(is_inside, entries - low, unattached)
         mate[ports.node, ports.side] = FREE  # the link at which a circle starts may lie inside
         gaps = blocks.port_gaps[blocks.first_port[window] : blocks.first_port[window + 1]]
-        return Guide(np.ascontiguousarray(mate), ports, gaps)
+        return Guide(
+            mate=np.ascontiguousarray(mate),
+            ports=ports,
+            gaps=gaps,
+            telomeres=self._telomeres[:, low:high].copy(),
+        )
 
     def _links_of(self, node: int, gaps: RowGaps | None) -> tuple[TablePorts, LinkKeys]:
         """Return an ancestor's ports, and the keys of the links at which its circles start."""

@@ -49,7 +49,7 @@ def solve_window(
     # The only window has the user's run, and keeps its cluster, its progress and its scratch space.
     own_run = run if setting.windows == 1 else working_run(window.body, run)
     ordered, proof = order_window(task, setting.tree, budget, own_run, sample_seed)
-    ancestors = add_ancestors(ordered, setting.weights, setting.complete, own_run)
+    ancestors = add_ancestors(ordered, setting.weights, own_run)
     imported = len(ordered.graph)
     imported_loci = ordered.loci.of_vertex
     release(*ordered.graph.columns)

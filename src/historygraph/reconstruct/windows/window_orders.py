@@ -23,6 +23,7 @@ from historygraph.reconstruct.order.table import (
     Rows,
     Table,
     TablePorts,
+    TableSides,
     is_present,
     leaf_table,
     locus_of,
@@ -54,7 +55,7 @@ def order_window(
     release(*graph.columns)
     components = find_components(table, loci.tree, loci.copied)
 
-    ancestor_ports = _follow_guide(table, tree, task.guide, task.loci.chains)
+    ancestor_ports, telomeres = _follow_guide(table, tree, task.guide, task.loci.chains)
     node_of_genome = np.array([tree.index[name] for name in graph.genomes])
     leaf_ports = TablePorts(
         node=node_of_genome[graph.genome[vertex_of(window.ports)]],
@@ -73,6 +74,7 @@ def order_window(
         loci=loci,
         table=table,
         ports=concatenated([ancestor_ports, leaf_ports]),
+        telomeres=telomeres,
     )
     proof = Proof(
         component=components.of_side[: 2 * len(homologs.root)],
@@ -83,14 +85,16 @@ def order_window(
     return ordered, proof
 
 
-def _follow_guide(table: Table, tree: Tree, guide: Guide, chains: Groups) -> TablePorts:
-    """Spell the ancestors' rows of blocks out as loci, and return their ports, as sides of loci."""
+def _follow_guide(table: Table, tree: Tree, guide: Guide, chains: Groups) -> tuple[TablePorts, TableSides]:
+    """Fill the ancestors' rows of loci, and return their ports and their telomeres as sides of loci."""
     ancestors = table.ancestors()
     held = _loci_held(table, tree, guide.mate, chains)
     rows = refined(guide.mate[ancestors], held[ancestors], chains)
     table.mate[ancestors] = rows.mate
     ancestor = np.searchsorted(ancestors, guide.ports.node)
-    return guide.ports._replace(side=rows.outer[ancestor, guide.ports.side])
+    ports = guide.ports._replace(side=rows.outer[ancestor, guide.ports.side])
+    ancestor, side = np.nonzero(guide.telomeres[ancestors] & (rows.outer >= 0))
+    return ports, TableSides(ancestors[ancestor], rows.outer[ancestor, side])
 
 
 def _gain_loci(

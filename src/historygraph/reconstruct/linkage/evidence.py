@@ -1,0 +1,178 @@
+"""What one leaf says of one join of an ancestor: whether it has the two *flanks* on one sequence.
+
+A flank is the ancestor's blocks behind one side of the join. A sequence *carries* it if it has a third of it.
+So a small block that is out of place, in the ancestor or in the leaf, decides nothing.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from historygraph.model.graph import NONE
+from historygraph.model.ids import NodeIds, Sides
+from historygraph.reconstruct.linkage.leaf_sequences import LeafSequences
+from historygraph.reconstruct.order.row_walks import projected
+from historygraph.reconstruct.order.table import Row, Rows
+from historygraph.runtime.arrays import Array, Indices, Mask
+from historygraph.runtime.kernels.jit import helper, kernel, wide
+
+Verdicts: TypeAlias = Array  # int8 by leaf and join: one of the values below
+
+SILENT = 0  # it lacks one of the flanks
+NEAR = 1  # one sequence carries both, close together
+FAR = 2  # one sequence carries both, but far apart
+APART = 3  # they are on different sequences, and at least one of those goes on into something else
+ENDS = 4  # both sequences end there, in a finished genome
+STOPS = 5  # both sequences end there, in a draft
+
+FLANK = 3  # stretches. With two, the ancestors of mammals were in more pieces, and no less chimeric.
+_NEAR = 2 * FLANK  # stretches. Any two parts of two adjacent flanks lie within this.
+_MOST_BLOCKS = 64  # of a flank. Where blocks are tiny it is shorter, and so less of it is asked for.
+
+
+class Flanks(NamedTuple):
+    """The flanks behind some sides of an ancestor."""
+
+    facing: Sides  # a row for each: the sides of its blocks that face the join, nearest first, then NONE
+    length: Array  # in stretches, and at most FLANK
+
+
+def flanks_behind(row: Row, length: Array, sides: Sides) -> Flanks:
+    """Return the flanks behind these sides of an ancestor's `row`. `length` is per block, in stretches."""
+    flanks = Flanks(np.full((len(sides), _MOST_BLOCKS), NONE, np.int32), np.empty(len(sides)))
+    _walk_flanks(row, length, sides.astype(np.int32), flanks)
+    return flanks
+
+
+@kernel
+def _walk_flanks(row: Row, length: Array, sides: Sides, flanks: Flanks) -> None:
+    """Fill in the flanks. One ends early where its thread does, or comes round to its start."""
+    for flank in range(len(sides)):
+        side = wide(sides[flank])
+        total = 0.0
+        for place in range(_MOST_BLOCKS):
+            flanks.facing[flank, place] = side
+            total += length[side >> 1]
+            side = wide(row[side ^ 1])
+            if total >= FLANK or side < 0 or side == sides[flank]:
+                break
+        flanks.length[flank] = min(total, FLANK)
+
+
+def verdicts_on(
+    sequences: LeafSequences, leaves: Indices, length: Array, left: Flanks, right: Flanks
+) -> Verdicts:
+    """Return what each of `leaves` says of joining each left flank to that right one."""
+    verdicts = np.empty((len(leaves), len(left.length)), np.int8)
+    held = np.zeros((2, len(length)))
+    _fill_verdicts(sequences, leaves, length, left, right, held, verdicts)
+    return verdicts
+
+
+@kernel
+def _fill_verdicts(
+    sequences: LeafSequences,
+    leaves: Indices,
+    length: Array,
+    left: Flanks,
+    right: Flanks,
+    held: Array,
+    verdicts: Verdicts,
+) -> None:
+    """Fill in the verdicts.
+
+    `held` is scratch, by flank and sequence of a leaf: the share of the flank on it.
+    """
+    for witness in range(len(leaves)):
+        leaf = leaves[witness]
+        sequence = sequences.sequence[leaf]
+        for join in range(len(left.length)):
+            one = left.facing[join]
+            other = right.facing[join]
+            _add_shares(sequence, sequences.length[leaf], one, left.length[join], held[0])
+            _add_shares(sequence, sequences.length[leaf], other, right.length[join], held[1])
+            verdict = _together(sequence, sequences.position[leaf], one, other, held)
+            if verdict == SILENT:
+                here = _room_beyond(sequence, sequences.room[leaf], length, one, held[0])
+                there = _room_beyond(sequence, sequences.room[leaf], length, other, held[1])
+                if min(here, there) < 0:
+                    verdict = SILENT
+                elif max(here, there) >= 1:
+                    verdict = APART
+                else:
+                    verdict = ENDS if sequences.finished[leaf] else STOPS
+            verdicts[witness, join] = verdict
+            _clear_shares(sequence, one, held[0])
+            _clear_shares(sequence, other, held[1])
+
+
+@helper
+def _add_shares(sequence: Array, length: Array, flank: Sides, flank_length: float, held: Array) -> None:
+    """Sum how much of a flank each of a leaf's sequences has. A sum of 1 carries it."""
+    for side in flank:
+        if side < 0:
+            break
+        if sequence[side >> 1] >= 0:
+            held[sequence[side >> 1]] += length[side >> 1] * FLANK / flank_length
+
+
+@helper
+def _clear_shares(sequence: Array, flank: Sides, held: Array) -> None:
+    """Undo `_add_shares`."""
+    for side in flank:
+        if side < 0:
+            break
+        if sequence[side >> 1] >= 0:
+            held[sequence[side >> 1]] = 0
+
+
+@helper
+def _together(sequence: Array, position: Array, one: Sides, other: Sides, held: Array) -> int:
+    """Return NEAR or FAR if one of a leaf's sequences carries both flanks, and else SILENT."""
+    verdict = SILENT
+    for here in one:
+        if here < 0:
+            break
+        carrier = sequence[here >> 1]
+        if carrier < 0 or min(held[0, carrier], held[1, carrier]) < 1:
+            continue
+        verdict = FAR
+        for there in other:
+            if there < 0:
+                break
+            if sequence[there >> 1] == carrier and abs(position[there >> 1] - position[here >> 1]) <= _NEAR:
+                return NEAR
+    return verdict
+
+
+@helper
+def _room_beyond(sequence: Array, room: Array, length: Array, flank: Sides, held: Array) -> float:
+    """Return how far the nearest sequence that carries a flank goes on beyond the join, or -1 if
+    none does.
+    """
+    from_join = 0.0
+    for side in flank:
+        if side < 0:
+            break
+        if sequence[side >> 1] >= 0 and held[sequence[side >> 1]] >= 1:
+            return max(room[side] - from_join, 0.0)
+        from_join += length[side >> 1]
+    return -1.0
+
+
+def have_adjacency(mate: Rows, leaves: NodeIds, ancestor: int, sides: Sides, partners: Sides) -> Mask:
+    """Return by leaf and side whether it has that very partner, once blocks that the ancestor lacks
+    are skipped.
+    """
+    found = np.empty((len(leaves), len(sides)), np.int32)
+    _project(mate, leaves, ancestor, sides.astype(np.int32), found)
+    return np.asarray(found == partners)
+
+
+@kernel
+def _project(mate: Rows, leaves: NodeIds, ancestor: int, sides: Sides, found: Sides) -> None:
+    for leaf in range(len(leaves)):
+        for index in range(len(sides)):
+            found[leaf, index] = projected(mate[leaves[leaf]], mate[ancestor], sides[index])

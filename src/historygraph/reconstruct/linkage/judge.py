@@ -1,0 +1,105 @@
+"""Putting questions about one ancestor's joins to the leaves."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.ids import Lengths, Sides
+from historygraph.model.tree import Tree
+from historygraph.reconstruct.linkage.directions import witnesses_of
+from historygraph.reconstruct.linkage.evidence import (
+    Flanks,
+    Verdicts,
+    flanks_behind,
+    have_adjacency,
+    verdicts_on,
+)
+from historygraph.reconstruct.linkage.leaf_sequences import LeafSequences, lay_out_leaves, stretch_bases
+from historygraph.reconstruct.linkage.rule import Ruling, rule_on
+from historygraph.reconstruct.order.table import Table, is_present, locus_of
+from historygraph.runtime.arrays import Array, Mask, concatenated, distinct
+from historygraph.runtime.pairs import pack_pair, unpack_pair
+
+_BATCH_JOINS = 1 << 14
+
+
+class LeafEvidence(NamedTuple):
+    """What the leaves offer to every ancestor."""
+
+    tree: Tree
+    sequences: LeafSequences
+    length: Array  # per block: the most that a leaf has of it, in stretches
+
+
+def leaf_evidence(table: Table, size: Lengths, tree: Tree, finished: Mask, has_sizes: bool) -> LeafEvidence:
+    """Return the evidence of the leaves in `table`. `size` is by leaf and block, and `finished` by leaf.
+
+    Unless blocks have sizes in bases, each is one stretch.
+    """
+    stretch = stretch_bases(table, size) if has_sizes else 1
+    # An empty block counts as one base, so that every flank has a length.
+    bases = np.maximum(size, is_present(table.mate[~table.inner]))
+    length = np.minimum(bases / np.float32(stretch), 1, dtype=np.float32)
+    return LeafEvidence(tree, lay_out_leaves(table, length, finished), length.max(axis=0))
+
+
+class AncestorJudge:
+    """Judges joins by the flanks that they have in an ancestor's row, as that is when asked."""
+
+    def __init__(self, evidence: LeafEvidence, table: Table, node: int):
+        self.row = table.mate[node]
+        self.witnesses = witnesses_of(evidence.tree, node)
+        self._evidence = evidence
+        self._table = table
+        self._node = node
+        self._leaves = np.searchsorted(table.leaves(), self.witnesses.node)
+
+    def flanks(self, sides: Sides) -> Flanks:
+        """Return the flank behind each side."""
+        return flanks_behind(self.row, self._evidence.length, sides)
+
+    def verdicts(self, sides: Sides, partners: Sides) -> Verdicts:
+        """Return what each of `witnesses` says of joining each side to that partner."""
+        evidence = self._evidence
+        return verdicts_on(
+            evidence.sequences, self._leaves, evidence.length, self.flanks(sides), self.flanks(partners)
+        )
+
+    def ruling(self, sides: Sides, partners: Sides) -> Ruling:
+        """Return whether each side and that partner are linked."""
+        finished = self._evidence.sequences.finished[self._leaves]
+        rulings = []
+        for start in range(0, max(len(sides), 1), _BATCH_JOINS):
+            batch = slice(start, start + _BATCH_JOINS)
+            rulings.append(rule_on(self.verdicts(sides[batch], partners[batch]), self.witnesses, finished))
+        return concatenated(rulings)
+
+    def have_adjacency(self, sides: Sides, partners: Sides) -> Mask:
+        """Return by witness and side whether the leaf has that very adjacency."""
+        return have_adjacency(self._table.mate, self.witnesses.node, self._node, sides, partners)
+
+    def suggested_joins(self, ends: Sides) -> tuple[Sides, Sides]:
+        """Return the pairs of these thread ends whose flanks follow each other on a sequence of
+        some witness.
+        """
+        facing = self.flanks(ends).facing
+        flank, place = np.nonzero(facing >= 0)
+        block = locus_of(facing[flank, place])
+        end = ends[flank]
+        sequences = self._evidence.sequences
+        pairs = []
+        for leaf in self._leaves.tolist():
+            sequence = sequences.sequence[leaf, block]
+            along = np.lexsort((sequences.position[leaf, block], sequence))
+            along = along[sequence[along] >= 0]
+            # A block of a short thread is in the flanks of both its ends, so it is listed twice in a row.
+            for distance in (1, 2, 3):
+                one = along[:-distance]
+                other = along[distance:]
+                follows = (sequence[one] == sequence[other]) & (end[one] != end[other])
+                lower = np.minimum(end[one], end[other])[follows]
+                higher = np.maximum(end[one], end[other])[follows]
+                pairs.append(pack_pair(lower, higher))
+        return unpack_pair(distinct(np.concatenate(pairs)))

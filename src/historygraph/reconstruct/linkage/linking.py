@@ -1,0 +1,128 @@
+"""Bringing the ancestors' threads into line with the rule."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from historygraph.model.ids import Sides, opposite
+from historygraph.reconstruct.linkage.evidence import FLANK, NEAR
+from historygraph.reconstruct.linkage.judge import AncestorJudge, LeafEvidence
+from historygraph.reconstruct.order.caps import set_caps
+from historygraph.reconstruct.order.row_threads import RowThreads
+from historygraph.reconstruct.order.table import CAPPED, FREE, Table, is_thread_end, locus_of
+from historygraph.runtime.arrays import Array, Indices, Mask
+from historygraph.runtime.run import Run
+
+_MOST_JOINING_ROUNDS = (
+    6  # a short thread takes one join a round. Later rounds added next to nothing on the fungi.
+)
+
+
+def link_ancestors(table: Table, evidence: LeafEvidence, run: Run) -> None:
+    """Cut every join of an ancestor that the leaves do not link, and join the ends that they do."""
+    run.map_large(_link_ancestor, table.ancestors().tolist(), table, evidence)
+    set_caps(table)
+
+
+def _link_ancestor(table: Table, evidence: LeafEvidence, node: int) -> None:
+    """Cut and join one ancestor. It ends with cutting, so that every join that is left is linked."""
+    judge = AncestorJudge(evidence, table, node)
+    row = judge.row
+    # Where the search has kept a leaf's telomere, it has weighed the fusion already.
+    has_telomere = (table.mate[judge.witnesses.node] == CAPPED).any(axis=0)
+    is_settled = is_thread_end(row) & has_telomere
+    _cut_unlinked(judge, np.ones(len(evidence.length), np.bool_))
+    before = row.copy()
+    for _ in range(_MOST_JOINING_ROUNDS):
+        if not _join_linked(judge, is_settled):
+            break
+    _cut_unlinked(judge, _blocks_near(judge, np.flatnonzero(row != before)))
+
+
+def _cut_unlinked(judge: AncestorJudge, in_question: Mask) -> None:
+    """Cut until all joins are linked. At first only those beside a block that is `in_question` may not be.
+
+    A false join spoils the flanks of the true ones around it. So of each run of joins that fail, only the
+    weakest is cut, and the others are judged again.
+    """
+    row = judge.row
+    while in_question.any():
+        sides, place = _joins_in_order(judge, in_question)
+        ruling = judge.ruling(sides, row[sides])
+        fails = ~ruling.linked
+        failing = sides[fails]
+        cut = failing[_weakest_of_runs(judge, failing, place[fails], ruling.support[fails])]
+        ends = np.append(cut, row[cut])
+        row[ends] = FREE
+        in_question = _blocks_near(judge, ends)
+        in_question[locus_of(failing)] = True
+
+
+def _joins_in_order(judge: AncestorJudge, in_question: Mask) -> tuple[Sides, Indices]:
+    """Return one side of each join beside a block in question, and the join's place along the threads."""
+    threads = RowThreads.of(judge.row)
+    sides = opposite(threads.paths.members)
+    partners = judge.row[sides]
+    place = np.flatnonzero(partners >= 0)
+    place = place[in_question[locus_of(sides[place])] | in_question[locus_of(partners[place])]]
+    return sides[place], place
+
+
+def _weakest_of_runs(judge: AncestorJudge, sides: Sides, place: Indices, support: Array) -> Indices:
+    """Return the weakest of each run of joins that follow one another: above all, one that few
+    leaves have.
+    """
+    run = np.cumsum(np.diff(place, prepend=place[:1]) > 1)
+    has_it = judge.have_adjacency(sides, judge.row[sides])
+    directions = np.count_nonzero(judge.witnesses.by_direction(has_it), axis=0)
+    order = np.lexsort((has_it.sum(axis=0), support, directions, run))
+    _, first_of_run = np.unique(run[order], return_index=True)
+    return order[first_of_run]
+
+
+def _blocks_near(judge: AncestorJudge, changed: Sides) -> Mask:
+    """Flag the blocks behind these sides, whose joins may have other flanks since the sides were changed."""
+    facing = judge.flanks(changed).facing
+    is_near = np.zeros(len(judge.row) // 2, np.bool_)
+    is_near[locus_of(facing[facing >= 0])] = True
+    return is_near
+
+
+def _join_linked(judge: AncestorJudge, is_settled: Mask) -> bool:
+    """Join the thread ends that are linked and not `is_settled`, the best first. Return whether any were."""
+    row = judge.row
+    threads = RowThreads.of(row)
+    firsts, lasts = threads.ends(np.flatnonzero(threads.is_line))
+    ends = np.append(firsts, lasts)
+    far_end = dict(zip(ends.tolist(), np.append(lasts, firsts).tolist(), strict=True))
+    is_short = dict(zip(ends.tolist(), (judge.flanks(ends).length < FLANK).tolist(), strict=True))
+    is_taken = dict.fromkeys(far_end, False)
+    joined = False
+    for one, other in _ranked_joins(judge, ends[~is_settled[ends]]):
+        if is_taken[one] or is_taken[other] or far_end[one] == other:
+            continue
+        row[one] = other
+        row[other] = one
+        joined = True
+        one_end = far_end[one]
+        other_end = far_end[other]
+        far_end[one_end] = other_end
+        far_end[other_end] = one_end
+        # The far end of a short thread now has another flank, and must be judged again in the next round.
+        is_taken[one] = is_taken[other] = True
+        is_taken[one_end] |= is_short[one]
+        is_taken[other_end] |= is_short[other]
+    return joined
+
+
+def _ranked_joins(judge: AncestorJudge, ends: Sides) -> list[tuple[int, int]]:
+    """Return the linked pairs of these ends that some leaf has close together, the best first."""
+    sides, partners = judge.suggested_joins(ends)
+    ruling = judge.ruling(sides, partners)
+    is_near = (judge.verdicts(sides, partners) == NEAR).any(axis=0)
+    # Long flanks come first, so that a scrap cannot take the place of the thread that truly follows.
+    shorter_flank = np.minimum(judge.flanks(sides).length, judge.flanks(partners).length)
+    exact = judge.have_adjacency(sides, partners).sum(axis=0)  # which also tells how to turn a short thread
+    order = np.lexsort((-exact, -ruling.support, -shorter_flank))
+    order = order[(ruling.linked & is_near)[order]]
+    return list(zip(sides[order].tolist(), partners[order].tolist(), strict=True))
