@@ -1,3 +1,5 @@
+import csv
+import hashlib
 import io
 from collections import Counter
 
@@ -5,6 +7,7 @@ import numpy as np
 import pytest
 from Bio import AlignIO, SeqIO
 
+from historygraph.changes.events.kinds.names import Kind
 from historygraph.formats import truth
 from historygraph.formats.newick import parse_newick
 from historygraph.model.bounds import bounds
@@ -18,6 +21,7 @@ from historygraph.simulate.history import true_history
 from historygraph.simulate.intervals import locate, table, take
 
 BUSY = {"genomes": 5, "length": 6000, "indels": 0.01, "rearrangements": 6, "duplications": 3, "losses": 1}
+BUSY_LINEAR = BUSY | {"fusions": 1.5, "fissions": 1.5}
 QUIET = {"genomes": 2, "substitutions": 0, "indels": 0, "rearrangements": 0}
 
 
@@ -54,7 +58,8 @@ def test_intervals_behave_like_lists_of_signed_positions():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_alignment_holds_each_base_once_in_the_column_of_its_site(seed):
-    simulation = simulate_genomes(Evolution(**BUSY, circular=seed == 0), seed)
+    rates = BUSY_LINEAR if seed > 2 else BUSY
+    simulation = simulate_genomes(Evolution(**rates, circular=seed == 0), seed)
     bases = chromosomes(simulation, lambda genome: genome.bases)
     sites = chromosomes(simulation, lambda genome: expand(genome.sites))
     covered, columns = Counter(), []
@@ -78,7 +83,8 @@ def test_alignment_holds_each_base_once_in_the_column_of_its_site(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_true_history_spells_the_genomes(seed):
-    simulation = simulate_genomes(Evolution(**BUSY | {"substitutions": 0}, circular=seed == 0), seed)
+    rates = BUSY_LINEAR if seed > 1 else BUSY
+    simulation = simulate_genomes(Evolution(**rates | {"substitutions": 0}, circular=seed == 0), seed)
     graph = true_history(simulation)
     validate(graph)
     spelled = {row.name: Speller(graph).spell(row.first) for row in graph.sequences}
@@ -117,14 +123,52 @@ def test_true_events_say_where_the_parent_was_cut():
         assert listed == set(np.abs(genome.origin).ravel()) - set(root.edges)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_fusions_and_fissions_account_for_the_number_of_chromosomes(seed):
+    simulation = simulate_genomes(Evolution(**BUSY_LINEAR), seed)
+    for genome, parent in zip(simulation.genomes[1:], simulation.tree.parent[1:], strict=True):
+        kinds = Counter(events.kind for events in genome.events)
+        gained = genome.chromosomes - simulation.genomes[parent].chromosomes
+        assert gained == kinds[Kind.FISSION] - kinds[Kind.FUSION]
+
+
+def test_a_lone_chromosome_translocates_once_it_has_split():
+    simulation = simulate_genomes(Evolution(**BUSY, chromosomes=1, fissions=2))
+    assert Kind.TRANSLOCATION in {events.kind for genome in simulation.genomes for events in genome.events}
+
+
+@pytest.mark.parametrize("kind", ["fusion", "fission"])
+def test_the_true_history_lists_the_fusions_and_fissions_of_the_table(hg, tmp_path, kind):
+    quiet = ["--genomes", 2, "--length", 20_000, "--chromosomes", 20, "--indels", 0, "--rearrangements", 0]
+    hg("simulate", "--out", "sim", *quiet, f"--{kind}s", 2, "--history")
+    with open(tmp_path / "sim/events.tsv") as file:
+        true = list(csv.DictReader(file, delimiter="\t"))
+    positions = {int(place.split(":")[1]) for row in true for place in row["parent_breakpoints"].split(",")}
+    assert positions == {0, 1000} if kind == "fusion" else positions <= set(range(1, 1000))
+
+    hg("reconstruct", "sim/history.gfa")
+    listed = csv.DictReader(io.StringIO(hg("events").stdout), delimiter="\t")
+    assert Counter((row["branch"], row["kind"]) for row in listed) == Counter(
+        (row["branch"], kind) for row in true
+    )
+
+
+def test_a_seed_keeps_giving_the_same_files(hg, tmp_path):
+    """The digest is that of the first release."""
+    hg("simulate", "--out", "sim", "--genomes", 4, "--length", 5000, "--duplications", 2, "--ragged", 5)
+    files = b"".join(path.read_bytes() for path in sorted((tmp_path / "sim").iterdir()))
+    assert hashlib.sha256(files).hexdigest()[:16] == "8bbae2ec4a25f431"
+
+
 def test_every_kind_is_simulated():
-    simulation = simulate_genomes(Evolution(**BUSY))
+    simulation = simulate_genomes(Evolution(**BUSY_LINEAR))
     assert {kind for genome in simulation.genomes for kind, _, _ in genome.events} == set(DCJ)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_tiny_genomes_survive_many_events(seed):
-    simulation = simulate_genomes(Evolution(**BUSY | {"length": 18, "indels": 0.1, "losses": 9}), seed)
+    rates = BUSY_LINEAR if seed % 2 else BUSY
+    simulation = simulate_genomes(Evolution(**rates | {"length": 18, "indels": 0.1, "losses": 9}), seed)
     assert all(np.diff(genome.edges).min() > 0 for genome in simulation.genomes)
     validate(true_history(simulation))
     assert list(AlignIO.parse(written(truth.write_true_alignment, simulation), "maf"))
@@ -133,7 +177,8 @@ def test_tiny_genomes_survive_many_events(seed):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [({"length": 10}, "at least 6 bases"), ({"indels": float("nan")}, "not negative"),
-     ({"tree": parse_newick("('a b',c);")}, "has a blank"), ({"genomes": 1}, "two genomes")],
+     ({"tree": parse_newick("('a b',c);")}, "has a blank"), ({"genomes": 1}, "two genomes"),
+     ({"fusions": 1, "circular": True}, "only linear"), ({"fissions": -1}, "not negative")],
 )  # fmt: skip
 def test_impossible_settings_are_refused(settings, cause):
     with pytest.raises(InputError, match=cause):

@@ -12,12 +12,13 @@ from historygraph.files.escaping import table_cell
 from historygraph.formats.fasta.listing import header_line
 from historygraph.formats.fasta.writer import write_lines
 from historygraph.formats.newick import format_newick
+from historygraph.model.ids import Lengths, Positions
 from historygraph.model.spelling import CHUNK_BASES
-from historygraph.runtime.arrays import Offsets
+from historygraph.runtime.arrays import Offsets, offsets
 from historygraph.runtime.scratch.spool import release
 from historygraph.simulate.branch import DCJ
-from historygraph.simulate.genomes import Simulation
-from historygraph.simulate.intervals import SignedPositions, unsigned
+from historygraph.simulate.genomes import Assembly, SimulatedGenome, Simulation
+from historygraph.simulate.intervals import SignedPositions, is_reverse, lowest, sizes, unsigned
 from historygraph.simulate.true_alignment import TrueRow, projected, true_blocks
 
 
@@ -84,6 +85,34 @@ def write_true_events(simulation: Simulation, file: BinaryIO) -> None:
             breakpoints = _format_breakpoints(events.cuts, parent.edges, names)
             for length, cell in zip(events.length.tolist(), breakpoints, strict=True):
                 file.write(f"{branch}\t{kind}\t{length}\t{cell}\n".encode())
+
+
+def write_true_contigs(simulation: Simulation, file: BinaryIO) -> None:
+    """Write a TSV of where each draft's contigs lie on its chromosomes. A chimera has two rows."""
+    file.write(b"contig\tstart\tend\tchromosome\tchromosome_start\tchromosome_end\tstrand\n")
+    for genome in simulation.genomes:
+        if genome.assembly:
+            file.writelines(line.encode() for line in _format_fragments(genome, genome.assembly))
+
+
+def _format_fragments(draft: SimulatedGenome, assembly: Assembly) -> Iterator[str]:
+    """Yield a line for each fragment of a draft."""
+    lengths = sizes(assembly.fragments)
+    in_draft = _format_stretches(draft, offsets(lengths)[:-1], lengths)
+    in_finished = _format_stretches(assembly.finished, lowest(assembly.fragments), lengths)
+    strands = np.where(is_reverse(assembly.fragments), "-", "+").tolist()
+    for cells in zip(in_draft, in_finished, strands, strict=True):
+        yield "\t".join(cells) + "\n"
+
+
+def _format_stretches(genome: SimulatedGenome, starts: Positions, lengths: Lengths) -> Iterator[str]:
+    """Yield the sequence, start and end of stretches of a genome, as three cells."""
+    sequences = np.searchsorted(genome.edges, starts, "right") - 1
+    own_starts = starts - genome.edges[sequences]
+    for sequence, start, length in zip(
+        sequences.tolist(), own_starts.tolist(), lengths.tolist(), strict=True
+    ):
+        yield f"{table_cell(genome.sequence_name(sequence))}\t{start}\t{start + length}"
 
 
 def _format_breakpoints(cuts: SignedPositions, edges: Offsets, names: list[str]) -> Iterator[str]:

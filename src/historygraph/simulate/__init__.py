@@ -6,6 +6,7 @@
     history         the true history, as a history graph
     true_alignment  the true alignment, in gapped blocks
     faults          the faults of real aligners, put into that alignment
+    drafts          the leaves broken into contigs, some of them chimeric
     paper           the small graphs of the paper's protocol, which use none of the above
 
 A seed must keep giving the same history, so the order of the random draws is part of the result.

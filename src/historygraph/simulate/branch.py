@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ DCJ = {
     Kind.TRANSPOSITION: 2,
     Kind.TANDEM_DUPLICATION: 1,
     Kind.DISPERSED_DUPLICATION: 2,
+    Kind.FUSION: 1,
+    Kind.FISSION: 1,
 }
 
 SHORTEST_CHROMOSOME = 6  # that still has room for an event
@@ -41,6 +44,7 @@ _INDEL_WEIGHTS = np.arange(1, 101) ** -1.7
 _MEDIAN_MOVED = 3000  # inversions and transpositions
 _MEDIAN_COPIED_OR_LOST = 1000
 _SIGMA = 1.3
+_LEAST_SPLIT_OFF = 0.1  # of a chromosome, by a fission
 
 
 class AppliedEvents(NamedTuple):
@@ -88,8 +92,14 @@ class EvolvingGenome:
 
     def apply(self, kind: Kind) -> None:
         """Make one large event. Nothing happens if the chromosomes are too few or too short for it."""
+        if kind == Kind.FUSION:
+            self._fuse()
+            return
         chromosomes = self._draw_chromosomes(2 if kind == Kind.TRANSLOCATION else 1)
         if not chromosomes:
+            return
+        if kind == Kind.FISSION:
+            self._split(*chromosomes)
             return
         if kind == Kind.TRANSLOCATION:
             self._translocate(*chromosomes)
@@ -166,6 +176,31 @@ class EvolvingGenome:
             on_one = _Replacement(cut, end, [(other_cut, other_end)])
             on_other = _Replacement(other_cut, other_end, [(cut, end)])
         self._replace([on_one, on_other])
+
+    def _fuse(self) -> None:
+        """Join any two chromosomes by either end of each, in the place of the first. One alone stays so."""
+        chromosomes = between(self.edges)
+        if len(chromosomes) < 2:
+            return
+        one, other = np.sort(self._random.choice(len(chromosomes), 2, replace=False)).tolist()
+        is_turned = self._random.randint(2, size=2).astype(np.bool_)
+        pair = chromosomes[[one, other]]
+        pair = np.where(is_turned[:, None], flipped(pair), pair)
+        # No base comes after the first one's end, so that cut is named by its base on the other strand.
+        self._record(Kind.FUSION, 0, cuts=[-int(pair[0, 1]), int(pair[1, 0])])
+
+        others = np.delete(chromosomes, [one, other], axis=0)
+        self.origin = take(self.origin, np.insert(others, one, pair, axis=0))
+        self.edges = offsets(np.insert(sizes(others), one, sizes(pair).sum()))
+
+    def _split(self, chromosome: int) -> None:
+        """Cut a chromosome in two, away from its ends."""
+        start, end = self._chromosome(chromosome)
+        margin = math.ceil(_LEAST_SPLIT_OFF * (end - start))
+        cut = int(self._random.randint(start + margin, end - margin + 1, dtype=np.int64))
+        self._record(Kind.FISSION, 0, cuts=[cut])
+        self.edges = np.insert(self.edges, chromosome + 1, cut)
+        self.origin = take(self.origin, between(self.edges))  # no interval may span two chromosomes
 
     def _replace(self, replacements: list[_Replacement]) -> None:
         """Make replacements all at once. Their stretches may not overlap."""

@@ -44,10 +44,19 @@ class Evolution:
     duplications: float = 0
     losses: float = 0  # long deletions
     circular: bool = False
+    fusions: float = 0
+    fissions: float = 0
+
+
+class Assembly(NamedTuple):
+    """Where a draft's contigs come from."""
+
+    fragments: Intervals  # of the finished genome, which spell the draft
+    finished: SimulatedGenome
 
 
 class SimulatedGenome(NamedTuple):
-    """The chromosomes of one node of the tree, end to end."""
+    """The chromosomes of one node of the tree, end to end. In a draft, its contigs stand for them."""
 
     name: str
     edges: Offsets  # of the chromosomes
@@ -56,6 +65,7 @@ class SimulatedGenome(NamedTuple):
     origin: Intervals  # of the parent, which spell it too; what lies beyond the parent's end is new
     events: list[AppliedEvents]  # on the branch above it
     substitutions: int  # likewise
+    assembly: Assembly | None = None  # only a draft has one
 
     @property
     def chromosomes(self) -> int:
@@ -64,7 +74,8 @@ class SimulatedGenome(NamedTuple):
 
     def sequence_name(self, chromosome: int) -> str:
         """Return a chromosome's name in the outputs, which count from 1."""
-        return f"{self.name}.chr{chromosome + 1}"
+        word = "contig" if self.assembly else "chr"
+        return f"{self.name}.{word}{chromosome + 1}"
 
 
 @dataclass(frozen=True)
@@ -88,6 +99,12 @@ class Simulation:
         """How many DCJ operations were applied, indels included."""
         applied = (events for genome in self.genomes for events in genome.events)
         return sum(DCJ[events.kind] * len(events.length) for events in applied)
+
+    @property
+    def has_karyotype_changes(self) -> bool:
+        """Whether any chromosomes were fused or split."""
+        kinds = {events.kind for genome in self.genomes for events in genome.events}
+        return Kind.FUSION in kinds or Kind.FISSION in kinds
 
     @property
     def root_size(self) -> int:
@@ -126,9 +143,9 @@ def simulate_genomes(evolution: Evolution, seed: int = 0, run: Run | None = None
         new_sites = table([(site_count, site_count + born)])
         site_count += born
         sites = take(np.concatenate((parent.sites, new_sites)), evolving.origin)
-        bases = _spell(evolving.origin, parent.bases, _random_bases(born, random))
+        bases = spell(evolving.origin, parent.bases, _random_bases(born, random))
         substitutions = _substitute(bases, evolution.substitutions * speed, evolution.transitions, random)
-        bases = _set_aside(bases, run)
+        bases = set_aside(bases, run)
         genome = SimulatedGenome(
             name=tree.names[node],
             edges=evolving.edges,
@@ -153,11 +170,16 @@ def _leaf_count(evolution: Evolution) -> int:
 
 def _check_parameters(evolution: Evolution) -> None:
     """Refuse what cannot be simulated, or not be written as a MAF."""
-    for name in ("substitutions", "transitions", "indels", "rearrangements", "duplications", "losses"):
+    counts = ("rearrangements", "duplications", "losses", "fusions", "fissions")
+    for name in ("substitutions", "transitions", "indels", *counts):
         if not 0 <= getattr(evolution, name) < math.inf:
             raise InputError(f"{name} must be a number that is not negative")
     if evolution.chromosomes < 1 or evolution.length < SHORTEST_CHROMOSOME * evolution.chromosomes:
         raise InputError(f"each chromosome needs at least {SHORTEST_CHROMOSOME} bases. Raise the length.")
+    if evolution.circular and (evolution.fusions or evolution.fissions):
+        raise InputError(
+            "only linear chromosomes fuse and split. Drop --circular, or --fusions and --fissions."
+        )
     if _leaf_count(evolution) < 2:
         raise InputError("a simulation needs at least two genomes")
     node_names = evolution.tree.names if evolution.tree else ()
@@ -218,7 +240,7 @@ def _random_root(name: str, evolution: Evolution, random: RandomState, run: Run)
     return SimulatedGenome(
         name=name,
         edges=edges,
-        bases=_set_aside(_random_bases(evolution.length, random), run),
+        bases=set_aside(_random_bases(evolution.length, random), run),
         sites=between(edges),
         origin=table([]),
         events=[],
@@ -235,7 +257,7 @@ def _rearrange(
         evolving.rotate()
 
     # The shares of the kinds are the model's choice. Inversions stand in where nothing can translocate.
-    can_translocate = evolution.chromosomes > 1 and not evolution.circular
+    can_translocate = parent.chromosomes > 1 and not evolution.circular
     translocations = evolution.rearrangements / 4 if can_translocate else 0
     expected = {
         Kind.TRANSLOCATION: translocations,
@@ -244,6 +266,9 @@ def _rearrange(
         Kind.TANDEM_DUPLICATION: evolution.duplications / 2,
         Kind.DISPERSED_DUPLICATION: evolution.duplications / 2,
         Kind.DELETION: evolution.losses,
+        # A mean of 0 takes no random number, so these change no history in which they are unused.
+        Kind.FUSION: evolution.fusions,
+        Kind.FISSION: evolution.fissions,
     }
     counts = random.poisson(speed * np.array(list(expected.values())))
     kinds = np.repeat(list(expected), counts)
@@ -256,7 +281,7 @@ def _random_bases(count: int, random: RandomState) -> Bases:
     return LETTERS[random.randint(4, size=count, dtype=np.uint8)]
 
 
-def _spell(origin: Intervals, inherited: Bases, inserted: Bases) -> Bases:
+def spell(origin: Intervals, inherited: Bases, inserted: Bases) -> Bases:
     """Return the bases that `origin` spells from a parent's bases, and the inserted ones after them."""
     edges = offsets(sizes(origin)).tolist()
     bases = np.empty(edges[-1], np.uint8)
@@ -286,7 +311,7 @@ def _substitute(bases: Bases, rate: float, transitions: float, random: RandomSta
     return count
 
 
-def _set_aside(bases: Bases, run: Run) -> Bases:
+def set_aside(bases: Bases, run: Run) -> Bases:
     """Return the same bases. Those of a long genome then wait on disk, if the run has scratch space."""
     if len(bases) < _SHORTEST_ON_DISK:
         return bases

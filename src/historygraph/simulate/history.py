@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.dna import COMPLEMENT
-from historygraph.model.graph import NONE, HistoryGraph, Sequence
+from historygraph.model.graph import BOTH_TELOMERES, NONE, HistoryGraph, Sequence
 from historygraph.model.ids import Bases, Positions, Sides, Steps, Vertices, opposite, side_of
 from historygraph.runtime.arrays import Offsets, offsets, range_owners
 from historygraph.simulate.genomes import SimulatedGenome, Simulation
@@ -40,12 +40,17 @@ def true_history(simulation: Simulation) -> HistoryGraph:
     partner = np.full(2 * sum(counts), NONE, np.int32)
     sequences: list[Sequence] = []
     labels = []
+    # Ends are otherwise unknown, and a change at one would be no event.
+    telomeres = BOTH_TELOMERES if simulation.has_karyotype_changes else 0
     for node, genome in enumerate(simulation.genomes):
         own = by_genome[node]
         for chromosome, steps in enumerate(_threads(genome, own)):
             size = int(genome.edges[chromosome + 1] - genome.edges[chromosome])
             name = genome.sequence_name(chromosome)
-            sequences.append(Sequence(name=name, genome=node, first=int(steps[0]), start=0, size=size))
+            first = int(steps[0])
+            sequences.append(
+                Sequence(name=name, genome=node, first=first, start=0, size=size, telomeres=telomeres)
+            )
             _attach(partner, steps, simulation.circular)
         if node:
             parent[own.numbers] = _parents(genome, own, by_genome[simulation.tree.parent[node]])

@@ -36,12 +36,17 @@ def _number_option(name: str, kind: click.ParamType, default: float, text: str) 
     return click.option(name, type=kind, default=default, metavar=metavar, show_default=True, help=text)
 
 
+def _names(_context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]) -> tuple[str, ...]:
+    """Read a repeated option, each value of which may list several names."""
+    return tuple(name.strip() for word in words for name in word.split(",") if name.strip())
+
+
 @hg.command()
 @click.option("-o", "--out", metavar="DIR", required=True, help="The folder to write the files to.")
 @_number_option("--genomes", click.IntRange(2, 100_000), 8, "Leaves of a random tree.")
 @click.option("--tree", metavar="FILE", help="Use this Newick tree instead. Its lengths are relative.")
 @_number_option("--length", click.IntRange(1, 2**40), 400_000, "Bases of the root genome.")
-@_number_option("--chromosomes", click.IntRange(1, 100_000), 3, "Chromosomes of each genome.")
+@_number_option("--chromosomes", click.IntRange(1, 100_000), 3, "Chromosomes of the root genome.")
 @click.option("--circular", is_flag=True, help="Make the chromosomes circular.")
 @_number_option("--substitutions", click.FloatRange(0, 1), 0.02, "Substitutions per base and branch.")
 @_number_option("--transitions", click.FloatRange(0, 1000), 2.0, "Transitions for each transversion.")
@@ -49,6 +54,8 @@ def _number_option(name: str, kind: click.ParamType, default: float, text: str) 
 @_number_option("--rearrangements", _COUNT, 12, "Inversions, translocations and transpositions per branch.")
 @_number_option("--duplications", _COUNT, 0, "Tandem and dispersed duplications per branch.")
 @_number_option("--losses", _COUNT, 0, "Long deletions per branch.")
+@_number_option("--fusions", _COUNT, 0, "Fusions of two chromosomes per branch.")
+@_number_option("--fissions", _COUNT, 0, "Fissions of a chromosome per branch.")
 @_number_option(
     "--ragged", click.FloatRange(0, 10_000), 0, "Bases by which the alignment misses a breakpoint."
 )
@@ -57,6 +64,20 @@ def _number_option(name: str, kind: click.ParamType, default: float, text: str) 
 )
 @_number_option("--unaligned", click.FloatRange(0, 1), 0, "The share of each leaf that is not aligned.")
 @click.option("--project", metavar="GENOME", help="Write only the blocks that hold this leaf.")
+@click.option(
+    "--draft-n50",
+    type=click.IntRange(1, 2**40),
+    metavar="N",
+    help="Break the leaves into contigs of this N50.",
+)
+@_number_option("--chimeras", click.IntRange(0, 100_000), 0, "Contigs in each draft that join two places.")
+@click.option(
+    "--finished",
+    metavar="A,B,...",
+    multiple=True,
+    callback=_names,
+    help="With --draft-n50: leave these genomes whole.",
+)
 @click.option("--history", is_flag=True, help="Also write the true history, and print its cost.")
 @click.option("--paper", is_flag=True, help="Make a small graph by the paper's protocol instead of genomes.")
 @_number_option("--roots", click.IntRange(1, 100_000), 5, "With --paper: vertices of the root.")
@@ -74,8 +95,8 @@ def simulate(
 ) -> None:
     """Make a history with known truth.
 
-    Writes alignment.maf, tree.nwk, the true ancestors.fa and the true events.tsv. With --paper it
-    writes graph.gfa and the true history.gfa.
+    Writes alignment.maf, tree.nwk, the true ancestors.fa and the true events.tsv, and for drafts
+    contigs.tsv. With --paper it writes graph.gfa and the true history.gfa.
 
     \b
     Example:
@@ -115,7 +136,7 @@ def _refuse_if_given(names: list[str], mode: str) -> None:
     context = click.get_current_context()
     for name in names:
         if context.get_parameter_source(name) != click.core.ParameterSource.DEFAULT:
-            raise click.UsageError(f"--{name} does not go with {mode}.")
+            raise click.UsageError(f"--{name.replace('_', '-')} does not go with {mode}.")
 
 
 def _write_files(simulated: _Simulated, folder: Path, protect: list[str], run: Run) -> None:
@@ -132,27 +153,33 @@ def _write_files(simulated: _Simulated, folder: Path, protect: list[str], run: R
 def _simulate_genomes(
     tree: str | None, settings: dict[str, Any], history: bool, seed: int, run: Run
 ) -> _Simulated:
-    """Evolve genomes. `settings` are the options that set the fields of `Evolution` and of `Faults`."""
+    """Evolve genomes. The options in `settings` set the fields of `Evolution`, `Faults` and `Drafts`."""
     from historygraph.formats import truth
     from historygraph.formats.newick import read_newick
     from historygraph.model.result import Cost
+    from historygraph.simulate.drafts import Drafts, break_into_drafts
     from historygraph.simulate.faults import Faults, misalign
     from historygraph.simulate.genomes import Evolution, simulate_genomes
 
     of_faults = {field.name: settings[field.name] for field in fields(Faults)}
-    of_evolution = {name: value for name, value in settings.items() if name not in of_faults}
+    of_drafts = {field.name: settings[field.name] for field in fields(Drafts)}
+    of_evolution = {name: value for name, value in settings.items() if name not in of_faults | of_drafts}
     evolution = Evolution(tree=read_newick(tree) if tree else None, **of_evolution)
     simulation = simulate_genomes(evolution, seed, run)
     misaligned = misalign(simulation, Faults(**of_faults), seed)
+    drafts = Drafts(**of_drafts)
+    assembled = break_into_drafts(misaligned, drafts, seed, run)
     simulated = _Simulated(
         writers={
-            "alignment.maf": partial(truth.write_true_alignment, misaligned),
+            "alignment.maf": partial(truth.write_true_alignment, assembled),
             "tree.nwk": partial(truth.write_true_tree, simulation),
             "ancestors.fa": partial(truth.write_true_ancestors, simulation),
             "events.tsv": partial(truth.write_true_events, simulation),
         },
         costs={"applied": Cost(simulation.substitutions, simulation.rearrangements)},
     )
+    if drafts.draft_n50:
+        simulated.writers["contigs.tsv"] = partial(truth.write_true_contigs, assembled)
     if history:
         _add_true_history(simulated, simulation, run)
     return simulated
