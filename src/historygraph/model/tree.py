@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from historygraph.runtime.errors import InputError
 from historygraph.runtime.wording import with_near_matches
 
 _NO_PARENT = -1
+_DIGITS = re.compile(r"[0-9]+")
+_NUMBER_WIDTH = 20  # digits. Longer numbers in names sort as text, which is as good an order.
 
 
 @dataclass(frozen=True)
@@ -144,6 +147,38 @@ class Tree:
             carried = self.lengths[current]
             current = self.parent[current]
         return Tree.from_parents(names, parent, lengths).pruned(self.leaves)
+
+
+def in_name_order(tree: Tree) -> Tree:
+    """Return the one rotation of a tree in which siblings are sorted by the first name among their leaves.
+
+    Ties and random draws go by the numbers of nodes. On this tree, they cannot depend on how a file wrote it.
+
+    >>> import historygraph as hg
+    >>> in_name_order(hg.parse_newick("(G3,(G10,G2));")).leaves
+    ['G2', 'G10', 'G3']
+    """
+    leaves = [node for node, children in enumerate(tree.children) if not children]
+    leaves.sort(key=lambda leaf: _natural_key(tree.names[leaf]))
+
+    # Each leaf in turn lists the nodes on its way up that no earlier leaf has, so siblings come in order.
+    position = {_NO_PARENT: _NO_PARENT}
+    listed: list[int] = []
+    for node in leaves:
+        while node not in position:
+            position[node] = len(listed)
+            listed.append(node)
+            node = tree.parent[node]
+    return Tree.from_parents(
+        names=[tree.names[node] for node in listed],
+        parent=[position[tree.parent[node]] for node in listed],
+        lengths=[tree.lengths[node] for node in listed],
+    )
+
+
+def _natural_key(name: str) -> tuple[str, str]:
+    """Return a key by which G2 sorts before G10. The name itself settles G2 against G02."""
+    return _DIGITS.sub(lambda digits: digits[0].zfill(_NUMBER_WIDTH), name), name
 
 
 def _children(parent: Sequence[int]) -> list[list[int]]:

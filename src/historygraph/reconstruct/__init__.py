@@ -2,7 +2,8 @@
 
 - `options`, `budget`, `setting`: what is asked for, and what all windows have in common.
 - The five stages: `tree/`, `copies/`, `order/`, `bases/` and `close`. `imported` is their view of the import.
-- `gap_rule`: how long an ancestor's runs of N are. `memory`: what a reconstruction needs.
+- `gap_rule`, `locus_lengths`: how long an ancestor's runs of N are, and its loci that have no bases.
+- `memory`: what a reconstruction needs.
 - `windows/`: the passes that take every window through those stages, and put the results together.
 - `samples`, `support`: other reconstructions near the best, and how often they agree with it.
 - `given_ancestors`: completing a graph that has its ancestors already.

@@ -168,7 +168,7 @@ def conclude(plan: OrderPlan, guides: Guides, solved: list[SolvedWindow], run: R
     setting = plan.setting
     imported = with_recognised_telomeres(plan.graph, plan.order.leaves)
     genomes = (*imported.facts.genomes, *setting.tree.ancestors)
-    facts = replace(imported.facts, genomes=genomes, tree=setting.tree)
+    facts = replace(imported.facts, genomes=genomes, tree=setting.shown_tree)
     avg = stitch(imported, facts, [window.sealed for window in solved], run, guides.circle_starts)
 
     cost, certificate = price(avg, [window.proof for window in solved], run)

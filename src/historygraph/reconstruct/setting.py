@@ -10,7 +10,7 @@ import numpy as np
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import TELOMERE_AT_END, TELOMERE_AT_START
 from historygraph.model.result import Weights
-from historygraph.model.tree import Tree
+from historygraph.model.tree import Tree, in_name_order
 from historygraph.model.windows.extents import read_ends
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.bases.labelling import Ties
@@ -32,7 +32,8 @@ _MOST_CHANGE = 0.7
 class Setting(NamedTuple):
     """What all windows have in common."""
 
-    tree: Tree
+    tree: Tree  # in the order of its leaves' names. Every pass numbers the nodes by this one.
+    shown_tree: Tree  # the same in the order in which it was given, which only the result keeps
     rates: Rates
     weights: Weights
     sized: bool  # whether the size of blocks is regarded
@@ -68,12 +69,14 @@ def find_setting(graph: WindowedGraph, options: SearchOptions, run: Run) -> Sett
     with run.stage("settling the tree"):
         given = options.tree or facts.tree
         sample = partial(sample_windows, graph, run)
-        tree, rates = settle_tree(middle, find_homologs(middle), given, options.outgroup, run, sample)
+        shown_tree, rates = settle_tree(middle, find_homologs(middle), given, options.outgroup, run, sample)
+        tree = in_name_order(shown_tree)
         clustered_repeats = clustered_share(graph, tree)
     only_cost_counts = options.fewest_events or options.exact
     has_no_sizes = not graph.has_bases and middle.length.max(initial=0) <= 1  # markers may be whole genes
     return Setting(
         tree=tree,
+        shown_tree=shown_tree,
         rates=rates,
         weights=options.weights,
         sized=not (only_cost_counts or has_no_sizes),

@@ -10,7 +10,7 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import Steps, Vertices, vertex_of
 from historygraph.model.result import Weights
 from historygraph.model.threads import genome_steps
-from historygraph.model.tree import Tree
+from historygraph.model.tree import Tree, in_name_order
 from historygraph.reconstruct.copies.chains import StepCandidates, candidates_of, find_chains, steps_near
 from historygraph.reconstruct.imported import Homologs, find_homologs, node_genomes
 from historygraph.runtime.arrays import Groups, Mask
@@ -20,7 +20,7 @@ def link_ancestors(graph: HistoryGraph) -> HistoryGraph:
     """Turn stars that include an aligner's ancestors into branch-trees that follow `graph.tree`."""
     linked = replace(graph, parent=graph.parent.copy())
     if graph.tree is not None:
-        choose_parents(linked, graph.tree, find_homologs(graph), graph.genome >= 0, Weights())
+        choose_parents(linked, in_name_order(graph.tree), find_homologs(graph), graph.genome >= 0, Weights())
     return linked
 
 

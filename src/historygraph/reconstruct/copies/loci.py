@@ -19,6 +19,7 @@ from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.clades import find_orthologs
 from historygraph.reconstruct.copies.ids import LocusSides, owner_sides
 from historygraph.reconstruct.imported import Homologs, node_genomes
+from historygraph.reconstruct.locus_lengths import median_vertices, uneven_vertices
 from historygraph.runtime.arrays import Array, Counts, Groups, Mask, offsets
 from historygraph.runtime.pairs import pack_pair
 
@@ -29,7 +30,7 @@ class Loci(NamedTuple):
     of_vertex: LocusIds  # per vertex of a genome
     tree: BranchTreeIds  # per locus
     origin: NodeIds  # per locus: the highest node of the species tree that has it
-    example: Vertices  # per locus: one of its vertices
+    example: Vertices  # per locus: one of its vertices. Without labels, it is one of median length.
 
     @property
     def copied(self) -> Mask:
@@ -43,6 +44,15 @@ class Loci(NamedTuple):
 
 def assign_loci(graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights) -> Loci:
     """Return the loci of an imported graph. Without copies, each branch-tree is one locus."""
+    loci = _sort_copies(graph, homologs, tree, weights)
+    uneven = uneven_vertices(graph, loci.of_vertex, loci.example)
+    typical = median_vertices(graph, loci.of_vertex, uneven)
+    loci.example[loci.of_vertex[typical]] = typical
+    return loci
+
+
+def _sort_copies(graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights) -> Loci:
+    """Return the loci, each with any one of its vertices as its example."""
     tree_count = len(homologs.root)
     all_trees = np.arange(tree_count, dtype=np.int32)
     if not homologs.copied.any():

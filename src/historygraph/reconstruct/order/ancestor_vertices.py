@@ -8,10 +8,21 @@ import numpy as np
 
 from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, Columns, HistoryGraph
-from historygraph.model.ids import GenomeIds, Lengths, LocusIds, NodeIds, Sides, Vertices, end_of, side_of
+from historygraph.model.ids import (
+    GenomeIds,
+    Lengths,
+    LocusIds,
+    NodeIds,
+    Sides,
+    Vertices,
+    end_of,
+    side_of,
+    vertex_of,
+)
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.imported import Homologs, node_genomes
+from historygraph.reconstruct.locus_lengths import NodeLengths, parsimonious_lengths, uneven_vertices
 from historygraph.reconstruct.order.table import ABSENT, Table, is_present, locus_of
 from historygraph.runtime.arrays import Groups, Offsets, offsets
 from historygraph.runtime.kernels.jit import helper, kernel
@@ -69,7 +80,19 @@ def add_vertices(
     )
     genomes = np.array(node_genomes(draft.graph, tree))
     _fill_columns(table, vertices, facts, genomes, homologs.of_genome, loci.of_vertex, draft.graph.columns)
+    uneven = uneven_vertices(graph, loci.of_vertex, loci.example)
+    if len(uneven):
+        _set_lengths(draft.graph, vertices, table, parsimonious_lengths(graph, tree, loci.of_vertex, uneven))
     return draft, vertices
+
+
+def _set_lengths(graph: HistoryGraph, vertices: AncestorVertices, table: Table, lengths: NodeLengths) -> None:
+    """Give the ancestors' vertices in some loci the `lengths` of their own nodes."""
+    tails = side_of(lengths.loci, 0)
+    for node in table.ancestors().tolist():
+        is_held = table.mate[node, tails] != ABSENT
+        own = vertex_of(vertices.sides_for(node, tails[is_held]))
+        graph.length[own] = lengths.length[node, is_held]
 
 
 @helper

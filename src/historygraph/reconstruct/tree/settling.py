@@ -10,7 +10,7 @@ import numpy as np
 
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.leaf_names import with_leaves_of
-from historygraph.model.tree import Tree
+from historygraph.model.tree import Tree, in_name_order
 from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.reconstruct.tree.branch_lengths import estimate_lengths, rounded_length
 from historygraph.reconstruct.tree.column_sample import Sampling
@@ -64,9 +64,12 @@ def settle_tree(
         tree = _rooted_on(tree, outgroup)
     tree = tree.named(graph.genomes)
 
-    estimated, bias = estimate_lengths(tree, node_genomes(graph, tree), sample(_COLUMNS))
+    # Even a sum of floats depends on the order of the nodes.
+    ordered = in_name_order(tree)
+    estimated, bias = estimate_lengths(ordered, node_genomes(graph, ordered), sample(_COLUMNS))
     rates = Rates(mean=float(np.mean(estimated[1:])), bias=bias, details=details)
-    return _with_all_lengths(tree, estimated, run), rates
+    per_node = [estimated[ordered.index[name]] for name in tree.names]
+    return _with_all_lengths(tree, per_node, run), rates
 
 
 def _with_all_lengths(tree: Tree, estimated: list[float], run: Run) -> Tree:

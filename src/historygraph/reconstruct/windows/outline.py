@@ -15,6 +15,7 @@ from historygraph.model.ids import Lengths, NodeIds, Sides, Vertices, opposite, 
 from historygraph.model.windows.graph import Window
 from historygraph.reconstruct.copies.loci import Loci, assign_loci
 from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
+from historygraph.reconstruct.locus_lengths import uneven_vertices
 from historygraph.reconstruct.order.refining import any_in_chain
 from historygraph.reconstruct.order.scales import chain_loci
 from historygraph.reconstruct.order.table import (
@@ -90,7 +91,7 @@ def outline_window(setting: Setting, _run: Run, window: Window) -> WindowOutline
     port_leaf = leaf_of_genome[graph.genome[vertex_of(window.ports)]]
     rows[port_leaf, loci.sides(window.ports)] = PORT - np.arange(len(window.ports))
     pinned = made_by_duplication(homologs, loci)
-    scale = chain_loci(rows, graph.length[loci.example], pinned)
+    scale = chain_loci(rows, _leaf_lengths(graph, loci, leaf_of_genome), pinned)
 
     chains = scale.chains
     blocks = WindowBlocks(
@@ -104,6 +105,17 @@ def outline_window(setting: Setting, _run: Run, window: Window) -> WindowOutline
     duplicates = np.flatnonzero(loci.of_vertex != homologs.tree)
     kept = loci._replace(of_vertex=loci.of_vertex[duplicates])
     return WindowOutline(WindowLoci(kept, duplicates, chains), blocks)
+
+
+def _leaf_lengths(graph: HistoryGraph, loci: Loci, leaf_of_genome: Indices) -> Lengths:
+    """Return the length of each locus, by leaf and locus if the leaves differ in that."""
+    length = graph.length[loci.example]
+    uneven = uneven_vertices(graph, loci.of_vertex, loci.example)
+    if not len(uneven):
+        return length
+    by_leaf = np.tile(length, (len(leaf_of_genome), 1))
+    by_leaf[leaf_of_genome[graph.genome[uneven]], loci.of_vertex[uneven]] = graph.length[uneven]
+    return by_leaf
 
 
 def _gaps_between_blocks(
