@@ -9,7 +9,7 @@ import numpy as np
 
 from historygraph.model.ids import NodeIds
 from historygraph.model.tree import Tree
-from historygraph.runtime.arrays import Array, Indices
+from historygraph.runtime.arrays import Array, Indices, Mask, range_owners
 
 # Of one direction. Further leaves would weigh little, and would make the work grow with the square of the
 # genomes.
@@ -23,9 +23,16 @@ class Witnesses(NamedTuple):
     weight: Array  # each fork on the way to a leaf shares the weight out evenly, so near leaves count most
     first: Indices  # per direction: where its leaves begin
 
-    def by_direction(self, values: Array) -> Array:
-        """Return the sums of `values`, which have a row for each leaf, over each direction."""
-        return np.asarray(np.add.reduceat(values, self.first, axis=0))
+    def by_direction(self, flags: Mask, worth: Array | float = 1.0) -> Array:
+        """Return by direction and column the `worth` of the leaves that have the flag.
+
+        Each leaf has a row.
+        """
+        worth = np.broadcast_to(worth, len(flags))
+        sums = np.zeros((len(self.first), flags.shape[1]))
+        for leaf, direction in enumerate(range_owners(np.diff(self.first, append=len(flags))).tolist()):
+            sums[direction] += worth[leaf] * flags[leaf]
+        return sums
 
 
 def witnesses_of(tree: Tree, ancestor: int) -> Witnesses:

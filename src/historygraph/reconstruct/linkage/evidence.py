@@ -22,14 +22,16 @@ Verdicts: TypeAlias = Array  # int8 by leaf and join: one of the values below
 
 SILENT = 0  # it lacks one of the flanks
 NEAR = 1  # one sequence carries both, close together
-FAR = 2  # one sequence carries both, but far apart
+FAR = 2  # one sequence has both, but far apart, or has only the blocks beside the join
 APART = 3  # they are on different sequences, and at least one of those goes on into something else
 ENDS = 4  # both sequences end there, in a finished genome
 STOPS = 5  # both sequences end there, in a draft
+_TOUCHES = 6  # it has the two blocks beside the join together, but too little else. It becomes FAR or STOPS.
 
 FLANK = 3  # stretches. With two, the ancestors of mammals were in more pieces, and no less chimeric.
 _NEAR = 2 * FLANK  # stretches. Any two parts of two adjacent flanks lie within this.
-_MOST_BLOCKS = 64  # of a flank. Where blocks are tiny it is shorter, and so less of it is asked for.
+_TOUCHING = 1.5  # stretches between the middles of two blocks, which are at most 1 apart if they abut
+_MOST_BLOCKS = 32  # of a flank. Where blocks are tiny it is shorter, and so less of it is asked for.
 
 
 class Flanks(NamedTuple):
@@ -40,7 +42,10 @@ class Flanks(NamedTuple):
 
 
 def flanks_behind(row: Row, length: Array, sides: Sides) -> Flanks:
-    """Return the flanks behind these sides of an ancestor's `row`. `length` is per block, in stretches."""
+    """Return the flanks behind these sides of an ancestor's `row`.
+
+    `length` is per block, in stretches. Blocks of length 0 are passed over.
+    """
     flanks = Flanks(np.full((len(sides), _MOST_BLOCKS), NONE, np.int32), np.empty(len(sides)))
     _walk_flanks(row, length, sides.astype(np.int32), flanks)
     return flanks
@@ -52,9 +57,12 @@ def _walk_flanks(row: Row, length: Array, sides: Sides, flanks: Flanks) -> None:
     for flank in range(len(sides)):
         side = wide(sides[flank])
         total = 0.0
-        for place in range(_MOST_BLOCKS):
-            flanks.facing[flank, place] = side
-            total += length[side >> 1]
+        place = 0
+        while place < _MOST_BLOCKS:
+            if length[side >> 1] > 0:
+                flanks.facing[flank, place] = side
+                total += length[side >> 1]
+                place += 1
             side = wide(row[side ^ 1])
             if total >= FLANK or side < 0 or side == sides[flank]:
                 break
@@ -68,7 +76,11 @@ def verdicts_on(
     verdicts = np.empty((len(leaves), len(left.length)), np.int8)
     held = np.zeros((2, len(length)))
     _fill_verdicts(sequences, leaves, length, left, right, held, verdicts)
-    return verdicts
+    # Where two breakpoints lie close together, a leaf may have the join and yet little of a flank. So does
+    # one in which a repeat is misplaced, and that is the likelier cause unless some other leaf carries both
+    # flanks.
+    is_confirmed = (verdicts == NEAR).any(axis=0)
+    return np.where(verdicts == _TOUCHES, np.where(is_confirmed, np.int8(FAR), np.int8(STOPS)), verdicts)
 
 
 @kernel
@@ -94,6 +106,8 @@ def _fill_verdicts(
             _add_shares(sequence, sequences.length[leaf], one, left.length[join], held[0])
             _add_shares(sequence, sequences.length[leaf], other, right.length[join], held[1])
             verdict = _together(sequence, sequences.position[leaf], one, other, held)
+            if verdict == SILENT and _touch(sequence, sequences.position[leaf], one[0], other[0]):
+                verdict = _TOUCHES
             if verdict == SILENT:
                 here = _room_beyond(sequence, sequences.room[leaf], length, one, held[0])
                 there = _room_beyond(sequence, sequences.room[leaf], length, other, held[1])
@@ -145,6 +159,14 @@ def _together(sequence: Array, position: Array, one: Sides, other: Sides, held: 
             if sequence[there >> 1] == carrier and abs(position[there >> 1] - position[here >> 1]) <= _NEAR:
                 return NEAR
     return verdict
+
+
+@helper
+def _touch(sequence: Array, position: Array, here: int, there: int) -> bool:
+    """Return whether a leaf has the blocks of two sides with no more than scraps between them."""
+    if min(here, there) < 0 or sequence[here >> 1] < 0 or sequence[here >> 1] != sequence[there >> 1]:
+        return False
+    return bool(abs(position[here >> 1] - position[there >> 1]) <= _TOUCHING)
 
 
 @helper

@@ -24,13 +24,17 @@ from historygraph.runtime.pairs import pack_pair, unpack_pair
 
 _BATCH_JOINS = 1 << 14
 
+# Breakpoints are surrounded by scraps, which are most of the blocks and say little. Flanks pass over them.
+_LONGEST_SCRAP = 0.25  # stretches
+_MOST_IN_SCRAPS = 0.05  # of the leaves' bases
+
 
 class LeafEvidence(NamedTuple):
     """What the leaves offer to every ancestor."""
 
     tree: Tree
     sequences: LeafSequences
-    length: Array  # per block: the most that a leaf has of it, in stretches
+    length: Array  # per block: the most that a leaf has of it, in stretches, or 0 for a scrap
 
 
 def leaf_evidence(table: Table, size: Lengths, tree: Tree, finished: Mask, has_sizes: bool) -> LeafEvidence:
@@ -42,7 +46,16 @@ def leaf_evidence(table: Table, size: Lengths, tree: Tree, finished: Mask, has_s
     # An empty block counts as one base, so that every flank has a length.
     bases = np.maximum(size, is_present(table.mate[~table.inner]))
     length = np.minimum(bases / np.float32(stretch), 1, dtype=np.float32)
-    return LeafEvidence(tree, lay_out_leaves(table, length, finished), length.max(axis=0))
+    return LeafEvidence(tree, lay_out_leaves(table, length, finished), _without_scraps(length, bases))
+
+
+def _without_scraps(length: Array, bases: Lengths) -> Array:
+    """Return the greatest length of each block in a leaf, but 0 for the shortest blocks."""
+    longest = length.max(axis=0)
+    rising = np.argsort(longest)
+    held = np.cumsum(bases.sum(axis=0, dtype=np.float64)[rising])
+    limit = min(longest[rising[np.searchsorted(held, _MOST_IN_SCRAPS * held[-1])]], _LONGEST_SCRAP)
+    return np.asarray(longest * (longest >= limit))
 
 
 class AncestorJudge:
@@ -62,10 +75,7 @@ class AncestorJudge:
 
     def verdicts(self, sides: Sides, partners: Sides) -> Verdicts:
         """Return what each of `witnesses` says of joining each side to that partner."""
-        evidence = self._evidence
-        return verdicts_on(
-            evidence.sequences, self._leaves, evidence.length, self.flanks(sides), self.flanks(partners)
-        )
+        return self._verdicts_on(self.flanks(sides), self.flanks(partners))
 
     def ruling(self, sides: Sides, partners: Sides) -> Ruling:
         """Return whether each side and that partner are linked."""
@@ -73,8 +83,20 @@ class AncestorJudge:
         rulings = []
         for start in range(0, max(len(sides), 1), _BATCH_JOINS):
             batch = slice(start, start + _BATCH_JOINS)
-            rulings.append(rule_on(self.verdicts(sides[batch], partners[batch]), self.witnesses, finished))
+            left = self.flanks(sides[batch])
+            right = self.flanks(partners[batch])
+            ruling = rule_on(self._verdicts_on(left, right), self.witnesses, finished)
+            # Scraps at the end of a thread link nothing to it, so they may stay.
+            has_only_scraps = np.minimum(left.length, right.length) == 0
+            rulings.append(ruling._replace(linked=ruling.linked | has_only_scraps))
         return concatenated(rulings)
+
+    def _verdicts_on(self, left: Flanks, right: Flanks) -> Verdicts:
+        return verdicts_on(self._evidence.sequences, self._leaves, self._evidence.length, left, right)
+
+    def is_scrap(self, sides: Sides) -> Mask:
+        """Return for each side whether its block is too short to be part of a flank."""
+        return np.asarray(self._evidence.length[locus_of(sides)] == 0)
 
     def have_adjacency(self, sides: Sides, partners: Sides) -> Mask:
         """Return by witness and side whether the leaf has that very adjacency."""

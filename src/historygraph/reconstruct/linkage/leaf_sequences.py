@@ -10,12 +10,11 @@ from historygraph.model.genome_statistics import n50
 from historygraph.model.graph import NONE
 from historygraph.model.ids import Lengths, ThreadIds, opposite
 from historygraph.reconstruct.order.row_threads import RowThreads
+from historygraph.reconstruct.order.scales import find_scales
 from historygraph.reconstruct.order.table import Row, Table, locus_of
 from historygraph.runtime.arrays import Array, Mask
 
-# A stretch must be longer than what aligners misplace, such as a transposon. With half as much, the ancestors
-# of the fungi were no less chimeric, and were in more pieces.
-_LONGEST_STRETCH = 5000  # bases
+_LONGEST_STRETCH = 5000  # bases. Aligners seldom misplace more than a transposon.
 _STRETCHES_PER_CONTIG = 8  # a typical sequence holds at least so many, or few contigs could span a join
 
 
@@ -36,13 +35,17 @@ def sequence_lengths(row: Row, size: Lengths) -> Lengths:
 
 
 def stretch_bases(table: Table, size: Lengths) -> float:
-    """Return the bases of a stretch. `size` is by leaf and block. Markers without a size are one each."""
-    if size.max(initial=0) <= 0:
-        return 1.0
-    contiguity = [
-        n50(sequence_lengths(table.mate[node], own)) for node, own in zip(table.leaves(), size, strict=True)
-    ]
-    return float(np.clip(np.median(contiguity) / _STRETCHES_PER_CONTIG, 1, _LONGEST_STRETCH))
+    """Return the bases of a stretch. `size` is by leaf and block.
+
+    It is the length of the shortest large synteny block. What is shorter may be misplaced, and with longer
+    flanks two rearrangements would often fall into one.
+    """
+    coarsest = find_scales(table.mate[~table.inner], size, table.pinned)[-1].blocks
+    synteny = coarsest.size.max(axis=0).min(initial=_LONGEST_STRETCH)
+    contiguity = []
+    for node, own in zip(table.leaves(), size, strict=True):
+        contiguity.append(n50(sequence_lengths(table.mate[node], own)))
+    return max(float(min(synteny, np.median(contiguity) / _STRETCHES_PER_CONTIG)), 1)
 
 
 def lay_out_leaves(table: Table, length: Array, finished: Mask) -> LeafSequences:

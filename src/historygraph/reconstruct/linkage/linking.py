@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.ids import Sides, opposite
-from historygraph.reconstruct.linkage.evidence import FLANK, NEAR
+from historygraph.reconstruct.linkage.evidence import FLANK
 from historygraph.reconstruct.linkage.judge import AncestorJudge, LeafEvidence
 from historygraph.reconstruct.order.caps import set_caps
 from historygraph.reconstruct.order.row_threads import RowThreads
@@ -47,25 +47,31 @@ def _cut_unlinked(judge: AncestorJudge, in_question: Mask) -> None:
     """
     row = judge.row
     while in_question.any():
-        sides, place = _joins_in_order(judge, in_question)
-        ruling = judge.ruling(sides, row[sides])
-        fails = ~ruling.linked
-        failing = sides[fails]
-        cut = failing[_weakest_of_runs(judge, failing, place[fails], ruling.support[fails])]
+        sides, place, support = _unlinked_joins(judge, in_question)
+        cut = sides[_weakest_of_runs(judge, sides, place, support)]
         ends = np.append(cut, row[cut])
         row[ends] = FREE
         in_question = _blocks_near(judge, ends)
-        in_question[locus_of(failing)] = True
+        in_question[locus_of(sides)] = True
 
 
-def _joins_in_order(judge: AncestorJudge, in_question: Mask) -> tuple[Sides, Indices]:
-    """Return one side of each join beside a block in question, and the join's place along the threads."""
-    threads = RowThreads.of(judge.row)
-    sides = opposite(threads.paths.members)
+def _unlinked_joins(judge: AncestorJudge, in_question: Mask) -> tuple[Sides, Indices, Array]:
+    """Return the joins after blocks in question that fail: one side, the place along the threads,
+    the support.
+    """
+    sides = opposite(RowThreads.of(judge.row).paths.members)
     partners = judge.row[sides]
-    place = np.flatnonzero(partners >= 0)
-    place = place[in_question[locus_of(sides[place])] | in_question[locus_of(partners[place])]]
-    return sides[place], place
+    # The joins among scraps have the same flanks as the last join before them, which is judged for them all.
+    leads = np.flatnonzero(~judge.is_scrap(sides) | (np.roll(partners, 1) < 0))
+    lead = np.searchsorted(leads, np.arange(len(sides)), "right") - 1
+    asked = in_question[locus_of(sides[leads])] & (partners[leads] >= 0)
+    ruling = judge.ruling(sides[leads[asked]], partners[leads[asked]])
+    fails = np.zeros(len(leads), np.bool_)
+    fails[asked] = ~ruling.linked
+    support = np.zeros(len(leads))
+    support[asked] = ruling.support
+    place = np.flatnonzero(fails[lead] & (partners >= 0))
+    return sides[place], place, support[lead[place]]
 
 
 def _weakest_of_runs(judge: AncestorJudge, sides: Sides, place: Indices, support: Array) -> Indices:
@@ -119,10 +125,11 @@ def _ranked_joins(judge: AncestorJudge, ends: Sides) -> list[tuple[int, int]]:
     """Return the linked pairs of these ends that some leaf has close together, the best first."""
     sides, partners = judge.suggested_joins(ends)
     ruling = judge.ruling(sides, partners)
-    is_near = (judge.verdicts(sides, partners) == NEAR).any(axis=0)
+    is_wanted = ruling.linked & ruling.is_near
+    sides = sides[is_wanted]
+    partners = partners[is_wanted]
     # Long flanks come first, so that a scrap cannot take the place of the thread that truly follows.
     shorter_flank = np.minimum(judge.flanks(sides).length, judge.flanks(partners).length)
     exact = judge.have_adjacency(sides, partners).sum(axis=0)  # which also tells how to turn a short thread
-    order = np.lexsort((-exact, -ruling.support, -shorter_flank))
-    order = order[(ruling.linked & is_near)[order]]
+    order = np.lexsort((-exact, -ruling.support[is_wanted], -shorter_flank))
     return list(zip(sides[order].tolist(), partners[order].tolist(), strict=True))

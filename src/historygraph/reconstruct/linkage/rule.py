@@ -1,10 +1,10 @@
 """When the leaves link two stretches of an ancestor.
 
-1. A direction is *for* a join if enough of its leaves' weight has both flanks on one sequence. It is
-*against* if it is not for it, and a leaf there has them apart or has telomeres at both.
+1. A direction is *for* a join if enough of its leaves' weight has both flanks on one sequence. Otherwise it
+is *against* if a finished genome, or two contigs, have them apart.
 2. A join is linked if two directions are for it. A rearrangement on one branch then cannot have made it.
 3. One direction will do if none is against, and a finished genome or two contigs carry the join. One contig
-   will do if no leaf even stops there.
+   will do if every other leaf is silent.
 4. If a direction's finished genomes mostly end there, the others must be for the join by a majority.
 """
 
@@ -22,19 +22,21 @@ from historygraph.runtime.arrays import Array, Mask
 # chance would link the yeasts' chromosomes, of which there are few.
 _LEAST_SHARE = 0.3
 _MAJORITY = 0.5
-_AGAINST = 2
-_DRAFT_APART = 0.5
 _FAR_CREDIT = (
     0.5  # of a leaf that has the flanks on one sequence but far apart, which chance also brings about
 )
 _STOP_WEIGHT = 0.2  # of a draft that stops there, against a leaf that shows what it has
-_LEAST_CONTIGS = 2  # since one may be a chimera. A finished genome counts for as many.
+
+# A finished genome counts for so many contigs. One contig may be a chimera, and where it goes on into
+# something else, the other flank may yet lie on the same chromosome.
+_CONTIGS_PER_FINISHED = 2
 
 
 class Ruling(NamedTuple):
     """Per join."""
 
     linked: Mask
+    is_near: Mask  # whether some leaf has the flanks close together
     support: Array  # summed over the directions: the share that is for it, less the share that is against
 
 
@@ -43,33 +45,32 @@ def rule_on(verdicts: Verdicts, witnesses: Witnesses, finished: Mask) -> Ruling:
 
     `verdicts` and `finished` have a row for each of the `witnesses`.
     """
-
-    def weight_of(verdict: int) -> Array:
-        return witnesses.by_direction((verdicts == verdict) * witnesses.weight[:, None])
-
-    near = weight_of(NEAR)
-    far = weight_of(FAR)
-    ends = weight_of(ENDS)
-    opposed = (
-        witnesses.by_direction(
-            (verdicts == APART) * (witnesses.weight * np.where(finished, 1, _DRAFT_APART))[:, None]
-        )
-        + ends
-    )
-    stops = weight_of(STOPS)
-    heard = near + far + opposed + _STOP_WEIGHT * stops
-    heard[heard == 0] = 1  # a silent direction has shares of 0
-    share = (near + _FAR_CREDIT * far) / heard
-
-    has_telomeres = (ends / heard > _MAJORITY).any(axis=0)
-    is_for = np.where(has_telomeres, share > _MAJORITY, share >= _LEAST_SHARE)
-    in_contigs = np.where(finished, _LEAST_CONTIGS, 1)[:, None]
+    is_near = verdicts == NEAR
+    carries = is_near | (verdicts == FAR)
     opposes = (verdicts == APART) | (verdicts == ENDS)
-    is_against = ~is_for & (witnesses.by_direction(in_contigs * opposes) >= _AGAINST)
+    stops = verdicts == STOPS
+    contigs = np.where(finished, _CONTIGS_PER_FINISHED, 1)
 
-    carries = (verdicts == NEAR) | (verdicts == FAR)
-    contigs = np.where(finished, _LEAST_CONTIGS, 1) @ carries
-    is_well_carried = (contigs >= _LEAST_CONTIGS) | ~(stops + opposed).any(axis=0)
-    by_one_direction = is_for.any(axis=0) & ~is_against.any(axis=0) & is_well_carried
+    # By direction and join: the shares of the weight of the leaves that are not silent.
+    weight = witnesses.weight
+    near = witnesses.by_direction(is_near, weight)
+    carrying = witnesses.by_direction(carries, weight)
+    opposing = witnesses.by_direction(opposes, weight * contigs / _CONTIGS_PER_FINISHED)
+    heard = carrying + opposing + _STOP_WEIGHT * witnesses.by_direction(stops, weight)
+    heard[heard == 0] = 1
+    share = (near + _FAR_CREDIT * (carrying - near)) / heard
+    share_of_telomeres = witnesses.by_direction(verdicts == ENDS, weight) / heard
+
+    has_telomeres = (share_of_telomeres > _MAJORITY).any(axis=0)
+    is_for = np.where(has_telomeres, share > _MAJORITY, share >= _LEAST_SHARE)
+    is_against = ~is_for & (witnesses.by_direction(opposes, contigs) >= _CONTIGS_PER_FINISHED)
     by_two_directions = is_for.sum(axis=0) >= 2
-    return Ruling(linked=by_two_directions | by_one_direction, support=(share - opposed / heard).sum(axis=0))
+
+    is_well_carried = witnesses.by_direction(carries, contigs).sum(axis=0) >= _CONTIGS_PER_FINISHED
+    is_undisputed = ~(opposes | stops).any(axis=0)
+    by_one_direction = is_for.any(axis=0) & ~is_against.any(axis=0) & (is_well_carried | is_undisputed)
+    return Ruling(
+        linked=by_two_directions | by_one_direction,
+        is_near=is_near.any(axis=0),
+        support=(share - opposing / heard).sum(axis=0),
+    )
