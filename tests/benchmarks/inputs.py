@@ -1,6 +1,7 @@
 """What the benchmarks run on. Everything is kept in a cache folder outside the project."""
 
 import gzip
+import os
 import shutil
 import subprocess
 import tempfile
@@ -15,6 +16,8 @@ from historygraph.version import __version__
 PACKAGE = "maffilter-examples"
 EXAMPLES = {"primate": "Gorilla", "fungal": "Ztritici"}
 PATHS = 100
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "historygraph-benchmarks")
+PUBLIC = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
 @contextmanager

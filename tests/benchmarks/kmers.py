@@ -7,7 +7,7 @@ import lzma
 import re
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from historygraph.model.spelling import Speller
 
 K = 24
+SHORTEST_RUN = 50  # markers, which is about 3 kb. A shorter run of one colour is passed over.
 _CODE = np.full(256, 4, np.uint64)
 _CODE[list(b"ACGTacgt")] = [0, 1, 2, 3] * 2
 
@@ -27,9 +28,12 @@ def sequences_of(graph):
 
 
 def read_genomes(path):
-    """From xz-compressed FASTA whose headers have `genome=`."""
+    """From FASTA whose headers have `genome=`. It may be xz-compressed."""
+    content = Path(path).read_bytes()
+    if Path(path).suffix == ".xz":
+        content = lzma.decompress(content)
     found = defaultdict(list)
-    for record in lzma.decompress(Path(path).read_bytes()).split(b">")[1:]:
+    for record in content.split(b">")[1:]:
         header, _, text = record.partition(b"\n")
         found[re.search(rb"genome=(\S+)", header)[1].decode()].append(text.replace(b"\n", b""))
     return found
@@ -75,10 +79,35 @@ def _joins(genome, common):
     return joins
 
 
+class Palette:
+    """The markers of a finished genome, each in the colour of its chromosome."""
+
+    def __init__(self, chromosomes):
+        samples = [_sample_along(text) for text in chromosomes]
+        values, first, count = np.unique(np.concatenate(samples), return_index=True, return_counts=True)
+        colours = np.repeat(np.arange(len(samples)), [len(sample) for sample in samples])
+        self._markers = values[count == 1]
+        self._colours = colours[first[count == 1]]
+
+    def switches(self, text):
+        """How often a sequence passes from a long run of one colour to one of another."""
+        values = _sample_along(text)
+        rows = np.minimum(np.searchsorted(self._markers, values), len(self._markers) - 1)
+        colours = self._colours[rows[self._markers[rows] == values]].tolist()
+        runs = [colour for colour, run in groupby(colours) if len(list(run)) >= SHORTEST_RUN]
+        return sum(one != other for one, other in pairwise(runs))
+
+
+def _sample_along(text):
+    """The sampled 24-mers of a sequence, in its order."""
+    values = kmers(text)[0]
+    return values[_sampled(values)]
+
+
 def markers(texts):
     """The markers of the longest sequence, sorted, and their order along it."""
-    values = kmers(max(texts, key=len))[0]
-    values, place, count = np.unique(values[_sampled(values)], return_index=True, return_counts=True)
+    values = _sample_along(max(texts, key=len))
+    values, place, count = np.unique(values, return_index=True, return_counts=True)
     return values[count == 1], place[count == 1]
 
 

@@ -120,17 +120,26 @@ def usage(result):
     return f"{result.seconds:.2f} s", f"{result.memory / MB:,.0f} MB"
 
 
+def _figure(value, unit):
+    """A count as it is, and any other number with two decimals."""
+    number = f"{value:,}" if isinstance(value, int) else f"{value:,.2f}"
+    return f"{number} {unit}".rstrip()
+
+
 class Targets:
     """Collects figures with their limits. Those of a scaled run are shown, but not judged."""
 
     def __init__(self, judged):
         self.judged, self.rows, self.missed = judged, [], False
 
-    def at_most(self, name, value, limit, unit):
-        self._add(name, f"{value:,.2f} {unit}", f"at most {limit:,g}", value <= limit)
+    def at_most(self, name, value, limit, unit=""):
+        self._add(name, _figure(value, unit), f"at most {limit:,g}", value <= limit)
 
-    def at_least(self, name, value, limit, unit):
-        self._add(name, f"{value:,.2f} {unit}", f"at least {limit:,g}", value >= limit)
+    def at_least(self, name, value, limit, unit=""):
+        self._add(name, _figure(value, unit), f"at least {limit:,g}", value >= limit)
+
+    def between(self, name, value, least, most, unit=""):
+        self._add(name, _figure(value, unit), f"{least:,g} to {most:,g}", least <= value <= most)
 
     def _add(self, name, value, limit, met):
         self.rows.append([name, value, limit, ("met" if met else "MISSED") if self.judged else "not judged"])

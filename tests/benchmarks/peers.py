@@ -354,13 +354,13 @@ def parse_arguments():
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=f"sets:\n{sets}", formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "historygraph-benchmarks")
-    public = ROOT.parent / "shared" / "data"
     parser.add_argument("sets", nargs="*", metavar="SET", default=list(SETS))
     parser.add_argument("--data", type=Path, help="a folder with primate.maf and fungal.maf, not to download")
-    parser.add_argument("--public", type=Path, default=public, help="the files for main-job, gfa and small")
     parser.add_argument(
-        "--cache", type=Path, default=cache, help="for inputs and scratch: up to 25 GB at a time"
+        "--public", type=Path, default=inputs.PUBLIC, help="the files for main-job, gfa and small"
+    )
+    parser.add_argument(
+        "--cache", type=Path, default=inputs.CACHE, help="for inputs and scratch: up to 25 GB at a time"
     )
     parser.add_argument("--scale", type=float, default=1.0, help="shrink the inputs, to try a set out")
     parser.add_argument(

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import MT19937, RandomState
@@ -19,7 +20,7 @@ from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import with_near_matches
 from historygraph.simulate.genomes import Assembly, SimulatedGenome, Simulation, set_aside, spell
-from historygraph.simulate.intervals import between, flipped, sizes, take
+from historygraph.simulate.intervals import Intervals, between, flipped, sizes, take
 
 LEAST_N50 = 100  # a judgement: no assembler reports shorter contigs
 
@@ -31,6 +32,13 @@ class Drafts:
     draft_n50: int | None = None  # of each draft's fragments
     chimeras: int = 0  # in each draft
     finished: tuple[str, ...] = ()  # the leaves that stay whole
+
+
+class ContigLayout(NamedTuple):
+    """The contigs of one draft, end to end."""
+
+    fragments: Intervals  # of the finished genome, which spell them
+    edges: Offsets
 
 
 def break_into_drafts(
@@ -49,8 +57,8 @@ def break_into_drafts(
         if simulation.tree.children[node] or genome.name in drafts.finished:
             continue
         random = RandomState(MT19937([seed, 2, node]))  # other numbers than the evolution and the faults drew
-        cuts = _draw_cuts(genome.edges, drafts.draft_n50, random)
-        genomes[node] = _assemble(genome, cuts, drafts.chimeras, random, run)
+        layout = draw_layout(genome.name, genome.edges, drafts.draft_n50, drafts.chimeras, random)
+        genomes[node] = _assemble(genome, layout, run)
     return replace(simulation, genomes=genomes)
 
 
@@ -68,6 +76,19 @@ def _check_drafts(simulation: Simulation, drafts: Drafts) -> None:
         raise InputError(f"there is no leaf named {with_near_matches(unknown, leaves)}")
 
 
+def draw_layout(
+    name: str, edges: Offsets, wanted_n50: int, chimeras: int, random: RandomState
+) -> ContigLayout:
+    """Return random contigs for the genome `name`, whose chromosomes have these `edges`."""
+    cuts = _draw_cuts(edges, wanted_n50, random)
+    contigs = _draw_contigs(name, len(cuts) - 1, chimeras, random)
+    fragments = between(cuts)[np.concatenate(contigs)]
+    is_turned = random.randint(2, size=len(fragments)).astype(np.bool_)
+    fragments = np.where(is_turned[:, None], flipped(fragments), fragments)
+    first_fragments = offsets(np.array([len(contig) for contig in contigs]))
+    return ContigLayout(fragments=fragments, edges=offsets(sizes(fragments))[first_fragments])
+
+
 def _draw_cuts(edges: Offsets, wanted_n50: int, random: RandomState) -> Positions:
     """Return the edges of fragments. Chromosomes are cut anywhere, until their N50 is at most that wanted."""
     size = int(edges[-1])
@@ -83,23 +104,15 @@ def _draw_cuts(edges: Offsets, wanted_n50: int, random: RandomState) -> Position
     return np.union1d(edges, drawn[:needed])
 
 
-def _assemble(
-    genome: SimulatedGenome, cuts: Positions, chimeras: int, random: RandomState, run: Run
-) -> SimulatedGenome:
-    """Return a leaf as contigs that are made of the fragments between `cuts`."""
-    contigs = _draw_contigs(genome.name, len(cuts) - 1, chimeras, random)
-    fragments = between(cuts)[np.concatenate(contigs)]
-    is_turned = random.randint(2, size=len(fragments)).astype(np.bool_)
-    fragments = np.where(is_turned[:, None], flipped(fragments), fragments)
-
-    first_fragments = offsets(np.array([len(contig) for contig in contigs]))
-    bases = spell(fragments, genome.bases, np.empty(0, np.uint8))
+def _assemble(genome: SimulatedGenome, layout: ContigLayout, run: Run) -> SimulatedGenome:
+    """Return a leaf as these contigs."""
+    bases = spell(layout.fragments, genome.bases, np.empty(0, np.uint8))
     return genome._replace(
-        edges=offsets(sizes(fragments))[first_fragments],
+        edges=layout.edges,
         bases=set_aside(bases, run),
-        sites=take(genome.sites, fragments),
-        origin=take(genome.origin, fragments),
-        assembly=Assembly(fragments=fragments, finished=genome),
+        sites=take(genome.sites, layout.fragments),
+        origin=take(genome.origin, layout.fragments),
+        assembly=Assembly(fragments=layout.fragments, finished=genome),
     )
 
 
