@@ -22,8 +22,10 @@ def result(request, imported):
 def test_the_figures_are_the_same_however_the_graph_is_cut(result, window_size, monkeypatch):
     expected = figures.report_figures(result.in_windows(WindowedGraph.of(result.graph)), Run())
     assert any(row["plot"]["reversed"] for row in expected["branches"][1:])
+    assert all(genome["threads"][0]["segments"] for genome in expected["painting"]["genomes"])
     window_size(300)
     monkeypatch.setattr("historygraph.report.dot_plots._BATCH_STEPS", 50)
+    monkeypatch.setattr("historygraph.report.painted_cells._BATCH_STEPS", 50)
     for cut in (split(result.graph), scattered(result.graph, 4)):
         assert figures.report_figures(result.in_windows(cut), Run()) == expected
 

@@ -1,8 +1,6 @@
 import html
 import json
-import os
 import re
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -10,8 +8,6 @@ import pytest
 from historygraph.report import figures as report_figures
 from historygraph.report.dot_plots import GRID
 
-FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
-         "--disable-component-update", "--disable-sync"]  # fmt: skip
 ORDERS = ">a\n1 2 3 4 5 6 7 8 $\n>b\n1 2 3 4 5 6 7 8 $\n>c\n1 2 3 4 -7 -6 -5 8 $\n"
 
 # Uses the page as a reader would, and leaves what it saw in the title.
@@ -36,23 +32,6 @@ row.click();
 seen.bottoms = ["branches", "tree"].map((id) => byId(id).getBoundingClientRect().bottom);
 document.title = JSON.stringify(seen);
 </script>"""
-
-
-@pytest.fixture
-def rendered(program, tmp_path):
-    """The document once the browser has run its scripts, without those scripts."""
-
-    def render(path):
-        as_root = ["--no-sandbox"] * (os.geteuid() == 0)
-        command = [program("chromium"), *FLAGS, *as_root, f"--user-data-dir={tmp_path / 'profile'}"]
-        page = subprocess.run(
-            [*command, "--enable-logging=stderr", "--dump-dom", Path(path).resolve().as_uri()],
-            capture_output=True, text=True, check=True, timeout=120,
-        )  # fmt: skip
-        assert "CONSOLE" not in page.stderr
-        return re.sub(r"(?s)<script.*?</script>", "", page.stdout)
-
-    return render
 
 
 def report(hg, *arguments, input=None):

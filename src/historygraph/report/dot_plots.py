@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from historygraph.model.genome_counts import per_genome
+from historygraph.model.graph import HistoryGraph
 from historygraph.model.ids import GenomeIds, Lengths, Positions, ThreadIds, vertex_of
-from historygraph.model.threads import layout
+from historygraph.model.threads import Layout
 from historygraph.model.windows.extents import end_positions, start_positions
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Array, Indices, Mask, group_by, offsets, ranges
-from historygraph.runtime.run import Run
 from historygraph.views.orthology import genome_parents
 
 GRID = 2000  # cells along each axis
@@ -61,6 +61,10 @@ class _PlotSegments(NamedTuple):
         return merged, group[is_first]
 
 
+# Segments with their groups. A segment's group is twice the child's piece, plus 1 if it is reversed.
+SegmentBatch: TypeAlias = tuple[_PlotSegments, Array]
+
+
 class _PlotAxis(NamedTuple):
     """The threads of one genome, end to end. Those that are `turned` run backwards."""
 
@@ -86,9 +90,12 @@ class _PlotAxis(NamedTuple):
 
 
 class DotPlots:
-    """The plots of one reconstruction along a tree. `parents` has each genome's parent, or NONE."""
+    """The plots of one reconstruction along a tree. `parents` has each genome's parent, or NONE.
 
-    def __init__(self, graph: WindowedGraph, parents: GenomeIds, run: Run):
+    Give `gather` the `window_segments` of all windows, then ask for each `plot`.
+    """
+
+    def __init__(self, graph: WindowedGraph, parents: GenomeIds):
         facts = graph.facts
         self._graph = graph
         self._parents = parents
@@ -98,23 +105,17 @@ class DotPlots:
         self._thread_size = end_positions(graph) - self._thread_start  # without the gap that closes a circle
         self._cell_bases = per_genome(facts, self._thread_size) // GRID
 
-        # Put the segments in the order of the child's pieces, and merge them across the ends of those.
-        batches = [batch for of_window in run.map(self._window_segments, graph) for batch in of_window]
+    def gather(self, batches: list[SegmentBatch]) -> None:
+        """Put the segments in the order of the child's pieces, and merge them across the ends of those."""
         piece, is_reversed = np.divmod(np.concatenate([group for _, group in batches]), 2)
         order = np.argsort(piece, kind="stable")
         segments = _PlotSegments.joined(segments for segments, _ in batches).where(order)
         self._segments, _ = self._merged(segments, is_reversed[order])
-        self._segments_of_child = group_by(
-            self._genome_of_thread[self._segments.thread[_CHILD]], len(facts.genomes)
-        )
+        child = self._genome_of_thread[self._segments.thread[_CHILD]]
+        self._segments_of_child = group_by(child, len(self._graph.facts.genomes))
 
-    def _window_segments(self, window: Window) -> list[tuple[_PlotSegments, Array]]:
-        """Return batches of the segments within a window's pieces, with their groups.
-
-        A segment's group is twice the child's piece, plus 1 if it is reversed.
-        """
-        graph = window.load(labels=False)
-        places = layout(graph)
+    def window_segments(self, window: Window, graph: HistoryGraph, places: Layout) -> list[SegmentBatch]:
+        """Return the segments within the pieces of a window, which is loaded as `graph`."""
         above = genome_parents(graph)
         first_step = places.threads.first[: len(window.rows) + 1]
         sequence = self._graph.pieces.sequence[window.rows]

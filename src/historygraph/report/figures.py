@@ -16,11 +16,14 @@ from historygraph.model.genome_statistics import GenomeStatistics, genome_statis
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import WholeVertices, vertex_of
 from historygraph.model.result import Outcome
-from historygraph.model.threads import threads
+from historygraph.model.threads import layout, threads
 from historygraph.model.windows.assembling import whole
-from historygraph.model.windows.graph import WindowedGraph
-from historygraph.report.dot_plots import GRID, DotPlots
+from historygraph.model.windows.graph import Window, WindowedGraph
+from historygraph.report.dot_plots import GRID, DotPlots, SegmentBatch
 from historygraph.report.local_trees import local_figures
+from historygraph.report.painted_cells import Votes
+from historygraph.report.painting import Painting
+from historygraph.report.paints import choose_reference
 from historygraph.runtime.arrays import Indices
 from historygraph.runtime.run import Run
 from historygraph.views.naming import with_output_names
@@ -36,18 +39,22 @@ LONGEST_NAME = 120
 _NAME_ENDING = 20  # characters that a shortened name keeps of its end, where similar names tend to differ
 
 
-def report_figures(result: Outcome[WindowedGraph], run: Run) -> dict[str, Any]:
-    """Return the figures of a reconstruction.
+def report_figures(result: Outcome[WindowedGraph], run: Run, reference: str | None = None) -> dict[str, Any]:
+    """Return the figures of a reconstruction. `reference` names the genome that gives the painting's colours.
 
     Events and plots name a branch by its row in `branches`, and a thread by its key in `threads`.
     """
     graph = with_output_names(result.graph)
     descent = GenomeDescent(graph.facts)
+    chosen = choose_reference(graph, reference)
+    painting = Painting(graph, descent, chosen) if chosen else None
+    plots = DotPlots(graph, descent.parent) if descent.along_one_tree else None
     sizes = genome_statistics(graph) if descent.has_ancestors else []
     events = _ShownEvents()
     branches = _branch_rows(windowed_totals(graph, run, events.add), sizes)
-    if descent.along_one_tree:
-        _add_plots(graph, descent, branches, run)
+    _read_windows(graph, plots, painting, run)
+    if plots:
+        _add_plots(graph.facts, plots, branches)
     event_rows = _event_rows(graph.facts, events.records, branches)
     # Up to here, a branch's name had to match its genome's.
     for branch in branches:
@@ -67,6 +74,7 @@ def report_figures(result: Outcome[WindowedGraph], run: Run) -> dict[str, Any]:
         "branches": branches,
         "events": event_rows,
         "local": local,
+        "painting": painting.figures(_shortened) if painting else None,
         "eventCount": events.count,
         "largestEvents": LARGEST_EVENTS,
         "threads": _thread_names(graph, _threads_shown(event_rows, branches), run),
@@ -126,16 +134,33 @@ def _branch_rows(totals: list[BranchTotals], sizes: list[GenomeStatistics]) -> l
     return branches
 
 
-def _add_plots(
-    graph: WindowedGraph, descent: GenomeDescent, branches: list[dict[str, Any]], run: Run
-) -> None:
+def _read_windows(graph: WindowedGraph, plots: DotPlots | None, painting: Painting | None, run: Run) -> None:
+    """Give the plots and the painting what they need of each window, which is loaded once for both."""
+
+    def read(window: Window) -> tuple[list[SegmentBatch], list[Votes]]:
+        """Return one window's segments for the plots, and its votes for the painting."""
+        own = window.load(labels=False)
+        places = layout(own)
+        segments = plots.window_segments(window, own, places) if plots else []
+        votes = painting.cells.votes(window, own, places) if painting else []
+        return segments, votes
+
+    batches = []
+    for segments, votes in run.map(read, graph):
+        batches += segments
+        if painting:
+            painting.cells.add(votes)
+    if plots:
+        plots.gather(batches)
+
+
+def _add_plots(facts: HistoryGraph, plots: DotPlots, branches: list[dict[str, Any]]) -> None:
     """Give each of the `branches` that has a parent its dot plot."""
-    plots = DotPlots(graph, descent.parent, run)
     most_segments = min(SEGMENTS_PER_PLOT, SEGMENTS // len(branches))
     most_labels = min(LABELS_PER_AXIS, LABELS // (2 * len(branches)))
     for branch in branches:
         if branch["parent"] is not None:
-            child = graph.facts.genome_numbers[branch["name"]]
+            child = facts.genome_numbers[branch["name"]]
             branch["plot"] = plots.plot(child, most_segments, most_labels)
 
 

@@ -32,26 +32,28 @@ def export_report(
     *,
     inputs: Sequence[str] = (),
     notices: Sequence[str] = (),
+    reference: str | None = None,
     protect: Iterable[FilePath] = (),
     run: Run | None = None,
 ) -> None:
     """Write the report of a `Reconstruction` to `path`, or to standard output if that is None.
 
     `inputs` are the names for its title, and `notices` the messages that it lists, such as those of a `Run`.
+    `reference` is the genome whose chromosomes colour the others'; by default a finished or contiguous leaf.
     `protect` names files that must not be overwritten, and `run` says what the job may use.
 
     >>> import historygraph as hg
     >>> result = hg.reconstruct_ancestors(hg.import_file("data/example.maf"), seed=1)
     >>> hg.export_report(result, "report.html", inputs=["example.maf"])
     """
-    figures = report_figures(result.in_windows(WindowedGraph.of(result.graph)), run or Run())
+    figures = report_figures(result.in_windows(WindowedGraph.of(result.graph)), run or Run(), reference)
     figures["release"] = __version__
     figures["inputs"] = _capped(inputs)
     figures["notices"] = _capped(notices)
     data = json.dumps(figures, separators=(",", ":"), ensure_ascii=False)
     data = data.replace("<", "\\u003c")  # so that no name can end the element that holds the data
 
-    script = _asset("report.js") + _asset("local_trees.js")
+    script = _asset("report.js") + _asset("local_trees.js") + _asset("painting.js")
     style = _asset("report.css")
     page = Template(_asset("report.html")).substitute(
         data=data,

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 
+import click
+
 from historygraph.cli import options
 from historygraph.cli.app import hg
 from historygraph.cli.reading import StoreSource, reads_store
@@ -12,12 +14,18 @@ from historygraph.cli.reading import StoreSource, reads_store
 @hg.command()
 @reads_store
 @options.out
-def report(source: StoreSource, out: str | None) -> None:
+@click.option(
+    "--reference",
+    metavar="GENOME",
+    help="The genome whose chromosomes colour the others'. Default: a finished or contiguous leaf.",
+)
+def report(source: StoreSource, out: str | None, reference: str | None) -> None:
     """Write an HTML report of the reconstruction. It is one file that needs no network.
 
     \b
     Example:
       hg report --out report.html
+      hg report --reference human --out report.html
     """
     from historygraph.files.output import check_output
     from historygraph.report.page import export_report
@@ -32,6 +40,7 @@ def report(source: StoreSource, out: str | None) -> None:
         out,
         inputs=[os.path.basename(path) for path in opened.protect],
         notices=list(dict.fromkeys(notices)),  # once each, in order
+        reference=reference,
         protect=opened.protect,
         run=opened.run,
     )

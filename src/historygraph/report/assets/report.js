@@ -11,6 +11,8 @@ const byId = (id) => document.getElementById(id);
 const formatter = new Intl.NumberFormat("en-US");
 const number = (value) => (value === undefined ? "" : formatter.format(value));
 const spoken = (kind) => kind.replace("_", " ");
+const ownName = (name, genome) => (name.startsWith(`${genome}.`) ? name.slice(genome.length + 1) : name);
+const shortName = (name, genome) => ownName(name, genome).replace(/^chr_?(?=.)/, "");
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const largest = (values) => values.reduce((most, value) => Math.max(most, value), 1);
 
@@ -83,20 +85,25 @@ function showCosts() {
 
 // The tree, with one row of the table for each node
 
-const children = branches.map(() => []);
-branches.forEach(({ parent }, node) => parent !== null && children[parent].push(node));
+function childrenOf(nodes) {
+  const below = nodes.map(() => []);
+  nodes.forEach(({ parent }, node) => parent !== null && below[parent].push(node));
+  return below;
+}
+
+const children = childrenOf(branches);
 const hasTree = children.some((below) => below.length);
 const hasGenomes = hasTree || figures.local;
 
-// Each ancestor's row lies among those of its children. Parents come first in `branches`.
-function rowsOfNodes() {
-  const size = branches.map(() => 1);
-  for (let node = branches.length - 1; node >= 0; node--) {
-    if (branches[node].parent !== null) size[branches[node].parent] += size[node];
+// Each ancestor's row lies among those of its children. Parents come first in `nodes`.
+function rowsOfNodes(nodes) {
+  const children = childrenOf(nodes), size = nodes.map(() => 1);
+  for (let node = nodes.length - 1; node >= 0; node--) {
+    if (nodes[node].parent !== null) size[nodes[node].parent] += size[node];
   }
   const top = [], row = [];
   let free = 0;
-  branches.forEach(({ parent }, node) => {
+  nodes.forEach(({ parent }, node) => {
     if (parent === null) [top[node], free] = [free, free + size[node]];
     let next = row[node] = top[node];
     children[node].forEach((child, index) => {
@@ -156,7 +163,7 @@ function showBranches() {
     hasGenomes && numberColumn("N50", "n50"),
   ].filter(Boolean);
   byId("branches").tHead.append(html("tr", {}, ...columns.map((column) => heading(column, column.title))));
-  const row = rowsOfNodes(), inOrder = [];
+  const row = rowsOfNodes(branches), inOrder = [];
   branches.forEach((branch, node) => {
     const line = html("tr", { class: children[node].length ? "ancestor" : "" },
       ...columns.map((column) => column.cell(branch)));
@@ -191,8 +198,7 @@ function segments(name, ends) {
 function axis(threads, genome, role, transform, side) {
   const labels = threads.map(([thread, from, to]) => {
     const name = figures.threads[thread];
-    const own = name.startsWith(`${genome}.`) ? name.slice(genome.length + 1) : name;
-    const short = own.replace(/^chr_?(?=.)/, "");
+    const short = shortName(name, genome);
     const text = to < from ? `−${short}` : short;
     const fits = 25 * (text.length + 1) < Math.abs(to - from);
     return fits && svg("text", { x: (from + to) / 2, y: 14 + 40 * side }, text, svg("title", {}, name));
