@@ -35,7 +35,7 @@ ON_GENOMES = [
     "export-order --all --min-block 50 --blocks blocks.txt",
     "export-tskit --reference {leaf} --out history.trees",
 ]
-ALONG_ONE_TREE = ["export-tree", "export-chain --from G1 --to Anc0", "export-hal --out history.hal"]
+ALONG_ONE_TREE = ["joins", "export-tree", "export-chain --from G1 --to Anc0", "export-hal --out history.hal"]
 CASES = [
     *(("tree-windows", line.format(leaf="G1", sequence="G1.chr1")) for line in ON_GENOMES + ALONG_ONE_TREE),
     *(("local-trees-windows", line.format(leaf="H0", sequence="H0")) for line in ON_GENOMES),
@@ -87,7 +87,7 @@ def test_one_thread_starts_no_other(hg, started, store, line):
     assert started == []
 
 
-@pytest.mark.parametrize("command", ["events", "export-maf"])
+@pytest.mark.parametrize("command", ["events", "joins", "export-maf"])
 def test_more_threads_are_used_and_give_the_same_bytes(hg, started, command):
     shutil.copytree(STORES / "fa3f229-tree-windows", "history.hg")
     assert hg(command, "--threads", 3).stdout == hg(command, "--threads", 1).stdout

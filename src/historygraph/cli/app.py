@@ -30,6 +30,7 @@ _HELP_ORDER = (
     ("sample:*", "Reconstruct"),
     ("inspect:*", "Inspect"),
     ("changes:*", "Inspect"),
+    ("joins:*", "Inspect"),
     ("report:*", "Inspect"),
     ("*:export-*", "Export"),
     ("theory:*", "Small graphs"),

@@ -6,6 +6,7 @@
 - `memory`: what a reconstruction needs.
 - `windows/`: the passes that take every window through those stages, and put the results together.
 - `samples`, `support`: other reconstructions near the best, and how often they agree with it.
+- `joins/`: what the leaves say of the joins and thread ends of a stored reconstruction.
 - `given_ancestors`: completing a graph that has its ancestors already.
 - `local_trees/`: reconstruction along trees that change along the sequence.
 """

@@ -5,6 +5,7 @@
     sample            sample
     inspect           info, validate, bounds
     changes           epochs, events, substitutions
+    joins             joins
     report            report
     export            export-fasta, export-tree
     export_alignment  export-maf, export-vcf, export-order

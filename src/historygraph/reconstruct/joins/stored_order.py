@@ -1,0 +1,180 @@
+"""The table of blocks of a finished reconstruction.
+
+The leaves' rows come from outlining the import again, and the ancestors' are read off their threads.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.genome_statistics import has_ancestors
+from historygraph.model.graph import sequence_genomes
+from historygraph.model.ids import Lengths, NodeIds, opposite
+from historygraph.model.kinds import AlongLocalTrees, AlongTree
+from historygraph.model.tree import Tree
+from historygraph.model.windows.extents import read_ends
+from historygraph.model.windows.graph import WindowedGraph, one_thread
+from historygraph.reconstruct.imported import AncestorsGiven, find_homologs
+from historygraph.reconstruct.joins.visits import Visits, sides_of_chains, window_visits
+from historygraph.reconstruct.options import SearchOptions
+from historygraph.reconstruct.order.refining import any_in_chain
+from historygraph.reconstruct.order.scales import chain_loci
+from historygraph.reconstruct.order.table import ABSENT, FREE, Table, locus_of, new_table
+from historygraph.reconstruct.setting import Setting, find_setting
+from historygraph.reconstruct.windows.block_table import join_outlines
+from historygraph.reconstruct.windows.outline import WindowBlocks, outline_window
+from historygraph.runtime.arrays import Indices, Mask, concatenated, take_rows
+from historygraph.runtime.errors import InputError
+from historygraph.runtime.pairs import pack_pair
+from historygraph.runtime.run import Run
+
+_ALONG_ONE_TREE = "joins are judged along one species tree"
+_ANCESTORS_GIVEN = (
+    "this graph keeps the ancestors that it was imported with, so the leaves did not decide their joins. "
+    "Import only its leaves, and reconstruct again."
+)
+
+
+class AncestralThreads(NamedTuple):
+    """The ancestors' threads, as visits to blocks. An ancestor visits a block at most once."""
+
+    visits: Visits  # their threads are the reconstruction's sequences
+    node: NodeIds  # per sequence
+    is_circle: Mask  # per sequence of an ancestor
+
+    def following(self) -> Indices:
+        """Return for each visit the next one on its thread, or a negative number at the end of a line."""
+        thread = self.visits.thread
+        following = np.arange(1, len(thread) + 1)
+        last = np.flatnonzero(np.diff(thread, append=-1))
+        first = np.searchsorted(thread, thread[last])
+        following[last] = np.where(self.is_circle[thread[last]], first, -1)
+        return following
+
+
+class StoredOrder(NamedTuple):
+    """All genomes of a reconstruction as rows of blocks."""
+
+    setting: Setting
+    table: Table
+    size: Lengths  # by leaf and block
+    threads: AncestralThreads
+
+
+def read_order(imported: WindowedGraph, result: WindowedGraph, run: Run) -> StoredOrder:
+    """Return the blocks of an import, in the order that its reconstruction `result` gives them."""
+    try:
+        options = SearchOptions(tree=require_species_tree(result))
+        # What there is to say of the tree was said when it was reconstructed.
+        setting = find_setting(imported, options, run.with_scratch(run.scratch))
+        with run.stage("outlining windows"):
+            parts = list(run.map(_read_window, range(len(imported)), imported, result, setting, run))
+    except AncestorsGiven:
+        raise InputError(_ANCESTORS_GIVEN) from None
+    tree = setting.tree
+    blocks = join_outlines(imported, tree, [outline for outline, _ in parts])
+
+    shifted = []
+    for (_, visits), first_block in zip(parts, blocks.first_block[:-1].tolist(), strict=True):
+        shifted.append(visits._replace(step=visits.step + 2 * first_block))
+    threads = _along_sequences(result, tree, concatenated(shifted), run)
+    order = _with_rows(StoredOrder(setting, blocks.table, blocks.size, threads))
+    return _across_windows(order)
+
+
+def require_species_tree(result: WindowedGraph) -> Tree:
+    """Return the tree of a reconstruction, or refuse one that has none."""
+    kind = result.facts.kind
+    if isinstance(kind, AlongLocalTrees):
+        raise InputError(
+            f"{_ALONG_ONE_TREE}, and this reconstruction has local trees. "
+            "Reconstruct along a species tree, or see `hg events` for its recombinations."
+        )
+    if not isinstance(kind, AlongTree) or not has_ancestors(result.facts):
+        raise InputError(
+            f"{_ALONG_ONE_TREE}, and this reconstruction has no tree. "
+            "Reconstruct genomes without --no-tree, or see `hg events` for its rearrangements."
+        )
+    return kind.tree
+
+
+def _read_window(
+    imported: WindowedGraph, result: WindowedGraph, setting: Setting, run: Run, number: int
+) -> tuple[WindowBlocks, Visits]:
+    """Return the blocks of one window, and the ancestors' visits to them."""
+    window = imported.window(number)
+    outline = outline_window(setting, one_thread(run), window)
+    if outline is None:
+        raise AncestorsGiven
+    homologs = find_homologs(window.load(labels=False))
+    loci = outline.loci.in_full(homologs)
+    visits = window_visits(result.window(number), setting.tree, homologs, loci, outline.loci.chains)
+    return outline.blocks, visits
+
+
+def _along_sequences(result: WindowedGraph, tree: Tree, on_pieces: Visits, run: Run) -> AncestralThreads:
+    """Return the threads that the visits of all pieces form."""
+    facts = result.facts
+    node_of_genome = np.array([tree.index[name] for name in facts.genomes])
+    node = node_of_genome[sequence_genomes(facts.sequences)]
+    in_order = take_rows(on_pieces, np.argsort(on_pieces.thread, kind="stable"))
+    visits = in_order._replace(thread=result.pieces.sequence[in_order.thread])
+    is_circle = read_ends(result, np.unique(visits.thread), run).circular
+    return AncestralThreads(visits, node, is_circle)
+
+
+def _with_rows(order: StoredOrder) -> StoredOrder:
+    """Leave each ancestor one visit to a block, and write its row into the table."""
+    threads = order.threads._replace(visits=_single_visits(order.threads))
+    node = threads.node[threads.visits.thread]
+    entries = threads.visits.step
+    exits = opposite(entries)
+    mate = order.table.mate
+    mate[order.table.inner] = ABSENT
+    mate[node, entries] = FREE
+    mate[node, exits] = FREE
+
+    following = threads.following()
+    joined = np.flatnonzero(following >= 0)
+    mate[node[joined], exits[joined]] = entries[following[joined]]
+    mate[node[joined], entries[following[joined]]] = exits[joined]
+    return order._replace(threads=threads)
+
+
+def _single_visits(threads: AncestralThreads) -> Visits:
+    """Return one visit for each block of each ancestor.
+
+    A circle that starts within a block keeps the visit at its start, which ends at a join. Otherwise the
+    longest stays. There are several only where copies were matched in another way than they are now.
+    """
+    visits = threads.visits.fused()
+    following = threads._replace(visits=visits).following()
+    wraps = (following >= 0) & (following < np.arange(len(following)))
+    visits = take_rows(visits, ~(wraps & (visits.step[following] == visits.step)))
+
+    longest_first = np.argsort(visits.start - visits.end, kind="stable")
+    cell = pack_pair(threads.node[visits.thread], locus_of(visits.step))
+    _, first = np.unique(cell[longest_first], return_index=True)
+    return take_rows(visits, np.sort(longest_first[first]))
+
+
+def _across_windows(order: StoredOrder) -> StoredOrder:
+    """Merge the blocks that only the border of a window parts, so that the cuts change no verdict."""
+    table = order.table
+    size = np.zeros((len(table.inner), len(table.pinned)), np.float32)
+    size[~table.inner] = order.size
+    # The ancestors' rows take part, so that no join or end of theirs comes to lie within a block.
+    scale = chain_loci(table.mate, size, table.pinned)
+    chains = scale.chains
+    merged = new_table(
+        rows=scale.blocks.mate[~table.inner],
+        tree=order.setting.tree,
+        origin=np.zeros(chains.size, np.int32),
+        cyclic=any_in_chain(table.cyclic, chains),
+        pinned=any_in_chain(table.pinned, chains),
+    )
+    visits = order.threads.visits
+    threads = order.threads._replace(visits=visits._replace(step=sides_of_chains(chains)[visits.step]))
+    return _with_rows(StoredOrder(order.setting, merged, scale.blocks.size[~table.inner], threads))
