@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from historygraph.files.tables import write_rows
+from historygraph.files.escaping import table_cell
 from historygraph.model.windows.extents import spans
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.joins.listing import (
@@ -97,12 +98,18 @@ def _cells(ancestor: AncestorJoins, row: Any, names: list[str]) -> JoinRow:
 
 def write_joins_tsv(rows: Iterable[JoinRow], file: BinaryIO) -> None:
     """Write the rows under a header, with commas between the leaves of a cell."""
-    write_rows(COLUMNS, map(_tsv_cells, rows), file)
+    for cells in chain([COLUMNS], (row.values() for row in rows)):
+        line = "\t".join(map(_tsv_cell, cells))
+        file.write(f"{line}\n".encode())
 
 
-def _tsv_cells(row: JoinRow) -> list[Any]:
-    lists = {title: ",".join(row[title]) or None for title in STANCES}
-    return list((row | lists).values())
+def _tsv_cell(value: Any) -> str:
+    """Return a cell as text. Only names are escaped, so that a negative number stays a number."""
+    if isinstance(value, list):
+        value = ",".join(value) or None
+    if value is None:
+        return "."
+    return table_cell(value) if isinstance(value, str) else str(value)
 
 
 def write_joins_json(rows: Iterable[JoinRow], file: BinaryIO) -> None:

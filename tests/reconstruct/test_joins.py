@@ -1,0 +1,182 @@
+"""`hg joins`: what the leaves say of each ancestor's joins and thread ends."""
+
+import csv
+import io
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from twins.windows import scattered
+
+from historygraph.formats.tsv.joins import JoinSelection, join_table
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.model.windows.splitting import split, split_like
+from historygraph.reconstruct.joins.stored_order import read_order
+from historygraph.reconstruct.options import SearchOptions
+from historygraph.reconstruct.pipeline import make_plan, reconstruct_ancestors, reconstruct_windows
+from historygraph.runtime.run import Run
+from historygraph.simulate.genomes import Evolution, simulate_genomes
+
+STORES = Path(__file__).parents[1] / "release" / "stores"
+TREE = "(((a,b)AB,c)ABC,d)Root;"
+LEFT = "1 2 3 4 5 6 7 8 9 10 11 12"
+RIGHT = "13 14 15 16 17 18"
+APART = f"{LEFT} $\n{RIGHT} $"
+FUSED = f"{LEFT} {RIGHT} $"
+
+
+def table(hg, *options):
+    return json.loads(hg("joins", "--json", *options).stdout)
+
+
+def reconstruct_orders(hg, genomes, *options):
+    Path("orders.txt").write_text("".join(f">{name}\n{order}\n" for name, order in genomes.items()))
+    Path("tree.nwk").write_text(TREE)
+    hg("reconstruct", "orders.txt", "--tree", "tree.nwk", *options)
+
+
+def place(row):
+    return row["sequence"], row["position"]
+
+
+def other_place(row):
+    return row["other_sequence"], row["other_position"]
+
+
+def stances(row):
+    return {title: "".join(row[title]) for title in ("for", "far", "against", "stop") if row[title]}
+
+
+def test_a_fusion_in_one_leaf_is_declined_at_both_ends(hg):
+    reconstruct_orders(hg, {"a": FUSED, "b": APART, "c": APART, "d": APART}, "--complete")
+    rows = table(hg, "--ancestor", "AB")
+    assert [(*place(row), row["kind"], stances(row)) for row in rows] == [
+        ("AB.1", 0, "end", {"for": "abcd"}),
+        ("AB.1", 12, "end", {"for": "bcd", "against": "a"}),
+        ("AB.1", 12, "declined", {"for": "a", "against": "bcd"}),
+        ("AB.2", 0, "end", {"for": "bcd", "against": "a"}),
+        ("AB.2", 0, "declined", {"for": "a", "against": "bcd"}),
+        ("AB.2", 6, "end", {"for": "abcd"}),
+    ]
+    assert [other_place(rows[2]), other_place(rows[4])] == [("AB.2", 0), ("AB.1", 12)]
+    assert {row["telomere"] for row in rows} == {"yes"}
+    assert rows[2]["linked"] == "no"
+    assert rows[2]["support"] < 0
+
+
+@pytest.mark.parametrize("options", [[], ["--fewest-events"]])
+def test_a_fission_in_one_leaf_speaks_against_a_join(hg, options):
+    reconstruct_orders(hg, {"a": APART, "b": FUSED, "c": FUSED, "d": FUSED}, "--complete", *options)
+    (row,) = table(hg, "--ancestor", "AB", "--kind", "join,declined")
+    assert (*place(row), row["kind"], row["linked"]) == ("AB.1", 12, "join", "yes")
+    assert stances(row) == {"for": "bcd", "against": "a"}
+
+
+def test_a_draft_only_stops(hg):
+    contigs = "1 2 3 4 5 6 $\n7 8 9 10 11 12 $\n13 14 15 16 17 18 $"
+    reconstruct_orders(hg, {"a": contigs, "b": FUSED, "c": FUSED, "d": FUSED})
+    rows = table(hg, "--ancestor", "AB")
+    assert [row["position"] for row in rows] == [0, 6, 12, 18]
+    assert [stances(row) for row in rows] == [{"for": "bcd", "stop": "a"}] * 4
+    assert [row["telomere"] for row in rows] == ["no", None, None, "no"]
+
+
+def test_the_tsv_has_the_cells_of_the_json(hg):
+    reconstruct_orders(hg, {"a": FUSED, "b": APART, "c": APART, "d": APART}, "--complete")
+    hg("joins", "--out", "joins.tsv")
+
+    def spelled(value):
+        return "." if value in (None, []) else ",".join(value) if isinstance(value, list) else str(value)
+
+    rows = list(csv.DictReader(io.StringIO(Path("joins.tsv").read_text()), delimiter="\t"))
+    assert rows == [{title: spelled(value) for title, value in row.items()} for row in table(hg)]
+    assert list(dict.fromkeys(row["genome"] for row in rows)) == ["Root", "ABC", "AB"]
+
+
+def test_filters_only_drop_rows(hg):
+    reconstruct_orders(hg, {"a": FUSED, "b": APART, "c": APART, "d": APART}, "--complete")
+    rows = table(hg)
+    assert table(hg, "--min-size", 12) == [row for row in rows if row["sequence"].endswith(".1")]
+    assert table(hg, "--kind", "End") == [row for row in rows if row["kind"] == "end"]
+    assert table(hg, "--ancestor", "AB", "--ancestor", "Root") == [r for r in rows if r["genome"] != "ABC"]
+    assert table(hg, "--min-size", 13) == []
+
+
+def test_circles_have_no_ends_and_no_leaf_is_far_at_its_own_origin(hg):
+    hg("simulate", "--out", "sim", "--genomes", 4, "--length", 60_000, "--chromosomes", 1, "--circular")
+    hg("reconstruct", "sim/alignment.maf", "--circular")
+    rows = table(hg)
+    assert {row["kind"] for row in rows} == {"join"}
+    assert all(row["far"] and not row["against"] and not row["stop"] for row in rows)
+
+    reconstruct_orders(hg, dict.fromkeys("abcd", f"{LEFT} @"))
+    assert table(hg) == []
+
+
+SIMULATIONS = [
+    Evolution(5, 60_000, 3, rearrangements=4),
+    Evolution(5, 40_000, 2, rearrangements=3, duplications=3, losses=2),
+    Evolution(4, 60_000, 1, rearrangements=5, circular=True),
+]
+
+
+@pytest.mark.parametrize("evolution", SIMULATIONS)
+def test_the_rows_that_are_read_are_those_that_were_chosen(imported, evolution):
+    graph = WindowedGraph.of(imported(simulate_genomes(evolution, seed=1), circular=evolution.circular))
+    chosen = make_plan(graph, SearchOptions(), Run(threads=1)).order.blocks.table
+    result = reconstruct_windows(graph, SearchOptions(), Run(threads=1)).graph
+    read = read_order(graph, result, Run(threads=1)).table
+    assert np.array_equal(read.mate.clip(-1), chosen.mate.clip(-1))
+
+
+@pytest.mark.parametrize("evolution", SIMULATIONS)
+def test_the_table_is_the_same_however_the_graph_is_cut(imported, window_size, evolution):
+    evolution = Evolution(**{**vars(evolution), "duplications": 0, "indels": 0, "losses": 0})
+    graph = imported(simulate_genomes(evolution, seed=2), circular=evolution.circular)
+    result = reconstruct_ancestors(graph).graph
+
+    def rows(cut):
+        return list(join_table(cut, split_like(result, cut), JoinSelection(), Run(threads=1)))
+
+    whole = rows(WindowedGraph.of(graph))
+    assert any(row["kind"] == "join" for row in whole)
+    assert rows(scattered(graph, 5)) == whole
+    window_size(100)
+    assert len(split(graph)) > 1
+    assert rows(split(graph)) == whole
+
+
+@pytest.mark.parametrize("store", ["fa3f229-tree", "fa3f229-tree-windows", "fa3f229-orders", "version1"])
+def test_stores_of_the_release_have_a_row_for_each_end(hg, store):
+    shutil.copytree(STORES / store, "history.hg")
+    genomes = json.loads(hg("info", "--json").stdout)["genomes"]
+    ends = [row["genome"] for row in table(hg, "--kind", "end")]
+    for genome in genomes:
+        assert ends.count(genome["name"]) == 2 * genome["threads"] * genome["ancestor"]
+
+
+@pytest.mark.parametrize(
+    ("store", "options", "message"),
+    [
+        ("local-trees", [], "has local trees"),
+        ("no-tree", [], "has no tree"),
+        ("kept", [], "keeps the ancestors"),
+        ("tree", ["--ancestor", "G1"], "G1 is a leaf"),
+        ("tree", ["--ancestor", "Anc99"], "no genome named"),
+        ("tree", ["--kind", "fusion"], "none of join, end, declined"),
+    ],
+)
+def test_what_has_no_table_is_refused(hg, store, options, message):
+    shutil.copytree(STORES / f"fa3f229-{store}", "history.hg")
+    assert message in hg("joins", "--out", "joins.tsv", *options, ok=False).output
+    assert not Path("joins.tsv").exists()
+
+
+def test_the_ancestor_of_human_and_chimp_declines_the_fusion_of_chromosome_2(hg, shared_data):
+    hg("reconstruct", shared_data / "order/mammals6.txt", "--tree", shared_data / "known/mammals6.nwk")
+    one, other = (row for row in table(hg, "--ancestor", "HC", "--kind", "declined") if "hg18" in row["for"])
+    assert (place(one), place(other)) == (other_place(other), other_place(one))
+    assert one["for"] == ["hg18"]
+    assert "panTro2" in one["against"]
