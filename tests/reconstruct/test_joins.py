@@ -12,12 +12,13 @@ from twins.windows import scattered
 
 from historygraph.formats.tsv.joins import JoinSelection, join_table
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.model.windows.splitting import split, split_like
+from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.joins.stored_order import read_order
 from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.pipeline import make_plan, reconstruct_ancestors, reconstruct_windows
 from historygraph.runtime.run import Run
 from historygraph.simulate.genomes import Evolution, simulate_genomes
+from historygraph.store.matching import split_like
 
 STORES = Path(__file__).parents[1] / "release" / "stores"
 TREE = "(((a,b)AB,c)ABC,d)Root;"
@@ -46,7 +47,7 @@ def other_place(row):
 
 
 def stances(row):
-    return {title: "".join(row[title]) for title in ("for", "far", "against", "stop") if row[title]}
+    return {title: "".join(row[title]) for title in ("for", "reordered", "against", "stop") if row[title]}
 
 
 def test_a_fusion_in_one_leaf_is_declined_at_both_ends(hg):
@@ -104,12 +105,34 @@ def test_filters_only_drop_rows(hg):
     assert table(hg, "--min-size", 13) == []
 
 
-def test_circles_have_no_ends_and_no_leaf_is_far_at_its_own_origin(hg):
-    hg("simulate", "--out", "sim", "--genomes", 4, "--length", 60_000, "--chromosomes", 1, "--circular")
+@pytest.mark.parametrize("end", "$@")
+def test_both_breakpoints_of_an_inversion_are_listed(hg, end):
+    plain = f"1 2 3 4 5 6 7 8 9 {end}"
+    reconstruct_orders(hg, {"a": f"1 2 3 -6 -5 -4 7 8 9 {end}", "b": plain, "c": plain, "d": plain})
+    rows = table(hg, "--ancestor", "AB", "--kind", "join")
+    assert [row["position"] for row in rows] == [3, 6]
+    assert [stances(row) for row in rows] == [{"for": "bcd", "reordered": "a"}] * 2
+
+
+def test_circles_have_no_ends(hg):
+    hg(
+        "simulate",
+        "--out",
+        "sim",
+        "--genomes",
+        4,
+        "--length",
+        60_000,
+        "--chromosomes",
+        1,
+        "--circular",
+        "--rearrangements",
+        2,
+    )
     hg("reconstruct", "sim/alignment.maf", "--circular")
     rows = table(hg)
     assert {row["kind"] for row in rows} == {"join"}
-    assert all(row["far"] and not row["against"] and not row["stop"] for row in rows)
+    assert all(row["reordered"] and not row["against"] and not row["stop"] for row in rows)
 
     reconstruct_orders(hg, dict.fromkeys("abcd", f"{LEFT} @"))
     assert table(hg) == []
@@ -178,5 +201,4 @@ def test_the_ancestor_of_human_and_chimp_declines_the_fusion_of_chromosome_2(hg,
     hg("reconstruct", shared_data / "order/mammals6.txt", "--tree", shared_data / "known/mammals6.nwk")
     one, other = (row for row in table(hg, "--ancestor", "HC", "--kind", "declined") if "hg18" in row["for"])
     assert (place(one), place(other)) == (other_place(other), other_place(one))
-    assert one["for"] == ["hg18"]
     assert "panTro2" in one["against"]

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.ids import Sides, ThreadIds
-from historygraph.reconstruct.linkage.evidence import FAR, NEAR, SILENT, Verdicts
-from historygraph.reconstruct.linkage.judge import AncestorJudge
+from historygraph.reconstruct.joins.judging import TableJudge
+from historygraph.reconstruct.linkage.evidence import NEAR, SILENT
 from historygraph.reconstruct.order.table import locus_of
 from historygraph.runtime.arrays import Array, Indices, Mask
 from historygraph.runtime.pairs import pack_pair
@@ -18,18 +18,10 @@ from historygraph.runtime.pairs import pack_pair
 _BATCH_JOINS = 1 << 14  # whose flanks are held at once. This changes no result.
 
 
-def join_verdicts(judge: AncestorJudge, sides: Sides, partners: Sides) -> Verdicts:
-    """Return what each witness says of each join. One that has the very adjacency has the flanks near."""
-    verdicts = judge.verdicts(sides, partners)
-    # Positions on a leaf's circle start somewhere, and the join at that place would pass for a far one.
-    verdicts[(verdicts == FAR) & judge.have_adjacency(sides, partners)] = NEAR
-    return verdicts
-
-
-def large_joins(judge: AncestorJudge, exits: Sides, thread: ThreadIds, length: Array) -> Indices:
+def large_joins(judge: TableJudge, exits: Sides, thread: ThreadIds) -> Indices:
     """Return the visits after which a large join is disputed, and is the weakest within a stretch.
 
-    `exits` and `thread` are per visit of the ancestor, and `length` is per block, in stretches.
+    `exits` and `thread` are per visit of the ancestor.
     """
     joined = np.flatnonzero(judge.row[exits] >= 0)
     batches = np.split(joined, range(_BATCH_JOINS, len(joined), _BATCH_JOINS))
@@ -42,14 +34,14 @@ def large_joins(judge: AncestorJudge, exits: Sides, thread: ThreadIds, length: A
     weakest_first = np.lexsort((holders, judge.ruling(sides, partners).support.round(6)))
 
     # All threads are laid end to end, a stretch apart.
-    place = np.cumsum(length[locus_of(exits)], dtype=np.float64) + thread
+    place = np.cumsum(judge.length[locus_of(exits)], dtype=np.float64) + thread
     return disputed[_first_within_a_stretch(place[disputed], np.argsort(weakest_first))]
 
 
-def _are_disputed(judge: AncestorJudge, sides: Sides) -> Mask:
-    """Flag the joins with a stretch on each side, whose flanks some leaf has, but not close together."""
+def _are_disputed(judge: TableJudge, sides: Sides) -> Mask:
+    """Flag the joins with a stretch on each side, whose flanks some leaf has, but not side by side."""
     partners = judge.row[sides]
-    verdicts = join_verdicts(judge, sides, partners)
+    verdicts = judge.on_made_joins(sides)
     dissents = (verdicts != SILENT) & (verdicts != NEAR) & ~judge.have_adjacency(sides, partners)
     shorter_flank = np.minimum(judge.flanks(sides).length, judge.flanks(partners).length)
     return np.asarray(dissents.any(axis=0) & (shorter_flank >= 1))
@@ -64,7 +56,7 @@ def _first_within_a_stretch(place: Array, rank: Indices) -> Mask:
     return np.asarray(rank == lowest)
 
 
-def declined_joins(judge: AncestorJudge, ends: Sides, thread: ThreadIds) -> tuple[Indices, Indices]:
+def declined_joins(judge: TableJudge, ends: Sides, thread: ThreadIds) -> tuple[Indices, Indices]:
     """Return the pairs of these thread ends that some leaf has close together, as places in `ends`.
 
     Of the pairs between two threads, those are kept that a leaf has exactly, or else the best one.
@@ -76,7 +68,7 @@ def declined_joins(judge: AncestorJudge, ends: Sides, thread: ThreadIds) -> tupl
     one, other = np.unique(np.sort(suggested, axis=0), axis=1)
     sides = ends[one]
     partners = ends[other]
-    near = np.count_nonzero(join_verdicts(judge, sides, partners) == NEAR, axis=0)
+    near = np.count_nonzero(judge.on_joins(sides, partners) == NEAR, axis=0)
     holders = judge.have_adjacency(sides, partners).sum(axis=0)
 
     best_first = np.lexsort((-judge.ruling(sides, partners).support.round(6), -near, -holders))

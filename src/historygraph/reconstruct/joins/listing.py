@@ -9,16 +9,16 @@ import numpy as np
 
 from historygraph.model.genome_statistics import find_genome, genomes_in_order
 from historygraph.model.graph import NONE, TELOMERE_AT_END, TELOMERE_AT_START, HistoryGraph
-from historygraph.model.ids import NodeIds, Positions, Sides, ThreadIds, opposite
+from historygraph.model.ids import Positions, Sides, ThreadIds, opposite
 from historygraph.model.windows.extents import end_positions, start_positions
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.reconstruct.joins.choosing import declined_joins, join_verdicts, large_joins
+from historygraph.reconstruct.joins.choosing import declined_joins, large_joins
+from historygraph.reconstruct.joins.judging import TableJudge, with_lone_block
 from historygraph.reconstruct.joins.stored_order import StoredOrder, read_order, require_species_tree
 from historygraph.reconstruct.joins.visits import Visits
 from historygraph.reconstruct.linkage.evidence import APART, ENDS, FAR, NEAR, SILENT, STOPS, Verdicts
 from historygraph.reconstruct.linkage.finished import given_finished, needs_linking, recognise_finished
-from historygraph.reconstruct.linkage.judge import AncestorJudge, LeafEvidence, leaf_evidence
-from historygraph.reconstruct.order.table import FREE, Table
+from historygraph.reconstruct.linkage.judge import LeafEvidence, leaf_evidence
 from historygraph.runtime.arrays import Array, Mask, concatenated, take_rows
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -27,8 +27,8 @@ KINDS = ("join", "end", "declined")
 JOIN, END, DECLINED = range(len(KINDS))
 
 # What a leaf's verdict means for a row. A silent leaf has no stance.
-STANCES = ("for", "far", "against", "stop")
-_ON_A_JOIN = {NEAR: "for", FAR: "far", APART: "against", ENDS: "against", STOPS: "stop"}
+STANCES = ("for", "reordered", "against", "stop")
+_ON_A_JOIN = {NEAR: "for", FAR: "reordered", APART: "against", ENDS: "against", STOPS: "stop"}
 _ON_AN_END = {ENDS: "for", APART: "against", STOPS: "stop"}
 
 
@@ -70,7 +70,7 @@ def list_joins(
     require_species_tree(result)
     names = _chosen_ancestors(result.facts, ancestors)
     order = read_order(imported, result, run)
-    table, evidence = _with_lone_block(order.table, _evidence(imported, order, run))
+    table, evidence = with_lone_block(order.table, _evidence(imported, order, run))
     return run.map(_ancestor_joins, names, result, order._replace(table=table), evidence)
 
 
@@ -92,43 +92,21 @@ def _evidence(imported: WindowedGraph, order: StoredOrder, run: Run) -> LeafEvid
     return leaf_evidence(order.table, order.size, tree, leaves.finished, order.setting.sized)
 
 
-def _with_lone_block(table: Table, evidence: LeafEvidence) -> tuple[Table, LeafEvidence]:
-    """Add a last block that is a whole sequence in every genome.
-
-    An end is judged as a join to that block: a leaf has the two apart if it goes on beyond the end.
-    """
-
-    def widened(values: Array, value: int, columns: int = 1) -> Array:
-        return np.pad(values, ((0, 0), (0, columns)), constant_values=value)
-
-    sequences = evidence.sequences
-    sequences = sequences._replace(
-        sequence=widened(sequences.sequence, len(evidence.length)),
-        length=widened(sequences.length, 1),
-        position=widened(sequences.position, 0),
-        room=widened(sequences.room, 0, columns=2),
-    )
-    length = np.pad(evidence.length, (0, 1), constant_values=1)
-    mate = widened(table.mate, FREE, columns=2)
-    return table._replace(mate=mate), evidence._replace(sequences=sequences, length=length)
-
-
 def _ancestor_joins(
     result: WindowedGraph, order: StoredOrder, evidence: LeafEvidence, name: str
 ) -> AncestorJoins:
     """Return the rows of one ancestor."""
     tree = evidence.tree
     node = tree.index[name]
-    judge = AncestorJudge(evidence, order.table, node)
+    judge = TableJudge(evidence, order.table, node)
     threads = order.threads
     visits = take_rows(threads.visits, threads.node[threads.visits.thread] == node)
     lines = np.flatnonzero((threads.node == node) & ~threads.is_circle)
     ends = _thread_ends(result, visits, lines)
-    parts = [_join_rows(judge, visits, evidence), _end_rows(judge, ends), _declined_rows(judge, ends)]
+    parts = [_join_rows(judge, visits), _end_rows(judge, ends), _declined_rows(judge, ends)]
     rows = concatenated(parts)
     in_order = np.lexsort((-rows.support.round(6), rows.kind, rows.position, rows.thread))
-    witnesses: NodeIds = judge.witnesses.node
-    names = tuple(tree.names[leaf] for leaf in witnesses.tolist())
+    names = tuple(tree.names[leaf] for leaf in judge.witnesses.node.tolist())
     return AncestorJoins(name, names, take_rows(rows, in_order))
 
 
@@ -145,12 +123,11 @@ def _thread_ends(result: WindowedGraph, visits: Visits, lines: ThreadIds) -> _Th
     return _ThreadEnds(sides.ravel(), np.repeat(lines, 2), positions.ravel(), telomeres.ravel())
 
 
-def _join_rows(judge: AncestorJudge, visits: Visits, evidence: LeafEvidence) -> JoinRows:
+def _join_rows(judge: TableJudge, visits: Visits) -> JoinRows:
     """Return a row for each large join that is disputed."""
-    chosen = take_rows(visits, large_joins(judge, opposite(visits.step), visits.thread, evidence.length))
+    chosen = take_rows(visits, large_joins(judge, opposite(visits.step), visits.thread))
     sides = opposite(chosen.step)
-    partners = judge.row[sides]
-    ruling = judge.ruling(sides, partners)
+    ruling = judge.ruling(sides, judge.row[sides])
     return JoinRows(
         kind=np.full(len(sides), JOIN),
         thread=chosen.thread,
@@ -160,18 +137,16 @@ def _join_rows(judge: AncestorJudge, visits: Visits, evidence: LeafEvidence) -> 
         telomere=np.zeros(len(sides), np.bool_),
         linked=ruling.linked,
         support=ruling.support,
-        stance=_stances(join_verdicts(judge, sides, partners), _ON_A_JOIN),
+        stance=_stances(judge.on_made_joins(sides), _ON_A_JOIN),
     )
 
 
-def _end_rows(judge: AncestorJudge, ends: _ThreadEnds) -> JoinRows:
+def _end_rows(judge: TableJudge, ends: _ThreadEnds) -> JoinRows:
     """Return a row for each end."""
     count = len(ends.side)
     has_block = ends.side >= 0
-    sides = ends.side[has_block]
-    lone_sides = np.full(len(sides), len(judge.row) - 1)
     verdicts = np.full((len(judge.witnesses.node), count), SILENT, np.int8)
-    verdicts[:, has_block] = judge.verdicts(sides, lone_sides)
+    verdicts[:, has_block] = judge.on_ends(ends.side[has_block])
     return JoinRows(
         kind=np.full(count, END),
         thread=ends.thread,
@@ -185,7 +160,7 @@ def _end_rows(judge: AncestorJudge, ends: _ThreadEnds) -> JoinRows:
     )
 
 
-def _declined_rows(judge: AncestorJudge, ends: _ThreadEnds) -> JoinRows:
+def _declined_rows(judge: TableJudge, ends: _ThreadEnds) -> JoinRows:
     """Return a row for each declined join at each of its two ends."""
     ends = take_rows(ends, ends.side >= 0)
     one, other = declined_joins(judge, ends.side, ends.thread)
@@ -201,7 +176,7 @@ def _declined_rows(judge: AncestorJudge, ends: _ThreadEnds) -> JoinRows:
         telomere=here.telomere,
         linked=ruling.linked,
         support=ruling.support,
-        stance=_stances(join_verdicts(judge, here.side, there.side), _ON_A_JOIN),
+        stance=_stances(judge.on_joins(here.side, there.side), _ON_A_JOIN),
     )
 
 
