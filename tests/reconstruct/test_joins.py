@@ -114,6 +114,14 @@ def test_both_breakpoints_of_an_inversion_are_listed(hg, end):
     assert [stances(row) for row in rows] == [{"for": "bcd", "reordered": "a"}] * 2
 
 
+@pytest.mark.parametrize(("own", "declined"), [("1 2 3 4 @", 2), ("3 4 1 2 $", 0)])
+def test_a_thread_is_declined_its_own_other_end_only_if_a_leaf_has_a_circle(hg, own, declined):
+    plain = "1 2 3 4 $"
+    reconstruct_orders(hg, {"a": own, "b": plain, "c": plain, "d": plain}, "--complete")
+    rows = table(hg, "--ancestor", "AB", "--kind", "declined")
+    assert [row["other_sequence"] for row in rows] == ["AB.1"] * declined
+
+
 def test_circles_have_no_ends(hg):
     hg(
         "simulate",

@@ -76,6 +76,6 @@ def declined_joins(judge: TableJudge, ends: Sides, thread: ThreadIds) -> tuple[I
     is_best = np.zeros(len(one), np.bool_)
     is_best[best_first[first]] = True
     # The two ends of a short thread are close in every leaf, which makes no circle of it.
-    is_best &= thread[one] != thread[other]
-    kept = (near > 0) & (is_best | (holders > 0))
+    closes_circle = (holders > 0) & judge.cyclic[locus_of(sides)]
+    kept = (near > 0) & np.where(thread[one] == thread[other], closes_circle, is_best | (holders > 0))
     return one[kept], other[kept]

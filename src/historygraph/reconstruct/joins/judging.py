@@ -39,6 +39,7 @@ class TableJudge(AncestorJudge):
     def __init__(self, evidence: LeafEvidence, table: Table, node: int):
         super().__init__(evidence, table, node)
         self.length = evidence.length  # per block, in stretches
+        self.cyclic = table.cyclic  # per block: whether a leaf has it on a circle
         self._is_large = evidence.length >= 1
         only_large = np.where(np.repeat(self._is_large, 2), self.row, ABSENT)
         self._witnesses_and_large = np.vstack((table.mate[self.witnesses.node], only_large))

@@ -1,4 +1,4 @@
-"""Where the ancestors' threads pass through blocks. A *visit* is a part of a thread that lies in one block."""
+"""Where the ancestors' threads pass through blocks. A *visit* is a part of a thread within one block."""
 
 from __future__ import annotations
 
