@@ -2,6 +2,7 @@
 
 import random
 from itertools import pairwise
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -28,7 +29,9 @@ from historygraph.reconstruct.order.skeleton import bonds_between_loci, find_ske
 from historygraph.reconstruct.order.table import ABSENT, is_bound, leaf_table
 from historygraph.reconstruct.pipeline import conclude, make_plan, reconstruct_ancestors, solve_windows
 from historygraph.reconstruct.samples import Sampler
-from historygraph.reconstruct.windows.block_table import join_outlines, varied
+from historygraph.reconstruct.windows import block_order
+from historygraph.reconstruct.windows.block_order import varied
+from historygraph.reconstruct.windows.block_table import join_outlines
 from historygraph.reconstruct.windows.outline import outline_window
 from historygraph.reconstruct.windows.solving import solve_best
 from historygraph.runtime.run import Run
@@ -143,8 +146,10 @@ def unordered(graph, plan):
 def test_the_search_and_its_samples_keep_every_bond(imported, seed, tree, options):
     graph = imported(scrambled(random.Random(seed)), tree, **options)
     run = Run(1)
-    plan = make_plan(WindowedGraph.of(graph), SearchOptions(seed=seed, effort=0.01), run)
-    for blocks in (plan.blocks, varied(plan.blocks, plan.setting, seed)):
+    with patch.object(block_order, "needs_linking", return_value=False):  # linkage may overrule a bond
+        plan = make_plan(WindowedGraph.of(graph), SearchOptions(seed=seed, effort=0.01), run)
+    for order in (plan.order, varied(plan.order, plan.setting, seed, run)):
+        blocks = order.blocks
         table = blocks.table
         bonds_of = bonds_between_loci(
             unordered(graph, plan), find_skeleton(table, blocks.size, plan.setting.tree, run)
@@ -154,7 +159,7 @@ def test_the_search_and_its_samples_keep_every_bond(imported, seed, tree, option
             bound = np.flatnonzero(is_bound(table.anchors[node]))
             assert (bonds[bound] >= 0).all() and len(bound) >= (bonds >= 0).sum() - 8  # shapes may free two
             assert [anchors_beyond(row, bonds, side) for side in bound] == bonds[bound].tolist()
-        ordered = plan._replace(blocks=blocks)
+        ordered = plan._replace(order=order)
         guides = ordered.guides()
         found = conclude(ordered, guides, list(solve_windows(solve_best, ordered, guides, run)), run)
         result = found.as_whole(whole(found.graph))

@@ -53,7 +53,7 @@ def print_summary(summary: Summary, run: Run, as_json: bool, err: bool) -> None:
         click.echo(f"{len(leaves):,} genomes: {listing(leaves)}", err=err)
     _print_costs(result, err)
     click.echo(_verdict(result, has_warnings=bool(summary.warnings)), err=err)
-    for line in (*_skeleton_lines(result), *_recombination_lines(result)):
+    for line in (*_skeleton_lines(result), *_linkage_lines(result), *_recombination_lines(result)):
         click.echo(line, err=err)
     # Local trees have too many ancestors to list here.
     if summary.ancestors and isinstance(facts.kind, AlongTree):
@@ -126,6 +126,16 @@ def _skeleton_lines(result: Outcome[WindowedGraph]) -> Iterator[str]:
         yield f"{keeping} cost about {skeleton['cost']:,} rearrangement(s): see --fewest-events."
     else:
         yield f"{keeping} cost nothing that a quick search finds."
+
+
+def _linkage_lines(result: Outcome[WindowedGraph]) -> Iterator[str]:
+    """Yield how often the leaves did not support a join, if they ever did not."""
+    cut_ends = result.details.get("linkage", {}).get("cut_ends")
+    if cut_ends:
+        yield (
+            f"Threads end at {cut_ends:,} place(s) where the leaves do not show what follows. "
+            "That adds to the cost: see `hg joins`."
+        )
 
 
 def _recombination_lines(result: Outcome[WindowedGraph]) -> Iterator[str]:

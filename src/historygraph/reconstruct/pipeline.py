@@ -181,6 +181,8 @@ def conclude(plan: OrderPlan, guides: Guides, solved: list[SolvedWindow], run: R
     }
     if plan.order.constraint:
         details["skeleton"] = plan.order.constraint._asdict()
+    if plan.order.evidence:
+        details["linkage"] = plan.order.summary(setting.tree)
     if setting.clustered_repeats:
         details["clustered_repeats"] = setting.clustered_repeats
     return Outcome(

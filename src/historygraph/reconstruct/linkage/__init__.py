@@ -7,6 +7,7 @@ one sequence. The order within a linked thread is left as it is, however uncerta
 - `rule`: when the leaves' verdicts link two stretches. Start here.
 - `evidence`: what one leaf says of one join, from its `leaf_sequences`.
 - `directions`: which leaves speak for an ancestor, and with what weight.
+- `judge`: puts those three together for one ancestor.
 - `linking`: cuts the joins that the rule refuses, and makes those that it supports.
 - `finished`: which leaves are finished genomes, whose ends are telomeres.
 
@@ -14,6 +15,6 @@ Lengths are counted in *stretches*: the bases that a leaf must have on each side
 counts as one stretch too, so that "close" means a few blocks where blocks are large, and a few kilobases
 elsewhere.
 
-The thresholds were chosen on the known ancestors of mammals and yeasts, on thirteen fungi and on a simulation
-of fusing chromosomes. docs/accuracy.md has those sets, and simulations that played no part in the choice.
+The thresholds were chosen on the inputs of docs/accuracy.md, apart from its `simulated` set, which played no
+part in the choice.
 """

@@ -103,9 +103,7 @@ class AncestorJudge:
         return have_adjacency(self._table.mate, self.witnesses.node, self._node, sides, partners)
 
     def suggested_joins(self, ends: Sides) -> tuple[Sides, Sides]:
-        """Return the pairs of these thread ends whose flanks follow each other on a sequence of
-        some witness.
-        """
+        """Return the pairs of these thread ends whose flanks follow each other in some witness."""
         facing = self.flanks(ends).facing
         flank, place = np.nonzero(facing >= 0)
         block = locus_of(facing[flank, place])

@@ -13,9 +13,7 @@ from historygraph.reconstruct.order.table import CAPPED, FREE, Table, is_thread_
 from historygraph.runtime.arrays import Array, Indices, Mask
 from historygraph.runtime.run import Run
 
-_MOST_JOINING_ROUNDS = (
-    6  # a short thread takes one join a round. Later rounds added next to nothing on the fungi.
-)
+_MOST_JOINING_ROUNDS = 6  # a short thread takes one join a round. On the fungi, the sixth added almost none.
 
 
 def link_ancestors(table: Table, evidence: LeafEvidence, run: Run) -> None:

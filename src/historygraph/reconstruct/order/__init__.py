@@ -5,7 +5,7 @@ The data:
 - `table`: every genome's adjacencies, a row for each. `row_walks`, `row_threads` and `caps` read rows.
 - `components`: the parts of the table that can be priced apart.
 
-Where threads, and so the contigs of drafts, are joined, in the order in which that happens:
+The steps that propose an order. Which of its joins may stay is for `reconstruct/linkage` to say.
 
 1. `skeleton`, with `scales` and `refining`: the joins between large blocks that the leaves clearly support.
 2. `vote`: a first order for each ancestor, from the joins that its neighbours in the tree have.

@@ -1,7 +1,7 @@
 """The passes of a reconstruction over the windows of an import, of which there may be only one.
 
 1. `outline`: each window sorts its copies into loci, and chains those into blocks that only indels touch.
-2. `block_table`: the blocks of all windows are ordered together. All rearrangements are settled here.
+2. `block_table`, `block_order`: the blocks of all windows are ordered together, and linked into threads.
 3. `guides`: each window is told its part of that order.
 4. `solving`: each window spells its blocks out as loci (`window_orders`), and gets its ancestors' vertices,
    bases and bridges. `sealing` keeps the little of it that the next pass needs.

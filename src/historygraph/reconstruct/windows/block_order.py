@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from historygraph.model.tree import Tree
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.budget import Budget
 from historygraph.reconstruct.linkage.finished import (
@@ -41,6 +42,13 @@ class BlockOrder(NamedTuple):
     evidence: LeafEvidence | None  # None if joins are not held to the rule, or no leaf could refuse one
     is_cut: Mask  # by node and side: whether a thread ends there only for want of linkage
     constraint: Constraint | None  # None if the size of blocks was not regarded
+
+    def summary(self, tree: Tree) -> dict[str, Any]:
+        """Return the finished leaves, and how many ends of ancestors are cuts, as JSON values."""
+        table = self.blocks.table
+        finished = [tree.names[node] for node in table.leaves()[self.leaves.finished].tolist()]
+        cut_ends = np.count_nonzero(self.is_cut & is_thread_end(table.mate))
+        return {"finished": sorted(finished), "cut_ends": int(cut_ends)}
 
     def telomeres(self, complete: bool) -> Mask:
         """Return by node and side whether an ancestor's chromosome is known to end there.
