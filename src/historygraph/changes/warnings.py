@@ -9,11 +9,12 @@ import numpy as np
 
 from historygraph.changes.ancestor_sizes import greatest_below, local_root_bases, segment_counts
 from historygraph.changes.projected_input import projected_on
+from historygraph.model.finished_genomes import Look, genome_looks, recorded_finished
 from historygraph.model.genome_counts import gap_bases, per_genome
 from historygraph.model.genome_statistics import GenomeStatistics
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import GenomeIds
-from historygraph.model.kinds import AlongLocalTrees, WithoutTree
+from historygraph.model.kinds import AlongLocalTrees, AlongTree, WithoutTree
 from historygraph.model.result import Outcome
 from historygraph.model.windows.extents import spans
 from historygraph.model.windows.graph import WindowedGraph
@@ -21,6 +22,11 @@ from historygraph.model.windows.graph import WindowedGraph
 # An ancestor's size against that of the leaves. Both are judgements: tighter ones raise false alarms.
 _TINY = 0.25
 _LONG = 1.5
+
+# An ancestor's threads against the chromosomes of finished leaves. A judgement: with a third fewer, every
+# lineage would have had to split several chromosomes.
+_FEW_THREADS = 2 / 3
+_LEAST_MISSING_THREADS = 2  # since one fusion or a lost plasmid makes a difference of one
 
 _MOST_NAMED = 5  # genomes in one message
 
@@ -46,6 +52,7 @@ def find_warnings(
     warnings: list[ResultWarning] = []
     if not isinstance(facts.kind, WithoutTree) and ancestors and len(leaves):
         warnings += _about_ancestors(graph, ancestors, leaves)
+        warnings += _about_chromosomes(graph, ancestors, leaves)
     warnings += _about_tree(result.details, len(leaves))
     warnings += _about_input(graph, leaves)
     return warnings
@@ -94,10 +101,47 @@ def _about_ancestors(
         if row.threads - (segments[row.name] - 1) > 2 * most_threads[row.name] + 2
     ]
     if fragmented:
+        if isinstance(facts.kind, AlongTree):
+            cause = (
+                "A thread stops where the leaves disagree or are silent, so a piece need not be a "
+                "chromosome. `hg joins` shows why each stops."
+            )
+        else:
+            cause = "The leaves disagree on their order, often because of repeats."
         yield ResultWarning(
             "fragmented",
             f"{_some(fragmented, len(ancestors), 'ancestors')} are in over twice as many pieces as any of "
-            "their leaves. The leaves disagree on their order, often because of repeats.",
+            f"their leaves. {cause}",
+        )
+
+
+def _about_chromosomes(
+    graph: WindowedGraph, ancestors: list[GenomeStatistics], leaves: GenomeIds
+) -> Iterator[ResultWarning]:
+    """Yield a warning about ancestors that have far fewer threads than every finished leaf."""
+    if not isinstance(graph.facts.kind, AlongTree):
+        return
+    looks = genome_looks(graph, leaves.tolist())
+    recorded = recorded_finished(graph.facts)
+    if recorded is None:  # a search for the fewest events does not ask which are finished
+        is_finished = np.array([leaf.look not in (Look.PARTS, Look.CONTIGS) for leaf in looks])
+        which = "leaf that may be finished"
+    else:
+        is_finished = recorded[leaves]
+        which = "finished leaf"
+    if not is_finished.any():
+        return
+
+    fewest = int(np.array([len(leaf.long) for leaf in looks])[is_finished].min())
+    too_few = min(_FEW_THREADS * fewest, fewest - _LEAST_MISSING_THREADS)
+    fused = [row.name for row in ancestors if 0 < row.threads <= too_few]
+    if fused:
+        yield ResultWarning(
+            "few_threads",
+            f"{_some(fused, len(ancestors), 'ancestors')} have far fewer threads than every {which}, where "
+            f"the fewest is {fewest:,}. Their chromosomes may be chained together. Reconstruct without "
+            "--fewest-events and --exact, and import with --complete or --finished if the sequences are "
+            "whole chromosomes. `hg joins` shows the evidence for each join.",
         )
 
 

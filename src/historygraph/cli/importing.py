@@ -46,6 +46,13 @@ import_options = options.together(
     ),
     click.option("--circular", is_flag=True, help="Close every sequence into a circle."),
     click.option("--complete", is_flag=True, help="Take the ends of sequences for telomeres."),
+    click.option(
+        "--finished",
+        metavar="A,B,...",
+        multiple=True,
+        help="As --complete, for these genomes only, or those that a file lists, or `none`. "
+        " [default: those that look finished]",
+    ),
     click.option("--skip-invalid", is_flag=True, help="Drop and count invalid rows instead of stopping."),
     click.option("--missing-dashes", is_flag=True, help="Read - in aligned FASTA as missing data."),
     click.option("--alleles", is_flag=True, help="Compare whole labels instead of single bases."),
@@ -138,7 +145,8 @@ def _files_to_read(paths: Sequence[str], choices: dict[str, Any]) -> list[str]:
     for word in choices["fasta"]:
         _, path = split_fasta_option(word)
         files.append(path)
-    files += [word for word in choices["genomes"] if os.path.isfile(word)]  # the others are names
+    lists = (*choices["genomes"], *choices["finished"])
+    files += [word for word in lists if os.path.isfile(word)]  # the others are names
     if files.count("-") > 1:
         raise click.UsageError("only one file can be standard input.")
     return [os.path.abspath(path) for path in files if path not in (None, "-")]
@@ -154,7 +162,22 @@ def _read_choices(choices: dict[str, Any]) -> ImportOptions:
     if choices["tree"] is not None:
         fields["tree"] = read_newick(choices["tree"])
     fields["genomes"] = tuple(name for word in choices["genomes"] for name in read_genome_list(word))
+    fields["finished"] = _finished_genomes(choices["finished"])
     return ImportOptions(**fields)
+
+
+def _finished_genomes(words: tuple[str, ...]) -> tuple[str, ...] | None:
+    """Return the genomes that the values of `--finished` name, or None if it was not given."""
+    from historygraph.homology.alignments.names import read_genome_list
+
+    if not words:
+        return None
+    if words == ("none",):
+        return ()
+    names = tuple(name for word in words for name in read_genome_list(word))
+    if not names:
+        raise click.UsageError("--finished names no genome. If all are drafts, give --finished none.")
+    return names
 
 
 def _count_imported(graph: WindowedGraph, run: Run) -> dict[str, Any]:

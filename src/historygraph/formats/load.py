@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from historygraph.files.text import Input, Readable, open_input
 from historygraph.formats.fasta.assemblies import read_assemblies
+from historygraph.formats.gfa.annex import is_history
 from historygraph.formats.table import FORMATS, Gives, giving, reader_of, require_format
-from historygraph.homology.alignments.alignment import Assembly, ImportOptions
+from historygraph.homology.alignments.alignment import Assembly, ImportOptions, marks_telomeres
+from historygraph.homology.alignments.finished import with_only_finished
 from historygraph.homology.alignments.grouping import with_genomes
 from historygraph.homology.alignments.open_ends import with_open_ends
 from historygraph.homology.alignments.parts import Part, ReaderOptions, finish, join_parts
@@ -66,7 +68,10 @@ def import_windows(
     accepted = _importable_formats(expect)
     try:
         with open_input(names[0]) as first:
-            return _import_by_format(first, names[1:], accepted, options, run)
+            graph = _import_by_format(first, names[1:], accepted, options, run)
+        if options.finished is None or is_history(graph.facts):  # a history is taken as it stands
+            return graph
+        return with_only_finished(graph, options.finished)
     except InputError as error:
         # The later steps do not know the file. If there is only one, the fault must lie in that.
         if error.path is None and len(names) == 1:
@@ -122,7 +127,7 @@ def _options_of_readers(options: ImportOptions, assemblies: Sequence[Assembly]) 
     return ReaderOptions(
         skip_invalid=options.skip_invalid,
         missing_dashes=options.missing_dashes,
-        complete=options.complete,
+        complete=marks_telomeres(options),
         contigs=contigs,
     )
 

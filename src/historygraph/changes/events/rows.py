@@ -21,11 +21,17 @@ from historygraph.changes.events.confidence.indels import (
 )
 from historygraph.changes.events.confidence.large_events import LargeEvent
 from historygraph.changes.events.confidence.paying import pay_for_large_events
+from historygraph.changes.events.confidence.unknown_ends import chains_at_unknown_ends
 from historygraph.changes.events.kinds.classifying import classify
 from historygraph.changes.events.kinds.event_sides import EventSides
 from historygraph.changes.events.kinds.names import Kind, is_indel
 from historygraph.changes.events.kinds.recombinations import name_split_inversions, recombination_events
-from historygraph.changes.events.kinds.telomeres import telomere_events, without_repeated_fusions
+from historygraph.changes.events.kinds.telomeres import (
+    are_among,
+    telomere_events,
+    with_missing_events,
+    without_repeated_fusions,
+)
 from historygraph.changes.events.schema import Events, event_records
 from historygraph.changes.ids import Records
 from historygraph.changes.places import NO_SEGMENT, Places
@@ -50,12 +56,22 @@ class _BranchEvents(NamedTuple):
     chains: ModuleChains
     large_events: list[LargeEvent]  # those that have a row
     large_number: Indices  # per event: which of `large_events` it is, or NONE
+    sure_sides: Sides  # the child's, of the confident fusions and fissions
+    at_unknown_end: Mask  # per chain
 
 
-def branch_rows(reader: BranchReader, branch: LoadedBranch, large_events: list[LargeEvent]) -> BranchRows:
-    """Return the rows of a branch. Each of the `large_events` that can be paid for is one confident row."""
+class ClearEvents(NamedTuple):
+    """What a branch shows clearly, also when it is compared with the branches that meet it."""
+
+    large: list[LargeEvent]  # each that can be paid for is one confident row
+    of_chromosomes: EventSides  # fusions and fissions. Each is a row.
+    beyond_doubt: Mask  # which of those are confident
+
+
+def branch_rows(reader: BranchReader, branch: LoadedBranch, clear: ClearEvents) -> BranchRows:
+    """Return the rows of a branch."""
     places = branch.places
-    found = _find_events(reader, branch, large_events)
+    found = _find_events(reader, branch, clear)
     table = _event_columns(reader, branch, found)
     run_ends = found.chains.far[found.chains.far >= 0]
     return BranchRows(
@@ -66,19 +82,21 @@ def branch_rows(reader: BranchReader, branch: LoadedBranch, large_events: list[L
     )
 
 
-def _find_events(reader: BranchReader, branch: LoadedBranch, large_events: list[LargeEvent]) -> _BranchEvents:
+def _find_events(reader: BranchReader, branch: LoadedBranch, clear: ClearEvents) -> _BranchEvents:
     """Return the events of a branch by their sides, in the table's order."""
     places = branch.places
     copies = places.copies_of(branch.vertices)
     chains = find_chains(places, copies, branch.incidences, branch.above_root)
-    events = concatenated([classify(places, copies, chains, branch.size), *telomere_events(branch, copies)])
+    free = with_missing_events(places, telomere_events(branch, copies), clear.of_chromosomes)
+    is_sure = are_among(places, free, take_rows(clear.of_chromosomes, clear.beyond_doubt))
+    events = concatenated([classify(places, copies, chains, branch.size), free])
     events = without_repeated_fusions(events, chains)
     if places.descent.along_local_trees:
         name_split_inversions(reader, places, chains, events)
         events = concatenated([events, recombination_events(places, branch.recombinations)])
 
     # The rows of the large events come last, until all are sorted.
-    events, large_events = pay_for_large_events(places, chains, events, large_events)
+    events, large_events = pay_for_large_events(places, chains, events, clear.large)
     large_number = np.full(events.size, NONE)
     large_number[events.size - len(large_events) :] = np.arange(len(large_events))
     in_child = events.child[:, 0]
@@ -88,6 +106,8 @@ def _find_events(reader: BranchReader, branch: LoadedBranch, large_events: list[
         chains=chains,
         large_events=large_events,
         large_number=large_number[order],
+        sure_sides=free.child[is_sure].ravel(),
+        at_unknown_end=chains_at_unknown_ends(branch, copies, chains),
     )
 
 
@@ -155,12 +175,18 @@ def _confident(reader: BranchReader, branch: LoadedBranch, found: _BranchEvents,
     """Tell which events faults of the input could hardly have made."""
     places = branch.places
     events = found.events
-    if not reader.has_bases:  # marker orders have no alignment that could be at fault
-        return (events.kind < Kind.COMPLEX) & ~(unaligned & is_indel(events.kind))
-    clear = clear_indels(places, branch.vertices, found.chains, events)
-    if places.descent.along_local_trees:  # no large events are sought there, so length stands in
-        clear |= (events.kind == Kind.INVERSION) & (events.length >= LONG_BLOCK)
-    return (found.large_number >= 0) | (clear & ~unaligned)
+    if reader.has_bases:
+        clear = clear_indels(places, branch.vertices, found.chains, events)
+        if places.descent.along_local_trees:  # no large events are sought there, so length stands in
+            clear |= (events.kind == Kind.INVERSION) & (events.length >= LONG_BLOCK)
+        clear &= ~unaligned
+    else:  # marker orders have no alignment that could be at fault
+        clear = (events.kind < Kind.FUSION) & ~(unaligned & is_indel(events.kind))
+    clear &= ~np.append(found.at_unknown_end, False)[events.chain]
+
+    of_chromosomes = np.isin(events.kind, (Kind.FUSION, Kind.FISSION))
+    clear |= of_chromosomes & np.isin(events.child[:, 0], found.sure_sides)
+    return np.asarray(clear | (found.large_number >= 0))
 
 
 def _new_adjacency_sides(places: Places, found: _BranchEvents) -> Groups:

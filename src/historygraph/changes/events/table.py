@@ -11,6 +11,12 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from historygraph.changes.events.branch.reader import BranchReader, LoadedBranch
+from historygraph.changes.events.confidence.chromosome_events import (
+    ChromosomeCandidates,
+    are_beyond_doubt,
+    chromosome_candidates,
+    may_fuse_or_split,
+)
 from historygraph.changes.events.confidence.indels import INDEL_END, is_distinctive, replace_each_other
 from historygraph.changes.events.confidence.large_events import (
     LargeCandidates,
@@ -18,8 +24,10 @@ from historygraph.changes.events.confidence.large_events import (
     large_candidates,
     not_undone,
 )
+from historygraph.changes.events.kinds.event_sides import EventSides
+from historygraph.changes.events.kinds.telomeres import NO_EVENTS
 from historygraph.changes.events.region_scope import RegionScope, touching_region
-from historygraph.changes.events.rows import BranchRows, branch_rows
+from historygraph.changes.events.rows import BranchRows, ClearEvents, branch_rows
 from historygraph.changes.events.schema import EVENT, Events, events_of_records
 from historygraph.changes.ids import Records
 from historygraph.changes.places import Places
@@ -27,6 +35,7 @@ from historygraph.changes.window_places import for_listing
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.ids import WholeSides, vertex_of
 from historygraph.model.windows.graph import WindowedGraph
+from historygraph.runtime.arrays import Mask
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.record_spool import RecordSpool, as_records
 from historygraph.views.naming import Region
@@ -104,6 +113,7 @@ class EventListing:
         self._sides = RecordSpool(np.int64, self._run)  # by branch
         self._indel_ends = RecordSpool(INDEL_END, self._run)  # by the bucket of their flank
         self._candidates: dict[int, LargeCandidates] = {}  # by branch
+        self._chromosome_candidates: dict[int, ChromosomeCandidates] = {}  # likewise
 
         hidden_branches = set(reader.with_events(reader.descent.branches)) - set(self._shown_branches)
         wanted: set[int] = set()
@@ -131,7 +141,8 @@ class EventListing:
     def _spool_branch(self, genome: int) -> BranchRows:
         """Find the rows of one branch, spool them and return them."""
         branch = self.reader.load_branch(genome)
-        rows = branch_rows(self.reader, branch, self._large_events(branch))
+        clear = ClearEvents(self._large_events(branch), *self._chromosome_events(branch))
+        rows = branch_rows(self.reader, branch, clear)
         del branch
         self._records.put(genome, rows.records)
         self._sides.put(genome, rows.sides)
@@ -154,6 +165,25 @@ class EventListing:
         if genome not in self._candidates:
             self._candidates[genome] = large_candidates(loaded or self.reader.load_branch(genome))
         return self._candidates[genome]
+
+    def _chromosome_events(self, branch: LoadedBranch) -> tuple[EventSides, Mask]:
+        """Return the clear fusions and fissions of a branch along one tree, and which are beyond doubt."""
+        events = NO_EVENTS
+        if self.reader.descent.along_one_tree and may_fuse_or_split(branch):
+            events = self._candidates_of_chromosomes(branch.genome, branch).events
+        if not events.size:
+            return events, np.zeros(0, np.bool_)
+        meeting = [self._candidates_of_chromosomes(other) for other in self.reader.meeting(branch.genome)]
+        return events, are_beyond_doubt(self.reader, branch, events, meeting)
+
+    def _candidates_of_chromosomes(
+        self, genome: int, loaded: LoadedBranch | None = None
+    ) -> ChromosomeCandidates:
+        """Return what a branch shows of fusions and fissions. It is kept, as `_large_candidates` is."""
+        if genome not in self._chromosome_candidates:
+            branch = loaded or self.reader.load_branch(genome)
+            self._chromosome_candidates[genome] = chromosome_candidates(self.reader, branch)
+        return self._chromosome_candidates[genome]
 
     def _bucket_count(self) -> int:
         """Return into how many buckets the ends of indels go, so that one has about as many as a window."""

@@ -29,6 +29,11 @@ def has_text(graph: HistoryGraph) -> bool:
     return _VARIATION_KEY in graph.annex or _HISTORY_KEY in graph.annex
 
 
+def is_history(graph: HistoryGraph) -> bool:
+    """Return whether the graph was imported from a history GFA."""
+    return _HISTORY_KEY in graph.annex
+
+
 def lacks_paths(graph: HistoryGraph) -> bool:
     """Return whether the graph is from a variation graph without paths, which holds no genomes."""
     return _VARIATION_KEY in graph.annex and not graph.genomes

@@ -9,11 +9,11 @@ import numpy as np
 
 from historygraph.files.text import Input, lines
 from historygraph.formats.orders.syntax import Chromosome, parse_orders
-from historygraph.homology.alignments.alignment import ImportOptions, Source
+from historygraph.homology.alignments.alignment import ImportOptions, Source, marks_telomeres
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
 from historygraph.homology.alignments.grouping import group_sources
 from historygraph.homology.alignments.shared_homology import Sharing
-from historygraph.model.graph import NONE, TELOMERE_AT_END, TELOMERE_AT_START, Gaps, HistoryGraph, Sequence
+from historygraph.model.graph import BOTH_TELOMERES, NONE, Gaps, HistoryGraph, Sequence
 from historygraph.model.ids import Lengths, Positions, Sides, Steps, opposite, side_of
 from historygraph.runtime.arrays import Array, Mask, Offsets, offsets, range_owners
 from historygraph.runtime.errors import InputError
@@ -153,7 +153,7 @@ def _star_graph(
             genome=thread.genome,
             first=int(steps[first_marker]),
             start=int(start[first_marker]),
-            telomeres=TELOMERE_AT_START | TELOMERE_AT_END if options.complete and not is_circle else 0,
+            telomeres=BOTH_TELOMERES if marks_telomeres(options) and not is_circle else 0,
         )
         for thread, first_marker, is_circle in zip(kept, first[:-1], circular, strict=True)
     )

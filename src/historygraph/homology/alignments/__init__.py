@@ -17,5 +17,6 @@ Finding genomes:
 
 Making the graph:
     segmentation/       turns the rows into vertices, window by window
+    finished.py         leaves telomeres only to the genomes of `--finished`
     open_ends.py        takes back the telomeres that the input contradicts
 """

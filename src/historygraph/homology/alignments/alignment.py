@@ -89,6 +89,8 @@ class ImportOptions:
         alleles: Whether labels are compared whole, instead of base by base.
         missing_dashes: Whether the gaps of aligned FASTA are missing data, instead of deletions.
         window: The size of a window, in vertices. By default it is `HISTORYGRAPH_WINDOW`, or else 800,000.
+        finished: The only genomes whose ends are telomeres. With `()` all are drafts. By default a
+            reconstruction recognises the finished ones.
 
     >>> import historygraph as hg
     >>> options = hg.ImportOptions(tree=hg.parse_newick("((a,b),c);"), complete=True)
@@ -107,16 +109,26 @@ class ImportOptions:
     alleles: bool = False
     missing_dashes: bool = False
     window: int | None = None
+    finished: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.ancestors not in ("drop", "keep"):
             raise InputError(f'ancestors must be "drop" or "keep", not {self.ancestors!r}')
         if self.window is not None and not (type(self.window) is int and self.window > 0):
             raise InputError(f"window must be a whole number of vertices above zero, not {self.window!r}")
+        if isinstance(self.finished, str | bool):
+            raise InputError(f"finished must be a tuple of the names of genomes, not {self.finished!r}")
+        if self.complete and self.finished is not None:
+            raise InputError("--complete takes all genomes for finished. Give either it or --finished.")
 
     @cached_property
     def _name_table(self) -> dict[str, str]:
         return read_name_table(self.names) if self.names else {}
+
+
+def marks_telomeres(options: ImportOptions) -> bool:
+    """Return whether a reader marks the telomeres of all genomes. `finished.py` takes back the drafts'."""
+    return options.complete or bool(options.finished)
 
 
 def name_table(options: ImportOptions) -> dict[str, str]:

@@ -57,6 +57,8 @@ class LoadedBranch(NamedTuple):
     above_root: bool  # whether the child inherits nothing
     parent_telomeres: Sides
     child_telomeres: Sides
+    parent_unknown_ends: Sides  # the ends of its threads that are no telomeres
+    child_unknown_ends: Sides
 
 
 class _WindowSummary(NamedTuple):
@@ -273,6 +275,8 @@ class BranchReader:
         would_see_inherited = share_read == 1 or parent == NONE
         telomeres = _telomeres(places)
         telomere_genome = self.genome_of_thread[places.layout.thread[vertex_of(telomeres)]]
+        unknown_ends = _unknown_ends(places)
+        end_genome = self.genome_of_thread[places.layout.thread[vertex_of(unknown_ends)]]
         return LoadedBranch(
             genome=genome,
             places=places,
@@ -284,6 +288,8 @@ class BranchReader:
             above_root=would_see_inherited and not places.inherited[vertices].any(),
             parent_telomeres=telomeres[telomere_genome == parent],
             child_telomeres=telomeres[telomere_genome == genome],
+            parent_unknown_ends=unknown_ends[end_genome == parent],
+            child_unknown_ends=unknown_ends[end_genome == genome],
         )
 
     def _incidences_of(self, branch: int, places: Places) -> tuple[Incidences, Incidences]:
@@ -335,6 +341,15 @@ def _telomeres(places: Places) -> Sides:
     steps = places.layout.threads.members
     sides = interleaved(steps, opposite(steps))
     return sides[places.telomere[sides]]
+
+
+def _unknown_ends(places: Places) -> Sides:
+    """Return the sides at which an excerpt's threads end without a telomere, along one tree."""
+    if not isinstance(places, Excerpt) or not places.descent.along_one_tree:
+        return np.empty(0, np.int32)
+    sides = np.flatnonzero((places.graph.partner < 0) & ~places.telomere)
+    sides = sides[places.layout.thread[vertex_of(sides)] >= 0]
+    return sides[places.arm_length(sides) == 0]  # the others lead to windows that were not read
 
 
 @kernel

@@ -69,7 +69,7 @@ def large_candidates(branch: LoadedBranch) -> LargeCandidates:
     blocks = anchors.blocks()
     if blocks.size < 2:
         return nothing
-    breaks = np.sort(branch.places.on_axis(_JoinedBlocks(anchors, blocks).broken_sides()))
+    breaks = np.sort(branch.places.on_axis(JoinedBlocks(anchors, blocks).broken_sides()))
     return LargeCandidates(_clear_events(anchors, blocks, branch.share_read), breaks)
 
 
@@ -89,7 +89,7 @@ def not_undone(places: Places, events: list[LargeEvent], meeting: list[LargeCand
     return [event for event in events if shared_sides(event) < _UNDONE_SIDES]
 
 
-class _JoinedBlocks:
+class JoinedBlocks:
     """The ends of some blocks, and how the child and the parent join them.
 
     Per end, `child` and `parent` are its sides, and `former` is the end next to it in the parent, or NONE.
@@ -99,7 +99,7 @@ class _JoinedBlocks:
     def __init__(self, anchors: ChildAnchors, blocks: ParentBlocks):
         self.places = anchors.places
         self.child, self.parent = anchors.end_sides(blocks)
-        self._block_bases = np.repeat(blocks.bases, 2)
+        self.block_bases = np.repeat(blocks.bases, 2)
         self._well_aligned = anchors.well_aligned(blocks)
 
         each_block = np.arange(blocks.size)
@@ -128,7 +128,7 @@ class _JoinedBlocks:
         between = np.abs(points[:, 1] - points[:, 0])
         circle = self.places.circle_length[self.places.thread(sides[joins[:, 0]])]
         between = np.where(circle > 0, np.minimum(between, np.abs(circle - between)), between)
-        flanks = self._block_bases[joins]
+        flanks = self.block_bases[joins]
         are_close = (between <= np.minimum(flanks.min(axis=1), length // 2)).all()
         have_long_flank = (flanks.max(axis=1) >= LONG_BLOCK).all()
         return bool(
@@ -151,15 +151,11 @@ class _JoinedBlocks:
 
 def _clear_events(anchors: ChildAnchors, blocks: ParentBlocks, share_read: float) -> list[LargeEvent]:
     """Return the clear duplications of the blocks, and then the clear moves of those that remain."""
-    start, end = anchors.signed_span(blocks)
-    repeats = anchors.follows(blocks) & (end[:-1] - start[1:] >= LONG_BLOCK)
+    repeats = _repeats(anchors, blocks)
     events = list(_tandem_duplications(anchors, blocks, repeats))
     blocks = blocks.merged(repeats)
 
-    low, high = anchors.parent_span(blocks)
-    copied = np.ones(blocks.size, np.bool_)
-    for tenth in _PROBED_TENTHS:
-        copied &= coverage(low, high, low + (high - low) * tenth // 10) > 1
+    copied = _copied(anchors, blocks)
     events.extend(_dispersed_duplications(anchors, blocks, copied))
     blocks = anchors.merge_collinear(take_rows(blocks, ~copied))
 
@@ -168,9 +164,30 @@ def _clear_events(anchors: ChildAnchors, blocks: ParentBlocks, share_read: float
     return events
 
 
+def single_blocks(anchors: ChildAnchors, blocks: ParentBlocks) -> ParentBlocks:
+    """Return the blocks that the child would have without its duplications."""
+    blocks = blocks.merged(_repeats(anchors, blocks))
+    return anchors.merge_collinear(take_rows(blocks, ~_copied(anchors, blocks)))
+
+
+def _repeats(anchors: ChildAnchors, blocks: ParentBlocks) -> Mask:
+    """Tell for each block but the last whether the next one starts over within it."""
+    start, end = anchors.signed_span(blocks)
+    return np.asarray(anchors.follows(blocks) & (end[:-1] - start[1:] >= LONG_BLOCK))
+
+
+def _copied(anchors: ChildAnchors, blocks: ParentBlocks) -> Mask:
+    """Tell which blocks are further copies of what others have of the parent."""
+    low, high = anchors.parent_span(blocks)
+    copied = np.ones(blocks.size, np.bool_)
+    for tenth in _PROBED_TENTHS:
+        copied &= coverage(low, high, low + (high - low) * tenth // 10) > 1
+    return copied
+
+
 def _tandem_duplications(anchors: ChildAnchors, blocks: ParentBlocks, repeats: Mask) -> Iterator[LargeEvent]:
     """Yield the clear ones among the blocks within which, as `repeats` says, the next block starts over."""
-    joined = _JoinedBlocks(anchors, blocks)
+    joined = JoinedBlocks(anchors, blocks)
     start, end = anchors.signed_span(blocks)
     for block in np.flatnonzero(repeats).tolist():
         join = np.array([[side_of(block, 1), side_of(block + 1, 0)]])
@@ -188,7 +205,7 @@ def _dispersed_duplications(
     anchors: ChildAnchors, blocks: ParentBlocks, copied: Mask
 ) -> Iterator[LargeEvent]:
     """Yield the clear cases of a further copy between two blocks that are neighbours in the parent."""
-    joined = _JoinedBlocks(anchors, blocks)
+    joined = JoinedBlocks(anchors, blocks)
     start, end = anchors.signed_span(blocks)
     between_single_blocks = copied[1:-1] & ~copied[:-2] & ~copied[2:]
     for block in (np.flatnonzero(between_single_blocks) + 1).tolist():
@@ -211,7 +228,7 @@ def _dispersed_duplications(
 def _moves(anchors: ChildAnchors, blocks: ParentBlocks, genome_size: int) -> Iterator[LargeEvent]:
     """Yield the clear inversions, translocations and transpositions: closed cycles of two or three cuts."""
     places = anchors.places
-    joined = _JoinedBlocks(anchors, blocks)
+    joined = JoinedBlocks(anchors, blocks)
     # Take each of the child's joins for a vertex, and each of the parent's for an adjacency.
     end_at_side = joined.new.ravel()
     side_at_end = np.full(len(joined.former) + 1, NONE, np.int32)

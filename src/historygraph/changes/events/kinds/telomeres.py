@@ -16,16 +16,17 @@ from historygraph.changes.events.kinds.names import Kind
 from historygraph.changes.ids import same_side
 from historygraph.changes.places import ChildCopies, Places
 from historygraph.model.graph import NONE
-from historygraph.model.ids import Sides, Steps, Vertices, vertex_of
-from historygraph.runtime.arrays import Array, take_rows
+from historygraph.model.ids import Sides, Steps, Vertices, side_of, vertex_of
+from historygraph.runtime.arrays import Array, Mask, concatenated, take_rows
+from historygraph.runtime.pairs import pack_pair
 
 
-def telomere_events(branch: LoadedBranch, copies: ChildCopies) -> list[EventSides]:
-    """Return the fusions and the fissions of a branch, or an empty list if it can have none."""
+def telomere_events(branch: LoadedBranch, copies: ChildCopies) -> EventSides:
+    """Return the fusions and the fissions of a branch."""
     places = branch.places
     has_telomeres = len(branch.parent_telomeres) or len(branch.child_telomeres)
     if places.descent.parent[branch.genome] == NONE or not has_telomeres:
-        return []
+        return NO_EVENTS
 
     parent, child = _joined_telomeres(
         places,
@@ -34,7 +35,7 @@ def telomere_events(branch: LoadedBranch, copies: ChildCopies) -> list[EventSide
         shared_there=places.inherited,
         homolog=lambda vertices: copies.first[vertices],
     )
-    fusions = _free_events(Kind.FUSION, parent, child)._replace(target=parent[:, 1])
+    fusions = free_events(Kind.FUSION, parent, child)
 
     child, parent = _joined_telomeres(
         places,
@@ -43,11 +44,11 @@ def telomere_events(branch: LoadedBranch, copies: ChildCopies) -> list[EventSide
         shared_there=copies.number,
         homolog=places.origin,
     )
-    return [fusions, _free_events(Kind.FISSION, parent, child)]
+    return concatenated([fusions, free_events(Kind.FISSION, parent, child)])
 
 
-def _free_events(kind: Kind, parent: Sides, child: Sides) -> EventSides:
-    """Return events of one kind that have no chain, cost, length or target."""
+def free_events(kind: Kind, parent: Sides, child: Sides) -> EventSides:
+    """Return fusions or fissions of these pairs of sides. They have no chain, cost or length."""
     count = len(parent)
     return EventSides(
         chain=np.full(count, NONE),
@@ -56,8 +57,36 @@ def _free_events(kind: Kind, parent: Sides, child: Sides) -> EventSides:
         length=np.zeros(count, np.int64),
         parent=parent,
         child=child,
-        target=np.full(count, NONE),
+        target=parent[:, 1] if kind == Kind.FUSION else np.full(count, NONE),
     )
+
+
+NO_EVENTS = free_events(Kind.FUSION, np.empty((0, 2), np.int32), np.empty((0, 2), np.int32))
+
+
+def parted_sides(events: EventSides) -> Sides:
+    """Return the two sides of each of some `free_events` in the genome that has them apart."""
+    return np.where((events.kind == Kind.FUSION)[:, None], events.parent, events.child)
+
+
+def thread_ends(places: Places, sides: Sides) -> Array:
+    """Return the end of its thread that each side faces, numbered as if threads were vertices."""
+    return side_of(places.layout.thread[vertex_of(sides)], places.faces_right(sides))
+
+
+def are_among(places: Places, events: EventSides, others: EventSides) -> Mask:
+    """Tell which of some `free_events` have the same two telomeres as one of the `others`."""
+
+    def telomere_pairs(chosen: EventSides) -> Array:
+        ends = thread_ends(places, parted_sides(chosen))
+        return pack_pair(ends.min(axis=1), ends.max(axis=1))
+
+    return np.isin(telomere_pairs(events), telomere_pairs(others))
+
+
+def with_missing_events(places: Places, events: EventSides, others: EventSides) -> EventSides:
+    """Return some `free_events`, followed by those of the `others` that are not among them."""
+    return concatenated([events, take_rows(others, ~are_among(places, others, events))])
 
 
 def _joined_telomeres(
@@ -72,10 +101,10 @@ def _joined_telomeres(
     Vertices that only one of the two genomes has are passed over. `shared_here` and `shared_there` are 0
     for those, and `homolog` leads from a shared vertex here to its like there.
     """
-    here = _next_shared(places, telomeres, shared_here)
+    here = next_shared(places, telomeres, shared_here)
     here = here[here >= 0]
     there = same_side(homolog(vertex_of(here)), here)
-    joined_to = _next_shared(places, places.graph.partner[there], shared_there)
+    joined_to = next_shared(places, places.graph.partner[there], shared_there)
 
     row_of_side = {side: row for row, side in enumerate(there.tolist())}
     pairs = []
@@ -87,7 +116,7 @@ def _joined_telomeres(
     return here[rows], there[rows]
 
 
-def _next_shared(places: Places, steps: Steps, shared: Array) -> Steps:
+def next_shared(places: Places, steps: Steps, shared: Array) -> Steps:
     """Return the first step at or after each that enters a shared vertex, or NONE."""
     steps = steps.copy()
     passing = (steps >= 0) & (shared[vertex_of(steps)] == 0)
@@ -109,5 +138,8 @@ def without_repeated_fusions(events: EventSides, chains: ModuleChains) -> EventS
     suspects = suspects[is_open]
     free_sides = events.child[free].ravel()  # two for each
     _, paid, repeated_side = np.intersect1d(events.child[suspects, 0], free_sides, return_indices=True)
-    events.kind[suspects[paid]] = Kind.FUSION
-    return take_rows(events, np.delete(np.arange(events.size), free[repeated_side // 2]))
+    renamed = suspects[paid]
+    repeated = free[repeated_side // 2]
+    events.kind[renamed] = Kind.FUSION
+    events.length[renamed] = 0
+    return take_rows(events, np.delete(np.arange(events.size), repeated))

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from historygraph.changes.projected_input import pairwise_annex
-from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source
+from historygraph.homology.alignments.alignment import Alignment, ImportOptions, Source, marks_telomeres
+from historygraph.homology.alignments.finished import require_finished_genomes
 from historygraph.homology.alignments.genomes import Genomes, choose_genomes
 from historygraph.homology.alignments.segmentation.assemblies import match_assemblies
 from historygraph.homology.alignments.segmentation.gaps import find_gaps
@@ -89,7 +90,7 @@ def _segment(alignment: Alignment, options: ImportOptions, run: Run) -> tuple[Se
         tree=genomes.tree,
         alleles=options.alleles,
         window_size=options.window,
-        sequences=_sequences(threads, genome, layout, whole.size, options.complete & ~is_circular),
+        sequences=_sequences(threads, genome, layout, whole.size, marks_telomeres(options) & ~is_circular),
         annex=pairwise_annex(number[reference]) if reference in number else {},
     )
     segmented = SegmentedAlignment(
@@ -112,6 +113,7 @@ def _place(
     used = np.flatnonzero(np.bincount(alignment.row_source, minlength=len(alignment.sources)))
     sources = [alignment.sources[index] for index in used.tolist()]
     genomes = choose_genomes(sources, alignment.tree, options, run)
+    require_finished_genomes(options.finished or (), genomes.kept)  # before the long work
     sources, rank = _sorted_sources(sources, genomes.of_source)
     source_rank = np.zeros(len(alignment.sources), np.int64)
     source_rank[used] = rank
