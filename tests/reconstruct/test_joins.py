@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -73,6 +74,8 @@ def test_a_fission_in_one_leaf_speaks_against_a_join(hg, options):
     (row,) = table(hg, "--ancestor", "AB", "--kind", "join,declined")
     assert (*place(row), row["kind"], row["linked"]) == ("AB.1", 12, "join", "yes")
     assert stances(row) == {"for": "bcd", "against": "a"}
+    assert row in table(hg, "--ancestor", "AB", "--max-support", row["support"])
+    assert [kept["kind"] for kept in table(hg, "--ancestor", "AB", "--max-support", 0)] == ["end", "end"]
 
 
 def test_a_draft_only_stops(hg):
@@ -152,29 +155,31 @@ CIRCLES = Evolution(4, 60_000, 1, rearrangements=5, indels=0, circular=True)
 
 
 @pytest.mark.parametrize("evolution", [LINES, COPIES, CIRCLES])
-def test_the_rows_that_are_read_are_those_that_were_chosen(imported, evolution):
-    graph = WindowedGraph.of(imported(simulate_genomes(evolution, seed=1), circular=evolution.circular))
+@pytest.mark.parametrize("window", [None, 3000])
+def test_the_rows_that_are_read_are_those_that_were_chosen(imported, window_size, evolution, window):
+    window_size(window)
+    graph = split(imported(simulate_genomes(evolution, seed=1), circular=evolution.circular))
     chosen = make_plan(graph, SearchOptions(), Run(threads=1)).order.blocks.table
     result = reconstruct_windows(graph, SearchOptions(), Run(threads=1)).graph
     read = read_order(graph, result, Run(threads=1)).table
     assert np.array_equal(read.mate.clip(-1), chosen.mate.clip(-1))
 
 
-@pytest.mark.parametrize("evolution", [LINES, CIRCLES])
-def test_the_table_is_the_same_however_the_graph_is_cut(imported, window_size, evolution):
-    graph = imported(simulate_genomes(evolution, seed=2), circular=evolution.circular)
+def test_the_borders_of_windows_do_not_show(imported, window_size):
+    graph = imported(simulate_genomes(replace(LINES, indels=0), seed=2))
     result = reconstruct_ancestors(graph).graph
 
-    def rows(cut):
-        return list(join_table(cut, split_like(result, cut), JoinSelection(), Run(threads=1)))
+    def places(cut, kind):
+        rows = join_table(cut, split_like(result, cut), JoinSelection(kinds=[kind]), Run(threads=1))
+        return [place(row) for row in rows]
 
-    whole = rows(WindowedGraph.of(graph))
-    assert any(row["kind"] == "join" for row in whole)
-    if not evolution.circular:  # positions on a leaf's circle start at its block with the lowest number
-        assert rows(scattered(graph, 5)) == whole
-    window_size(3000)
+    whole = WindowedGraph.of(graph)
+    window_size(100)
     assert len(split(graph)) > 1
-    assert rows(split(graph)) == whole
+    assert places(whole, "join")
+    for cut in (split(graph), scattered(graph, 5)):
+        assert places(cut, "end") == places(whole, "end")
+        assert places(cut, "join") == places(whole, "join")
 
 
 @pytest.mark.parametrize("store", ["fa3f229-tree", "fa3f229-tree-windows", "fa3f229-orders", "version1"])

@@ -47,6 +47,12 @@ def _parse_kinds(_context: click.Context, _parameter: click.Parameter, words: tu
     metavar="N",
     help="Only threads this long or longer.",
 )
+@click.option(
+    "--max-support",
+    type=float,
+    metavar="X",
+    help="Leave out the joins that were made with more support than this.",
+)
 @options.as_json
 def joins(source: StoreSource, out: str | None, as_json: bool, **filters: Any) -> None:
     """List the ancestors' large joins and thread ends, with the leaves for and against.

@@ -51,6 +51,7 @@ class JoinSelection:
     ancestors: Collection[str] = ()
     kinds: Collection[str] = ()
     min_size: int = 0  # of the row's thread
+    max_support: float | None = None  # of a join that was made
 
 
 def join_table(
@@ -70,6 +71,9 @@ def _selected_rows(
     kinds = [KINDS.index(kind) for kind in selection.kinds or KINDS]
     for ancestor in ancestors:
         wanted = is_long[ancestor.rows.thread] & np.isin(ancestor.rows.kind, kinds)
+        if selection.max_support is not None:
+            is_weak = ancestor.rows.support.round(_SUPPORT_DIGITS) <= selection.max_support
+            wanted &= is_weak | (ancestor.rows.kind != JOIN)
         columns = [column.tolist() for column in take_rows(ancestor.rows, wanted)]
         for values in zip(*columns, strict=True):
             yield _cells(ancestor, JoinRows(*values), names)

@@ -1,6 +1,8 @@
 """The table of blocks of a finished reconstruction.
 
-The leaves' rows come from outlining the import again, and the ancestors' are read off their threads.
+The leaves' rows come from outlining the import again, and the ancestors' are read off their threads. The
+blocks end at the borders of windows, as they did when the rule was applied. Merged across those, they would
+give other verdicts than the ones that made the threads.
 """
 
 from __future__ import annotations
@@ -17,11 +19,9 @@ from historygraph.model.tree import Tree
 from historygraph.model.windows.extents import read_ends
 from historygraph.model.windows.graph import WindowedGraph, one_thread
 from historygraph.reconstruct.imported import AncestorsGiven, find_homologs
-from historygraph.reconstruct.joins.visits import Visits, sides_of_chains, window_visits
+from historygraph.reconstruct.joins.visits import Visits, window_visits
 from historygraph.reconstruct.options import SearchOptions
-from historygraph.reconstruct.order.refining import any_in_chain
-from historygraph.reconstruct.order.scales import chain_loci
-from historygraph.reconstruct.order.table import ABSENT, FREE, Table, locus_of, new_table
+from historygraph.reconstruct.order.table import ABSENT, FREE, Table, locus_of
 from historygraph.reconstruct.setting import Setting, find_setting
 from historygraph.reconstruct.windows.block_table import join_outlines
 from historygraph.reconstruct.windows.outline import WindowBlocks, outline_window
@@ -80,8 +80,9 @@ def read_order(imported: WindowedGraph, result: WindowedGraph, run: Run) -> Stor
     for (_, visits), first_block in zip(parts, blocks.first_block[:-1].tolist(), strict=True):
         shifted.append(visits._replace(step=visits.step + 2 * first_block))
     threads = _along_sequences(result, tree, concatenated(shifted), run)
-    order = _with_rows(StoredOrder(setting, blocks.table, blocks.size, threads))
-    return _across_windows(order)
+    threads = threads._replace(visits=_single_visits(threads))
+    _fill_rows(blocks.table, threads)
+    return StoredOrder(setting, blocks.table, blocks.size, threads)
 
 
 def require_species_tree(result: WindowedGraph) -> Tree:
@@ -125,14 +126,13 @@ def _along_sequences(result: WindowedGraph, tree: Tree, on_pieces: Visits, run: 
     return AncestralThreads(visits, node, is_circle)
 
 
-def _with_rows(order: StoredOrder) -> StoredOrder:
-    """Leave each ancestor one visit to a block, and write its row into the table."""
-    threads = order.threads._replace(visits=_single_visits(order.threads))
+def _fill_rows(table: Table, threads: AncestralThreads) -> None:
+    """Write the ancestors' rows into the table."""
     node = threads.node[threads.visits.thread]
     entries = threads.visits.step
     exits = opposite(entries)
-    mate = order.table.mate
-    mate[order.table.inner] = ABSENT
+    mate = table.mate
+    mate[table.inner] = ABSENT
     mate[node, entries] = FREE
     mate[node, exits] = FREE
 
@@ -140,14 +140,13 @@ def _with_rows(order: StoredOrder) -> StoredOrder:
     joined = np.flatnonzero(following >= 0)
     mate[node[joined], exits[joined]] = entries[following[joined]]
     mate[node[joined], entries[following[joined]]] = exits[joined]
-    return order._replace(threads=threads)
 
 
 def _single_visits(threads: AncestralThreads) -> Visits:
     """Return one visit for each block of each ancestor.
 
     A circle that starts within a block keeps the visit at its start, which ends at a join. Otherwise the
-    longest stays. There are several only where copies were matched in another way than they are now.
+    longest stays. There are seldom several, unless copies were matched in another way than they are now.
     """
     visits = threads.visits.fused()
     following = threads._replace(visits=visits).following()
@@ -158,23 +157,3 @@ def _single_visits(threads: AncestralThreads) -> Visits:
     cell = pack_pair(threads.node[visits.thread], locus_of(visits.step))
     _, first = np.unique(cell[longest_first], return_index=True)
     return take_rows(visits, np.sort(longest_first[first]))
-
-
-def _across_windows(order: StoredOrder) -> StoredOrder:
-    """Merge the blocks that only the border of a window parts, so that the cuts change no verdict."""
-    table = order.table
-    size = np.zeros((len(table.inner), len(table.pinned)), np.float32)
-    size[~table.inner] = order.size
-    # The ancestors' rows take part, so that no join or end of theirs comes to lie within a block.
-    scale = chain_loci(table.mate, size, table.pinned)
-    chains = scale.chains
-    merged = new_table(
-        rows=scale.blocks.mate[~table.inner],
-        tree=order.setting.tree,
-        origin=np.zeros(chains.size, np.int32),
-        cyclic=any_in_chain(table.cyclic, chains),
-        pinned=any_in_chain(table.pinned, chains),
-    )
-    visits = order.threads.visits
-    threads = order.threads._replace(visits=visits._replace(step=sides_of_chains(chains)[visits.step]))
-    return _with_rows(StoredOrder(order.setting, merged, scale.blocks.size[~table.inner], threads))

@@ -45,7 +45,7 @@ class Visits(NamedTuple):
         return take_rows(self, opens)._replace(end=self.end[closes])
 
 
-def sides_of_chains(chains: Groups) -> Sides:
+def _sides_of_chains(chains: Groups) -> Sides:
     """Return for each side of a member of `chains` the side of its chain that it faces."""
     facing = np.empty(2 * len(chains.members), np.int32)
     facing[chains.members] = side_of(chains.owners(), 0)
@@ -66,7 +66,7 @@ def window_visits(window: Window, tree: Tree, homologs: Homologs, loci: Loci, ch
     vertex = vertex_of(steps)
     of_vertices = Visits(
         thread=window.rows[places.thread[vertex]],
-        step=sides_of_chains(chains)[side_of(locus[vertex], end_of(steps))],
+        step=_sides_of_chains(chains)[side_of(locus[vertex], end_of(steps))],
         start=places.position[vertex],
         end=places.position[vertex] + graph.length[vertex],
     )
