@@ -14,9 +14,9 @@ const HUES = [355, 8, 22, 35, 47, 58, 80, 105, 140, 162, 180, 192, 207, 220, 240
 const OTHER_PAINT = "#9aa1aa";
 // All in pixels.
 const SHEET = { width: 1100, note: 104, heading: 136, tree: 130 };
-const UPRIGHT = { tallest: 140, lowest: 44, pitch: 31, leastPitch: 17, shortest: 9, stacked: 10, margin: 13 };
+const UPRIGHT = { tallest: 140, lowest: 44, pitch: 31, leastPitch: 17, shortest: 9, stacked: 10, gap: 1.5, margin: 13 };
 const LYING = { row: 36, thickness: 20, gap: 3 };
-const THINNEST = 1; // a shorter thread is left out
+const THINNEST = 0.6; // a shorter thread is left out
 const OUTSIZED = 4; // times the median length. Such a genome, usually one with vast gaps, does not set the scale.
 const MOST_UPRIGHT = 60; // genomes. More start out lying, to keep the page short.
 
@@ -78,27 +78,34 @@ function inReferenceOrder(threads) {
 
 // Each layout returns a row's height, and a box for each thread that fits into the `width`.
 
-// Long threads stand side by side. The short ones are stacked in narrow columns after them.
+// Long threads stand side by side. The short ones are stacked in columns after them, and so is all of a draft.
 function uprightRow(genome, scale, width) {
-  const { lowest, shortest, stacked, margin, leastPitch } = UPRIGHT;
-  const visible = genome.threads.filter((thread) => scale * thread.length >= THINNEST);
-  const isTall = (thread) => scale * thread.length >= shortest;
-  const tall = visible.filter(isTall).slice(0, Math.floor(width / leastPitch) - 4);
-  const short = visible.slice(tall.length);
-  const height = Math.max(lowest, scale * (tall[0]?.length ?? 0));
-  const stacks = Math.ceil(sum(short.map((thread) => scale * thread.length + 2)) / height);
-  const pitch = Math.max(leastPitch, Math.min(UPRIGHT.pitch, (width - stacked * (stacks + 1)) / (tall.length || 1)));
+  const { lowest, shortest, stacked, gap, margin, leastPitch } = UPRIGHT;
+  const extent = (thread) => scale * thread.length;
+  const visible = genome.threads.filter((thread) => extent(thread) >= THINNEST);
+  const height = Math.max(lowest, largest(visible.map(extent)));
+  const long = visible.filter((thread) => extent(thread) >= shortest).slice(0, Math.floor(width / leastPitch) - 4);
+  const isDraft = sum(long.map(({ length }) => length)) < genome.length / 4;
+  const tall = isDraft ? [] : long;
+
+  // The longest of the others that fit, if a fifth of each column stays empty.
+  const columnsFor = (thread) => (extent(thread) + gap) / (0.8 * height);
+  let room = Math.floor((width - leastPitch * tall.length) / stacked);
+  const short = visible.slice(tall.length).filter((thread) => (room -= columnsFor(thread)) >= 0);
+  const columns = Math.ceil(sum(short.map(columnsFor)));
+  const pitch = Math.min(UPRIGHT.pitch, (width - stacked * columns) / (tall.length || 1));
+  const stackPitch = Math.min(UPRIGHT.pitch - stacked, (width - pitch * tall.length) / (columns || 1));
+
   const boxes = inReferenceOrder(tall).map((thread, index) => (
-    { thread, x: index * pitch, y: margin + height - scale * thread.length, thickness: 0.7 * pitch, named: true }));
+    { thread, x: index * pitch, y: margin + height - extent(thread), thickness: 0.7 * pitch, named: true }));
   let x = tall.length * pitch, used = 0;
-  const fitting = [];
-  for (const thread of short) {
-    if (used && used + scale * thread.length > height) [x, used] = [x + stacked, 0];
+  for (const thread of inReferenceOrder(short)) {
+    if (used && used + extent(thread) > height) [x, used] = [x + stackPitch, 0];
     if (x + stacked > width) break;
-    used += scale * thread.length + 2;
-    fitting.push({ thread, x, y: margin + height - used + 2, thickness: stacked - 3 });
+    boxes.push({ thread, x, y: margin + height - used - extent(thread), thickness: 0.7 * stackPitch });
+    used += extent(thread) + gap;
   }
-  return { height: height + 2 * margin, boxes: [...boxes, ...fitting] };
+  return { height: height + 2 * margin, boxes };
 }
 
 // Threads lie end to end, and share a tenth of the width for the gaps between them.
@@ -259,8 +266,9 @@ function offerPainting() {
     why[reason] && `The reference is ${reference}, ${why[reason]}; “hg report --reference” chooses another.`,
     banded && `Its sequence ${painting.paints[0][0]} is cut into ${counted(painting.paints.length, "band")}.`,
     cell > 1 && `Each stretch of about ${amount(cell)} has the colour of most of it.`,
-    "Threads are to one scale, in the order of their main colours. A label on a colour is the reference’s, and one "
-      + "below a thread is its own name. Point at a segment or at the legend for more.",
+    "Threads are to one scale, in the order of their main colours. In a stack, each sliver is a short thread. "
+      + "A label on a colour is the reference’s, and one below a thread is its own name. "
+      + "Point at a segment or at the legend for more.",
     genomes.some(({ threads }) => threads.some(({ circle }) => circle))
       && "Circles have square ends, and are opened and turned to follow the reference.",
     figures.local && "Along local trees an ancestor has no whole chromosomes, so the leaves are painted.",
