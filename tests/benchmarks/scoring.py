@@ -19,6 +19,11 @@ from historygraph.simulate.true_alignment import column_ranks
 NEAR = 200  # columns between a true cut and a listed one that still count as the same place
 
 
+def join_numbers(left, right):
+    """Each pair of signed sites as one number, whichever way it is read."""
+    return np.minimum(left * 2**32 + right, ~right * 2**32 + ~left)
+
+
 class Walk(NamedTuple):
     """A genome base by base."""
 
@@ -46,7 +51,7 @@ class Walk(NamedTuple):
         last = np.flatnonzero(np.diff(self.thread, append=-1))
         following[last] = np.append(0, last[:-1] + 1) if circular else NONE
         left, right = self.site[following >= 0], self.site[following[following >= 0]]
-        return np.minimum(left * 2**32 + right, ~right * 2**32 + ~left)
+        return join_numbers(left, right)
 
     def codes(self):
         """Its bases in the order of their sites."""
@@ -60,7 +65,9 @@ def true_walk(genome):
 def misjoins(walk, truth, circular):
     """Neighbours that are none in the truth, among the sites that both have once."""
     shared = np.intersect1d(walk.single(), truth.single(), assume_unique=True)
-    return int(np.isin(walk.only(shared).joins(), truth.only(shared).joins(circular), invert=True).sum())
+    found = walk.only(shared).joins()
+    true = truth.only(shared).joins(circular)
+    return int(np.isin(found, true, assume_unique=True, invert=True).sum())
 
 
 def clades(tree):
