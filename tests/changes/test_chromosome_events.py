@@ -96,7 +96,7 @@ def test_joining_a_scrap_is_no_confident_fusion():
 
 
 @pytest.mark.parametrize(
-    ("parent", "child", "kind"), [("AB DEF", "ABEF D", "translocation"), ("ABDE", "ABed", "inversion")]
+    ("parent", "child", "kind"), [("AB DEF", "ABEF D", "translocation"), ("ABDE F", "ABed F", "inversion")]
 )
 @pytest.mark.parametrize("drafts", ["", "GP", "C"])
 def test_an_end_that_is_no_telomere_gives_nothing_confident(parent, child, kind, drafts):
@@ -104,8 +104,13 @@ def test_an_end_that_is_no_telomere_gives_nothing_confident(parent, child, kind,
     assert listed(graph) == [("C", kind, not drafts)]
 
 
+def test_a_genome_of_one_thread_was_not_cut():
+    graph = history({"G": "ABDE", "P": "ABDE", "C": "ABed"}, has_bases=False, drafts="GPC")
+    assert listed(graph) == [("C", "inversion", True)]
+
+
 def test_an_event_inside_a_thread_needs_no_telomeres():
-    graph = history({"G": "ABDE", "P": "ABDE", "C": "AdbE"}, has_bases=False, drafts="GPC")
+    graph = history({"G": "ABDE F", "P": "ABDE F", "C": "AdbE F"}, has_bases=False, drafts="GPC")
     assert listed(graph) == [("C", "inversion", True)]
 
 

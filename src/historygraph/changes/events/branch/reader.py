@@ -35,7 +35,7 @@ from historygraph.model.ids import (
 )
 from historygraph.model.windows.extents import end_positions, presumed_ends, spans, start_positions
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array, distinct, take_rows
+from historygraph.runtime.arrays import Array, Mask, distinct, take_rows
 from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.pairs import pack_pair, unpack_pair
 from historygraph.runtime.run import Run
@@ -85,6 +85,8 @@ class BranchReader:
         self.leaf_evidence = LeafEvidence(facts) if self.descent.along_one_tree and self.has_bases else None
         self.genome_of_thread = np.array([*(sequence.genome for sequence in facts.sequences), NONE], np.int32)
         self._genome_of_piece = self.genome_of_thread[graph.pieces.sequence]
+        thread_counts = np.bincount(self.genome_of_thread[:-1], minlength=len(facts.genomes))
+        self._has_other_threads = np.append(thread_counts > 1, False)[self.genome_of_thread]  # in its genome
         self.is_read = np.zeros(len(graph), np.bool_)  # per window
 
         # The index shows most circles and gaps, and each window that is read adds its own.
@@ -275,7 +277,7 @@ class BranchReader:
         would_see_inherited = share_read == 1 or parent == NONE
         telomeres = _telomeres(places)
         telomere_genome = self.genome_of_thread[places.layout.thread[vertex_of(telomeres)]]
-        unknown_ends = _unknown_ends(places)
+        unknown_ends = _unknown_ends(places, self._has_other_threads)
         end_genome = self.genome_of_thread[places.layout.thread[vertex_of(unknown_ends)]]
         return LoadedBranch(
             genome=genome,
@@ -343,12 +345,15 @@ def _telomeres(places: Places) -> Sides:
     return sides[places.telomere[sides]]
 
 
-def _unknown_ends(places: Places) -> Sides:
-    """Return the sides at which an excerpt's threads end without a telomere, along one tree."""
+def _unknown_ends(places: Places, has_other_threads: Mask) -> Sides:
+    """Return the sides at which an excerpt's threads end without a telomere, along one tree.
+
+    A genome's only thread has none, since there is nothing that it could have been cut from.
+    """
     if not isinstance(places, Excerpt) or not places.descent.along_one_tree:
         return np.empty(0, np.int32)
     sides = np.flatnonzero((places.graph.partner < 0) & ~places.telomere)
-    sides = sides[places.layout.thread[vertex_of(sides)] >= 0]
+    sides = sides[has_other_threads[places.layout.thread[vertex_of(sides)]]]
     return sides[places.arm_length(sides) == 0]  # the others lead to windows that were not read
 
 
