@@ -20,6 +20,13 @@ _UNIT_BYTES = {"K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
 _ADDRESS = re.compile(r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[\w:.%]+\]):(?P<tcp_port>\d{1,5})")
 
 
+def read_names(
+    _context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]
+) -> tuple[str, ...]:
+    """Read a repeated option, each value of which may list several names."""
+    return tuple(name.strip() for word in words for name in word.split(",") if name.strip())
+
+
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]:
     """Return several options as one decorator. The help lists them in the order given."""
 

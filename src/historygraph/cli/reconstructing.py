@@ -40,17 +40,12 @@ def _weights(context: click.Context, parameter: click.Parameter, text: str) -> t
     return substitution, rearrangement
 
 
-def _names(_context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]) -> tuple[str, ...]:
-    """Read a repeated option, each value of which may list several names."""
-    return tuple(name.strip() for word in words for name in word.split(",") if name.strip())
-
-
 search_options = options.together(
     click.option(
         "--outgroup",
         metavar="A,B,...",
         multiple=True,
-        callback=_names,
+        callback=options.read_names,
         help="Root the tree on the branch to these genomes.",
     ),
     options.seed,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.genome_statistics import has_ancestors
-from historygraph.model.graph import TELOMERE_AT_END, TELOMERE_AT_START
+from historygraph.model.graph import BOTH_TELOMERES
 from historygraph.model.result import Weights
 from historygraph.model.tree import Tree, in_name_order
 from historygraph.model.windows.extents import read_ends
@@ -89,7 +89,7 @@ def find_setting(graph: WindowedGraph, options: SearchOptions, run: Run) -> Sett
 
 def _is_complete(graph: WindowedGraph, run: Run) -> bool:
     """Return whether every sequence is a circle, or has two telomeres."""
-    both = TELOMERE_AT_START | TELOMERE_AT_END
+    both = BOTH_TELOMERES
     lacks_telomere = np.array([row.telomeres != both for row in graph.facts.sequences], np.bool_)
     unsure = np.flatnonzero(lacks_telomere & (graph.opening_ports < 0))
     # The first sequence of a draft settles it, which spares loading the other windows.

@@ -36,11 +36,6 @@ def _number_option(name: str, kind: click.ParamType, default: float, text: str) 
     return click.option(name, type=kind, default=default, metavar=metavar, show_default=True, help=text)
 
 
-def _names(_context: click.Context, _parameter: click.Parameter, words: tuple[str, ...]) -> tuple[str, ...]:
-    """Read a repeated option, each value of which may list several names."""
-    return tuple(name.strip() for word in words for name in word.split(",") if name.strip())
-
-
 @hg.command()
 @click.option("-o", "--out", metavar="DIR", required=True, help="The folder to write the files to.")
 @_number_option("--genomes", click.IntRange(2, 100_000), 8, "Leaves of a random tree.")
@@ -75,7 +70,7 @@ def _names(_context: click.Context, _parameter: click.Parameter, words: tuple[st
     "--finished",
     metavar="A,B,...",
     multiple=True,
-    callback=_names,
+    callback=options.read_names,
     help="With --draft-n50: leave these genomes whole.",
 )
 @click.option("--history", is_flag=True, help="Also write the true history, and print its cost.")

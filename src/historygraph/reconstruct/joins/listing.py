@@ -17,7 +17,7 @@ from historygraph.reconstruct.joins.judging import TableJudge, with_lone_block
 from historygraph.reconstruct.joins.stored_order import StoredOrder, read_order, require_species_tree
 from historygraph.reconstruct.joins.visits import Visits
 from historygraph.reconstruct.linkage.evidence import APART, ENDS, FAR, NEAR, SILENT, STOPS, Verdicts
-from historygraph.reconstruct.linkage.finished import given_finished, needs_linking, recognise_finished
+from historygraph.reconstruct.linkage.finished import find_finished
 from historygraph.reconstruct.linkage.judge import LeafEvidence, leaf_evidence
 from historygraph.runtime.arrays import Array, Mask, concatenated, take_rows
 from historygraph.runtime.errors import InputError
@@ -86,9 +86,7 @@ def _chosen_ancestors(facts: HistoryGraph, names: Collection[str]) -> list[str]:
 def _evidence(imported: WindowedGraph, order: StoredOrder, run: Run) -> LeafEvidence:
     """Return the evidence of the leaves, as the reconstruction has it."""
     tree = order.setting.tree
-    leaves = given_finished(imported, tree)
-    if needs_linking(imported) and not leaves.finished.any():
-        leaves = recognise_finished(imported, tree, order.table, order.size, run)
+    leaves = find_finished(imported, tree, order.table, order.size, run)
     return leaf_evidence(order.table, order.size, tree, leaves.finished, order.setting.sized)
 
 

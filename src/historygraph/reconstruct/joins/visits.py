@@ -10,12 +10,10 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import (
     LocusIds,
     Positions,
-    Sides,
     Steps,
     ThreadIds,
     Vertices,
     end_of,
-    opposite,
     side_of,
     vertex_of,
 )
@@ -24,6 +22,7 @@ from historygraph.model.tree import Tree
 from historygraph.model.windows.graph import Window
 from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.imported import Homologs, node_genomes
+from historygraph.reconstruct.order.refining import sides_of_chains
 from historygraph.reconstruct.order.table import made_by_duplication
 from historygraph.runtime.arrays import Groups, group_by, take_rows
 
@@ -45,14 +44,6 @@ class Visits(NamedTuple):
         return take_rows(self, opens)._replace(end=self.end[closes])
 
 
-def _sides_of_chains(chains: Groups) -> Sides:
-    """Return for each side of a member of `chains` the side of its chain that it faces."""
-    facing = np.empty(2 * len(chains.members), np.int32)
-    facing[chains.members] = side_of(chains.owners(), 0)
-    facing[opposite(chains.members)] = side_of(chains.owners(), 1)
-    return facing
-
-
 def window_visits(window: Window, tree: Tree, homologs: Homologs, loci: Loci, chains: Groups) -> Visits:
     """Return the ancestors' visits in a window of a reconstruction. Their threads are rows of `Pieces`.
 
@@ -66,7 +57,7 @@ def window_visits(window: Window, tree: Tree, homologs: Homologs, loci: Loci, ch
     vertex = vertex_of(steps)
     of_vertices = Visits(
         thread=window.rows[places.thread[vertex]],
-        step=_sides_of_chains(chains)[side_of(locus[vertex], end_of(steps))],
+        step=sides_of_chains(chains)[side_of(locus[vertex], end_of(steps))].astype(np.int32),
         start=places.position[vertex],
         end=places.position[vertex] + graph.length[vertex],
     )

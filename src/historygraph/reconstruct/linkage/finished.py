@@ -56,14 +56,13 @@ def given_finished(graph: WindowedGraph, tree: Tree) -> FinishedLeaves:
     return FinishedLeaves(np.zeros(len(genomes), np.bool_) if given is None else given[genomes])
 
 
-def recognise_finished(
-    graph: WindowedGraph, tree: Tree, table: Table, size: Lengths, run: Run
-) -> FinishedLeaves:
+def find_finished(graph: WindowedGraph, tree: Tree, table: Table, size: Lengths, run: Run) -> FinishedLeaves:
     """Return the leaves that look finished, and tell the user, unless the import has decided which are.
 
-    `size` is by leaf and block of the `table`.
+    If no leaf has several sequences, nothing depends on it, and none is recognised. `size` is by leaf and
+    block of the `table`.
     """
-    if recorded_finished(graph.facts) is not None:
+    if recorded_finished(graph.facts) is not None or not needs_linking(graph):
         return given_finished(graph, tree)
     genomes = _genomes_of_leaves(graph, tree)
     looks = genome_looks(graph, genomes.tolist())

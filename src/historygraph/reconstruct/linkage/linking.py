@@ -93,7 +93,10 @@ def _blocks_near(judge: AncestorJudge, changed: Sides) -> Mask:
 
 
 def _join_linked(judge: AncestorJudge, is_settled: Mask) -> bool:
-    """Join the thread ends that are linked and not both `is_settled`, the best first. Return whether any were."""
+    """Join the thread ends that are linked and not both `is_settled`, the best first.
+
+    Return whether any were.
+    """
     row = judge.row
     threads = RowThreads.of(row)
     firsts, lasts = threads.ends(np.flatnonzero(threads.is_line))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.ids import Sides
+from historygraph.model.ids import Sides, opposite, side_of
 from historygraph.reconstruct.order.table import ABSENT, FREE, Row, Rows, locus_of
 from historygraph.runtime.arrays import Groups, Mask
 from historygraph.runtime.kernels.jit import helper, kernel
@@ -26,6 +26,14 @@ def any_in_chain(flags: Mask, chains: Groups) -> Mask:
     """
     along_chains = flags[..., locus_of(chains.members)]
     return np.asarray(np.logical_or.reduceat(along_chains, chains.first[:-1], axis=-1))
+
+
+def sides_of_chains(chains: Groups) -> Sides:
+    """Return for each side of a member of `chains` the side of its chain that it faces."""
+    facing = np.empty(2 * len(chains.members), np.int64)
+    facing[chains.members] = side_of(chains.owners(), 0)
+    facing[opposite(chains.members)] = side_of(chains.owners(), 1)
+    return facing
 
 
 def refined(coarse: Rows, held: Mask, chains: Groups) -> RefinedRows:

@@ -17,9 +17,9 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.budget import Budget
 from historygraph.reconstruct.linkage.finished import (
     FinishedLeaves,
+    find_finished,
     given_finished,
     needs_linking,
-    recognise_finished,
 )
 from historygraph.reconstruct.linkage.judge import LeafEvidence, leaf_evidence
 from historygraph.reconstruct.linkage.linking import link_ancestors
@@ -70,8 +70,7 @@ def order_blocks(
     leaves = given_finished(graph, setting.tree)
     evidence = None
     if setting.linked and needs_linking(graph):
-        if not leaves.finished.any():
-            leaves = recognise_finished(graph, setting.tree, table, blocks.size, run)
+        leaves = find_finished(graph, setting.tree, table, blocks.size, run)
         evidence = leaf_evidence(table, blocks.size, setting.tree, leaves.finished, setting.sized)
 
     sizes = blocks.size if setting.sized else None

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.ids import Lengths, NodeIds, Sides, Vertices, opposite, side_of, vertex_of
+from historygraph.model.ids import Lengths, NodeIds, Sides, Vertices, opposite, vertex_of
 from historygraph.model.windows.graph import Window
 from historygraph.reconstruct.copies.loci import Loci, assign_loci
 from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
 from historygraph.reconstruct.locus_lengths import uneven_vertices
-from historygraph.reconstruct.order.refining import any_in_chain
+from historygraph.reconstruct.order.refining import any_in_chain, sides_of_chains
 from historygraph.reconstruct.order.scales import chain_loci
 from historygraph.reconstruct.order.table import (
     PORT,
@@ -122,11 +122,7 @@ def _gaps_between_blocks(
     graph: HistoryGraph, loci: Loci, chains: Groups, leaf_of_genome: Indices
 ) -> BlockGaps:
     """Return the gaps on those adjacencies of a window that lead from one block to another."""
-    # Per side of a locus: the side of its block that it faces.
-    facing = np.zeros(2 * len(loci.tree), np.int64)
-    facing[chains.members] = side_of(chains.owners(), 0)
-    facing[opposite(chains.members)] = side_of(chains.owners(), 1)
-
+    facing = sides_of_chains(chains)
     gaps = take_rows(graph.gaps, graph.partner[graph.gaps.side] >= 0)
     leaf = leaf_of_genome[graph.genome[vertex_of(gaps.side)]]
     here = facing[loci.sides(gaps.side)]
