@@ -26,7 +26,7 @@ def _link_ancestor(table: Table, evidence: LeafEvidence, node: int) -> None:
     """Cut and join one ancestor. It ends with cutting, so that every join that is left is linked."""
     judge = AncestorJudge(evidence, table, node)
     row = judge.row
-    # Where the search has kept two telomeres of leaves apart, it has weighed their fusion already.
+    # Where the search has kept a leaf's telomere, it has weighed the fusion already.
     has_telomere = (table.mate[judge.witnesses.node] == CAPPED).any(axis=0)
     is_settled = is_thread_end(row) & has_telomere
     _cut_unlinked(judge, np.ones(len(evidence.length), np.bool_))
@@ -93,10 +93,7 @@ def _blocks_near(judge: AncestorJudge, changed: Sides) -> Mask:
 
 
 def _join_linked(judge: AncestorJudge, is_settled: Mask) -> bool:
-    """Join the thread ends that are linked and not both `is_settled`, the best first.
-
-    Return whether any were.
-    """
+    """Join the thread ends that are linked and not `is_settled`, the best first. Return whether any were."""
     row = judge.row
     threads = RowThreads.of(row)
     firsts, lasts = threads.ends(np.flatnonzero(threads.is_line))
@@ -105,10 +102,8 @@ def _join_linked(judge: AncestorJudge, is_settled: Mask) -> bool:
     is_short = dict(zip(ends.tolist(), (judge.flanks(ends).length < FLANK).tolist(), strict=True))
     is_taken = dict.fromkeys(far_end, False)
     joined = False
-    for one, other in _ranked_joins(judge, ends):
+    for one, other in _ranked_joins(judge, ends[~is_settled[ends]]):
         if is_taken[one] or is_taken[other] or far_end[one] == other:
-            continue
-        if is_settled[one] and is_settled[other]:
             continue
         row[one] = other
         row[other] = one
