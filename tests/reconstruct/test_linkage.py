@@ -90,7 +90,10 @@ def as_drafts(rng, genomes):
         ("n....", False, True),
         ("n....", True, True),
         ("nssss", False, False),  # one contig may be a chimera
-        ("ssnns", False, True),  # two will do
+        ("ssnn.", False, True),  # two will do
+        ("ssnns", False, False),  # unless more stop there, as at telomeres
+        ("nsnss", False, True),
+        ("ff.ss", False, False),
         ("xsnns", False, True),  # also against one
         ("nsxxs", False, False),
         (".....", True, False),

@@ -6,6 +6,8 @@ is *against* if a finished genome, or two contigs, have them apart.
 3. One direction will do if none is against, and a finished genome or two contigs carry the join. One contig
    will do if every other leaf is silent.
 4. If a direction's finished genomes mostly end there, the others must be for the join by a majority.
+5. No join is linked at which several drafts stop, if fewer have it close together. That does not hold
+   against a finished genome, or against contigs in two directions.
 """
 
 from __future__ import annotations
@@ -69,8 +71,12 @@ def rule_on(verdicts: Verdicts, witnesses: Witnesses, finished: Mask) -> Ruling:
     is_well_carried = witnesses.by_direction(carries, contigs).sum(axis=0) >= _CONTIGS_PER_FINISHED
     is_undisputed = ~(opposes | stops).any(axis=0)
     by_one_direction = is_for.any(axis=0) & ~is_against.any(axis=0) & (is_well_carried | is_undisputed)
+
+    # Drafts stop at true telomeres too, and there all of them do.
+    is_outnumbered = stops.sum(axis=0) > np.maximum(is_near.sum(axis=0), 1)
+    is_outnumbered &= (np.count_nonzero(near, axis=0) < 2) & ~is_near[finished].any(axis=0)
     return Ruling(
-        linked=by_two_directions | by_one_direction,
+        linked=(by_two_directions | by_one_direction) & ~is_outnumbered,
         is_near=is_near.any(axis=0),
         support=(share - opposing / heard).sum(axis=0),
     )
