@@ -178,6 +178,15 @@ def test_chromosomes_are_not_chained(imported, complete):
     assert complete or min(threads_of(cheapest).values()) < 8
 
 
+def test_a_block_that_every_leaf_has_elsewhere_is_in_no_chromosome(imported):
+    genomes = {}
+    for number, name in enumerate("abcde"):
+        genomes[name] = [list(range(start, start + 10)) for start in range(1, 51, 10)]
+        genomes[name][number].insert(5, 99)
+    result = reconstruct_ancestors(imported(grimm(genomes), FIVE, complete=True), effort=0.1)
+    assert set(threads_of(result).values()) == {6}
+
+
 def test_a_fusion_stays_on_its_branch(imported):
     apart = [list(range(1, 11)), list(range(11, 21)), list(range(21, 31))]
     genomes = dict.fromkeys("bcde", apart) | {"a": [apart[0] + apart[1], apart[2]]}

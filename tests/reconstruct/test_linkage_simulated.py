@@ -44,12 +44,6 @@ MOST_MISJOINS = {"finished": 0.1, "drafts": 0.2, "mixed": 0.2}
 THREADS = {"finished": (0.9, 1.1), "drafts": (0.9, 1.4), "mixed": (0.9, 1.4)}
 
 
-def unmet(assembly):
-    """Mark a case whose bound the rule misses."""
-    reason = "true telomeres are joined although several drafts stop at both"
-    return pytest.param(assembly, marks=pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
-
-
 @cache
 def simulated(assembly, seed):
     return break_into_drafts(simulate_genomes(EVOLUTION, seed), ASSEMBLIES[assembly], seed)
@@ -107,13 +101,13 @@ def assert_alike(counts, best):
     assert abs(counts["threads"] - best["threads"]) <= leeway
 
 
-@pytest.mark.parametrize("assembly", ["finished", unmet("drafts"), unmet("mixed")])
+@pytest.mark.parametrize("assembly", ["finished", "drafts", "mixed"])
 def test_ancestors_have_few_misjoins(assembly):
     counts = over_seeds(assembly)
     assert counts["misjoins"] <= MOST_MISJOINS[assembly] * counts["chromosomes"]
 
 
-@pytest.mark.parametrize("assembly", ["finished", unmet("drafts"), "mixed"])
+@pytest.mark.parametrize("assembly", ["finished", "drafts", "mixed"])
 def test_ancestors_have_about_the_true_number_of_threads(assembly):
     counts = over_seeds(assembly)
     least, most = THREADS[assembly]
@@ -128,7 +122,7 @@ def test_one_finished_genome_among_drafts_prevents_misjoins():
     assert over_seeds("mixed")["misjoins"] <= over_seeds("drafts")["misjoins"]
 
 
-@pytest.mark.parametrize("assembly", [unmet("drafts"), unmet("mixed")])
+@pytest.mark.parametrize("assembly", ["drafts", "mixed"])
 def test_chimeras_are_not_taken_over(assembly):
     counts = over_seeds(assembly)
     assert counts["chimeras"] >= 45

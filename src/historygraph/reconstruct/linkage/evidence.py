@@ -51,6 +51,13 @@ def flanks_behind(row: Row, length: Array, sides: Sides) -> Flanks:
     return flanks
 
 
+def lone_flanks(sides: Sides) -> Flanks:
+    """Return flanks of only the block behind each side, which must be a whole stretch long."""
+    facing = np.full((len(sides), _MOST_BLOCKS), NONE, np.int32)
+    facing[:, 0] = sides
+    return Flanks(facing, np.ones(len(sides)))
+
+
 @kernel
 def _walk_flanks(row: Row, length: Array, sides: Sides, flanks: Flanks) -> None:
     """Fill in the flanks. One ends early where its thread does, or comes round to its start."""

@@ -14,6 +14,7 @@ from historygraph.reconstruct.linkage.evidence import (
     Verdicts,
     flanks_behind,
     have_adjacency,
+    lone_flanks,
     verdicts_on,
 )
 from historygraph.reconstruct.linkage.leaf_sequences import LeafSequences, lay_out_leaves, stretch_bases
@@ -77,13 +78,16 @@ class AncestorJudge:
         """Return what each of `witnesses` says of joining each side to that partner."""
         return self._verdicts_on(self.flanks(sides), self.flanks(partners))
 
-    def ruling(self, sides: Sides, partners: Sides) -> Ruling:
-        """Return whether each side and that partner are linked."""
+    def ruling(self, sides: Sides, partners: Sides, alone: bool = False) -> Ruling:
+        """Return whether each side and that partner are linked.
+
+        If it is judged `alone`, the flank behind each of `sides` is only its own block, a whole stretch long.
+        """
         finished = self._evidence.sequences.finished[self._leaves]
         rulings = []
         for start in range(0, max(len(sides), 1), _BATCH_JOINS):
             batch = slice(start, start + _BATCH_JOINS)
-            left = self.flanks(sides[batch])
+            left = lone_flanks(sides[batch]) if alone else self.flanks(sides[batch])
             right = self.flanks(partners[batch])
             ruling = rule_on(self._verdicts_on(left, right), self.witnesses, finished)
             # Scraps at the end of a thread link nothing to it, so they may stay.
@@ -97,6 +101,10 @@ class AncestorJudge:
     def is_scrap(self, sides: Sides) -> Mask:
         """Return for each side whether its block is too short to be part of a flank."""
         return np.asarray(self._evidence.length[locus_of(sides)] == 0)
+
+    def are_whole_stretches(self) -> Mask:
+        """Return for each block whether it is at least a stretch long."""
+        return np.asarray(self._evidence.length >= 1)
 
     def have_adjacency(self, sides: Sides, partners: Sides) -> Mask:
         """Return by witness and side whether the leaf has that very adjacency."""

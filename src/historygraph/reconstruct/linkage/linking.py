@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.model.ids import Sides, opposite
+from historygraph.model.ids import Sides, opposite, side_of
 from historygraph.reconstruct.linkage.evidence import FLANK
 from historygraph.reconstruct.linkage.judge import AncestorJudge, LeafEvidence
 from historygraph.reconstruct.order.caps import set_caps
@@ -30,6 +30,7 @@ def _link_ancestor(table: Table, evidence: LeafEvidence, node: int) -> None:
     has_telomere = (table.mate[judge.witnesses.node] == CAPPED).any(axis=0)
     is_settled = is_thread_end(row) & has_telomere
     _cut_unlinked(judge, np.ones(len(evidence.length), np.bool_))
+    _cut_out_interlopers(judge)
     before = row.copy()
     for _ in range(_MOST_JOINING_ROUNDS):
         if not _join_linked(judge, is_settled):
@@ -51,6 +52,23 @@ def _cut_unlinked(judge: AncestorJudge, in_question: Mask) -> None:
         row[ends] = FREE
         in_question = _blocks_near(judge, ends)
         in_question[locus_of(sides)] = True
+
+
+def _cut_out_interlopers(judge: AncestorJudge) -> None:
+    """Cut out each large block that is linked to neither side, though its neighbours are to each other.
+
+    The joins beside such a block pass, since their flanks reach over it.
+    """
+    row = judge.row
+    is_inside = (row.reshape(-1, 2) >= 0).all(axis=1)
+    blocks = np.flatnonzero(is_inside & judge.are_whole_stretches())
+    for end in range(2):
+        sides = side_of(blocks, end)
+        blocks = blocks[~judge.ruling(sides, row[sides], alone=True).linked]
+    sides = np.append(side_of(blocks, 0), side_of(blocks, 1))
+    ends = np.append(sides, row[sides])
+    row[ends] = FREE
+    _cut_unlinked(judge, _blocks_near(judge, ends))
 
 
 def _unlinked_joins(judge: AncestorJudge, in_question: Mask) -> tuple[Sides, Indices, Array]:
