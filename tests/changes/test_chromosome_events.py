@@ -84,6 +84,18 @@ def test_which_fusions_and_fissions_are_confident(genomes, tree, expected, has_b
     assert listed(history(genomes, tree, has_bases)) == expected
 
 
+@pytest.mark.parametrize("has_bases", [True, False])
+def test_a_fusion_that_costs_is_placed_in_the_parent_and_not_above_it(has_bases):
+    apart = "AB DE FH"
+    genomes = {"G": apart, "P": apart, "C": "ABDE FH", "S": "AB FHDE"}
+    graph = history(genomes, "((C)P,S)G;", has_bases)
+    events = list_events(graph)
+    on_branch = events.genome == graph.genome_numbers["C"]
+    assert events.cost[on_branch].tolist() == [1]
+    threads = [*events.parent_thread[on_branch], *events.target_thread[on_branch]]
+    assert sorted(graph.sequences[thread].name for thread in threads) == ["P.0", "P.1"]
+
+
 def test_ragged_tips_do_not_hide_a_fusion():
     graph = history({"G": "AB1 2DE", "P": "AB1 2DE", "C": "1ABDE2"})
     assert [row for row in listed(graph) if row[2]] == [("C", "fusion", True)]

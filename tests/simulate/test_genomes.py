@@ -143,6 +143,7 @@ def test_the_true_history_lists_the_fusions_and_fissions_of_the_table(hg, tmp_pa
     hg("simulate", "--out", "sim", *quiet, f"--{kind}s", 2, "--history")
     with open(tmp_path / "sim/events.tsv") as file:
         true = list(csv.DictReader(file, delimiter="\t"))
+    assert true
     positions = {int(place.split(":")[1]) for row in true for place in row["parent_breakpoints"].split(",")}
     assert positions == {0, 1000} if kind == "fusion" else positions <= set(range(1, 1000))
 

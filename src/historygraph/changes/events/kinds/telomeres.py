@@ -11,7 +11,7 @@ import numpy as np
 
 from historygraph.changes.events.branch.module_chains import ModuleChains
 from historygraph.changes.events.branch.reader import LoadedBranch
-from historygraph.changes.events.kinds.event_sides import EventSides
+from historygraph.changes.events.kinds.event_sides import EventSides, side_pairs
 from historygraph.changes.events.kinds.names import Kind
 from historygraph.changes.ids import same_side
 from historygraph.changes.places import ChildCopies, Places
@@ -142,4 +142,8 @@ def without_repeated_fusions(events: EventSides, chains: ModuleChains) -> EventS
     repeated = free[repeated_side // 2]
     events.kind[renamed] = Kind.FUSION
     events.length[renamed] = 0
+    # A chain may name a telomere by the same side in an older genome. The free row has the parent's own.
+    in_parent = events.parent[free].ravel()
+    events.parent[renamed] = side_pairs(in_parent[repeated_side])
+    events.target[renamed] = in_parent[repeated_side ^ 1]
     return take_rows(events, np.delete(np.arange(events.size), repeated))
