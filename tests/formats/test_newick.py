@@ -54,6 +54,11 @@ def test_a_resaved_file_gives_the_clean_tree(saved, resave):
     assert read_newick(saved(resave(text), "x.nwk")) == parse_newick(text)
 
 
+def test_two_rotations_in_a_nexus_file_are_one_tree(saved):
+    text = "#NEXUS\nbegin trees;\ntree t = (c,(b,a));\ntree u = ((a,b),c);"
+    assert format_newick(read_newick(saved(text))) == "(c,(b,a));"
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -133,6 +133,14 @@ def test_the_result_has_the_tree_as_it_was_written_and_names_ancestors_along_it(
     assert tree.names == ("Anc0", "Anc1", "f", "Anc2", "e", "d", "Anc3", "Anc4", "c", "b", "a")
 
 
+@pytest.mark.parametrize(("second", "differs"), [("(c,(b,a));", False), ("(a,(b,c));", True)])
+def test_rotations_in_the_headers_of_two_files_are_one_tree(hg, second, differs):
+    for number, newick in enumerate(["((a,b),c);", second]):
+        rows = "".join(f"s {leaf}.{number} 0 4 + 4 ACGT\n" for leaf in "abc")
+        Path(f"{number}.maf").write_text(f"##maf version=1\n# hal {newick}\na\n{rows}")
+    assert ("different trees" in hg("import-maf", "0.maf", "1.maf").output) == differs
+
+
 def test_name_order_is_natural_and_the_same_for_all_rotations():
     ordered = "((G1:1.0,(G02:2.0,G10:3.0)x:4.0):5.0,G2:6.0,(G3:7.0,g1:8.0):9.0);"
     rng = random.Random(0)

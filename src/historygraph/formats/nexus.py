@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from historygraph.files.text import Input
 from historygraph.formats.newick import parse_within, tree_of_file, tree_text, unquoted
 from historygraph.formats.table import Signature
-from historygraph.model.tree import Tree
+from historygraph.model.tree import Tree, in_name_order
 from historygraph.runtime.errors import InputError
 
 SIGNATURE = Signature(header=rb"#NEXUS")
@@ -42,13 +42,20 @@ def read_nexus_tree(file: Input) -> Tree:
             tree = _rename_leaves(tree, translation or numbered_taxa, file.path)
             if first_tree is None:
                 first_tree = tree
-            elif tree.leaves != first_tree.leaves or tree.parent != first_tree.parent:
+            elif not _have_same_clades(tree, first_tree):
                 cause = "this is a second, different tree. Keep one, such as their consensus."
                 raise InputError(cause, file.path, _line_at(text, start))
     if first_tree is None:
         cause = "this NEXUS file holds no whole tree. Is it truncated? Save an alignment as FASTA."
         raise InputError(cause, file.path)
     return first_tree
+
+
+def _have_same_clades(one: Tree, other: Tree) -> bool:
+    """Return whether two trees differ at most in their lengths, inner names and order of siblings."""
+    one = in_name_order(one)
+    other = in_name_order(other)
+    return one.leaves == other.leaves and one.parent == other.parent
 
 
 def _commands(text: str) -> Iterator[list[re.Match[str]]]:

@@ -11,7 +11,7 @@ import numpy as np
 from historygraph.files import limits
 from historygraph.homology.alignments.alignment import Alignment, SequenceRecord, Source, require_run_count
 from historygraph.homology.alignments.names import is_bare
-from historygraph.model.tree import Tree
+from historygraph.model.tree import Tree, in_name_order
 from historygraph.runtime.arrays import Mask, offsets, ranges
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -151,7 +151,7 @@ def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
         if part.alignment.tree:
             trees.append(part.alignment.tree)
 
-    if len({(tree.names, tree.parent) for tree in trees}) > 1:
+    if len({(tree.names, tree.parent) for tree in map(in_name_order, trees)}) > 1:
         notices.append("the files' headers hold different trees; the largest is taken. --tree overrides it.")
     # Its text breaks a tie, so that the order of the files does not.
     largest_tree = max(trees, key=lambda tree: (len(tree), repr(tree)), default=None)
