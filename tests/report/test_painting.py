@@ -81,6 +81,12 @@ def test_a_finished_leaf_is_preferred_to_a_more_contiguous_draft(hg):
     assert reference_of(reported(hg)) == ("done", "finished")
 
 
+def test_a_finished_leaf_of_circles_is_preferred_though_it_has_no_telomeres(hg):
+    Path("orders.txt").write_text(f">a\n{FUSED}\n>b\n{TWO.replace('$', '@')}\n>c\n{FUSED}\n")
+    hg("reconstruct", "orders.txt", "--finished", "b")
+    assert reference_of(reported(hg)) == ("b", "finished")
+
+
 def test_a_vast_gap_makes_no_reference_and_coarsens_no_other_genome(hg, rendered):
     first = "".join(f"s {name}.x 0 8 + 9999999 ACGTACGT\n" for name in "abc")
     second = "s a.x 8 4 + 9999999 TTGA\ns b.x 8 4 + 9999999 TTGA\ns c.x 9000000 3 + 9999999 TTG-\n"

@@ -159,7 +159,7 @@ def in_name_order(tree: Tree) -> Tree:
     ['G2', 'G10', 'G3']
     """
     leaves = [node for node, children in enumerate(tree.children) if not children]
-    leaves.sort(key=lambda leaf: _natural_key(tree.names[leaf]))
+    leaves.sort(key=lambda leaf: natural_key(tree.names[leaf]))
 
     # Each leaf in turn lists the nodes on its way up that no earlier leaf has, so siblings come in order.
     position = {_NO_PARENT: _NO_PARENT}
@@ -176,7 +176,7 @@ def in_name_order(tree: Tree) -> Tree:
     )
 
 
-def _natural_key(name: str) -> tuple[str, str]:
+def natural_key(name: str) -> tuple[str, str]:
     """Return a key by which G2 sorts before G10. The name itself settles G2 against G02."""
     return _DIGITS.sub(lambda digits: digits[0].zfill(_NUMBER_WIDTH), name), name
 

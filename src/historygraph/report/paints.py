@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.finished_genomes import recorded_finished
 from historygraph.model.genome_statistics import find_genome, n50
-from historygraph.model.graph import BOTH_TELOMERES, NONE, sequence_genomes
+from historygraph.model.graph import NONE, sequence_genomes
 from historygraph.model.ids import Lengths, Positions, ThreadIds
+from historygraph.model.tree import natural_key
 from historygraph.model.windows.extents import end_positions, spans, start_positions
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Indices, group_by
@@ -18,9 +19,7 @@ from historygraph.runtime.errors import InputError
 # These are judgements of what the eye tells apart.
 MOST_PAINTS = 40  # a dog has 39 chromosomes. PALETTE in assets/painting.js has as many colours.
 BANDS = 20  # into which a reference of one sequence is cut
-_NEARLY_ALL = (
-    0.8  # of a genome. A sequence that holds this much is cut into bands, whatever plasmids there are.
-)
+_NEARLY_ALL = 0.8  # of a genome. A sequence that holds this much is cut into bands, despite any plasmids.
 _SHORTEST_PAINTED = 1 / 200  # of the longest sequence. Less is under a pixel.
 
 
@@ -57,7 +56,8 @@ def choose_reference(graph: WindowedGraph, name: str | None) -> Reference | None
     ]
     if not leaves:
         return None
-    finished = {row.genome for row in facts.sequences if row.telomeres == BOTH_TELOMERES}
+    recorded = recorded_finished(facts)
+    finished = set() if recorded is None else set(np.flatnonzero(recorded).tolist())
     length = _shown_lengths(graph)
 
     def rank(leaf: int) -> tuple[bool, int, str]:
@@ -78,7 +78,7 @@ class Paints:
         own = np.flatnonzero(sequence_genomes(sequences) == reference)
         start = start_positions(graph)
         end = end_positions(graph)
-        names = sorted({sequences[thread].name for thread in own}, key=_natural_order)
+        names = sorted({sequences[thread].name for thread in own}, key=natural_key)
         number_of_name = {name: number for number, name in enumerate(names)}
         number = np.array([number_of_name[sequences[thread].name] for thread in own])
         size = np.bincount(number, _shown_lengths(graph)[own])
@@ -120,8 +120,3 @@ def _bands(whole: Paint) -> list[Paint]:
     count = min(BANDS, max(length, 1))
     edges = [whole.start + length * band // count for band in range(count + 1)]
     return [Paint(whole.sequence, edges[band], edges[band + 1]) for band in range(count)]
-
-
-def _natural_order(name: str) -> tuple[str, str]:
-    """Return a key by which chr2 comes before chr10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
