@@ -14,8 +14,10 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.linkage.directions import witnesses_of
 from historygraph.reconstruct.linkage.evidence import APART, ENDS, FAR, NEAR, SILENT, STOPS
 from historygraph.reconstruct.linkage.judge import AncestorJudge, leaf_evidence
+from historygraph.reconstruct.linkage.linking import _number_runs
 from historygraph.reconstruct.linkage.rule import rule_on
 from historygraph.reconstruct.options import SearchOptions
+from historygraph.reconstruct.order.row_threads import RowThreads
 from historygraph.reconstruct.pipeline import make_plan, reconstruct_ancestors
 from historygraph.reconstruct.windows.block_order import varied
 from historygraph.runtime.run import Run
@@ -185,6 +187,37 @@ def test_a_block_that_every_leaf_has_elsewhere_is_in_no_chromosome(imported):
         genomes[name][number].insert(5, 99)
     result = reconstruct_ancestors(imported(grimm(genomes), FIVE, complete=True), effort=0.1)
     assert set(threads_of(result).values()) == {6}
+
+
+def with_flips(leaf, start):
+    """Sixty markers, of which each leaf has others inverted, so that they make many blocks."""
+    return [-(start + place) if place % 11 == 2 + 2 * leaf else start + place for place in range(60)]
+
+
+def lines_and_circles(graph):
+    table = make_plan(WindowedGraph.of(graph), SearchOptions(effort=0.01), Run(1)).order.blocks.table
+    return {(row.is_line.sum(), row.is_circle.sum()) for row in map(RowThreads.of, table.mate[table.inner])}
+
+
+def test_a_circle_is_closed_again_once_a_block_is_cut_out(imported):
+    genomes = {}
+    for leaf, name in enumerate("ab"):
+        genomes[name] = [with_flips(leaf, 1), with_flips(leaf, 61)]
+        genomes[name][leaf].insert(30, 999)
+    assert lines_and_circles(imported(grimm(genomes).replace("$", "@"), "(a,b);")) == {(1, 2)}
+
+
+def test_a_circle_has_no_weak_spot_where_it_starts(imported):
+    text = grimm({name: [with_flips("abcde".index(name), 1)] for name in "acd"}).replace("$", "@")
+    for leaf, name, contig in ((1, "b", 13), (4, "e", 16)):
+        markers = with_flips(leaf, 1)
+        text += grimm({name: [markers[start : start + contig] for start in range(0, 60, contig)]})
+    assert lines_and_circles(imported(text, FIVE)) == {(0, 1)}
+
+
+def test_only_a_long_run_of_failing_joins_is_taken_in_parts():
+    place = np.r_[0:100, 101:401, 500:900]
+    assert np.bincount(_number_runs(place, place < 500)).tolist() == [0, 100, 128, 128, 44, 400]
 
 
 def test_a_fusion_stays_on_its_branch(imported):

@@ -51,7 +51,6 @@ class TableJudge(AncestorJudge):
     def on_joins(self, sides: Sides, partners: Sides) -> Verdicts:
         """Return what each witness says of each join. One that has the very adjacency is not far."""
         verdicts = self.verdicts(sides, partners)
-        # Positions on a leaf's circle start somewhere, and the join at that place would pass for a far one.
         verdicts[(verdicts == FAR) & self.have_adjacency(sides, partners)] = NEAR
         return verdicts
 

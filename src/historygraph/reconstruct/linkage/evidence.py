@@ -25,7 +25,7 @@ NEAR = 1  # one sequence carries both, close together
 FAR = 2  # one sequence has both, but far apart, or has only the blocks beside the join
 APART = 3  # they are on different sequences, and at least one of those goes on into something else
 ENDS = 4  # both sequences end there, in a finished genome
-STOPS = 5  # both sequences end there, in a draft
+STOPS = 5  # both sequences end there, in a draft; see also _TOUCHES
 _TOUCHES = 6  # it has the two blocks beside the join together, but too little else. It becomes FAR or STOPS.
 
 FLANK = 3  # stretches. With two, the ancestors of mammals were in more pieces, and no less chimeric.
@@ -83,9 +83,8 @@ def verdicts_on(
     verdicts = np.empty((len(leaves), len(left.length)), np.int8)
     held = np.zeros((2, len(length)))
     _fill_verdicts(sequences, leaves, length, left, right, held, verdicts)
-    # Where two breakpoints lie close together, a leaf may have the join and yet little of a flank. So does
-    # one in which a repeat is misplaced, and that is the likelier cause unless some other leaf carries both
-    # flanks.
+    # A leaf may have the join and yet little of a flank, because two breakpoints lie close together or a
+    # repeat is misplaced. The repeat is the likelier cause, unless some other leaf carries both flanks.
     is_confirmed = (verdicts == NEAR).any(axis=0)
     return np.where(verdicts == _TOUCHES, np.where(is_confirmed, np.int8(FAR), np.int8(STOPS)), verdicts)
 
@@ -107,17 +106,19 @@ def _fill_verdicts(
     for witness in range(len(leaves)):
         leaf = leaves[witness]
         sequence = sequences.sequence[leaf]
+        position = sequences.position[leaf]
+        room = sequences.room[leaf]
         for join in range(len(left.length)):
             one = left.facing[join]
             other = right.facing[join]
             _add_shares(sequence, sequences.length[leaf], one, left.length[join], held[0])
             _add_shares(sequence, sequences.length[leaf], other, right.length[join], held[1])
-            verdict = _together(sequence, sequences.position[leaf], one, other, held)
-            if verdict == SILENT and _touch(sequence, sequences.position[leaf], one[0], other[0]):
+            verdict = _together(sequence, position, room, one, other, held)
+            if verdict == SILENT and _touch(sequence, position, room, one[0], other[0]):
                 verdict = _TOUCHES
             if verdict == SILENT:
-                here = _room_beyond(sequence, sequences.room[leaf], length, one, held[0])
-                there = _room_beyond(sequence, sequences.room[leaf], length, other, held[1])
+                here = _room_beyond(sequence, room, length, one, held[0])
+                there = _room_beyond(sequence, room, length, other, held[1])
                 if min(here, there) < 0:
                     verdict = SILENT
                 elif max(here, there) >= 1:
@@ -150,7 +151,15 @@ def _clear_shares(sequence: Array, flank: Sides, held: Array) -> None:
 
 
 @helper
-def _together(sequence: Array, position: Array, one: Sides, other: Sides, held: Array) -> int:
+def _distance(position: Array, room: Array, here: int, there: int) -> float:
+    """Return how far apart the blocks of two sides lie on one sequence: on a circle, the shorter way."""
+    along = abs(position[here >> 1] - position[there >> 1])
+    circle = -room[here]
+    return float(min(along, circle - along) if circle > 0 else along)
+
+
+@helper
+def _together(sequence: Array, position: Array, room: Array, one: Sides, other: Sides, held: Array) -> int:
     """Return NEAR or FAR if one of a leaf's sequences carries both flanks, and else SILENT."""
     verdict = SILENT
     for here in one:
@@ -163,38 +172,34 @@ def _together(sequence: Array, position: Array, one: Sides, other: Sides, held: 
         for there in other:
             if there < 0:
                 break
-            if sequence[there >> 1] == carrier and abs(position[there >> 1] - position[here >> 1]) <= _NEAR:
+            if sequence[there >> 1] == carrier and _distance(position, room, here, there) <= _NEAR:
                 return NEAR
     return verdict
 
 
 @helper
-def _touch(sequence: Array, position: Array, here: int, there: int) -> bool:
+def _touch(sequence: Array, position: Array, room: Array, here: int, there: int) -> bool:
     """Return whether a leaf has the blocks of two sides with no more than scraps between them."""
     if min(here, there) < 0 or sequence[here >> 1] < 0 or sequence[here >> 1] != sequence[there >> 1]:
         return False
-    return bool(abs(position[here >> 1] - position[there >> 1]) <= _TOUCHING)
+    return bool(_distance(position, room, here, there) <= _TOUCHING)
 
 
 @helper
 def _room_beyond(sequence: Array, room: Array, length: Array, flank: Sides, held: Array) -> float:
-    """Return how far the nearest sequence that carries a flank goes on beyond the join, or -1 if
-    none does.
-    """
+    """Return how far the nearest sequence that carries a flank goes on beyond the join, or -1 without one."""
     from_join = 0.0
     for side in flank:
         if side < 0:
             break
         if sequence[side >> 1] >= 0 and held[sequence[side >> 1]] >= 1:
-            return max(room[side] - from_join, 0.0)
+            return np.inf if room[side] < 0 else max(room[side] - from_join, 0.0)
         from_join += length[side >> 1]
     return -1.0
 
 
 def have_adjacency(mate: Rows, leaves: NodeIds, ancestor: int, sides: Sides, partners: Sides) -> Mask:
-    """Return by leaf and side whether it has that very partner, once blocks that the ancestor lacks
-    are skipped.
-    """
+    """Return by leaf and side whether it has that very partner, skipping blocks that the ancestor lacks."""
     found = np.empty((len(leaves), len(sides)), np.int32)
     _project(mate, leaves, ancestor, sides.astype(np.int32), found)
     return np.asarray(found == partners)

@@ -19,11 +19,12 @@ from historygraph.reconstruct.linkage.evidence import (
 )
 from historygraph.reconstruct.linkage.leaf_sequences import LeafSequences, lay_out_leaves, stretch_bases
 from historygraph.reconstruct.linkage.rule import Ruling, rule_on
-from historygraph.reconstruct.order.table import Table, is_present, locus_of
+from historygraph.reconstruct.order.table import ABSENT, Table, is_present, locus_of
 from historygraph.runtime.arrays import Array, Mask, concatenated, distinct
 from historygraph.runtime.pairs import pack_pair, unpack_pair
 
-_BATCH_JOINS = 1 << 14
+_BATCH_VERDICTS = 1 << 17  # bounds the scratch space, also where an ancestor has thousands of children
+_LEAST_BATCH = 1 << 10  # joins. With fewer, the loops over the witnesses would take most of the time.
 
 # Breakpoints are surrounded by scraps, which are most of the blocks and say little. Flanks pass over them.
 _LONGEST_SCRAP = 0.25  # stretches
@@ -85,8 +86,9 @@ class AncestorJudge:
         """
         finished = self._evidence.sequences.finished[self._leaves]
         rulings = []
-        for start in range(0, max(len(sides), 1), _BATCH_JOINS):
-            batch = slice(start, start + _BATCH_JOINS)
+        joins_at_once = max(_BATCH_VERDICTS // len(self._leaves), _LEAST_BATCH)
+        for start in range(0, max(len(sides), 1), joins_at_once):
+            batch = slice(start, start + joins_at_once)
             left = lone_flanks(sides[batch]) if alone else self.flanks(sides[batch])
             right = self.flanks(partners[batch])
             ruling = rule_on(self._verdicts_on(left, right), self.witnesses, finished)
@@ -109,6 +111,18 @@ class AncestorJudge:
     def have_adjacency(self, sides: Sides, partners: Sides) -> Mask:
         """Return by witness and side whether the leaf has that very adjacency."""
         return have_adjacency(self._table.mate, self.witnesses.node, self._node, sides, partners)
+
+    def abut_in_a_witness(self, sides: Sides, partners: Sides) -> Mask:
+        """Return for each join whether some witness has that very adjacency, scraps apart."""
+        left = self.flanks(sides).facing[:, 0]
+        right = self.flanks(partners).facing[:, 0]
+        asked = (left >= 0) & (right >= 0)
+        without_scraps = np.where(self.is_scrap(np.arange(len(self.row))), ABSENT, self.row)
+        rows = np.vstack((self._table.mate[self.witnesses.node], without_scraps))
+        count = len(self._leaves)
+        abut = np.zeros(len(sides), np.bool_)
+        abut[asked] = have_adjacency(rows, np.arange(count), count, left[asked], right[asked]).any(axis=0)
+        return abut
 
     def suggested_joins(self, ends: Sides) -> tuple[Sides, Sides]:
         """Return the pairs of these thread ends whose flanks follow each other in some witness."""

@@ -24,7 +24,7 @@ class LeafSequences(NamedTuple):
     sequence: ThreadIds  # of the leaf, or NONE if it lacks the block
     length: Array
     position: Array  # of the block's middle along that sequence
-    room: Array  # by side of a block: how far the sequence goes on beyond it
+    room: Array  # by side of a block: how far the sequence goes on beyond it, or minus a circle's length
     finished: Mask  # per leaf
 
 
@@ -76,6 +76,7 @@ def _lay_out_leaf(row: Row, laid_out: LeafSequences, leaf: int) -> None:
     edges = np.append(0, np.cumsum(laid_out.length[leaf, blocks], dtype=np.float64))
     before = edges[:-1] - edges[threads.paths.first[thread]]
     after = edges[threads.paths.first[thread + 1]] - edges[1:]
+    whole = np.diff(edges[threads.paths.first])[thread]
     laid_out.position[leaf, blocks] = before + np.diff(edges) / 2
-    laid_out.room[leaf, steps] = np.where(is_circle, np.inf, before)
-    laid_out.room[leaf, opposite(steps)] = np.where(is_circle, np.inf, after)
+    laid_out.room[leaf, steps] = np.where(is_circle, -whole, before)
+    laid_out.room[leaf, opposite(steps)] = np.where(is_circle, -whole, after)

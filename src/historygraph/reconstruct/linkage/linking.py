@@ -15,6 +15,10 @@ from historygraph.runtime.run import Run
 
 _MOST_JOINING_ROUNDS = 6  # a short thread takes one join a round. On the fungi, the sixth added almost none.
 
+# Joins, not counting those of scraps. One false join spoils at most half as many. A longer run is taken in
+# parts, or it could need as many rounds as it has joins.
+_LONGEST_RUN = 128
+
 
 def link_ancestors(table: Table, evidence: LeafEvidence, run: Run) -> None:
     """Cut every join of an ancestor that the leaves do not link, and join the ends that they do."""
@@ -29,12 +33,15 @@ def _link_ancestor(table: Table, evidence: LeafEvidence, node: int) -> None:
     # Where the search has kept a leaf's telomere, it has weighed the fusion already.
     has_telomere = (table.mate[judge.witnesses.node] == CAPPED).any(axis=0)
     is_settled = is_thread_end(row) & has_telomere
+    threads = RowThreads.of(row)
+    was_on_circle = threads.is_circle[threads.of_locus()]
     _cut_unlinked(judge, np.ones(len(evidence.length), np.bool_))
     _cut_out_interlopers(judge)
     before = row.copy()
     for _ in range(_MOST_JOINING_ROUNDS):
         if not _join_linked(judge, is_settled):
             break
+    _close_circles(judge, was_on_circle)
     _cut_unlinked(judge, _blocks_near(judge, np.flatnonzero(row != before)))
 
 
@@ -55,9 +62,9 @@ def _cut_unlinked(judge: AncestorJudge, in_question: Mask) -> None:
 
 
 def _cut_out_interlopers(judge: AncestorJudge) -> None:
-    """Cut out each large block that is linked to neither side, though its neighbours are to each other.
+    """Cut out each large block that is linked to neither side on its own.
 
-    The joins beside such a block pass, since their flanks reach over it.
+    The joins beside such a block pass if its neighbours are linked to each other: their flanks reach over it.
     """
     row = judge.row
     is_inside = (row.reshape(-1, 2) >= 0).all(axis=1)
@@ -72,13 +79,17 @@ def _cut_out_interlopers(judge: AncestorJudge) -> None:
 
 
 def _unlinked_joins(judge: AncestorJudge, in_question: Mask) -> tuple[Sides, Indices, Array]:
-    """Return the joins after blocks in question that fail: one side, the place along the threads,
-    the support.
+    """Return the joins that follow a block in question and fail.
+
+    Each has one of its sides, its place along all threads laid end to end, and its support.
     """
-    sides = opposite(RowThreads.of(judge.row).paths.members)
+    paths = RowThreads.of(judge.row).paths
+    sides = opposite(paths.members)
     partners = judge.row[sides]
-    # The joins among scraps have the same flanks as the last join before them, which is judged for them all.
-    leads = np.flatnonzero(~judge.is_scrap(sides) | (np.roll(partners, 1) < 0))
+    # A join after a scrap has the same flanks as the one before it. Only the first, their *lead*, is judged.
+    is_lead = ~judge.is_scrap(sides)
+    is_lead[paths.first[:-1]] = True
+    leads = np.flatnonzero(is_lead)
     lead = np.searchsorted(leads, np.arange(len(sides)), "right") - 1
     asked = in_question[locus_of(sides[leads])] & (partners[leads] >= 0)
     ruling = judge.ruling(sides[leads[asked]], partners[leads[asked]])
@@ -91,15 +102,25 @@ def _unlinked_joins(judge: AncestorJudge, in_question: Mask) -> tuple[Sides, Ind
 
 
 def _weakest_of_runs(judge: AncestorJudge, sides: Sides, place: Indices, support: Array) -> Indices:
-    """Return the weakest of each run of joins that follow one another: above all, one that few
-    leaves have.
+    """Return the weakest of each run of joins that follow one another.
+
+    It is the one whose very adjacency is in the fewest directions, and then has the least support.
     """
-    run = np.cumsum(np.diff(place, prepend=place[:1]) > 1)
+    run = _number_runs(place, ~judge.is_scrap(sides))
     has_it = judge.have_adjacency(sides, judge.row[sides])
     directions = np.count_nonzero(judge.witnesses.by_direction(has_it), axis=0)
     order = np.lexsort((has_it.sum(axis=0), support, directions, run))
     _, first_of_run = np.unique(run[order], return_index=True)
     return order[first_of_run]
+
+
+def _number_runs(place: Indices, is_counted: Mask) -> Indices:
+    """Return the run of each of these rising places. No run has over `_LONGEST_RUN` counted ones."""
+    is_start = np.diff(place, prepend=-2) > 1
+    before = np.cumsum(is_counted) - is_counted
+    in_run = before - np.maximum.accumulate(before * is_start)
+    is_start |= is_counted & (in_run > 0) & (in_run % _LONGEST_RUN == 0)
+    return np.cumsum(is_start)
 
 
 def _blocks_near(judge: AncestorJudge, changed: Sides) -> Mask:
@@ -135,6 +156,22 @@ def _join_linked(judge: AncestorJudge, is_settled: Mask) -> bool:
         is_taken[one_end] |= is_short[one]
         is_taken[other_end] |= is_short[other]
     return joined
+
+
+def _close_circles(judge: AncestorJudge, was_on_circle: Mask) -> None:
+    """Close each line that was cut from a circle, if its ends are linked and a witness has them joined.
+
+    Linkage alone would close any line, since the leaves have its two ends on one sequence.
+    """
+    if not was_on_circle.any():
+        return
+    row = judge.row
+    threads = RowThreads.of(row)
+    firsts, lasts = threads.ends(np.flatnonzero(threads.is_line))
+    closes = was_on_circle[locus_of(firsts)] & was_on_circle[locus_of(lasts)]
+    closes &= judge.abut_in_a_witness(firsts, lasts) & judge.ruling(firsts, lasts).linked
+    row[firsts[closes]] = lasts[closes]
+    row[lasts[closes]] = firsts[closes]
 
 
 def _ranked_joins(judge: AncestorJudge, ends: Sides) -> list[tuple[int, int]]:

@@ -1,7 +1,7 @@
 """When the leaves link two stretches of an ancestor.
 
 1. A direction is *for* a join if enough of its leaves' weight has both flanks on one sequence. Otherwise it
-is *against* if a finished genome, or two contigs, have them apart.
+   is *against* if a finished genome, or two contigs, have them apart.
 2. A join is linked if two directions are for it. A rearrangement on one branch then cannot have made it.
 3. One direction will do if none is against, and a finished genome or two contigs carry the join. One contig
    will do if every other leaf is silent.
@@ -24,9 +24,7 @@ from historygraph.runtime.arrays import Array, Mask
 # chance would link the yeasts' chromosomes, of which there are few.
 _LEAST_SHARE = 0.3
 _MAJORITY = 0.5
-_FAR_CREDIT = (
-    0.5  # of a leaf that has the flanks on one sequence but far apart, which chance also brings about
-)
+_FAR_CREDIT = 0.5  # of a leaf that has the flanks far apart on one sequence, as chance may have it too
 _STOP_WEIGHT = 0.2  # of a draft that stops there, against a leaf that shows what it has
 
 # A finished genome counts for so many contigs. One contig may be a chimera, and where it goes on into

@@ -1,5 +1,4 @@
-"""The order of all blocks in every ancestor: the search proposes it, and the rule of linkage has the last
-word.
+"""The order of all blocks in every ancestor: the search proposes it, and linkage has the last word.
 
 This is the one place where it is decided which contigs and chromosomes are joined, for samples too.
 """
@@ -93,9 +92,7 @@ def varied(order: BlockOrder, setting: Setting, sample_seed: int, run: Run) -> B
 
 
 def _link(table: Table, evidence: LeafEvidence | None, run: Run) -> Mask:
-    """Hold the ancestors to the rule if there is `evidence`, and return the sides that it has left
-    unattached.
-    """
+    """Hold the ancestors to the rule if there is `evidence`, and return the sides that it has cut loose."""
     was_attached = table.mate >= 0
     if evidence is not None:
         link_ancestors(table, evidence, run)
