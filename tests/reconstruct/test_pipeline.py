@@ -119,11 +119,15 @@ def test_simulated_ancestors_are_whole_and_in_order(imported):
     simulation = simulate_genomes(Evolution(length=100_000, rearrangements=6), 5)
     result = reconstruct_ancestors(imported(simulation))
     scores = Comparison(simulation, result.graph).score_ancestors()
-    assert result.cost.rearrangements <= min(
-        simulation.rearrangements, 1.01 * result.lower_bound.rearrangements
-    )
+    assert result.cost.rearrangements <= 1.01 * result.lower_bound.rearrangements
     assert 10 * sum(score.misjoins for score in scores) <= sum(score.root_misjoins for score in scores)
     assert max(score.threads_per_chromosome for score in scores) <= 1.5
+
+
+def test_the_fewest_events_are_no_more_than_truly_happened(imported):
+    simulation = simulate_genomes(Evolution(length=100_000, rearrangements=6), 5)
+    result = reconstruct_ancestors(imported(simulation), fewest_events=True)
+    assert result.cost.rearrangements <= simulation.rearrangements
 
 
 def test_threads_chunks_and_scratch_files_change_no_byte(imported, tmp_path, monkeypatch):

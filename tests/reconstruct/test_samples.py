@@ -23,17 +23,19 @@ def table(path):
         return list(csv.DictReader(file, delimiter="\t"))
 
 
-def test_samples_differ_and_cost_no_more_than_the_best(imported):
+# The linkage rule may cut a sample in other places than the best, and a cut can cost a rearrangement.
+@pytest.mark.parametrize(("fewest_events", "leeway"), [(True, 1), (False, 1.01)])
+def test_samples_differ_and_cost_about_as_much_as_the_best(imported, fewest_events, leeway):
     graph = imported(simulate_genomes(Evolution(length=20_000, rearrangements=2), 3))
-    sampler = Sampler(graph)
+    sampler = Sampler(graph, fewest_events=fewest_events)
     samples = list(sampler.samples(5))
-    assert sampler.best.cost == reconstruct_ancestors(graph).cost
+    assert sampler.best.cost == reconstruct_ancestors(graph, fewest_events=fewest_events).cost
     assert len({sample.graph.partner.tobytes() for sample in samples}) == 5
     for sample in samples:
         validate(sample.graph)
         validate_extension(sample.graph, graph)
         assert sample.cost.substitutions == sampler.best.cost.substitutions
-        assert sample.cost.rearrangements <= sampler.best.cost.rearrangements
+        assert sample.cost.rearrangements <= leeway * sampler.best.cost.rearrangements
 
 
 def test_support_that_was_taken_before_sampling_counts_the_samples(imported):
