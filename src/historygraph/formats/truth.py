@@ -17,7 +17,7 @@ from historygraph.model.spelling import CHUNK_BASES
 from historygraph.runtime.arrays import Offsets, offsets
 from historygraph.runtime.scratch.spool import release
 from historygraph.simulate.branch import DCJ
-from historygraph.simulate.genomes import Assembly, SimulatedGenome, Simulation
+from historygraph.simulate.genomes import DraftOrigin, SimulatedGenome, Simulation
 from historygraph.simulate.intervals import SignedPositions, is_reverse, lowest, sizes, unsigned
 from historygraph.simulate.true_alignment import TrueRow, projected, true_blocks
 
@@ -95,7 +95,7 @@ def write_true_contigs(simulation: Simulation, file: BinaryIO) -> None:
             file.writelines(line.encode() for line in _format_fragments(genome, genome.assembly))
 
 
-def _format_fragments(draft: SimulatedGenome, assembly: Assembly) -> Iterator[str]:
+def _format_fragments(draft: SimulatedGenome, assembly: DraftOrigin) -> Iterator[str]:
     """Yield a line for each fragment of a draft."""
     lengths = sizes(assembly.fragments)
     in_draft = _format_stretches(draft, offsets(lengths)[:-1], lengths)

@@ -15,7 +15,7 @@ from historygraph.model.ids import ThreadIds
 from historygraph.model.windows.extents import end_positions, start_positions
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.report.painted_cells import PaintedCells
-from historygraph.report.paints import Paints, Reference
+from historygraph.report.paints import ColourSource, Paints
 from historygraph.runtime.arrays import group_by
 
 # These limits are judgements, which trade what the page shows against its size.
@@ -29,7 +29,7 @@ THREADS_PER_GENOME = 400
 class Painting:
     """What is painted, and how finely. Once every window has voted in `cells`, `figures` has the result."""
 
-    def __init__(self, graph: WindowedGraph, descent: GenomeDescent, reference: Reference):
+    def __init__(self, graph: WindowedGraph, descent: GenomeDescent, reference: ColourSource):
         facts = graph.facts
         self._facts = facts
         self._descent = descent

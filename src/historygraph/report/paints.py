@@ -23,7 +23,7 @@ _NEARLY_ALL = 0.8  # of a genome. A sequence that holds this much is cut into ba
 _SHORTEST_PAINTED = 1 / 200  # of the longest sequence. Less is under a pixel.
 
 
-class Reference(NamedTuple):
+class ColourSource(NamedTuple):
     """The genome that gives the colours."""
 
     genome: int
@@ -38,7 +38,7 @@ class Paint(NamedTuple):
     end: int
 
 
-def choose_reference(graph: WindowedGraph, name: str | None) -> Reference | None:
+def choose_reference(graph: WindowedGraph, name: str | None) -> ColourSource | None:
     """Return the genome of this name. Without a name, return a leaf, or None if no leaf has a sequence.
 
     That is a finished leaf if there is one. The highest N50 outside gaps decides next, and last the name.
@@ -49,7 +49,7 @@ def choose_reference(graph: WindowedGraph, name: str | None) -> Reference | None
         genome = find_genome(facts, name)
         if not len(threads_of.of(genome)):
             raise InputError(f"{name} has no sequence to take colours from. Name another reference.")
-        return Reference(genome, "named")
+        return ColourSource(genome, "named")
 
     leaves = [
         genome for genome in np.flatnonzero(threads_of.counts()).tolist() if not facts.is_ancestor(genome)
@@ -64,7 +64,7 @@ def choose_reference(graph: WindowedGraph, name: str | None) -> Reference | None
         return leaf not in finished, -n50(length[threads_of.of(leaf)]), facts.genomes[leaf]
 
     genome = min(leaves, key=rank)
-    return Reference(genome, "finished" if genome in finished else "contiguous")
+    return ColourSource(genome, "finished" if genome in finished else "contiguous")
 
 
 class Paints:

@@ -19,7 +19,7 @@ from historygraph.runtime.arrays import Indices, Offsets, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import with_near_matches
-from historygraph.simulate.genomes import Assembly, SimulatedGenome, Simulation, set_aside, spell
+from historygraph.simulate.genomes import DraftOrigin, SimulatedGenome, Simulation, set_aside, spell
 from historygraph.simulate.intervals import Intervals, between, flipped, sizes, take
 
 LEAST_N50 = 100  # a judgement: no assembler reports shorter contigs
@@ -112,7 +112,7 @@ def _assemble(genome: SimulatedGenome, layout: ContigLayout, run: Run) -> Simula
         bases=set_aside(bases, run),
         sites=take(genome.sites, layout.fragments),
         origin=take(genome.origin, layout.fragments),
-        assembly=Assembly(fragments=layout.fragments, finished=genome),
+        assembly=DraftOrigin(fragments=layout.fragments, finished=genome),
     )
 
 

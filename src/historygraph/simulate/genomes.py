@@ -48,7 +48,7 @@ class Evolution:
     fissions: float = 0
 
 
-class Assembly(NamedTuple):
+class DraftOrigin(NamedTuple):
     """Where a draft's contigs come from."""
 
     fragments: Intervals  # of the finished genome, which spell the draft
@@ -65,7 +65,7 @@ class SimulatedGenome(NamedTuple):
     origin: Intervals  # of the parent, which spell it too; what lies beyond the parent's end is new
     events: list[AppliedEvents]  # on the branch above it
     substitutions: int  # likewise
-    assembly: Assembly | None = None  # only a draft has one
+    assembly: DraftOrigin | None = None  # only a draft has one
 
     @property
     def chromosomes(self) -> int:

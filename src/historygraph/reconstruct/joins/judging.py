@@ -7,12 +7,12 @@ import numpy as np
 from historygraph.model.graph import NONE
 from historygraph.model.ids import Sides
 from historygraph.reconstruct.linkage.evidence import FAR, NEAR, Verdicts, have_adjacency
-from historygraph.reconstruct.linkage.judge import AncestorJudge, LeafEvidence
+from historygraph.reconstruct.linkage.judge import AncestorJudge, LeafLinkage
 from historygraph.reconstruct.order.table import ABSENT, FREE, Table, locus_of
 from historygraph.runtime.arrays import Array, Mask
 
 
-def with_lone_block(table: Table, evidence: LeafEvidence) -> tuple[Table, LeafEvidence]:
+def with_lone_block(table: Table, evidence: LeafLinkage) -> tuple[Table, LeafLinkage]:
     """Add a last block that is a whole sequence in every genome.
 
     An end is judged as a join to that block: a leaf has the two apart if it goes on beyond the end.
@@ -36,7 +36,7 @@ def with_lone_block(table: Table, evidence: LeafEvidence) -> tuple[Table, LeafEv
 class TableJudge(AncestorJudge):
     """Judges one ancestor, in a table and with evidence that come from `with_lone_block`."""
 
-    def __init__(self, evidence: LeafEvidence, table: Table, node: int):
+    def __init__(self, evidence: LeafLinkage, table: Table, node: int):
         super().__init__(evidence, table, node)
         self.length = evidence.length  # per block, in stretches
         self.cyclic = table.cyclic  # per block: whether a leaf has it on a circle

@@ -15,10 +15,10 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.joins.choosing import declined_joins, large_joins
 from historygraph.reconstruct.joins.judging import TableJudge, with_lone_block
 from historygraph.reconstruct.joins.stored_order import StoredOrder, read_order, require_species_tree
-from historygraph.reconstruct.joins.visits import Visits
+from historygraph.reconstruct.joins.visits import BlockVisits
 from historygraph.reconstruct.linkage.evidence import APART, ENDS, FAR, NEAR, SILENT, STOPS, Verdicts
 from historygraph.reconstruct.linkage.finished import find_finished
-from historygraph.reconstruct.linkage.judge import LeafEvidence, leaf_evidence
+from historygraph.reconstruct.linkage.judge import LeafLinkage, leaf_evidence
 from historygraph.runtime.arrays import Array, Mask, concatenated, take_rows
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
@@ -83,7 +83,7 @@ def _chosen_ancestors(facts: HistoryGraph, names: Collection[str]) -> list[str]:
     return [name for name in ancestors if name in names or not names]
 
 
-def _evidence(imported: WindowedGraph, order: StoredOrder, run: Run) -> LeafEvidence:
+def _evidence(imported: WindowedGraph, order: StoredOrder, run: Run) -> LeafLinkage:
     """Return the evidence of the leaves, as the reconstruction has it."""
     tree = order.setting.tree
     leaves = find_finished(imported, tree, order.table, order.size, run)
@@ -91,7 +91,7 @@ def _evidence(imported: WindowedGraph, order: StoredOrder, run: Run) -> LeafEvid
 
 
 def _ancestor_joins(
-    result: WindowedGraph, order: StoredOrder, evidence: LeafEvidence, name: str
+    result: WindowedGraph, order: StoredOrder, evidence: LeafLinkage, name: str
 ) -> AncestorJoins:
     """Return the rows of one ancestor."""
     tree = evidence.tree
@@ -108,7 +108,7 @@ def _ancestor_joins(
     return AncestorJoins(name, names, take_rows(rows, in_order))
 
 
-def _thread_ends(result: WindowedGraph, visits: Visits, lines: ThreadIds) -> _ThreadEnds:
+def _thread_ends(result: WindowedGraph, visits: BlockVisits, lines: ThreadIds) -> _ThreadEnds:
     """Return both ends of each of these linear threads. One that visits no block has NONE for sides."""
     first = np.searchsorted(visits.thread, lines, "left")
     beyond = np.searchsorted(visits.thread, lines, "right")
@@ -121,7 +121,7 @@ def _thread_ends(result: WindowedGraph, visits: Visits, lines: ThreadIds) -> _Th
     return _ThreadEnds(sides.ravel(), np.repeat(lines, 2), positions.ravel(), telomeres.ravel())
 
 
-def _join_rows(judge: TableJudge, visits: Visits) -> JoinRows:
+def _join_rows(judge: TableJudge, visits: BlockVisits) -> JoinRows:
     """Return a row for each large join that is disputed."""
     chosen = take_rows(visits, large_joins(judge, opposite(visits.step), visits.thread))
     sides = opposite(chosen.step)

@@ -19,7 +19,7 @@ from historygraph.model.tree import Tree
 from historygraph.model.windows.extents import read_ends
 from historygraph.model.windows.graph import WindowedGraph, one_thread
 from historygraph.reconstruct.imported import AncestorsGiven, find_homologs
-from historygraph.reconstruct.joins.visits import Visits, window_visits
+from historygraph.reconstruct.joins.visits import BlockVisits, window_visits
 from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.order.table import ABSENT, FREE, Table, locus_of
 from historygraph.reconstruct.setting import Setting, find_setting
@@ -40,7 +40,7 @@ _ANCESTORS_GIVEN = (
 class AncestralThreads(NamedTuple):
     """The ancestors' threads, as visits to blocks. An ancestor visits a block at most once."""
 
-    visits: Visits  # their threads are the reconstruction's sequences
+    visits: BlockVisits  # their threads are the reconstruction's sequences
     node: NodeIds  # per sequence
     is_circle: Mask  # per sequence of an ancestor
 
@@ -103,7 +103,7 @@ def require_species_tree(result: WindowedGraph) -> Tree:
 
 def _read_window(
     imported: WindowedGraph, result: WindowedGraph, setting: Setting, run: Run, number: int
-) -> tuple[WindowBlocks, Visits]:
+) -> tuple[WindowBlocks, BlockVisits]:
     """Return the blocks of one window, and the ancestors' visits to them."""
     window = imported.window(number)
     outline = outline_window(setting, one_thread(run), window)
@@ -115,7 +115,7 @@ def _read_window(
     return outline.blocks, visits
 
 
-def _along_sequences(result: WindowedGraph, tree: Tree, on_pieces: Visits, run: Run) -> AncestralThreads:
+def _along_sequences(result: WindowedGraph, tree: Tree, on_pieces: BlockVisits, run: Run) -> AncestralThreads:
     """Return the threads that the visits of all pieces form."""
     facts = result.facts
     node_of_genome = np.array([tree.index[name] for name in facts.genomes])
@@ -142,7 +142,7 @@ def _fill_rows(table: Table, threads: AncestralThreads) -> None:
     mate[node[joined], entries[following[joined]]] = exits[joined]
 
 
-def _single_visits(threads: AncestralThreads) -> Visits:
+def _single_visits(threads: AncestralThreads) -> BlockVisits:
     """Return one visit for each block of each ancestor.
 
     A circle that starts within a block keeps the visit at its start, which ends at a join. Otherwise the

@@ -27,15 +27,15 @@ from historygraph.reconstruct.order.table import made_by_duplication
 from historygraph.runtime.arrays import Groups, group_by, take_rows
 
 
-class Visits(NamedTuple):
-    """Visits in the order of their threads."""
+class BlockVisits(NamedTuple):
+    """Visits to blocks, in the order of their threads."""
 
     thread: ThreadIds
     step: Steps  # the side by which it enters its block
     start: Positions
     end: Positions
 
-    def fused(self) -> Visits:
+    def fused(self) -> BlockVisits:
         """Return these visits, with those that go on in the same block made into one."""
         goes_on = (self.thread[1:] == self.thread[:-1]) & (self.step[1:] == self.step[:-1])
         opens = np.ones(len(self.step), np.bool_)
@@ -44,7 +44,7 @@ class Visits(NamedTuple):
         return take_rows(self, opens)._replace(end=self.end[closes])
 
 
-def window_visits(window: Window, tree: Tree, homologs: Homologs, loci: Loci, chains: Groups) -> Visits:
+def window_visits(window: Window, tree: Tree, homologs: Homologs, loci: Loci, chains: Groups) -> BlockVisits:
     """Return the ancestors' visits in a window of a reconstruction. Their threads are rows of `Pieces`.
 
     The other arguments describe the same window of the import, whose blocks are `chains` of loci.
@@ -55,7 +55,7 @@ def window_visits(window: Window, tree: Tree, homologs: Homologs, loci: Loci, ch
     steps = places.threads.members
     steps = steps[locus[vertex_of(steps)] >= 0]
     vertex = vertex_of(steps)
-    of_vertices = Visits(
+    of_vertices = BlockVisits(
         thread=window.rows[places.thread[vertex]],
         step=sides_of_chains(chains)[side_of(locus[vertex], end_of(steps))].astype(np.int32),
         start=places.position[vertex],

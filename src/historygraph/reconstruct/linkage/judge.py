@@ -31,7 +31,7 @@ _LONGEST_SCRAP = 0.25  # stretches
 _MOST_IN_SCRAPS = 0.05  # of the leaves' bases
 
 
-class LeafEvidence(NamedTuple):
+class LeafLinkage(NamedTuple):
     """What the leaves offer to every ancestor."""
 
     tree: Tree
@@ -39,7 +39,7 @@ class LeafEvidence(NamedTuple):
     length: Array  # per block: the most that a leaf has of it, in stretches, or 0 for a scrap
 
 
-def leaf_evidence(table: Table, size: Lengths, tree: Tree, finished: Mask, has_sizes: bool) -> LeafEvidence:
+def leaf_evidence(table: Table, size: Lengths, tree: Tree, finished: Mask, has_sizes: bool) -> LeafLinkage:
     """Return the evidence of the leaves in `table`. `size` is by leaf and block, and `finished` by leaf.
 
     Unless blocks have sizes in bases, each is one stretch.
@@ -48,7 +48,7 @@ def leaf_evidence(table: Table, size: Lengths, tree: Tree, finished: Mask, has_s
     # An empty block counts as one base, so that every flank has a length.
     bases = np.maximum(size, is_present(table.mate[~table.inner]))
     length = np.minimum(bases / np.float32(stretch), 1, dtype=np.float32)
-    return LeafEvidence(tree, lay_out_leaves(table, length, finished), _without_scraps(length, bases))
+    return LeafLinkage(tree, lay_out_leaves(table, length, finished), _without_scraps(length, bases))
 
 
 def _without_scraps(length: Array, bases: Lengths) -> Array:
@@ -63,7 +63,7 @@ def _without_scraps(length: Array, bases: Lengths) -> Array:
 class AncestorJudge:
     """Judges joins by the flanks that they have in an ancestor's row, as that is when asked."""
 
-    def __init__(self, evidence: LeafEvidence, table: Table, node: int):
+    def __init__(self, evidence: LeafLinkage, table: Table, node: int):
         self.row = table.mate[node]
         self.witnesses = witnesses_of(evidence.tree, node)
         self._evidence = evidence

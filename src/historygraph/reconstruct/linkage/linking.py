@@ -6,7 +6,7 @@ import numpy as np
 
 from historygraph.model.ids import Sides, opposite, side_of
 from historygraph.reconstruct.linkage.evidence import FLANK
-from historygraph.reconstruct.linkage.judge import AncestorJudge, LeafEvidence
+from historygraph.reconstruct.linkage.judge import AncestorJudge, LeafLinkage
 from historygraph.reconstruct.order.caps import set_caps
 from historygraph.reconstruct.order.row_threads import RowThreads
 from historygraph.reconstruct.order.table import CAPPED, FREE, Table, is_thread_end, locus_of
@@ -20,13 +20,13 @@ _MOST_JOINING_ROUNDS = 6  # a short thread takes one join a round. On the fungi,
 _LONGEST_RUN = 128
 
 
-def link_ancestors(table: Table, evidence: LeafEvidence, run: Run) -> None:
+def link_ancestors(table: Table, evidence: LeafLinkage, run: Run) -> None:
     """Cut every join of an ancestor that the leaves do not link, and join the ends that they do."""
     run.map_large(_link_ancestor, table.ancestors().tolist(), table, evidence)
     set_caps(table)
 
 
-def _link_ancestor(table: Table, evidence: LeafEvidence, node: int) -> None:
+def _link_ancestor(table: Table, evidence: LeafLinkage, node: int) -> None:
     """Cut and join one ancestor. It ends with cutting, so that every join that is left is linked."""
     judge = AncestorJudge(evidence, table, node)
     row = judge.row

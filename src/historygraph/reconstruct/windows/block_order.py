@@ -20,7 +20,7 @@ from historygraph.reconstruct.linkage.finished import (
     given_finished,
     needs_linking,
 )
-from historygraph.reconstruct.linkage.judge import LeafEvidence, leaf_evidence
+from historygraph.reconstruct.linkage.judge import LeafLinkage, leaf_evidence
 from historygraph.reconstruct.linkage.linking import link_ancestors
 from historygraph.reconstruct.order.caps import set_caps
 from historygraph.reconstruct.order.certificate import Constraint
@@ -38,7 +38,7 @@ class BlockOrder(NamedTuple):
 
     blocks: BlockTable
     leaves: FinishedLeaves
-    evidence: LeafEvidence | None  # None if joins are not held to the rule, or no leaf could refuse one
+    evidence: LeafLinkage | None  # None if joins are not held to the rule, or no leaf could refuse one
     is_cut: Mask  # by node and side: whether a thread ends there only for want of linkage
     constraint: Constraint | None  # None if the size of blocks was not regarded
 
@@ -91,7 +91,7 @@ def varied(order: BlockOrder, setting: Setting, sample_seed: int, run: Run) -> B
     return order._replace(blocks=blocks._replace(table=table), is_cut=is_cut | order.is_cut)
 
 
-def _link(table: Table, evidence: LeafEvidence | None, run: Run) -> Mask:
+def _link(table: Table, evidence: LeafLinkage | None, run: Run) -> Mask:
     """Hold the ancestors to the rule if there is `evidence`, and return the sides that it has cut loose."""
     was_attached = table.mate >= 0
     if evidence is not None:
