@@ -57,6 +57,13 @@ def test_sound_windows_pass_however_the_two_graphs_are_cut(made, monkeypatch):
     validate_reconstruction(result, given)
 
 
+def turns_a_bridge(graph, port, by):
+    """Whether this moves a port to the other side of a vertex of no genome, which can give a valid graph."""
+    side = graph.ports.side[port]
+    window = graph.bodies[graph.ports.windows()[port]].load()
+    return side + by == side ^ 1 and window.genome[side // 2] < 0
+
+
 @pytest.mark.parametrize("part", ["pieces", "ports", "numbers"])
 def test_any_change_to_one_number_of_the_index_is_caught(made, part):
     graph, rng = made[1].graph, random.Random(0)
@@ -64,6 +71,8 @@ def test_any_change_to_one_number_of_the_index_is_caught(made, part):
     for name, column in table._asdict().items():
         for row in (0, -1, *rng.sample(range(len(column)), 3)):
             for by in (1, -1, 10**6):
+                if (part, name) == ("ports", "side") and turns_a_bridge(graph, row, by):
+                    continue
                 damaged = replace(graph, **{part: table._replace(**{name: changed(column, row, by)})})
                 with pytest.raises(InvalidGraphError):
                     validate_windows(damaged)

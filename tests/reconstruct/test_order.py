@@ -61,7 +61,7 @@ def test_an_origin_moves_up_where_two_deletions_overlap(imported):
 def test_two_circular_genomes_cost_their_dcj_distance(imported, seed):
     rng = random.Random(seed)
     genomes = {name: random_genome(rng, 40) for name in "ab"}
-    result = reconstruct_ancestors(imported(grimm(genomes, True), "(a,b);"))
+    result = reconstruct_ancestors(imported(grimm(genomes, True), "(a,b);"), fewest_events=True)
     assert result.cost.rearrangements == distance(*(adjacencies(genome, True) for genome in genomes.values()))
     assert result.optimal
 
@@ -94,10 +94,11 @@ def test_the_tour_bound_holds_where_no_exact_search_runs(imported):
         assert best / 2 <= reconstruct_ancestors(graph, effort=1e-9).lower_bound.rearrangements <= best
 
 
-def test_a_telomere_is_evidence_against_a_join(imported):
+def test_a_telomere_is_evidence_against_a_join_also_with_the_fewest_events(imported):
     text = grimm({"a": [[1, 2, 3, 4]], "b": [[1, 2], [3, 4]], "c": [[1, 2], [3, 4]]}, False)
     for complete, expected in ((False, 1), (True, 2)):
-        graph = reconstruct_ancestors(imported(text, "((a,b),c);", complete=complete)).graph
+        given = imported(text, "((a,b),c);", complete=complete)
+        graph = reconstruct_ancestors(given, fewest_events=True).graph
         assert sum(graph.genomes[row.genome] == "Anc1" for row in graph.sequences) == expected
 
 
