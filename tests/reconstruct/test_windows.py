@@ -67,9 +67,13 @@ def test_small_windows_give_ancestors_as_good_as_one(imported, window_size, seed
     assert sum(many.cost) <= 1.002 * sum(one.cost)
     assert sum(many.lower_bound) >= 0.995 * sum(one.lower_bound)
     for ours, theirs in zip(*(genome_statistics(result.graph) for result in (many, one)), strict=True):
-        assert ours.threads == theirs.threads and abs(ours.length - theirs.length) < 0.002 * theirs.length
+        leeway = 1 if ours.parent is None else 0  # where the root is cut depends on the windows
+        assert abs(ours.threads - theirs.threads) <= leeway
+        assert abs(ours.length - theirs.length) < 0.002 * theirs.length
     closed = is_circular(many.graph, threads(many.graph))[: len(many.graph.sequences)]
-    assert set(closed.tolist()) == {circular}
+    root = many.graph.genomes.index(many.graph.tree.ancestors[0])
+    below_root = [sequence.genome != root for sequence in many.graph.sequences]
+    assert set(closed[below_root].tolist()) == {circular}
 
 
 def lengths(windows):
