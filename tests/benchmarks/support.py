@@ -32,7 +32,7 @@ class Verdicts(Comparison):
     def __init__(self, simulation, sampler):
         super().__init__(simulation, sampler.best.graph)
         self.tables, self.drawn = {}, sampler.drawn
-        for name, pieces in support_tables(sampler._windows.best.graph, sampler._windows.tally, Run()):
+        for name, pieces in support_tables(sampler._sampler.best.graph, sampler._sampler.tally, Run()):
             pieces = list(pieces)
             self.tables[name] = {
                 title: np.concatenate([getattr(piece[title], "code", piece[title]) for piece in pieces])

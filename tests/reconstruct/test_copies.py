@@ -190,9 +190,7 @@ def test_simulated_duplications_cost_about_what_the_truth_does(seed, losses, imp
     simulation = simulated(seed, losses=losses)
     result, true = solved(imported(simulation)), bounds(complete(true_history(simulation)))
     assert sum(result.cost) <= true.substitution.upper + true.rearrangement.upper
-    # An end that the linkage rule has cut can cost a rearrangement.
-    cut_ends = result.details["linkage"]["cut_ends"]
-    assert result.cost.rearrangements <= 1.02 * true.rearrangement.upper + cut_ends
+    assert result.cost.rearrangements <= 1.025 * true.rearrangement.upper  # the linkage rule's cuts included
     scores = Comparison(simulation, result.graph).score_ancestors()
     assert np.mean([score.threads_per_chromosome for score in scores]) <= 1.2
 

@@ -39,8 +39,8 @@ SEEDS = range(3)
 SMALL_WINDOW = 8000  # vertices, which gives about ten windows
 
 # Per true chromosome. The threads, and the misjoins of finished genomes, are the targets of
-# benchmarks/known.py. Those of drafts are a little over the 0.24 that the rule gives on these seeds. Most are
-# joins that other leaves truly have, at which the drafts of the ancestor's own clade merely stop.
+# benchmarks/known.py, the latter rounded up. Those of drafts are a little over the 0.24 measured on
+# these seeds. Most are joins that other leaves truly have, at which the drafts of the ancestor's clade stop.
 MOST_MISJOINS = {"finished": 0.1, "drafts": 0.26, "mixed": 0.26}
 THREADS = {"finished": (0.9, 1.1), "drafts": (0.9, 1.4), "mixed": (0.9, 1.4)}
 

@@ -94,7 +94,7 @@ def test_the_tour_bound_holds_where_no_exact_search_runs(imported):
         assert best / 2 <= reconstruct_ancestors(graph, effort=1e-9).lower_bound.rearrangements <= best
 
 
-def test_a_telomere_is_evidence_against_a_join_also_with_the_fewest_events(imported):
+def test_with_the_fewest_events_only_a_telomere_is_evidence_against_a_join(imported):
     text = grimm({"a": [[1, 2, 3, 4]], "b": [[1, 2], [3, 4]], "c": [[1, 2], [3, 4]]}, False)
     for complete, expected in ((False, 1), (True, 2)):
         given = imported(text, "((a,b),c);", complete=complete)

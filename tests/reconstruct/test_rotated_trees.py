@@ -84,7 +84,7 @@ def contents(graph):
 
 
 @pytest.mark.parametrize("make", [alignment, gfa, grimm, infercars])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 2, 5, 7])
 def test_rotations_give_the_same_reconstruction_and_samples(imported, window_size, make, seed):
     rng = random.Random(seed)
     window_size(40 if seed >= len(TREES) else None)

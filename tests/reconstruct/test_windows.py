@@ -74,6 +74,7 @@ def test_small_windows_give_ancestors_as_good_as_one(imported, window_size, seed
     root = many.graph.genomes.index(many.graph.tree.ancestors[0])
     below_root = [sequence.genome != root for sequence in many.graph.sequences]
     assert set(closed[below_root].tolist()) == {circular}
+    assert circular or not closed.any()
 
 
 def lengths(windows):
