@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
 import click
@@ -25,6 +25,15 @@ def read_names(
 ) -> tuple[str, ...]:
     """Read a repeated option, each value of which may list several names."""
     return tuple(name.strip() for word in words for name in word.split(",") if name.strip())
+
+
+def listed_kinds(words: Iterable[str], known: Collection[str]) -> list[str]:
+    """Return the kinds that the values of `--kind` list, in lower case. Refuse one that is not `known`."""
+    kinds = [kind for word in words for kind in word.lower().split(",")]
+    for kind in kinds:
+        if kind not in known:
+            raise click.BadParameter(f"{kind!r} is none of {', '.join(known)}")
+    return kinds
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]:

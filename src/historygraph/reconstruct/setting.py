@@ -89,8 +89,7 @@ def find_setting(graph: WindowedGraph, options: SearchOptions, run: Run) -> Sett
 
 def _is_complete(graph: WindowedGraph, run: Run) -> bool:
     """Return whether every sequence is a circle, or has two telomeres."""
-    both = BOTH_TELOMERES
-    lacks_telomere = np.array([row.telomeres != both for row in graph.facts.sequences], np.bool_)
+    lacks_telomere = np.array([row.telomeres != BOTH_TELOMERES for row in graph.facts.sequences], np.bool_)
     unsure = np.flatnonzero(lacks_telomere & (graph.opening_ports < 0))
     # The first sequence of a draft settles it, which spares loading the other windows.
     for sequences in (unsure[:1], unsure):

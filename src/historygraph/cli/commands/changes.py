@@ -85,11 +85,7 @@ def _parse_kinds(_context: click.Context, _parameter: click.Parameter, words: tu
     """Return the kinds of events that the values of `--kind` list, in any case and with `-` or `_`."""
     from historygraph.changes.events.kinds.names import KINDS
 
-    kinds = [kind for word in words for kind in word.lower().replace("-", "_").split(",")]
-    for kind in kinds:
-        if kind not in KINDS:
-            raise click.BadParameter(f"{kind!r} is none of {', '.join(KINDS)}")
-    return kinds
+    return options.listed_kinds([word.replace("-", "_") for word in words], KINDS)
 
 
 @hg.command()

@@ -15,11 +15,7 @@ def _parse_kinds(_context: click.Context, _parameter: click.Parameter, words: tu
     """Return the kinds of rows that the values of `--kind` list, in any case."""
     from historygraph.reconstruct.joins.listing import KINDS
 
-    kinds = [kind for word in words for kind in word.lower().split(",")]
-    for kind in kinds:
-        if kind not in KINDS:
-            raise click.BadParameter(f"{kind!r} is none of {', '.join(KINDS)}")
-    return kinds
+    return options.listed_kinds(words, KINDS)
 
 
 @hg.command()

@@ -15,7 +15,7 @@ from historygraph.files.output import FilePath, open_output
 from historygraph.files.strings import Strings, decimals, join
 from historygraph.formats.chain.linking import ChainBlocks, link_blocks, merge_blocks
 from historygraph.model.genome_statistics import find_genome
-from historygraph.model.graph import HistoryGraph, Sequence
+from historygraph.model.graph import HistoryGraph, Sequence, sequence_genomes
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Counts, offsets, ranges, take_rows
 from historygraph.runtime.errors import InputError
@@ -77,7 +77,7 @@ def _spool_blocks(graph: WindowedGraph, genomes: tuple[int, int], run: Run) -> t
     """Return all blocks as rows of numbers, keyed by their source sequence, and how many each key has."""
     source, target = genomes
     pieces = graph.pieces
-    genome_of_piece = np.array([row.genome for row in graph.facts.sequences])[pieces.sequence]
+    genome_of_piece = sequence_genomes(graph.facts.sequences)[pieces.sequence]
     windows = np.intersect1d(
         pieces.window[genome_of_piece == source], pieces.window[genome_of_piece == target]
     )

@@ -13,7 +13,7 @@ from historygraph.files.escaping import header_word
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.genome_statistics import find_genome, genomes_in_order, lineage, thread_name
-from historygraph.model.graph import NONE, HistoryGraph, Sequence
+from historygraph.model.graph import NONE, HistoryGraph, Sequence, sequence_genomes
 from historygraph.model.ids import ThreadIds, vertex_of
 from historygraph.model.threads import event_depths, thread_of, threads
 from historygraph.model.windows.assembling import whole
@@ -94,7 +94,7 @@ def choose_genomes(graph: WindowedGraph, leaves: bool, names: Collection[str]) -
 
 def true_ends(graph: WindowedGraph, genomes: list[int], run: Run) -> SequenceEnds:
     """Return the flanks and circles of these genomes' sequences, from the windows that hold their ends."""
-    is_chosen = np.isin([row.genome for row in graph.facts.sequences], genomes)
+    is_chosen = np.isin(sequence_genomes(graph.facts.sequences), genomes)
     return read_ends(graph, np.flatnonzero(is_chosen), run)
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.formats.hal.sequences import HalSequences
-from historygraph.model.graph import HistoryGraph
+from historygraph.model.graph import HistoryGraph, sequence_genomes
 from historygraph.model.ids import GenomeIds, Lengths, Positions, Vertices, vertex_of
 from historygraph.model.threads import Layout, layout
 from historygraph.model.windows.graph import Window
@@ -83,7 +83,7 @@ class SegmentAxis:
         graph = sequences.graph
         self._sequences = sequences
         self.genome_start = offsets(np.array([genome.length + 1 for genome in sequences.of_genome]))
-        thread_genome = np.array([sequence.genome for sequence in graph.facts.sequences], np.int64)
+        thread_genome = sequence_genomes(graph.facts.sequences)
         self.piece_genome = thread_genome[graph.pieces.sequence]
 
         start, end, segment_count = np.zeros((3, len(self.piece_genome)), np.int64)

@@ -20,7 +20,7 @@ from historygraph.formats.maf.gathering import GatheredBlocks, gather_blocks
 from historygraph.formats.newick import format_newick
 from historygraph.model.dna import COMPLEMENT
 from historygraph.model.genome_statistics import genomes_in_order
-from historygraph.model.graph import Columns, HistoryGraph
+from historygraph.model.graph import Columns, HistoryGraph, sequence_genomes
 from historygraph.model.ids import Lengths, Positions, Steps, ThreadIds, end_of, opposite, vertex_of
 from historygraph.model.threads import Layout
 from historygraph.model.windows.extents import presumed_ends
@@ -113,7 +113,7 @@ def _list_sources(graph: WindowedGraph) -> _MafSources:
     facts = graph.facts
     names = Words.of(source_name(facts.genomes[row.genome], row.name) for row in facts.sequences)
     sizes = np.array([row.size for row in facts.sequences])
-    genome_of_sequence = np.array([row.genome for row in facts.sequences])
+    genome_of_sequence = sequence_genomes(facts.sequences)
     # The inverse of an order, which `argsort` gives, holds each item's rank.
     genome_rank = np.argsort(genomes_in_order(facts))
     piece_order = np.argsort(genome_rank[genome_of_sequence[graph.pieces.sequence]], kind="stable")

@@ -17,7 +17,7 @@ from historygraph.files.escaping import header_word
 from historygraph.files.output import FilePath, open_output
 from historygraph.formats.orders.reader import marker_names
 from historygraph.model.genome_statistics import genomes_in_order
-from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph, sequence_genomes
 from historygraph.model.ids import Steps, Vertices, vertex_of
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, Mask, offsets, ranges
@@ -61,7 +61,7 @@ def export_orders(
     run = run or Run()
     facts = graph.facts
     genomes = _choose_genomes(facts, which)
-    genome_of_thread = np.array([row.genome for row in facts.sequences], np.int64)
+    genome_of_thread = sequence_genomes(facts.sequences)
     is_wanted = np.isin(genome_of_thread, genomes)
 
     trees = branch_tree_orders(graph, blocks is not None, run)

@@ -13,7 +13,7 @@ from historygraph.changes.ids import Records
 from historygraph.files.tables import Coded, TableBatch
 from historygraph.formats.tsv.changes import ChangeTables, Selection
 from historygraph.model.dna import COMPLEMENT
-from historygraph.model.graph import HistoryGraph
+from historygraph.model.graph import HistoryGraph, sequence_genomes
 from historygraph.model.ids import Bases, Positions, Vertices, end_of, opposite, side_of, vertex_of
 from historygraph.model.threads import layout
 from historygraph.model.windows.graph import WindowedGraph
@@ -100,7 +100,7 @@ def _spooled_table(
 ) -> Iterator[TableBatch]:
     """Yield the table of adjacencies or of bases, after an empty batch so that there is one."""
     names = tuple(sequence.name for sequence in facts.sequences)
-    genome_of_sequence = np.array([sequence.genome for sequence in facts.sequences])
+    genome_of_sequence = sequence_genomes(facts.sequences)
     for rows in chain([np.empty(0, _ROW)], spool.read()):
         columns: dict[str, Array | Coded] = {
             "genome": Coded(genome_of_sequence[rows["sequence"]], facts.genomes),

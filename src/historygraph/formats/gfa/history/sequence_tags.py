@@ -11,7 +11,12 @@ from historygraph.files import limits
 from historygraph.files.strings import Strings
 from historygraph.files.text import quoted_input
 from historygraph.formats.gfa.records import GfaRecords, escape
-from historygraph.model.graph import NONE, TELOMERE_AT_END, TELOMERE_AT_START, HistoryGraph, Sequence
+from historygraph.model.graph import (
+    BOTH_TELOMERES,
+    NONE,
+    HistoryGraph,
+    Sequence,
+)
 from historygraph.model.ids import GenomeIds, Steps, ThreadIds, end_of, side_of, vertex_of
 from historygraph.model.threads import is_circular, thread_of
 from historygraph.runtime.arrays import Groups, Mask
@@ -97,7 +102,7 @@ def _tagged_sequences(
     rank = records.integer_tag("sr", limits.MAX_SEQUENCE)
     start = records.integer_tag("so", limits.MAX_SEQUENCE)
     size = records.integer_tag("sl", limits.MAX_SEQUENCE)
-    telomeres = records.integer_tag("te", TELOMERE_AT_START | TELOMERE_AT_END)
+    telomeres = records.integer_tag("te", BOTH_TELOMERES)
     placed = records.integer_tag("pl", 1) != 0
 
     stated_genome = np.full(len(records), NONE, np.int32)

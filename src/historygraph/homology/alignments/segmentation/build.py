@@ -21,7 +21,13 @@ from historygraph.homology.alignments.segmentation.pairwise import pairwise_refe
 from historygraph.homology.alignments.segmentation.placing import SourceThread, place_rows
 from historygraph.homology.alignments.segmentation.rows import RowWalks, with_short_rows
 from historygraph.homology.alignments.segmentation.stars import SegmentedAlignment, make_stars
-from historygraph.model.graph import NONE, TELOMERE_AT_END, TELOMERE_AT_START, HistoryGraph, Sequence
+from historygraph.model.graph import (
+    BOTH_TELOMERES,
+    NONE,
+    TELOMERE_AT_START,
+    HistoryGraph,
+    Sequence,
+)
 from historygraph.model.ids import GenomeIds, Lengths, end_of, side_of
 from historygraph.model.windows.graph import Body, HeldBody, WindowedGraph, no_vertices
 from historygraph.runtime.arrays import Mask, offsets, take_rows
@@ -175,7 +181,7 @@ def _sequences(
 
     # Where the size is unknown, the thread may be a fragment: only position 0 is sure to be an end.
     sure_ends = np.where(start == 0, TELOMERE_AT_START, 0)
-    sure_ends[size >= 0] = TELOMERE_AT_START | TELOMERE_AT_END
+    sure_ends[size >= 0] = BOTH_TELOMERES
     return tuple(
         Sequence(
             name=thread.source.name,
