@@ -1,7 +1,7 @@
 """Small parsimony by trying everything."""
 
 from functools import cache
-from itertools import product
+from itertools import combinations, product
 from math import ceil
 
 import networkx as nx
@@ -73,18 +73,53 @@ def pairings(sides):
 
 
 @cache
-def _distances(sides):
+def _one_dcj_apart(sides):
+    """Every pairing of all `sides`, each side's partner in it, and the pairings that one DCJ makes of it."""
     everything = pairings(list(range(sides)))
-    return everything, np.array([[distance(one, other) for other in everything] for one in everything])
+    partner = np.empty((len(everything), sides), np.int64)
+    for row, pairing in zip(partner, everything, strict=True):
+        for one, other in pairing:
+            row[[one, other]] = other, one
+    digits = sides ** np.arange(sides)
+    order = np.argsort(partner @ digits)
+    # A DCJ lets two sides trade places.
+    nearby = []
+    for one, other in combinations(range(sides), 2):
+        renamed = np.arange(sides)
+        renamed[[one, other]] = other, one
+        wanted = renamed[partner[:, renamed]] @ digits
+        nearby.append(order[np.searchsorted(partner @ digits, wanted, sorter=order)])
+    return everything, partner, np.array(nearby)
+
+
+def cheapest_pairings(tree, genomes, sides):
+    """The fewest DCJs when every node pairs all `sides`, and each ancestor's pairs in such a history.
+
+    A leaf must have its own adjacencies, and may pair its other sides in any way. So the markers that a
+    genome lacks stay with it, on circles or not, and one DCJ can bring them back.
+    """
+    everything, partner, nearby = _one_dcj_apart(sides)
+
+    def after_any_dcjs(cost):
+        while ((lower := np.minimum(cost, cost[nearby].min(axis=0) + 1)) < cost).any():
+            cost = lower
+        return cost
+
+    below = {}
+    for node in reversed(range(len(tree))):
+        below[node] = np.zeros(len(everything), np.int16)
+        for child in tree.children[node]:
+            below[node] += after_any_dcjs(below[child])
+        for one, other in genomes.get(tree.names[node], ()):
+            below[node][partner[:, one] != other] = 1000
+    chosen = {0: below[0].argmin()}
+    for node in range(1, len(tree)):
+        if tree.children[node]:
+            is_other = np.arange(len(everything)) != chosen[tree.parent[node]]
+            chosen[node] = (below[node] + after_any_dcjs(is_other * np.int16(1000))).argmin()
+    return int(below[0].min()), {tree.names[node]: everything[place] for node, place in chosen.items()}
 
 
 def fewest_dcjs(tree, genomes, sides):
     """The optimum when every ancestor may pair all `sides` in any way, whatever their components."""
-    everything, between = _distances(sides)
-
-    def above(node):
-        if not tree.children[node]:
-            return np.array([distance(pairing, genomes[tree.names[node]]) for pairing in everything])
-        return (between + sum(map(above, tree.children[node]))).min(axis=1)
-
-    return int(above(0).min())
+    return cheapest_pairings(tree, genomes, sides)[0]

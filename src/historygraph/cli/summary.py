@@ -109,8 +109,10 @@ def _verdict(result: Outcome[WindowedGraph], has_warnings: bool) -> str:
     """Return the line that says how much of the result is proven optimal."""
     sentences = ["Proven optimal." if result.optimal else "Not proven optimal."]
     components = result.details.get("components")
-    if components and not result.optimal:
+    if components and result.cost != result.lower_bound:
         sentences.append(f"{components['optimal']:,} of {components['count']:,} components are.")
+    if result.conditions:
+        sentences.append(f"The lower bound holds only for {' and '.join(result.conditions)}.")
     if has_warnings:
         sentences.append("The cheapest history need not be true: see the warnings below.")
     return " ".join(sentences)

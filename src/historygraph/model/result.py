@@ -39,6 +39,10 @@ class Weights(NamedTuple):
 
 EQUAL_WEIGHTS = Weights()
 
+# What a lower bound may take as given, besides the tree.
+MATCHED_COPIES = "the chosen matching of copies"
+GIVEN_ANCESTORS = "the given ancestors"
+
 
 @dataclass(frozen=True)
 class Outcome(Generic[G]):
@@ -47,9 +51,10 @@ class Outcome(Generic[G]):
     graph: G
     cost: Cost  # what the bounds code computes on `graph`
     lower_bound: Cost
-    optimal: bool  # true only when proven
+    optimal: bool  # true only when proven, and without `conditions`
     seed: int
     details: dict[str, Any] = field(default_factory=dict)  # further figures, as JSON values
+    conditions: tuple[str, ...] = ()  # what `lower_bound` takes as given, besides the tree
 
     def summary(self) -> dict[str, Any]:
         """Return the figures that `hg reconstruct --json` prints."""
@@ -59,6 +64,7 @@ class Outcome(Generic[G]):
             "optimal": self.optimal,
             "seed": self.seed,
             "lower_bound": self.lower_bound._asdict(),
+            "conditions": list(self.conditions),
             **self.details,
         }
 
@@ -71,6 +77,7 @@ class Outcome(Generic[G]):
             optimal=self.optimal,
             seed=self.seed,
             details=self.details,
+            conditions=self.conditions,
         )
 
     def as_whole(self, graph: HistoryGraph) -> Reconstruction:
@@ -82,6 +89,7 @@ class Outcome(Generic[G]):
             optimal=self.optimal,
             seed=self.seed,
             details=self.details,
+            conditions=self.conditions,
         )
 
 
@@ -89,8 +97,9 @@ class Outcome(Generic[G]):
 class Reconstruction(Outcome[HistoryGraph]):
     """An AVG that extends the imported graph, with its cost and what is proven about it.
 
-    `graph` is the AVG and `cost` its cost. No history under the same constraints costs less than
-    `lower_bound`, and `optimal` is true only if that is proven of `cost`. `seed` repeats the search.
+    `graph` is the AVG and `cost` its cost. No history on the same tree costs less than `lower_bound`, if it
+    meets the `conditions`, such as the chosen matching of copies. `optimal` is true only if there are none,
+    and `cost` is proven the least. `seed` repeats the search.
 
     >>> import historygraph as hg
     >>> builder = hg.GraphBuilder()

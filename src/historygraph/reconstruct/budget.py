@@ -18,7 +18,7 @@ class Budget:
     deadline: float | None = None  # on the clock of `time.monotonic`
     exact: bool = False  # in the end, allow any circle that saves a DCJ
     cut_short: bool = False  # whether a search has met the deadline
-    share: float = 1.0  # of the work on exact bounds, that one table gets
+    share: float = 1.0  # of the work on exact bounds, that one table gets: 1 over the number of windows
     elsewhere: int = 0  # about how many DCJs the history has outside the table
 
     @classmethod
@@ -28,6 +28,11 @@ class Budget:
         if exact:
             effort *= _EXACT_EFFORT
         return cls(effort, deadline, exact)
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether the input has several windows, so that a table may be only a part of it."""
+        return self.share < 1
 
     def spent(self) -> bool:
         """Return whether the deadline has passed, and remember if so."""

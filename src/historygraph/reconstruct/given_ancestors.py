@@ -11,7 +11,7 @@ from historygraph.model.editing.close_labels import close_labels
 from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.lifting import link_ports
-from historygraph.model.result import Cost, Outcome
+from historygraph.model.result import GIVEN_ANCESTORS, Cost, Outcome
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import Window, WindowedGraph, each_window
 from historygraph.reconstruct.bases.labelling import Ties
@@ -41,7 +41,10 @@ def complete_and_price(graph: WindowedGraph, seed: int, run: Run) -> Outcome[Win
     with run.stage("computing the cost"):
         cost = cost_of(bounds(avg, run))
     bound = Cost(given.substitution.lower, given.rearrangement.lower)
-    return Outcome(graph=avg, cost=cost, lower_bound=bound, optimal=cost == bound, seed=seed)
+    # Other ancestors may explain the same leaves more cheaply.
+    return Outcome(
+        graph=avg, cost=cost, lower_bound=bound, optimal=False, seed=seed, conditions=(GIVEN_ANCESTORS,)
+    )
 
 
 def _complete_windows(graph: WindowedGraph, run: Run) -> WindowedGraph:

@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 from historygraph.model.graph import HistoryGraph
-from historygraph.model.result import EQUAL_WEIGHTS, Cost, Outcome, Reconstruction, Weights
+from historygraph.model.result import EQUAL_WEIGHTS, MATCHED_COPIES, Cost, Outcome, Reconstruction, Weights
 from historygraph.model.tree import Tree
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph, each_window, map_windows
@@ -185,6 +185,23 @@ def conclude(plan: OrderPlan, guides: Guides, solved: list[SolvedWindow], run: R
         details["linkage"] = plan.order.summary(setting.tree)
     if setting.clustered_repeats:
         details["clustered_repeats"] = setting.clustered_repeats
+    conditions = _conditions(plan, bound)
     return Outcome(
-        graph=avg, cost=cost, lower_bound=bound, optimal=cost == bound, seed=plan.seed, details=details
+        graph=avg,
+        cost=cost,
+        lower_bound=bound,
+        optimal=cost == bound and not conditions,
+        seed=plan.seed,
+        details=details,
+        conditions=conditions,
     )
+
+
+def _conditions(plan: OrderPlan, bound: Cost) -> tuple[str, ...]:
+    """Return what a bound takes as given besides the tree.
+
+    Another matching of copies may need fewer substitutions, unless this one needs none. The bound on
+    rearrangements holds for every matching.
+    """
+    has_copies = any(window.loci.copied.any() for window in plan.loci)
+    return (MATCHED_COPIES,) if has_copies and bound.substitutions else ()

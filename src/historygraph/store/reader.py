@@ -12,12 +12,13 @@ from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.errors import StoreError
 from historygraph.store.damage import DamageError, reporting_damage, require
+from historygraph.store.json_shapes import check_shape
 from historygraph.store.manifest import PARTS, read_manifest
 from historygraph.store.parts import read_part
 from historygraph.store.version1 import read_version1_part
 
 # The keys of a summary that are no `details` of its outcome.
-_MAIN_FIGURES = {"substitutions", "rearrangements", "ambiguity", "lower_bound", "optimal", "seed"}
+_MAIN_FIGURES = {*Cost._fields, "ambiguity", "lower_bound", "conditions", "optimal", "seed"}
 
 
 class Store:
@@ -72,6 +73,9 @@ def reconstructed_windows(store: Store, thorough: bool = False) -> Outcome[Windo
     if not store.has_reconstruction:
         raise StoreError(f"{store.path} holds no reconstruction yet. Run `hg reconstruct` first.")
     summary = store.manifest["reconstruction"]["summary"]
+    conditions = summary.get("conditions", [])  # older stores have none
+    with reporting_damage(store.path):
+        check_shape(conditions, [str], "its manifest")
     return Outcome(
         graph=_open_part(store, "reconstruction", thorough),
         cost=_cost_in(summary),
@@ -79,6 +83,7 @@ def reconstructed_windows(store: Store, thorough: bool = False) -> Outcome[Windo
         optimal=summary["optimal"],
         seed=summary["seed"],
         details={key: value for key, value in summary.items() if key not in _MAIN_FIGURES},
+        conditions=tuple(conditions),
     )
 
 

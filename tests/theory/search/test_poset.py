@@ -126,9 +126,11 @@ def test_random_walks_respect_the_size_limits_and_can_move_both_ways():
 
 def test_a_maximal_element_need_not_be_an_avg():
     """The smallest counterexample to Theorem 4 that we know. Attaching `r` would make `j+g-` a ping."""
-    graph = written("r a<r b<r a+b-")
-    stuck = written("r a<x b<j j<r g<r x<j h<g a+b- j+g- x+h-")
+    graph = written("r a<r:A b<r:A a+b-")
+    stuck = written("r a<x:A b<j:A j<r:A g<r x<j h<g a+b- j+g- x+h-")
     assert is_bounded(stuck, graph)
+    # The paper lets any reduction to G count, so G's adjacency must have no stand-in.
+    assert not extends(written("r a<x:A b<j:A j<r:A g<r x<j h<g j+g- x+h-"), graph)
     assert bounds(stuck).ambiguity > 0
     assert not list(attachments(stuck, graph))
     assert has_junction_of_its_own_making(stuck, graph)

@@ -94,6 +94,8 @@ def _describe_graph(figures: dict[str, Any]) -> str:
         costs = ", ".join(f"{figures[key]:,} {key} (lower bound {bound:,})" for key, bound in lower_bounds)
         verdict = "proven optimal" if figures["optimal"] else "not proven optimal"
         lines.append(f"{costs}; {verdict}; seed {figures['seed']}")
+        if figures["conditions"]:
+            lines.append(f"the lower bound holds only for {' and '.join(figures['conditions'])}")
 
     command = shlex.join(["hg", *provenance["command"]])
     lines.append(f"made {provenance['date']} by release {provenance['release']}: {command}")

@@ -3,7 +3,8 @@
 An ancestor may leave a side unpaired, which stands for an adjacency into another component. Cutting or
 making an adjacency is charged half a DCJ, since one DCJ can do that in two components at once. So the
 results of all components add up to a bound. A leaf's unattached sides may pair up in any way, which is
-what the paper's cost allows them. All charges here are in half DCJs.
+what the paper's cost allows them. So may the sides of the loci that it lacks, and every ancestor has all
+sides. The bound thus also holds where lost loci stay on as circles, and return. Charges are in half DCJs.
 
 A *pattern* is one leaf's adjacencies within a component, and a component's *profile* is the pattern of each
 leaf. Each distinct profile, and each distinct pattern, is solved once.
@@ -16,6 +17,7 @@ from typing import TypeAlias
 import numpy as np
 
 from historygraph.model.ids import NodeIds
+from historygraph.reconstruct.budget import Budget
 from historygraph.reconstruct.order.components import ComponentIds, Components
 from historygraph.reconstruct.order.pairings import Pairings, pairings_of
 from historygraph.reconstruct.order.table import Rows, Table
@@ -36,23 +38,27 @@ _MIXED = -2
 
 _SWAP = 2  # the charge for a DCJ within the component
 _FORBIDDEN = 100  # more than any branch can be charged
+_WORK = 1.5e9  # steps at effort 1, which take one core a few seconds
 _CHUNK_WORK = 250_000_000
 
 
 def solve_exactly(
-    table: Table, components: Components, chosen: ComponentIds, work: float, run: Run
+    table: Table, components: Components, chosen: ComponentIds, budget: Budget, run: Run
 ) -> ComponentIds:
     """Raise the bounds of those `chosen` that are small, and return the others.
 
-    Smaller sizes come first, and a size is left alone if it needs more than the `work` that is left.
+    Smaller sizes come first, and a size is left alone if it needs more work than is left.
     """
+    work = _WORK * budget.effort * budget.share
     sizes = components.sides.counts()[chosen]
     even_sizes = sizes + sizes % 2
     leaves = table.leaves()
     ancestors = int(table.inner.sum())
     local = np.empty(len(components.of_side), np.int64)
     unsolved = np.ones(len(chosen), np.bool_)
-    is_alone = np.count_nonzero(components.halves) <= 1  # then it has no other to share a DCJ with
+    # A component that may not cut gets a bound on the whole history, to which no other may be added. So it
+    # must be the only one that costs anything, and other windows may hold more.
+    is_alone = not budget.is_shared and np.count_nonzero(components.halves) <= 1
     cut = _FORBIDDEN if is_alone else 1
     for size in _SIZES:
         these = even_sizes == size

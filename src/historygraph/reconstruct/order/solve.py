@@ -22,8 +22,7 @@ from historygraph.reconstruct.tree.settling import tie_lengths
 from historygraph.runtime.arrays import Counts, Mask
 from historygraph.runtime.run import Run
 
-# Work at effort 1, each a few seconds of one core. It is counted in steps, so that a seed gives one result.
-_EXACT_WORK = 1.5e9
+# Work at effort 1, a few seconds of one core. It is counted in steps, so that a seed gives one result.
 _ANNEALING_STEPS = 24_000_000
 
 # The more a history costs, the less one DCJ matters. Above this many DCJs, annealing gets fewer steps.
@@ -191,8 +190,7 @@ def _descend_and_bound(
     _descend_until_stable(table, search, components, off_bound, budget)
     costs = _costs(table, components, run)
     unproven = np.flatnonzero((_excess(components, costs) > 0) & ~components.copied)
-    work = _EXACT_WORK * budget.effort * budget.share
-    too_large = solve_exactly(table, components, unproven, work, run)
+    too_large = solve_exactly(table, components, unproven, budget, run)
     raise_by_tours(table, components, too_large, run)
     return costs
 

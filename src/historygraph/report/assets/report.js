@@ -70,7 +70,8 @@ function costCard(kind) {
 }
 
 function showCosts() {
-  const { optimal, components } = figures.summary;
+  const { optimal, components, conditions } = figures.summary;
+  const given = ["that tree", ...conditions].join(" and ");
   const proven = components && components.count
     ? `${number(components.optimal)} of ${number(components.count)} components are proven optimal. ` : "";
   byId("costs").append(
@@ -80,7 +81,7 @@ function showCosts() {
       html("strong", {}, optimal ? "Optimal" : "Not proven optimal"),
       html("span", { class: "note" }, `${proven}The bounds hold for the problem that was solved: `
         + (figures.local ? "along local trees, for any history at all."
-          : "with a tree, for that tree and these copy assignments."))));
+          : `with a tree, for ${given}.`))));
 }
 
 // The tree, with one row of the table for each node
