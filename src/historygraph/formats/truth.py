@@ -18,16 +18,15 @@ from historygraph.runtime.arrays import Offsets, offsets
 from historygraph.runtime.scratch.spool import release
 from historygraph.simulate.branch import DCJ
 from historygraph.simulate.genomes import DraftOrigin, SimulatedGenome, Simulation
-from historygraph.simulate.intervals import SignedPositions, is_reverse, lowest, sizes, unsigned
-from historygraph.simulate.true_alignment import TrueRow, projected, true_blocks
+from historygraph.simulate.intervals import SignedPositions, is_reverse, lowest, sizes, table, unsigned
+from historygraph.simulate.masks import Masking
+from historygraph.simulate.true_alignment import AlignedRows, TrueRow, projected, true_blocks
 
 
 def write_true_alignment(simulation: Simulation, file: BinaryIO, ancestors: bool = False) -> None:
     """Write a MAF of the leaves, or with `ancestors` of all genomes. Its header has the tree."""
     tree = simulation.tree
-    genomes = simulation.genomes
-    if not ancestors:
-        genomes = [genome for node, genome in enumerate(genomes) if not tree.children[node]]
+    genomes = simulation.genomes if ancestors else simulation.leaves
     blocks: Iterable[list[TrueRow]] = true_blocks(simulation, genomes)
     if simulation.reference:
         blocks = projected(blocks, simulation.genomes[tree.index[simulation.reference]])
@@ -45,6 +44,13 @@ def write_true_alignment(simulation: Simulation, file: BinaryIO, ancestors: bool
             fields = layout % (row.name, row.start, row.size, strand, row.source_size)
             lines.append(fields.encode() + row.text)
         file.write(b"\n".join([*lines, b"\n"]))
+
+
+def write_aligned_fasta(rows: AlignedRows, genomes: Iterable[SimulatedGenome], file: BinaryIO) -> None:
+    """Write these genomes in the columns of the leaves' alignment."""
+    for genome in genomes:
+        file.write(header_line(genome.name, {}))
+        write_lines(rows.row(genome), file)
 
 
 def write_true_tree(simulation: Simulation, file: BinaryIO) -> None:
@@ -93,6 +99,18 @@ def write_true_contigs(simulation: Simulation, file: BinaryIO) -> None:
     for genome in simulation.genomes:
         if genome.assembly:
             file.writelines(line.encode() for line in _format_fragments(genome, genome.assembly))
+
+
+def write_true_masks(masking: Masking, file: BinaryIO) -> None:
+    """Write a TSV of the stretches of leaves that are masked, or filled in from the root."""
+    file.write(b"sequence\tstart\tend\tkind\n")
+    for leaf in masking.simulation.leaves:
+        stretches = masking.stretches.get(leaf.name, [])
+        places = table((stretch.start, stretch.end) for stretch in stretches)
+        for stretch, cells in zip(
+            stretches, _format_stretches(leaf, places[:, 0], sizes(places)), strict=True
+        ):
+            file.write(f"{cells}\t{'mask' if stretch.is_masked else 'fill'}\n".encode())
 
 
 def _format_fragments(draft: SimulatedGenome, assembly: DraftOrigin) -> Iterator[str]:

@@ -1,10 +1,14 @@
 """Histories with known truth. docs/simulation.md gives the model and its parameters.
 
     intervals       a sequence as signed intervals of another, on which all the rest is built
-    genomes         genomes evolved down a tree
+    evolution       what to simulate, and along which tree
+    genomes         genomes evolved down that tree
+    bases           their bases: drawn, spelled and mutated
     branch          the rearrangements and indels along one branch
+    gains           islands, and segments that move between lineages
     history         the true history, as a history graph
     true_alignment  the true alignment, in gapped blocks
+    masks           stretches of the leaves that are N, or filled in from the root
     faults          the faults of real aligners, put into that alignment
     drafts          the leaves broken into contigs, some of them chimeric
     paper           the small graphs of the paper's protocol, which use none of the above

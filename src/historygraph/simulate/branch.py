@@ -10,7 +10,7 @@ from numpy.random import RandomState
 
 from historygraph.changes.events.kinds.names import Kind
 from historygraph.model.ids import Lengths, Positions
-from historygraph.runtime.arrays import Offsets, offsets
+from historygraph.runtime.arrays import Array, Mask, Offsets, offsets
 from historygraph.simulate.intervals import (
     Interval,
     Intervals,
@@ -18,6 +18,7 @@ from historygraph.simulate.intervals import (
     between,
     flipped,
     locate,
+    lowest,
     sizes,
     table,
     take,
@@ -63,23 +64,49 @@ class _Replacement(NamedTuple):
     intervals: list[Interval]
 
 
+class Births:
+    """Numbers the new sites of all branches."""
+
+    def __init__(self, site_count: int):
+        self._site_count = site_count
+        self._insertions = [table([])]
+
+    def add(self, anchors: SignedPositions, lengths: Lengths) -> Intervals:
+        """Return new sites for insertions after these signed sites."""
+        self._insertions.append(np.column_stack((anchors, lengths)))
+        sites = between(self._site_count + offsets(lengths))
+        self._site_count += int(lengths.sum())
+        return sites
+
+    def insertions(self) -> Array:
+        """Return the anchor and the length of each insertion, in order of birth."""
+        return np.concatenate(self._insertions)
+
+
 class EvolvingGenome:
     """A genome on its way down a branch. Positions are on its chromosomes as they are now, end to end.
 
     `origin` spells it from its parent, after whose end the inserted bases are taken to lie.
     """
 
-    def __init__(self, chromosome_sizes: Lengths, random: RandomState):
-        self.edges: Offsets = offsets(chromosome_sizes)
+    def __init__(self, edges: Offsets, sites: Intervals, births: Births, random: RandomState):
+        """`edges` and `sites` are the parent's."""
+        self.edges = edges
         self.origin: Intervals = between(self.edges)
         self.applied: list[AppliedEvents] = []
         self._parent_size = self.size
+        self._source_sites = sites  # of the parent, and then of the inserted bases
+        self._births = births
         self._random = random
 
     @property
     def size(self) -> int:
         """The bases that it has now."""
         return int(self.edges[-1])
+
+    def sites(self) -> Intervals:
+        """Return the intervals of sites that spell it now."""
+        return take(self._source_sites, self.origin)
 
     def rotate(self) -> None:
         """Open each circle at a new place, which is no event."""
@@ -136,18 +163,22 @@ class EvolvingGenome:
     def _draw_stretch(self, chromosome: int, median: float) -> Interval:
         """Return a stretch that is at most half of a chromosome, and holds neither of its ends."""
         low, high = self._chromosome(chromosome)
-        median = min(median, (high - low) / 8)  # or most draws would be too long for a short chromosome
-        length = 0
-        while not 1 <= length <= (high - low) // 2:
-            length = round(median * self._random.lognormal(0, _SIGMA))
+        length = draw_length(median, high - low, self._random)
         start = int(self._random.randint(low + 1, high - length, dtype=np.int64))
         return start, start + length
+
+    def draw_place(self) -> int:
+        """Return any position that is no end of a chromosome. There must be one."""
+        place = 0
+        while place in self.edges:
+            place = int(self._random.randint(self.size, dtype=np.int64))
+        return place
 
     def _send_elsewhere(self, kind: Kind, start: int, end: int) -> None:
         """Move or copy a stretch to any place outside it that is no end of a chromosome, on either strand."""
         target = start
-        while start <= target <= end or target in self.edges:
-            target = int(self._random.randint(self.size, dtype=np.int64))
+        while start <= target <= end:
+            target = self.draw_place()
         self._record(kind, end - start, cuts=[start, end, target])
 
         arriving = (-end, -start) if self._random.randint(2) else (start, end)
@@ -248,20 +279,31 @@ class EvolvingGenome:
         deletions_before = np.searchsorted(lost[:, 0], self.edges)
         self.edges = self.edges - offsets(sizes(lost))[deletions_before]
 
-    def insert_bases(self, rate: float, parent_sites: Intervals) -> tuple[SignedPositions, Lengths]:
-        """Make short insertions, at `rate` per base. Return the signed site before each, and its length.
+    def insert_bases(self, rate: float) -> int:
+        """Make short insertions, at `rate` per base, and return how many bases they have.
 
-        This must be the last change on the branch, since a cut is recorded as a base of the parent.
+        Only insertions may follow on the branch, since the cuts of other events are bases of the parent.
         """
         places, lengths = self._draw_indels(rate)
-        anchors = locate(parent_sites, locate(self.origin, places - 1))
-        self.applied.append(AppliedEvents(Kind.INSERTION, lengths, locate(self.origin, places[:, None])))
+        self.insert_new(places, lengths)
+        return int(lengths.sum())
 
-        # The new bases are first set after the genome's end. Each insertion is then read on the same strand
-        # as the site before it, so that both fit in one MAF row.
-        new_bases = table([(self._parent_size, self._parent_size + int(lengths.sum()))])
+    def insert_new(self, places: Positions, lengths: Lengths) -> None:
+        """Insert new sites at distinct, rising places inside chromosomes."""
+        anchors = locate(self._source_sites, locate(self.origin, places - 1))
+        # Each is read on the same strand as the site before it, so that both fit in one MAF row.
+        self.insert(places, lengths, self._births.add(anchors, lengths), is_turned=anchors < 0)
+
+    def insert(self, places: Positions, lengths: Lengths, sites: Intervals, is_turned: Mask) -> None:
+        """Make insertions at distinct, rising places inside chromosomes. `sites` spells all, unturned."""
+        self.applied.append(AppliedEvents(Kind.INSERTION, lengths, self._next_inherited(places)[:, None]))
+
+        # The new bases are first set after the genome's end.
+        source_size = int(sizes(self._source_sites).sum())
+        new_bases = table([(source_size, source_size + int(lengths.sum()))])
+        self._source_sites = np.concatenate((self._source_sites, sites))
         inserted = between(self.size + offsets(lengths))
-        inserted = np.where(anchors[:, None] < 0, flipped(inserted), inserted)
+        inserted = np.where(is_turned[:, None], flipped(inserted), inserted)
 
         # Old stretches and insertions take turns.
         spelling = np.empty((2 * len(places) + 1, 2), np.int64)
@@ -270,7 +312,24 @@ class EvolvingGenome:
         self.origin = take(np.concatenate((self.origin, new_bases)), spelling)
         insertions_before = np.searchsorted(places, self.edges)
         self.edges = self.edges + offsets(lengths)[insertions_before]
-        return anchors, lengths
+
+    def _next_inherited(self, places: Positions) -> SignedPositions:
+        """Return the parent's base at each place, or if the base there is new, the next one that is not."""
+        is_inherited = lowest(self.origin) < self._parent_size
+        inherited_before = offsets(sizes(self.origin) * is_inherited)
+        edges = offsets(sizes(self.origin))
+        rows = np.searchsorted(edges, places, "right") - 1
+        among_inherited = inherited_before[rows] + (places - edges[rows]) * is_inherited[rows]
+        return locate(self.origin[is_inherited], among_inherited)
+
+
+def draw_length(median: float, chromosome_size: int, random: RandomState) -> int:
+    """Return a log-normal length that is at most half of a chromosome."""
+    median = min(median, chromosome_size / 8)  # or most draws would be too long for a short chromosome
+    length = 0
+    while not 1 <= length <= chromosome_size // 2:
+        length = round(median * random.lognormal(0, _SIGMA))
+    return length
 
 
 def _merge_touching(starts: Positions, ends: Positions) -> Intervals:

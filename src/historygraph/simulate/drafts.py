@@ -19,7 +19,8 @@ from historygraph.runtime.arrays import Indices, Offsets, offsets
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import with_near_matches
-from historygraph.simulate.genomes import DraftOrigin, SimulatedGenome, Simulation, set_aside, spell
+from historygraph.simulate.bases import set_aside, spell
+from historygraph.simulate.genomes import DraftOrigin, SimulatedGenome, Simulation
 from historygraph.simulate.intervals import Intervals, between, flipped, sizes, take
 
 LEAST_N50 = 100  # a judgement: no assembler reports shorter contigs

@@ -6,46 +6,22 @@ from one site are homologous. A genome is known as signed intervals of the sites
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import MT19937, RandomState
 
 from historygraph.changes.events.kinds.names import Kind
-from historygraph.model.dna import CODE, LETTERS, reverse_complement
-from historygraph.model.graph import NONE
 from historygraph.model.ids import Bases
 from historygraph.model.tree import Tree
 from historygraph.runtime.arrays import Array, Offsets, offsets
-from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-from historygraph.runtime.scratch.spool import release
-from historygraph.simulate.branch import DCJ, SHORTEST_CHROMOSOME, AppliedEvents, EvolvingGenome
-from historygraph.simulate.intervals import Intervals, between, sizes, table, take
-
-_SHORTEST_ON_DISK = 1 << 22  # bases; a shorter genome stays in memory
-
-
-@dataclass(frozen=True)
-class Evolution:
-    """What to simulate. Rates and counts are those of an average branch."""
-
-    genomes: int = 8
-    length: int = 400_000  # of the root
-    chromosomes: int = 3
-    tree: Tree | None = None  # in place of a random tree of `genomes` leaves
-    substitutions: float = 0.02  # per base
-    transitions: float = 2.0  # for each transversion
-    indels: float = 0.002  # per base
-    rearrangements: float = 12
-    duplications: float = 0
-    losses: float = 0  # long deletions
-    circular: bool = False
-    fusions: float = 0
-    fissions: float = 0
+from historygraph.simulate.bases import random_bases, set_aside, spell, substitute
+from historygraph.simulate.branch import DCJ, AppliedEvents, Births, EvolvingGenome
+from historygraph.simulate.evolution import Evolution, check_parameters, require_memory, timed_tree
+from historygraph.simulate.gains import branches_with_donors, gain_segments
+from historygraph.simulate.intervals import Intervals, between, table
 
 
 class DraftOrigin(NamedTuple):
@@ -90,6 +66,11 @@ class Simulation:
     reference: str | None = None  # the alignment has only the blocks that hold this leaf
 
     @property
+    def leaves(self) -> list[SimulatedGenome]:
+        """The genomes without children."""
+        return [genome for node, genome in enumerate(self.genomes) if not self.tree.children[node]]
+
+    @property
     def substitutions(self) -> int:
         """How many substitutions were applied, also those that a later change hid."""
         return sum(genome.substitutions for genome in self.genomes)
@@ -121,117 +102,34 @@ def simulate_genomes(evolution: Evolution, seed: int = 0, run: Run | None = None
     """Evolve a random root down a tree."""
     run = run or Run()
     random = RandomState(MT19937(seed))  # the old interface, whose numbers are the same with any NumPy
-    _check_parameters(evolution)
-    _require_memory(evolution, run)
-    tree, speeds = _timed_tree(evolution, random)
+    check_parameters(evolution)
+    require_memory(evolution, run)
+    tree, speeds = timed_tree(evolution, random)
 
-    genomes = [_random_root(tree.names[0], evolution, random, run)]
-    insertions = [table([])]
-    site_count = evolution.length
-    for node in range(1, len(tree)):  # in preorder, so the parent is there
+    genomes = {0: _random_root(tree.names[0], evolution, random, run)}
+    births = Births(evolution.length)
+    for node, donor_nodes in branches_with_donors(tree, speeds, evolution):
         parent = genomes[tree.parent[node]]
         speed = speeds[node]
-        evolving = _rearrange(parent, evolution, speed, random)
-        # Half of the indels are deletions, and half insertions.
-        indel_rate = evolution.indels * speed / 2
-        evolving.delete_bases(indel_rate)
-        anchors, lengths = evolving.insert_bases(indel_rate, parent.sites)
-        insertions.append(np.column_stack((anchors, lengths)))
-
-        # Inserted bases lie beyond the parent's end, so new sites and new bases are set there.
-        born = int(lengths.sum())
-        new_sites = table([(site_count, site_count + born)])
-        site_count += born
-        sites = take(np.concatenate((parent.sites, new_sites)), evolving.origin)
-        bases = spell(evolving.origin, parent.bases, _random_bases(born, random))
-        substitutions = _substitute(bases, evolution.substitutions * speed, evolution.transitions, random)
-        bases = set_aside(bases, run)
-        genome = SimulatedGenome(
+        evolving = EvolvingGenome(parent.edges, parent.sites, births, random)
+        _rearrange(evolving, evolution, speed, random)
+        donors = [genomes[donor] for donor in donor_nodes]
+        bases, substitutions = _mutate(evolving, parent.bases, donors, evolution, speed, random)
+        genomes[node] = SimulatedGenome(
             name=tree.names[node],
             edges=evolving.edges,
-            bases=bases,
-            sites=sites,
+            bases=set_aside(bases, run),
+            sites=evolving.sites(),
             origin=evolving.origin,
             events=evolving.applied,
             substitutions=substitutions,
         )
-        genomes.append(genome)
     return Simulation(
         tree=tree,
-        genomes=genomes,
-        insertions=np.concatenate(insertions),
+        genomes=[genomes[node] for node in range(len(tree))],
+        insertions=births.insertions(),
         circular=evolution.circular,
     )
-
-
-def _leaf_count(evolution: Evolution) -> int:
-    return len(evolution.tree.leaves) if evolution.tree else evolution.genomes
-
-
-def _check_parameters(evolution: Evolution) -> None:
-    """Refuse what cannot be simulated, or not be written as a MAF."""
-    counts = ("rearrangements", "duplications", "losses", "fusions", "fissions")
-    for name in ("substitutions", "transitions", "indels", *counts):
-        if not 0 <= getattr(evolution, name) < math.inf:
-            raise InputError(f"{name} must be a number that is not negative")
-    if evolution.chromosomes < 1 or evolution.length < SHORTEST_CHROMOSOME * evolution.chromosomes:
-        raise InputError(f"each chromosome needs at least {SHORTEST_CHROMOSOME} bases. Raise the length.")
-    if evolution.circular and (evolution.fusions or evolution.fissions):
-        raise InputError(
-            "only linear chromosomes fuse and split. Drop --circular, or --fusions and --fissions."
-        )
-    if _leaf_count(evolution) < 2:
-        raise InputError("a simulation needs at least two genomes")
-    node_names = evolution.tree.names if evolution.tree else ()
-    for name in node_names:
-        if any(letter.isspace() or not letter.isprintable() for letter in name):
-            raise InputError(f"a MAF cannot hold the name {name!r}, which has a blank. Rename that node.")
-
-
-def _require_memory(evolution: Evolution, run: Run) -> None:
-    """Refuse a simulation that would not fit, by a rough estimate.
-
-    The bases and substitutions of only one branch are in memory at a time, but the indels of all.
-    """
-    leaves = _leaf_count(evolution)
-    bytes_per_base = 3 + 40 * evolution.substitutions + 200 * leaves * evolution.indels
-    run.require_memory(int(evolution.length * bytes_per_base) + 4000 * leaves, "this simulation")
-
-
-def _timed_tree(evolution: Evolution, random: RandomState) -> tuple[Tree, list[float]]:
-    """Return the tree, named and in substitutions per base, and each node's *speed*.
-
-    That is the length of the branch above it, relative to the average branch.
-    """
-    tree = evolution.tree or _random_tree(evolution.genomes, random)
-    tree = tree.named()
-    branches = len(tree) - 1
-    given = [length for length in tree.lengths[1:] if length is not None]
-    if len(given) == branches and sum(given) > 0:
-        speeds = np.array(given) * branches / math.fsum(given)
-    else:
-        speeds = random.uniform(0.5, 1.5, branches)
-    lengths = [float(f"{speed * evolution.substitutions:.4g}") for speed in speeds]  # short in the Newick
-    # The root has no branch above it.
-    return Tree(tree.names, tree.parent, (None, *lengths)), [0.0, *speeds.tolist()]
-
-
-def _random_tree(leaf_count: int, random: RandomState) -> Tree:
-    """Return a Yule tree, in which any leaf is as likely as another to split next."""
-    parents = [NONE]
-    leaves = [0]
-    while len(leaves) < leaf_count:
-        splitting = random.randint(len(leaves))
-        first_child = len(parents)
-        parents += [leaves[splitting]] * 2
-        leaves[splitting] = first_child
-        leaves.append(first_child + 1)
-
-    # This puts the nodes in preorder, in which the leaves are then named.
-    shape = Tree.from_parents([""] * len(parents), parents, [None] * len(parents))
-    numbers = iter(range(1, leaf_count + 1))
-    names = tuple("" if children else f"G{next(numbers)}" for children in shape.children)
-    return Tree(names, shape.parent, shape.lengths)
 
 
 def _random_root(name: str, evolution: Evolution, random: RandomState, run: Run) -> SimulatedGenome:
@@ -240,7 +138,7 @@ def _random_root(name: str, evolution: Evolution, random: RandomState, run: Run)
     return SimulatedGenome(
         name=name,
         edges=edges,
-        bases=set_aside(_random_bases(evolution.length, random), run),
+        bases=set_aside(random_bases(evolution.length, random), run),
         sites=between(edges),
         origin=table([]),
         events=[],
@@ -248,16 +146,13 @@ def _random_root(name: str, evolution: Evolution, random: RandomState, run: Run)
     )
 
 
-def _rearrange(
-    parent: SimulatedGenome, evolution: Evolution, speed: float, random: RandomState
-) -> EvolvingGenome:
-    """Return a parent after the large events of one branch, which come in random order."""
-    evolving = EvolvingGenome(np.diff(parent.edges), random)
+def _rearrange(evolving: EvolvingGenome, evolution: Evolution, speed: float, random: RandomState) -> None:
+    """Make the large events of one branch, in random order."""
     if evolution.circular:
         evolving.rotate()
 
     # The shares of the kinds are the model's choice. Inversions stand in where nothing can translocate.
-    can_translocate = parent.chromosomes > 1 and not evolution.circular
+    can_translocate = len(evolving.edges) > 2 and not evolution.circular
     translocations = evolution.rearrangements / 4 if can_translocate else 0
     expected = {
         Kind.TRANSLOCATION: translocations,
@@ -274,47 +169,22 @@ def _rearrange(
     kinds = np.repeat(list(expected), counts)
     for kind in random.permutation(kinds):
         evolving.apply(Kind(kind))
-    return evolving
 
 
-def _random_bases(count: int, random: RandomState) -> Bases:
-    return LETTERS[random.randint(4, size=count, dtype=np.uint8)]
-
-
-def spell(origin: Intervals, inherited: Bases, inserted: Bases) -> Bases:
-    """Return the bases that `origin` spells from a parent's bases, and the inserted ones after them."""
-    edges = offsets(sizes(origin)).tolist()
-    bases = np.empty(edges[-1], np.uint8)
-    source = np.concatenate((inherited, inserted))
-    release(inherited)
-    for (start, end), (low, high) in zip(origin.tolist(), pairwise(edges), strict=True):
-        if start >= 0:
-            bases[low:high] = source[start:end]
-        else:
-            bases[low:high] = np.frombuffer(reverse_complement(source[-end:-start].tobytes()), np.uint8)
-    return bases
-
-
-def _substitute(bases: Bases, rate: float, transitions: float, random: RandomState) -> int:
-    """Change bases in place by Kimura's two-parameter model, and return the number of substitutions."""
-    count = int(random.poisson(rate * len(bases)))
-    hits = np.sort(random.randint(len(bases), size=count, dtype=np.int64))
-    places, first_hits = np.unique(hits, return_index=True)
-    del hits
-
-    # A substitution is an XOR of the base's code: with 2 for a transition, or 1 or 3 for a transversion.
-    # So several hits on one base add up by XOR too.
-    chances = np.array([0.5, transitions, 0.5]) / (1 + transitions)
-    flips = 1 + random.choice(3, count, p=chances)
-    flips = np.bitwise_xor.reduceat(flips, first_hits)
-    bases[places] = LETTERS[CODE[bases[places]] ^ flips]
-    return count
-
-
-def set_aside(bases: Bases, run: Run) -> Bases:
-    """Return the same bases. Those of a long genome then wait on disk, if the run has scratch space."""
-    if len(bases) < _SHORTEST_ON_DISK:
-        return bases
-    spool = run.spool()
-    spool.append(bases)
-    return spool.finish()
+def _mutate(
+    evolving: EvolvingGenome,
+    inherited: Bases,
+    donors: list[SimulatedGenome],
+    evolution: Evolution,
+    speed: float,
+    random: RandomState,
+) -> tuple[Bases, int]:
+    """Make a branch's indels, gains and substitutions. Return the child's bases, and count the last."""
+    # Half of the indels are deletions, and half insertions.
+    indel_rate = evolution.indels * speed / 2
+    evolving.delete_bases(indel_rate)
+    inserted = random_bases(evolving.insert_bases(indel_rate), random)
+    gained = gain_segments(evolving, donors, evolution, speed, random)
+    bases = spell(evolving.origin, inherited, np.concatenate([inserted, *gained]))
+    substitutions = substitute(bases, evolution.substitutions * speed, evolution.transitions, random)
+    return bases, substitutions

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from historygraph.model.ids import Lengths, Positions
-from historygraph.runtime.arrays import Array, Mask, expand_ranges, offsets, range_owners
+from historygraph.runtime.arrays import Array, Counts, Mask, expand_ranges, offsets, range_owners
 
 Interval: TypeAlias = tuple[int, int]
 Intervals: TypeAlias = Array  # int64, with a row `(start, end)` for each
@@ -77,6 +77,15 @@ def locate(spelling: Intervals, positions: SignedPositions) -> SignedPositions:
     edges, shifts = _both_strands(spelling)
     holders = np.searchsorted(edges, positions, "right") - 1
     return positions + shifts[holders]
+
+
+def coverage(intervals: Intervals, cuts: Positions) -> Counts:
+    """Return how many intervals read each run between `cuts`, which must hold the ends of all."""
+    lows = lowest(intervals)
+    # The intervals that cover a run are those that have opened by then, less those that have closed.
+    opening = np.bincount(np.searchsorted(cuts, lows), minlength=len(cuts))
+    closing = np.bincount(np.searchsorted(cuts, lows + sizes(intervals)), minlength=len(cuts))
+    return np.cumsum(opening - closing)[:-1]
 
 
 def _both_strands(spelling: Intervals) -> tuple[SignedPositions, Array]:

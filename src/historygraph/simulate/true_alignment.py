@@ -14,11 +14,21 @@ import numpy as np
 
 from historygraph.model.dna import reverse_complement
 from historygraph.model.ids import Bases, Positions
-from historygraph.runtime.arrays import Array, Mask, Offsets, offsets, ranges
+from historygraph.runtime.arrays import Array, Indices, Mask, Offsets, expand_ranges, offsets, ranges
+from historygraph.runtime.errors import InputError
 from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
 from historygraph.simulate.genomes import SimulatedGenome, Simulation
 from historygraph.simulate.history import site_cuts
-from historygraph.simulate.intervals import between, is_reverse, lowest, sizes, take, unsigned
+from historygraph.simulate.intervals import (
+    Intervals,
+    between,
+    coverage,
+    is_reverse,
+    lowest,
+    sizes,
+    take,
+    unsigned,
+)
 
 Ranks: TypeAlias = Array
 
@@ -179,18 +189,18 @@ def column_ranks(simulation: Simulation, cuts: Positions) -> Ranks:
 def _is_used(genomes: Sequence[SimulatedGenome], cuts: Positions) -> Mask:
     """Return for each run whether any of the genomes has it."""
     sites = np.concatenate([genome.sites for genome in genomes])
-    lows = lowest(sites)
-    # The intervals that cover a run are those that have opened by then, less those that have closed.
-    opening = np.bincount(np.searchsorted(cuts, lows), minlength=len(cuts))
-    closing = np.bincount(np.searchsorted(cuts, lows + sizes(sites)), minlength=len(cuts))
-    coverage = np.cumsum(opening - closing)
-    return coverage[:-1] > 0
+    return coverage(sites, cuts) > 0
+
+
+def _copies_of_runs(genome: SimulatedGenome, runs: _RankedRuns) -> tuple[Intervals, Indices]:
+    """Return a genome as signed runs, and the number of each."""
+    copies = take(between(runs.cuts), genome.sites)
+    return copies, np.searchsorted(runs.cuts, lowest(copies))
 
 
 def _collinear_stretches(genome: SimulatedGenome, runs: _RankedRuns) -> Iterator[_CollinearStretch]:
     """Yield the longest stretches of a genome that the alignment shows and that keep to its columns."""
-    copies = take(between(runs.cuts), genome.sites)  # the genome, as signed runs
-    own_runs = np.searchsorted(runs.cuts, lowest(copies))
+    copies, own_runs = _copies_of_runs(genome, runs)
     ranks = runs.rank[own_runs]
     is_shown = runs.is_shown[own_runs]
     reverse = is_reverse(copies)
@@ -213,6 +223,33 @@ def _collinear_stretches(genome: SimulatedGenome, runs: _RankedRuns) -> Iterator
                 ranks=ranks[first:end],
                 reverse=bool(reverse[first]),
             )
+
+
+class AlignedRows:
+    """The genomes as rows of one alignment, whose columns are the sites that any leaf has."""
+
+    def __init__(self, simulation: Simulation):
+        """Refuse a simulation in which some genome does not keep to the order of the columns."""
+        self._runs = _rank_runs(simulation, simulation.leaves)
+        for genome in simulation.genomes:
+            copies, own_runs = _copies_of_runs(genome, self._runs)
+            is_in_order = (np.diff(self._runs.rank[own_runs]) > 0).all() and not is_reverse(copies).any()
+            is_whole = self._runs.is_shown[own_runs].all() and not simulation.reference
+            if genome.chromosomes > 1 or not is_in_order or not is_whole:
+                raise InputError(
+                    f"{genome.name} does not fit in one row of an aligned FASTA. Give --chromosomes 1 "
+                    "--rearrangements 0, and no option that moves, copies, hides or breaks up sequence."
+                )
+
+    def row(self, genome: SimulatedGenome) -> Bases:
+        """Return a genome's bases with gaps. An ancestor's row lacks those that no leaf has."""
+        copies, own_runs = _copies_of_runs(genome, self._runs)
+        ranks = self._runs.rank[own_runs]
+        columns = self._runs.columns
+        widths = np.diff(columns)[ranks]
+        row = np.full(columns[-1], ord("-"), np.uint8)
+        row[expand_ranges(columns[ranks], widths)] = genome.bases[np.repeat(widths > 0, sizes(copies))]
+        return row
 
 
 def projected(blocks: Iterable[list[TrueRow]], reference: SimulatedGenome) -> list[list[TrueRow]]:

@@ -7,7 +7,7 @@ from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeVar
 
 import click
 
@@ -16,11 +16,14 @@ from historygraph.cli.app import hg
 from historygraph.cli.console import print_json, print_table, start_run
 
 if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
     from historygraph.model.result import Cost
     from historygraph.runtime.run import Run
     from historygraph.simulate.genomes import Simulation
 
 _COUNT = click.FloatRange(0, 100_000)  # of events, on average
+_Parameters = TypeVar("_Parameters", bound="DataclassInstance")
 
 
 class _Simulated(NamedTuple):
@@ -51,6 +54,12 @@ def _number_option(name: str, kind: click.ParamType, default: float, text: str) 
 @_number_option("--losses", _COUNT, 0, "Long deletions per branch.")
 @_number_option("--fusions", _COUNT, 0, "Fusions of two chromosomes per branch.")
 @_number_option("--fissions", _COUNT, 0, "Fissions of a chromosome per branch.")
+@_number_option("--islands", _COUNT, 0, "Long insertions of new sequence per branch.")
+@_number_option("--transfers", _COUNT, 0, "Segments per branch from another lineage, to the same place.")
+@_number_option("--transfers-elsewhere", _COUNT, 0, "The same, but to any place.")
+@_number_option("--masks", _COUNT, 0, "Stretches per leaf that are N, also where it has a deletion.")
+@_number_option("--fills", _COUNT, 0, "Stretches per leaf that are filled in from the root.")
+@_number_option("--mask-length", click.IntRange(1, 2**40), 250, "The median length of masks and fills.")
 @_number_option(
     "--ragged", click.FloatRange(0, 10_000), 0, "Bases by which the alignment misses a breakpoint."
 )
@@ -73,6 +82,7 @@ def _number_option(name: str, kind: click.ParamType, default: float, text: str) 
     callback=options.read_names,
     help="With --draft-n50: leave these genomes whole.",
 )
+@click.option("--aligned-fasta", is_flag=True, help="Also write leaves and ancestors as aligned FASTA.")
 @click.option("--history", is_flag=True, help="Also write the true history, and print its cost.")
 @click.option("--paper", is_flag=True, help="Make a small graph by the paper's protocol instead of genomes.")
 @_number_option("--roots", click.IntRange(1, 100_000), 5, "With --paper: vertices of the root.")
@@ -90,8 +100,8 @@ def simulate(
 ) -> None:
     """Make a history with known truth.
 
-    Writes alignment.maf, tree.nwk, the true ancestors.fa and the true events.tsv, and for drafts
-    contigs.tsv. With --paper it writes graph.gfa and the true history.gfa.
+    Writes alignment.maf, tree.nwk, the true ancestors.fa and the true events.tsv, for drafts
+    contigs.tsv, and for masks or fills masks.tsv. With --paper it writes graph.gfa and the true history.gfa.
 
     \b
     Example:
@@ -148,21 +158,22 @@ def _write_files(simulated: _Simulated, folder: Path, protect: list[str], run: R
 def _simulate_genomes(
     tree: str | None, settings: dict[str, Any], history: bool, seed: int, run: Run
 ) -> _Simulated:
-    """Evolve genomes. The options in `settings` set the fields of `Evolution`, `Faults` and `Drafts`."""
+    """Evolve genomes. The options in `settings` are named as the fields that they set."""
     from historygraph.formats import truth
     from historygraph.formats.newick import read_newick
     from historygraph.model.result import Cost
     from historygraph.simulate.drafts import Drafts, break_into_drafts
+    from historygraph.simulate.evolution import Evolution
     from historygraph.simulate.faults import Faults, misalign
-    from historygraph.simulate.genomes import Evolution, simulate_genomes
+    from historygraph.simulate.genomes import simulate_genomes
+    from historygraph.simulate.masks import Masks, mask_leaves
 
-    of_faults = {field.name: settings[field.name] for field in fields(Faults)}
-    of_drafts = {field.name: settings[field.name] for field in fields(Drafts)}
-    of_evolution = {name: value for name, value in settings.items() if name not in of_faults | of_drafts}
-    evolution = Evolution(tree=read_newick(tree) if tree else None, **of_evolution)
+    evolution = _parameters(Evolution, settings | {"tree": read_newick(tree) if tree else None})
+    masks = _parameters(Masks, settings)
+    drafts = _parameters(Drafts, settings)
     simulation = simulate_genomes(evolution, seed, run)
-    misaligned = misalign(simulation, Faults(**of_faults), seed)
-    drafts = Drafts(**of_drafts)
+    masking = mask_leaves(simulation, masks, seed, run)
+    misaligned = misalign(masking.simulation, _parameters(Faults, settings), seed)
     assembled = break_into_drafts(misaligned, drafts, seed, run)
     simulated = _Simulated(
         writers={
@@ -175,9 +186,30 @@ def _simulate_genomes(
     )
     if drafts.draft_n50:
         simulated.writers["contigs.tsv"] = partial(truth.write_true_contigs, assembled)
+    if masks.masks or masks.fills:
+        simulated.writers["masks.tsv"] = partial(truth.write_true_masks, masking)
+    if settings["aligned_fasta"]:
+        _add_aligned_fasta(simulated, assembled)
     if history:
         _add_true_history(simulated, simulation, run)
     return simulated
+
+
+def _parameters(kind: type[_Parameters], settings: dict[str, Any]) -> _Parameters:
+    """Return a dataclass whose fields have the values of the options of their names."""
+    return kind(**{field.name: settings[field.name] for field in fields(kind)})
+
+
+def _add_aligned_fasta(simulated: _Simulated, simulation: Simulation) -> None:
+    """Add the files of `--aligned-fasta`."""
+    from historygraph.formats.truth import write_aligned_fasta
+    from historygraph.simulate.true_alignment import AlignedRows
+
+    rows = AlignedRows(simulation)
+    tree = simulation.tree
+    ancestors = [simulation.genomes[tree.index[name]] for name in tree.ancestors]
+    simulated.writers["alignment.fa"] = partial(write_aligned_fasta, rows, simulation.leaves)
+    simulated.writers["ancestors.aligned.fa"] = partial(write_aligned_fasta, rows, ancestors)
 
 
 def _add_true_history(simulated: _Simulated, simulation: Simulation, run: Run) -> None:
