@@ -29,6 +29,14 @@ def drafted(path):
         Path(folder, path.name).rename(path)
 
 
+def public_file(folder, name):
+    """A file of the public data, which must be there."""
+    path = folder / name
+    if not path.exists():
+        raise Failure(f"there is no {path}. Name the folder of the public data with --public.")
+    return path
+
+
 def real_maf(name, data, cache):
     """primate.maf or fungal.maf: from `data` if that is given, or else from Debian's package."""
     path = (data or cache) / f"{name}.maf"

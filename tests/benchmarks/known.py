@@ -11,6 +11,7 @@ import statistics
 import sys
 import tempfile
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from benchmarks import inputs
 from benchmarks.breaking import break_maf
 from benchmarks.kmers import Palette, compare, read_genomes, sequences_of
-from benchmarks.measuring import HG, MB, Failure, Targets, measure, print_table
+from benchmarks.measuring import HG, MB, measure, print_table, run_sets
 from benchmarks.orders import HumanBlocks, adjacencies, read_orders
 
 import historygraph as hg
@@ -181,10 +182,7 @@ class Bench:
             return read_genomes(ancestors), read_genomes(reference)[FINISHED_FUNGUS]
 
     def _public(self, name):
-        path = self.options.public / name
-        if not path.exists():
-            raise Failure(f"there is no {path}. Name the folder of the public data with --public.")
-        return path
+        return inputs.public_file(self.options.public, name)
 
     def _orders(self, graph):
         path = self.folder / "orders.txt"
@@ -248,18 +246,8 @@ def parse_arguments():
 def main():
     options = parse_arguments()
     options.cache.mkdir(parents=True, exist_ok=True)
-    targets = Targets(judged=True)
-    failed = False
-    for name in options.set:
-        print(f"\n## {name}\n\n{SETS[name].__doc__}", flush=True)
-        with tempfile.TemporaryDirectory(dir=options.cache) as folder:
-            try:
-                SETS[name](Bench(options, Path(folder), targets))
-            except Failure as failure:
-                print(f"\nFAILED: {failure}")
-                failed = True
-        targets.print()
-    return failed or targets.missed
+    sets = {name: SETS[name] for name in options.set}
+    return run_sets(sets, partial(Bench, options), options.cache)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
@@ -149,3 +150,19 @@ class Targets:
         if self.rows:
             print_table("Targets", ["Figure", "Measured", "Target", ""], self.rows)
         self.rows = []
+
+
+def run_sets(sets, bench, scratch=None):
+    """Run named methods, each on a new `bench(folder, targets)`. Return whether any failed or missed."""
+    targets = Targets(judged=True)
+    failed = False
+    for name, method in sets.items():
+        print(f"\n## {name}\n\n{method.__doc__}", flush=True)
+        with tempfile.TemporaryDirectory(dir=scratch) as folder:
+            try:
+                method(bench(Path(folder), targets))
+            except Failure as failure:
+                print(f"\nFAILED: {failure}")
+                failed = True
+        targets.print()
+    return failed or targets.missed

@@ -162,7 +162,7 @@ def test_a_seed_keeps_giving_the_same_files(hg, tmp_path):
 
 
 def test_every_kind_is_simulated():
-    simulation = simulate_genomes(Evolution(**BUSY_LINEAR))
+    simulation = simulate_genomes(Evolution(**BUSY_LINEAR, wgd=("G1",)))
     assert {kind for genome in simulation.genomes for kind, _, _ in genome.events} == set(DCJ)
 
 

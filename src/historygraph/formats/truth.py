@@ -140,4 +140,4 @@ def _format_breakpoints(cuts: SignedPositions, edges: Offsets, names: list[str])
     positions = np.abs(cuts) - edges[chromosomes]
     for own_chromosomes, own_positions in zip(chromosomes.tolist(), positions.tolist(), strict=True):
         places = zip(own_chromosomes, own_positions, strict=True)
-        yield ",".join(f"{names[chromosome]}:{position}" for chromosome, position in places)
+        yield ",".join(f"{names[chromosome]}:{position}" for chromosome, position in places) or "."

@@ -5,6 +5,9 @@
     genomes         genomes evolved down that tree
     bases           their bases: drawn, spelled and mutated
     branch          the rearrangements and indels along one branch
+    copies          where a genome has its copies of an interval of the sites
+    polyploidy      the losses after a whole-genome duplication
+    families        tandem arrays and transposons
     gains           islands, and segments that move between lineages
     history         the true history, as a history graph
     true_alignment  the true alignment, in gapped blocks

@@ -35,6 +35,7 @@ DCJ = {
     Kind.DISPERSED_DUPLICATION: 2,
     Kind.FUSION: 1,
     Kind.FISSION: 1,
+    Kind.WHOLE_GENOME_DUPLICATION: 0,
 }
 
 SHORTEST_CHROMOSOME = 6  # that still has room for an event
@@ -43,7 +44,7 @@ SHORTEST_CHROMOSOME = 6  # that still has room for an event
 # data here. Indels have 1 to 100 bases by a power law, and large events are log-normal.
 _INDEL_WEIGHTS = np.arange(1, 101) ** -1.7
 _MEDIAN_MOVED = 3000  # inversions and transpositions
-_MEDIAN_COPIED_OR_LOST = 1000
+MEDIAN_COPIED_OR_LOST = 1000
 _SIGMA = 1.3
 _LEAST_SPLIT_OFF = 0.1  # of a chromosome, by a fission
 
@@ -117,6 +118,12 @@ class EvolvingGenome:
         rotated = np.column_stack((openings, ends, starts, openings)).reshape(-1, 2)
         self.origin = take(self.origin, rotated)
 
+    def double(self) -> None:
+        """Add a copy of each chromosome, after them all."""
+        self._record(Kind.WHOLE_GENOME_DUPLICATION, self.size, cuts=[])
+        self.origin = np.concatenate((self.origin, self.origin))
+        self.edges = np.append(self.edges, self.edges[1:] + self.size)
+
     def apply(self, kind: Kind) -> None:
         """Make one large event. Nothing happens if the chromosomes are too few or too short for it."""
         if kind == Kind.FUSION:
@@ -133,7 +140,11 @@ class EvolvingGenome:
             return
 
         is_move = kind in (Kind.INVERSION, Kind.TRANSPOSITION)
-        start, end = self._draw_stretch(chromosomes[0], _MEDIAN_MOVED if is_move else _MEDIAN_COPIED_OR_LOST)
+        start, end = self._draw_stretch(chromosomes[0], _MEDIAN_MOVED if is_move else MEDIAN_COPIED_OR_LOST)
+        self.change(kind, start, end)
+
+    def change(self, kind: Kind, start: int, end: int) -> None:
+        """Invert, move, copy or delete a stretch inside a chromosome."""
         if kind in (Kind.TRANSPOSITION, Kind.DISPERSED_DUPLICATION):
             self._send_elsewhere(kind, start, end)
             return
@@ -249,7 +260,7 @@ class EvolvingGenome:
 
     def _record(self, kind: Kind, length: int, cuts: list[int]) -> None:
         """Note one event. Call this before making it, while `cuts` are still the present positions."""
-        in_parent = locate(self.origin, np.array([cuts]))
+        in_parent = locate(self.origin, np.array([cuts], np.int64))
         self.applied.append(AppliedEvents(kind, np.array([length]), in_parent))
 
     def _draw_indels(self, rate: float) -> tuple[Positions, Lengths]:
@@ -268,9 +279,13 @@ class EvolvingGenome:
         chromosome_ends = self.edges[np.searchsorted(self.edges, starts)]
         ends = np.minimum(starts + lengths, chromosome_ends - 1)
         has_bases = ends > starts
-        if not has_bases.any():
+        self.delete(starts[has_bases], ends[has_bases])
+
+    def delete(self, starts: Positions, ends: Positions) -> None:
+        """Delete stretches inside chromosomes, with rising `starts`. Those that touch are one event."""
+        if not len(starts):
             return
-        lost = _merge_touching(starts[has_bases], ends[has_bases])
+        lost = _merge_touching(starts, ends)
         self.applied.append(AppliedEvents(Kind.DELETION, sizes(lost), locate(self.origin, lost)))
 
         # What is kept runs from the end of each deletion to the start of the next.

@@ -12,6 +12,7 @@ from historygraph.model.graph import NONE
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
+from historygraph.runtime.wording import with_near_matches
 from historygraph.simulate.branch import SHORTEST_CHROMOSOME
 
 
@@ -35,6 +36,16 @@ class Evolution:
     islands: float = 0  # long insertions of new sequence
     transfers: float = 0  # segments taken from another lineage, to the place that they have there
     transfers_elsewhere: float = 0  # likewise, but to any place
+    wgd: tuple[str, ...] = ()  # the genomes that double on the branch above them, once for each mention
+    wgd_loss: float = 0.5  # the share of the spare copies that a leaf has lost again
+    arrays: int = 0
+    array_unit: int = 2000  # bases
+    array_copies: int = 8  # in the root
+    array_changes: float = 1  # expansions and contractions of each array
+    transposons: int = 0  # of each family, in the root
+    transposon_families: int = 1
+    transposon_length: int = 1000
+    transposon_activity: float = 0.5  # new copies for each that the root has
 
 
 def _leaf_count(evolution: Evolution) -> int:
@@ -52,6 +63,10 @@ def check_parameters(evolution: Evolution) -> None:
         raise InputError(
             "only linear chromosomes fuse and split. Drop --circular, or --fusions and --fissions."
         )
+    if evolution.wgd_loss > 1:
+        raise InputError("wgd_loss is a share, so at most 1")
+    if min(evolution.array_unit, evolution.array_copies, evolution.transposon_length) < 1:
+        raise InputError("an array needs at least one unit, and a unit or a transposon at least one base")
     if _leaf_count(evolution) < 2:
         raise InputError("a simulation needs at least two genomes")
     node_names = evolution.tree.names if evolution.tree else ()
@@ -67,7 +82,11 @@ def require_memory(evolution: Evolution, run: Run) -> None:
     """
     leaves = _leaf_count(evolution)
     bytes_per_base = 3 + 40 * evolution.substitutions + 200 * leaves * evolution.indels
-    run.require_memory(int(evolution.length * bytes_per_base) + 4000 * leaves, "this simulation")
+    in_arrays = evolution.arrays * evolution.array_copies * evolution.array_unit
+    in_transposons = evolution.transposon_families * evolution.transposons * evolution.transposon_length
+    size = evolution.length + in_arrays + int(in_transposons * (1 + evolution.transposon_activity))
+    size <<= min(len(evolution.wgd), 64)
+    run.require_memory(int(size * bytes_per_base) + 4000 * leaves, "this simulation")
 
 
 def timed_tree(evolution: Evolution, random: RandomState) -> tuple[Tree, list[float]]:
@@ -77,6 +96,12 @@ def timed_tree(evolution: Evolution, random: RandomState) -> tuple[Tree, list[fl
     """
     tree = evolution.tree or _random_tree(evolution.genomes, random)
     tree = tree.named()
+    unknown = [name for name in evolution.wgd if name not in tree.names[1:]]
+    if unknown:
+        raise InputError(
+            f"--wgd needs a genome below the root, and there is none named "
+            f"{with_near_matches(unknown, tree.names[1:])}"
+        )
     branches = len(tree) - 1
     given = [length for length in tree.lengths[1:] if length is not None]
     if len(given) == branches and sum(given) > 0:

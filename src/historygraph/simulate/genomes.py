@@ -1,7 +1,8 @@
 """Genomes evolved on a tree.
 
-A *site* is a base of the root or an inserted base, numbered in order of birth. All bases that descend
-from one site are homologous. A genome is known as signed intervals of the sites, and of its parent.
+A *site* is a base of the *founder* or an inserted base, numbered in order of birth. The founder is the root
+with only one copy of each family. All bases that descend from one site are homologous. A genome is known as
+signed intervals of the sites, and of its parent.
 """
 
 from __future__ import annotations
@@ -20,8 +21,10 @@ from historygraph.runtime.run import Run
 from historygraph.simulate.bases import random_bases, set_aside, spell, substitute
 from historygraph.simulate.branch import DCJ, AppliedEvents, Births, EvolvingGenome
 from historygraph.simulate.evolution import Evolution, check_parameters, require_memory, timed_tree
+from historygraph.simulate.families import Root, change_families, draw_families, found_root
 from historygraph.simulate.gains import branches_with_donors, gain_segments
-from historygraph.simulate.intervals import Intervals, between, table
+from historygraph.simulate.intervals import Intervals, table
+from historygraph.simulate.polyploidy import lose_spare_copies, shares_lost
 
 
 class DraftOrigin(NamedTuple):
@@ -62,6 +65,7 @@ class Simulation:
     genomes: list[SimulatedGenome]  # one for each node of the tree
     insertions: Array  # a row for each, in order of birth: the signed site before it, and its length
     circular: bool
+    founder: Bases
     first_hidden: int | None = None  # the alignment leaves out the sites from this one on
     reference: str | None = None  # the alignment has only the blocks that hold this leaf
 
@@ -89,8 +93,8 @@ class Simulation:
 
     @property
     def root_size(self) -> int:
-        """The bases of the root, which are the first sites."""
-        return len(self.genomes[0].bases)
+        """How many sites the root has. They are the first."""
+        return len(self.founder)
 
     def births(self) -> Offsets:
         """Return the first site of each insertion, and last the number of all sites."""
@@ -106,13 +110,22 @@ def simulate_genomes(evolution: Evolution, seed: int = 0, run: Run | None = None
     require_memory(evolution, run)
     tree, speeds = timed_tree(evolution, random)
 
-    genomes = {0: _random_root(tree.names[0], evolution, random, run)}
+    edges = np.arange(evolution.chromosomes + 1) * evolution.length // evolution.chromosomes
+    founder = set_aside(random_bases(evolution.length, random), run)
+    families = draw_families(edges, evolution, random)
+    root = found_root(edges, founder, families, evolution, random)
+    genomes = {0: _root_genome(tree.names[0], root)}
+    lost = shares_lost(tree, speeds, evolution)
     births = Births(evolution.length)
     for node, donor_nodes in branches_with_donors(tree, speeds, evolution):
         parent = genomes[tree.parent[node]]
         speed = speeds[node]
         evolving = EvolvingGenome(parent.edges, parent.sites, births, random)
+        for _ in range(evolution.wgd.count(tree.names[node])):
+            evolving.double()
         _rearrange(evolving, evolution, speed, random)
+        change_families(evolving, families, evolution, speed, random)
+        lose_spare_copies(evolving, lost[node], evolution.length, families.units(), random)
         donors = [genomes[donor] for donor in donor_nodes]
         bases, substitutions = _mutate(evolving, parent.bases, donors, evolution, speed, random)
         genomes[node] = SimulatedGenome(
@@ -129,17 +142,17 @@ def simulate_genomes(evolution: Evolution, seed: int = 0, run: Run | None = None
         genomes=[genomes[node] for node in range(len(tree))],
         insertions=births.insertions(),
         circular=evolution.circular,
+        founder=founder,
     )
 
 
-def _random_root(name: str, evolution: Evolution, random: RandomState, run: Run) -> SimulatedGenome:
-    """Return a genome of random bases in equal chromosomes. Each base is the site of its own number."""
-    edges = np.arange(evolution.chromosomes + 1) * evolution.length // evolution.chromosomes
+def _root_genome(name: str, root: Root) -> SimulatedGenome:
+    """Return the root as a genome without a branch above it."""
     return SimulatedGenome(
         name=name,
-        edges=edges,
-        bases=set_aside(random_bases(evolution.length, random), run),
-        sites=between(edges),
+        edges=root.edges,
+        bases=root.bases,
+        sites=root.sites,
         origin=table([]),
         events=[],
         substitutions=0,

@@ -6,6 +6,7 @@ label reads in the direction of the sites.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,16 @@ from historygraph.model.graph import BOTH_TELOMERES, NONE, HistoryGraph, Sequenc
 from historygraph.model.ids import Bases, Positions, Sides, Steps, Vertices, opposite, side_of
 from historygraph.runtime.arrays import Offsets, offsets, range_owners
 from historygraph.simulate.genomes import SimulatedGenome, Simulation
-from historygraph.simulate.intervals import Intervals, between, is_reverse, locate, sizes, take, unsigned
+from historygraph.simulate.intervals import (
+    Intervals,
+    between,
+    is_reverse,
+    locate,
+    lowest,
+    sizes,
+    take,
+    unsigned,
+)
 
 
 class _GenomeVertices(NamedTuple):
@@ -57,7 +67,7 @@ def true_history(simulation: Simulation) -> HistoryGraph:
         labels.append(_labels(genome, own))
 
     length = np.concatenate([sizes(own.runs) for own in by_genome]).astype(np.int32)
-    return HistoryGraph(
+    graph = HistoryGraph(
         parent=parent,
         partner=partner,
         label=offsets(length)[:-1],
@@ -67,6 +77,27 @@ def true_history(simulation: Simulation) -> HistoryGraph:
         genomes=simulation.tree.names,
         sequences=tuple(sequences),
         tree=simulation.tree,
+    )
+    return _with_founder(graph, by_genome[0])
+
+
+def _with_founder(graph: HistoryGraph, root: _GenomeVertices) -> HistoryGraph:
+    """Give the root's copies of each repeated run a common parent, which is unlabeled and of no genome."""
+    _, first_copies, run_of, counts = np.unique(
+        lowest(root.runs), return_index=True, return_inverse=True, return_counts=True
+    )
+    is_repeated = counts > 1
+    founders = np.where(is_repeated, len(graph) + np.cumsum(is_repeated) - 1, NONE)
+    blank = np.full(is_repeated.sum(), NONE, np.int32)
+    parent = np.append(graph.parent, blank)
+    parent[root.numbers] = founders[run_of]
+    return replace(
+        graph,
+        parent=parent,
+        partner=np.append(graph.partner, blank.repeat(2)),
+        label=np.append(graph.label, blank),
+        length=np.append(graph.length, graph.length[first_copies[is_repeated]]),
+        genome=np.append(graph.genome, blank),
     )
 
 

@@ -135,7 +135,7 @@ def _replace_dropouts(
         done = end
     wanted = table([*spelling, (done, size)])
 
-    bases = spell(wanted, leaf.bases, simulation.genomes[0].bases)
+    bases = spell(wanted, leaf.bases, simulation.founder)
     for stretch in stretches:
         if stretch.is_masked:
             bases[stretch.start : stretch.end] = ord("N")

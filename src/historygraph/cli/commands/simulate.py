@@ -25,6 +25,14 @@ if TYPE_CHECKING:
 _COUNT = click.FloatRange(0, 100_000)  # of events, on average
 _Parameters = TypeVar("_Parameters", bound="DataclassInstance")
 
+# Options that only say more about what one of some others asks for.
+_DETAILS = {
+    ("wgd",): ["wgd_loss"],
+    ("arrays",): ["array_unit", "array_copies", "array_changes"],
+    ("transposons",): ["transposon_families", "transposon_length", "transposon_activity"],
+    ("masks", "fills"): ["mask_length"],
+}
+
 
 class _Simulated(NamedTuple):
     """A simulation that is still to be written."""
@@ -54,6 +62,24 @@ def _number_option(name: str, kind: click.ParamType, default: float, text: str) 
 @_number_option("--losses", _COUNT, 0, "Long deletions per branch.")
 @_number_option("--fusions", _COUNT, 0, "Fusions of two chromosomes per branch.")
 @_number_option("--fissions", _COUNT, 0, "Fissions of a chromosome per branch.")
+@click.option(
+    "--wgd",
+    metavar="GENOME",
+    multiple=True,
+    callback=options.read_names,
+    help="Double the genome on the branch above this one. May be repeated.",
+)
+@_number_option("--wgd-loss", click.FloatRange(0, 1), 0.5, "The share of those copies that is lost again.")
+@_number_option("--arrays", click.IntRange(0, 100_000), 0, "Tandem arrays in the root.")
+@_number_option("--array-unit", click.IntRange(1, 2**30), 2000, "Bases of an array's unit.")
+@_number_option("--array-copies", click.IntRange(1, 100_000), 8, "Units of each array in the root.")
+@_number_option("--array-changes", _COUNT, 1, "Expansions and contractions per array and branch.")
+@_number_option("--transposons", click.IntRange(0, 100_000), 0, "Elements of each family in the root.")
+@_number_option("--transposon-families", click.IntRange(1, 100_000), 1, "Families of transposons.")
+@_number_option("--transposon-length", click.IntRange(1, 2**30), 1000, "Bases of an element.")
+@_number_option(
+    "--transposon-activity", click.FloatRange(0, 100), 0.5, "New elements per branch, for each in the root."
+)
 @_number_option("--islands", _COUNT, 0, "Long insertions of new sequence per branch.")
 @_number_option("--transfers", _COUNT, 0, "Segments per branch from another lineage, to the same place.")
 @_number_option("--transfers-elsewhere", _COUNT, 0, "The same, but to any place.")
@@ -116,6 +142,9 @@ def simulate(
         _refuse_if_given(["roots"], "genomes; add --paper")
         if tree:
             _refuse_if_given(["genomes"], "--tree")
+        for needed, details in _DETAILS.items():
+            if not any(settings[name] for name in needed):
+                _refuse_if_given(details, f"a simulation without --{' or --'.join(needed)}")
 
     folder = Path(out)
     make_folder(folder)

@@ -10,7 +10,7 @@ const INDELS = ["insertion", "deletion"];
 const byId = (id) => document.getElementById(id);
 const formatter = new Intl.NumberFormat("en-US");
 const number = (value) => (value === undefined ? "" : formatter.format(value));
-const spoken = (kind) => kind.replace("_", " ");
+const spoken = (kind) => kind.replaceAll("_", " ");
 const ownName = (name, genome) => (name.startsWith(`${genome}.`) ? name.slice(genome.length + 1) : name);
 const shortName = (name, genome) => ownName(name, genome).replace(/^chr_?(?=.)/, "");
 const sum = (values) => values.reduce((total, value) => total + value, 0);

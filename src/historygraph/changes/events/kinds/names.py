@@ -24,6 +24,7 @@ class Kind(IntEnum):
     FISSION = 8
     COMPLEX = 9
     RECOMBINATION = 10
+    WHOLE_GENOME_DUPLICATION = 11
 
 
 KINDS = tuple(kind.name.lower() for kind in Kind)
