@@ -58,7 +58,7 @@ def test_missing_lengths_are_estimated_and_given_ones_stay(settle):
     tree, rates, _ = settle(Tree(TRUE.names, TRUE.parent, (None, 7.0, *[None] * 9)))
     assert tree.lengths[1] == 7
     assert np.allclose(tree.lengths[2:], TRUE.lengths[2:], rtol=0.3)
-    assert 3 < rates.bias < 5
+    assert 3 < rates.of_bases.rate[0, 2] / rates.of_bases.rate[0, 1] < 5
 
 
 def test_a_root_with_three_children_and_unused_leaves_get_notices(settle):

@@ -75,7 +75,7 @@ def test_a_star_of_any_size_gets_the_bases_of_most_of_its_leaves(rows):
         bases=np.frombuffer(b"ATCG", np.uint8).copy(),
     )
     draft = Draft(graph)
-    ties = Ties(np.array([0.01]), 2.0)
+    ties = Ties(np.array([0.01]))
     labeled = label_vertices(draft, parent == NONE, no_genome, ties, Run(1), number_trees(parent))
     assert labeled.substitutions == 10
     assert draft.graph.bases[draft.graph.label[0] :][:2].tobytes() == b"AT"
@@ -92,7 +92,7 @@ def test_branch_lengths_are_scaled_up_from_the_columns_that_fit(imported, monkey
     graph = imported(fasta(["AC" * 100, "AC" * 100, "AG" * 100]), "(g0,g1,g2);")
     codes = column_sample.sample_columns(graph, find_homologs(graph), 1000)
     monkeypatch.setattr(branch_lengths, "_MOST_CELLS", 40)
-    assert branch_lengths.estimate_lengths(graph.tree, [NONE, 0, 1, 2], codes)[0] == [0, 0, 0, 0.5]
+    assert branch_lengths.count_changes(graph.tree, [NONE, 0, 1, 2], codes).per_column() == [0, 0, 0, 0.5]
 
 
 def test_saturated_sequences_have_a_finite_distance():

@@ -39,6 +39,17 @@ class OpenedStore(NamedTuple):
     protect: tuple[str, ...]  # the files that the store was made from, which no output may replace
     run: Run  # pass it to all that takes one, or `--threads` does not hold there
 
+    def within(self, region: str | None, orthologs: bool = False) -> OpenedStore:
+        """Return the same with the region graph of `--region`, if that is given."""
+        if region is None:
+            return self
+
+        from historygraph.model.windows.graph import WindowedGraph
+        from historygraph.views.region import cut_to_region
+
+        region_graph = cut_to_region(self.graph, region, self.run, orthologs)
+        return self._replace(graph=WindowedGraph.of(region_graph))
+
 
 class StoreSource(NamedTuple):
     """The store that the user has named, and the threads that may work on it."""
@@ -59,15 +70,7 @@ class StoreSource(NamedTuple):
 
     def open_region(self, which: WhichGraph, region: str | None, orthologs: bool = False) -> OpenedStore:
         """Open a graph, and cut it down to the region graph of `--region` if that is given."""
-        opened = self.open(which)
-        if region is None:
-            return opened
-
-        from historygraph.model.windows.graph import WindowedGraph
-        from historygraph.views.region import cut_to_region
-
-        region_graph = cut_to_region(opened.graph, region, opened.run, orthologs)
-        return opened._replace(graph=WindowedGraph.of(region_graph))
+        return self.open(which).within(region, orthologs)
 
 
 def reads_store(function: Callable[..., None]) -> Callable[..., None]:

@@ -12,6 +12,11 @@ LETTERS = np.frombuffer(b"ACGTN", np.uint8).copy()
 CODE = np.full(256, UNKNOWN, np.uint8)
 CODE[list(b"ACGTacgt")] = [0, 1, 2, 3] * 2
 
+# A set of bases has a bit for each code. N, and any byte that is no IUPAC code, stands for the empty set.
+IUPAC = np.frombuffer(b"NACMGRSVTWYHKDBN", np.uint8).copy()
+BASE_SET = np.zeros(256, np.uint8)
+BASE_SET[list(b"ACMGRSVTWYHKDBacmgrsvtwyhkdb")] = [*range(1, 15)] * 2
+
 _COMPLEMENT = bytes.maketrans(b"ACGTRYKMBVDHacgtrykmbvdh", b"TGCAYRMKVBHDtgcayrmkvbhd")
 COMPLEMENT = np.frombuffer(_COMPLEMENT, np.uint8).copy()
 

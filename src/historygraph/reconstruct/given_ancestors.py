@@ -61,7 +61,7 @@ def _complete_window(windows: int, run: Run, window: Window) -> Sealed:
     branch = add_duplication_points(draft, graph.genome, copies)
 
     numbering = number_trees(draft.graph.parent)
-    ties = Ties(np.full(len(graph.genomes) + 1, _CHANGE), 1.0)
+    ties = Ties(np.full(len(graph.genomes) + 1, _CHANGE))
     add_bases(draft, len(graph), branch, ties, run, numbering)
     links = WindowPorts(window.ports, window.links)
     link_ports(draft.graph.partner, links.side, links.key)

@@ -19,7 +19,7 @@ from historygraph.reconstruct.imported import AncestorsGiven, find_homologs, is_
 from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.tree.column_sample import sample_windows
 from historygraph.reconstruct.tree.recombination_hint import clustered_share
-from historygraph.reconstruct.tree.settling import Rates, settle_tree, tie_lengths
+from historygraph.reconstruct.tree.settling import Rates, settle_tree
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
@@ -49,10 +49,10 @@ class Setting(NamedTuple):
         """
         nodes = [self.tree.index[name] for name in (*leaves, *self.tree.ancestors)]
         nodes.append(0)  # for the vertices of no genome
-        change = np.clip(self.rates.mean * tie_lengths(self.tree)[nodes], _LEAST_CHANGE, _MOST_CHANGE)
+        change = np.clip(self.rates.lengths[nodes], _LEAST_CHANGE, _MOST_CHANGE)
         if sample_seed is None:
-            return Ties(change, self.rates.bias, BEST, 0)
-        return Ties(change, self.rates.bias, DRAW, sample_seed)
+            return Ties(change, self.rates.of_bases, BEST, 0)
+        return Ties(change, self.rates.of_bases, DRAW, sample_seed)
 
 
 def find_setting(graph: WindowedGraph, options: SearchOptions, run: Run) -> Setting:

@@ -158,10 +158,8 @@ def _write_ancestors(
 ) -> None:
     """Write `--out`."""
     from historygraph.cli.writing import export_ancestors
-    from historygraph.model.editing.cutting import cut_like_windows
-    from historygraph.reconstruct.bases.ties import with_tied_bases
+    from historygraph.reconstruct.bases.ties import with_ties_beyond
 
     if iupac:
-        imported_vertices = cut_like_windows(avg, imported, run).vertices
-        avg = with_tied_bases(avg, imported_vertices, run)
+        avg = with_ties_beyond(avg, imported, run)
     export_ancestors(avg, out, protect, run)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -76,9 +76,7 @@ def export_fasta(
         listing = list_records(graph, leaves, genomes, run)
         _export_listing(listing, path, protect, run)
 
-    if not is_region_graph(graph.facts):
-        notice_cropped(graph, chosen, USE_PAD, run, listing.ends.leading)
-        _notice_renamed(listing.records, run)
+    notice_partial_records(graph, chosen, listing, run)
     return listing.records
 
 
@@ -98,6 +96,13 @@ def fasta_records(
     run = Run(threads=1)
     listing = list_records(WindowedGraph.of(graph), leaves, genomes, run)
     return Speller(whole(listing.graph, run)), listing.records
+
+
+def notice_partial_records(graph: WindowedGraph, genomes: list[int], listing: FastaListing, run: Run) -> None:
+    """Say so if records are cropped or renamed. Those of a region are meant to be."""
+    if not is_region_graph(graph.facts):
+        notice_cropped(graph, genomes, USE_PAD, run, listing.ends.leading)
+        _notice_renamed(listing.records, run)
 
 
 def _notice_renamed(records: list[FastaRecord], run: Run) -> None:
@@ -175,6 +180,30 @@ def export_padded(
 
     Each holds its fragments, and N elsewhere. `letters` is a table to put the bases through.
     """
+    padded = list_padded(graph, genomes, run)
+    with _open_fasta(path, protect, padded.records) as file:
+        speller = padded.fragments.speller(run)
+        for record in padded.records:
+            file.write(header_line(record.title, record.fields))
+            chunks = padded.chunks(speller, record)
+            _write_uneven(chunks if letters is None else map(letters.take, chunks), file)
+    return padded.records
+
+
+class PaddedListing(NamedTuple):
+    """The records of whole sequences, and the fragments that they hold."""
+
+    records: list[FastaRecord]
+    fragments: FastaListing
+    fragments_by_name: dict[str, list[FastaRecord]]
+
+    def chunks(self, speller: AnySpeller, record: FastaRecord) -> Iterator[Bases]:
+        """Yield the bases of one of the records, from the speller of the fragments."""
+        return spell_padded(speller, self.fragments_by_name[record.name], record.length)
+
+
+def list_padded(graph: WindowedGraph, genomes: list[int], run: Run) -> PaddedListing:
+    """Return a record for each whole sequence of these genomes. Refuse one with too long a run of N."""
     sizes = sequence_sizes(graph, run=run).tolist()
     graph = with_output_names(graph)
     listing = genome_records(graph, genomes, true_ends(graph, genomes, run))
@@ -187,13 +216,7 @@ def export_padded(
     check_gaps(graph)
     # The padding is at most what the first fragment leaves of its sequence.
     _refuse_long_gap(max((sizes[first.thread] - first.length for first in first_fragments), default=0))
-    with _open_fasta(path, protect, records) as file:
-        speller = listing.speller(run)
-        for record in records:
-            file.write(header_line(record.title, record.fields))
-            chunks = spell_padded(speller, fragments_by_name[record.name], record.length)
-            _write_uneven(chunks if letters is None else map(letters.take, chunks), file)
-    return records
+    return PaddedListing(records, listing, fragments_by_name)
 
 
 def _padded_record(fragment: FastaRecord, size: int) -> FastaRecord:

@@ -7,11 +7,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.model.dna import CODE, LETTERS, NO_CASE, UNKNOWN
+from historygraph.model.dna import CODE, IUPAC, LETTERS, NO_CASE, UNKNOWN
 from historygraph.model.families import WHOLE, Family, gather, mark_variable
 from historygraph.model.graph import NONE
 from historygraph.model.ids import Bases
 from historygraph.model.labels import COLUMNS_AT_ONCE
+from historygraph.reconstruct.bases.base_rates import BASES
 from historygraph.reconstruct.bases.large_columns import FEWEST_ROWS, MOST_ROWS, find_cheapest, gather_ties
 from historygraph.reconstruct.bases.rows import (
     LabelJob,
@@ -21,12 +22,11 @@ from historygraph.reconstruct.bases.rows import (
     sort_rows,
     take_all_rows,
 )
-from historygraph.reconstruct.bases.sankoff import ALL, BASES, DRAW, Column, solve_column
+from historygraph.reconstruct.bases.sankoff import ALL, DRAW, Column, solve_column
 from historygraph.reconstruct.bases.solved_columns import NO_KEY, ColumnCache, column_key, slot_of
 from historygraph.runtime.arrays import Indices, Mask
 from historygraph.runtime.kernels.jit import helper, inlined, kernel, wide
 
-_IUPAC = np.frombuffer(b"NACMGRSVTWYHKDBN", np.uint8).copy()  # by the bits of A, C, G and T
 _A, _C, _G, _T, _N = b"ACGTN"
 
 
@@ -142,5 +142,5 @@ def _solve_into(
     for row in range(rows):
         if sets.place[row] >= 0:
             sets.state[row] = column.state[sets.place[row]]
-        cache.letter[slot, row] = _IUPAC[sets.state[row]] if rule == ALL else LETTERS[sets.state[row]]
+        cache.letter[slot, row] = IUPAC[sets.state[row]] if rule == ALL else LETTERS[sets.state[row]]
     cache.has_excess[slot] = flag_excess(family.above, sets.state, rows, scratch.changed, cache.excess[slot])

@@ -13,9 +13,10 @@ from historygraph.model.graph import NONE, Columns
 from historygraph.model.ids import GenomeIds, Vertices
 from historygraph.model.label_reading import prefetch_label, visits
 from historygraph.model.labels import tree_ranges
+from historygraph.reconstruct.bases.base_rates import BASES, EVEN_RATES, BaseRates
 from historygraph.reconstruct.bases.by_column import label_by_column
 from historygraph.reconstruct.bases.rows import LabelJob, NewLabels, RowScratch, lender
-from historygraph.reconstruct.bases.sankoff import BASES, BEST, Column
+from historygraph.reconstruct.bases.sankoff import BEST, Column
 from historygraph.reconstruct.bases.solved_columns import ColumnCache
 from historygraph.reconstruct.bases.whole_labels import label_whole
 from historygraph.runtime.arrays import Array, Groups, Mask
@@ -30,7 +31,7 @@ class Ties(NamedTuple):
     """How to choose among equally cheap bases."""
 
     change: Array  # per genome, and last for none: the chance of a change on its branch
-    bias: float  # of a transition over one transversion
+    rates: BaseRates = EVEN_RATES
     rule: int = BEST  # or DRAW or ALL, as `sankoff` defines them
     seed: int = 0  # for DRAW
 
@@ -110,7 +111,7 @@ def _label_range(job: LabelJob, ties: Ties, capped: bool, span: tuple[int, int])
     scratch = RowScratch.for_family(family)
     cache = ColumnCache.sized(most_rows)
     # Each range has a generator of its own, so that threads cannot change a draw.
-    column = Column.sized(most_rows, most_states, ties.bias, new_state(ties.seed, first_tree))
+    column = Column.sized(most_rows, most_states, ties.rates, new_state(ties.seed, first_tree))
 
     cost = 0
     text_used = 0

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import NONE
-from historygraph.reconstruct.bases.sankoff import BASES, Column, possible_bases
+from historygraph.reconstruct.bases.base_rates import BASES
+from historygraph.reconstruct.bases.sankoff import Column, possible_bases
 from historygraph.runtime.arrays import Array, Indices
 from historygraph.runtime.kernels.jit import inlined, wide
 

@@ -1,9 +1,11 @@
 """Sankoff's method on one column of one branch-tree.
 
 The number of substitutions is always the least possible. Only where several solutions tie does a
-likelihood choose among them, in which changes are likelier on long branches and as transitions.
+likelihood choose among them, in which changes are likelier on long branches and between bases that
+often exchange.
 
 All of it is inlined, so that a caller that passes `BASES` gets the loops over states unrolled.
+That many states are A, C, G and T, and any other number are alleles.
 """
 
 from __future__ import annotations
@@ -13,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import NONE
+from historygraph.reconstruct.bases.base_rates import BASES, BaseRates
 from historygraph.runtime.arrays import Array, Indices
 from historygraph.runtime.kernels.jit import inlined, wide
 from historygraph.runtime.random import uniform
@@ -23,8 +26,8 @@ DRAW = 1  # draw each state, from the root down, by its likelihood among those t
 ALL = 2  # give each row the set of its states, as bits
 _GIVE_UP = -1  # at the first tie
 
-BASES = 4  # this many states are A, C, G and T; any other number are alleles
 _IMPOSSIBLE = 1 << 28  # the cost of a state that contradicts what is observed
+_LEAST_STAY = 0.25  # the chance that a base stays, however long the branch: that of a random one
 _NOT_ZERO = 1e-300  # starts each sum of likelihoods, so that it can be divided by
 
 
@@ -38,12 +41,12 @@ class Column(NamedTuple):
     cost: Array  # by row and state: the fewest changes below, less the least of these
     below: Array  # by row and state: the likelihood of what is observed below
     merit: Array  # by row and state: how many rows from here down are expected to be right
-    share: Array  # by the exclusive or of two bases: that change's share of all changes
+    rates: BaseRates
     random: Array  # the state of the generator
 
     @classmethod
-    def sized(cls, rows: int, states: int, bias: float, random: Array) -> Column:
-        """Return an empty column, in which a transition is `bias` times as likely as one transversion."""
+    def sized(cls, rows: int, states: int, rates: BaseRates, random: Array) -> Column:
+        """Return an empty column with room for so many rows and states."""
         return cls(
             above=np.empty(rows, np.int64),
             observed=np.empty(rows, np.int64),
@@ -52,7 +55,7 @@ class Column(NamedTuple):
             cost=np.empty((rows, states), np.int64),
             below=np.zeros((rows, states)),
             merit=np.zeros((rows, states)),
-            share=np.array([0, 1, bias, 1]) / (bias + 2),  # the codes of a transition differ in bit 1 only
+            rates=rates,
             random=random,
         )
 
@@ -112,10 +115,13 @@ def _is_cheapest(column: Column, row: int, source: int, state: int) -> bool:
 @inlined
 def _chance(column: Column, row: int, source: int, state: int, states: int) -> float:
     """Return the chance that the branch above `row` turns `source` into `state`."""
-    if source < 0 or source == state:
-        return 1 - column.change[row]
-    share = column.share[source ^ state] if states == BASES else 1 / states
-    return column.change[row] * share
+    change = column.change[row]
+    if states != BASES:
+        return 1 - change if source < 0 or source == state else change / states
+    if source < 0:
+        return column.rates.frequency[state]
+    chance = change * column.rates.rate[source, state]
+    return max(1 + chance, _LEAST_STAY) if source == state else chance
 
 
 @inlined
@@ -185,7 +191,8 @@ def _merits(column: Column, rows: int, states: int) -> None:
         above = column.above[row]
         is_inferred = above >= 0 and column.observed[row] < 0
         for state in range(states):
-            merit[row, state] = 0.0 if is_inferred else column.below[row, state]
+            at_root = column.below[row, state] * _chance(column, row, wide(NONE), state, states)
+            merit[row, state] = 0.0 if is_inferred else at_root
         if is_inferred:
             for source in range(states):
                 # What the rest of the tree says of the parent, with this row's own message taken out.

@@ -49,7 +49,7 @@ class ColumnCache(NamedTuple):
 def shape_with_row(shape: np.uint64, above: int, is_given: bool, genome: int) -> np.uint64:
     """Return the hash of a branch-tree's shape after one more row. `above` and `genome` may be NONE."""
     place = 2 * (above + 1) + is_given
-    return _mixed(shape, pack_pair_in_kernel(place, genome + 1))
+    return mixed(shape, pack_pair_in_kernel(place, genome + 1))
 
 
 @inlined
@@ -63,7 +63,7 @@ def column_key(bases: Bases, starts: Array, given: int, at: int, shape: np.uint6
             code = CODE[bases[np.uint64(starts[row] + at)]]
             word = word << _CODE_BITS | code
             all_unknown = all_unknown & code
-        key = _mixed(key, word)
+        key = mixed(key, word)
     return NO_KEY if all_unknown else key | np.uint64(1)  # an odd key is never NO_KEY
 
 
@@ -74,7 +74,7 @@ def slot_of(key: np.uint64, slots: int) -> np.uint64:
 
 
 @inlined
-def _mixed(key: np.uint64, value: int) -> np.uint64:
+def mixed(key: np.uint64, value: int) -> np.uint64:
     """Return the hash `key` after one more value."""
     key = (key ^ np.uint64(value)) * _MIX
     return key ^ (key >> np.uint64(29))  # a product mixes only upwards, so fold the high bits back

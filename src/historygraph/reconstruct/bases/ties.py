@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple, overload
+from typing import overload
 
 import numpy as np
 
 from historygraph.model.branch_trees import number_trees
+from historygraph.model.editing.cutting import cut_like_windows
 from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.windows.graph import Body, WindowedGraph, one_thread, working_run
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.bases.labelling import Ties, label_vertices
+from historygraph.reconstruct.bases.relabelling import relabel_on_loading
 from historygraph.reconstruct.bases.sankoff import ALL
 from historygraph.runtime.run import Run
 
@@ -29,41 +31,22 @@ def with_tied_bases(
     """
     if not isinstance(avg, WindowedGraph):
         return _relabeled(avg, imported, run)
-    # Several windows are loaded side by side, so each gets one thread. A lone one may have them all.
-    window_run = run if len(avg) == 1 else one_thread(run)
-    bodies = []
-    for window, body in enumerate(avg.bodies):
-        starts, sizes = avg.numbers.runs(window)
+    facts = avg.facts
+    numbers = avg.numbers
+
+    def relabel(window: int, graph: HistoryGraph, window_run: Run) -> HistoryGraph:
+        """Return one window with the codes."""
+        starts, sizes = numbers.runs(window)
         imported_here = int(np.clip(imported - starts, 0, sizes).sum())
-        own_run = working_run(body, window_run)
-        bodies.append(_TiedBody(body=body, facts=avg.facts, imported=imported_here, run=own_run))
-    return replace(avg, bodies=bodies)
+        graph = replace(graph, genomes=facts.genomes, alleles=facts.alleles)
+        return _relabeled(graph, imported_here, window_run)
+
+    return relabel_on_loading(avg, relabel, run)
 
 
-class _TiedBody(NamedTuple):
-    """The `Body` of a window that gets its IUPAC codes when it is loaded."""
-
-    body: Body
-    facts: HistoryGraph
-    imported: int  # how many of the window's vertices
-    run: Run
-
-    @property
-    def bases(self) -> int:
-        """Estimate the bases of the loaded window, in which the ancestors' labels are there twice."""
-        return 2 * self.body.bases
-
-    @property
-    def gap_bases(self) -> int:
-        return self.body.gap_bases
-
-    def load(self, labels: bool = True) -> HistoryGraph:
-        """Return the window's graph, with the codes if `labels` are asked for."""
-        graph = self.body.load(labels)
-        if not labels:
-            return graph
-        graph = replace(graph, genomes=self.facts.genomes, alleles=self.facts.alleles)
-        return _relabeled(graph, self.imported, self.run)
+def with_ties_beyond(avg: WindowedGraph, imported: WindowedGraph, run: Run) -> WindowedGraph:
+    """Return `with_tied_bases` for all that a reconstruction added to its import, which it may have cut."""
+    return with_tied_bases(avg, cut_like_windows(avg, imported, run).vertices, run)
 
 
 def _relabeled(avg: HistoryGraph, imported: int, run: Run) -> HistoryGraph:
@@ -76,7 +59,7 @@ def _relabeled(avg: HistoryGraph, imported: int, run: Run) -> HistoryGraph:
     del children
     wanted[:imported] = False
     graph.label[imported:] = NONE
-    ties = Ties(change=np.zeros(len(graph.genomes) + 1), bias=1.0, rule=ALL)
+    ties = Ties(change=np.zeros(len(graph.genomes) + 1), rule=ALL)
     label_vertices(draft, wanted, graph.genome, ties, run, numbering)
 
     # No code stands for a tie between whole labels. One of another length would move the coordinates.

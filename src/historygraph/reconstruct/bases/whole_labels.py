@@ -5,6 +5,7 @@ from __future__ import annotations
 from historygraph.model.families import WHOLE, Family, gather, number_alleles
 from historygraph.model.graph import NONE, Columns
 from historygraph.model.ids import Vertices
+from historygraph.reconstruct.bases.base_rates import BASES
 from historygraph.reconstruct.bases.rows import (
     LabelJob,
     NewLabels,
@@ -14,7 +15,7 @@ from historygraph.reconstruct.bases.rows import (
     sort_rows,
     take_all_rows,
 )
-from historygraph.reconstruct.bases.sankoff import BASES, BEST, DRAW, Column, solve_column
+from historygraph.reconstruct.bases.sankoff import BEST, DRAW, Column, solve_column
 from historygraph.runtime.kernels.jit import inlined, kernel, wide
 
 

@@ -21,6 +21,7 @@ from historygraph.model.kinds import slices_annex
 from historygraph.model.lifting import link_ports
 from historygraph.model.threads import threads
 from historygraph.model.windows.graph import HeldBody, Window, WindowedGraph
+from historygraph.reconstruct.bases.base_rates import BaseRates
 from historygraph.reconstruct.bases.labelling import Ties, label_vertices
 from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.reconstruct.local_trees.descent import SliceTrees, descend, join_copies
@@ -104,7 +105,7 @@ def follow_genealogy(
             cut=cut,
             genealogy=genealogy,
             facts=_with_genealogy(cut.graph.facts, genealogy),
-            ties=Ties(change=change, bias=_TRANSITION_BIAS, rule=rule, seed=seed),
+            ties=Ties(change=change, rates=BaseRates.with_bias(_TRANSITION_BIAS), rule=rule, seed=seed),
             circles=any(imported.partner[sequence.first] >= 0 for sequence in imported.sequences),
         )
 

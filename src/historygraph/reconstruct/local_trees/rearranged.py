@@ -98,6 +98,6 @@ def _infer_alleles(parent_row: Indices, allele: Indices, is_observed: Mask, want
         alleles=True,
     )
     draft = Draft(graph)
-    ties = Ties(change=np.array([_CHANGE]), bias=1.0)
+    ties = Ties(change=np.array([_CHANGE]))
     label_vertices(draft, wanted, no_genome, ties, Run(1), number_trees(parent_row))
     return np.asarray(draft.graph.label[wanted] // _DIGITS)

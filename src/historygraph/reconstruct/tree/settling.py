@@ -11,8 +11,9 @@ import numpy as np
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.leaf_names import with_leaves_of
 from historygraph.model.tree import Tree, in_name_order
+from historygraph.reconstruct.bases.base_rates import BaseRates
 from historygraph.reconstruct.imported import Homologs, node_genomes
-from historygraph.reconstruct.tree.branch_lengths import estimate_lengths, rounded_length
+from historygraph.reconstruct.tree.branch_lengths import count_changes, fit_lengths, rounded_length
 from historygraph.reconstruct.tree.column_sample import Sampling
 from historygraph.reconstruct.tree.neighbour_joining import infer_tree
 from historygraph.runtime.arrays import Array
@@ -26,8 +27,8 @@ _SHORTEST_BRANCH = 1e-3  # in mean lengths: added to each, so that no branch rul
 class Rates(NamedTuple):
     """What the sampled columns say about substitutions."""
 
-    mean: float  # substitutions per base on an average branch, whatever unit the tree's lengths have
-    bias: float  # how much likelier a transition is than one given transversion
+    lengths: Array  # per node in name order: substitutions per base on its branch. The root has the mean.
+    of_bases: BaseRates
     details: dict[str, Any]  # for the result: what the tree rests on, if it was inferred
 
 
@@ -66,8 +67,9 @@ def settle_tree(
 
     # Even a sum of floats depends on the order of the nodes.
     ordered = in_name_order(tree)
-    estimated, bias = estimate_lengths(ordered, node_genomes(graph, ordered), sample(_COLUMNS))
-    rates = Rates(mean=float(np.mean(estimated[1:])), bias=bias, details=details)
+    counted = count_changes(ordered, node_genomes(graph, ordered), sample(_COLUMNS))
+    rates = Rates(lengths=fit_lengths(ordered, counted), of_bases=counted.rates, details=details)
+    estimated = counted.per_column()
     per_node = [estimated[ordered.index[name]] for name in tree.names]
     return _with_all_lengths(tree, per_node, run), rates
 
