@@ -1,4 +1,4 @@
-"""The chromosomes of ancestors that are known, against our targets. docs/accuracy.md has the figures.
+"""The chromosomes and bases of known ancestors, against our targets. docs/accuracy.md has the figures.
 
     python tests/benchmarks/known.py                       # every set
     python tests/benchmarks/known.py --set mammals yeast   # some
@@ -15,11 +15,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from Bio.Seq import translate
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from benchmarks import inputs
 from benchmarks.breaking import break_maf
+from benchmarks.columns import ancestor_row, read_rows, wrong_columns
 from benchmarks.kmers import Palette, compare, read_genomes, sequences_of
 from benchmarks.measuring import HG, MB, measure, print_table, run_sets
 from benchmarks.orders import HumanBlocks, adjacencies, read_orders
@@ -94,6 +96,26 @@ class Bench:
         print_table("preWGD, with `--complete`", header, [found])
         self.targets.at_most("joins across chromosomes", found.across, 3)
         self.targets.at_most("adjacencies missed or false", found.missed + found.false, 200)
+
+    def randall(self):
+        """Nineteen genes that were evolved in the laboratory, against the proteins of their ancestors."""
+        path = self._public("known/randall.fa")
+        graph = _reconstruct(path, self._public("known/randall.nwk"))
+        alignment = read_rows(path)
+        wrong = 0
+        for name, true in read_rows(self._public("known/randall.truth.fa")).items():
+            protein = translate(ancestor_row(graph, alignment, name).tobytes().decode())
+            wrong += sum(one != other for one, other in zip(protein.encode(), true.tolist(), strict=True))
+        self.targets.at_most("wrong residues", wrong, 59)
+
+    def mtdna(self):
+        """Human mitochondria, against the founders of PhyloTree's haplogroups."""
+        path = self._public("known/mtdna.fa.xz")
+        graph = _reconstruct(path, self._public("known/mtdna.nwk"))
+        truth = read_rows(self._public("known/mtdna.truth.fa.xz"))
+        wrong, in_indels = wrong_columns(graph, read_rows(path), truth)
+        print_table("mtDNA", ["Wrong columns", "Of those, in indels"], [[wrong, in_indels]])
+        self.targets.at_most("wrong columns", wrong, 54)
 
     def fusing(self):
         """A simulation whose chromosomes fuse and split, whole and as drafts."""
@@ -192,7 +214,15 @@ class Bench:
 
 SETS = {
     bench.__name__: bench
-    for bench in (Bench.mammals, Bench.yeast, Bench.fusing, Bench.simulated, Bench.fungi)
+    for bench in (
+        Bench.mammals,
+        Bench.yeast,
+        Bench.randall,
+        Bench.mtdna,
+        Bench.fusing,
+        Bench.simulated,
+        Bench.fungi,
+    )
 }
 
 

@@ -25,6 +25,7 @@ ON_GENOMES = [
     "report",
     "export-fasta --out ancestors.fa.gz",
     "export-fasta --pad --region {sequence}:1-900",
+    "export-fasta --fastq --iupac --region {sequence}:1-900",
     "export-gfa --colours --path-table paths.tsv",
     "export-gfa --history",
     "export-gfa --imported --region {sequence}:1-900",

@@ -58,6 +58,7 @@ class RareInput(NamedTuple):
 RARE_INPUTS = [
     RareInput("a history in GFA", ["reconstruct genomes.maf", _EXPORT_HISTORY, _IMPORT_HISTORY]),
     RareInput("overlapping rows", _OVERLAPS),
+    RareInput("qualities", ["reconstruct genomes.maf", "export-fasta --fastq --iupac"]),
     RareInput(
         "marker orders", ["reconstruct orders.txt --tree=orders.nwk --effort=0.1", "events", "export-order"]
     ),
