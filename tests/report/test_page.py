@@ -141,3 +141,46 @@ def test_no_two_elements_of_the_page_share_an_id():
     template = Path(report_figures.__file__).with_name("assets") / "report.html"
     ids = re.findall(r' id="([^"]+)"', template.read_text(encoding="utf-8"))
     assert ids and len(set(ids)) == len(ids)
+
+
+# Unfolds, folds and searches a large tree, and leaves the names that it saw in the title.
+SEARCHER = """<script>
+const names = (which = "") =>
+  [...document.querySelectorAll(`#branches tbody tr${which} .name`)].map((cell) => cell.title);
+const find = (text) => {
+  byId("search").value = text;
+  byId("search").dispatchEvent(new Event("input"));
+  return [names(".found"), names()];
+};
+const seen = { first: names(), one: find("g7"), part: find("c10"), none: find("x") };
+find("");
+const toggleRoot = () => rowOf(0).querySelector("button").click() || names();
+[seen.folded, seen.unfolded] = [toggleRoot(), toggleRoot()];
+byId("show-all").click();
+seen.all = names();
+seen.bottoms = ["branches", "tree"].map((id) => byId(id).getBoundingClientRect().bottom);
+document.title = JSON.stringify(seen);
+</script>"""
+
+
+def test_a_large_tree_is_folded_and_searched(hg, rendered, monkeypatch):
+    monkeypatch.setattr(report_figures, "PLOTS", 3)
+    quiet = ["--chromosomes", 1, "--substitutions", 0.001, "--indels", 0.0001, "--rearrangements", 0]
+    hg("simulate", "--out", ".", "--genomes", 120, "--length", 400, *quiet)
+    _, figures = report(hg, "alignment.maf")
+    branches = figures["branches"]
+    plotted = [row["rearrangements"] for row in branches if "plot" in row]
+    assert sorted(plotted) == sorted(row["rearrangements"] for row in branches)[-3:]
+    assert figures["omittedPlots"] == len(branches) - 4
+
+    source = Path("report.html").read_text()
+    Path("used.html").write_text(re.sub(r"<meta http-equiv[^>]*>", "", source) + SEARCHER)
+    seen = json.loads(html.unescape(re.search("<title>(.*?)</title>", rendered("used.html"))[1]))
+    assert len(seen["first"]) == 60 and seen["none"] == [[], seen["first"]]
+    descent = [row for row in branches if row["name"] == "G7"]
+    while descent[-1]["parent"] is not None:
+        descent.append(branches[descent[-1]["parent"]])
+    assert seen["one"][0] == ["G7"] and set(seen["one"][1]) == {row["name"] for row in descent}
+    assert set(seen["part"][0]) == {"Anc10", *(f"Anc{number}" for number in range(100, 110))}
+    assert [len(seen[key]) for key in ("folded", "unfolded", "all")] == [1, 3, len(branches)]
+    assert seen["bottoms"][0] == pytest.approx(seen["bottoms"][1], abs=1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,9 @@ from historygraph.cli.progress import capitalised, display
 if TYPE_CHECKING:
     from historygraph.runtime.cluster.dask_workers import Cluster
     from historygraph.runtime.run import Run
+
+MOST_ROWS = 40  # of a table of genomes, which then still fits on a screen with the lines around it
+_OLDEST_ROWS = 6  # that a longer table keeps
 
 
 def say(message: str) -> None:
@@ -90,6 +93,20 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], *, err: bo
     lines = [click.style(_format_row(header, widths), bold=True)]
     lines += [_format_row(row, widths) for row in body]
     click.echo("\n".join(lines), err=err)
+
+
+def condensed(rows: Sequence[Sequence[Any]], epochs: Sequence[int | None]) -> list[Sequence[Any]]:
+    """Return the rows of the oldest genomes, and then each numeric column's least, median and most."""
+    from statistics import median_low
+
+    oldest = sorted(range(len(rows)), key=lambda row: epochs[row] or 0)[:_OLDEST_ROWS]
+    columns = [[cell for cell in column if type(cell) is int] for column in list(zip(*rows, strict=True))[1:]]
+    measures: dict[str, Callable[[list[int]], int]] = {"least": min, "median": median_low, "most": max}
+    ranges = [
+        [f"({name})", *(measure(column) if column else "." for column in columns)]
+        for name, measure in measures.items()
+    ]
+    return [*(rows[row] for row in sorted(oldest)), *ranges]
 
 
 def _format_cell(cell: Any) -> str:

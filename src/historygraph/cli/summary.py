@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from historygraph.cli.console import print_json, print_table
+from historygraph.cli.console import MOST_ROWS, condensed, print_json, print_table
 
 if TYPE_CHECKING:
     from historygraph.changes.warnings import ResultWarning
@@ -95,14 +95,20 @@ def _print_costs(result: Outcome[WindowedGraph], err: bool) -> None:
 
 
 def _print_ancestors(ancestors: list[GenomeStatistics], err: bool) -> None:
-    """Print a row for each ancestor. The column of bases in gaps is left out if none has any."""
+    """Print a row for each ancestor, or a digest of many. A column that would count no gaps is left out."""
     header = ["ancestor", "epoch", "length", "threads", "N50"]
     rows = [list(_figures_of(ancestor).values()) for ancestor in ancestors]
     if any(ancestor.unknown for ancestor in ancestors):
         header.append("in gaps")
         for row, ancestor in zip(rows, ancestors, strict=True):
             row.append(ancestor.unknown)
-    print_table(header, rows, err=err)
+    if len(rows) <= MOST_ROWS:
+        print_table(header, rows, err=err)
+        return
+    click.echo(
+        f"The oldest of {len(rows):,} ancestors, and the range of all. `hg info --all` lists each.", err=err
+    )
+    print_table(header, condensed(rows, [ancestor.epoch for ancestor in ancestors]), err=err)
 
 
 def _verdict(result: Outcome[WindowedGraph], has_warnings: bool) -> str:

@@ -31,6 +31,7 @@ from historygraph.views.naming import with_output_names
 # These limits are judgements, which trade what the page shows against its size.
 LARGEST_EVENTS = 1000  # of the whole history
 FURTHER_EVENTS = 3000  # shared out among the kinds on each branch
+PLOTS = 400  # branches that have one
 SEGMENTS = 200_000  # of all dot plots together
 SEGMENTS_PER_PLOT = 6000
 LABELS = 10_000  # of threads, on all axes together
@@ -53,8 +54,7 @@ def report_figures(result: Outcome[WindowedGraph], run: Run, reference: str | No
     events = _ShownEvents()
     branches = _branch_rows(windowed_totals(graph, run, events.add), sizes)
     _read_windows(graph, plots, painting, run)
-    if plots:
-        _add_plots(graph.facts, plots, branches)
+    omitted_plots = _add_plots(graph.facts, plots, branches) if plots else 0
     event_rows = _event_rows(graph.facts, events.records, branches)
     # Up to here, a branch's name had to match its genome's.
     for branch in branches:
@@ -75,6 +75,7 @@ def report_figures(result: Outcome[WindowedGraph], run: Run, reference: str | No
         "events": event_rows,
         "local": local,
         "painting": painting.figures(_shortened) if painting else None,
+        "omittedPlots": omitted_plots,
         "eventCount": events.count,
         "largestEvents": LARGEST_EVENTS,
         "threads": _thread_names(graph, _threads_shown(event_rows, branches), run),
@@ -154,14 +155,21 @@ def _read_windows(graph: WindowedGraph, plots: DotPlots | None, painting: Painti
         plots.gather(batches)
 
 
-def _add_plots(facts: HistoryGraph, plots: DotPlots, branches: list[dict[str, Any]]) -> None:
-    """Give each of the `branches` that has a parent its dot plot."""
-    most_segments = min(SEGMENTS_PER_PLOT, SEGMENTS // len(branches))
-    most_labels = min(LABELS_PER_AXIS, LABELS // (2 * len(branches)))
-    for branch in branches:
-        if branch["parent"] is not None:
-            child = facts.genome_numbers[branch["name"]]
-            branch["plot"] = plots.plot(child, most_segments, most_labels)
+def _add_plots(facts: HistoryGraph, plots: DotPlots, branches: list[dict[str, Any]]) -> int:
+    """Give the most rearranged of the `branches` their dot plots. Return how many others have a parent."""
+
+    def rearranged(branch: dict[str, Any]) -> tuple[int, int]:
+        """Return a branch's events other than indels, and then its whole cost."""
+        return sum(branch["kinds"][Kind.DELETION + 1 :]), branch["rearrangements"]
+
+    with_parent = [branch for branch in branches if branch["parent"] is not None]
+    plotted = sorted(with_parent, key=rearranged, reverse=True)[:PLOTS]
+    shares = min(len(branches), PLOTS)
+    most_segments = min(SEGMENTS_PER_PLOT, SEGMENTS // shares)
+    most_labels = min(LABELS_PER_AXIS, LABELS // (2 * shares))
+    for branch in plotted:
+        branch["plot"] = plots.plot(facts.genome_numbers[branch["name"]], most_segments, most_labels)
+    return len(with_parent) - len(plotted)
 
 
 class _ShownEvents:

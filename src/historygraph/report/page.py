@@ -53,7 +53,7 @@ def export_report(
     data = json.dumps(figures, separators=(",", ":"), ensure_ascii=False)
     data = data.replace("<", "\\u003c")  # so that no name can end the element that holds the data
 
-    script = _asset("report.js") + _asset("local_trees.js") + _asset("painting.js")
+    script = "".join(map(_asset, ("report.js", "tree.js", "local_trees.js", "painting.js")))
     style = _asset("report.css")
     page = Template(_asset("report.html")).substitute(
         data=data,

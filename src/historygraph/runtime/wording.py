@@ -6,6 +6,7 @@ import difflib
 from collections.abc import Collection, Iterable
 
 _MOST_LISTED = 20
+_LONGEST_SAMPLE = 120  # characters of names, where there are too many to list
 _MOST_SUGGESTIONS = 2  # for one name
 _LEAST_SIMILARITY = 0.5  # of a suggestion, as difflib measures it
 
@@ -31,6 +32,8 @@ def with_near_matches(names: Collection[str], candidates: Collection[str]) -> st
 
 def _joined(shown: list[str], total: int) -> str:
     """Return the names with commas, and say how many of the `total` are left out."""
+    while total > _MOST_LISTED and len(shown) > 1 and len(", ".join(shown)) > _LONGEST_SAMPLE:
+        shown = shown[:-1]
     text = ", ".join(shown)
     if total > len(shown):
         text += f" and {total - len(shown):,} more"

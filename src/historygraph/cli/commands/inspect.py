@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shlex
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import click
 
 from historygraph.cli import options
 from historygraph.cli.app import hg
-from historygraph.cli.console import print_json, print_table
+from historygraph.cli.console import MOST_ROWS, condensed, print_json, print_table
 from historygraph.cli.reading import StoreSource, reads_store
 
 if TYPE_CHECKING:
@@ -18,11 +19,14 @@ if TYPE_CHECKING:
     from historygraph.model.windows.graph import WindowedGraph
     from historygraph.runtime.run import Run
 
+_LONGEST_LINE = 600  # characters of a command or a notice, without --all
+
 
 @hg.command()
 @reads_store
+@click.option("--all", "in_full", is_flag=True, help="Leave nothing out, however many genomes there are.")
 @options.as_json
-def info(source: StoreSource, as_json: bool) -> None:
+def info(source: StoreSource, in_full: bool, as_json: bool) -> None:
     """Say what the store holds, and how it was made.
 
     \b
@@ -59,11 +63,17 @@ def info(source: StoreSource, as_json: bool) -> None:
         }
         print_json(document)
         return
-    click.echo(f"Imported: {_describe_graph(imported)}")
-    click.echo(f"Reconstruction: {_describe_graph(reconstruction) if reconstruction else 'none yet'}")
-    click.echo(f"Tree: {newick or 'none'}")
+    click.echo(f"Imported: {_describe_graph(imported, in_full)}")
+    click.echo(
+        f"Reconstruction: {_describe_graph(reconstruction, in_full) if reconstruction else 'none yet'}"
+    )
+    tree = latest.facts.tree
+    if tree and len(tree) > MOST_ROWS and not in_full:
+        click.echo(f"Tree: {len(tree.leaves):,} leaves. `hg export-tree` prints it.")
+    else:
+        click.echo(f"Tree: {newick or 'none'}")
     if genomes:
-        _print_genomes(genomes)
+        _print_genomes(genomes, in_full)
 
 
 def _count_graph(graph: WindowedGraph, run: Run) -> dict[str, Any]:
@@ -79,7 +89,7 @@ def _count_graph(graph: WindowedGraph, run: Run) -> dict[str, Any]:
     }
 
 
-def _describe_graph(figures: dict[str, Any]) -> str:
+def _describe_graph(figures: dict[str, Any], in_full: bool) -> str:
     """Return as lines for people what `info --json` says of the import or of the reconstruction."""
     sizes = "{vertices:,} vertices, {adjacencies:,} adjacencies, {branch_trees:,} branch-trees"
     if figures["windows"] > 1:
@@ -100,16 +110,25 @@ def _describe_graph(figures: dict[str, Any]) -> str:
     command = shlex.join(["hg", *provenance["command"]])
     lines.append(f"made {provenance['date']} by release {provenance['release']}: {command}")
     lines += [f"notice: {notice}" for notice in provenance.get("notices", ())]
+    if not in_full:
+        lines = [line if len(line) <= _LONGEST_LINE else f"{line[:_LONGEST_LINE]} ..." for line in lines]
     return "\n  ".join(lines)
 
 
-def _print_genomes(genomes: list[GenomeStatistics]) -> None:
-    """Print a row for each genome, with a dot where it has no epoch or no parent."""
-    rows = []
+def _print_genomes(genomes: list[GenomeStatistics], in_full: bool) -> None:
+    """Print a row for each genome, or a digest of many. A dot stands where one has no epoch or no parent."""
+    rows: list[Sequence[Any]] = []
     for genome in genomes:
         epoch = "." if genome.epoch is None else genome.epoch
         parent = "." if genome.parent is None else genome.parent
         rows.append([genome.name, epoch, parent, genome.length, genome.threads, genome.n50, genome.unknown])
+    if len(rows) > MOST_ROWS and not in_full:
+        ancestors = sum(genome.ancestor for genome in genomes)
+        click.echo(
+            f"The first of {len(rows) - ancestors:,} genomes and {ancestors:,} ancestors, "
+            "and the range of all. --all lists each."
+        )
+        rows = condensed(rows, [genome.epoch for genome in genomes])
     print_table(["genome", "epoch", "parent", "length", "threads", "N50", "unknown"], rows)
 
 

@@ -19,6 +19,7 @@ from historygraph.reconstruct.tree.neighbour_joining import infer_tree
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
+from historygraph.runtime.wording import listing
 
 _COLUMNS = 40_000  # for branch lengths. It is a judgement: they only break ties, so few will do.
 _SHORTEST_BRANCH = 1e-3  # in mean lengths: added to each, so that no branch rules a change out
@@ -90,12 +91,12 @@ def _fitted(tree: Tree, genomes: Sequence[str], run: Run) -> Tree:
     inner = sorted(set(genomes) - set(tree.leaves))
     if inner:
         raise InputError(
-            f"the tree has {', '.join(inner)} as an ancestor, but it was imported as a leaf. "
+            f"the tree has {listing(inner)} as an ancestor, but it was imported as a leaf. "
             "Give this tree to the import instead."
         )
     unused = sorted(set(tree.leaves) - set(genomes))
     if unused:
-        run.notice(f"leaves of the tree without sequence were pruned: {', '.join(unused)}")
+        run.notice(f"leaves of the tree without sequence were pruned: {listing(unused)}")
     return tree.pruned(genomes)
 
 
@@ -119,7 +120,7 @@ def _rooted_on(tree: Tree, outgroup: Sequence[str]) -> Tree:
     is_ingroup = (outgroup_leaves == 0) & (leaves == leaves[0] - outgroup_size)
     parting = np.flatnonzero((is_outgroup | is_ingroup)[1:]) + 1
     if not len(parting):
-        raise InputError(f"no branch of the tree parts {', '.join(outgroup)} from the other genomes")
+        raise InputError(f"no branch of the tree parts {listing(outgroup)} from the other genomes")
     node = int(parting[0])
     is_rooted_there = tree.parent[node] == 0 and len(tree.children[0]) == 2
     return tree if is_rooted_there else tree.rooted_above(node)

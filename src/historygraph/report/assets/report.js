@@ -3,7 +3,6 @@
 
 const figures = JSON.parse(document.getElementById("figures").textContent);
 const { branches, kinds } = figures;
-const ROW = 26; // pixels, as --row in report.css
 const PAGE = 20; // events shown at first
 const INDELS = ["insertion", "deletion"];
 
@@ -84,7 +83,7 @@ function showCosts() {
           : `with a tree, for ${given}.`))));
 }
 
-// The tree, with one row of the table for each node
+// What the tree, the painting and the tables share
 
 function childrenOf(nodes) {
   const below = nodes.map(() => []);
@@ -115,75 +114,12 @@ function rowsOfNodes(nodes) {
   return row;
 }
 
-function showTree(row) {
-  const epoch = [];
-  branches.forEach(({ parent }, node) => (epoch[node] = parent === null ? 0 : epoch[parent] + 1));
-  const step = Math.min(30, 180 / largest(epoch));
-  const width = Math.ceil(step * largest(epoch)) + 16;
-  const x = (node) => 6 + step * epoch[node];
-  const y = (node) => ROW * (row[node] + 1.5);
-  const strokes = { leader: "", lines: "", nodes: "" };
-  branches.forEach(({ parent }, node) => {
-    strokes.leader += `M${x(node)} ${y(node)}H${width}`;
-    if (parent !== null) strokes.lines += `M${x(parent)} ${y(parent)}V${y(node)}H${x(node)}`;
-    if (children[node].length) strokes.nodes += `M${x(node)} ${y(node)}h0`;
-  });
-  const paths = Object.entries(strokes).map(([name, d]) => svg("path", { class: name, d }));
-  filled(byId("tree"), { width, height: ROW * (branches.length + 1) }, paths);
-}
-
 // Each kind, with the number of its confident events and of the rest.
 const kindCounts = (branch) => kinds.map(
   (kind, index) => [kind, branch.confident[index], branch.kinds[index] - branch.confident[index]]);
 
-// A column of bars on a scale of its own, so that indels do not hide the rarer events.
-function barColumn(title, wanted, confident) {
-  const parts = (branch) => kindCounts(branch).filter(([kind]) => wanted(kind))
-    .map(([kind, sure, rest]) => [kind, confident ? sure : rest]);
-  const total = (branch) => sum(parts(branch).map(([, count]) => count));
-  const whole = largest(branches.map(total));
-  const counted = (branch) => [html("span", { class: "number" }, number(total(branch))), bar(parts(branch), whole)];
-  return { title, cell: (branch) => html("td", {}, html("div", { class: "counted" }, ...counted(branch))) };
-}
-
 const numberColumn = (title, field) => ({ title, numeric: true, cell: (row) => numberCell(row[field]) });
 const heading = (column, content) => html("th", { class: column.numeric ? "number" : "" }, content);
-
-const branchRows = [];
-
-function showBranches() {
-  const columns = [
-    { title: hasGenomes ? "Genome" : "Thread", cell: (branch) => nameCell(branch.name) },
-    figures.hasBases && numberColumn("Substitutions", "substitutions"),
-    numberColumn("Rearrangements", "rearrangements"),
-    barColumn("Confident indels", (kind) => INDELS.includes(kind), true),
-    barColumn("Confident others", (kind) => !INDELS.includes(kind), true),
-    barColumn("The rest", () => true, false),
-    hasGenomes && numberColumn("Length", "length"),
-    hasGenomes && numberColumn("Threads", "threads"),
-    hasGenomes && numberColumn("N50", "n50"),
-  ].filter(Boolean);
-  byId("branches").tHead.append(html("tr", {}, ...columns.map((column) => heading(column, column.title))));
-  const row = rowsOfNodes(branches), inOrder = [];
-  branches.forEach((branch, node) => {
-    const line = html("tr", { class: children[node].length ? "ancestor" : "" },
-      ...columns.map((column) => column.cell(branch)));
-    if (branch.plot) {
-      line.tabIndex = 0;
-      line.onclick = () => showPlot(node);
-      line.onkeydown = (event) => event.key === "Enter" && showPlot(node);
-    }
-    branchRows[node] = inOrder[row[node]] = line;
-  });
-  replaceRows(byId("branches").tBodies[0], inOrder);
-  const present = kinds.filter((_, kind) => branches.some((branch) => branch.kinds[kind]));
-  byId("legend").append(...present.map(key));
-  if (hasTree) showTree(row);
-  else {
-    byId("tree").remove();
-    if (!hasGenomes) byId("tree-title").textContent = "Threads, and the events that end in each";
-  }
-}
 
 // The synteny plot
 
@@ -227,10 +163,15 @@ function showPlot(node) {
     ([kind, ...counts]) => html("tr", {}, html("td", {}, key(kind)), ...counts.map(numberCell))));
   byId("plot-note").textContent = "Grey lines bound the longest threads. The genome with more threads is "
     + "ordered and turned to follow the other, and “−” marks a turned thread. "
-    + (plot.omitted ? `The ${number(plot.omitted)} shortest segments are not drawn.` : "");
+    + (plot.omitted ? `The ${number(plot.omitted)} shortest segments are not drawn. ` : "")
+    + (figures.omittedPlots ? `The ${number(figures.omittedPlots)} least rearranged branches have no plot.` : "");
   byId("plot-branch").value = node;
+  markPlotted();
+}
+
+function markPlotted() {
   document.querySelector(".chosen")?.classList.remove("chosen");
-  branchRows[node].classList.add("chosen");
+  document.querySelector(`#branches [data-node="${byId("plot-branch").value}"]`)?.classList.add("chosen");
 }
 
 const branchName = (node) => {
@@ -319,6 +260,5 @@ function offerEvents() {
 
 showHeading();
 showCosts();
-showBranches();
 offerPlots();
 offerEvents();
