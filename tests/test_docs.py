@@ -21,6 +21,7 @@ from Bio.Align import PairwiseAligner
 from Bio.Seq import complement, reverse_complement
 from twins.hal import random_genomes, write_hal
 from twins.outputs import fasta, true_orthologs
+from twins.pairwise import FASTA, random_pairs, write_paf
 
 from historygraph.cli import hg as program
 from historygraph.formats.truth import write_true_alignment
@@ -57,6 +58,8 @@ def clone(hg):
     shutil.copytree(ROOT / "data", "data")
     shutil.copy("data/example.maf", "aln.maf")
     write_hal("aln.hal", random_genomes(random.Random(1)))
+    Path("genomes.fa").write_text(FASTA)
+    Path("all.paf").write_text(write_paf(random_pairs(random.Random(1))))
     Path("orders.txt").write_text(">a\n1 2 3 $\n>b\n1 -2 3 $\n>c\n1 2 -3 $\n")
     Path("tree.nwk").write_text("((a,b),c);")
     hg("import-maf", "aln.maf", "-g", "stand-in.hg")

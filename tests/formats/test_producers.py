@@ -3,6 +3,7 @@
 import random
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 from twins.segmentation import describe, turned
@@ -116,6 +117,27 @@ def test_last(drafts, program):
 def test_lastz(drafts, program):
     call(program("lastz"), f"{FILES[0]}[multiple]", FILES[1], "--format=maf", out="pair.maf")
     assert_is_a_against_b("pair.maf", drafts)
+
+
+@pytest.mark.parametrize("flags", ["-c", "-c --eqx", "--cs", "--cs=long"])
+def test_minimap2_on_one_reference(drafts, program, flags):
+    """All the assemblies have a chr1, and those of A and B are even as long as each other."""
+    for name, path in zip("BCD", FILES[1:], strict=True):
+        call(program("minimap2"), "-x", "asm20", *flags.split(), FILES[0], path, out=f"{name}.paf")
+    graph, _ = imported(["B.paf", "C.paf", "D.paf"], fasta=FILES)
+    records = {f"{name}.chr{n}": contig for name in drafts for n, contig in enumerate(drafts[name], 1)}
+    del records["C.chr1"]  # it is aligned to nothing
+    assert_spells(graph, records)
+
+
+def test_minimap2_all_against_all_gives_the_inversion(drafts, program, hg):
+    whole = {name: "".join(drafts[name])[-5200:] for name in "AD"}
+    whole["B"] = drafts["B"][0] + drafts["B"][1] + drafts["B"][2][50:]
+    Path("all.fa").write_text("".join(f">{name}#1#chr\n{bases}\n" for name, bases in whole.items()))
+    call(program("minimap2"), "-c", "-x", "asm20", "-X", "all.fa", "all.fa", out="all.paf")
+    hg("reconstruct", "all.paf", "--fasta", "all.fa", "--outgroup", "D#1", "--threads", 1)
+    (inversion,) = (line.split("\t") for line in hg("events").stdout.splitlines() if "inversion" in line)
+    assert inversion[0] == "B#1" and abs(int(inversion[4]) - 1500) < 20
 
 
 def test_parsnp_on_real_genomes_starts_each_at_its_first_base(shared_data):

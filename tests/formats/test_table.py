@@ -7,7 +7,12 @@ from historygraph.formats.table import FORMATS, member
 
 
 def test_the_table_names_every_format_and_only_functions_that_exist():
-    assert {module.name for module in pkgutil.iter_modules(formats.__path__)} == {*FORMATS, "table", "load"}
+    assert {module.name for module in pkgutil.iter_modules(formats.__path__)} == {
+        *FORMATS,
+        "table",
+        "foreign",
+        "load",
+    }
     for name, row in FORMATS.items():
         assert all(callable(member(name, path)) for path in (row.reader, *row.writers) if path)
         assert bool(row.reader) == bool(row.gives)

@@ -107,7 +107,9 @@ def _is_dialect(kind, text, notices):
     if kind == "xmfa":
         return not text.startswith(MAUVE) or re.search(r">(?!\s*\d+:\d+-\d+[ \t]+[+-])|\n[^>#]*\.", text)
     dotted = re.search(r"(?mi)^\s*(s(\s+\S+){5}\s.*\.|[pc]\s)" if kind == "maf" else r"(?m)^[^;#]*\.", text)
-    return kind != "fasta" and (dotted or any("share the names" in notice for notice in notices))
+    if kind == "fasta":
+        return re.search("[!:#]", text)
+    return dotted or re.search("tell the genomes apart|for a consensus|PanMAN", "\n".join(notices))
 
 
 def _filled(blocks):

@@ -11,6 +11,18 @@ from historygraph.formats.orders.writer import export_orders
 from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.model.checks.invariants import validate
 
+# A header, and a row of a block, a genome, a chromosome, a start, an end and a strand
+TABLES = [
+    ("block\tgenome\tchrom\tstart\tend\tstrand", "{}\t{}\tchr{}\t{}\t{}\t{}"),
+    ('"Species","Family","Contig","Start","Stop","Strand"', '"{1}","OG{0}","chr{2}",{3},{4},"{5}"'),
+    ("", "{}\t{}.fa\tchr{}\t{}\t{}\t{}\t80\tNone"),
+    ("##gff-version 3", "{1}.chr{2}\tSibeliaZ\tSO:0000856\t{3}\t{4}\t.\t{5}\t.\tID={0}"),
+    (
+        "# BUSCO version is: 5\n# Busco id\tStatus\tSequence\tGene Start\tGene End\tStrand\n7at2\tMissing",
+        "{0}at2\tComplete\t{1}.chr{2}:{3}-{4}\t{3}\t{4}\t{5}\t99.1",
+    ),
+]
+
 
 def _genomes(rng):
     names, ends = rng.choice([("12345", "$@"), (["a", "rps1", "trnL(UAA)", "7"], "|)")])
@@ -25,9 +37,25 @@ def _genomes(rng):
 def _blocks(rng):
     def row(genome):
         start = rng.randrange(100)
-        return f"{genome}.chr{rng.randint(1, 2)}:{start}-{start + rng.randint(1, 20)} {rng.choice('+-')}\n"
+        strand = rng.choice(["+", "-", "+", "-", "+ [2] (1)"])
+        return f"{genome}.chr{rng.randint(1, 2)}:{start}-{start + rng.randint(1, 20)} {strand}\n"
 
     return "\n".join(f">{block}\n" + "".join(map(row, "abc")) for block in range(1, 5)).encode()
+
+
+def _table(rng):
+    """A table with a header, or as ntSynt, SibeliaZ or BUSCO writes it."""
+    header, row = rng.choice(TABLES)
+    rows = []
+    for block in range(1, 5):
+        for genome in "abc":
+            start = rng.randrange(1, 100)
+            rows.append(
+                row.format(
+                    block, genome, rng.randint(1, 2), start, start + rng.randint(1, 20), rng.choice("+-")
+                )
+            )
+    return "\n".join([header, *rows, ""]).encode()
 
 
 def _orders(text):
@@ -61,4 +89,8 @@ def _check(path):
     assert _orders(written.read_text()) == _orders(text)
 
 
-TARGETS = [Target("grimm", _genomes, _check), Target("infercars", _blocks, _check)]
+TARGETS = [
+    Target("grimm", _genomes, _check),
+    Target("infercars", _blocks, _check),
+    Target("blocks", _table, _check, quick=30),
+]

@@ -10,9 +10,10 @@ from typing import NamedTuple
 from historygraph.files.text import Input, Readable, open_input
 from historygraph.formats.fasta.assemblies import read_assemblies
 from historygraph.formats.gfa.annex import is_history
-from historygraph.formats.table import FORMATS, Gives, giving, reader_of, require_format
-from historygraph.homology.alignments.alignment import Assembly, ImportOptions, marks_telomeres
+from historygraph.formats.table import FORMATS, Gives, giving, reader_of, require_format, sniff
+from historygraph.homology.alignments.alignment import Assembly, ImportOptions, marks_telomeres, name_table
 from historygraph.homology.alignments.finished import with_only_finished
+from historygraph.homology.alignments.genomes import known_names
 from historygraph.homology.alignments.grouping import with_genomes
 from historygraph.homology.alignments.open_ends import with_open_ends
 from historygraph.homology.alignments.parts import Part, ReaderOptions, finish, join_parts
@@ -26,6 +27,12 @@ from historygraph.model.windows.splitting import split
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 
+_WITH_MISSING_DASHES = ("fasta", "xmfa", "phylip", "nexus", "clustal")
+
+_UNKNOWN_FORMAT = (
+    "If it is no MAF, its format is unknown: the help of `hg import-maf` and `hg import-order` lists ours."
+)
+
 _Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
@@ -35,7 +42,7 @@ def import_file(
     run: Run | None = None,
     expect: str | None = None,
 ) -> HistoryGraph:
-    """Return the history graph of one file in any format, or of several alignments.
+    """Return the history graph of one file in any format, or of several alignments or tables.
 
     Args:
         paths: A path, or a list of them. `-` is standard input.
@@ -95,13 +102,19 @@ def _import_by_format(
     """Import an open file, and the `others` that were named with it, as the first one's format requires."""
     # If nothing tells the format, the first accepted reader says what is wrong with the file.
     file_format = require_format(first, accepted) or accepted[0]
-    if options.missing_dashes and file_format not in ("fasta", "xmfa"):
+    if options.missing_dashes and file_format not in _WITH_MISSING_DASHES:
         run.notice("--missing-dashes has no effect: only aligned FASTA lets a dash stand for a base.")
     if FORMATS[file_format].gives is Gives.ROWS:
         return _import_alignments(first, others, options, run)
-    if others:
-        raise InputError("only alignments can be imported together. Give this file alone.", first.path)
-    graph: HistoryGraph | WindowedGraph = reader_of(file_format)(first, options, run)
+    graph: HistoryGraph | WindowedGraph
+    if FORMATS[file_format].gives is Gives.TABLE:
+        graph = reader_of(file_format)([first, *others], options, run)
+    elif others:
+        raise InputError(
+            "only alignments or tables can be imported together. Give this file alone.", first.path
+        )
+    else:
+        graph = reader_of(file_format)(first, options, run)
     if isinstance(graph, WindowedGraph):
         return graph
     return split(replace(graph, window_size=options.window))
@@ -111,9 +124,10 @@ def _import_alignments(first: Input, others: list[str], options: ImportOptions, 
     """Read the rows of all files as one alignment, find its genomes, and segment it."""
     with run.stage("reading"):
         assemblies = read_assemblies(options.fasta, run)
-        parts = _parse_files(first, others, _options_of_readers(options, assemblies), run)
+        reading = _options_of_readers(options, assemblies)
+        parts = _parse_files(first, others, reading, run)
         joined = join_parts(parts, options.skip_invalid, run) if others else next(parts)
-        alignment = finish(with_genomes_by_row(joined), run)
+        alignment = finish(with_genomes_by_row(joined, reading.known), run)
         alignment = replace(alignment, assemblies=assemblies)
     if not len(alignment.row_start):
         raise InputError("there are no aligned rows, and so nothing to reconstruct. Check the aligner's log.")
@@ -121,7 +135,7 @@ def _import_alignments(first: Input, others: list[str], options: ImportOptions, 
     return with_open_ends(graph, joined.passed, run)
 
 
-def _options_of_readers(options: ImportOptions, assemblies: Sequence[Assembly]) -> ReaderOptions:
+def _options_of_readers(options: ImportOptions, assemblies: tuple[Assembly, ...]) -> ReaderOptions:
     """Return what a reader of rows must know of the import's options."""
     contigs = {assembly.genome or file_stem(assembly.path): assembly.records for assembly in assemblies}
     return ReaderOptions(
@@ -129,28 +143,45 @@ def _options_of_readers(options: ImportOptions, assemblies: Sequence[Assembly]) 
         missing_dashes=options.missing_dashes,
         complete=marks_telomeres(options),
         contigs=contigs,
+        assemblies=assemblies,
+        known=frozenset({*known_names(None, options), *name_table(options)}),
     )
 
 
 def _parse_files(first: Input, others: list[str], reading: ReaderOptions, run: Run) -> Iterator[Part]:
     """Yield the rows of each file.
 
-    A cluster's workers take a file each, if they can open all. Otherwise the files are read in turn,
-    since threads share the chunks of one.
+    A cluster's workers take a file each, if they can open all and none needs the assemblies' bases.
+    Otherwise the files are read in turn, since threads share the chunks of one.
     """
     names = [first.path, *others]
-    if run.cluster and others and all(name != "-" and os.path.isfile(name) for name in names):
-        return run.spread(_parse_shared_file, map(_SharedFile.named, names), reading, run)
+    are_files = run.cluster and others and all(name != "-" and os.path.isfile(name) for name in names)
+    if are_files and not (reading.assemblies and any(map(_lacks_bases, names))):
+        return run.spread(
+            _parse_shared_file, map(_SharedFile.named, names), reading._replace(assemblies=()), run
+        )
     files: list[Readable] = [first, *others]
     return (parse_alignment(reading, run, file) for file in files)
+
+
+def _lacks_bases(path: str) -> bool:
+    """Return whether a file is of a format whose bases come from `--fasta`."""
+    with open_input(path) as file:
+        row = FORMATS.get(sniff(file) or "")
+    return bool(row and row.lacks_bases)
 
 
 def parse_alignment(reading: ReaderOptions, run: Run, source: Readable) -> Part:
     """Return the rows of one file, in any of the formats of alignments."""
     accepted = giving(Gives.ROWS)
     with open_input(source) as file:
-        file_format = require_format(file, accepted) or accepted[0]
-        part: Part = reader_of(file_format)(file, reading, run)
+        file_format = require_format(file, accepted)
+        try:
+            part: Part = reader_of(file_format or accepted[0])(file, reading, run)
+        except InputError as error:
+            if file_format:
+                raise
+            raise InputError(f"{error.cause} {_UNKNOWN_FORMAT}", error.path, error.line) from None
     return part
 
 

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from historygraph.files import limits
 from historygraph.files.text import Input, open_input, quoted_input
-from historygraph.formats.table import Gives, Signature, giving, reader_of, require_format
+from historygraph.formats.table import FORMATS, Signature, member, require_format
 from historygraph.model.tree import Tree
 from historygraph.runtime.errors import InputError
 
@@ -52,8 +52,9 @@ def read_newick(path: str | os.PathLike[str]) -> Tree:
         ['G1', 'G2', 'G3', 'G4', 'G5']
     """
     with open_input(path) as file:
-        file_format = require_format(file, giving(Gives.TREE)) or "newick"
-        tree: Tree = reader_of(file_format)(file)
+        accepted = [name for name, row in FORMATS.items() if row.tree_reader]
+        file_format = require_format(file, accepted) or "newick"
+        tree: Tree = member(file_format, FORMATS[file_format].tree_reader)(file)
     return tree
 
 

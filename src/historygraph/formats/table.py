@@ -34,8 +34,8 @@ class Gives(Enum):
     ROWS = auto()
     # (Input, ImportOptions, Run) -> WindowedGraph, or a HistoryGraph that is still to be split
     GRAPH = auto()
-    # (Input) -> Tree
-    TREE = auto()
+    # (list of paths and open Inputs, ImportOptions, Run) -> HistoryGraph. Several files make one table.
+    TABLE = auto()
 
 
 class Format(NamedTuple):
@@ -44,15 +44,10 @@ class Format(NamedTuple):
     reader: str = ""
     gives: Gives | None = None
     imports: tuple[str, ...] = ()  # the import commands that read it, as values of `expect`
+    lacks_bases: bool = False  # whether its reader takes them from `--fasta`
+    tree_reader: str = ""  # (Input) -> Tree, for `--tree`
     writers: tuple[str, ...] = ()
     advice: str = ""  # for who gives it to the wrong command; a format with advice has a SIGNATURE
-
-
-class _ForeignFormat(NamedTuple):
-    """A kind of file that users mistake for input, and for which there is nothing but advice."""
-
-    signature: Signature
-    advice: str
 
 
 # Where signatures overlap, the earlier row wins.
@@ -70,19 +65,39 @@ FORMATS = {
         imports=("maf", "hal"),
         advice="this is a TAF: use `hg import-maf`",
     ),
+    "paf": Format(
+        reader="reader.read_paf",
+        gives=Gives.ROWS,
+        imports=("maf",),
+        lacks_bases=True,
+        advice="this is a PAF: use `hg import-maf`, and give the assemblies with --fasta",
+    ),
+    "chain": Format(
+        reader="reader.read_chains",
+        gives=Gives.ROWS,
+        imports=("maf",),
+        lacks_bases=True,
+        writers=("writer.export_chain",),
+        advice="these are UCSC chains: use `hg import-maf`, and give the assemblies with --fasta",
+    ),
+    "phylip": Format(
+        reader="reader.read_phylip",
+        gives=Gives.ROWS,
+        imports=("maf",),
+        advice="this is a PHYLIP alignment: use `hg import-maf`",
+    ),
+    "clustal": Format(
+        reader="reader.read_clustal",
+        gives=Gives.ROWS,
+        imports=("maf",),
+        advice="this is a Clustal alignment: use `hg import-maf`",
+    ),
     "hal": Format(
         reader="reader.read_hal",
         gives=Gives.GRAPH,
         imports=("hal",),
         writers=("writer.export_hal",),
         advice="this is a HAL file: use `hg import-hal`",
-    ),
-    "gfa": Format(
-        reader="read.reader.read_gfa",
-        gives=Gives.GRAPH,
-        imports=("gfa",),
-        writers=("write_gfa", "write_history_gfa"),
-        advice="this is a GFA: use `hg import-gfa`",
     ),
     "xmfa": Format(
         reader="reader.read_xmfa",
@@ -104,58 +119,47 @@ FORMATS = {
         writers=("writer.export_orders",),
         advice="these are marker orders: use `hg import-order`",
     ),
+    "blocks": Format(
+        reader="reader.read_tables",
+        gives=Gives.TABLE,
+        imports=("orders",),
+        advice="this is a table of blocks or genes: use `hg import-order`",
+    ),
+    "gfa": Format(
+        reader="read.reader.read_gfa",
+        gives=Gives.GRAPH,
+        imports=("gfa",),
+        writers=("write_gfa", "write_history_gfa"),
+        advice="this is a GFA: use `hg import-gfa`",
+    ),
     "newick": Format(
-        reader="read_plain_tree",
-        gives=Gives.TREE,
+        tree_reader="read_plain_tree",
         writers=("format_newick",),
         advice="this is a Newick tree: give it with --tree, beside an alignment",
     ),
     "nexus": Format(
-        reader="read_nexus_tree",
-        gives=Gives.TREE,
-        advice="this is NEXUS. Give a tree with --tree, and save an alignment as FASTA",
+        reader="reader.read_nexus",
+        gives=Gives.ROWS,
+        imports=("maf",),
+        tree_reader="trees.read_nexus_tree",
+        advice="this is NEXUS: use `hg import-maf` for its alignment, or --tree for its tree",
     ),
     "phast": Format(
-        reader="read_model_tree",
-        gives=Gives.TREE,
+        tree_reader="read_model_tree",
         advice="this is a PHAST model: give it with --tree, beside an alignment",
     ),
     "vcf": Format(
         writers=("writer.export_vcf",),
-        advice="this is a VCF, which is not read. Build a GFA from it and use `hg import-gfa`",
+        advice="this is a VCF, which is not read. Spell each sample with "
+        "`bcftools consensus -f ref.fa -s SAMPLE FILE`, and align those with `minimap2 -c`",
     ),
     "tskit": Format(
         writers=("writer.export_tskit",),
         advice="this is a tree sequence: give it uncompressed to `hg reconstruct --tree`",
     ),
-    "chain": Format(writers=("writer.export_chain",)),
     "tsv": Format(writers=("changes.ChangeTables", "support.support_tables")),
     "truth": Format(writers=("write_true_alignment", "write_true_ancestors", "write_true_events")),
     "interop": Format(writers=("to_gfapy", "event_graph", "module_graphs", "seq_records")),
-}
-
-_FOREIGN = {
-    "clustal": _ForeignFormat(
-        Signature(header=rb"CLUSTAL|# STOCKHOLM"),
-        "this is a Clustal or Stockholm alignment. Save it as FASTA and use `hg import-maf`",
-    ),
-    "mutations": _ForeignFormat(
-        Signature(record=rb"Hugo_Symbol\t"),
-        "this is a Mutation Annotation Format table, not a Multiple Alignment Format file",
-    ),
-    "archive": _ForeignFormat(
-        Signature(magic=rb"PK\x03\x04|(?s:.{257})ustar[\0 ]"),
-        "this is a zip or tar archive. Unpack it first",
-    ),
-    "html": _ForeignFormat(
-        Signature(record=rb"<!DOCTYPE|<html"),
-        "this is a web page. Download the raw file instead",
-    ),
-    "pointer": _ForeignFormat(
-        Signature(record=rb"version https://git-lfs"),
-        "this is a Git LFS pointer. Fetch the file itself with `git lfs pull`",
-    ),
-    "empty": _ForeignFormat(Signature(), "the file is empty"),
 }
 
 _HEADER_BYTES = 200  # of a line, more than any header's pattern needs
@@ -182,7 +186,7 @@ def require_format(file: Input, accepted: Collection[str]) -> str | None:
     name = sniff(file)
     if name is None or name in accepted:
         return name
-    advice = FORMATS[name].advice if name in FORMATS else _FOREIGN[name].advice
+    advice = (FORMATS.get(name) or member("foreign", "FORMATS")[name]).advice
     raise InputError(f"{advice}.", file.path)
 
 
@@ -216,5 +220,5 @@ def _first_match(field: str, text: bytes) -> str | None:
 def _signatures() -> dict[str, Signature]:
     """Return the signatures of our formats, and after them those of the foreign ones."""
     ours = {name: member(name, "SIGNATURE") for name, row in FORMATS.items() if row.advice}
-    foreign = {name: row.signature for name, row in _FOREIGN.items()}
+    foreign = {name: row.signature for name, row in member("foreign", "FORMATS").items()}
     return ours | foreign

@@ -18,13 +18,15 @@ _common_options = options.together(options.store, import_options, options.resour
 @_common_options
 @options.scheduler
 def import_maf(files: tuple[str, ...], **choices: Any) -> None:
-    """Import alignments: MAF, TAF, XMFA or aligned FASTA.
+    """Import alignments: MAF, PAF, aligned FASTA and others.
 
+    The others are TAF, XMFA, UCSC chains, PHYLIP, NEXUS and Clustal. PAF and chains need --fasta.
     Format and compression are recognised by content. A FILE of - is standard input.
 
     \b
     Example:
       hg import-maf chr1.maf.gz chr2.maf.gz --tree species.nwk
+      hg import-maf all.paf --fasta genomes.fa
     """
     run_import(files, "maf", **choices)
 
@@ -57,12 +59,17 @@ def import_gfa(file: str, **choices: Any) -> None:
 
 @hg.command("import-order")
 @click.argument("file")
+@click.argument("more", metavar="[FILE]...", nargs=-1)
 @_common_options
-def import_order(file: str, **choices: Any) -> None:
-    """Import marker orders: GRIMM, UniMoG or inferCARs.
+def import_order(file: str, more: tuple[str, ...], **choices: Any) -> None:
+    """Import marker orders, or tables of blocks or genes.
+
+    Orders are GRIMM, UniMoG or inferCARs. A table has a header, or is ntSynt's, SibeliaZ's or BUSCO's.
+    Several tables are read as one.
 
     \b
     Example:
       hg import-order chloroplasts.txt --circular --tree species.nwk
+      hg import-order */run_*/full_table.tsv
     """
-    run_import([file], "orders", **choices)
+    run_import([file, *more], "orders", **choices)

@@ -15,7 +15,8 @@ import numpy as np
 
 from historygraph.files import text
 from historygraph.formats.fasta.records import read_records
-from historygraph.homology.alignments.alignment import SequenceRecord, Source
+from historygraph.formats.fasta.titles import RecordPlace, place_titles
+from historygraph.homology.alignments.alignment import SequenceRecord
 from historygraph.homology.alignments.gapped_blocks import GAP, GappedRow, read_blocks
 from historygraph.homology.alignments.parts import InvalidRows, Part, ReaderOptions
 from historygraph.runtime.arrays import Bytes
@@ -24,53 +25,68 @@ from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.batching import nearby_batches
 from historygraph.runtime.scratch.spool import byte_chunks, release
 
-_ALIGNED_MARKS = b"-.~?"
-_COUNTED_LETTERS = _ALIGNED_MARKS + b"UuX"  # those that are translated, or that tell of the file's maker
-_AS_DNA = bytes.maketrans(b".~?Uu", b"--NTt")
-_AS_DNA_WITHOUT_GAPS = bytes.maketrans(b"-.~?Uu", b"NNNNTt")
+ALIGNED_MARKS = b"-.~?!"
+_COUNTED_LETTERS = ALIGNED_MARKS + b"UuX"  # those that are translated, or that tell of the file's maker
+_AS_DNA = bytes.maketrans(b".~!?Uu", b"---NTt")
+_AS_DNA_WITHOUT_GAPS = bytes.maketrans(b"-.~!?Uu", b"NNNNNTt")
 _OF_MAPPED_READS = re.compile(r"core\.(full\.)?aln|clean\.(full|core)\.|snippy|gubbins|filtered_polymorphic")
 _FEWEST_COLUMNS = 1024  # of a block, since each row of each block takes a step in Python
 
 
 def read_aligned_fasta(file: text.Input, reading: ReaderOptions, run: Run) -> Part:
-    """Return the rows of an aligned FASTA. Each record is a genome of one whole sequence."""
+    """Return the rows of an aligned FASTA."""
     spool = run.spool()
+    records = read_records(file, spool, ALIGNED_MARKS)
+    return read_gapped_records(records, spool.finish(), reading, run)
+
+
+def read_gapped_records(
+    records: list[SequenceRecord], gapped: Bytes, reading: ReaderOptions, run: Run
+) -> Part:
+    """Return the rows of one file's records, whose letters are in `gapped`.
+
+    Each is a genome of one whole sequence, unless its title says more.
+    """
+    path = records[0].path
     invalid = InvalidRows(reading.skip_invalid)
-    records = _records_of_one_width(read_records(file, spool, _ALIGNED_MARKS), invalid)
-    gapped = spool.finish()
+    records = _records_of_one_width(records, invalid)
 
     as_dna = _AS_DNA_WITHOUT_GAPS if reading.missing_dashes else _AS_DNA
-    sources = []
+    sizes = []
     seen: set[int] = set()
     for record in records:
         counts = _count_letters(gapped[record.offset : record.offset + record.length])
         dashes = sum(count for letter, count in counts.items() if as_dna[letter] == GAP)
-        sources.append(Source(record.name, record.length - dashes, record.name, guessed=True))
+        sizes.append(record.length - dashes)
         seen.update(counts)
+    places = place_titles([record.name for record in records], sizes, reading.known)
 
     # Most files need no translation, which would be one more pass over them.
     translation = as_dna if any(as_dna[letter] != letter for letter in seen) else None
-    blocks = _alignment_blocks(records, sources, gapped, translation)
-    part = read_blocks(blocks, file.path, reading.skip_invalid, run)
+    blocks = _alignment_blocks(records, places, gapped, translation)
+    part = read_blocks(blocks, path, reading.skip_invalid, run)
     part.invalid.include(invalid)
+    part.records.append((path, len(part.alignment.row_source)))
     if seen & set(b"?Uu"):
-        part.notices.append(f"{file.path}: U is read as T, and ? as N.")
-    if _is_of_mapped_reads(file.path, sources, records[0].length, masked=ord("X") in seen):
+        part.notices.append(f"{path}: U is read as T, and ? as N.")
+    if ord("!") in seen:
+        part.notices.append(f"{path}: !, which marks a frameshift for MACSE, is read as -.")
+    if _is_of_mapped_reads(path, places, records[0].length, masked=ord("X") in seen):
         part.notices.append(
-            f"{file.path} looks like the output of Snippy or Gubbins, where - means no coverage. "
+            f"{path} looks like the output of Snippy or Gubbins, where - means no coverage. "
             "Each run of - counts as a deletion unless you give --missing-dashes."
         )
     return part
 
 
-def _is_of_mapped_reads(path: str, sources: list[Source], width: int, masked: bool) -> bool:
+def _is_of_mapped_reads(path: str, places: list[RecordPlace], width: int, masked: bool) -> bool:
     """Return whether the file has dashes, and seems to come from reads that were mapped to a reference.
 
     Snippy masks with X, and calls its one record without dashes `Reference`.
     """
-    if all(source.size == width for source in sources):
+    if all(place.size == width for place in places):
         return False
-    has_reference = any(source.name == "Reference" and source.size == width for source in sources)
+    has_reference = any(place.source.name == "Reference" and place.size == width for place in places)
     has_telling_name = bool(_OF_MAPPED_READS.search(os.path.basename(path).lower()))
     return masked or has_reference or has_telling_name
 
@@ -110,7 +126,7 @@ def _occurrences(row: bytes, letter: int) -> int:
 
 
 def _alignment_blocks(
-    records: list[SequenceRecord], sources: list[Source], gapped: Bytes, translation: bytes | None
+    records: list[SequenceRecord], places: list[RecordPlace], gapped: Bytes, translation: bytes | None
 ) -> Iterator[list[GappedRow]]:
     """Yield the alignment, some columns at a time, put through the `translation` table if there is one."""
     width = records[0].length
@@ -127,12 +143,15 @@ def _alignment_blocks(
                 letters = gapped[record.offset + low : record.offset + high].tobytes()
                 if translation:
                     letters = letters.translate(translation)
+                place = places[index]
+                size = len(letters) - _occurrences(letters, GAP)
+                before = place.size - positions[index] - size if place.reverse else positions[index]
                 row = GappedRow(
                     line=record.line,
-                    source=sources[index],
-                    start=positions[index],
-                    size=len(letters) - _occurrences(letters, GAP),
-                    reverse=False,
+                    source=place.source,
+                    start=place.start + before,
+                    size=size,
+                    reverse=place.reverse,
                     text=letters,
                 )
                 block.append(row)

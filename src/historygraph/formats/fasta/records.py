@@ -12,7 +12,7 @@ from historygraph.homology.alignments.alignment import SequenceRecord
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.scratch.spool import Spool
 
-_BASES = b"ACGTUNRYKMSWBDHVXacgtunrykmswbdhvx"
+BASES = b"ACGTUNRYKMSWBDHVXacgtunrykmswbdhvx"
 _NOT_SEQUENCE = b">;#"  # each starts a header or a comment
 
 
@@ -66,7 +66,7 @@ def _sequences_and_remarks(lines: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 def _refuse_stray_letters(sequence: bytes, marks: bytes, in_record: bool, path: str, line: int) -> None:
     """Raise `InputError` at the first byte that does not belong in text which starts in this `line`."""
-    allowed = text.BLANKS + (_BASES + marks if in_record else b"")
+    allowed = text.BLANKS + (BASES + marks if in_record else b"")
     stray = sequence.translate(None, allowed)
     if not stray:
         return

@@ -11,6 +11,7 @@ import numpy as np
 from historygraph.files.cleaning import count_lines
 from historygraph.files.limits import MAX_DIGITS, MAX_TREE_TEXT
 from historygraph.files.text import Chunk, Input, chunks, quoted_input
+from historygraph.formats.maf.forward_starts import with_forward_starts
 from historygraph.formats.maf.scanning import (
     ROW,
     ROW_OUTSIDE_BLOCK,
@@ -46,7 +47,7 @@ def read_maf(file: Input, reading: ReaderOptions, run: Run) -> Part:
     parts = run.map(_parse_chunk, _chunks_of_blocks(file, invalid_ending), file.path, reading)
     part = join_parts(parts, reading.skip_invalid, run)
     part.invalid.include(invalid_ending)
-    return part
+    return with_forward_starts(part, file.path)
 
 
 def _chunks_of_blocks(file: Input, invalid_ending: InvalidRows) -> Iterator[Chunk]:
@@ -110,7 +111,7 @@ def _gapped_blocks(path: str, chunk: Chunk, lines: MafLines) -> GappedBlocks:
         begin=fields.begin,
         end=fields.end,
     )
-    return GappedBlocks(path, data, sources, rows)
+    return GappedBlocks(path, data, sources, rows, may_be_consensus=True)
 
 
 def _faults(path: str, chunk: Chunk, line_starts: Offsets, lines: MafLines) -> Iterator[InputError]:

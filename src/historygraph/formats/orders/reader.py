@@ -33,16 +33,25 @@ class _KeptChromosome(NamedTuple):
 
 
 def read_orders(file: Input, options: ImportOptions, run: Run) -> HistoryGraph:
-    """Import a GRIMM, UniMoG or inferCARs file. Markers are never merged.
+    """Import a GRIMM, UniMoG or inferCARs file."""
+    with run.stage("reading"):
+        refuse_assemblies(options, file.path)
+        chromosomes = parse_orders(lines(file), file.path, options.skip_invalid, run)
+    return graph_of_orders(chromosomes, options, run)
+
+
+def refuse_assemblies(options: ImportOptions, path: str) -> None:
+    """Refuse `--fasta` beside a file of markers."""
+    if options.fasta:
+        raise InputError("marker orders have no bases, so --fasta does not apply.", path)
+
+
+def graph_of_orders(chromosomes: list[Chromosome], options: ImportOptions, run: Run) -> HistoryGraph:
+    """Return the history graph of some chromosomes. Markers are never merged.
 
     Vertices are numbered along the chromosomes, genome by genome. The roots follow in order of first
     occurrence. A vertex is read forward where its marker has no minus sign.
     """
-    with run.stage("reading"):
-        if options.fasta:
-            raise InputError("marker orders have no bases, so --fasta does not apply.", file.path)
-        chromosomes = parse_orders(lines(file), file.path, options.skip_invalid, run)
-
     stated = [_source(chromosome, options) for chromosome in chromosomes]
     grouped = group_sources(stated, lambda: _sharing(chromosomes), None, options, run)
     genomes = choose_genomes(grouped, None, options, run)

@@ -22,7 +22,7 @@ MAX_TEXT = 2**26  # characters, comments apart: some ten million markers
 
 # Rough figures, for an estimate of the memory that an import takes
 _CHARACTERS_PER_MARKER = 4
-_BYTES_PER_MARKER = 400
+BYTES_PER_MARKER = 400
 
 NumberedLine = tuple[int, str]
 
@@ -42,9 +42,10 @@ _LETTER = r'[^$|;@()>"\x00-\x1f\x7f]'
 _MARKER = re.compile(
     rf"(?P<marker>[{_SIGNS}]?+(?![{_SIGNS}])(?:{_LETTER}|\({_LETTER}*+\))++)(?P<ends>[$|;@)]*)"
 )
-# A row of inferCARs: `genome.chromosome:start-end +`, and perhaps a remark in square brackets
+# A row of inferCARs: `genome.chromosome:start-end +`, and perhaps further fields, but no second row
 _COPY_ROW = re.compile(
-    rf"(?P<source>\S+):(?P<start>[0-9]{{1,18}})-(?P<end>[0-9]{{1,18}})\s+(?P<sign>[{_SIGNS}])(?:\s+\[.*\])?"
+    rf"(?P<source>\S+):(?P<start>[0-9]{{1,18}})-(?P<end>[0-9]{{1,18}})\s+(?P<sign>[{_SIGNS}])"
+    r"(?:\s+\[.*\]|\s(?!.*(?:\S:[0-9]+-[0-9]|>)).*)?"
 )
 _LIKE_A_COPY_ROW = re.compile(r"\S:-?[0-9,]++-[0-9]")
 _SEARCHED_FOR_A_ROW = limits.MAX_NAME + 50  # characters: the longest name, and its range
@@ -81,25 +82,25 @@ def parse_orders(lines: Iterable[NumberedLine], path: str, skip_invalid: bool, r
     """Return the chromosomes of a GRIMM, UniMoG or inferCARs file."""
     sections = _read_sections(lines, path)
     if any(_starts_with_copy_row(section) for section in sections):
-        sections = [section._replace(name=_without_leading_zeros(section.name)) for section in sections]
+        sections = [section._replace(name=without_leading_zeros(section.name)) for section in sections]
         _check_sections(sections, path)
         return _parse_infercars(sections, path, skip_invalid, run)
     _check_sections(sections, path)
     characters = sum(len(text) for section in sections for _, text in section.body)
     markers = characters // _CHARACTERS_PER_MARKER
-    run.require_memory(markers * _BYTES_PER_MARKER, "reading these marker orders")
+    run.require_memory(markers * BYTES_PER_MARKER, "reading these marker orders")
     return _parse_genomes(sections, path, run)
 
 
 def is_marker_name(name: str) -> bool:
     """Return whether GRIMM would read this word back as one forward marker of that name, and nothing more."""
-    if name != _without_leading_zeros(name) or not _WORD.fullmatch(name):
+    if name != without_leading_zeros(name) or not _WORD.fullmatch(name):
         return False
     parts = _MARKER.fullmatch(name)
     return bool(parts and not parts["ends"] and name[0] not in _SIGNS and not _COMMENT.search(name))
 
 
-def _without_leading_zeros(name: str) -> str:
+def without_leading_zeros(name: str) -> str:
     """Return a name as it is, unless it is a number: `007` and `7` are one marker."""
     if name.isascii() and name.isdigit():
         return name.lstrip("0") or "0"
@@ -120,7 +121,8 @@ def _read_sections(lines: Iterable[NumberedLine], path: str) -> list[_Section]:
                 continue
             if not sections:
                 cause = (
-                    f"{quoted_input(text)} comes before the first '>' line. Add one, or start it with '#'."
+                    f"{quoted_input(text)} comes before the first '>' line. Add one, or start it with '#'. "
+                    "A table needs the header: block, genome, chromosome, start, end, strand."
                 )
                 raise InputError(cause, path, number)
             sections[-1].body.append((number, text))
@@ -196,11 +198,18 @@ def _parse_copy_row(name: str, text: str, path: str, line: int) -> tuple[str, Ma
         raise invalid(f"{quoted_input(text)} is not of the form 'genome.chromosome:start-end +'")
     start = int(row["start"])
     end = int(row["end"])
-    if not 0 < end - start <= limits.MAX_RUN:
-        raise invalid(f"a block must end 1 to {limits.MAX_RUN:,} bases after its start, on either strand")
-    if end > limits.MAX_SEQUENCE:
-        raise invalid(f"coordinates are limited to {limits.MAX_SEQUENCE:,}")
+    if fault := fault_of_range(start, end):
+        raise invalid(fault)
     return row["source"], Marker(start=start, end=end, name=name, reverse=row["sign"] != "+")
+
+
+def fault_of_range(start: int, end: int) -> str | None:
+    """Return why no marker can lie on a range, or None if one can."""
+    if not 0 < end - start <= limits.MAX_RUN:
+        return f"a block must end 1 to {limits.MAX_RUN:,} bases after its start, on either strand"
+    if end > limits.MAX_SEQUENCE:
+        return f"coordinates are limited to {limits.MAX_SEQUENCE:,}"
+    return None
 
 
 def _parse_genomes(sections: list[_Section], path: str, run: Run) -> list[Chromosome]:
@@ -269,5 +278,5 @@ def _tokens(text: str, path: str, line: int) -> Iterator[str]:
 
 def _parse_marker(word: str, position: int) -> Marker:
     """Return the marker that a signed name stands for, one base long."""
-    name = _without_leading_zeros(word[1:] if word[0] in _SIGNS else word)
+    name = without_leading_zeros(word[1:] if word[0] in _SIGNS else word)
     return Marker(start=position, end=position + 1, name=name, reverse=word[0] in _MINUS_SIGNS)

@@ -11,4 +11,4 @@
 
 from historygraph.formats.table import Signature
 
-SIGNATURE = Signature(header=rb"##fileformat=VCF")
+SIGNATURE = Signature(magic=rb"BCF\x02", header=rb"##fileformat=VCF")

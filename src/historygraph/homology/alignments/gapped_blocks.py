@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.files import limits, text
+from historygraph.homology.alignments import consensus_rows
 from historygraph.homology.alignments.alignment import Alignment, Source
 from historygraph.homology.alignments.letters import copy_bases, turn_bases
 from historygraph.homology.alignments.parts import InvalidRows, Part, join_parts
@@ -55,6 +56,7 @@ class GappedBlocks:
     data: Bytes
     sources: list[Source]
     rows: GappedRows
+    may_be_consensus: bool = False  # whether the format has the rows of `consensus_rows`
 
 
 class GappedRow(NamedTuple):
@@ -104,7 +106,9 @@ def _batches(blocks: Iterable[list[GappedRow]], path: str) -> Iterator[GappedBlo
 
 def cut_blocks(skip_invalid: bool, blocks: GappedBlocks, malformed: Iterable[InputError] = ()) -> Part:
     """Return the valid rows as walks through runs. `malformed` has the lines that were no rows at all."""
-    is_valid, errors = _check_rows(blocks)
+    bases = _count_and_mend(blocks)
+    is_consensus = blocks.may_be_consensus and _mend_consensus(blocks, bases)
+    is_valid, errors = _check_rows(blocks, bases)
     invalid = InvalidRows(skip_invalid)
     for error in heapq.merge(malformed, errors, key=lambda error: error.line or 0):
         invalid.add(error)
@@ -125,13 +129,13 @@ def cut_blocks(skip_invalid: bool, blocks: GappedBlocks, malformed: Iterable[Inp
     origins = [(blocks.path, line) for line in rows.line[first_row].tolist()]
     _, block_sizes = np.unique(rows.block, return_counts=True)
     pairs = [(blocks.path, len(row_source))] if (block_sizes == 2).all() else []
-    return Part(alignment=alignment, origins=origins, invalid=invalid, pairs=pairs)
+    notices = [f"{blocks.path}: {consensus_rows.NOTICE}"] if is_consensus else []
+    return Part(alignment=alignment, origins=origins, invalid=invalid, notices=notices, pairs=pairs)
 
 
-def _check_rows(blocks: GappedBlocks) -> tuple[Mask, Iterator[InputError]]:
+def _check_rows(blocks: GappedBlocks, bases: Counts) -> tuple[Mask, Iterator[InputError]]:
     """Return which rows to keep, and what is wrong with the others. A row without bases is just ignored."""
     rows = blocks.rows
-    bases = _count_and_mend(blocks)
     is_empty = (bases == 0) & (rows.size == 0)
 
     sizes = [limits.MAX_SEQUENCE if source.size < 0 else source.size for source in blocks.sources]
@@ -202,6 +206,26 @@ def _mend(blocks: GappedBlocks, row: int) -> int:
     return len(bases) if bases.isalpha() or not bases else _FAULTY
 
 
+def _mend_consensus(blocks: GappedBlocks, bases: Counts) -> bool:
+    """Make gaps of surplus Ns, in `blocks` and in their counts of `bases`. Return whether there were any."""
+    rows = blocks.rows
+    too_long = np.flatnonzero(bases > rows.size)
+    if not len(too_long):
+        return False
+    data = blocks.data.copy()
+    for row in too_long.tolist():
+        gapped = data[rows.begin[row] : rows.end[row]]
+        block = range(*np.searchsorted(rows.block, [rows.block[row], rows.block[row] + 1]))
+        others = (blocks.data[rows.begin[other] : rows.end[other]] for other in block)
+        columns = consensus_rows.surplus_columns(gapped, bases[row] - rows.size[row], others)
+        if columns is not None:
+            gapped[columns] = GAP
+            bases[row] = rows.size[row]
+    data.flags.writeable = False
+    blocks.data = data
+    return bool((bases == rows.size)[too_long].any())
+
+
 def _block_widths(rows: GappedRows, is_sound: Mask) -> Counts:
     """Return for each sound row the commonest width of those in its block, and for others their own."""
     widths = rows.end - rows.begin
@@ -229,7 +253,9 @@ def _cause(blocks: GappedBlocks, row: int, bases: int, width: int) -> str:
         stray = next(mark for mark in marks if not (mark.isascii() and mark.isalpha()))
         return f"the row of {name} holds {stray!r}, which is neither a base nor '-'"
     if bases != rows.size[row]:
-        return f"the row of {name} has {bases:,} bases, but its size says {rows.size[row]:,}"
+        cause = f"the row of {name} has {bases:,} bases, but its size says {rows.size[row]:,}"
+        is_like_consensus = blocks.may_be_consensus and bases > rows.size[row] and b"N" in gapped.upper()
+        return f"{cause}, {consensus_rows.HINT}" if is_like_consensus else cause
     if len(gapped) != width:
         return f"the row of {name} has {len(gapped):,} columns, and others in its block have {width:,}"
     if source.size > limits.MAX_SEQUENCE or source.size < 0:

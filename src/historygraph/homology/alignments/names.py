@@ -15,7 +15,16 @@ _ACCESSION = re.compile(r"(?:GC[AF]|N[CTWZ])_[A-Z]*[0-9]+\.[0-9][^.#]*")  # GCA_
 _PANSN = re.compile(r"[^#]+(?:#[^#]+)?(?=#)")  # HG002#1 of HG002#1#ctg7
 _VERSIONED = re.compile(r"([^.]+\.[0-9])\..*[A-Za-z]")  # HG002.1.ctg7
 _VERSION_LENGTH = len(".1")
-_BARE = re.compile(r"[^.#]+|[A-Z_]+[0-9]{5,}\.[0-9]+")
+_VERSIONED_ACCESSION = r"[A-Z_]+[0-9]{5,}\.[0-9]+"
+_BARE = re.compile(rf"[^.#]+|{_VERSIONED_ACCESSION}")
+# An assembler's name, in which a dot is that of a coverage: NODE_7_length_900_cov_9.52, Contig_3_41.7_Circ
+_CONTIG = re.compile(
+    r"(?:node|edge|contig|ctg|tig|scaffold|scaf|utg)_?[0-9]\w*(?:\.[0-9]\w*)?", re.IGNORECASE
+)
+# A database's title, whose dots lie within its fields: Norland/X-1/2022|ZZ671333.1|2022-10-03
+_TITLE = re.compile(
+    rf"[^.#]*[|/][^.#]*\.[^#]*\|[^#]*|(?:[^.#]*[|/]|(?=.*\|)){_VERSIONED_ACCESSION}(?:\|[^#]*)?"
+)
 
 # The less usual readings, which only the homology can make the chosen one.
 _BEFORE_CONTIG = re.compile(r"(.+?)[._|:-](?:chr|contig|ctg|scaf|plasmid|node_)", re.IGNORECASE)
@@ -24,7 +33,17 @@ _BEFORE_LAST_DOT = re.compile(r"(.+)\.[0-9_]*[A-Za-z][^.]*(?:\.[0-9]+)?$")
 
 def is_bare(name: str) -> bool:
     """Return whether a name cannot hold both a genome and a contig, like `chr1` or `CP000046.1`."""
-    return bool(_BARE.fullmatch(name))
+    return bool(_BARE.fullmatch(name) or _TITLE.fullmatch(name)) or is_contig(name)
+
+
+def is_contig(name: str) -> bool:
+    """Return whether a name is what an assembler calls a contig."""
+    return bool(_CONTIG.fullmatch(name))
+
+
+def is_anonymous(name: str) -> bool:
+    """Return whether no reading finds a genome in front of a name's contig, as one does in `A_contig1`."""
+    return is_contig(name) or (is_bare(name) and not _BEFORE_CONTIG.match(name))
 
 
 def longest_match(name: str, known: Collection[str]) -> str | None:
@@ -90,7 +109,9 @@ def _infer(names: list[str]) -> dict[str, str]:
 
 
 def _stem(name: str) -> str:
-    """Return a name up to its first dot. Dots at its very start are part of it."""
+    """Return a name up to its first dot. Dots at its very start are part of it, as are a title's."""
+    if _TITLE.fullmatch(name):
+        return name
     leading_dots = len(name) - len(name.lstrip("."))
     end = name.find(".", leading_dots)
     return name if end < 0 else name[:end]

@@ -9,8 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.files import limits
-from historygraph.homology.alignments.alignment import Alignment, SequenceRecord, Source, require_run_count
+from historygraph.homology.alignments.alignment import (
+    Alignment,
+    Assembly,
+    SequenceRecord,
+    Source,
+    require_run_count,
+)
 from historygraph.homology.alignments.names import is_bare
+from historygraph.model.ids import Lengths
 from historygraph.model.tree import Tree, in_name_order
 from historygraph.runtime.arrays import Mask, offsets, ranges
 from historygraph.runtime.errors import InputError
@@ -27,6 +34,7 @@ _BATCH_STEPS = 1 << 22
 _SECOND_SEQUENCE_SHARE = 0.25
 
 Spans = dict[str, tuple[int, int]]  # by the name of a sequence: the lowest start and the highest end
+FileRows = list[tuple[str, int]]  # for each series of rows in turn: its file, and how many they are
 
 
 def widen(spans: Spans, name: str, low: int, high: int) -> None:
@@ -43,6 +51,8 @@ class ReaderOptions(NamedTuple):
     complete: bool = False
     # The records of each `--fasta`, by its genome or file stem.
     contigs: Mapping[str, list[SequenceRecord]] = {}
+    assemblies: tuple[Assembly, ...] = ()  # for the formats that hold no bases
+    known: frozenset[str] = frozenset()  # the names in `--tree`, `--genomes` and `--names`
 
 
 @dataclass
@@ -74,8 +84,14 @@ class Part:
     origins: list[tuple[str, int]]  # per source: the file and line of its first row
     invalid: InvalidRows
     notices: list[str] = field(default_factory=list)
-    pairs: list[tuple[str, int]] = field(default_factory=list)  # file and rows, where blocks have two each
+    pairs: FileRows = field(default_factory=list)  # where blocks have two rows each
+    records: FileRows = field(default_factory=list)  # where rows are cut from whole records, as in FASTA
     passed: Spans = field(default_factory=dict)  # what the input says is there, but does not show
+
+
+def lengths_of_rows(alignment: Alignment) -> Lengths:
+    """Return the bases of each row of an alignment as `cut_blocks` makes it, where their texts abut."""
+    return np.diff(alignment.row_text, append=len(alignment.text))
 
 
 class _SpooledAlignment:
@@ -134,7 +150,8 @@ def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
     origins: dict[Source, tuple[str, int]] = {}
     invalid = InvalidRows(skip_invalid)
     notices: list[str] = []
-    pairs: list[tuple[str, int]] = []
+    pairs: FileRows = []
+    records: FileRows = []
     passed: Spans = {}
     trees: list[Tree] = []
     for part in parts:
@@ -146,6 +163,7 @@ def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
         invalid.include(part.invalid)
         notices += part.notices
         pairs += part.pairs
+        records += part.records
         for name, (low, high) in part.passed.items():
             widen(passed, name, low, high)
         if part.alignment.tree:
@@ -161,6 +179,7 @@ def join_parts(parts: Iterable[Part], skip_invalid: bool, run: Run) -> Part:
         invalid=invalid,
         notices=notices,
         pairs=pairs,
+        records=records,
         passed=passed,
     )
 

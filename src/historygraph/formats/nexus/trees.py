@@ -7,26 +7,34 @@ from collections.abc import Iterator
 
 from historygraph.files.text import Input
 from historygraph.formats.newick import parse_within, tree_of_file, tree_text, unquoted
-from historygraph.formats.table import Signature
 from historygraph.model.tree import Tree, in_name_order
 from historygraph.runtime.errors import InputError
 
-SIGNATURE = Signature(header=rb"#NEXUS")
-
-# A comment, a name in single or double quotes, a mark, or a word. Commas and blanks only part them.
-_TOKEN = re.compile(r"""\[[^]]*+\]?|'(?:[^']|'')*+'|"[^"]*+"|[;=]|[^\s,;=\['"]++""")
+# A comment, which may hold others, a name in single or double quotes, a mark, or a word.
+# Commas and blanks only part them.
+_TOKEN = re.compile(
+    r"""\[(?:[^][]|\[[^][]*+\])*+\]|\[[^]]*+\]?|'(?:[^']|'')*+'|"[^"]*+"|[;=]|[^\s,;=\['"]++"""
+)
 
 
 def read_nexus_tree(file: Input) -> Tree:
-    """Return the first tree of a NEXUS file, with the taxa's names on its leaves.
+    """Return the tree of a NEXUS file, which must have one."""
+    tree = first_tree(tree_text(file), file.path)
+    if tree is None:
+        cause = "this NEXUS file holds no whole tree. Is it truncated? Give an alignment to `hg import-maf`."
+        raise InputError(cause, file.path)
+    return tree
+
+
+def first_tree(text: str, path: str) -> Tree | None:
+    """Return the first tree in a NEXUS text, if there is one, with the taxa's names on its leaves.
 
     Further trees must have the same shape, as the two forms of MrBayes's consensus do.
     """
-    text = tree_text(file)
     numbered_taxa: dict[str, str] = {}
     translation: dict[str, str] = {}
-    first_tree: Tree | None = None
-    for keyword_token, *tokens in _commands(text):
+    first: Tree | None = None
+    for keyword_token, *tokens in commands(text):
         keyword = keyword_token[0].lower()
         words = [unquoted(token[0]) for token in tokens[:-1]]  # less the semicolon
         if keyword == "taxlabels":
@@ -34,21 +42,18 @@ def read_nexus_tree(file: Input) -> Tree:
         elif keyword == "translate":
             if len(words) % 2:
                 cause = "the Translate table is not pairs of a key and a name. Quote names with blanks."
-                raise InputError(cause, file.path, _line_at(text, keyword_token.start()))
+                raise InputError(cause, path, line_at(text, keyword_token.start()))
             translation = dict(zip(words[::2], words[1::2], strict=True))
         elif keyword in ("tree", "utree") and "=" in words:
             start = tokens[words.index("=")].end()
-            tree = parse_within(text, start, tokens[-1].end(), file.path)
-            tree = _rename_leaves(tree, translation or numbered_taxa, file.path)
-            if first_tree is None:
-                first_tree = tree
-            elif not _have_same_clades(tree, first_tree):
+            tree = parse_within(text, start, tokens[-1].end(), path)
+            tree = _rename_leaves(tree, translation or numbered_taxa, path)
+            if first is None:
+                first = tree
+            elif not _have_same_clades(tree, first):
                 cause = "this is a second, different tree. Keep one, such as their consensus."
-                raise InputError(cause, file.path, _line_at(text, start))
-    if first_tree is None:
-        cause = "this NEXUS file holds no whole tree. Is it truncated? Save an alignment as FASTA."
-        raise InputError(cause, file.path)
-    return first_tree
+                raise InputError(cause, path, line_at(text, start))
+    return first
 
 
 def _have_same_clades(one: Tree, other: Tree) -> bool:
@@ -58,18 +63,18 @@ def _have_same_clades(one: Tree, other: Tree) -> bool:
     return one.leaves == other.leaves and one.parent == other.parent
 
 
-def _commands(text: str) -> Iterator[list[re.Match[str]]]:
+def commands(text: str) -> Iterator[list[re.Match[str]]]:
     """Yield the tokens of each command, with its `;` and without comments."""
     command = []
     for token in _TOKEN.finditer(text):
-        if not token[0].startswith("["):
+        if not token[0].startswith("[") and token[0].upper() != "#NEXUS":
             command.append(token)
         if token[0] == ";":
             yield command
             command = []
 
 
-def _line_at(text: str, offset: int) -> int:
+def line_at(text: str, offset: int) -> int:
     """Return the 1-based line that holds a character."""
     return text.count("\n", 0, offset) + 1
 
