@@ -9,6 +9,7 @@ import pytest
 from historygraph import Run, parse_newick, reconstruct_ancestors
 from historygraph.model.checks.invariants import validate
 from historygraph.model.windows.graph import WindowedGraph
+from historygraph.reconstruct.copies.doubling.subgenomes import UNDOUBLED
 from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.setting import find_setting
 from historygraph.reconstruct.windows.outline import outline_window
@@ -83,6 +84,6 @@ def test_each_copy_of_a_block_has_its_own_length(imported):
 def test_the_order_of_blocks_weighs_each_leaf_by_its_own_lengths(imported):
     graph = WindowedGraph.of(imported(infercars([[("a", 70), ("b", 20), ("c", 10)]] * 2)))
     setting = find_setting(graph, SearchOptions(tree=parse_newick("((a,b),c);")), Run())
-    outline = outline_window(setting, Run(), graph.window(0))
+    outline = outline_window(setting, Run(), (graph.window(0), UNDOUBLED))
     assert np.ravel(outline.blocks.size).tolist() == [140, 40, 20]
     assert graph.window(0).load().length[outline.loci.loci.example].tolist() == [20, 20]

@@ -21,6 +21,7 @@ from historygraph.model.result import EQUAL_WEIGHTS
 from historygraph.model.threads import is_circular, threads
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
+from historygraph.reconstruct.copies.doubling.subgenomes import UNDOUBLED
 from historygraph.reconstruct.copies.loci import assign_loci
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.options import SearchOptions
@@ -133,7 +134,7 @@ def scrambled(rng):
 def unordered(graph, plan):
     """The plan's table of blocks, as it was before the ancestors were ordered."""
     windows = WindowedGraph.of(graph)
-    outline = outline_window(plan.setting, Run(1), windows.window(0))
+    outline = outline_window(plan.setting, Run(1), (windows.window(0), UNDOUBLED))
     return join_outlines(windows, plan.setting.tree, [outline.blocks]).table
 
 

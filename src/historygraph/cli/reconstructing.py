@@ -78,6 +78,13 @@ search_options = options.together(
         help="Minimise the paper's cost alone, with no regard to the size of blocks.",
     ),
     click.option(
+        "--wgd",
+        metavar="GENOME",
+        multiple=True,
+        help="The whole genome doubled on the branch above this one. May be repeated; `none` forbids any.  "
+        "[default: where synteny shows it]",
+    ),
+    click.option(
         "--local-trees",
         is_flag=True,
         help="For haplotypes that recombine: find trees that change along the sequence.",
@@ -111,6 +118,7 @@ class SearchRequest:
     def method_for(self, facts: HistoryGraph) -> Method:
         """Return the way to an AVG of the graph with these facts. One without genomes can have no tree."""
         from historygraph.formats.gfa.annex import lacks_paths
+        from historygraph.reconstruct.options import NO_DOUBLING
 
         if lacks_paths(facts):
             raise InputError(
@@ -120,6 +128,8 @@ class SearchRequest:
         is_treeless = self.no_tree or not facts.genomes
         if is_treeless and (self.tree_file or self.options.outgroup):
             raise click.UsageError("--tree and --outgroup apply only to genomes along a species tree.")
+        if (is_treeless or self.local_trees) and set(self.options.wgd) - {NO_DOUBLING}:
+            raise click.UsageError("--wgd applies only to genomes along one species tree.")
         if self.local_trees:
             return Method.LOCAL_TREES
         return Method.NO_TREE if is_treeless else Method.SPECIES_TREE
@@ -166,6 +176,7 @@ def take_search_request(
         exact=exact,
         time_limit=values.pop("time_limit"),
         fewest_events=values.pop("fewest_events"),
+        wgd=values.pop("wgd"),
     )
     return SearchRequest(
         options=search, local_trees=local_trees, no_tree=no_tree, tree_file=tree_file, reference=reference

@@ -31,9 +31,14 @@ def find_homologs(graph: HistoryGraph) -> Homologs:
     """Number a graph's branch-trees, and find those with copies."""
     tree, roots_first, count = number_trees(graph.parent)
     of_genome = group_by(graph.genome, len(graph.genomes))
-    copied = np.zeros(count, np.bool_)
-    _find_copies(of_genome, tree, np.full(count, NONE, np.int32), copied)
-    return Homologs(tree=tree, root=roots_first[:count].copy(), of_genome=of_genome, copied=copied)
+    return as_homologs(tree, roots_first[:count].copy(), of_genome)
+
+
+def as_homologs(tree: BranchTreeIds, root: Vertices, of_genome: Groups) -> Homologs:
+    """Return the homologs that have these columns, and find those with copies."""
+    copied = np.zeros(len(root), np.bool_)
+    _find_copies(of_genome, tree, np.full(len(root), NONE, np.int32), copied)
+    return Homologs(tree=tree, root=root, of_genome=of_genome, copied=copied)
 
 
 @kernel

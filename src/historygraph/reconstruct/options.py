@@ -8,6 +8,8 @@ from historygraph.model.result import EQUAL_WEIGHTS, Weights
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.budget import Budget
 
+NO_DOUBLING = "none"  # in `wgd`, in place of a genome's name
+
 
 @dataclass(frozen=True, kw_only=True)
 class SearchOptions:
@@ -21,6 +23,7 @@ class SearchOptions:
     exact: bool = False
     time_limit: float | None = None  # in seconds
     fewest_events: bool = False
+    wgd: tuple[str, ...] = ()
 
     def start_budget(self) -> Budget:
         """Return the budget of a search whose time limit counts from now."""

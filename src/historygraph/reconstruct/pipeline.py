@@ -12,18 +12,20 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
+from historygraph.model.doublings import with_doublings
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.result import EQUAL_WEIGHTS, MATCHED_COPIES, Cost, Outcome, Reconstruction, Weights
 from historygraph.model.tree import Tree
 from historygraph.model.windows.assembling import whole
-from historygraph.model.windows.graph import WindowedGraph, each_window, map_windows
+from historygraph.model.windows.graph import WindowedGraph, map_windows
 from historygraph.model.windows.splitting import split
 from historygraph.reconstruct.budget import Budget
+from historygraph.reconstruct.copies.doubling.subgenomes import assign_subgenomes
 from historygraph.reconstruct.given_ancestors import complete_and_price
 from historygraph.reconstruct.imported import AncestorsGiven
 from historygraph.reconstruct.linkage.finished import with_recognised_telomeres
 from historygraph.reconstruct.memory import require_for_blocks, require_for_windows
-from historygraph.reconstruct.options import SearchOptions
+from historygraph.reconstruct.options import NO_DOUBLING, SearchOptions
 from historygraph.reconstruct.setting import Setting, find_setting
 from historygraph.reconstruct.windows.block_order import BlockOrder, order_blocks
 from historygraph.reconstruct.windows.block_table import join_outlines
@@ -65,6 +67,7 @@ def reconstruct_ancestors(
     exact: bool = False,
     time_limit: float | None = None,
     fewest_events: bool = False,
+    wgd: Sequence[str] = (),
     run: Run | None = None,
 ) -> Reconstruction:
     """Reconstruct the ancestors of a graph's genomes along a species tree.
@@ -82,6 +85,8 @@ def reconstruct_ancestors(
         exact: As `fewest_events`, but search longer, and let ancestors have any circle that saves a DCJ.
         time_limit: Cut the search short after so many seconds.
         fewest_events: Minimise the cost alone, with no regard to the size of blocks.
+        wgd: The whole genome doubled on the branch above each of these genomes. By default such branches are
+            found, and `["none"]` forbids any.
         run: The threads and memory to use. It also collects the notices.
 
     Example:
@@ -100,6 +105,7 @@ def reconstruct_ancestors(
         exact=exact,
         time_limit=time_limit,
         fewest_events=fewest_events,
+        wgd=tuple(wgd),
     )
     result = reconstruct_windows(split(graph), options, run)
     return result.as_whole(whole(result.graph, run))
@@ -114,6 +120,10 @@ def reconstruct_windows(graph: WindowedGraph, options: SearchOptions, run: Run) 
             raise InputError(
                 "this graph keeps its own ancestors, so its tree cannot be changed. Import it again."
             ) from None
+        if set(options.wgd) - {NO_DOUBLING}:
+            raise InputError(
+                "this graph keeps its own ancestors, so --wgd cannot change them. Drop them on import."
+            ) from None
         return complete_and_price(graph, options.seed, run)
     with run.stage("solving windows"):
         guides = plan.guides()
@@ -126,8 +136,10 @@ def make_plan(graph: WindowedGraph, options: SearchOptions, run: Run) -> OrderPl
     budget = options.start_budget()
     setting = find_setting(graph, options, run)
     require_for_windows(graph, setting.tree, 0, run)
+    subgenomes = assign_subgenomes(graph, setting.tree, setting.doublings, run)
     with run.stage("outlining windows"):
-        found = list(each_window(outline_window, graph, run, setting))
+        tasks = Counted(zip(graph, subgenomes, strict=True), len(graph))
+        found = list(map_windows(outline_window, tasks, run, setting))
     outlines = [outline for outline in found if outline is not None]
     if len(outlines) < len(graph):
         raise AncestorsGiven
@@ -169,6 +181,8 @@ def conclude(plan: OrderPlan, guides: Guides, solved: list[SolvedWindow], run: R
     imported = with_recognised_telomeres(plan.graph, plan.order.leaves)
     genomes = (*imported.facts.genomes, *setting.tree.ancestors)
     facts = replace(imported.facts, genomes=genomes, tree=setting.shown_tree)
+    doubled = [setting.tree.names[node] for node in setting.doublings.nodes]
+    facts = with_doublings(facts, doubled)
     avg = stitch(imported, facts, [window.sealed for window in solved], run, guides.circle_starts)
 
     cost, certificate = price(avg, [window.proof for window in solved], run)
@@ -183,6 +197,8 @@ def conclude(plan: OrderPlan, guides: Guides, solved: list[SolvedWindow], run: R
         details["skeleton"] = plan.order.constraint._asdict()
     if plan.order.evidence:
         details["linkage"] = plan.order.summary(setting.tree)
+    if doubled:
+        details["whole_genome_duplications"] = doubled
     if setting.clustered_repeats:
         details["clustered_repeats"] = setting.clustered_repeats
     conditions = _conditions(plan, bound)

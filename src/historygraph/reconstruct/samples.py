@@ -57,6 +57,7 @@ class Sampler:
         effort: float = 1.0,
         time_limit: float | None = None,
         fewest_events: bool = False,
+        wgd: Sequence[str] = (),
         run: Run | None = None,
     ):
         options = SearchOptions(
@@ -67,6 +68,7 @@ class Sampler:
             effort=effort,
             time_limit=time_limit,
             fewest_events=fewest_events,
+            wgd=tuple(wgd),
         )
         self._run = run or Run()
         self._sampler = WindowSampler(split(graph), options, self._run)

@@ -15,6 +15,7 @@ from historygraph.model.windows.extents import read_ends
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.bases.labelling import Ties
 from historygraph.reconstruct.bases.sankoff import BEST, DRAW
+from historygraph.reconstruct.copies.doubling.finding import Doublings, settle_doublings
 from historygraph.reconstruct.imported import AncestorsGiven, find_homologs, is_stars
 from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.tree.column_sample import sample_windows
@@ -41,6 +42,7 @@ class Setting(NamedTuple):
     complete: bool  # whether no leaf has an unknown end
     windows: int  # how many there are
     clustered_repeats: float | None  # a sign of recombination: see `clustered_share`
+    doublings: Doublings
 
     def ties(self, leaves: tuple[str, ...], sample_seed: int | None) -> Ties:
         """Return how tied bases are settled: by likelihood, or with a `sample_seed` at random.
@@ -72,6 +74,7 @@ def find_setting(graph: WindowedGraph, options: SearchOptions, run: Run) -> Sett
         shown_tree, rates = settle_tree(middle, find_homologs(middle), given, options.outgroup, run, sample)
         tree = in_name_order(shown_tree)
         clustered_repeats = clustered_share(graph, tree)
+        doublings = settle_doublings(graph, middle, tree, options.wgd, run)
     only_cost_counts = options.fewest_events or options.exact
     has_no_sizes = not graph.has_bases and middle.length.max(initial=0) <= 1  # markers may be whole genes
     return Setting(
@@ -84,6 +87,7 @@ def find_setting(graph: WindowedGraph, options: SearchOptions, run: Run) -> Sett
         complete=_is_complete(graph, run),
         windows=len(graph),
         clustered_repeats=clustered_repeats,
+        doublings=doublings,
     )
 
 

@@ -83,8 +83,7 @@ def choose_windows(
     genome has it twice.
     """
     trees = len(weight)
-    place = np.full(trees, NONE, np.int32)
-    _line_up(sightings, np.full(2 * trees + 2, NONE, np.int32), place)
+    place = line_up(sightings)
     price = np.zeros(trees + 1, np.int64)
     _price_cuts(adjacencies, copied, place, price)
     np.cumsum(price, out=price)
@@ -95,6 +94,14 @@ def choose_windows(
     cuts = _choose_cuts(offsets(weight_in_line), count, price, is_duplicated)
     sizes = np.diff(sorted(cuts | {0, trees}))
     return np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[place]
+
+
+def line_up(sightings: Sightings) -> Indices:
+    """Return the place of each branch-tree in a line that follows the threads."""
+    trees = len(sightings.step)
+    place = np.full(trees, NONE, np.int32)
+    _line_up(sightings, np.full(2 * trees + 2, NONE, np.int32), place)
+    return place
 
 
 @kernel

@@ -4,6 +4,7 @@ Before the ancestors are ordered, the copies are sorted into loci:
 
 - `ids`: the id spaces of this package
 - `loci`: the entry point. It numbers the loci, and gives each its origin in the species tree.
+- `doubling/`: whole-genome duplications, whose subgenomes are told apart before all other copies
 - `clades`: the two passes from the leaves to the root, which match sister clades
 - `marks`: how copies are compared, by the derived bases and adjacencies that they share
 - `pairs`: the candidate matches between two clades, linked into the diagonals of a dot plot

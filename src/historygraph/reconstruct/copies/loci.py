@@ -17,6 +17,8 @@ from historygraph.model.ids import BranchTreeIds, LocusIds, NodeIds, Sides, Vert
 from historygraph.model.result import Weights
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.clades import find_orthologs
+from historygraph.reconstruct.copies.doubling.families import Families, divide_by_subgenome
+from historygraph.reconstruct.copies.doubling.subgenomes import UNDOUBLED, Subgenomes
 from historygraph.reconstruct.copies.ids import LocusSides, owner_sides
 from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.reconstruct.locus_lengths import median_vertices, uneven_vertices
@@ -42,13 +44,37 @@ class Loci(NamedTuple):
         return owner_sides(of_vertices, self.of_vertex)
 
 
-def assign_loci(graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights) -> Loci:
+def assign_loci(
+    graph: HistoryGraph,
+    homologs: Homologs,
+    tree: Tree,
+    weights: Weights,
+    subgenomes: Subgenomes = UNDOUBLED,
+) -> Loci:
     """Return the loci of an imported graph. Without copies, each branch-tree is one locus."""
-    loci = _sort_copies(graph, homologs, tree, weights)
+    if subgenomes.splits:
+        families = divide_by_subgenome(graph, homologs, tree, subgenomes)
+        loci = _dated_by_doublings(_sort_copies(graph, families.homologs, tree, weights), families, tree)
+    else:
+        loci = _sort_copies(graph, homologs, tree, weights)
     uneven = uneven_vertices(graph, loci.of_vertex, loci.example)
     typical = median_vertices(graph, loci.of_vertex, uneven)
     loci.example[loci.of_vertex[typical]] = typical
     return loci
+
+
+def _dated_by_doublings(loci: Loci, families: Families, tree: Tree) -> Loci:
+    """Return the loci of families as those of branch-trees.
+
+    What a doubling made is as old as that doubling, whoever has kept it, and so at least is its source.
+    """
+    twins = np.arange(len(families.tree) - len(families.source), len(families.tree))
+    loci.origin[twins] = families.node
+    for node in np.unique(families.node).tolist():
+        sources = families.source[families.node == node]
+        origin = loci.origin[sources]
+        loci.origin[sources] = _common_ancestors(tree, np.minimum(origin, node), np.maximum(origin, node))
+    return loci._replace(tree=families.tree[loci.tree])
 
 
 def _sort_copies(graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: Weights) -> Loci:

@@ -11,16 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.doublings import recorded_doublings
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import sequence_genomes
 from historygraph.model.ids import Lengths, NodeIds, opposite
 from historygraph.model.kinds import AlongLocalTrees, AlongTree
 from historygraph.model.tree import Tree
 from historygraph.model.windows.extents import read_ends
-from historygraph.model.windows.graph import WindowedGraph, one_thread
+from historygraph.model.windows.graph import Window, WindowedGraph, one_thread
+from historygraph.reconstruct.copies.doubling.subgenomes import Subgenomes, assign_subgenomes
 from historygraph.reconstruct.imported import AncestorsGiven, find_homologs
 from historygraph.reconstruct.joins.visits import BlockVisits, window_visits
-from historygraph.reconstruct.options import SearchOptions
+from historygraph.reconstruct.options import NO_DOUBLING, SearchOptions
 from historygraph.reconstruct.order.table import ABSENT, FREE, Table, locus_of
 from historygraph.reconstruct.setting import Setting, find_setting
 from historygraph.reconstruct.windows.block_table import join_outlines
@@ -66,11 +68,14 @@ class StoredOrder(NamedTuple):
 def read_order(imported: WindowedGraph, result: WindowedGraph, run: Run) -> StoredOrder:
     """Return the blocks of an import, in the order that its reconstruction `result` gives them."""
     try:
-        options = SearchOptions(tree=require_species_tree(result))
+        doubled = recorded_doublings(result.facts) or [NO_DOUBLING]
+        options = SearchOptions(tree=require_species_tree(result), wgd=tuple(doubled))
         # What there is to say of the tree was said when it was reconstructed.
         setting = find_setting(imported, options, run.with_scratch(run.scratch))
+        subgenomes = assign_subgenomes(imported, setting.tree, setting.doublings, run)
         with run.stage("outlining windows"):
-            parts = list(run.map(_read_window, range(len(imported)), imported, result, setting, run))
+            tasks = list(zip(imported, subgenomes, strict=True))
+            parts = list(run.map(_read_window, tasks, result, setting, run))
     except AncestorsGiven:
         raise InputError(_ANCESTORS_GIVEN) from None
     tree = setting.tree
@@ -102,16 +107,16 @@ def require_species_tree(result: WindowedGraph) -> Tree:
 
 
 def _read_window(
-    imported: WindowedGraph, result: WindowedGraph, setting: Setting, run: Run, number: int
+    result: WindowedGraph, setting: Setting, run: Run, task: tuple[Window, Subgenomes]
 ) -> tuple[WindowBlocks, BlockVisits]:
     """Return the blocks of one window, and the ancestors' visits to them."""
-    window = imported.window(number)
-    outline = outline_window(setting, one_thread(run), window)
+    window, _ = task
+    outline = outline_window(setting, one_thread(run), task)
     if outline is None:
         raise AncestorsGiven
     homologs = find_homologs(window.load(labels=False))
     loci = outline.loci.in_full(homologs)
-    visits = window_visits(result.window(number), setting.tree, homologs, loci, outline.loci.chains)
+    visits = window_visits(result.window(window.number), setting.tree, homologs, loci, outline.loci.chains)
     return outline.blocks, visits
 
 

@@ -93,7 +93,7 @@ def _link_copies(
     window: OrderedWindow, graph: HistoryGraph, vertices: AncestorVertices, weights: Weights
 ) -> Vertices:
     """Choose what each duplicate in `graph` was copied from, and return the vertices that have copies."""
-    if not window.homologs.copied.any():
+    if not window.loci.copied.any():
         return np.empty(0, np.int64)
     loci = window.loci
     locus = np.concatenate([loci.of_vertex, vertices.locus])

@@ -13,6 +13,7 @@ import numpy as np
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.ids import Lengths, NodeIds, Sides, Vertices, opposite, vertex_of
 from historygraph.model.windows.graph import Window
+from historygraph.reconstruct.copies.doubling.subgenomes import Subgenomes
 from historygraph.reconstruct.copies.loci import Loci, assign_loci
 from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
 from historygraph.reconstruct.locus_lengths import uneven_vertices
@@ -76,15 +77,16 @@ class WindowOutline(NamedTuple):
     blocks: WindowBlocks
 
 
-def outline_window(setting: Setting, _run: Run, window: Window) -> WindowOutline | None:
+def outline_window(setting: Setting, _run: Run, task: tuple[Window, Subgenomes]) -> WindowOutline | None:
     """Return a window's loci and blocks, or None if it asserts more than homology."""
+    window, subgenomes = task
     graph = window.load(labels=False)
     if not is_stars(graph):
         return None
     homologs = find_homologs(graph)
     if homologs.copied.any():
         graph = window.load()  # copies are told apart by their bases too
-    loci = assign_loci(graph, homologs, setting.tree, setting.weights)
+    loci = assign_loci(graph, homologs, setting.tree, setting.weights, subgenomes)
 
     leaf_of_genome = leaf_numbers(graph, setting.tree)
     rows = leaf_rows(graph, homologs, setting.tree, loci)
