@@ -55,6 +55,9 @@ import_options = options.together(
     ),
     click.option("--skip-invalid", is_flag=True, help="Drop and count invalid rows instead of stopping."),
     click.option("--missing-dashes", is_flag=True, help="Read - in aligned FASTA as missing data."),
+    click.option(
+        "--as-aligned", is_flag=True, help="Leave moved segments and mapping tools' dashes as they are."
+    ),
     click.option("--alleles", is_flag=True, help="Compare whole labels instead of single bases."),
     click.option(
         "--window",

@@ -141,6 +141,7 @@ def _options_of_readers(options: ImportOptions, assemblies: tuple[Assembly, ...]
     return ReaderOptions(
         skip_invalid=options.skip_invalid,
         missing_dashes=options.missing_dashes,
+        as_aligned=options.as_aligned,
         complete=marks_telomeres(options),
         contigs=contigs,
         assemblies=assemblies,

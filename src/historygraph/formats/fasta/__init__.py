@@ -4,6 +4,7 @@ In:
 
 - `records`: reads named sequences into a spool
 - `reader`: aligned FASTA as an alignment
+- `mapping_tools`: recognises the files in which a dash is missing data
 - `titles`: the genome and the range in a record's title
 - `matrix`: reads the rows of PHYLIP, NEXUS and Clustal in the same way
 - `assemblies`: the files of `--fasta`

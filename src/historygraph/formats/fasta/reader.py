@@ -6,14 +6,13 @@ and read back as alignment blocks of a few megabytes.
 
 from __future__ import annotations
 
-import os
-import re
 from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from historygraph.files import text
+from historygraph.formats.fasta.mapping_tools import MappingSigns, mapping_signs
 from historygraph.formats.fasta.records import read_records
 from historygraph.formats.fasta.titles import RecordPlace, place_titles
 from historygraph.homology.alignments.alignment import SequenceRecord
@@ -29,7 +28,6 @@ ALIGNED_MARKS = b"-.~?!"
 _COUNTED_LETTERS = ALIGNED_MARKS + b"UuX"  # those that are translated, or that tell of the file's maker
 _AS_DNA = bytes.maketrans(b".~!?Uu", b"---NTt")
 _AS_DNA_WITHOUT_GAPS = bytes.maketrans(b"-.~!?Uu", b"NNNNNTt")
-_OF_MAPPED_READS = re.compile(r"core\.(full\.)?aln|clean\.(full|core)\.|snippy|gubbins|filtered_polymorphic")
 _FEWEST_COLUMNS = 1024  # of a block, since each row of each block takes a step in Python
 
 
@@ -51,7 +49,7 @@ def read_gapped_records(
     invalid = InvalidRows(reading.skip_invalid)
     records = _records_of_one_width(records, invalid)
 
-    as_dna = _AS_DNA_WITHOUT_GAPS if reading.missing_dashes else _AS_DNA
+    as_dna = _AS_DNA
     sizes = []
     seen: set[int] = set()
     for record in records:
@@ -59,6 +57,12 @@ def read_gapped_records(
         dashes = sum(count for letter, count in counts.items() if as_dna[letter] == GAP)
         sizes.append(record.length - dashes)
         seen.update(counts)
+    signs = None
+    if not (reading.missing_dashes or reading.as_aligned):
+        signs = mapping_signs(records, gapped, sizes, masked=ord("X") in seen)
+    if reading.missing_dashes or (signs and signs.is_sure):
+        as_dna = _AS_DNA_WITHOUT_GAPS
+        sizes = [record.length for record in records]
     places = place_titles([record.name for record in records], sizes, reading.known)
 
     # Most files need no translation, which would be one more pass over them.
@@ -71,24 +75,17 @@ def read_gapped_records(
         part.notices.append(f"{path}: U is read as T, and ? as N.")
     if ord("!") in seen:
         part.notices.append(f"{path}: !, which marks a frameshift for MACSE, is read as -.")
-    if _is_of_mapped_reads(path, places, records[0].length, masked=ord("X") in seen):
-        part.notices.append(
-            f"{path} looks like the output of Snippy or Gubbins, where - means no coverage. "
-            "Each run of - counts as a deletion unless you give --missing-dashes."
-        )
+    if signs:
+        part.notices.append(_about_dashes(path, signs))
     return part
 
 
-def _is_of_mapped_reads(path: str, places: list[RecordPlace], width: int, masked: bool) -> bool:
-    """Return whether the file has dashes, and seems to come from reads that were mapped to a reference.
-
-    Snippy masks with X, and calls its one record without dashes `Reference`.
-    """
-    if all(place.size == width for place in places):
-        return False
-    has_reference = any(place.source.name == "Reference" and place.size == width for place in places)
-    has_telling_name = bool(_OF_MAPPED_READS.search(os.path.basename(path).lower()))
-    return masked or has_reference or has_telling_name
+def _about_dashes(path: str, signs: MappingSigns) -> str:
+    """Return the notice for a file that may come from a mapping tool."""
+    start = f"{path} looks like the output of {signs.tool}, where - means that nothing was mapped."
+    if signs.is_sure:
+        return f"{start} Each - is read as N, as with --missing-dashes. With --as-aligned they are deletions."
+    return f"{start} Each run of - counts as a deletion unless you give --missing-dashes."
 
 
 def _records_of_one_width(records: list[SequenceRecord], invalid: InvalidRows) -> list[SequenceRecord]:

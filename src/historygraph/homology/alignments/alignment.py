@@ -91,6 +91,8 @@ class ImportOptions:
         window: The size of a window, in vertices. By default it is `HISTORYGRAPH_WINDOW`, or else 800,000.
         finished: The only genomes whose ends are telomeres. With `()` all are drafts. By default a
             reconstruction recognises the finished ones.
+        as_aligned: Whether moved and inverted segments stay as the input aligns them, and the dashes of
+            a mapping tool stay deletions.
 
     >>> import historygraph as hg
     >>> options = hg.ImportOptions(tree=hg.parse_newick("((a,b),c);"), complete=True)
@@ -110,6 +112,7 @@ class ImportOptions:
     missing_dashes: bool = False
     window: int | None = None
     finished: tuple[str, ...] | None = None
+    as_aligned: bool = False
 
     def __post_init__(self) -> None:
         if self.ancestors not in ("drop", "keep"):

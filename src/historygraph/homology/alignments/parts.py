@@ -53,6 +53,7 @@ class ReaderOptions(NamedTuple):
     contigs: Mapping[str, list[SequenceRecord]] = {}
     assemblies: tuple[Assembly, ...] = ()  # for the formats that hold no bases
     known: frozenset[str] = frozenset()  # the names in `--tree`, `--genomes` and `--names`
+    as_aligned: bool = False
 
 
 @dataclass

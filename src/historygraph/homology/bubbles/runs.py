@@ -33,7 +33,7 @@ def cut_into_runs(layout: FirstVisitLayout, column: OrientedBases, closes: Mask,
     Ns at the end of a walk lie between nothing, so they stay, unless that walk `closes` a circle.
     """
     is_gap = _private_unknowns(layout, column)
-    run_start, run_length, by_segment = _runs_of_segments(layout.start, column, is_gap)
+    run_start, run_length, by_segment = runs_of_segments(layout.start, column, is_gap)
     segment_steps = layout.walks.members
     batches_of_steps = expand(
         by_segment.members, opposite(by_segment.members), by_segment.first, segment_steps, run
@@ -62,7 +62,7 @@ def _private_unknowns(layout: FirstVisitLayout, column: OrientedBases) -> Mask:
     return is_unknown
 
 
-def _runs_of_segments(
+def runs_of_segments(
     segment_start: Offsets, column: OrientedBases, is_gap: Mask
 ) -> tuple[TextIndices, Lengths, Groups]:
     """Return the first column and the length of each run, and each segment's steps through the runs."""

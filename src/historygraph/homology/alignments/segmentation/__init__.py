@@ -12,11 +12,12 @@
     uniting.py             by uniting the columns that claim it,
     suspects.py            finding the unions that may be false,
     conflicts.py           and refusing those that are
-    assemblies.py       4. finds the record of each sequence in `--fasta`
-    merging.py          5. merges runs into branch-trees, and gives those their windows
-    indexing.py         6. cuts the rows at windows, and makes the index of pieces and ports,
+    moves/              4. unites the copies of segments that moved or were inverted
+    assemblies.py       5. finds the record of each sequence in `--fasta`
+    merging.py          6. merges runs into branch-trees, and gives those their windows
+    indexing.py         7. cuts the rows at windows, and makes the index of pieces and ports,
     gaps.py                with the sequence that no row shows
-    stars.py            7. makes the vertices of each window,
+    stars.py            8. makes the vertices of each window,
     bases.py               and their labels
 
 No column has an item for each vertex of the whole graph. The result does not depend on how the input's

@@ -16,6 +16,7 @@ from historygraph.homology.alignments.segmentation.gaps import find_gaps
 from historygraph.homology.alignments.segmentation.indexing import WindowedRows, cut_at_windows, index_windows
 from historygraph.homology.alignments.segmentation.insertions import align_insertions
 from historygraph.homology.alignments.segmentation.merging import merge_runs
+from historygraph.homology.alignments.segmentation.moves.rounds import unite_moves
 from historygraph.homology.alignments.segmentation.overlaps import unite_overlaps
 from historygraph.homology.alignments.segmentation.pairwise import pairwise_reference
 from historygraph.homology.alignments.segmentation.placing import SourceThread, place_rows
@@ -68,7 +69,8 @@ def _segment(alignment: Alignment, options: ImportOptions, run: Run) -> tuple[Se
     reference = None if reference_thread == NONE else threads[reference_thread].source.genome
 
     # Rows are dropped only after they have united what they align.
-    if _holds_ancestors(alignment, threads):
+    holds_ancestors = _holds_ancestors(alignment, threads)
+    if holds_ancestors:
         walks = unite_overlaps(walks, None, run)
     else:
         walks = unite_overlaps(align_insertions(walks, all_genomes, alignment.text, run), all_genomes, run)
@@ -77,6 +79,8 @@ def _segment(alignment: Alignment, options: ImportOptions, run: Run) -> tuple[Se
 
     number: dict[str | None, int] = {name: index for index, name in enumerate(genomes.kept)}
     genome = np.array([number[thread.source.genome] for thread in threads], np.int32)
+    if not (options.as_aligned or holds_ancestors or genomes.ancestors):
+        walks = unite_moves(walks, threads, genome, alignment.text, run)
     is_circular = np.array(
         [thread.placed and (thread.source.circular or options.circular) for thread in threads]
     )

@@ -22,10 +22,10 @@ _FILLER = 8  # so many unlike bases beside an alignment become substitutions, as
 _EXPECTED_HITS = 0.002  # by chance, for each pair
 
 # BLASTN's default scores, and Karlin and Altschul's constants for them.
-_MATCH = 2
-_MISMATCH = -3
-_GAP_OPEN = -7  # for the first base of a gap
-_GAP_EXTEND = -2
+MATCH = 2
+MISMATCH = -3
+GAP_OPEN = -7  # for the first base of a gap
+GAP_EXTEND = -2
 _LAMBDA = 0.625
 _K = 0.41
 
@@ -113,9 +113,9 @@ def _exact_seed(one: bytes, other: bytes) -> list[GaplessMatch]:
 def _best_local(one: bytes, other: bytes) -> list[GaplessMatch]:
     """Return the best local alignment, or nothing if chance would too often give one as good."""
     needed_score = log(_K * len(one) * len(other) / _EXPECTED_HITS) / _LAMBDA
-    if _MATCH * min(len(one), len(other)) < needed_score:
+    if MATCH * min(len(one), len(other)) < needed_score:
         return []
-    alignments = _aligner().align(one, other)
+    alignments = pair_aligner("local").align(one, other)
     if alignments.score < needed_score:
         return []
     in_one, in_other = alignments[0].aligned.tolist()
@@ -126,14 +126,14 @@ def _best_local(one: bytes, other: bytes) -> list[GaplessMatch]:
 
 
 @cache
-def _aligner() -> Any:
-    """Return Biopython's local aligner. It is slow to load, and few inputs need it."""
+def pair_aligner(mode: str) -> Any:
+    """Return Biopython's "local" or "global" aligner. It is slow to load, and few inputs need it."""
     from Bio.Align import PairwiseAligner
 
     return PairwiseAligner(
-        mode="local",
-        match_score=_MATCH,
-        mismatch_score=_MISMATCH,
-        open_gap_score=_GAP_OPEN,
-        extend_gap_score=_GAP_EXTEND,
+        mode=mode,
+        match_score=MATCH,
+        mismatch_score=MISMATCH,
+        open_gap_score=GAP_OPEN,
+        extend_gap_score=GAP_EXTEND,
     )

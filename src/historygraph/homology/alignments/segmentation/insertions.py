@@ -23,11 +23,11 @@ from historygraph.homology.alignments.segmentation.insertion_pairs import (
     count_unlike,
 )
 from historygraph.homology.alignments.segmentation.pairwise import find_insertions, is_pairwise
-from historygraph.homology.alignments.segmentation.rows import RowWalks
+from historygraph.homology.alignments.segmentation.rows import RowWalks, with_steps_replaced
 from historygraph.model.dna import reverse_complement
 from historygraph.model.graph import NONE
 from historygraph.model.ids import Bases, GenomeIds
-from historygraph.runtime.arrays import expand_ranges, offsets
+from historygraph.runtime.arrays import Groups, offsets
 from historygraph.runtime.run import Run
 
 # These are judgements, not tuned. Larger ones find more homology, at the price of time and of chance hits.
@@ -95,7 +95,7 @@ def align_insertions(walks: RowWalks, genome: GenomeIds, text: Bases, run: Run) 
         f"Aligned {len(aligner.new_steps):,} insertion(s) of {aligner.aligned_bases:,} bases to others "
         f"at the same place, and for that moved {aligner.moved_gaps:,} gap(s) by up to {_SLIDE} bases."
     )
-    return aligner.edited_walks()
+    return aligner.edited_walks(run)
 
 
 class _Rivals:
@@ -248,19 +248,14 @@ class _SiteAligner:
             self.new_steps[insertion.given.step_index] = steps[::-1] if backward else steps
             self.aligned_bases += len(insertion.bases)
 
-    def edited_walks(self) -> RowWalks:
+    def edited_walks(self, run: Run) -> RowWalks:
         """Return the walks with all slides made, and with each aligned insertion's step replaced."""
-        walks = self._walks
         replaced = sorted(self.new_steps)
-        counts = np.ones(len(walks.steps), np.int64)  # per old step: how many it becomes
-        counts[replaced] = [len(self.new_steps[index]) for index in replaced]
-        new_index = offsets(counts)
-        steps = np.repeat(walks.steps, counts)
-        replacements = [step for index in replaced for step in self.new_steps[index]]
-        steps[expand_ranges(new_index[replaced], counts[replaced])] = replacements
-        rows = walks.rows._replace(first=new_index[walks.rows.first], last=new_index[walks.rows.last])
+        first = offsets(np.array([len(self.new_steps[index]) for index in replaced]))
+        replacements = np.array([step for index in replaced for step in self.new_steps[index]])
         run_length = np.concatenate((self._run_length, self._new_run_length), dtype=np.int32)
-        return RowWalks(rows, steps, run_length)
+        walks = self._walks._replace(run_length=run_length)
+        return with_steps_replaced(walks, np.array(replaced), Groups(first, replacements), run)
 
 
 def _affordable_loss(gained: int) -> int:

@@ -13,13 +13,23 @@ import numpy as np
 from historygraph.files import limits
 from historygraph.homology.ids import RowIds, RunSteps, StepIndices, TextIndices
 from historygraph.model.ids import Lengths, Positions, ThreadIds
-from historygraph.runtime.arrays import Array, Indices, Mask, offsets, range_owners, take_rows
+from historygraph.runtime.arrays import (
+    Array,
+    Groups,
+    Indices,
+    Mask,
+    expand_ranges,
+    offsets,
+    range_owners,
+    take_rows,
+)
 from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.batching import nearby_batches, rising_order
 from historygraph.runtime.scratch.spool import release
 
 _MOST_STEPS = 1 << 18  # of a row that a batch takes whole
+_COPIED_STEPS = 1 << 20  # at a time
 _LONGEST_LINE = 2.0**62  # of threads laid end to end, so that its positions fit in int64
 
 
@@ -139,6 +149,29 @@ def with_short_rows(walks: RowWalks, run: Run) -> RowWalks:
     bases_before = offsets(sum_over_steps(walks.steps, walks.run_length, first, last, run))[:-1]
     first_part = np.searchsorted(row, row)
     return walks._replace(rows=rows.parted(row, first, bases_before - bases_before[first_part]))
+
+
+def with_steps_replaced(walks: RowWalks, replaced: StepIndices, replacements: Groups, run: Run) -> RowWalks:
+    """Return the same rows, with each of some rising steps replaced by a group of steps."""
+    counts = replacements.counts()
+    spool = run.spool()
+    for start in range(0, len(walks.steps), _COPIED_STEPS):
+        old_steps = walks.steps[start : start + _COPIED_STEPS]
+        low, high = np.searchsorted(replaced, [start, start + _COPIED_STEPS])
+        own = replaced[low:high] - start
+        repeats = np.ones(len(old_steps), np.int64)
+        repeats[own] = counts[low:high]
+        steps = np.repeat(old_steps, repeats)
+        new_steps = replacements.members[replacements.first[low] : replacements.first[high]]
+        steps[expand_ranges(offsets(repeats)[own], counts[low:high])] = new_steps
+        spool.append(steps.view(np.uint8))
+        release(walks.steps)
+
+    added = offsets(counts - 1)
+    first = walks.rows.first + added[np.searchsorted(replaced, walks.rows.first)]
+    last = walks.rows.last + added[np.searchsorted(replaced, walks.rows.last)]
+    rows = walks.rows._replace(first=first, last=last)
+    return RowWalks(rows, spool.finish().view(np.int32), walks.run_length)
 
 
 def _short_ranges(first: StepIndices, last: StepIndices) -> tuple[Indices, StepIndices, StepIndices]:
