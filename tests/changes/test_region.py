@@ -9,7 +9,6 @@ from twins.outputs import fasta, run_tool
 
 from historygraph.formats.fasta.writer import export_fasta
 from historygraph.formats.gfa import write_gfa
-from historygraph.formats.vcf.writer import export_vcf
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.checks.invariants import validate
 from historygraph.model.spelling import Speller
@@ -75,21 +74,6 @@ def test_a_cut_has_exactly_the_region_all_its_homologs_and_their_columns(graph):
             bases = Speller(cut).spell(part.first)
             assert bases == whole[part.name][part.start : part.start + len(bases)]
             assert {before[part.name, part.start], before[part.name, part.start + len(bases) - 1]} <= wanted
-
-
-def test_the_snps_of_a_region_are_those_of_the_whole_vcf(graph, tmp_path):
-    def snps(graph, row, low, high):
-        export_vcf(graph, graph.genomes[row.genome], tmp_path / "v.vcf")
-        rows = (line.split("\t") for line in (tmp_path / "v.vcf").read_text().splitlines())
-        rows = (at for at in rows if at[0] == row.name and low < int(at[1]) <= high)
-        return [at for at in rows if all(len(allele) == 1 for allele in (at[3], *at[4].split(",")))]
-
-    seen = 0
-    for row, low, high in regions(graph, 12):
-        expected = snps(graph, row, low, high)
-        assert snps(cut_to_region(graph, f"{row.name}:{low + 1}-{high}"), row, low, high) == expected
-        seen += len(expected)
-    assert seen > 100
 
 
 def test_a_whole_sequence_keeps_its_topology(graph, tmp_path):

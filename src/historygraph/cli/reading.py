@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import gettempdir
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import click
@@ -39,7 +39,7 @@ class OpenedStore(NamedTuple):
     protect: tuple[str, ...]  # the files that the store was made from, which no output may replace
     run: Run  # pass it to all that takes one, or `--threads` does not hold there
 
-    def within(self, region: str | None, orthologs: bool = False) -> OpenedStore:
+    def within(self, region: str | None) -> OpenedStore:
         """Return the same with the region graph of `--region`, if that is given."""
         if region is None:
             return self
@@ -47,7 +47,7 @@ class OpenedStore(NamedTuple):
         from historygraph.model.windows.graph import WindowedGraph
         from historygraph.views.region import cut_to_region
 
-        region_graph = cut_to_region(self.graph, region, self.run, orthologs)
+        region_graph = cut_to_region(self.graph, region, self.run)
         return self._replace(graph=WindowedGraph.of(region_graph))
 
 
@@ -68,9 +68,9 @@ class StoreSource(NamedTuple):
         graph = imported_windows(store) if which == "imported" else reconstructed_windows(store).graph
         return OpenedStore(store=store, graph=graph, protect=input_files(store), run=run)
 
-    def open_region(self, which: WhichGraph, region: str | None, orthologs: bool = False) -> OpenedStore:
+    def open_region(self, which: WhichGraph, region: str | None) -> OpenedStore:
         """Open a graph, and cut it down to the region graph of `--region` if that is given."""
-        return self.open(which).within(region, orthologs)
+        return self.open(which).within(region)
 
 
 def reads_store(function: Callable[..., None]) -> Callable[..., None]:
@@ -87,8 +87,10 @@ def reads_store(function: Callable[..., None]) -> Callable[..., None]:
 
 def _temporary_folder() -> Path:
     """Make a folder that goes when the command ends. It is outside the store, which may be read-only."""
-    folder = TemporaryDirectory(prefix="historygraph-", ignore_cleanup_errors=True)
-    return Path(click.get_current_context().with_resource(folder))
+    from historygraph.runtime.scratch.folders import scratch_folder
+
+    folder = scratch_folder(Path(gettempdir()), "historygraph-scratch-")
+    return click.get_current_context().with_resource(folder)
 
 
 def stored_import(path: str) -> WindowedGraph:

@@ -11,8 +11,10 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import NodeIds, Positions
 from historygraph.model.kinds import AlongLocalTrees
 from historygraph.runtime.arrays import Array, Counts, Indices
+from historygraph.runtime.pairs import pack_pair
 
 _PREFIX = "local_"  # before a field of `Genealogy`, it makes that field's key in the annex
+_ROOTS_APART_KEY = "local_roots_apart"
 
 
 class Genealogy(NamedTuple):
@@ -57,6 +59,22 @@ class Genealogy(NamedTuple):
         parent[self.child[here]] = self.parent[here]
         return parent
 
+    def climbed(self, nodes: NodeIds, positions: Positions, limits: NodeIds) -> NodeIds:
+        """Return the highest node at or above each, in the tree at its position, up to its limit.
+
+        The edges must be in the order that `moved` gives them.
+        """
+        keys = pack_pair(self.child, self.left)
+        nodes = nodes.astype(np.int64)
+        climbing = np.flatnonzero(nodes < limits)
+        while len(climbing):
+            edge = np.searchsorted(keys, pack_pair(nodes[climbing], positions[climbing]), "right") - 1
+            has_parent = (self.child[edge] == nodes[climbing]) & (positions[climbing] < self.right[edge])
+            goes_on = has_parent & (self.parent[edge] <= limits[climbing])
+            climbing = climbing[goes_on]
+            nodes[climbing] = self.parent[edge[goes_on]]
+        return nodes
+
     def epochs(self) -> Counts:
         """Return for each node the most edges that lead down to it from a root."""
         downwards = np.argsort(-self.child, kind="stable")
@@ -70,6 +88,7 @@ class Genealogy(NamedTuple):
         columns = self._asdict()
         columns["unit"] = np.frombuffer(self.unit.encode(), np.uint8)
         annex = {_PREFIX + name: column for name, column in columns.items()}
+        annex[_ROOTS_APART_KEY] = np.ones(1, np.uint8)
         return annex | AlongLocalTrees(leaves, self.epochs()).to_annex()
 
 
@@ -118,6 +137,14 @@ def from_edges(left: Positions, right: Positions, parent: NodeIds, child: NodeId
     time = _longest_paths(child[upwards], parent[upwards], nodes).astype(np.float64)
     unmerged = Genealogy(left=left, right=right, parent=parent, child=child, time=time)
     return unmerged.moved(left, right)
+
+
+def has_roots_apart(graph: HistoryGraph) -> bool:
+    """Return whether a tree sequence of this graph may have several nodes for one root.
+
+    Stores of earlier releases keep the nodes and edges that they have always exported.
+    """
+    return _ROOTS_APART_KEY in graph.annex
 
 
 def local_trees(graph: HistoryGraph) -> Genealogy | None:

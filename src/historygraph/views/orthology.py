@@ -13,7 +13,6 @@ from historygraph.model.threads import Layout, layout
 from historygraph.model.windows.graph import Window, WindowedGraph
 from historygraph.runtime.arrays import Array, Indices, Mask
 from historygraph.views.collinear_runs import PieceRuns, WindowRuns, window_runs
-from historygraph.views.region_annex import is_region_graph, region_lineages
 
 _NO_BID = np.iinfo(np.int64).max
 
@@ -62,16 +61,14 @@ class Orthology:
         above[copies[losers]] = NONE
         return above
 
-    def lineages(self, window: Window, own: HistoryGraph, places: Layout, among: Mask | None = None) -> Array:
+    def lineages(self, window: Window, own: HistoryGraph, places: Layout) -> Array:
         """Return for each vertex a number that it shares with its orthologs: at most one in each genome.
 
         Along local trees it is the slice, and means the same in every window. Otherwise it does not.
         """
-        if is_region_graph(own):
-            return region_lineages(own).astype(np.int32)
         if own.slices is not None:
             return own.slices.copy()
-        return number_trees(self.parents(window, own, places, among)).tree
+        return number_trees(self.parents(window, own, places)).tree
 
     def _in_shorter_runs(self, runs: WindowRuns, run: Indices, key: Array) -> Indices:
         """Return the copies that lose to another with their `key`. Each lies in a `run` of `runs`.
@@ -116,7 +113,7 @@ def orthologs_between(
 
     Two vertices are orthologs if they descend from one vertex of their genomes' last common ancestor.
     Of several in `target`, the one that was moved by fewest duplications is taken. Without a tree, the
-    nearest relative is.
+    nearest relative is. Along local trees, one in the same slice goes before that, as it does in a VCF.
     """
     ancestor = _common_ancestor(graph, source, target)
     targets = np.flatnonzero(graph.genome == target)
@@ -132,8 +129,22 @@ def orthologs_between(
     best_bid = _best_bids(targets, up, moved)
     sources = np.flatnonzero(graph.genome == source)
     bid = best_bid[nearest_marked(up, best_bid < _NO_BID)[sources]]
+    if graph.slices is not None:
+        in_slice = matching_rows(graph.slices[sources], graph.slices[targets])
+        bid[in_slice >= 0] = targets[in_slice[in_slice >= 0]]
     has_ortholog = bid < _NO_BID
     return sources[has_ortholog], bid[has_ortholog] % len(graph)
+
+
+def matching_rows(wanted: Array, offered: Array) -> Indices:
+    """Return for each `wanted` number a row of `offered` that has it, or NONE. NONE matches nothing."""
+    # Number the distinct values from 0, which NONE gets as the lowest.
+    _, compact = np.unique(np.concatenate(([NONE], offered, wanted)), return_inverse=True)
+    _, compact_offered, compact_wanted = np.split(compact, (1, 1 + len(offered)))
+    row = np.full(len(compact), NONE)
+    row[compact_offered] = np.arange(len(offered))
+    row[0] = NONE
+    return np.asarray(row[compact_wanted])
 
 
 def _best_bids(bidders: Vertices, up: Vertices, moved: Mask) -> Array:

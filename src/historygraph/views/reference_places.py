@@ -10,16 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from historygraph.model.ancestry import nearest_marked
 from historygraph.model.dna import NO_CASE
+from historygraph.model.genealogy import local_trees
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.ids import Positions, ThreadIds, Vertices, WholeVertices, WindowIds, vertex_of
+from historygraph.model.ids import (
+    NodeIds,
+    Positions,
+    ThreadIds,
+    Vertices,
+    WholeVertices,
+    WindowIds,
+    vertex_of,
+)
 from historygraph.model.threads import Layout, layout
 from historygraph.model.windows.graph import Window
 from historygraph.runtime.arrays import Array, Bytes, Indices, Mask, group_by, offsets, take_rows
+from historygraph.runtime.pairs import pack_pair
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
 from historygraph.views.local_trees import OnReference
-from historygraph.views.orthology import Orthology
+from historygraph.views.orthology import Orthology, matching_rows
 
 
 class ReferenceBases(NamedTuple):
@@ -29,6 +40,8 @@ class ReferenceBases(NamedTuple):
     turned: Mask  # whether the reference and the base's own thread read it on different strands
     letter: Bytes  # in upper case, as its label has it. N in a gap, or without a label.
     reverse: Mask  # whether its own thread reads that letter's complement
+    node: NodeIds  # the highest of the local tree that inherits it
+    column: Array  # a number that it shares with its homologs
 
 
 class _Located(NamedTuple):
@@ -89,6 +102,8 @@ def _look_up(seen: OnReference, windows: WindowIds, locate: _Locator, run: Run) 
         turned=np.zeros(count, np.bool_),
         letter=np.full(count, ord("N"), np.uint8),
         reverse=np.zeros(count, np.bool_),
+        node=np.full(count, NONE, np.int32),
+        column=np.full(count, NONE),
     )
     questions = group_by(windows.astype(np.int32), len(graph))
     orthology = Orthology(graph)
@@ -101,13 +116,16 @@ def _look_up(seen: OnReference, windows: WindowIds, locate: _Locator, run: Run) 
         asked = locate(window, own, placed, questions.of(number))
         asked = take_rows(asked, asked.vertex >= 0)
         found.reverse[asked.question] = placed.reverse[asked.vertex]
+        found.node[asked.question] = _nodes_in_tree(seen, own, asked.vertex)
+        roots = nearest_marked(own.parent, own.parent < 0)[asked.vertex]
+        found.column[asked.question] = pack_pair(graph.numbers.of(number, roots), asked.column)
         labeled = take_rows(asked, (own.label[asked.vertex] >= 0) & (own.length[asked.vertex] > 0))
         found.letter[labeled.question] = _letters(own.bases, own.label[labeled.vertex] + labeled.column)
 
         # Find each vertex's ortholog among those of the reference.
         lineage = np.where(own.genome < 0, NONE, orthology.lineages(window, own, placed))
         on_reference, position = seen.reference.vertices(placed, graph.pieces.sequence[window.rows])
-        ortholog = _matching_rows(lineage[asked.vertex], lineage[on_reference])
+        ortholog = matching_rows(lineage[asked.vertex], lineage[on_reference])
         asked = take_rows(asked, ortholog >= 0)
         ortholog = ortholog[ortholog >= 0]
 
@@ -120,15 +138,22 @@ def _look_up(seen: OnReference, windows: WindowIds, locate: _Locator, run: Run) 
     return found
 
 
-def _matching_rows(wanted: Array, offered: Array) -> Indices:
-    """Return for each `wanted` number a row of `offered` that has it, or NONE. NONE matches nothing."""
-    # Number the distinct values from 0, which NONE gets as the lowest.
-    _, compact = np.unique(np.concatenate(([NONE], offered, wanted)), return_inverse=True)
-    _, compact_offered, compact_wanted = np.split(compact, (1, 1 + len(offered)))
-    row = np.full(len(compact), NONE)
-    row[compact_offered] = np.arange(len(offered))
-    row[0] = NONE
-    return np.asarray(row[compact_wanted])
+def _nodes_in_tree(seen: OnReference, graph: HistoryGraph, vertices: Vertices) -> NodeIds:
+    """Return for each vertex of a window the highest node of its local tree that is it or descends from it.
+
+    An ancestor can run on through a slice without being a node of that slice's tree. It then has one child.
+    """
+    nodes = seen.node[graph.genome[vertices]]
+    genealogy = local_trees(seen.graph.facts)
+    if genealogy is None or graph.slices is None:
+        return nodes
+    children = np.flatnonzero(graph.parent >= 0)
+    some_child = np.full(len(graph), NONE, np.int32)
+    some_child[graph.parent[children]] = children
+    has_one_child = np.bincount(graph.parent[children], minlength=len(graph)) == 1
+    # A leaf or a fork is sure to be in the tree, so the climb starts from one.
+    below = graph.genome[nearest_marked(some_child, ~has_one_child & (graph.genome >= 0))[vertices]]
+    return genealogy.climbed(np.where(below >= 0, below, nodes), graph.slices[vertices], nodes)
 
 
 def _letters(bases: Bytes, places: Indices) -> Bytes:

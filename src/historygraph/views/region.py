@@ -1,4 +1,4 @@
-"""A *region graph*: a graph cut down to one region and its homologs. Every writer takes it like any other.
+"""A *region graph*: a graph cut down to one region and its homologs. Writers take it like any other.
 
 First the region's homologs are gathered from few windows. The branch-trees at its two edges are split there,
 so that it consists of whole vertices. Then each other genome keeps its copies of those, with what was
@@ -22,7 +22,7 @@ from historygraph.model.ids import Steps, Vertices, opposite, vertex_of
 from historygraph.model.threads import Layout
 from historygraph.model.windows.extents import end_positions
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Array, Indices, Mask, expand_ranges
+from historygraph.runtime.arrays import Indices, Mask, expand_ranges
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing
@@ -31,8 +31,6 @@ from historygraph.views.naming import Region, find_region, pieces_of
 from historygraph.views.region_annex import region_annex
 from historygraph.views.region_edges import overlapping, split_at_edges, with_margins
 from historygraph.views.region_homologs import gather_homologs, longest_between
-
-_NUMBERS_PER_LINEAGE = 4  # room to tell apart the parts that two splits make
 
 
 class _RegionFragments(NamedTuple):
@@ -43,13 +41,11 @@ class _RegionFragments(NamedTuple):
     turned: Mask  # whether most of its homologs run against the region
 
 
-def cut_to_region(
-    graph: HistoryGraph | WindowedGraph, text: str, run: Run | None = None, orthologs: bool = True
-) -> HistoryGraph:
+def cut_to_region(graph: HistoryGraph | WindowedGraph, text: str, run: Run | None = None) -> HistoryGraph:
     """Return exactly the bases that `text` names, as `find_region` reads it, and their homologs elsewhere.
 
-    The result has no duplication points and no bridges, so it is for writing and has no cost. Without
-    `orthologs`, which may take more windows to find, it is not fit for a VCF.
+    The result has no duplication points and no bridges, so it is for writing and has no cost. Nor does
+    it tell which copies are orthologs, since it has lost their flanks.
     """
     run = run or Run()
     named = on_whole_sequences(graph, run)
@@ -57,10 +53,10 @@ def cut_to_region(
     if not len(pieces_of(named, region)):
         raise InputError(_why_empty(named, region, text))
 
-    homologs = gather_homologs(named, region, orthologs, run)
+    homologs = gather_homologs(named, region, run)
     threads_nearby = np.flatnonzero(np.isin(homologs.sequence, region.threads))
     nearby_region = region._replace(threads=threads_nearby.tolist())
-    nearby, places, splits = split_at_edges(homologs.graph, nearby_region)
+    nearby, places = split_at_edges(homologs.graph, nearby_region)
     inside = overlapping(nearby, places, nearby_region)
     if not len(inside):
         raise InputError(_why_empty(named, region, text))
@@ -75,8 +71,7 @@ def cut_to_region(
         numbers = np.append(homologs.numbers, heads)[vertices]
         result = replace(result, names=tuple(map(named.facts.name_of, numbers.tolist())))
     result = with_margins(result, nearby, places, inside, nearby_region)
-    lineages = _lineages(homologs.lineages, splits, vertices, len(result)) if orthologs else None
-    return replace(result, annex=region_annex(named.facts.kind, fragments.turned, lineages))
+    return replace(result, annex=region_annex(named.facts.kind, fragments.turned))
 
 
 def _on_one_sequence(graph: WindowedGraph, region: Region, text: str) -> Region:
@@ -96,20 +91,6 @@ def _why_empty(graph: WindowedGraph, region: Region, text: str) -> str:
         f"the region {text} holds no aligned base. Positions count from the start of the whole sequence, "
         f"and the graph has {first.name}:{first.start + 1:,}-{end:,}."
     )
-
-
-def _lineages(lineage: Array, splits: list[Vertices], vertices: Vertices, count: int) -> Array:
-    """Return the first ortholog of each of the `count` vertices of a region graph.
-
-    `lineage` is from before the `splits`, and `vertices` has the numbers after them. The vertices beyond
-    those close margins, and have no orthologs.
-    """
-    # The heads of a split branch-tree are no orthologs of its tails.
-    lineage = _NUMBERS_PER_LINEAGE * lineage
-    for turn, old in enumerate(splits, 1):
-        lineage = np.append(lineage, lineage[old] + turn)
-    _, first, group = np.unique(lineage[vertices], return_index=True, return_inverse=True)
-    return np.append(first[group], np.arange(len(vertices), count))
 
 
 def _fragments(graph: HistoryGraph, places: Layout, inside: Vertices, genomes_only: bool) -> _RegionFragments:

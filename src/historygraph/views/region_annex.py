@@ -6,19 +6,16 @@ from historygraph.model.graph import HistoryGraph
 from historygraph.model.kinds import AlongLocalTrees, HistoryKind
 from historygraph.runtime.arrays import Array, Mask
 
-_LINEAGES_KEY = "lineages"
 _TURNED_KEY = "turned"
 
 
-def region_annex(kind: HistoryKind, turned: Mask, lineages: Array | None) -> dict[str, Array]:
+def region_annex(kind: HistoryKind, turned: Mask) -> dict[str, Array]:
     """Return the annex of a region graph that was cut from a history of this kind.
 
-    `turned_sequences` and `region_lineages` read it. Of local trees it keeps only who the ancestors are.
+    `turned_sequences` reads it. Of local trees it keeps only who the ancestors are.
     """
     annex = kind.to_annex() if isinstance(kind, AlongLocalTrees) else {}
     annex[_TURNED_KEY] = turned
-    if lineages is not None:
-        annex[_LINEAGES_KEY] = lineages
     return annex
 
 
@@ -30,12 +27,3 @@ def is_region_graph(graph: HistoryGraph) -> bool:
 def turned_sequences(graph: HistoryGraph) -> Mask:
     """Return for each sequence of a region graph whether most of it runs against the region."""
     return graph.annex[_TURNED_KEY]
-
-
-def region_lineages(graph: HistoryGraph) -> Array:
-    """Return for each vertex of a region graph a number that it shares with its orthologs.
-
-    Copies are told apart by their flanks, which the region graph has lost. It must have been cut with
-    `orthologs`.
-    """
-    return graph.annex[_LINEAGES_KEY]

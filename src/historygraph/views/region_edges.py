@@ -31,13 +31,12 @@ def overlapping(graph: HistoryGraph, places: Layout, region: Region) -> Vertices
     return vertices[overlaps][np.argsort(start[overlaps], kind="stable")]
 
 
-def split_at_edges(graph: HistoryGraph, region: Region) -> tuple[HistoryGraph, Layout, list[Vertices]]:
+def split_at_edges(graph: HistoryGraph, region: Region) -> tuple[HistoryGraph, Layout]:
     """Return the graph with the branch-trees at the region's edges split there, and its layout.
 
-    Last come, for each split, the vertices that were split. The next new vertices are their heads.
+    The heads of the vertices that were split come after all others.
     """
     places = layout(graph)
-    splits = []
     for edge in (region.low, region.high):
         crossing = overlapping(graph, places, region._replace(low=edge, high=edge))
         if not len(crossing):
@@ -50,8 +49,7 @@ def split_at_edges(graph: HistoryGraph, region: Region) -> tuple[HistoryGraph, L
         homologs = np.flatnonzero(tree == tree[vertex]).astype(np.int32)
         graph = _split(graph, homologs, column)
         places = layout(graph)
-        splits.append(homologs)
-    return graph, places, splits
+    return graph, places
 
 
 def _split(graph: HistoryGraph, old: Vertices, column: int) -> HistoryGraph:

@@ -16,10 +16,9 @@ from historygraph.model.windows.assembling import assemble
 from historygraph.model.windows.extents import has_unlisted_links
 from historygraph.model.windows.graph import HeldBody, WindowedGraph
 from historygraph.model.windows.index import Numbers, Ports, as_runs
-from historygraph.runtime.arrays import Array, Indices, Mask, concatenated, expand_ranges, take_rows
+from historygraph.runtime.arrays import Indices, Mask, concatenated, expand_ranges, take_rows
 from historygraph.runtime.run import Run
 from historygraph.views.naming import Region, pieces_of
-from historygraph.views.orthology import Orthology
 from historygraph.views.region_windows import Bearings, KeptStretches, RegionWindow, TrimmedWindow
 
 # How much may lie between two homologs in one fragment. Both are judgements, not tuned. Larger limits keep
@@ -34,7 +33,6 @@ class RegionHomologs(NamedTuple):
     graph: HistoryGraph  # with a sequence for each unbroken stretch of steps, at its true position
     sequence: ThreadIds  # per such stretch: the whole graph's
     numbers: WholeVertices  # per vertex, rising
-    lineages: Array  # per vertex, if they were asked for: a number that it shares with its orthologs
 
 
 def longest_between(span: int, in_order: Mask) -> Lengths:
@@ -42,18 +40,14 @@ def longest_between(span: int, in_order: Mask) -> Lengths:
     return np.where(in_order, max(span, LONGEST_INSERTION), span // _OUT_OF_ORDER)
 
 
-def gather_homologs(graph: WindowedGraph, region: Region, orthologs: bool, run: Run) -> RegionHomologs:
-    """Return the homologs of a region, from its windows and from those of what may be an insertion.
-
-    With `orthologs`, their lineages are found too.
-    """
+def gather_homologs(graph: WindowedGraph, region: Region, run: Run) -> RegionHomologs:
+    """Return the homologs of a region, from its windows and from those of what may be an insertion."""
     pieces = graph.pieces
     rows = pieces_of(graph, region)
     windows = np.unique(pieces.window[rows]).tolist()
     loaded = dict(zip(windows, run.map(RegionWindow, windows, graph), strict=True))
     homologs, bearings = _keep_region(graph, loaded, region, rows)
     pair, between = _possible_insertions(graph, homologs, bearings, region.high - region.low)
-    orthology = Orthology(graph) if orthologs else None
 
     # A graph without ancestors has its threads of no genome written too. They have no pieces, and their
     # positions count from their starts, so the windows that hold them are not trimmed.
@@ -67,7 +61,7 @@ def gather_homologs(graph: WindowedGraph, region: Region, orthologs: bool, run: 
         window.keep_between(homologs, pair[here], between[here])
         if needs_all_windows or (writes_all_threads and window.has_long_thread_of_no_genome()):
             window.kept[:] = True
-        return window.trimmed(orthology)
+        return window.trimmed()
 
     if needs_all_windows:
         windows = list(range(len(graph)))
@@ -147,21 +141,11 @@ def _joined(graph: WindowedGraph, trimmed: dict[int, TrimmedWindow], run: Run) -
         )
         joined = assemble(small, range(len(small)), run).graph
 
-    numbers = np.concatenate([part.numbers for part in parts])
-    order = np.argsort(numbers, kind="stable")
-    numbers = numbers[order]
-    lineages = np.concatenate([part.lineages for part in parts])
-    if len(lineages):
-        lineages = lineages[order]
+    numbers = np.sort(np.concatenate([part.numbers for part in parts]))
     stretches = concatenated([part.stretches for part in parts])
     stretches = take_rows(stretches, np.argsort(stretches.row, kind="stable"))
     fragments, sequence = _sequences(graph, stretches, numbers)
-    return RegionHomologs(
-        graph=replace(joined, sequences=fragments),
-        sequence=sequence,
-        numbers=numbers,
-        lineages=lineages,
-    )
+    return RegionHomologs(graph=replace(joined, sequences=fragments), sequence=sequence, numbers=numbers)
 
 
 def _kept_links(ports: Ports, trimmed: dict[int, TrimmedWindow]) -> Ports:

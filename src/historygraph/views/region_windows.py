@@ -17,9 +17,7 @@ from historygraph.model.ids import PieceIds, Positions, Sides, Vertices, WholeSi
 from historygraph.model.threads import layout
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, Indices, Mask, distinct, expand_ranges
-from historygraph.runtime.pairs import pack_pair
 from historygraph.views.naming import Region
-from historygraph.views.orthology import Orthology
 
 
 class KeptStretches(NamedTuple):
@@ -49,7 +47,6 @@ class TrimmedWindow(NamedTuple):
     numbers: WholeVertices  # per vertex
     sides: Sides  # per port: the side that it now is, or NONE
     stretches: KeptStretches
-    lineages: Array  # per vertex, if they were asked for: a number that it shares with its orthologs
 
 
 class RegionWindow:
@@ -157,8 +154,8 @@ class RegionWindow:
         vertices = len(self._own) - len(self._steps)
         return threads < vertices
 
-    def trimmed(self, orthology: Orthology | None) -> TrimmedWindow:
-        """Return the kept vertices as a graph. With an `orthology`, their lineages are found too."""
+    def trimmed(self) -> TrimmedWindow:
+        """Return the kept vertices as a graph."""
         vertices = np.flatnonzero(self.kept)
         new_number = new_numbers(self._own, vertices)
         body = subgraph(self._own, vertices, new_number)
@@ -167,13 +164,4 @@ class RegionWindow:
             numbers=self._numbers.of(self._window.number, vertices),
             sides=renumbered_sides(self._window.ports, new_number),
             stretches=self.stretches(),
-            lineages=self._lineages(orthology, vertices) if orthology else np.empty(0, np.int64),
         )
-
-    def _lineages(self, orthology: Orthology, vertices: Vertices) -> Array:
-        """Return the lineages of some kept vertices, as numbers that mean the same in every window."""
-        lineages = orthology.lineages(self._window, self._own, self._places, self.with_homologs())
-        lineages = lineages[vertices].astype(np.int64)
-        if self._own.slices is not None:
-            return lineages
-        return np.asarray(pack_pair(self._window.number, lineages))

@@ -65,7 +65,7 @@ def export_vcf(
     from historygraph.formats.vcf import writer
 
     _require_own_file("--reference-out", reference_out, out)
-    opened = source.open_region("reconstruction", region, orthologs=True)
+    opened = source.open()
     writer.export_vcf(
         opened.graph,
         reference,
@@ -73,6 +73,7 @@ def export_vcf(
         opened.protect,
         reference_out=reference_out,
         diploid=diploid,
+        region=region,
         run=opened.run,
     )
 

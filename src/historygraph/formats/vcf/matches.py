@@ -6,7 +6,7 @@ A *cell* names a base of any genome and the direction in which it is read: twice
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -55,12 +55,12 @@ class MatchedStretch(NamedTuple):
 
 
 class Comparison:
-    """All genomes against the reference. Making it reads every window, and gives the genomes' `text`.
+    """All genomes against the reference. Making it reads the `windows`, and gives the genomes' `text`.
 
     `contig` has the contig of each of the reference's sequences, and NONE for the others.
     """
 
-    def __init__(self, graph: WindowedGraph, contig: ContigIds, run: Run):
+    def __init__(self, graph: WindowedGraph, contig: ContigIds, windows: Sequence[int], run: Run):
         pieces = graph.pieces
         self._graph = graph
         self._contig_of_piece = contig[pieces.sequence]
@@ -77,7 +77,7 @@ class Comparison:
 
         # Matches are rows of numbers, keyed by the place at which their piece of the reference begins.
         self._spool = SortedSpool(run.scratch, np.int64)
-        for _ in run.map(self._add_window, range(len(graph))):
+        for _ in run.map(self._add_window, windows):
             pass
         self.text = self._genome_text.finish()
 
@@ -91,6 +91,8 @@ class Comparison:
             begin = int(self._reference_edges[first_piece])
             end = int(self._reference_edges[end_piece])
             matches = Matches._make(self._spool.get(begin, end + ahead + 1).reshape(-1, _MATCH_FIELDS).T)
+            if not len(matches.start):
+                continue
             matches = take_rows(matches, np.lexsort((matches.start, matches.genome)))
             for low in range(begin, end, bases):
                 high = min(low + bases, end)

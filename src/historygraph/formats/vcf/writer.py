@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from historygraph.files.printing import Words
 from historygraph.formats.fasta.writer import export_padded
 from historygraph.formats.vcf.matches import Comparison, ContigIds
 from historygraph.formats.vcf.printer import StretchPrinter
+from historygraph.formats.vcf.region import ReferenceRanges
 from historygraph.formats.vcf.samples import sample_columns
 from historygraph.formats.vcf.sites import LONGEST_INDEL, REDUCED
 from historygraph.model.genome_statistics import find_genome
@@ -25,6 +26,7 @@ from historygraph.runtime.run import Run
 from historygraph.version import __version__
 from historygraph.views.coordinates import on_whole_sequences
 from historygraph.views.naming import notice_cropped, output_name
+from historygraph.views.region import cut_to_region
 
 # The bases of a stretch, times the fields of a record. It bounds the text that one task prints.
 STRETCH_WEIGHT = 1 << 22
@@ -50,13 +52,15 @@ def export_vcf(
     *,
     reference_out: FilePath | None = None,
     diploid: bool = False,
+    region: str | None = None,
     run: Run | None = None,
 ) -> None:
     """Write the SNPs and indels of a reconstruction's leaves against the genome named `reference`.
 
     `path` is the file, or None for standard output. A .gz is bgzipped and indexed, and no file in `protect`
     is replaced. `reference_out` gets the FASTA that CHROM, POS and REF refer to. `diploid` gives the
-    haplotypes of a sample one phased column. `run` gives the threads, and gets the notices.
+    haplotypes of a sample one phased column. With a `region`, such as "G1.chr1:101-200", only the records
+    there or at its homologs are written. `run` gives the threads, and gets the notices.
 
     >>> import historygraph as hg
     >>> graph = hg.reconstruct_ancestors(hg.import_file("data/example.maf")).graph
@@ -75,21 +79,33 @@ def export_vcf(
     check_output(reference_out, protect)
     check_output(path, protect)
 
-    comparison = Comparison(named, contig_of_sequence, run)
+    shown = graph
+    ranges = None
+    windows: Sequence[int] = range(len(graph))
+    if region is not None:
+        shown = WindowedGraph.of(cut_to_region(graph, region, run))
+        ranges = ReferenceRanges(shown, genome, contig_sizes)
+        windows = ranges.windows(named, contig_of_sequence)
+
+    comparison = Comparison(named, contig_of_sequence, windows, run)
     printer = StretchPrinter(facts, genome, samples, Words.of(contig_sizes), comparison.text)
     stretches = comparison.stretches(_stretch_bases(facts, len(leaves)), ahead=LONGEST_INDEL + 1)
+    if ranges:
+        stretches = filter(ranges.may_have_records, stretches)
     index = partial(_index_vcf, csi=max(contig_sizes.values(), default=0) >= _TABIX_REACH)
     with open_output(path, protect=protect, index=index) as file:
         file.write(_header(samples, reference, contig_sizes).encode())
         for lines in run.map(printer.lines, stretches):
-            file.write(lines.data)
+            file.write(ranges.records_among(lines) if ranges else lines.data)
         # If this fails, the VCF does not appear either.
         if reference_out is not None:
-            export_padded(graph, [genome], reference_out, protect, run, REDUCED)
+            export_padded(shown, [genome], reference_out, protect, run, REDUCED)
 
-    _notice_contig_names(contig_sizes, reference, run)
+    if not any(row.genome == genome for row in shown.facts.sequences):
+        run.notice(f"{reference} has no sequence here, so the VCF has no records.")
+    _notice_contig_names(contig_sizes, run)
     if reference_out is None:
-        _notice_misfits(graph, genome, printer.reduced, run)
+        _notice_misfits(shown, genome, printer.reduced, run)
 
 
 def _require_history_of_bases(facts: HistoryGraph) -> None:
@@ -146,10 +162,8 @@ def _header(samples: Iterable[str], reference: str, contig_sizes: dict[str, int]
     return "".join(lines)
 
 
-def _notice_contig_names(contigs: Collection[str], reference: str, run: Run) -> None:
-    """Say so if there is no contig, or if the name of one will trouble other programs."""
-    if not contigs:
-        run.notice(f"{reference} has no sequence here, so the VCF has no records.")
+def _notice_contig_names(contigs: Collection[str], run: Run) -> None:
+    """Say so if the name of a contig will trouble other programs."""
     forbidden = [name for name in contigs if name.startswith("=") or not name.isascii()]
     if forbidden:
         run.notice(
