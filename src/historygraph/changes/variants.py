@@ -10,7 +10,7 @@ import numpy as np
 from historygraph.changes.events.kinds.names import KINDS, Kind, is_indel
 from historygraph.changes.events.schema import Events
 from historygraph.changes.events.table import iter_events
-from historygraph.changes.ids import BranchIds, Kinds
+from historygraph.changes.ids import Kinds
 from historygraph.changes.substitutions import Substitutions, iter_substitutions
 from historygraph.model.dna import CODE, COMPLEMENT, LETTERS, UNKNOWN, reverse_complement
 from historygraph.model.graph import NONE
@@ -25,13 +25,13 @@ LONGEST_SPELLED = 10_000
 
 
 class Change(NamedTuple):
-    """One change on one branch. Changes that agree in all but the last three fields are at one site."""
+    """One change on one branch."""
 
     position: int  # of a substitution, or of the base before another change; NONE off the reference
     kind: str
     length: int
-    run: str  # the bases of an indel
-    node: int  # below its branch
+    run: int  # of a spelled indel: a number that the gains and losses of the same columns share. Else NONE.
+    node: int  # below its branch, in the tree at its position
     old: str
     new: str
 
@@ -44,7 +44,6 @@ def list_changes(seen: OnReference, run: Run) -> list[Change]:
 class _ChangedBases(NamedTuple):
     """What a site needs of `Substitutions`."""
 
-    genome: BranchIds
     thread: ThreadIds  # in the child; NONE for a whole label, which has no one position
     position: Positions
     old: Array
@@ -54,7 +53,6 @@ class _ChangedBases(NamedTuple):
     def of(cls, rows: Substitutions) -> _ChangedBases:
         """Return these columns of a batch."""
         return cls(
-            genome=rows.genome,
             thread=np.where(rows.column == NONE, NONE, rows.child_thread),
             position=rows.child_position,
             old=rows.parent_base,
@@ -69,15 +67,14 @@ def _substitutions(seen: OnReference, run: Run) -> Iterator[Change]:
     old_letters = _letters(changed.old, on_reference.turned)
     new_letters = _letters(changed.new, on_reference.turned)
     positions = on_reference.position.tolist()
-    nodes = seen.node[changed.genome].tolist()
+    nodes = on_reference.node.tolist()
     for position, node, old, new in zip(positions, nodes, old_letters, new_letters, strict=True):
-        yield Change(position=position, kind="substitution", length=1, run="", node=node, old=old, new=new)
+        yield Change(position=position, kind="substitution", length=1, run=NONE, node=node, old=old, new=new)
 
 
 class _SiteEvents(NamedTuple):
     """What a site needs of `Events`. The *holder* is the genome with an indel's bases, or else the child."""
 
-    genome: BranchIds
     kind: Kinds
     length: Lengths
     child_thread: ThreadIds
@@ -92,7 +89,6 @@ class _SiteEvents(NamedTuple):
         """Return these columns of a batch, without its recombinations."""
         deleted = events.kind == Kind.DELETION
         columns = cls(
-            genome=events.genome,
             kind=events.kind,
             length=events.length,
             child_thread=events.child_thread.astype(np.int64),
@@ -110,29 +106,30 @@ def _rearrangements(seen: OnReference, run: Run) -> Iterator[Change]:
     events = concatenated([_SiteEvents.of(batch) for batch in iter_events(seen.graph, run)])
     spelled = is_indel(events.kind) & (events.length > 0) & (events.length <= LONGEST_SPELLED)
     sizes = (events.holder_end - events.holder_start) * spelled
-    in_child, in_holder, text = _flanks_and_indels(seen, events, sizes, run)
+    in_child, in_holder, text, columns = _flanks_and_indels(seen, events, sizes, run)
     bases_before = _letters(in_child.letter, in_child.turned != in_child.reverse)
     text_start = offsets(sizes).tolist()
 
     positions = in_child.position.tolist()
     lengths = events.length.tolist()
-    nodes = seen.node[events.genome].tolist()
+    nodes = in_child.node.tolist()
     for row, kind in enumerate(events.kind.tolist()):
         base = bases_before[row]
         if spelled[row]:
             forward = text[text_start[row] : text_start[row + 1]]
             indel = (reverse_complement(forward) if in_holder.turned[row] else forward).decode()
+            run_column = int(columns[text_start[row] : text_start[row + 1]].max(initial=NONE))
             old = base + indel if kind == Kind.DELETION else base
             new = base + indel if kind == Kind.INSERTION else base
         else:
-            indel = ""
+            run_column = NONE
             old = base
             new = f"<{KINDS[kind].upper()}>"
         yield Change(
             position=positions[row],
             kind=KINDS[kind],
             length=lengths[row],
-            run=indel,
+            run=run_column,
             node=nodes[row],
             old=old,
             new=new,
@@ -141,10 +138,10 @@ def _rearrangements(seen: OnReference, run: Run) -> Iterator[Change]:
 
 def _flanks_and_indels(
     seen: OnReference, events: _SiteEvents, sizes: Lengths, run: Run
-) -> tuple[ReferenceBases, ReferenceBases, bytes]:
-    """Return the base before each event in its child and in its holder, and the bases of the indels.
+) -> tuple[ReferenceBases, ReferenceBases, bytes, Array]:
+    """Return the base before each event in its child and in its holder, and the indels' bases and columns.
 
-    "Before" is along the reference. The text has `sizes` bases of each event, as its holder reads them.
+    "Before" is along the reference. The last two have `sizes` bases of each event, in its holder's order.
     """
     # All is asked at once, so that no window is loaded twice.
     questions = [
@@ -164,7 +161,8 @@ def _flanks_and_indels(
     child_left, child_right, holder_left, holder_right = flanks
     indels = take_rows(found, slice(len(flanks) * count, None))
     text = np.where(indels.reverse, COMPLEMENT[indels.letter], indels.letter).tobytes()
-    return _first_on_reference(child_left, child_right), _first_on_reference(holder_left, holder_right), text
+    in_child = _first_on_reference(child_left, child_right)
+    return in_child, _first_on_reference(holder_left, holder_right), text, indels.column
 
 
 def _first_on_reference(left: ReferenceBases, right: ReferenceBases) -> ReferenceBases:

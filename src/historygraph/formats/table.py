@@ -155,7 +155,7 @@ FORMATS = {
     ),
     "tskit": Format(
         writers=("writer.export_tskit",),
-        advice="this is a tree sequence: give it uncompressed to `hg reconstruct --tree`",
+        advice="this is a tree sequence: give it to `hg reconstruct --tree`",
     ),
     "tsv": Format(writers=("changes.ChangeTables", "support.support_tables")),
     "truth": Format(writers=("write_true_alignment", "write_true_ancestors", "write_true_events")),

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from tempfile import TemporaryFile
 from typing import TypeAlias
 
 import numpy as np
 import tskit
 
+from historygraph.files.compression import unpacked
+from historygraph.formats.tskit import MAGIC, is_tszip
+from historygraph.formats.tskit.roots import unite_roots
 from historygraph.formats.tskit.samples import match_samples
 from historygraph.model.genealogy import Genealogy
 from historygraph.runtime.errors import InputError
@@ -19,14 +23,40 @@ _LONGEST_SEQUENCE = 2**62  # so that positions fit in int64
 
 
 def load_trees(path: str) -> tskit.TreeSequence:
-    """Return the tree sequence in a file. Whatever tskit finds wrong becomes an `InputError`."""
+    """Return the tree sequence in a file, compressed or not. What is wrong becomes an `InputError`."""
     try:
-        trees = tskit.load(path)
+        trees = _load_tszip(path) if is_tszip(path) else _load_unpacked(path)
     except (tskit.TskitException, tskit.FileFormatError, tskit.LibraryError, EOFError, ValueError) as error:
         raise InputError(f"tskit cannot load this tree sequence: {error}", path) from error
     if trees.sequence_length >= _LONGEST_SEQUENCE:
         raise InputError("the tree sequence is longer than any genome", path)
     return trees
+
+
+def _load_unpacked(path: str) -> tskit.TreeSequence:
+    """Load a file that is plain, or compressed as any other input may be."""
+    with open(path, "rb") as file, TemporaryFile() as plain:
+        if file.read(len(MAGIC)) == MAGIC:
+            return tskit.load(path)
+        file.seek(0)
+        plain.writelines(unpacked(file, path))  # tskit needs a real file
+        plain.seek(0)
+        return tskit.load(plain)
+
+
+def _load_tszip(path: str) -> tskit.TreeSequence:
+    """Load an archive with tszip, which whoever has such files usually has too."""
+    try:
+        import tszip
+    except ImportError as error:
+        cause = "this is a compressed tree sequence. Run `pip install tszip`, or unpack it with `tsunzip`."
+        raise InputError(cause, path) from error
+    try:
+        return tszip.decompress(path)
+    except MemoryError:
+        raise
+    except Exception as error:  # each of the libraries behind tszip has error classes of its own
+        raise InputError(f"tszip cannot unpack it ({error}). Copy or download it again.", path) from error
 
 
 def read_genealogy(path: str, genomes: Sequence[str], outgroup: Collection[str], run: Run) -> Genealogy:
@@ -56,6 +86,8 @@ def _pruned_tables(trees: tskit.TreeSequence, samples: list[int]) -> tskit.Table
         table.clear()
     tables.edges.drop_metadata()
     tables.nodes.drop_metadata()
+    tables.edges.parent = unite_roots(trees)[tables.edges.parent]
+    tables.sort()
     tables.simplify(samples)
     return tables
 

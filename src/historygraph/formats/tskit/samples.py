@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -12,17 +12,18 @@ import tskit
 
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
-from historygraph.runtime.wording import with_near_matches
+from historygraph.runtime.wording import listing, with_near_matches
 
 _NAMES_IN_NOTICE = 5
-_NUMBERED_NAME = re.compile(r"(?P<prefix>\D*)(?P<number>\d{1,9})")
+_NAME_KEYS = ("name", "variant_data_sample_id")  # of metadata: the usual one, and tsinfer's
+_NUMBER = re.compile(r"[0-9]{1,18}")
 
 
 def match_samples(
     trees: tskit.TreeSequence, genomes: Sequence[str], outgroup: Collection[str], path: str, run: Run
 ) -> dict[str, int]:
     """Return the sample node of each genome, in the genomes' order. Only those of `outgroup` may lack one."""
-    samples = _named_samples(trees, path)
+    samples = _named_samples(trees, set(genomes), path, run)
     if not samples:
         samples = _assign_unnamed(trees.samples().tolist(), genomes, outgroup, path, run)
     missing = set(genomes) - samples.keys() - set(outgroup)
@@ -39,39 +40,58 @@ def match_samples(
     return matched
 
 
-def _named_samples(trees: tskit.TreeSequence, path: str) -> dict[str, int]:
-    """Return the sample nodes that have a name, by that name."""
-    names = {node: _sample_name(trees, node) for node in trees.samples().tolist()}
-    counts = Counter(name for name in names.values() if name)
-    for name, count in counts.items():
+def _named_samples(trees: tskit.TreeSequence, genomes: set[str], path: str, run: Run) -> dict[str, int]:
+    """Return the sample nodes by their names, under the key of the metadata that names the most genomes."""
+    by_key: dict[str, dict[int, str]] = defaultdict(dict)
+    for node in trees.samples().tolist():
+        for key, name in _sample_metadata(trees, node).items():
+            by_key[key][node] = name
+    keys = [key for key in _NAME_KEYS if key in by_key]
+    keys += [key for key in sorted(by_key) if _tells_genomes_apart(by_key[key].values(), genomes)]
+    if not keys:
+        return {}
+
+    key = max(keys, key=lambda key: len(genomes.intersection(by_key[key].values())))
+    if key not in _NAME_KEYS:
+        run.notice(f"the tree sequence's samples are named by `{key}` in their metadata")
+    for name, count in Counter(by_key[key].values()).items():
         if count > 1:
             raise InputError(f"more than one sample is named {name}", path)
-    return {name: node for node, name in names.items() if name}
+    return {name: node for node, name in by_key[key].items()}
 
 
-def _sample_name(trees: tskit.TreeSequence, node: int) -> str | None:
-    """Return a node's own name, or else its individual's, with `#1` and `#2` for the haplotypes."""
+def _tells_genomes_apart(values: Collection[str], genomes: set[str]) -> bool:
+    """Return whether some field of the samples has no value twice, and the names of most genomes."""
+    distinct = set(values)
+    return len(distinct) == len(values) and 2 * len(distinct & genomes) > len(genomes)
+
+
+def _sample_metadata(trees: tskit.TreeSequence, node: int) -> dict[str, str]:
+    """Return a node's own fields, and else its individual's, with `#1` and `#2` for the haplotypes."""
     row = trees.node(node)
-    own_name = _name_in_metadata(row)
-    if own_name or row.individual == tskit.NULL:
-        return own_name
+    if row.individual == tskit.NULL:
+        return metadata_of(row)
     individual = trees.individual(row.individual)
-    name = _name_in_metadata(individual)
     haplotypes = individual.nodes.tolist()
-    if name and len(haplotypes) > 1:
-        return f"{name}#{haplotypes.index(node) + 1}"
-    return name
+    suffix = f"#{haplotypes.index(node) + 1}" if len(haplotypes) > 1 else ""
+    return {key: value + suffix for key, value in metadata_of(individual).items()} | metadata_of(row)
 
 
-def _name_in_metadata(row: Any) -> str | None:
-    """Return the `name` of a node or an individual, if it has one."""
+def metadata_of(row: Any) -> dict[str, str]:
+    """Return those fields of a node or an individual that could be its name."""
     try:
         metadata = row.metadata
         if isinstance(metadata, bytes):  # a table without a schema may still hold JSON
             metadata = json.loads(metadata)
-        return str(metadata["name"])
-    except (ValueError, TypeError, KeyError):
-        return None
+        fields = metadata.items()
+    except (ValueError, AttributeError):
+        return {}
+    # A number under any other key is more likely a count or an index.
+    return {
+        key: str(value)
+        for key, value in fields
+        if value not in ("", None) and (isinstance(value, str) or key in _NAME_KEYS)
+    }
 
 
 def _assign_unnamed(
@@ -87,20 +107,17 @@ def _assign_unnamed(
             "each sample node a `name` in its metadata, or name the genomes that it lacks with --outgroup.",
             path,
         )
-    names = _in_numbered_order(names)
+    # An import sorts its genomes, so only their numbers can tell their order.
+    if len({_NUMBER.sub("0", name) for name in names}) > 1:
+        raise InputError(
+            f"the tree sequence's samples have no names, and those of the genomes ({listing(names)}) do not "
+            "tell their order. Give each sample node a `name` in its metadata, or import with --names "
+            "that number the genomes as the samples are, such as n0, n1, n2.",
+            path,
+        )
+    names.sort(key=lambda name: [int(number) for number in _NUMBER.findall(name)])
     shown = ", ".join(names[:_NAMES_IN_NOTICE])
     if len(names) > _NAMES_IN_NOTICE:
         shown += ", ..."
     run.notice(f"the tree sequence's samples have no names, so they are taken to be {shown}, in that order")
     return dict(zip(names, nodes, strict=True))
-
-
-def _in_numbered_order(names: list[str]) -> list[str]:
-    """Return names such as n0, n1, n2 by their numbers if those count from 0, and any others as they are."""
-    matches = [match for match in map(_NUMBERED_NAME.fullmatch, names) if match]
-    by_number = {
-        int(match["number"]): match[0] for match in matches if match["prefix"] == matches[0]["prefix"]
-    }
-    if by_number.keys() != set(range(len(names))):
-        return names
-    return [by_number[number] for number in range(len(names))]

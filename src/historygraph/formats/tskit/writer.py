@@ -14,6 +14,8 @@ import tskit
 
 from historygraph.changes.variants import Change, list_changes
 from historygraph.files.output import FilePath, open_output
+from historygraph.formats.tskit.roots import split_roots
+from historygraph.model.genealogy import has_roots_apart
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.errors import HistoryGraphError
@@ -22,6 +24,7 @@ from historygraph.version import __version__
 from historygraph.views.local_trees import OnReference
 
 _JSON_SCHEMA = tskit.MetadataSchema.permissive_json()
+_NO_TIME = "1970-01-01T00:00:00+00:00"
 
 
 def export_tskit(
@@ -44,6 +47,12 @@ def export_tskit(
     changes = list_changes(view, run)
     placed = [change for change in changes if change.position != NONE]
     _add_changes(tables, placed)
+    _complete(tables)
+    _undo_inversions(tables)
+    is_dated = tables.time_units != tskit.TIME_UNITS_UNCALIBRATED
+    if has_roots_apart(view.graph.facts) and not is_dated:
+        split_roots(tables)
+        _complete(tables)
     _write_tables(tables, path, protect)
 
     if len(view.reference.starts) > 1:
@@ -76,14 +85,14 @@ def _genealogy_tables(view: OnReference) -> tskit.TableCollection:
         child=genealogy.child.astype(np.int32),
     )
 
-    # It names no time and no machine, so that one history always gives the same tables.
+    # It names no true time and no machine, so that one history always gives the same tables.
     provenance = {
         "schema_version": "1.0.0",
         "software": {"name": "historygraph", "version": __version__},
         "parameters": {"command": "export-tskit"},
         "environment": {},
     }
-    tables.provenances.add_row(json.dumps(provenance), timestamp="")
+    tables.provenances.add_row(json.dumps(provenance), timestamp=_NO_TIME)
     return tables
 
 
@@ -104,9 +113,10 @@ def _add_changes(tables: tskit.TableCollection, changes: list[Change]) -> None:
                 tables.mutations.add_row(site=site, node=change.node, derived_state=change.new)
 
 
-def _site_of(change: Change) -> tuple[int, str, int, str]:
-    """Return what the changes at one site have in common."""
-    return change.position, change.kind, change.length, change.run
+def _site_of(change: Change) -> tuple[int, str, int, int]:
+    """Return what the changes at one site have in common. The gain and the loss of one run share theirs."""
+    kind = change.kind if change.run == NONE else "indel"
+    return change.position, kind, change.length, change.run
 
 
 def _table_order(change: Change) -> tuple[Any, ...]:
@@ -115,11 +125,24 @@ def _table_order(change: Change) -> tuple[Any, ...]:
     return change.position, comes_later, _site_of(change), -change.node  # a parent has the higher number
 
 
-def _write_tables(tables: tskit.TableCollection, path: FilePath | None, protect: Iterable[FilePath]) -> None:
-    """Bring the tables into the form that tskit requires, and write them."""
+def _complete(tables: tskit.TableCollection) -> None:
+    """Bring the tables into the form that tskit requires."""
     tables.sort()
     tables.build_index()
     tables.compute_mutation_parents()
+
+
+def _undo_inversions(tables: tskit.TableCollection) -> None:
+    """Let an inversion of what is already inverted restore the ancestral allele."""
+    mutations = tables.mutations
+    for row in np.flatnonzero(mutations.parent != tskit.NULL).tolist():
+        mutation = mutations[row]
+        if mutation.derived_state == mutations[mutation.parent].derived_state == "<INVERSION>":
+            mutations[row] = mutation.replace(derived_state=tables.sites[mutation.site].ancestral_state)
+
+
+def _write_tables(tables: tskit.TableCollection, path: FilePath | None, protect: Iterable[FilePath]) -> None:
+    """Write complete tables."""
     # tskit needs a real file, and the output may be a pipe or be compressed.
     with open_output(path, protect=protect) as file, TemporaryFile() as draft:
         tables.tree_sequence().dump(draft)

@@ -47,6 +47,8 @@ class LocalSampler:
 class CladeSupport:
     """A row for each stretch in which an ancestor of `best` has the same two or more genomes below it.
 
+    The root has no row: every sample has its clade.
+
     The columns are the ancestor's `node`, the stretch's `start` and `end`, the clade's `size`, and the
     samples `agreeing`, of those `drawn`. A sample agrees if it has that clade in the middle of the stretch.
     """
@@ -95,4 +97,4 @@ class CladeSupport:
         for child, above in zip(children.tolist(), parent[children].tolist(), strict=True):
             below = 1 << child if child < self._genomes else clades[child]
             clades[above] = clades.get(above, 0) | below
-        return clades
+        return {node: clade for node, clade in clades.items() if parent[node] >= 0}
