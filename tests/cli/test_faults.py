@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from itertools import count
 from pathlib import Path
 
@@ -220,3 +221,31 @@ def test_a_kill_while_format_1_is_written_again_leaves_one_whole_state(process):
         if status == 0:
             break
     assert seen == {(1, *held(VERSION1)), (2, held(VERSION1)[0], 7)}
+
+
+def test_a_killed_draft_goes_with_the_next_output_in_its_folder(process, hg):
+    for step in count():
+        if process("export-fasta", "--out", "out.fa", fault="SIGKILL", at=step).status == 0:
+            break
+        hg("export-fasta", "--out", "new.maf")
+        assert not leftovers()
+    assert step > 3
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+def test_no_temporary_folder_outlasts_the_next_export(hg, tmp_path_factory, monkeypatch, number):
+    temporary = tmp_path_factory.mktemp("temporary")
+    os.mkfifo("pipe")  # nothing reads it, so the export waits
+    with subprocess.Popen(
+        [*HG, "export-tree", "--out", "pipe"],
+        env=os.environ | {"TMPDIR": str(temporary)},
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    ) as export:
+        while export.poll() is None and not list(temporary.glob("*/lock")):
+            time.sleep(0.01)
+        export.send_signal(number)
+    assert bool(os.listdir(temporary)) == (number == signal.SIGKILL)
+    monkeypatch.setattr("tempfile.tempdir", str(temporary))
+    hg("export-tree")
+    assert not os.listdir(temporary)

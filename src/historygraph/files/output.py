@@ -6,15 +6,12 @@ in place, and a regular file, which is drafted beside its place and then moved t
 
 from __future__ import annotations
 
-import fcntl
 import io
 import os
 import re
-import secrets
 import shutil
 import stat
 import sys
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -22,6 +19,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from historygraph.runtime.errors import HistoryGraphError
+from historygraph.runtime.scratch.folders import scratch_folder
 from historygraph.store.manifest import LOCK
 
 FilePath = str | os.PathLike[str]
@@ -174,7 +172,7 @@ def _open_file(
     target = Path(os.path.realpath(name))
     compress = _is_compressed(name)
     _require_room(target.parent, size // _BEST_COMPRESSION if compress else size, name)
-    with _draft_folder(target) as folder:
+    with scratch_folder(target.parent, ".historygraph-draft-", job=target.name) as folder:
         draft = folder / "draft"
         with _open_bgzip(str(draft)) if compress else PlainFile(io.FileIO(str(draft), "w")) as file:
             yield file
@@ -199,27 +197,6 @@ def _move_into_place(draft: Path, target: Path, name: str, protect: tuple[FilePa
     os.replace(draft, target)
     for file, place in index_places.items():
         shutil.move(file, place)
-
-
-@contextmanager
-def _draft_folder(target: Path) -> Iterator[Path]:
-    """Yield a hidden folder beside `target`, which is locked while in use and removed afterwards."""
-    prefix = f".historygraph-draft-{zlib.crc32(os.fsencode(target.name)):08x}-"
-    # A folder for this target whose lock can be taken was left by a killed run.
-    for other in target.parent.glob(f"{prefix}*"):
-        with suppress(OSError), open(other / "lock", "r+b") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            shutil.rmtree(other)
-
-    folder = target.with_name(prefix + secrets.token_hex(4))
-    try:
-        folder.mkdir()
-        with open(folder / "lock", "wb") as held:
-            with suppress(OSError):  # on a disk without locks, no other run gets one either
-                fcntl.flock(held, fcntl.LOCK_EX)
-            yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _open_bgzip(name: str) -> BinaryIO:

@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
@@ -121,6 +120,7 @@ def sample(
     """
     from historygraph.files.output import make_folder, open_output
     from historygraph.files.tables import write_rows
+    from historygraph.runtime.scratch.folders import scratch_folder
     from historygraph.store.reader import Store
 
     request = take_search_request(choices, tree, no_tree=bounded)
@@ -138,8 +138,11 @@ def sample(
 
     make_folder(folder)
     chunks = Path(folder, ".historygraph-chunks")
-    with join_cluster(scheduler, chunks) as cluster, TemporaryDirectory(dir=chunks) as scratch:
-        run = start_run(threads, memory, Path(scratch), cluster)
+    with (
+        join_cluster(scheduler, chunks) as cluster,
+        scratch_folder(chunks, "scratch-", job="sample") as scratch,
+    ):
+        run = start_run(threads, memory, scratch, cluster)
         rows = _SAMPLERS[method](graph, request, out, run)
     with open_output(out.file("samples.tsv"), protect=out.protect) as file:
         write_rows(_SampleRow._fields, rows, file)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeVar
 
 import click
@@ -135,6 +134,7 @@ def simulate(
       hg reconstruct sim/alignment.maf --out ancestors.fa
     """
     from historygraph.files.output import make_folder
+    from historygraph.runtime.scratch.folders import scratch_folder
 
     if paper:
         _refuse_if_given(["tree", *settings], "--paper")
@@ -148,8 +148,8 @@ def simulate(
 
     folder = Path(out)
     make_folder(folder)
-    with TemporaryDirectory(prefix=".historygraph-scratch-", dir=folder) as scratch:
-        run = start_run(scratch=Path(scratch))
+    with scratch_folder(folder, ".historygraph-scratch-", job="simulate") as scratch:
+        run = start_run(scratch=scratch)
         if paper:
             simulated = _simulate_paper(roots, seed)
         else:
