@@ -1,6 +1,7 @@
-"""Matching the leaves of a tree to genomes that are named after files.
+"""Matching the leaves of a tree to genomes whose names some program has changed.
 
-Aligners name genomes after files, and their trees often keep the suffix that the alignment drops.
+Aligners name genomes after files, and their trees often keep the suffix that the alignment drops. Programs
+that infer trees put `_` for punctuation, and MAFFT marks a sequence that it has turned round.
 """
 
 from __future__ import annotations
@@ -8,8 +9,10 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection
+from functools import partial
 
 from historygraph.model.tree import Tree
+from historygraph.runtime.run import Run
 
 _FORMAT_SUFFIXES = {
     "fa",
@@ -28,6 +31,8 @@ _FORMAT_SUFFIXES = {
 }
 _COMPRESSION_SUFFIXES = {"gz", "bgz", "bz2", "xz", "zst"}
 _SUFFIXES = _FORMAT_SUFFIXES | _COMPRESSION_SUFFIXES
+_TURNED_BY_MAFFT = "_R_"
+_PUNCTUATION = re.compile(r"[\W_]+")
 
 
 def is_file_name(name: str) -> bool:
@@ -50,28 +55,48 @@ def marked_stem(path: str) -> str:
     return file_stem(path) + mark
 
 
-def with_leaves_of(tree: Tree, genomes: Collection[str]) -> Tree:
-    """Return the tree, where each genome that it lacks gives its name to the one leaf of the same file."""
+def plain_spelling(name: str) -> str:
+    """Return what is left of a name whichever way its punctuation was replaced, without MAFFT's mark."""
+    return _PUNCTUATION.sub("_", name.removeprefix(_TURNED_BY_MAFFT)).strip("_")
+
+
+def with_leaves_of(tree: Tree, genomes: Collection[str], run: Run) -> Tree:
+    """Return the tree, where each genome that it lacks gives its name to the one leaf that stands for it."""
     for stem_of in (marked_stem, file_stem):
-        spare_leaves = _by_stem(set(tree.leaves) - set(genomes), stem_of)
-        missing_genomes = _by_stem(set(genomes) - tree.index.keys(), stem_of)
-        new_name = {}
-        for stem, missing in missing_genomes.items():
-            leaves = spare_leaves[stem]
-            if len(missing) == len(leaves) == 1:
-                new_name[leaves[0]] = missing[0]
-        names = tuple(new_name.get(name, name) for name in tree.names)
-        tree = Tree(names, tree.parent, tree.lengths)
-    return tree
+        tree = _renamed(tree, _matching_leaves(tree, genomes, partial(_stem_if_file, stem_of)))
+    respelled = _matching_leaves(tree, genomes, plain_spelling)
+    if respelled:
+        leaf, genome = min(respelled.items())
+        run.notice(f"the tree spells {len(respelled):,} name(s) otherwise: its {leaf} is taken for {genome}.")
+    return _renamed(tree, respelled)
 
 
-def _by_stem(names: set[str], stem_of: Callable[[str], str]) -> defaultdict[str, list[str]]:
-    """Return the names that have each stem. A name that is not a file's only loses its blanks."""
+def _matching_leaves(tree: Tree, genomes: Collection[str], key: Callable[[str], str]) -> dict[str, str]:
+    """Return for each spare leaf the genome that the tree lacks, where just those two have one key."""
+    spare_leaves = _grouped(set(tree.leaves) - set(genomes), key)
+    missing_genomes = _grouped(set(genomes) - tree.index.keys(), key)
+    return {
+        spare_leaves[shared][0]: missing[0]
+        for shared, missing in missing_genomes.items()
+        if shared and len(missing) == len(spare_leaves[shared]) == 1
+    }
+
+
+def _renamed(tree: Tree, new_names: dict[str, str]) -> Tree:
+    return Tree(tuple(new_names.get(name, name) for name in tree.names), tree.parent, tree.lengths)
+
+
+def _grouped(names: set[str], key: Callable[[str], str]) -> defaultdict[str, list[str]]:
+    """Return the names that have each key."""
     found = defaultdict(list)
     for name in names:
-        stem = stem_of(name) if is_file_name(name) else _without_blanks(name)
-        found[stem].append(name)
+        found[key(name)].append(name)
     return found
+
+
+def _stem_if_file(stem_of: Callable[[str], str], name: str) -> str:
+    """Return the stem of a file's name. Any other name only loses its blanks."""
+    return stem_of(name) if is_file_name(name) else _without_blanks(name)
 
 
 def _without_blanks(name: str) -> str:

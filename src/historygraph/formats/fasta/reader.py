@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from historygraph.files import text
 from historygraph.formats.fasta.mapping_tools import MappingSigns, mapping_signs
 from historygraph.formats.fasta.records import read_records
-from historygraph.formats.fasta.titles import RecordPlace, place_titles
+from historygraph.formats.fasta.titles import RecordPlace, place_titles, whole_titles
 from historygraph.homology.alignments.alignment import SequenceRecord
 from historygraph.homology.alignments.gapped_blocks import GAP, GappedRow, read_blocks
 from historygraph.homology.alignments.parts import InvalidRows, Part, ReaderOptions
@@ -35,7 +36,13 @@ def read_aligned_fasta(file: text.Input, reading: ReaderOptions, run: Run) -> Pa
     """Return the rows of an aligned FASTA."""
     spool = run.spool()
     records = read_records(file, spool, ALIGNED_MARKS)
-    return read_gapped_records(records, spool.finish(), reading, run)
+    titles = whole_titles(records, reading.known)
+    if titles:
+        records = [replace(record, name=title) for record, title in zip(records, titles, strict=True)]
+    part = read_gapped_records(records, spool.finish(), reading, run)
+    if titles:
+        part.notices.append(f"{file.path}: the names are the whole titles, with _ for blanks: {titles[0]}.")
+    return part
 
 
 def read_gapped_records(

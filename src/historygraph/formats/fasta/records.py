@@ -37,9 +37,9 @@ def read_records(file: text.Input, spool: Spool, marks: bytes) -> list[SequenceR
                 if before_on_line.strip() or not words:
                     cause = "a record must start on a new line, with '>' and a name. Correct the line."
                     raise InputError(cause, file.path, line)
-                records.append(
-                    SequenceRecord(name=words[0].decode(), path=file.path, line=line, offset=spool.size)
-                )
+                record = SequenceRecord(name=words[0].decode(), path=file.path, line=line, offset=spool.size)
+                record.description = b" ".join(words[1:]).decode()
+                records.append(record)
     if not records:
         raise InputError("it holds no FASTA record. Check the file.", file.path)
     return records

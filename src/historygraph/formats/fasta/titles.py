@@ -11,9 +11,10 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from historygraph.formats.gfa.path_names import genome_names, parse_path_name
-from historygraph.homology.alignments.alignment import Source
+from historygraph.homology.alignments.alignment import SequenceRecord, Source
 from historygraph.homology.alignments.names import longest_match
 from historygraph.model.graph import NONE
+from historygraph.model.leaf_names import plain_spelling
 
 _WITH_RANGE = re.compile(
     r"(?P<name>.+):(?P<start>[0-9]{1,18})-(?P<end>[0-9]{1,18})(?:\(\+?\)|\(\.\)|(?P<reverse>\(-\)|/rc))?"
@@ -27,6 +28,23 @@ class RecordPlace(NamedTuple):
     size: int  # the record's bases
     start: int = 0  # on the forward strand
     reverse: bool = False
+
+
+def whole_titles(records: Sequence[SequenceRecord], known: Collection[str]) -> list[str] | None:
+    """Return the titles with `_` for blanks, or None if their first words are the names.
+
+    They are not if the `known` names are the whole titles, or if only those tell the records apart.
+    """
+    if not any(record.description for record in records):
+        return None
+    words = [record.name for record in records]
+    titles = ["_".join([record.name, *record.description.split()]) for record in records]
+    spellings = set(map(plain_spelling, known))
+    known_words = sum(plain_spelling(word) in spellings or bool(longest_match(word, known)) for word in words)
+    known_titles = sum(plain_spelling(title) in spellings for title in titles)
+    if known_words or known_titles:
+        return titles if known_titles > known_words else None
+    return titles if len(set(words)) < len(set(titles)) == len(titles) else None
 
 
 def place_titles(titles: Sequence[str], sizes: Sequence[int], known: Collection[str]) -> list[RecordPlace]:

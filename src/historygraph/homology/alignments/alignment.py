@@ -35,6 +35,7 @@ class SequenceRecord:
     line: int
     offset: int  # of its letters, among those of all records
     length: int = 0
+    description: str = ""  # the rest of its title
 
 
 class Assembly(NamedTuple):

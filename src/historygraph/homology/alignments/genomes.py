@@ -42,9 +42,9 @@ def choose_genomes(
     present = set(of_source)
     given, found = _renamed_trees(found, options)
     if given:
-        given = with_leaves_of(given, present)
+        given = with_leaves_of(given, present, run)
     if found:
-        found = with_leaves_of(found, present)
+        found = with_leaves_of(found, present, run)
 
     ancestors = _find_ancestors(sources, of_source, [tree for tree in (given, found) if tree])
     leaves = _choose_leaves(present - ancestors, ancestors, options.genomes, run)

@@ -86,7 +86,7 @@ def _with_all_lengths(tree: Tree, estimated: list[float], run: Run) -> Tree:
 
 def _fitted(tree: Tree, genomes: Sequence[str], run: Run) -> Tree:
     """Return the part of a given tree whose leaves are the genomes, or raise an error if it has none."""
-    tree = with_leaves_of(tree, genomes)
+    tree = with_leaves_of(tree, genomes, run)
     tree.require(genomes)
     inner = sorted(set(genomes) - set(tree.leaves))
     if inner:
