@@ -162,3 +162,28 @@ def test_a_full_disk_leaves_the_earlier_file(hg, simulated):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert "out.hal: File too large. Make room" in result.stderr
     assert Path("out.hal").read_text() == "earlier" and not list(Path().glob(".*draft*"))
+
+
+def test_an_ancestor_without_bases_is_left_out(hg, saved):
+    text = "a\ns a.1 0 4 + 4 ACGT\n\na\ns b.1 0 4 + 4 TTGA\n\na\ns c.1 0 4 + 4 GGAC\ns d.1 0 4 + 4 GGAT\n"
+    hg("reconstruct", saved(text), "--tree", saved("((a,b)ab,(c,d)cd)top;", "tree"))
+    assert "ab: left out" in hg("export-hal", "--out", "out.hal").stderr
+    assert imported_again(hg) == fasta(hg)
+    with h5py.File("out.hal") as file:
+        assert "ab" not in file
+        # halSummarizeMutations reads the first top segment of each genome below the root.
+        assert all(len(file[name]["TOP_ARRAY"]) > 1 for name in ("a", "b", "c", "d", "cd"))
+
+
+def test_names_stay_distinct_when_they_are_encoded(hg, saved):
+    text = "".join(f">{name}\nACGTAC{base}\n" for name, base in zip("abcd", "AACC", strict=True))
+    hg("reconstruct", saved(text), "--tree", saved("((a,b)'x y',(c,d)'x%20y');", "tree"))
+    hg("export-hal", "--out", "out.hal")
+    with h5py.File("out.hal") as file:
+        assert {"x%20y", "x%2520y"} <= set(file)
+
+
+def test_padding_has_the_limit_of_any_gap(hg, saved):
+    hg("reconstruct", saved("a\n" + "".join(f"s {name}.1 {2**39} 4 + {2**39 + 4} ACGT\n" for name in "ab")))
+    assert "too long to write as N" in hg("export-hal", "--pad", "--out", "out.hal", ok=False).stderr
+    assert not Path("out.hal").exists()

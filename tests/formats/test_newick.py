@@ -138,3 +138,9 @@ def test_biopython_reads_what_we_write():
     assert [(clade.name or "", clade.branch_length) for clade in clades] == list(
         zip(tree.names, tree.lengths, strict=True)
     )
+
+
+def test_biopython_reads_leaves_that_look_like_annotations():
+    names = ["strain=K12", "host=[Homo sapiens]", "0.9/88 x", "&b"]
+    text = format_newick(Tree.from_parents(["", *names], [-1, 0, 0, 0, 0], [None] * 5))
+    assert [leaf.name for leaf in Phylo.read(io.StringIO(text), "newick").get_terminals()] == names

@@ -307,3 +307,15 @@ def test_no_scheduler_no_dask_and_no_address(hg, monkeypatch):
     for address in ("", "127.0.0.1", "127.0.0.1:99999", "http://127.0.0.1:8787"):
         assert hg("import-maf", "a.maf", "--scheduler", address, ok=False).exit_code == 2
     assert not Path("history.hg").exists()
+
+
+def test_a_scheduler_without_our_package_is_named(hg, saved, tmp_path, monkeypatch):
+    hiding = (
+        "import sys, runpy; sys.modules['historygraph'] = None; runpy.run_module('dask', run_name='__main__')"
+    )
+    monkeypatch.setattr(f"{__name__}.DASK", [sys.executable, "-c", hiding])
+    files = [saved("a\ns a.1 0 1 + 1 A\ns b.1 0 1 + 1 C\n", name) for name in ("one.maf", "two.maf")]
+    with started(tmp_path) as bare:
+        errors = hg("import-maf", *files, "--scheduler", bare.address, ok=False).stderr
+    assert "needs historygraph too" in errors
+    assert errors.count("\n") == 1

@@ -123,8 +123,12 @@ def unquoted(token: str) -> str:
 
 def quoted_name(name: str) -> str:
     """Return a token that is read as this name on any node, even if the name looks like a support value."""
-    in_single_quotes = "'" + name.replace("'", "''") + "'"
-    return f'"{name}"' if _is_remark(in_single_quotes) else in_single_quotes
+    token = _in_single_quotes(name)
+    return f'"{name}"' if _is_remark(token) else token
+
+
+def _in_single_quotes(name: str) -> str:
+    return "'" + name.replace("'", "''") + "'"
 
 
 def _is_remark(token: str) -> bool:
@@ -325,8 +329,10 @@ def _format_node(tree: Tree, node: int) -> str:
     """Return a node's name, quoted if need be, and the length of the branch above it."""
     name = re.sub(r"[\r\n]", " ", tree.names[node])
     if name:
-        looks_like_remark = bool(tree.children[node]) and _is_remark(name)
-        if looks_like_remark or not _PLAIN_NAME.fullmatch(name):
+        is_plain = _PLAIN_NAME.fullmatch(name)
+        if not tree.children[node]:
+            name = name if is_plain else _in_single_quotes(name)  # only inner nodes have remarks
+        elif _is_remark(name) or not is_plain:
             name = quoted_name(name)
     length = tree.lengths[node]
     return name if length is None else f"{name}:{float(length)!r}"

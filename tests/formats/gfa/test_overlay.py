@@ -123,3 +123,13 @@ def test_the_tiling_is_the_best_of_all(seed):
     tiles = list(zip(found.start.tolist(), found.end.tolist(), found.step.tolist(), strict=True))
     costs = (slow_cost(some, 7, links) for size in range(8) for some in combinations(fitting, size))
     assert set(tiles) <= set(fitting) and slow_cost(tiles, 7, links) == min(filter(None, costs))
+
+
+def test_a_new_segment_does_not_take_the_name_of_a_path(hg):
+    alleles = ["TAAAACCACC", "ACAAACCACC", "AAAAACCACG"]
+    texts = ["TGGATTACGGTCTGCGTTGGAATCAGGGCC", *alleles, "GTGCCAAGTGCAGTTGTAGTGCCGTATTTG"]
+    text = "".join(f"S\t{number}\t{bases}\n" for number, bases in enumerate(texts, 1))
+    for allele in (2, 3, 4):
+        text += f"L\t1\t+\t{allele}\t+\t0M\nL\t{allele}\t+\t5\t+\t0M\nP\t{allele + 4}\t1+,{allele}+,5+\t*\n"
+    rest = overlay(hg, text)
+    assert "9" in gfapy.Gfa(text + rest.rstrip()).segment_names

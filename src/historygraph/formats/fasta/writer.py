@@ -214,8 +214,7 @@ def list_padded(graph: WindowedGraph, genomes: list[int], run: Run) -> PaddedLis
     records = [_padded_record(fragment, sizes[fragment.thread]) for fragment in first_fragments]
 
     check_gaps(graph)
-    # The padding is at most what the first fragment leaves of its sequence.
-    _refuse_long_gap(max((sizes[first.thread] - first.length for first in first_fragments), default=0))
+    check_padding(listing.records, sizes)
     return PaddedListing(records, listing, fragments_by_name)
 
 
@@ -277,6 +276,14 @@ def check_gaps(graph: HistoryGraph | WindowedGraph) -> int:
             longest = max(longest, check_gaps(graph.bodies[window].load(labels=False)))
     _refuse_long_gap(longest)
     return longest
+
+
+def check_padding(fragments: Iterable[FastaRecord], sizes: list[int]) -> None:
+    """Refuse padding as `check_gaps` does a gap. `sizes` has the whole size of each thread's sequence."""
+    padding: dict[str, int] = {}
+    for fragment in fragments:
+        padding[fragment.name] = padding.get(fragment.name, sizes[fragment.thread]) - fragment.length
+    _refuse_long_gap(max(padding.values(), default=0))
 
 
 def _windows_to_check(graph: WindowedGraph) -> list[int]:

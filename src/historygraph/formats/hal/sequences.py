@@ -10,7 +10,7 @@ import numpy as np
 
 from historygraph.files.escaping import header_word
 from historygraph.formats.fasta.listing import FastaRecord, list_records
-from historygraph.formats.fasta.writer import spell_padded
+from historygraph.formats.fasta.writer import check_padding, spell_padded
 from historygraph.model.ids import Bases, Positions
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.model.windows.spelling import AnySpeller
@@ -44,6 +44,8 @@ class HalSequences:
         self.graph = with_output_names(graph) if pad else graph
         genomes = graph.facts.genomes
         self.listing = list_records(self.graph, False, genomes, run)
+        if pad:
+            check_padding(self.listing.records, self._whole_sizes)
         records: dict[object, dict[str, list[FastaRecord]]] = defaultdict(dict)  # by genome, and then by name
         for record in self.listing.records:
             if record.length:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import h5py
@@ -23,10 +23,11 @@ from historygraph.formats.hal.rows import CHILDREN, LENGTH, PARALOG, PARENT, Cel
 from historygraph.formats.hal.sequences import GenomeSequences, HalSequences
 from historygraph.model.dna import CODE
 from historygraph.model.genome_statistics import has_ancestors
-from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph, sequence_genomes
 from historygraph.model.ids import Bases, end_of, vertex_of
 from historygraph.model.kinds import AlongTree
 from historygraph.model.tree import Tree
+from historygraph.model.windows.extents import spans
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Array, Bytes, Offsets, offsets
 from historygraph.runtime.errors import HistoryGraphError
@@ -86,13 +87,14 @@ def export_hal(
     if run is None:
         run = Run()
     protect = tuple(protect)
-    tree = _tree_of_genomes(graph.facts)
+    empty = _empty_ancestors(graph)
+    tree = _tree_of_genomes(graph.facts, empty)
     _require_plain_file(os.fspath(path))
     check_gaps(graph)
     check_output(path, protect)
     with run.stage("tiling the genomes"):
         genomes = _GenomeWriter(graph, tree, pad, run)
-    names = [percent_encoded(_NOT_IN_TREE, name) for name in tree.named(graph.facts.genomes).names]
+    names = _encoded(tree.named(graph.facts.genomes).names)
 
     ambiguous = 0
     with open_output(path, protect=protect) as draft, create_hdf5(draft.name) as (file, check):
@@ -107,6 +109,8 @@ def export_hal(
 
     renamed = [old for old, new in zip(tree.names, names, strict=True) if old and old != new]
     _notice_losses(renamed, ambiguous, genomes.rows.lost_homology, run)
+    if left_out := empty - set(tree.names):
+        run.notice(f"{listing(left_out)}: left out of the tree, since HAL's tools fail on an empty ancestor.")
     if not pad:
         remedy = "The HAL follows the FASTA; `hg export-hal --pad` fits them."
         notice_cropped(graph, None, remedy, run, genomes.sequences.listing.ends.leading)
@@ -134,10 +138,26 @@ def _notice_losses(renamed: list[str], ambiguous: int, lost_homology: int, run: 
         )
 
 
-def _tree_of_genomes(facts: HistoryGraph) -> Tree:
-    """Return the species tree without the nodes that have no genome, which would cut all descent.
+def _encoded(names: Sequence[str]) -> list[str]:
+    """Return distinct names as HAL can hold them. A percent sign is encoded only if they would else clash."""
+    encoded = [percent_encoded(_NOT_IN_TREE, name) for name in names]
+    if len(set(encoded)) == len(names):
+        return encoded
+    return [percent_encoded(re.compile(f"%|{_NOT_IN_TREE.pattern}"), name) for name in names]
 
-    Such a root stays, unnamed. A history without ancestors along one tree is refused.
+
+def _empty_ancestors(graph: WindowedGraph) -> set[str]:
+    """Return the ancestors that have no bases."""
+    facts = graph.facts
+    sizes = np.bincount(sequence_genomes(facts.sequences), spans(graph).length, len(facts.genomes))
+    empty = np.flatnonzero(sizes == 0).tolist()
+    return {facts.genomes[genome] for genome in empty if facts.is_ancestor(genome)}
+
+
+def _tree_of_genomes(facts: HistoryGraph, empty: set[str]) -> Tree:
+    """Return the species tree without the nodes that are `empty` or have no genome, and so cut all descent.
+
+    Such a root stays, unnamed if it has no genome. A history without ancestors along one tree is refused.
     """
     if not isinstance(facts.kind, AlongTree) or not has_ancestors(facts):
         raise HistoryGraphError(
@@ -145,7 +165,7 @@ def _tree_of_genomes(facts: HistoryGraph) -> Tree:
             "Reconstruct along a tree, or write it with `hg export-gfa --history`."
         )
     tree = facts.kind.tree
-    known = set(facts.genomes)
+    known = set(facts.genomes) - (empty - {tree.names[0]})
     parent = list(tree.parent)
     lengths = list(tree.lengths)
     # In preorder, a parent has been moved past the nodes above it before its children are.

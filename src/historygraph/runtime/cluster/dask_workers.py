@@ -59,6 +59,15 @@ class Cluster:
 
     def __enter__(self) -> Cluster:
         self._client = _connect(self._address)
+        try:
+            # The scheduler unpickles each task, though it runs none.
+            self._client.run_on_scheduler(pkgutil.resolve_name, f"{__name__}:{_Assignment.__name__}")
+        except (ImportError, AttributeError) as error:
+            self._client.close()
+            raise HistoryGraphError(
+                f"the scheduler at {self._address} needs historygraph too, in this release. "
+                "Start it from the same environment as the workers."
+            ) from error
         self._chunks = Chunks(self._folder, self._say)
         return self
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import BinaryIO
 
 import numpy as np
@@ -22,7 +23,7 @@ from historygraph.runtime.arrays import distinct
 
 
 class OverlayAdditions:
-    """What the ancestors so far need beyond the input. New segments are numbered after the input's."""
+    """What the ancestors so far need beyond the input. New segments are numbered after its names."""
 
     def __init__(self, segments: Segments, anchors: SegmentAnchors):
         self._segments = segments
@@ -80,10 +81,11 @@ class OverlayAdditions:
         self._new_steps[back_strand, back_offset, reverse_complement(text)] = opposite(step)
         return step
 
-    def write(self, file: BinaryIO) -> Strings:
+    def write(self, file: BinaryIO, path_names: Iterable[str]) -> Strings:
         """Write the new S and L lines, and return the names of all segments."""
         old_names = join(self._segments.index.names)
-        first_number = _first_free_number(old_names)
+        # Segments and paths share one namespace.
+        first_number = max(_first_free_number(old_names), _first_free_number(Strings.of(path_names)))
         for number, text in enumerate(self._new_sequences, first_number):
             file.write(b"S\t%d\t%s%s" % (number, text, OVERLAY_END))
         new_names = Strings.of(str(first_number + index) for index in range(len(self._new_sequences)))

@@ -66,7 +66,7 @@ def write_overlay(
 
     file.writelines(byte_chunks(table.text))
     file.write(overlay_header(graph.facts.tree))
-    names = additions.write(file)
+    names = additions.write(file, [path.name for path in paths.rows])
     as_walks = any(path.walk for path in paths.rows)
     for number, line in enumerate(lines):
         line.write(walks.read(number, number + 1, _STEPS_AT_ONCE), names.take, as_walks, file, OVERLAY_END)
