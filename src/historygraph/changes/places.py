@@ -4,6 +4,9 @@ A vertex is *placed* if it belongs to a genome. Bridges and duplication points a
 coordinates of the placed vertices above and below them. A *stub* has no placed vertex at or below it: it only
 closes off an ancestor's thread. A vertex's *origin* is the nearest placed vertex above it.
 
+A *donor* lies on a circle of no genome, from which a segment is gained that the parent lacks. It is as good
+as a root here: it is the origin of what comes from it, and nothing is inherited through it.
+
 An AVG without a tree is read as one branch, in which every attached vertex is placed.
 """
 
@@ -88,8 +91,8 @@ def next_on_thread(thread: ThreadIds, circle_length: Lengths) -> Indices:
 class Places:
     """Coordinates and descent in a graph that is in memory.
 
-    Per vertex, `above` is the nearest placed vertex at or above it, or else its root. `below` is a placed
-    vertex at or below it, or NONE for a stub. Without a tree, `below` is the vertex itself.
+    Per vertex, `above` is the nearest placed vertex or donor at or above it, or else its root. `below` is a
+    placed vertex at or below it, or NONE for a stub. Without a tree, `below` is the vertex itself.
     """
 
     def __init__(self, graph: HistoryGraph, descent: GenomeDescent):
@@ -102,6 +105,9 @@ class Places:
             self.placed = (graph.partner[0::2] >= 0) | (graph.partner[1::2] >= 0)
         self.above: Vertices = nearest_marked(graph.parent, self.placed)
         self.below: Vertices = self._find_below()
+        self.donor: Mask = self._find_donors()
+        if self.donor.any():
+            self.above = nearest_marked(graph.parent, self.placed | self.donor)
 
     def _find_below(self) -> Vertices:
         """Return `below`, by handing each placed vertex up through the unplaced ones above it."""
@@ -117,6 +123,22 @@ class Places:
             below[parent[rising]] = below[rising]
             rising = parent[rising]
         return below
+
+    def _find_donors(self) -> Mask:
+        """Flag the donors. `above` must still pass through them."""
+        graph = self.graph
+        threads = self.layout.threads
+        is_donor_thread = is_circular(graph, threads) & self.descent.has_ancestors
+        if is_donor_thread.any():
+            is_donor_thread[self.layout.thread[self.placed]] = False
+        if self.descent.along_one_tree and is_donor_thread.any():
+            # Duplication points and bridges can form circles too, but those lie within one branch.
+            circling = np.flatnonzero(is_donor_thread[self.layout.thread] & (self.below >= 0))
+            heir = graph.genome[self.below[circling]]
+            skips_parent = graph.genome[self.above[circling]] != self.descent.parent[heir]
+            is_donor_thread[:] = False
+            is_donor_thread[self.layout.thread[circling[skips_parent]]] = True
+        return np.asarray(is_donor_thread[self.layout.thread])
 
     # Descent
 
@@ -136,7 +158,7 @@ class Places:
         return self.numbering.tree
 
     def origin(self, vertices: Vertices) -> Vertices:
-        """Return the nearest placed vertex above each, or else the root above it, or NONE for a root."""
+        """Return the nearest placed vertex or donor above each, or else its root, or NONE for a root."""
         parent = self.graph.parent[vertices]
         return np.where((vertices >= 0) & (parent >= 0), self.above[parent], np.int32(NONE))
 

@@ -5,6 +5,7 @@
 - `gap_rule`, `locus_lengths`: how long an ancestor's runs of N are, and its loci that have no bases.
 - `memory`: what a reconstruction needs.
 - `linkage/`: which blocks of an ancestor may share a thread.
+- `presence/`: which ancestors had a segment, and the donors from which one returns.
 - `windows/`: the passes that take every window through those stages, and put the results together.
 - `samples`, `support`: other reconstructions near the best, and how often they agree with it.
 - `joins/`: what the leaves say of the joins and thread ends of a stored reconstruction.

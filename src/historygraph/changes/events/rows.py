@@ -22,7 +22,7 @@ from historygraph.changes.events.confidence.indels import (
 from historygraph.changes.events.confidence.large_events import LargeEvent
 from historygraph.changes.events.confidence.paying import pay_for_large_events
 from historygraph.changes.events.confidence.unknown_ends import chains_at_unknown_ends
-from historygraph.changes.events.kinds.classifying import classify
+from historygraph.changes.events.kinds.classifying import changes_within_donors, classify
 from historygraph.changes.events.kinds.event_sides import EventSides
 from historygraph.changes.events.kinds.names import Kind, is_indel
 from historygraph.changes.events.kinds.recombinations import name_split_inversions, recombination_events
@@ -94,6 +94,7 @@ def _find_events(reader: BranchReader, branch: LoadedBranch, clear: ClearEvents)
     if places.descent.along_local_trees:
         name_split_inversions(reader, places, chains, events)
         events = concatenated([events, recombination_events(places, branch.recombinations)])
+    events = concatenated([events, changes_within_donors(branch.within_donors)])
 
     # The rows of the large events come last, until all are sorted.
     events, large_events = pay_for_large_events(places, chains, events, clear.large)

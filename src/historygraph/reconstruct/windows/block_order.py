@@ -27,6 +27,7 @@ from historygraph.reconstruct.order.certificate import Constraint
 from historygraph.reconstruct.order.ends import extend_ends, hint_at_circles
 from historygraph.reconstruct.order.solve import choose_orders, vary_orders
 from historygraph.reconstruct.order.table import CAPPED, FREE, Table, is_thread_end
+from historygraph.reconstruct.presence.rows import Doubts, TableCells, drop_returning
 from historygraph.reconstruct.setting import Setting
 from historygraph.reconstruct.windows.block_table import BlockTable
 from historygraph.runtime.arrays import Mask
@@ -75,6 +76,7 @@ def order_blocks(
     sizes = blocks.size if setting.sized else None
     with _recognised_telomeres(table, leaves):
         constraint = choose_orders(table, blocks.components, setting.tree, sizes, seed, budget, run)
+        _drop_returning_blocks(table, blocks, setting.tree)
         is_cut = _link(table, evidence, run)
     extend_ends(table, blocks.length, limit_upward=False)
     hint_at_circles(table, blocks.length, setting.tree, run)
@@ -87,8 +89,15 @@ def varied(order: BlockOrder, setting: Setting, sample_seed: int, run: Run) -> B
     table = blocks.table.with_own_rows()
     with _recognised_telomeres(table, order.leaves):
         vary_orders(table, blocks.components, blocks.length if setting.sized else None, sample_seed)
+        _drop_returning_blocks(table, blocks, setting.tree)
         is_cut = _link(table, order.evidence, run)
     return order._replace(blocks=blocks._replace(table=table), is_cut=is_cut | order.is_cut)
+
+
+def _drop_returning_blocks(table: Table, blocks: BlockTable, tree: Tree) -> None:
+    """Take from the ancestors the blocks that were gained several times, such as mobile elements."""
+    doubts = Doubts(gaps=blocks.gaps, masked=TableCells.none())  # no bases are read for blocks
+    drop_returning(table, tree, blocks.length, blocks.copied, doubts)
 
 
 def _link(table: Table, evidence: LeafLinkage | None, run: Run) -> Mask:

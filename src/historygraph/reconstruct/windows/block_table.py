@@ -27,6 +27,7 @@ class BlockTable(NamedTuple):
     table: Table
     components: Components
     size: Lengths  # by leaf and block
+    copied: Mask  # per block: whether some of its branch-trees have copies
     first_block: Offsets  # of the windows
     gaps: dict[int, RowGaps]  # by leaf's node
     starts: list[LeafStart]  # of the circles that have several pieces
@@ -75,6 +76,7 @@ def join_outlines(graph: WindowedGraph, tree: Tree, parts: Sequence[WindowBlocks
         table=table,
         components=find_components(table, np.arange(len(origin), dtype=np.int32), copied),
         size=np.concatenate([part.size for part in parts], axis=1),
+        copied=copied,
         first_block=first_block,
         gaps=_by_leaf(concatenated(gaps), table),
         starts=[LeafStart(node, side) for node, side in starts],

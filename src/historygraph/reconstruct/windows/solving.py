@@ -12,6 +12,7 @@ from historygraph.reconstruct.close import label_and_close
 from historygraph.reconstruct.copies.duplication_points import add_duplication_points
 from historygraph.reconstruct.order.ancestors import add_ancestors
 from historygraph.reconstruct.order.certificate import Proof
+from historygraph.reconstruct.presence.donor_vertices import add_donors
 from historygraph.reconstruct.setting import Setting
 from historygraph.reconstruct.windows.sealing import Sealed, WindowPorts, seal, set_aside
 from historygraph.reconstruct.windows.window_orders import WindowTask, order_window
@@ -50,13 +51,14 @@ def solve_window(
     own_run = run if setting.windows == 1 else working_run(window.body, run)
     ordered, proof = order_window(task, setting.tree, budget, own_run, sample_seed)
     ancestors = add_ancestors(ordered, setting.weights, own_run)
+    genome = add_donors(ordered, ancestors)
     imported = len(ordered.graph)
     imported_loci = ordered.loci.of_vertex
     release(*ordered.graph.columns)
     del ordered  # its table is the largest part, and is not needed for the bases
 
     draft = ancestors.draft
-    branch = add_duplication_points(draft, ancestors.genome, ancestors.copies)
+    branch = add_duplication_points(draft, genome, ancestors.copies)
     links = concatenated([WindowPorts(window.ports, window.links), ancestors.links])
     link_ports(draft.graph.partner, links.side, links.key)
     ties = setting.ties(window.facts.genomes, sample_seed)

@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.ids import Lengths, vertex_of
+from historygraph.model.graph import HistoryGraph
+from historygraph.model.ids import NodeIds, vertex_of
+from historygraph.model.masking import masked_vertices
 from historygraph.model.tree import Tree
 from historygraph.model.windows.graph import Window
 from historygraph.reconstruct.budget import Budget
+from historygraph.reconstruct.copies.loci import Loci
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.order.ancestors import OrderedWindow
+from historygraph.reconstruct.order.ancestral_gaps import leaf_gaps
 from historygraph.reconstruct.order.certificate import Proof
-from historygraph.reconstruct.order.components import Components, find_components
+from historygraph.reconstruct.order.components import find_components
 from historygraph.reconstruct.order.ends import extend_ends
 from historygraph.reconstruct.order.refining import any_in_chain, refined
 from historygraph.reconstruct.order.solve import settle_indels
@@ -28,6 +32,7 @@ from historygraph.reconstruct.order.table import (
     leaf_table,
     locus_of,
 )
+from historygraph.reconstruct.presence.rows import Doubts, TableCells, drop_returning
 from historygraph.reconstruct.windows.guides import Guide
 from historygraph.reconstruct.windows.outline import WindowLoci
 from historygraph.runtime.arrays import Groups, Mask, concatenated
@@ -65,7 +70,17 @@ def order_window(
         listed=np.zeros(len(window.ports), np.bool_),
     )
     length = graph.length[loci.example]
-    _gain_loci(table, components, length, leaf_ports, ancestor_ports, budget, run, sample_seed)
+    # A port is no unknown end, so it is capped meanwhile.
+    table.mate[leaf_ports.node, leaf_ports.side] = CAPPED
+    settle_indels(table, components, budget, run, sample_seed)
+    is_kept = loci.copied[loci.tree]
+    is_kept[locus_of(ancestor_ports.side)] = True  # the guide has settled where threads leave and end
+    is_kept[locus_of(telomeres.side)] = True
+    drop_returning(table, tree, length, is_kept, _doubts(graph, loci, tree, node_of_genome))
+    table.mate[ancestor_ports.node, ancestor_ports.side] = CAPPED
+    # Whole blocks have been handed up already. An ancestor that was refused them must not get them now.
+    extend_ends(table, length, limit_upward=True)
+    table.mate[leaf_ports.node, leaf_ports.side] = FREE
 
     ordered = OrderedWindow(
         graph=graph,
@@ -97,24 +112,11 @@ def _follow_guide(table: Table, tree: Tree, guide: Guide, chains: Groups) -> tup
     return ports, TableSides(ancestors[ancestor], rows.outer[ancestor, side])
 
 
-def _gain_loci(
-    table: Table,
-    components: Components,
-    length: Lengths,
-    leaf_ports: TablePorts,
-    ancestor_ports: TablePorts,
-    budget: Budget,
-    run: Run,
-    sample_seed: int | None,
-) -> None:
-    """Give the ancestors the loci that make their indels cheaper, and those beyond their unknown ends."""
-    # A port is no unknown end, so it is capped meanwhile.
-    table.mate[leaf_ports.node, leaf_ports.side] = CAPPED
-    settle_indels(table, components, budget, run, sample_seed)
-    table.mate[ancestor_ports.node, ancestor_ports.side] = CAPPED
-    # Whole blocks have been handed up already. An ancestor that was refused them must not get them now.
-    extend_ends(table, length, limit_upward=True)
-    table.mate[leaf_ports.node, leaf_ports.side] = FREE
+def _doubts(graph: HistoryGraph, loci: Loci, tree: Tree, node_of_genome: NodeIds) -> Doubts:
+    """Return where the leaves of a window have gaps, and where they have only N."""
+    masked = np.flatnonzero(masked_vertices(graph))
+    cells = TableCells(node_of_genome[graph.genome[masked]], loci.of_vertex[masked])
+    return Doubts(gaps=leaf_gaps(graph, loci, tree), masked=cells)
 
 
 def _loci_held(table: Table, tree: Tree, block_rows: Rows, chains: Groups) -> Mask:

@@ -3,6 +3,9 @@
 An *incidence* is one end of such an adjacency. In an AVG a module is a path or a cycle. A window *settles*
 the modules that keep away from its ports. The ends of the others are *loose*, and so is every port, since
 only both its windows show how a link lifts. `join_loose` settles those.
+
+Donors count for a module's cost, and are then *hidden*. What is left of a loss to a donor is a plain
+deletion, and what is left of a gain from one is a plain insertion.
 """
 
 from __future__ import annotations
@@ -36,6 +39,7 @@ INCIDENCE = np.dtype(
         ("cost", np.int32),  # of its module, in one of the module's rows; 0 in the others
         ("branch", np.int32),  # of its module
         ("crossed", np.bool_),  # whether its module is one of the `crossed_modules`
+        ("hidden", np.bool_),  # whether its adjacency is a donor's, or lies within what comes from donors
     ]
 )
 # An end that is not yet settled, with what it takes to follow its module across links.
@@ -52,6 +56,8 @@ _END = np.dtype(
         ("upper_port", np.int64),  # the port at `ancestor`, or NONE
         ("window", np.int32),
         ("junction", np.bool_),  # whether its lift crosses an unattached junction
+        ("of_donor", np.bool_),  # whether its vertex is a donor
+        ("from_donor", np.bool_),  # whether its origin is one
     ]
 )
 # The fields that an end which lifts to a port lacks, and the fields of that port's mate that fill them.
@@ -69,7 +75,7 @@ class WindowIncidences(NamedTuple):
     settled: Records  # of INCIDENCE: two rows for each adjacency, the lower side first
     loose: Records  # of _END
     side: WholeSides  # rising
-    branch: BranchIds  # that of its module, or if it is loose that of its side
+    branch: BranchIds  # that of its module, or if it is loose or hidden that of its side
     placed_sides: Sides  # three columns, in the window's numbers: its `child`, `parent` and `former`
     above_ports: Vertices  # those that an end in another window may have as its `former`
 
@@ -93,7 +99,7 @@ def window_incidences(places: WindowPlaces) -> WindowIncidences:
     is_loose = np.ones(len(ends), np.bool_)
     is_loose[rows] = False
     branch = ends["branch"].copy()
-    branch[rows] = settled["branch"]
+    branch[rows] = np.where(settled["hidden"], branch[rows], settled["branch"])
     return WindowIncidences(
         settled=settled,
         loose=ends[is_loose],
@@ -124,6 +130,9 @@ def _window_ends(places: WindowPlaces) -> tuple[Records, Sides, Sides, Sides]:
     parent_vertex = np.where(ancestor >= 0, places.above[vertex_of(ancestor)], places.origin(vertex))
     parent = same_side(parent_vertex, side)
     former = same_side(places.above[vertex_of(neighbour)], neighbour)
+    of_donor = places.donor[vertex]
+    parent[of_donor] = NONE
+    former[of_donor] = NONE
     above = places.above[vertex]
     ends = as_records(
         _END,
@@ -144,6 +153,8 @@ def _window_ends(places: WindowPlaces) -> tuple[Records, Sides, Sides, Sides]:
         upper_port=places.port_of(ancestor),
         window=places.window.number,
         junction=lifted.flags[side] & CROSSES_JUNCTION,
+        of_donor=of_donor,
+        from_donor=places.donor[parent_vertex] & (ancestor >= 0),
     )
     return ends, ancestor, neighbour, np.column_stack((child, parent, former))
 
@@ -182,7 +193,7 @@ def join_loose(ends: Records, ports: Ports) -> JoinedIncidences:
     settled = _settled(ends, rows, module)
 
     has_vertices = (settled["child"] >= 0) | (settled["parent"] >= 0)  # a stub that is a root has none
-    is_stray = has_vertices & (settled["branch"] != ends["branch"][rows])
+    is_stray = has_vertices & ~settled["hidden"] & (settled["branch"] != ends["branch"][rows])
     strays = StrayEnds(ends["window"][rows], settled["side"], settled["branch"])
     return JoinedIncidences(
         settled=settled,
@@ -278,19 +289,31 @@ def _settled(ends: Records, rows: Indices, module: Array) -> Records:
     """Return some whole modules, given as `_modules` gives them, as records of INCIDENCE."""
     ends = ends.take(rows)
     mate = np.arange(len(rows)) ^ 1
-    _, first_row, module = np.unique(module, return_index=True, return_inverse=True)
+    numbers, module = np.unique(module, return_inverse=True)
+    is_new = ends["from_donor"] | (ends["ancestor"] < 0)
+    within_gain = is_new & is_new[mate] & (ends["from_donor"] | ends["from_donor"][mate])
+    ends["hidden"] = ends["of_donor"] | within_gain
+    # A module that has other ends is known by those. One within donors is known by an end that has a child.
+    has_shown = np.bincount(module, ~ends["hidden"]) > 0
+    tells_branch = ~ends["hidden"] | ~has_shown[module]
+    own_branch = np.where(tells_branch, ends["branch"], NONE)
 
     # A module's sides are the ancestors of its ends, and their neighbours to which no end lifts.
     # With n sides it costs ceil(n / 2) - 1.
     has_untouched_neighbour = (ends["neighbour"] >= 0) & ~np.isin(ends["neighbour"], ends["ancestor"])
     side_count = np.bincount(module, 1 + has_untouched_neighbour).astype(np.int64)
-    ends["cost"][first_row] = (side_count + 1) // 2 - 1
+    cost = (side_count + 1) // 2 - 1
 
     # The end of a stub lies on no branch, and goes with the rest of its module.
-    branch = np.full(len(first_row), NONE, np.int32)
-    np.maximum.at(branch, module, ends["branch"])
+    branch = np.full(len(numbers), NONE, np.int32)
+    np.maximum.at(branch, module, own_branch)
     ends["branch"] = branch[module]
+    may_carry = np.flatnonzero(np.where(has_shown[module], ~ends["hidden"], own_branch == ends["branch"]))
+    _, first_carrier = np.unique(module[may_carry], return_index=True)
+    ends["cost"][may_carry[first_carrier]] = cost
 
     alike = ends["former_tree"] == ends["tree"][mate]
     ends["crossed"] = crossed_modules(module, mate, alike, ends["ancestor"] >= 0)[module]
+    for field in ("ancestor", "neighbour", "former"):
+        ends[field][ends["from_donor"]] = NONE
     return as_records(INCIDENCE, **{name: ends[name] for name in INCIDENCE.names or ()})

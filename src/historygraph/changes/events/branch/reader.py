@@ -52,6 +52,7 @@ class LoadedBranch(NamedTuple):
     vertices: Vertices  # those of the child, thread by thread
     incidences: Incidences  # of its modules, but for recombinations
     recombinations: Incidences  # only along local trees
+    within_donors: Incidences  # one row for each module that only donors take part in
     size: int  # the bases that its vertices span, scaled up if not all of them were read
     share_read: float  # of the child's bases
     above_root: bool  # whether the child inherits nothing
@@ -269,7 +270,7 @@ class BranchReader:
     def load_branch(self, genome: int) -> LoadedBranch:
         """Put one branch together from the spools."""
         places = self._excerpt_of(genome) if self.descent.has_ancestors else self.window(0)
-        incidences, recombinations = self._incidences_of(genome, places)
+        incidences, recombinations, within_donors = self._incidences_of(genome, places)
         vertices = places.vertices_on(genome)
         parent = self.descent.parent[genome]
         share_read = float(self._share_read[genome])
@@ -285,6 +286,7 @@ class BranchReader:
             vertices=vertices,
             incidences=incidences,
             recombinations=recombinations,
+            within_donors=within_donors,
             size=int(self._branch_size[genome] / share_read),
             share_read=share_read,
             above_root=would_see_inherited and not places.inherited[vertices].any(),
@@ -294,8 +296,8 @@ class BranchReader:
             child_unknown_ends=unknown_ends[end_genome == genome],
         )
 
-    def _incidences_of(self, branch: int, places: Places) -> tuple[Incidences, Incidences]:
-        """Return the incidences of a branch's other modules, and those of its recombinations."""
+    def _incidences_of(self, branch: int, places: Places) -> tuple[Incidences, Incidences, Incidences]:
+        """Return the `incidences`, `recombinations` and `within_donors` of a `LoadedBranch`."""
         ends = np.concatenate((self._settled_in_windows.get(branch), self._settled_across_links.get(branch)))
         # Sort the adjacencies by their lower sides, so that their order does not depend on the windows.
         lower = 2 * np.argsort(ends["side"][::2])
@@ -313,8 +315,13 @@ class BranchReader:
             former=own_sides("former"),
             cost=ends["cost"].astype(np.int64),
         )
+        is_shown = ~ends["hidden"]
         recombines = ends["crossed"] & self.descent.along_local_trees
-        return take_rows(incidences, ~recombines), take_rows(incidences, recombines)
+        return (
+            take_rows(incidences, is_shown & ~recombines),
+            take_rows(incidences, is_shown & recombines),
+            take_rows(incidences, ~is_shown & (ends["cost"] > 0)),
+        )
 
     def _excerpt_of(self, branch: int) -> Excerpt:
         """Return a branch's excerpt: its own vertices, and the piece ends of each genome it touches."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.changes.events.branch.module_chains import Beyond, ModuleChains, other_end
+from historygraph.changes.events.branch.module_chains import Beyond, Incidences, ModuleChains, other_end
 from historygraph.changes.events.kinds.event_sides import EventSides, side_pairs
 from historygraph.changes.events.kinds.names import Kind
 from historygraph.changes.events.kinds.replay import replay_cuts
@@ -54,6 +54,20 @@ def classify(places: Places, copies: ChildCopies, chains: ModuleChains, genome_s
     at_stub = events.child[:, 0] < 0
     events.child[at_stub, 0] = chains.greatest(chains.child)[events.chain[at_stub]]
     return events
+
+
+def changes_within_donors(incidences: Incidences) -> EventSides:
+    """Return a complex event for each change between two donors, at one place where their segment returns."""
+    nowhere = np.full(len(incidences.cost), NONE)
+    return EventSides(
+        chain=nowhere,
+        kind=np.full(len(nowhere), Kind.COMPLEX),
+        cost=incidences.cost,
+        length=np.zeros(len(nowhere), np.int64),
+        parent=side_pairs(nowhere),
+        child=side_pairs(incidences.child),
+        target=nowhere,
+    )
 
 
 def _indels(places: Places, chains: ModuleChains, budget: Array) -> EventSides:

@@ -1,0 +1,132 @@
+"""The rule of presence along one tree, taken over a table whose ancestors are ordered."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from historygraph.model.graph import NONE
+from historygraph.model.ids import Lengths, LocusIds, NodeIds
+from historygraph.model.tree import Tree
+from historygraph.reconstruct.order.ancestral_gaps import RowGaps
+from historygraph.reconstruct.order.caps import set_caps
+from historygraph.reconstruct.order.table import ABSENT, FREE, Row, Table, locus_of
+from historygraph.reconstruct.presence.rule import CellTrees, Deletions, absent_cells, may_return
+from historygraph.reconstruct.presence.splicing import splice_out
+from historygraph.runtime.arrays import Array, Indices, Mask, concatenated, take_rows
+from historygraph.runtime.kernels.jit import kernel, wide
+
+
+class TableCells(NamedTuple):
+    """Some loci of some genomes."""
+
+    node: NodeIds
+    locus: LocusIds
+
+    @classmethod
+    def none(cls) -> TableCells:
+        return cls(*np.empty((len(cls._fields), 0), np.int64))
+
+
+class Doubts(NamedTuple):
+    """Where the leaves do not show what they have."""
+
+    gaps: dict[int, RowGaps]  # by leaf's node
+    masked: TableCells  # of N only
+
+
+class _LostCells(NamedTuple):
+    """A row for each locus that a deletion takes."""
+
+    node: NodeIds  # the parent
+    locus: LocusIds
+    number: Indices  # of the deletion
+
+
+def drop_returning(table: Table, tree: Tree, length: Lengths, is_kept: Mask, doubts: Doubts) -> None:
+    """Take from the ancestors' rows the loci that the rule says they lacked, but for those that `is_kept`."""
+    lost = _lost_cells(table, tree, doubts.gaps)
+    is_masked = np.zeros(len(length), np.bool_)
+    is_masked[doubts.masked.locus] = True
+    is_candidate = may_return(np.bincount(lost.locus, minlength=len(length)), is_masked) & ~is_kept
+    if not is_candidate.any():
+        return
+
+    # The cells are numbered by node and then by locus, so parents come first.
+    loci = np.flatnonzero(is_candidate)
+    held = table.mate[:, 2 * loci] != ABSENT
+    node, column = np.nonzero(held)
+    cell_at = np.full((len(tree) + 1, len(loci)), NONE, np.int32)  # the last row is the root's parent
+    cell_at[node, column] = np.arange(len(node))
+
+    def cells_of(nodes: NodeIds, own_loci: LocusIds) -> Indices:
+        return cell_at[nodes, np.searchsorted(loci, own_loci)]
+
+    masked = take_rows(doubts.masked, is_candidate[doubts.masked.locus])
+    is_masked_cell = np.zeros(len(node), np.bool_)
+    is_masked_cell[cells_of(masked.node, masked.locus)] = True
+    cells = CellTrees(
+        parent=cell_at[np.array(tree.parent)[node], column].astype(np.int64),
+        length=length[loci[column]],
+        is_leaf=~table.inner[node],
+        is_masked=is_masked_cell,
+        is_in_root=node == 0,
+    )
+    deleted_bases = np.bincount(lost.number, length[lost.locus].clip(min=1))
+    lost = take_rows(lost, is_candidate[lost.locus])
+    deletions = Deletions(cells_of(lost.node, lost.locus), lost.number, deleted_bases[lost.number])
+    absent = absent_cells(cells, deletions)
+    _drop(table, TableCells(node[absent], loci[column[absent]]))
+
+
+def _drop(table: Table, cells: TableCells) -> None:
+    """Cut these cells, which rise by node, out of their rows."""
+    if not len(cells.node):
+        return
+    nodes, first = np.unique(cells.node, return_index=True)
+    for node, loci in zip(nodes.tolist(), np.split(cells.locus, first[1:]), strict=True):
+        splice_out(table.mate[node], loci, FREE, ABSENT)
+    table.anchors[cells.node, cells.locus] = 0
+    set_caps(table)
+
+
+def _lost_cells(table: Table, tree: Tree, gaps: dict[int, RowGaps]) -> _LostCells:
+    """Return what each child has deleted from its parent, where some leaf shows both flanks without a gap."""
+    is_shown = (table.mate >= 0) & ~table.inner[:, None]
+    for leaf, own in gaps.items():
+        is_shown[leaf, own.sides] = False
+    found = np.empty((2, table.mate.shape[1] // 2), np.int64)
+    parts = []
+    rows_so_far = 0
+    for node in range(len(tree) - 1, 0, -1):
+        parent = tree.parent[node]
+        is_shown[parent] |= is_shown[node]
+        count = _find_deleted(table.mate[node], table.mate[parent], is_shown[node], found)
+        steps, first_rows = found[:, :count]
+        parts.append(_LostCells(np.full(count, parent), locus_of(steps), first_rows + rows_so_far))
+        rows_so_far += count
+    return concatenated(parts)
+
+
+@kernel
+def _find_deleted(row: Row, above: Row, is_shown: Mask, found: Array) -> int:
+    """List the steps of the runs that `row` passes over in `above`, and return how many there are.
+
+    `found` gets a column for each: the step, and the column in which its run begins.
+    """
+    count = 0
+    for side in range(len(row)):
+        other = row[side]
+        if other <= side or other == above[side] or not (is_shown[side] and is_shown[other]):
+            continue
+        start = count
+        step = wide(above[side])
+        while step >= 0 and row[step] == ABSENT and count < found.shape[1]:
+            found[0, count] = step
+            found[1, count] = start
+            count += 1
+            step = wide(above[step ^ 1])
+        if step != other:
+            count = start
+    return count
