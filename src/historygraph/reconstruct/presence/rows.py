@@ -68,6 +68,7 @@ def drop_returning(table: Table, tree: Tree, length: Lengths, is_kept: Mask, dou
     is_masked_cell[cells_of(masked.node, masked.locus)] = True
     cells = CellTrees(
         parent=cell_at[np.array(tree.parent)[node], column].astype(np.int64),
+        locus=column,
         length=length[loci[column]],
         is_leaf=~table.inner[node],
         is_masked=is_masked_cell,

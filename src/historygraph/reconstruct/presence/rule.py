@@ -20,6 +20,9 @@ _LOSS = 1.0
 # Between one loss and two: a segment returns only where that saves three losses, or two beside its origin.
 # It is a judgement, and was not fitted to the sets of the manual.
 _GAIN = 1.5
+# The price of a gain for a locus that returns repeatedly, and more often than it is lost. Any value between
+# half a loss and one gives nearly the same ancestors.
+_FREQUENT_GAIN = 0.75
 _ROUNDS = 3  # of weighing the deletions. It is a judgement: the later ones change few cells.
 
 
@@ -27,6 +30,7 @@ class CellTrees(NamedTuple):
     """The cells of some loci. A parent comes before its children."""
 
     parent: Cells  # int64; NONE at the top of a locus
+    locus: Indices
     length: Lengths
     is_leaf: Mask
     is_masked: Mask  # whether a leaf has only N there, which says nothing of presence
@@ -51,34 +55,48 @@ def absent_cells(cells: CellTrees, deletions: Deletions) -> Mask:
 
     A deletion is saved only as far as its parent lacks what it deletes. So it weighs as much as the share of
     its bases that the round before took away, and deletions that merely overlap take nothing from ancestors.
+    That round also shows which loci return so often that one more gain is likelier than one more loss.
     """
     absent = np.ones(len(cells.parent), np.bool_)
     bases = cells.length[deletions.cell].clip(min=1)
+    gain = np.full(len(absent), _GAIN)
     for _ in range(_ROUNDS):
         saved = np.bincount(deletions.number, bases * absent[deletions.cell])
         weight = _LOSS * saved[deletions.number] / deletions.length
         if_present = np.bincount(deletions.cell, weight, len(absent))
         if_absent = np.where(cells.is_leaf & ~cells.is_masked, np.inf, 0.0)
-        _choose(cells.parent, cells.is_in_root, if_present, if_absent, absent)
+        _choose(cells.parent, cells.is_in_root, gain, if_present, if_absent, absent)
         absent &= ~cells.is_leaf
         if not absent.any():
             break
+        gain[_returns_often(cells, deletions, absent)[cells.locus]] = _FREQUENT_GAIN
     return absent
 
 
+def _returns_often(cells: CellTrees, deletions: Deletions, absent: Mask) -> Mask:
+    """Tell for each locus whether it is gained from `absent` cells twice or more, and more than it is lost."""
+    is_inner = cells.parent >= 0
+    is_gained = is_inner & absent[cells.parent] & ~absent & ~cells.is_masked
+    is_lost = is_inner & absent & ~absent[cells.parent]
+    deleted = np.bincount(deletions.cell, minlength=len(absent)) * ~absent
+    gains = np.bincount(cells.locus, is_gained)
+    losses = np.bincount(cells.locus, is_lost + deleted)
+    return np.asarray((gains >= 2) & (gains > losses))
+
+
 @kernel
-def _choose(parent: Cells, is_in_root: Mask, if_present: Array, if_absent: Array, absent: Mask) -> None:
+def _choose(parent: Cells, is_in_root: Mask, gain: Array, if_present: Array, if_absent: Array, absent: Mask) -> None:
     """Fill `absent` by Sankoff's method, from each cell's own prices, which are used up. A tie is present."""
     for cell in range(len(parent) - 1, -1, -1):
         above = parent[cell]
         if above >= 0:
             if_present[above] += min(if_present[cell], if_absent[cell] + _LOSS)
-            if_absent[above] += min(if_absent[cell], if_present[cell] + _GAIN)
+            if_absent[above] += min(if_absent[cell], if_present[cell] + gain[cell])
     for cell in range(len(parent)):
         above = parent[cell]
         if is_in_root[cell]:
             absent[cell] = if_absent[cell] < if_present[cell]
         elif above < 0 or absent[above]:
-            absent[cell] = if_absent[cell] < if_present[cell] + _GAIN
+            absent[cell] = if_absent[cell] < if_present[cell] + gain[cell]
         else:
             absent[cell] = if_absent[cell] + _LOSS < if_present[cell]
