@@ -12,6 +12,7 @@ from historygraph.changes.places import Places
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import NONE, TELOMERE_AT_END, TELOMERE_AT_START
 from historygraph.model.ids import PortIds, Sides, ThreadIds, Vertices, WholeSides, WholeVertices, vertex_of
+from historygraph.model.masking import masked_sides
 from historygraph.model.windows.assembling import whole
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Mask
@@ -72,8 +73,11 @@ class WindowPlaces(Places):
 
     @cached_property
     def beside_gap(self) -> Mask:
-        """Per side: whether its adjacency spans a gap. A gap on a link lies beside both its ports."""
-        beside_gap = super().beside_gap
+        """Per side: whether its adjacency spans a gap, or its own base is an N, which shows as little.
+
+        A gap on a link lies beside both its ports. The window must have its labels.
+        """
+        beside_gap = super().beside_gap | (masked_sides(self.graph) & (self.graph.genome >= 0).repeat(2))
         beside_gap[self.pieces.last[self.pieces.after > 0]] = True
         # Before a sequence's first piece comes its last, which has a gap after it only on a circle.
         rows = self.window.rows

@@ -14,7 +14,7 @@ What follows from its columns:
 - `threads`: the paths of adjacencies, their coordinates and their epochs
 - `branch_trees`, `ancestry`: the sets of homologous vertices, and climbing them
 - `spelling`: the bases of a thread
-- `masking`: the vertices whose bases are all N
+- `masking`: the vertices and sides that lie in runs of N
 - `label_reading`: reading labels from a mapped file in bounded memory
 
 Its cost:

@@ -1,7 +1,8 @@
 """The table of rearrangements, branch by branch. Its costs sum to the AVG's rearrangement cost.
 
 rows.py finds each branch's rows alone. This module spools them, and does the two things that need several
-branches: it drops the large events that the next branch undoes, and marks the indels that replace each other.
+branches: it drops the large events that the next branch undoes, and marks the indels that replace or undo
+each other.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from historygraph.changes.events.confidence.chromosome_events import (
     chromosome_candidates,
     may_fuse_or_split,
 )
-from historygraph.changes.events.confidence.indels import INDEL_END, is_distinctive, replace_each_other
+from historygraph.changes.events.confidence.indels import INDEL_END, replace_each_other, undo_each_other
 from historygraph.changes.events.confidence.large_events import (
     LargeCandidates,
     LargeEvent,
@@ -35,7 +36,7 @@ from historygraph.changes.window_places import for_listing
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.ids import WholeSides, vertex_of
 from historygraph.model.windows.graph import WindowedGraph
-from historygraph.runtime.arrays import Mask
+from historygraph.runtime.arrays import Mask, distinct
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.record_spool import RecordSpool, as_records
 from historygraph.views.naming import Region
@@ -89,7 +90,7 @@ class EventListing:
             missing_windows = self._list_branches()
             if not self.reader.read(missing_windows):
                 break
-        self._replaced_rows = self._find_replaced_rows()
+        self._replaced_rows, self._undone_rows = self._compare_indels()
 
     def records(self) -> Iterator[tuple[Records, WholeSides]]:
         """Yield each branch's records of EVENT and their sides, and last always an empty batch."""
@@ -98,6 +99,7 @@ class EventListing:
             replaced = self._replaced_rows.get(genome)
             records["unaligned"][replaced] = True
             records["confident"][replaced] = False
+            records["confident"][self._undone_rows.get(genome)] = False
             shown = touching_region(self._region, records)
             if shown.any():
                 yield records[shown], self._sides.get(genome)[np.repeat(shown, records["sides"])]
@@ -117,22 +119,18 @@ class EventListing:
 
         hidden_branches = set(reader.with_events(reader.descent.branches)) - set(self._shown_branches)
         wanted: set[int] = set()
-        insertion_flanks = [np.empty(0, np.int64)]
+        flanks = [np.empty(0, np.int64)]
         for genome in self._run.track(self._shown_branches, len(self._shown_branches)):
             rows = self._spool_branch(genome)
             shown = touching_region(self._region, rows.records)
             wanted.update(rows.unread_windows.tolist())
             wanted.update(self._scope.windows_around(rows.records, shown))
             if hidden_branches:
-                distinctive = is_distinctive(rows.records["kind"], rows.records["length"])
-                insertion_flanks.append(rows.indel_ends.flank[shown & distinctive].ravel())
+                flanks.append(rows.indel_ends.flank[shown].ravel())
 
         if hidden_branches and reader.has_bases:
-            # These are the branches with which `replace_each_other` could pair a shown indel.
-            rivals = reader.gaining_at(np.concatenate(insertion_flanks))
-            for genome in self._shown_branches:
-                rivals |= reader.meeting(genome)
-            rivals &= hidden_branches
+            # These are the branches with an indel that could be paired with a shown one.
+            rivals = reader.changing_at(distinct(np.concatenate(flanks))) & hidden_branches
             wanted.update(reader.wanted_by(rivals).tolist())
             for genome in self._run.track(rivals, len(rivals)):
                 wanted.update(self._spool_branch(genome).unread_windows.tolist())
@@ -208,17 +206,21 @@ class EventListing:
             parent=parent,
             row=row,
             kind=indels["kind"],
+            unaligned=indels["unaligned"],
         )
         self._indel_ends.put(vertex_of(flank) % self._bucket_count(), ends)
 
-    def _find_replaced_rows(self) -> RecordSpool:
-        """Return, by branch, the numbers of the rows that may be a sequence not aligned to itself."""
+    def _compare_indels(self) -> tuple[RecordSpool, RecordSpool]:
+        """Return, by branch, the numbers of the rows that replace each other, and of those that undo."""
         replaced_rows = RecordSpool(np.int32, self._run)
-        rank = self.reader.descent.rank
+        undone_rows = RecordSpool(np.int32, self._run)
+        descent = self.reader.descent
         for bucket in range(self._bucket_count()):
             ends = self._indel_ends.get(bucket)
             # The order in which the branches were listed must not decide any tie.
-            ends = ends.take(np.argsort(rank[ends["genome"]], kind="stable"))
-            ends = ends[replace_each_other(ends)]
-            replaced_rows.put(ends["genome"], ends["row"])
-        return replaced_rows
+            ends = ends.take(np.argsort(descent.rank[ends["genome"]], kind="stable"))
+            replaced = ends[replace_each_other(ends)]
+            replaced_rows.put(replaced["genome"], replaced["row"])
+            undone = ends[undo_each_other(ends, descent.parent)]
+            undone_rows.put(undone["genome"], undone["row"])
+        return replaced_rows, undone_rows

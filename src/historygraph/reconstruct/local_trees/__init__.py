@@ -19,6 +19,7 @@ Then the genealogy is followed:
 - `descent`: the ancestors' vertices and their branches
 - `rearranged`: the sides at which an ancestor does not follow the axis
 - `joins`: the ancestors' adjacencies
+- `presence`: the slices that they lacked although descendants have them
 - `gaps`: their runs of N, by the rule that one tree follows too
 
 Apart from these, `samples` draws other genealogies of about the same cost, and counts the support of clades.

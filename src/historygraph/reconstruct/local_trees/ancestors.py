@@ -28,8 +28,10 @@ from historygraph.reconstruct.local_trees.descent import SliceTrees, descend, jo
 from historygraph.reconstruct.local_trees.gaps import with_ancestors_gaps
 from historygraph.reconstruct.local_trees.ids import SliceIds
 from historygraph.reconstruct.local_trees.joins import join
+from historygraph.reconstruct.local_trees.presence import drop_returning_slices
 from historygraph.reconstruct.local_trees.rearranged import choose_rearranged
 from historygraph.reconstruct.local_trees.windows import CutImport, SlicedWindow
+from historygraph.reconstruct.presence.donor_circles import close_donors
 from historygraph.reconstruct.windows.sealing import Sealed, Strands, WindowPorts, packed, seal
 from historygraph.reconstruct.windows.stitching import stitch
 from historygraph.runtime.arrays import Array, Groups, Mask
@@ -177,17 +179,26 @@ def _with_ancestors(plan: _FollowingPlan, window: Window, loaded: SlicedWindow, 
         link_ports(graph.partner, window.ports, window.links)
         graph.partner.clip(min=NONE, out=graph.partner)
 
-    trees = descend(graph, axis, _on_slices(plan.genealogy, loaded.slice))
+    genealogy = _on_slices(plan.genealogy, loaded.slice)
+    trees = descend(graph, axis, genealogy)
     chosen = choose_rearranged(graph, axis, trees)
     trees = join_copies(trees, axis, len(graph.genomes), nodes)
     is_port, links = _ports(window, loaded, trees, nodes)
     joined = join(graph, axis, trees, chosen, is_port, nodes, plan.circles)
+
+    # A slice stays where the trees or the windows need it for a join, and so does one that has copies.
+    has_copies = np.append(np.bincount(axis.tree)[axis.tree] > 1, False)  # the last item is for a star's root
+    is_kept = has_copies[:-1].copy()
+    is_kept[joined.slice[len(trees.parent) :]] = True
+    is_kept[joined.slice[vertex_of(links.side)]] = True
+    donors = drop_returning_slices(graph, joined, genealogy, loaded.longest, is_kept)
 
     # A stub that is attached at both sides is as good as a vertex.
     wanted = (joined.partner[::2] >= 0) & (joined.partner[1::2] >= 0)
     wanted[: len(graph)] = False
     wanted[len(graph) : len(trees.parent)] = True
     branch = np.where(joined.node < nodes, joined.node, np.int32(NONE))
+    joined.node[donors] = NONE
     gaps = with_ancestors_gaps(graph, joined, is_port, wanted & (branch >= 0), loaded.longest, nodes)
 
     room_for_bridges = len(wanted) // 16
@@ -198,7 +209,11 @@ def _with_ancestors(plan: _FollowingPlan, window: Window, loaded: SlicedWindow, 
     grown.parent[:] = joined.parent
     grown.partner[:] = joined.partner
     grown.genome[wanted] = branch[wanted]
+    grown.genome[donors] = NONE
     grown.length[wanted] = loaded.longest[joined.slice[wanted]]
+    if len(donors):
+        branch = close_donors(draft, donors, branch, has_copies[joined.slice], age=np.arange(nodes))
+        wanted = np.append(wanted, np.ones(len(branch) - len(wanted), np.bool_))
     return _Unlabeled(draft=draft, branch=branch, slice=joined.slice, wanted=wanted, links=links)
 
 

@@ -71,7 +71,7 @@ def join(
     by_node = group_by(np.where(trees.node == ABOVE_ALL, np.int32(NONE), trees.node), nodes + 1)
     is_seen = np.zeros(2 * vertices, np.bool_)  # per side: whether a genome below goes on there
     is_seen[: len(graph.partner)] = graph.partner >= 0
-    _pass_up(trees.parent, by_node.members, is_seen)
+    pass_up(trees.parent, by_node.members, is_seen)
 
     # Join along the axis, unless no genome below goes on at either side.
     one, other = collinear_adjacencies(axis, trees, np.arange(len(graph), vertices))
@@ -97,7 +97,7 @@ def join(
 
 
 @kernel
-def _pass_up(parent: Vertices, children_first: Vertices, flagged: Mask) -> None:
+def pass_up(parent: Vertices, children_first: Vertices, flagged: Mask) -> None:
     """Flag each side that is flagged in a descendant."""
     for vertex in children_first:
         for end in range(2):

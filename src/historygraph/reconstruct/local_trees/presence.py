@@ -31,7 +31,9 @@ def drop_returning_slices(
     is_masked[: len(graph)] = masked_vertices(graph)
     has_masked = np.bincount(joined.slice[is_masked], minlength=len(length)) > 0
     is_candidate = may_return(np.bincount(joined.slice[lost], minlength=len(length)), has_masked) & ~is_kept
-    vertices = np.flatnonzero(np.append(is_candidate, False)[joined.slice])  # the last item is for a star's root
+    vertices = np.flatnonzero(
+        np.append(is_candidate, False)[joined.slice]
+    )  # the last item is for a star's root
     if not len(vertices):
         return vertices
 

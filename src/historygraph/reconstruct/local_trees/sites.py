@@ -15,6 +15,7 @@ from historygraph.model.families import mark_variable
 from historygraph.model.graph import NONE, Columns, HistoryGraph
 from historygraph.model.ids import NodeIds, Vertices, end_of, vertex_of
 from historygraph.model.labels import COLUMNS_AT_ONCE
+from historygraph.model.masking import masked_vertices
 from historygraph.model.threads import gap_rows
 from historygraph.reconstruct.local_trees.axis import Axis
 from historygraph.reconstruct.local_trees.ids import AlleleSets, AxisPositions
@@ -206,9 +207,12 @@ def _read_column(
 def _adjacency_sites(graph: HistoryGraph, axis: Axis) -> Sites:
     """Return the structural sites. Each is a side of a locus, and its alleles are the sides joined to it.
 
-    A short variant counts once, at its left end. An adjacency across unaligned sequence shows nothing.
+    A short variant counts once, at its left end. An adjacency shows nothing if it crosses unaligned
+    sequence, or leads to a run of N.
     """
     observed = np.flatnonzero((graph.partner >= 0) & (gap_rows(graph) < 0))
+    masked = masked_vertices(graph)
+    observed = observed[~masked[vertex_of(observed)] & ~masked[vertex_of(graph.partner[observed])]]
     keys = pack_pair(axis.sides(observed), axis.sides(graph.partner[observed]))
     keys, allele, holders = np.unique(keys, return_inverse=True, return_counts=True)
 

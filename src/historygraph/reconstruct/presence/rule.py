@@ -74,7 +74,7 @@ def absent_cells(cells: CellTrees, deletions: Deletions) -> Mask:
 
 
 def _returns_often(cells: CellTrees, deletions: Deletions, absent: Mask) -> Mask:
-    """Tell for each locus whether it is gained from `absent` cells twice or more, and more than it is lost."""
+    """Tell which loci are gained from `absent` cells twice or more, and more often than they are lost."""
     is_inner = cells.parent >= 0
     is_gained = is_inner & absent[cells.parent] & ~absent & ~cells.is_masked
     is_lost = is_inner & absent & ~absent[cells.parent]
@@ -85,8 +85,10 @@ def _returns_often(cells: CellTrees, deletions: Deletions, absent: Mask) -> Mask
 
 
 @kernel
-def _choose(parent: Cells, is_in_root: Mask, gain: Array, if_present: Array, if_absent: Array, absent: Mask) -> None:
-    """Fill `absent` by Sankoff's method, from each cell's own prices, which are used up. A tie is present."""
+def _choose(
+    parent: Cells, is_in_root: Mask, gain: Array, if_present: Array, if_absent: Array, absent: Mask
+) -> None:
+    """Fill `absent` by Sankoff's method, from the cells' own prices, which are used up. A tie is present."""
     for cell in range(len(parent) - 1, -1, -1):
         above = parent[cell]
         if above >= 0:

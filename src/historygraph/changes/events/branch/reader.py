@@ -138,7 +138,7 @@ class BranchReader:
         return True
 
     def _load_window(self, number: int) -> WindowPlaces:
-        return WindowPlaces(self.graph, self.descent, number, labels=False)
+        return WindowPlaces(self.graph, self.descent, number, labels=True)
 
     def _spool_window(self, number: int) -> _WindowSummary:
         """Spool a window's settled incidences and its part of the excerpts. Threads do this at once."""
@@ -244,11 +244,15 @@ class BranchReader:
         """Return the other branches that share a genome with this one."""
         return self.touching(self._genomes_touched[branch]) - {branch}
 
-    def gaining_at(self, flanks: TreeSides) -> set[int]:
-        """Return the branches that join something new to one of these sides of branch-trees."""
+    def changing_at(self, flanks: TreeSides) -> set[int]:
+        """Return the branches that have a new adjacency at one of these sides of branch-trees."""
         branches: set[int] = set()
         if not len(flanks):
             return branches
+        for spool in (self._settled_in_windows, self._settled_across_links):
+            for ends in spool.between(NONE, len(self._branch_size), _BATCH_INCIDENCES):
+                branches.update(ends["branch"][np.isin(ends["tree"], flanks)].tolist())
+        return branches
         for spool in (self._settled_in_windows, self._settled_across_links):
             for ends in spool.between(NONE, len(self._branch_size), _BATCH_INCIDENCES):
                 # The other end of the adjacency is new if it has no lifting ancestor.

@@ -12,15 +12,16 @@ from historygraph.changes.events.kinds.names import Kind, is_indel
 from historygraph.changes.ids import AxisPoints, Kinds, Records, TreeSides, both_sides
 from historygraph.changes.places import Places
 from historygraph.model.graph import NONE
-from historygraph.model.ids import Lengths, Sides, Vertices, end_of, side_of, vertex_of
+from historygraph.model.ids import GenomeIds, Lengths, Sides, Vertices, end_of, side_of, vertex_of
 from historygraph.runtime.arrays import Array, Indices, Mask
+from historygraph.runtime.pairs import pack_pair
 
 # No tuning of these two is on record. Larger values of the first make fewer indels confident, and larger
 # values of the second leave more insertions observed.
 CLEAR_BASES = 20  # undisturbed on each side of a confident indel
 _DISTINCTIVE_LENGTH = 8  # insertions of one length at one place are no coincidence from this length on
 
-# One end of one indel, as `replace_each_other` takes it.
+# One end of one indel, as `replace_each_other` and `undo_each_other` take it.
 INDEL_END = np.dtype(
     [
         ("own", np.int64),  # as in `IndelEnds`
@@ -30,6 +31,7 @@ INDEL_END = np.dtype(
         ("parent", np.int32),  # the genome above its branch
         ("row", np.int32),  # its number among the rows of its branch
         ("kind", np.uint8),
+        ("unaligned", np.bool_),
     ]
 )
 
@@ -53,7 +55,7 @@ def indel_ends(places: Places, events: EventSides) -> IndelEnds:
     return IndelEnds(tree_sides(own), tree_sides(flank))
 
 
-def is_distinctive(kind: Kinds, length: Lengths) -> Mask:
+def _is_distinctive(kind: Kinds, length: Lengths) -> Mask:
     """Tell which events are insertions that are compared with those of all other branches."""
     return np.asarray((kind == Kind.INSERTION) & (length >= _DISTINCTIVE_LENGTH))
 
@@ -73,7 +75,7 @@ def replace_each_other(ends: Records) -> Mask:
     # Branches meet in a genome, so each end joins the groups of both genomes of its branch.
     each_twice = np.tile(np.arange(len(ends)), 2)
     replaced[_rivals(ends, each_twice, np.concatenate((ends["genome"], ends["parent"])))] = True
-    distinctive = np.flatnonzero(is_distinctive(ends["kind"], ends["length"]))
+    distinctive = np.flatnonzero(_is_distinctive(ends["kind"], ends["length"]))
     replaced[_rivals(ends, distinctive, ends["length"][distinctive])] = True
     return replaced
 
@@ -92,6 +94,31 @@ def _rivals(ends: Records, rows: Indices, group: Array) -> Indices:
     together = (np.diff(group[order]) == 0) & (flank[one] == flank[other])
     paired = together & (own[one] != own[other]) & _similar(length[one], length[other])
     return np.append(one[paired], other[paired])
+
+
+def undo_each_other(ends: Records, parent: GenomeIds) -> Mask:
+    """Tell which records of INDEL_END are of a run that comes and goes, as one faulty leaf would make it.
+
+    That is a run which is both gained and lost, on any branches; or which two branches change alike that
+    leave one genome, or a genome and its parent. `parent` is per genome.
+    """
+    # A run of N that seems to return undoes nothing.
+    rows = np.flatnonzero((ends["kind"] == Kind.DELETION) | ~ends["unaligned"])
+    _, run = np.unique(np.column_stack((ends["flank"][rows], ends["own"][rows])), axis=0, return_inverse=True)
+    run = run.ravel()
+    is_insertion = ends["kind"][rows] == Kind.INSERTION
+    goes_both_ways = (np.bincount(run, is_insertion) > 0) & (np.bincount(run, ~is_insertion) > 0)
+
+    # Each end stands for the genome that its branch leaves, and asks for that genome's parent.
+    upper = ends["parent"][rows]
+    own_key = pack_pair(run, upper - NONE)
+    key_above = pack_pair(run, parent[upper] - NONE)
+    _, key, count = np.unique(own_key, return_inverse=True, return_counts=True)
+    is_repeated = (count[key] > 1) | np.isin(key_above, own_key) | np.isin(own_key, key_above)
+
+    undone = np.zeros(len(ends), np.bool_)
+    undone[rows] = goes_both_ways[run] | (is_repeated & (upper >= 0))
+    return undone
 
 
 def nearly_replace_each_other(places: Places, events: EventSides) -> Mask:
