@@ -192,7 +192,7 @@ def test_noisy_outbreaks_give_avgs_whose_events_sum_to_their_cost(imported, wind
     events = list_events(result.graph)
     assert events.cost.sum() == result.cost.rearrangements
     assert (events.genome >= 0).all() and (events.child_thread >= 0).all()
-    assert (events.kind == Kind.INSERTION).sum() > 1  # no leaf has anything new, so these insertions are returns
+    assert (events.kind == Kind.INSERTION).any()  # no leaf has anything new, so it is a return
     batches = list(iter_events(scattered(result.graph, 3)))
     for column in ("kind", "cost", "length", "child_start", "unaligned", "confident"):
         in_windows = np.concatenate([getattr(batch, column) for batch in batches])

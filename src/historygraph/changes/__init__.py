@@ -5,6 +5,7 @@ What the tables share:
     ids.py               the id spaces of this package
     columns.py           how a table declares its columns
     descent.py           which genome descends from which
+    donors.py            the vertices through which a segment returns
     places.py            on which branch a vertex lies, and at which coordinates
     window_places.py     the same for one window, with the whole graph's numbers
 

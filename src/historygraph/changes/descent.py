@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from historygraph.model.genealogy import local_trees
 from historygraph.model.genome_statistics import genomes_in_order, has_ancestors, lineage
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.ids import Vertices
 from historygraph.model.kinds import AlongLocalTrees, AlongTree
+from historygraph.runtime.arrays import Mask
 
 
 class GenomeDescent:
@@ -39,3 +42,13 @@ class GenomeDescent:
         # With a third child of the root, the majority tells on which branch a change happened.
         root_lacks_outgroup = isinstance(kind, AlongTree) and len(kind.tree.children[0]) <= 2
         self.unpolarised = (self.epoch == 1) & root_lacks_outgroup
+        self._genealogy = local_trees(facts)
+
+    def skips_parent(self, graph: HistoryGraph, vertices: Vertices, sources: Vertices) -> Mask:
+        """Tell which vertices of genomes have their source in a genome that is older than their parent."""
+        genome = graph.genome[vertices]
+        source_genome = graph.genome[sources]
+        if self._genealogy is None or graph.slices is None:
+            return np.asarray(self.along_one_tree & (source_genome != self.parent[genome]))
+        parent = self._genealogy.parents_of(genome, graph.slices[vertices])
+        return np.asarray((parent >= 0) & (source_genome > parent))  # an older node has the higher number

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.descent import GenomeDescent
+from historygraph.changes.donors import find_donors
 from historygraph.changes.ids import AxisPoints, BranchIds
 from historygraph.model.ancestry import nearest_marked
 from historygraph.model.branch_trees import Numbering, number_trees
@@ -95,7 +96,7 @@ class Places:
     placed vertex at or below it, or NONE for a stub. Without a tree, `below` is the vertex itself.
     """
 
-    def __init__(self, graph: HistoryGraph, descent: GenomeDescent):
+    def __init__(self, graph: HistoryGraph, descent: GenomeDescent, ports: Sides):
         self.graph = graph
         self.layout = layout(graph)
         self.descent = descent
@@ -105,7 +106,9 @@ class Places:
             self.placed = (graph.partner[0::2] >= 0) | (graph.partner[1::2] >= 0)
         self.above: Vertices = nearest_marked(graph.parent, self.placed)
         self.below: Vertices = self._find_below()
-        self.donor: Mask = self._find_donors()
+        self.donor: Mask = np.zeros(len(graph), np.bool_)
+        if descent.has_ancestors:
+            self.donor = find_donors(graph, ports, descent, self.placed, self.above, self.below)
         if self.donor.any():
             self.above = nearest_marked(graph.parent, self.placed | self.donor)
 
@@ -123,22 +126,6 @@ class Places:
             below[parent[rising]] = below[rising]
             rising = parent[rising]
         return below
-
-    def _find_donors(self) -> Mask:
-        """Flag the donors. `above` must still pass through them."""
-        graph = self.graph
-        threads = self.layout.threads
-        is_donor_thread = is_circular(graph, threads) & self.descent.has_ancestors
-        if is_donor_thread.any():
-            is_donor_thread[self.layout.thread[self.placed]] = False
-        if self.descent.along_one_tree and is_donor_thread.any():
-            # Duplication points and bridges can form circles too, but those lie within one branch.
-            circling = np.flatnonzero(is_donor_thread[self.layout.thread] & (self.below >= 0))
-            heir = graph.genome[self.below[circling]]
-            skips_parent = graph.genome[self.above[circling]] != self.descent.parent[heir]
-            is_donor_thread[:] = False
-            is_donor_thread[self.layout.thread[circling[skips_parent]]] = True
-        return np.asarray(is_donor_thread[self.layout.thread])
 
     # Descent
 

@@ -40,7 +40,7 @@ class WindowPlaces(Places):
     def __init__(self, source: WindowedGraph, descent: GenomeDescent, number: int, labels: bool):
         self.source = source
         self.window = source.window(number)
-        super().__init__(self.window.load(labels), descent)
+        super().__init__(self.window.load(labels), descent, self.window.ports)
         self.pieces = source.pieces.take(self.window.rows)
         # Without a tree this is the only window, so its threads of no sequence keep their numbers.
         unlisted = np.arange(len(self.window.rows), self.layout.threads.size)

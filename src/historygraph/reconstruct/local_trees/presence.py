@@ -15,7 +15,6 @@ from historygraph.reconstruct.presence.rule import CellTrees, Deletions, absent_
 from historygraph.reconstruct.presence.splicing import splice_out
 from historygraph.runtime.arrays import Array, Groups, Mask, group_by
 from historygraph.runtime.kernels.jit import helper, kernel, wide
-from historygraph.runtime.pairs import pack_pair
 
 
 def drop_returning_slices(
@@ -46,7 +45,7 @@ def drop_returning_slices(
         length=length[joined.slice[vertices]],
         is_leaf=vertices < len(graph),
         is_masked=is_masked[vertices],
-        is_in_root=_are_in_roots(joined, vertices, genealogy),
+        is_in_root=genealogy.parents_of(joined.node[vertices], joined.slice[vertices]) < 0,
     )
     deleted_bases = np.bincount(number, length[joined.slice[lost]].clip(min=1))
     is_cell = cell_of[lost] >= 0
@@ -54,17 +53,6 @@ def drop_returning_slices(
     absent = vertices[absent_cells(cells, deletions)]
     splice_out(joined.partner, absent, NONE, NONE)
     return absent
-
-
-def _are_in_roots(joined: JoinedSlices, vertices: Vertices, genealogy: Genealogy) -> Mask:
-    """Tell which vertices belong to the root of their slice's local tree."""
-    node = joined.node[vertices]
-    slice_id = joined.slice[vertices]
-    starts = pack_pair(genealogy.child, genealogy.left)
-    order = np.argsort(starts)
-    edge = order[np.searchsorted(starts[order], pack_pair(node, slice_id), "right") - 1]
-    is_covered = (genealogy.left[edge] <= slice_id) & (slice_id < genealogy.right[edge])
-    return np.asarray(~(is_covered & (genealogy.child[edge] == node)))
 
 
 def _lost_vertices(graph: HistoryGraph, joined: JoinedSlices, nodes: int) -> tuple[Vertices, Array]:

@@ -2,7 +2,7 @@
 
 Three kinds of circle are made, from the youngest to the oldest:
 
-1. Right above each run that a genome gains from donors, a circle of just that run. So the gain is one DCJ.
+1. Right above each run that a genome gains from donors, a circle of what returns. So the gain is one DCJ.
 2. Beside each ancestor, circles like those of the next generation, the largest first.
 3. Right below each run that is lost to donors, a circle of just that run. So the loss is one DCJ.
 
@@ -57,7 +57,7 @@ def close_donors(
 
 
 def _gained_runs(graph: HistoryGraph, is_donor: Mask, has_copies: Mask) -> Groups:
-    """Return the steps of each run of new vertices in a genome, some of which come from donors."""
+    """Return the steps that come from donors in each run of vertices that are new in a genome."""
     in_genome = graph.genome >= 0
     returning = in_genome & is_donor[graph.parent]
     is_new = returning | (in_genome & (graph.parent[graph.parent] < 0) & ~has_copies)
@@ -66,7 +66,7 @@ def _gained_runs(graph: HistoryGraph, is_donor: Mask, has_copies: Mask) -> Group
         if is_new[vertex]:
             run = _run_through(graph.partner, vertex, is_new.__getitem__)
             is_new[vertex_of(np.array(run))] = False
-            runs.append(run)
+            runs.append([step for step in run if returning[vertex_of(step)]])
     return _as_groups(runs)
 
 

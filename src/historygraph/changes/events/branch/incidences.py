@@ -292,7 +292,9 @@ def _settled(ends: Records, rows: Indices, module: Array) -> Records:
     numbers, module = np.unique(module, return_inverse=True)
     is_new = ends["from_donor"] | (ends["ancestor"] < 0)
     within_gain = is_new & is_new[mate] & (ends["from_donor"] | ends["from_donor"][mate])
-    ends["hidden"] = ends["of_donor"] | within_gain
+    # The rest of a lost run lies on the donor's circle too, but leads to no genome.
+    is_spare = (ends["child"] < 0) & (ends["ancestor"] >= 0)
+    ends["hidden"] = ends["of_donor"] | ends["of_donor"][mate] | (is_spare & is_spare[mate]) | within_gain
     # A module that has other ends is known by those. One within donors is known by an end that has a child.
     has_shown = np.bincount(module, ~ends["hidden"]) > 0
     tells_branch = ~ends["hidden"] | ~has_shown[module]
