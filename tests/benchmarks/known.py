@@ -39,6 +39,10 @@ DRAFT_SEEDS = range(3)
 FINISHED_THREADS = (0.9, 1.1)  # per true chromosome
 MOST_DRAFT_THREADS = 1.4
 
+SARS_WRONG_COLUMNS = {626: 15, 2504: 25}  # the most, by the number of genomes
+# N:31-33 starts at 28,361 of the reference, and earlier in a genome that has deletions before it.
+NUCLEOCAPSID_STARTS = range(28_200, 28_370)
+
 FINISHED_FUNGUS = "Ztritici_IPO323"
 WINDOWS = {"default": 800_000, "half": 400_000}
 
@@ -116,6 +120,23 @@ class Bench:
         wrong, in_indels = wrong_columns(graph, read_rows(path), truth)
         print_table("mtDNA", ["Wrong columns", "Of those, in indels"], [[wrong, in_indels]])
         self.targets.at_most("wrong columns", wrong, 54)
+
+    def sars2(self):
+        """SARS-CoV-2 with its masked and filled genomes, against the founders of Pango lineages."""
+        path = self._public("known/sars2.fa.xz")
+        alignment = read_rows(path)
+        rows = []
+        for count, most_wrong in SARS_WRONG_COLUMNS.items():
+            names = self._public(f"known/sars2.{count}.txt").read_text().split()
+            graph = _reconstruct(path, self._public(f"known/sars2.{count}.nwk"), genomes=names)
+            truth = read_rows(self._public(f"known/sars2.{count}.truth.fa.xz"))
+            wrong, in_indels = wrong_columns(graph, alignment, truth)
+            listed, confident = _deletions_in_nucleocapsid(graph)
+            rows.append([f"{count:,}", wrong, in_indels, listed, confident])
+            self.targets.at_most(f"{count} genomes: wrong columns", wrong, most_wrong)
+            self.targets.at_most(f"{count} genomes: confident deletions of N:31-33", confident, 3)
+        header = ["Genomes", "Wrong columns", "Of those, in indels", "Deletions of N:31-33", "Confident"]
+        print_table("SARS-CoV-2", header, rows)
 
     def fusing(self):
         """A simulation whose chromosomes fuse and split, whole and as drafts."""
@@ -219,6 +240,7 @@ SETS = {
         Bench.yeast,
         Bench.randall,
         Bench.mtdna,
+        Bench.sars2,
         Bench.fusing,
         Bench.simulated,
         Bench.fungi,
@@ -226,9 +248,11 @@ SETS = {
 }
 
 
-def _reconstruct(path, tree=None, complete=False, fewest_events=False):
+def _reconstruct(path, tree=None, complete=False, fewest_events=False, genomes=()):
     """Return the AVG of an input, along the tree in this file or else its own."""
-    options = hg.ImportOptions(tree=hg.read_newick(tree) if tree else None, complete=complete)
+    options = hg.ImportOptions(
+        tree=hg.read_newick(tree) if tree else None, complete=complete, genomes=tuple(genomes)
+    )
     return hg.reconstruct_ancestors(hg.import_file(path, options), fewest_events=fewest_events).graph
 
 
@@ -237,6 +261,14 @@ def _fusions_into(graph, sequence):
     events = hg.list_events(graph)
     threads = events.child_thread[events.kind == hg.KINDS.index("fusion")].tolist()
     return sum(thread >= 0 and graph.sequences[thread].name == sequence for thread in threads)
+
+
+def _deletions_in_nucleocapsid(graph):
+    """Count the deletions of Omicron's three residues, and those of them that are confident."""
+    events = hg.list_events(graph)
+    is_deletion = (events.kind == hg.KINDS.index("deletion")) & (events.length == 9)
+    found = is_deletion & np.isin(events.parent_start, NUCLEOCAPSID_STARTS)
+    return int(found.sum()), int((found & events.confident).sum())
 
 
 def _against_truth(true, graph):
