@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.model.ancestry import local_parents
 from historygraph.model.genealogy import local_trees
 from historygraph.model.genome_statistics import genomes_in_order, has_ancestors, lineage
 from historygraph.model.graph import NONE, HistoryGraph
@@ -51,5 +50,5 @@ class GenomeDescent:
         source_genome = graph.genome[sources]
         if self._genealogy is None or graph.slices is None:
             return np.asarray(self.along_one_tree & (source_genome != self.parent[genome]))
-        parent = local_parents(self._genealogy, genome, graph.slices[vertices])
+        parent = self._genealogy.parents_of(genome, graph.slices[vertices])
         return np.asarray((parent >= 0) & (source_genome > parent))  # an older node has the higher number

@@ -9,10 +9,10 @@ import numpy as np
 
 from historygraph.changes.descent import GenomeDescent
 from historygraph.model.ancestry import nearest_marked
+from historygraph.model.branch_trees import trees_with_copies
 from historygraph.model.graph import HistoryGraph
 from historygraph.model.ids import Sides, Vertices
 from historygraph.runtime.arrays import Mask
-from historygraph.runtime.pairs import high_half, pack_pair
 
 
 def find_donors(
@@ -37,9 +37,8 @@ def find_donors(
     is_suspect_tree = np.zeros(len(graph), np.bool_)  # per root
     is_suspect_tree[root[suspects]] = True
     members = np.flatnonzero(placed & is_suspect_tree[root])
-    holdings = np.sort(pack_pair(root[members], graph.genome[members]))
     has_copies = np.zeros(len(graph), np.bool_)  # per root
-    has_copies[high_half(holdings[1:][holdings[1:] == holdings[:-1]])] = True
+    has_copies[trees_with_copies(root[members], graph.genome[members])] = True
 
     # A member that does not inherit from a parent starts a lineage, and a donor needs a second one.
     origin = above[graph.parent[members]]

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.ids import BranchTreeIds, Vertices
+from historygraph.model.ids import BranchTreeIds, GenomeIds, Vertices
 from historygraph.runtime.arrays import Groups, group_by
 from historygraph.runtime.kernels.jit import kernel
+from historygraph.runtime.pairs import high_half, pack_pair
 
 
 class Numbering(NamedTuple):
@@ -73,3 +74,9 @@ def _number(parent: Vertices, tree: BranchTreeIds, order: Vertices) -> int:
             order[filled] = order[index]
             filled += 1
     return count
+
+
+def trees_with_copies(tree: BranchTreeIds, genome: GenomeIds) -> BranchTreeIds:
+    """Return the branch-trees that some genome has twice, given those and the genomes of some vertices."""
+    holdings = np.sort(pack_pair(tree, genome))
+    return np.asarray(high_half(holdings[1:][holdings[1:] == holdings[:-1]]))

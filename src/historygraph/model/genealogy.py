@@ -59,20 +59,23 @@ class Genealogy(NamedTuple):
         parent[self.child[here]] = self.parent[here]
         return parent
 
-    def climbed(self, nodes: NodeIds, positions: Positions, limits: NodeIds) -> NodeIds:
-        """Return the highest node at or above each, in the tree at its position, up to its limit.
+    def parents_of(self, nodes: NodeIds, positions: Positions) -> NodeIds:
+        """Return the parent of each node in the tree at its position, or NONE."""
+        starts = pack_pair(self.child, self.left)
+        order = np.argsort(starts, kind="stable")  # which is quick where `moved` has sorted the edges
+        edge = order[np.searchsorted(starts[order], pack_pair(nodes, positions), "right") - 1]
+        is_covered = (self.left[edge] <= positions) & (positions < self.right[edge])
+        return np.where(is_covered & (self.child[edge] == nodes), self.parent[edge], NONE)
 
-        The edges must be in the order that `moved` gives them.
-        """
-        keys = pack_pair(self.child, self.left)
+    def climbed(self, nodes: NodeIds, positions: Positions, limits: NodeIds) -> NodeIds:
+        """Return the highest node at or above each, in the tree at its position, up to its limit."""
         nodes = nodes.astype(np.int64)
         climbing = np.flatnonzero(nodes < limits)
         while len(climbing):
-            edge = np.searchsorted(keys, pack_pair(nodes[climbing], positions[climbing]), "right") - 1
-            has_parent = (self.child[edge] == nodes[climbing]) & (positions[climbing] < self.right[edge])
-            goes_on = has_parent & (self.parent[edge] <= limits[climbing])
+            parent = self.parents_of(nodes[climbing], positions[climbing])
+            goes_on = (parent >= 0) & (parent <= limits[climbing])
             climbing = climbing[goes_on]
-            nodes[climbing] = self.parent[edge[goes_on]]
+            nodes[climbing] = parent[goes_on]
         return nodes
 
     def epochs(self) -> Counts:

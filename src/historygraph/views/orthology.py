@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from historygraph.model.ancestry import nearest_marked
-from historygraph.model.branch_trees import number_trees
+from historygraph.model.branch_trees import number_trees, trees_with_copies
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.ids import Vertices
+from historygraph.model.ids import BranchTreeIds, Vertices
 from historygraph.model.kinds import AlongTree
 from historygraph.model.threads import Layout, layout
 from historygraph.model.windows.graph import Window, WindowedGraph
@@ -68,7 +68,9 @@ class Orthology:
         """
         if own.slices is not None:
             return own.slices.copy()
-        return number_trees(self.parents(window, own, places)).tree
+        lineage = number_trees(self.parents(window, own, places)).tree
+        lone_tree = _lone_trees(own)
+        return np.where(lone_tree >= 0, len(own) + lone_tree, lineage)
 
     def _in_shorter_runs(self, runs: WindowRuns, run: Indices, key: Array) -> Indices:
         """Return the copies that lose to another with their `key`. Each lies in a `run` of `runs`.
@@ -114,6 +116,7 @@ def orthologs_between(
     Two vertices are orthologs if they descend from one vertex of their genomes' last common ancestor.
     Of several in `target`, the one that was moved by fewest duplications is taken. Without a tree, the
     nearest relative is. Along local trees, one in the same slice goes before that, as it does in a VCF.
+    A segment that was gained twice is its own ortholog too.
     """
     ancestor = _common_ancestor(graph, source, target)
     targets = np.flatnonzero(graph.genome == target)
@@ -129,11 +132,22 @@ def orthologs_between(
     best_bid = _best_bids(targets, up, moved)
     sources = np.flatnonzero(graph.genome == source)
     bid = best_bid[nearest_marked(up, best_bid < _NO_BID)[sources]]
-    if graph.slices is not None:
-        in_slice = matching_rows(graph.slices[sources], graph.slices[targets])
-        bid[in_slice >= 0] = targets[in_slice[in_slice >= 0]]
+    lineage = _lone_trees(graph) if graph.slices is None else graph.slices
+    alike = matching_rows(lineage[sources], lineage[targets])
+    bid[alike >= 0] = targets[alike[alike >= 0]]
     has_ortholog = bid < _NO_BID
     return sources[has_ortholog], bid[has_ortholog] % len(graph)
+
+
+def _lone_trees(graph: HistoryGraph) -> BranchTreeIds:
+    """Return the branch-tree of each vertex of a genome, or NONE if some genome has that twice.
+
+    Such vertices are orthologs even where the ancestors between them lack the segment.
+    """
+    tree = number_trees(graph.parent).tree
+    in_genome = graph.genome >= 0
+    copied = trees_with_copies(tree[in_genome], graph.genome[in_genome])
+    return np.where(in_genome & ~np.isin(tree, copied, kind="table"), tree, np.int32(NONE))
 
 
 def matching_rows(wanted: Array, offered: Array) -> Indices:

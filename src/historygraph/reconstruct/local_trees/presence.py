@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from historygraph.model.ancestry import local_parents
 from historygraph.model.genealogy import Genealogy
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import Lengths, Vertices
@@ -46,7 +45,7 @@ def drop_returning_slices(
         length=length[joined.slice[vertices]],
         is_leaf=vertices < len(graph),
         is_masked=is_masked[vertices],
-        is_in_root=local_parents(genealogy, joined.node[vertices], joined.slice[vertices]) < 0,
+        is_in_root=genealogy.parents_of(joined.node[vertices], joined.slice[vertices]) < 0,
     )
     deleted_bases = np.bincount(number, length[joined.slice[lost]].clip(min=1))
     is_cell = cell_of[lost] >= 0
