@@ -253,3 +253,11 @@ def test_an_export_that_was_added_to_is_aligned_again(hg):
     hg("import-gfa", "-", input=gfa.drawn("L A1 R", "L C1 R"))
     text = hg("export-gfa").stdout + "S\t5\tG\nP\tnew\t1+,5+,4+\t*\n"
     assert json.loads(hg("import-gfa", "-", "--json", input=text).stdout)["branch_trees"] == 1
+
+
+def test_a_graph_that_is_mostly_gaps_is_announced(hg, saved, monkeypatch):
+    monkeypatch.setattr(writer, "_MANY_UNKNOWN", 500)
+    for gap, is_announced in ((400, False), (600, True)):
+        blocks = (f"a\ns a.1 {at * gap} 4 + 999 ACGT\ns b.1 {at * 4} 4 + 8 ACGT\n" for at in range(2))
+        hg("import-maf", saved("\n".join(blocks)))
+        assert (f"N: {gap - 4} bases" in hg("export-gfa").stderr) == is_announced

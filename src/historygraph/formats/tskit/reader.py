@@ -26,6 +26,8 @@ def load_trees(path: str) -> tskit.TreeSequence:
     """Return the tree sequence in a file, compressed or not. What is wrong becomes an `InputError`."""
     try:
         trees = _load_tszip(path) if is_tszip(path) else _load_unpacked(path)
+    except InputError:
+        raise
     except (tskit.TskitException, tskit.FileFormatError, tskit.LibraryError, EOFError, ValueError) as error:
         raise InputError(f"tskit cannot load this tree sequence: {error}", path) from error
     if trees.sequence_length >= _LONGEST_SEQUENCE:

@@ -21,12 +21,16 @@ from historygraph.formats.gfa.write.segment_order import SegmentBatch, SegmentOr
 from historygraph.homology.bubbles.link_keys import link_sides
 from historygraph.model.dna import CODE, COMPLEMENT, LETTERS
 from historygraph.model.graph import NONE, HistoryGraph
+from historygraph.model.windows.extents import spans
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import Bytes, Mask, distinct, offsets, ranges
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import release
 
 _BASES_AT_ONCE = 1 << 22
+_MANY_UNKNOWN = (
+    100_000_000  # bases of N that are worth a notice. A judgement: they make a file hard to handle.
+)
 
 # The colours of epochs, as red, green and blue.
 _OLDEST = (0x2C, 0x3E, 0x91)  # blue
@@ -64,6 +68,7 @@ def write_gfa(
     if run is None:
         run = Run()
     graph, lines = _choose_paths(WindowedGraph.of(graph), ancestors, run)
+    _notice_unknown(graph, lines, run)
     leaders = _reference_paths(graph.facts, lines)
     with run.stage("splitting into segments"):
         order = SegmentOrder(graph, [line.record.first for line in lines], leaders, run)
@@ -113,6 +118,17 @@ def _choose_paths(
         graph = relabeled[0]
     records = [record for listing in listings for record in listing.records]
     return graph, name_paths(graph.facts, records)
+
+
+def _notice_unknown(graph: WindowedGraph, lines: list[PathLine], run: Run) -> None:
+    """Say so beforehand if the file will be huge and mostly N, as when hits lie all over a chromosome."""
+    threads = [line.record.thread for line in lines if line.record.thread != NONE]
+    unknown = int(spans(graph).unknown[threads].sum())
+    if unknown >= _MANY_UNKNOWN and 2 * unknown > sum(line.record.length for line in lines):
+        run.notice(
+            f"most of this GFA will be N: {unknown:,} bases lie between the aligned parts of its sequences. "
+            "`--history` gives only their lengths, and `--region` leaves long gaps out."
+        )
 
 
 def _reference_paths(graph: HistoryGraph, lines: list[PathLine]) -> PathIds:
