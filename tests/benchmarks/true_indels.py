@@ -19,7 +19,9 @@ WORD = 16
 NEAR = 30
 FARTHEST = 300  # between two shared words. Beyond that lies a rearrangement, or no indel that is scored.
 LONGEST = 100  # of the indels that count for recall, as simulated
-ALIGNER = PairwiseAligner(mode="global", match_score=1, mismatch_score=-4, open_gap_score=-7, extend_gap_score=-0.3)
+ALIGNER = PairwiseAligner(
+    mode="global", match_score=1, mismatch_score=-4, open_gap_score=-7, extend_gap_score=-0.3
+)
 
 
 def words_of(text):
@@ -31,7 +33,7 @@ def words_of(text):
 
 
 def shared_words(one, other):
-    """Return where the words that each text holds once lie in both, along the first. The second has two strands."""
+    """Return where the words that each text holds once lie in both, along the first."""
     found = []
     for text in (one, other):
         words, places, counts = np.unique(words_of(text), return_index=True, return_counts=True)
@@ -65,10 +67,10 @@ def true_indels(parent, child):
 
 
 def judge_indels(graph, events, true_genomes):
-    """Return for each event 1 if it is a right indel, 0 if a wrong one, and -1 if it is not judged; and
-    the number of true indels. `true_genomes` has each genome's sequences end to end, by name.
+    """Return a verdict for each event, and the number of true indels.
 
-    An indel is not judged where the true genomes could not be aligned, as in duplications.
+    A right indel gets 1, and a wrong one 0. Other events get -1, and so do indels where the true genomes
+    could not be aligned, as in duplications. `true_genomes` has each genome's sequences end to end.
     """
     verdict = np.full(len(events.kind), -1)
     true_count = 0
@@ -87,8 +89,12 @@ def judge_indels(graph, events, true_genomes):
             for thread, offset in zip(threads, offsets([len(text) for text in texts]), strict=False)
         }
         here, there = shared_words(b"".join(texts), both_strands(child))
-        for row in np.flatnonzero(is_indel(events.kind) & (events.genome == genome) & (events.child_thread >= 0)):
-            ends = shift[events.child_thread[row]] + np.array([events.child_start[row], events.child_end[row]])
+        for row in np.flatnonzero(
+            is_indel(events.kind) & (events.genome == genome) & (events.child_thread >= 0)
+        ):
+            ends = shift[events.child_thread[row]] + np.array(
+                [events.child_start[row], events.child_end[row]]
+            )
             word = max(here.searchsorted(ends[0] - WORD) - 1, 0)
             in_truth = there[word] + ends - here[word]
             place = in_truth[0] if in_truth[0] < len(child) else 2 * len(child) - in_truth[1]

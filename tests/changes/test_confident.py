@@ -100,6 +100,22 @@ def test_indels_that_lie_close_together_are_observed_but_not_confident(listed):
     assert listed(a=[(0, 3000), (3005, 3015), (3020, 12_000)]) == [("deletion", 5, False, False)] * 2
 
 
+def without(*places):
+    """The pieces of a leaf that lacks five bases at each place."""
+    edges = [0, *(edge for place in places for edge in (place, place + 5)), len(ROOT)]
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def test_an_indel_in_a_crowd_is_not_confident(listed):
+    assert len(confident(listed(a=without(3000, 3030, 3060, 3090)))) == 4
+    assert not confident(listed(a=without(3000, 3030, 3060, 3090, 3120)))
+
+
+@pytest.mark.parametrize(("sister", "place", "count"), [("b", 3007, 0), ("b", 3008, 2), ("d", 3007, 2)])
+def test_indels_at_one_place_on_branches_that_meet_are_not_confident(listed, sister, place, count):
+    assert len(confident(listed(a=without(3000), **{sister: without(place)}))) == count
+
+
 def replaced(text):
     return [(0, 3000), text, (3060, 12_000)]
 

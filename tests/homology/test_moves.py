@@ -1,4 +1,5 @@
 import random
+import re
 from pathlib import Path
 
 import numpy as np
@@ -184,6 +185,18 @@ def test_a_copy_that_may_lie_in_a_gap_is_not_taken_for_moved(imported):
 
     assert lone_copies(imported(maf(0))) == 0
     assert lone_copies(imported(maf(600))) == 2
+
+
+def test_unrelated_stretches_that_are_aligned_get_a_notice(load):
+    load(f">a\n{row(SEGMENT)}\n>b\n{row(bases(9, 600))}\n")
+    start, end = map(int, re.search(r"not be homologous as aligned.* b:(\d+)-(\d+)", load.notices).groups())
+    assert abs(start - 1000) < 32 and abs(end - 1600) < 32
+
+
+def test_no_indel_is_confident_where_mafft_aligns_unrelated_bases():
+    options = ImportOptions(tree=parse_newick("((A,B)AB,(C,D)CD)R;"), as_aligned=True)
+    events = list_events(reconstruct_ancestors(import_file(CASES / "mafft.fa", options)).graph)
+    assert len(events.kind) > 20 and not events.confident.any()
 
 
 def test_batches_change_nothing(aligned, monkeypatch):

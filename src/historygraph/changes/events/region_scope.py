@@ -9,7 +9,7 @@ import numpy as np
 
 from historygraph.changes.events.branch.parent_blocks import FLANK_BASES
 from historygraph.changes.events.branch.reader import BranchReader
-from historygraph.changes.events.confidence.indels import CLEAR_BASES
+from historygraph.changes.events.confidence.indels import CROWD_REACH
 from historygraph.changes.events.kinds.names import Kind, is_indel
 from historygraph.changes.ids import Records
 from historygraph.model.graph import NONE
@@ -84,7 +84,7 @@ class RegionScope:
             return range(len(self._graph))
         windows: set[int] = set()
         for thread in region.threads:
-            windows.update(self._windows_near(thread, region.low, region.high, CLEAR_BASES))
+            windows.update(self._windows_near(thread, region.low, region.high, CROWD_REACH))
         for genome in self._genomes:
             children = np.flatnonzero(descent.parent == genome).tolist()
             for branch in (genome, *children):
@@ -99,7 +99,7 @@ class RegionScope:
             return windows
         indel = is_indel(events["kind"])
         asked = shown | (~indel & self._may_concern_region(events[~indel]))
-        margin = np.where(indel, CLEAR_BASES, _BREAKPOINT_MARGIN)[asked]
+        margin = np.where(indel, CROWD_REACH, _BREAKPOINT_MARGIN)[asked]
         for all_ranges in _event_ranges(events):
             ranges = take_rows(all_ranges, asked)
             for thread in np.unique(ranges.thread[ranges.thread >= 0]).tolist():

@@ -2,7 +2,7 @@
 
 rows.py finds each branch's rows alone. This module spools them, and does the two things that need several
 branches: it drops the large events that the next branch undoes, and marks the indels that replace or undo
-each other.
+each other, or lie at another branch's event.
 """
 
 from __future__ import annotations
@@ -18,7 +18,14 @@ from historygraph.changes.events.confidence.chromosome_events import (
     chromosome_candidates,
     may_fuse_or_split,
 )
-from historygraph.changes.events.confidence.indels import INDEL_END, replace_each_other, undo_each_other
+from historygraph.changes.events.confidence.indels import (
+    EVENT_END,
+    INDEL_END,
+    event_ends,
+    lie_at_one_place,
+    replace_each_other,
+    undo_each_other,
+)
 from historygraph.changes.events.confidence.large_events import (
     LargeCandidates,
     LargeEvent,
@@ -26,6 +33,7 @@ from historygraph.changes.events.confidence.large_events import (
     not_undone,
 )
 from historygraph.changes.events.kinds.event_sides import EventSides
+from historygraph.changes.events.kinds.names import is_indel
 from historygraph.changes.events.kinds.telomeres import NO_EVENTS
 from historygraph.changes.events.region_scope import RegionScope, touching_region
 from historygraph.changes.events.rows import BranchRows, ClearEvents, branch_rows
@@ -91,6 +99,7 @@ class EventListing:
             if not self.reader.read(missing_windows):
                 break
         self._replaced_rows, self._undone_rows = self._compare_indels()
+        self._coinciding_rows = self._compare_places()
 
     def records(self) -> Iterator[tuple[Records, WholeSides]]:
         """Yield each branch's records of EVENT and their sides, and last always an empty batch."""
@@ -100,6 +109,8 @@ class EventListing:
             records["unaligned"][replaced] = True
             records["confident"][replaced] = False
             records["confident"][self._undone_rows.get(genome)] = False
+            coinciding = self._coinciding_rows.get(genome)
+            records["confident"][coinciding[is_indel(records["kind"][coinciding])]] = False
             shown = touching_region(self._region, records)
             if shown.any():
                 yield records[shown], self._sides.get(genome)[np.repeat(shown, records["sides"])]
@@ -114,6 +125,7 @@ class EventListing:
         self._records = RecordSpool(EVENT, self._run)  # by branch
         self._sides = RecordSpool(np.int64, self._run)  # by branch
         self._indel_ends = RecordSpool(INDEL_END, self._run)  # by the bucket of their flank
+        self._event_ends = RecordSpool(EVENT_END, self._run)  # by the genome that they lie in
         self._candidates: dict[int, LargeCandidates] = {}  # by branch
         self._chromosome_candidates: dict[int, ChromosomeCandidates] = {}  # likewise
 
@@ -130,7 +142,10 @@ class EventListing:
 
         if hidden_branches and reader.has_bases:
             # These are the branches with an indel that could be paired with a shown one.
-            rivals = reader.changing_at(distinct(np.concatenate(flanks))) & hidden_branches
+            rivals = reader.changing_at(distinct(np.concatenate(flanks)))
+            for genome in self._shown_branches:
+                rivals |= reader.meeting(genome)
+            rivals &= hidden_branches
             wanted.update(reader.wanted_by(rivals).tolist())
             for genome in self._run.track(rivals, len(rivals)):
                 wanted.update(self._spool_branch(genome).unread_windows.tolist())
@@ -146,6 +161,9 @@ class EventListing:
         self._sides.put(genome, rows.sides)
         if self.reader.has_bases:
             self._spool_indel_ends(rows)
+        if self.reader.has_bases and self.reader.descent.has_ancestors:
+            ends = event_ends(rows.records)
+            self._event_ends.put(self.reader.genome_of_thread[ends["thread"]], ends)
         return rows
 
     def _large_events(self, branch: LoadedBranch) -> list[LargeEvent]:
@@ -224,3 +242,12 @@ class EventListing:
             undone = ends[undo_each_other(ends, descent.parent)]
             undone_rows.put(undone["genome"], undone["row"])
         return replaced_rows, undone_rows
+
+    def _compare_places(self) -> RecordSpool:
+        """Return, by branch, the numbers of the rows that lie at an event of a branch that meets theirs."""
+        coinciding_rows = RecordSpool(np.int32, self._run)
+        for genome in range(len(self.reader.graph.facts.genomes)):
+            ends = self._event_ends.get(genome)
+            ends = ends[lie_at_one_place(ends)]
+            coinciding_rows.put(ends["genome"], ends["row"])
+        return coinciding_rows

@@ -15,11 +15,24 @@ from historygraph.model.graph import NONE
 from historygraph.model.ids import GenomeIds, Lengths, Sides, Vertices, end_of, side_of, vertex_of
 from historygraph.runtime.arrays import Array, Indices, Mask
 from historygraph.runtime.pairs import pack_pair
+from historygraph.runtime.scratch.record_spool import as_records
 
 # No tuning of these two is on record. Larger values of the first make fewer indels confident, and larger
 # values of the second leave more insertions observed.
-CLEAR_BASES = 20  # undisturbed on each side of a confident indel
+_CLEAR_BASES = 20  # undisturbed on each side of a confident indel
 _DISTINCTIVE_LENGTH = 8  # insertions of one length at one place are no coincidence from this length on
+
+# MAFFT puts some 10 indels within this reach of each other when it aligns unrelated sequences.
+CROWD_REACH = 150  # bases on each side of a confident indel, in which there are
+_CROWD = 4  # fewer other events than this
+
+# Bases between the events of two branches that may be one indel, aligned in two ways. On real aligners'
+# output, a longer reach costs several true indels for each false one.
+_SAME_PLACE = 2
+_POSITION_BITS = 42
+
+# One end of one event in its child or its parent, as `lie_at_one_place` takes it.
+EVENT_END = np.dtype([("thread", np.int32), ("position", np.int64), ("genome", np.int32), ("row", np.int32)])
 
 # One end of one indel, as `replace_each_other` and `undo_each_other` take it.
 INDEL_END = np.dtype(
@@ -121,6 +134,39 @@ def undo_each_other(ends: Records, parent: GenomeIds) -> Mask:
     return undone
 
 
+def event_ends(events: Records) -> Records:
+    """Return the ends of one branch's records of EVENT, in both its genomes, as records of EVENT_END."""
+    ends = np.concatenate(
+        [
+            as_records(
+                EVENT_END,
+                thread=events[f"{genome}_thread"],
+                position=events[f"{genome}_{end}"],
+                genome=events["genome"],
+                row=np.arange(len(events)),
+            )
+            for genome in ("child", "parent")
+            for end in ("start", "end")
+        ]
+    )
+    return ends[ends["thread"] >= 0]
+
+
+def lie_at_one_place(ends: Records) -> Mask:
+    """Tell which records of EVENT_END lie at an event of another branch.
+
+    An aligner that places one indel differently in two genomes makes such pairs. So does parsimony, where
+    two indels overlap.
+    """
+    point = (ends["thread"].astype(np.int64) << _POSITION_BITS) + ends["position"]
+    order = np.lexsort((ends["genome"], point))
+    paired = (np.diff(point[order]) <= _SAME_PLACE) & (np.diff(ends["genome"][order]) != 0)
+    at_one_place = np.zeros(len(ends), np.bool_)
+    at_one_place[order[:-1][paired]] = True
+    at_one_place[order[1:][paired]] = True
+    return at_one_place
+
+
 def nearly_replace_each_other(places: Places, events: EventSides) -> Mask:
     """Tell which events, given along the child, are a nearby insertion and deletion of like length."""
     start, end = _child_span(places, events)
@@ -129,7 +175,7 @@ def nearly_replace_each_other(places: Places, events: EventSides) -> Mask:
     # Each of these is about one event and the next.
     opposed = is_indel(kind[:-1]) & is_indel(kind[1:]) & (kind[:-1] != kind[1:])
     shorter = np.minimum(length[:-1], length[1:])
-    close = start[1:] - end[:-1] < np.minimum(shorter, CLEAR_BASES)
+    close = start[1:] - end[:-1] < np.minimum(shorter, _CLEAR_BASES)
     paired = opposed & close & _similar(length[:-1], length[1:])
     in_a_pair = np.zeros(events.size, np.bool_)
     in_a_pair[1:] = paired
@@ -138,17 +184,21 @@ def nearly_replace_each_other(places: Places, events: EventSides) -> Mask:
 
 
 def clear_indels(places: Places, vertices: Vertices, chains: ModuleChains, events: EventSides) -> Mask:
-    """Tell which events are indels with no other new adjacency, gap or thread's end within CLEAR_BASES."""
+    """Tell which events are indels in no crowd of events, with no new adjacency, gap or end close by."""
     sides = both_sides(vertices[places.placed[vertices]])
     breaks = sides[places.beside_gap[sides] | (places.graph.partner[sides] < 0)]
     disturbed = np.sort(places.on_axis(np.append(breaks, chains.child)))
     start, end = _child_span(places, events)
-    first_nearby = np.searchsorted(disturbed, start - CLEAR_BASES, "right")
-    nearby = np.searchsorted(disturbed, end + CLEAR_BASES) - first_nearby
+    first_nearby = np.searchsorted(disturbed, start - _CLEAR_BASES, "right")
+    nearby = np.searchsorted(disturbed, end + _CLEAR_BASES) - first_nearby
     # An insertion alone in its chain makes two new adjacencies, and a deletion one. Each has two ends.
     expected = np.where(events.kind == Kind.INSERTION, 4, 2)
     in_chain = np.append(np.diff(chains.first), 0)[events.chain]
-    return np.asarray(is_indel(events.kind) & (in_chain == expected) & (nearby == expected))
+    is_alone = (in_chain == expected) & (nearby == expected)
+
+    begun = np.searchsorted(np.sort(start), end + CROWD_REACH)
+    ended = np.searchsorted(np.sort(end), start - CROWD_REACH, "right")
+    return np.asarray(is_indel(events.kind) & is_alone & (begun - ended - 1 < _CROWD))
 
 
 def _child_span(places: Places, events: EventSides) -> tuple[AxisPoints, AxisPoints]:

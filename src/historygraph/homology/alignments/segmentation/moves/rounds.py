@@ -19,7 +19,11 @@ from historygraph.runtime.run import Run
 _SMALL = 1 << 23  # bases, which are searched in about a second
 _LONG_ROW = 10_000  # bases on average. The rows of multiz have up to 2,500, and those of Mauve or a GFA more.
 _MOST_ROUNDS = 8  # moves that share columns take a round each
-_NAMED = 3  # moves in the notice
+_NAMED = 3  # stretches in a notice
+
+# These are judgements, not tuned.
+_LONG_UNLIKE = 200  # bases that are worth a notice
+_DIVERGED = 0.15  # if a larger share of all bases is in unlike stretches, the genomes are just distant
 
 
 def unite_moves(
@@ -34,8 +38,8 @@ def unite_moves(
         return walks
     united: list[Move] = []
     unsettled = Stretches(line.row_place[:1], line.row_place[-1:])
+    strays = find_strays(line)
     for _ in range(_MOST_ROUNDS):
-        strays = find_strays(line)
         strays = strays._replace(stray=take_rows(strays.stray, unsettled.meet(*strays.stray)))
         if not len(strays.stray.start) or not len(strays.new.start):
             break
@@ -45,8 +49,10 @@ def unite_moves(
         united += moves
         line = RowLine(with_moves(line, moves, genome, run), genome, text)
         unsettled = Stretches(words - FLANK, words + FLANK).merged()
+        strays = find_strays(line)
     if united:
         run.notice(_describe(line, threads, united))
+    _notice_unlike(line, threads, strays.unlike, run)
     return line.walks
 
 
@@ -63,14 +69,33 @@ def _is_worth_searching(line: RowLine) -> bool:
     return len(line.contig_edges) - 1 == line.genome_count and not end_of(walks.steps[walks.rows.first]).any()
 
 
+def _region(line: RowLine, threads: list[SourceThread], start: int, end: int) -> str:
+    """Return a stretch of one contig as `--region` takes it."""
+    rows = line.walks.rows
+    row = line.rows_at(start)
+    shift = rows.start[row] - line.row_place[row]
+    return f"{threads[rows.thread[row]].source.name}:{start + shift + 1}-{end + shift}"
+
+
+def _notice_unlike(line: RowLine, threads: list[SourceThread], unlike: Stretches, run: Run) -> None:
+    """Tell the user of long stretches that are still unlike their columns, if these stand out."""
+    length = unlike.end - unlike.start
+    long = np.flatnonzero(length >= _LONG_UNLIKE)
+    if not len(long) or length.sum() > _DIVERGED * line.row_place[-1]:
+        return
+    longest = long[np.argsort(-length[long], kind="stable")[:_NAMED]]
+    regions = ", ".join(_region(line, threads, unlike.start[row], unlike.end[row]) for row in longest)
+    run.notice(
+        f"{len(long):,} stretch(es) of {length[long].sum():,} bases may not be homologous as aligned: over a "
+        f"third of their bases differ. Do not trust the changes there. The longest: {regions}."
+    )
+
+
 def _describe(line: RowLine, threads: list[SourceThread], moves: list[Move]) -> str:
     """Return the notice about the moves that were united, which names the longest."""
-    rows = line.walks.rows
 
     def region(places: LinePlaces) -> str:
-        row = line.rows_at(places.min())
-        start = rows.start[row] + places.min() - line.row_place[row]
-        return f"{threads[rows.thread[row]].source.name}:{start + 1}-{start + 1 + np.ptp(places)}"
+        return _region(line, threads, places.min(), places.max() + 1)
 
     segments = sorted((move.segment for move in moves), key=lambda segment: -len(segment.mine))
     named = [

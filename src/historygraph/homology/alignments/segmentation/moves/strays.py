@@ -40,6 +40,7 @@ class Strays(NamedTuple):
 
     stray: Stretches  # mostly new or unlike, in a contig of which some is aligned to an earlier one
     new: Stretches  # mostly new
+    unlike: Stretches  # aligned, but unlike in a third of their bases
 
 
 def find_strays(line: RowLine) -> Strays:
@@ -49,6 +50,7 @@ def find_strays(line: RowLine) -> Strays:
     is_shared = np.zeros(len(line.row_genome), np.bool_)  # per row: whether not all of it is new
     stray = []
     new = []
+    unlike = []
     for low, high in ranges(line.row_place, _BATCH_BASES):
         # Frames lie where they would if the line were one batch.
         start = line.row_place[low] // _WORD * _WORD
@@ -60,6 +62,7 @@ def find_strays(line: RowLine) -> Strays:
         words = marks.view(np.uint64)
         stray.append(_heavy_frames(words, start))
         new.append(_heavy_frames(words & np.uint64(_NEW * _EVERY_MARK), start))
+        unlike.append(_heavy_frames(words & np.uint64(_UNLIKE * _EVERY_MARK), start))
 
     is_aligned = np.zeros(len(line.contig_edges), np.bool_)
     is_aligned[line.contigs_at(line.row_place[:-1][is_shared])] = True
@@ -67,6 +70,7 @@ def find_strays(line: RowLine) -> Strays:
     return Strays(
         stray=take_rows(in_contigs, is_aligned[line.contigs_at(in_contigs.start)]),
         new=_long_stretches(line, new),
+        unlike=_long_stretches(line, unlike),
     )
 
 
