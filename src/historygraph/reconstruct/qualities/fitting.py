@@ -6,6 +6,7 @@ until the model would give as many. The weights of the classes of sites follow b
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ def fit_model(facts: HistoryGraph, windows: list[LabelTrees], run: Run) -> Fitte
     )
     if not len(counts):
         return model
-    for done in range(_MOST_ROUNDS):
+    for done in run.track(range(_MOST_ROUNDS), _MOST_ROUNDS):
         if done == _ROUNDS_AT_ONE_SPEED:
             weight = np.minimum(_SPEEDS, 1 / _SPEEDS**2)  # their mean speed is 1, or nearly
             model = model._replace(sites=SiteModel(model.sites.rates, _SPEEDS, weight / weight.sum()))
@@ -150,7 +151,8 @@ def _expect(samples: list[_Sample], model: FittedModel, run: Run) -> tuple[Expec
     shape = (len(model.pairs), BASES, BASES)
     total = Expected(np.zeros(shape), np.zeros(shape))
     shares = []
-    for places, expected, share in run.map(solve, samples):
+    quiet = replace(run, on_progress=lambda _: None)  # a round is one step of the fit
+    for places, expected, share in quiet.map(solve, samples):
         total.implied[places] += expected.implied
         total.modelled[places] += expected.modelled
         shares.append(share)
