@@ -9,6 +9,7 @@
 - `windows/`: the passes that take every window through those stages, and put the results together.
 - `samples`, `support`: other reconstructions near the best, and how often they agree with it.
 - `joins/`: what the leaves say of the joins and thread ends of a stored reconstruction.
+- `qualities/`: the chance that each base of a stored reconstruction is wrong.
 - `given_ancestors`: completing a graph that has its ancestors already.
 - `local_trees/`: reconstruction along trees that change along the sequence.
 """

@@ -14,6 +14,7 @@ Out:
 - `listing`: which threads become records, with what headers and lengths
 - `writer`: the exports, and writing records one after another
 - `placing`: writing them window by window, where the file allows that
+- `fastq`: the same records with qualities
 """
 
 from historygraph.formats.table import Signature

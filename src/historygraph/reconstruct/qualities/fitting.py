@@ -67,7 +67,7 @@ class _Sample(NamedTuple):
 def fit_model(facts: HistoryGraph, windows: list[LabelTrees], run: Run) -> FittedModel:
     """Return the model that fits evenly spaced columns of these windows of the history with these `facts`."""
     samples = _take_samples(windows)
-    counts = np.concatenate([sample.patterns.count for sample in samples])
+    counts = np.concatenate([sample.patterns.sites for sample in samples])
     bases = sum((_count_bases(sample) for sample in samples), np.zeros(BASES))
     pairs = distinct(np.concatenate([trees.pairs for trees in windows]))
     given = _given_lengths(facts, pairs)
@@ -119,7 +119,7 @@ def _count_bases(sample: _Sample) -> Array:
     rows = np.diff(patterns.first_cell)
     row = expand_ranges(trees.first[patterns.tree], rows)
     code = CODE[trees.bases[trees.start[row] + np.repeat(patterns.column, rows)]]
-    weight = np.repeat(patterns.count, rows) * trees.is_observed[row]
+    weight = np.repeat(patterns.sites, rows) * trees.is_observed[row]
     return np.bincount(code, weight, minlength=UNKNOWN + 1)[:BASES]
 
 

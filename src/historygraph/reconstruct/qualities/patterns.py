@@ -13,6 +13,7 @@ from historygraph.reconstruct.bases.solved_columns import mixed, shape_with_row
 from historygraph.reconstruct.qualities.label_trees import LabelTrees
 from historygraph.runtime.arrays import (
     Array,
+    Counts,
     Indices,
     Offsets,
     distinct,
@@ -41,7 +42,7 @@ class Patterns(NamedTuple):
 
     tree: Indices
     column: Indices
-    count: Array  # how many columns are like it
+    sites: Counts  # how many columns are like it
     first_cell: Offsets  # and one more: where its rows begin, among those of all patterns
 
 
@@ -81,7 +82,7 @@ def find_patterns(trees: LabelTrees, spans: ColumnSpans) -> tuple[Patterns, Indi
     patterns = Patterns(
         tree=tree,
         column=spans.column[span] + example - first_column[span],
-        count=np.bincount(pattern, minlength=len(example)),
+        sites=np.bincount(pattern, minlength=len(example)),
         first_cell=offsets(trees.rows()[tree]),
     )
     return patterns, pattern

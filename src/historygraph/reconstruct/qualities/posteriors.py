@@ -120,7 +120,7 @@ def _solve_patterns(
             _descend(tree, chances, site_class, scratch)
             _add_wrong(tree, scratch, share[site_class], wrong)
             if len(found.expected.implied):
-                sites = share[site_class] * patterns.count[pattern]
+                sites = share[site_class] * patterns.sites[pattern]
                 _add_changes(tree, chances, site_class, scratch, sites, found.expected)
 
 
