@@ -3,7 +3,9 @@
 python tests/benchmarks/aligners.py [--fewest-events]
 """
 
+import subprocess
 import sys
+import tempfile
 from collections import Counter
 from itertools import combinations
 from pathlib import Path
@@ -22,6 +24,7 @@ SIMULATED = {
     "rearranged.mauve.xmfa": (0.913, 195),
     "duplicated.roast.maf": (0.938, 68),
     "duplicated.minimap2.maf": (0.935, 20),
+    "duplicated.minimap2.paf": (0.935, 20),
 }
 # With the outgroup of circular genomes, or else the ancestor whose children are compared.
 COLLINEAR = {
@@ -31,13 +34,32 @@ COLLINEAR = {
 }
 
 
+def import_paf(genomes, tree):
+    """Runs minimap2 on the leaves, as docs/formats/pairwise.md says."""
+    with tempfile.TemporaryDirectory() as folder:
+        fasta = Path(folder, "genomes.fa")
+        with open(fasta, "w") as file:
+            for leaf in tree.leaves:
+                file.writelines(
+                    f">{leaf}.chr{n}\n{text.decode()}\n" for n, text in enumerate(genomes[leaf], 1)
+                )
+        paf = Path(folder, "all.paf")
+        subprocess.run(
+            ["minimap2", "-c", "-x", "asm20", "-X", "-v", "1", "-o", paf, fasta, fasta], check=True
+        )
+        return hg.import_file(paf, hg.ImportOptions(tree=tree, fasta=(str(fasta),)))
+
+
 def against_truth(name, least_f1, most_misjoins):
     stem = DATA / "aligned" / name.split(".")[0]
-    options = hg.ImportOptions(tree=hg.read_newick(f"{stem}.nwk"))
-    result = hg.reconstruct_ancestors(
-        hg.import_file(DATA / f"aligned/{name}.xz", options), fewest_events=FEWEST
-    )
-    true, made = read_genomes(f"{stem}.truth.fa.xz"), sequences_of(result.graph)
+    tree = hg.read_newick(f"{stem}.nwk")
+    true = read_genomes(f"{stem}.truth.fa.xz")
+    if name.endswith(".paf"):
+        graph = import_paf(true, tree)
+    else:
+        graph = hg.import_file(DATA / f"aligned/{name}.xz", hg.ImportOptions(tree=tree))
+    result = hg.reconstruct_ancestors(graph, fewest_events=FEWEST)
+    made = sequences_of(result.graph)
     judged = result.graph.tree.ancestors[1:]
     counts = sum((compare(true[genome], made[genome]) for genome in judged), Counter())
     f1, threads = 2 * counts["shared"] / counts["kmers"], sum(len(made[genome]) for genome in judged)

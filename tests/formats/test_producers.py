@@ -112,11 +112,15 @@ def test_last(drafts, program):
     call(program("last-split"), "-fMAF+", "all.maf", out="split.maf")
     for path in ("counts.maf", "split.maf"):
         assert_is_a_against_b(path, drafts)
+    call(program("maf-convert"), "chain", "split.maf", out="split.chain")
+    assert_is_a_against_b("split.chain", drafts)
 
 
 def test_lastz(drafts, program):
     call(program("lastz"), f"{FILES[0]}[multiple]", FILES[1], "--format=maf", out="pair.maf")
     assert_is_a_against_b("pair.maf", drafts)
+    call(program("lastz"), f"{FILES[0]}[multiple]", FILES[1], "--format=paf", out="pair.paf")
+    assert_is_a_against_b("pair.paf", drafts)
 
 
 @pytest.mark.parametrize("flags", ["-c", "-c --eqx", "--cs", "--cs=long"])

@@ -32,15 +32,15 @@ _ALIGN_THEM = "Align the assemblies, as with `minimap2 -c`, and give them as FAS
 
 # Where signatures overlap, the earlier row wins.
 FORMATS = {
+    "coords": ForeignFormat(
+        Signature(record=rb"(?:.*\n){0,3}?[ \t]*+\[S1\]"),
+        "this is a table of show-coords. Convert its delta file with `paftools.js delta2paf FILE > out.paf`",
+    ),
     "delta": _converted(
         "a MUMmer delta file",
         "paftools.js delta2paf FILE > out.paf",
         Signature(record=rb".*\nNUCMER\s"),
         lacks_bases=True,
-    ),
-    "coords": ForeignFormat(
-        Signature(record=rb"(?:.*\n){0,3}?[ \t]*+\[S1\]"),
-        "this is a table of show-coords. Convert its delta file with `paftools.js delta2paf FILE > out.paf`",
     ),
     "sam": _converted(
         "SAM",

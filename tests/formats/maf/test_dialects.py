@@ -67,6 +67,11 @@ def test_names_that_tell_the_genomes_stand(saved):
     assert genomes(*drafts, names=saved("c1 x\nc2 x\nc3 y\nc4 y", "names")) == ("ref", "x", "y")
 
 
+def test_wrong_starts_make_no_target_and_query(load):
+    graph = load("a\ns one 0 2 + 9 AC\ns two 0 2 + 9 AC\n\na\ns two 0 2 + 9 GG\ns one 0 2 + 9 GG\n")
+    assert graph.genomes == ("one", "two") and "unusable" in load.notices
+
+
 def three_blocks(inverted_start):
     names = ("Norland/X-1/2022|ZZ671333.1|2022-10-03", "ZZ582387.1|Norland/X-2/2023")
     rows = ((0, 60, 0, "+"), (60, 90, inverted_start, "-"), (150, 150, 150, "+"))

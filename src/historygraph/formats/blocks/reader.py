@@ -160,10 +160,8 @@ def _marker(name: str, value: dict[str, str], producer: Producer) -> Marker:
     reverse = _IS_REVERSE.get(value["strand"].lower())
     if reverse is None:
         raise InputError(f"the strand {quoted_input(value['strand'])} is neither + nor -")
-    start = _position(value["start"])
-    end = _position(value["end"])
-    if reverse and start > end:  # it is given from its first base to its last
-        start, end = end, start
+    positions = [_position(value["start"]), _position(value["end"])]
+    start, end = sorted(positions) if reverse else positions  # a gene may be given from its first base on
     if producer in (Producer.SIBELIA, Producer.BUSCO):  # they count from 1
         start = max(start - 1, 0)
     if fault := fault_of_range(start, end):

@@ -70,20 +70,23 @@ def _with_genomes_of_pairs(part: Part, known: Collection[str]) -> Part:
 
     shares_a_name = _shares_a_name(alignment, first, second)
     # The reference is the first row, unless the aligner was given the drafts as its targets.
-    if not shares_a_name and _are_drafts(alignment, first, second, row_file, known):
-        first, second = second, first
-    if not shares_a_name and not _are_drafts(alignment, second, first, row_file, known):
+    if shares_a_name or _are_drafts(alignment, second, first, row_file, known):
+        drafts = second
+    elif _are_drafts(alignment, first, second, row_file, known):
+        drafts = first
+    else:
         return part
+    mates = drafts ^ 1
 
     genomes: list[str | None] = [_SECOND_GENOME] * len(labels)
     owner = _SECOND_GENOME
-    if len(labels) > 1 and _are_samples(alignment, second, first, row_file):
+    if len(labels) > 1 and _are_samples(alignment, drafts, mates, row_file):
         genomes = list(labels)
         owner = f"a genome named after its file ({listing(labels)})"
-    place = "second" if second[0] else "first"
+    place = "second" if drafts is second else "first"
     notice = f"the names do not tell the genomes apart, so each block's {place} row is taken for {owner}"
 
-    reference = _names(alignment, first)
+    reference = _names(alignment, mates)
     if shares_a_name or (len(reference) > 1 and _are_anonymous(reference, known)):
         genomes.append(_FIRST_GENOME)
         notice += f", and its other row for {_FIRST_GENOME}"
@@ -94,7 +97,7 @@ def _with_genomes_of_pairs(part: Part, known: Collection[str]) -> Part:
         genome = genomes[number]
         return Source(f"{genome}.{source.name}", source.size, genome) if genome else source
 
-    row_file[first] = len(labels)
+    row_file[mates] = len(labels)
     return _regrouped(part, row_file, in_genome, f"{notice}. --names renames them.")
 
 
@@ -150,8 +153,17 @@ def _shares_a_name(alignment: Alignment, first: RowIds, second: RowIds) -> bool:
     )
     rows = np.flatnonzero(is_shared[alignment.row_source])
     first_sources = _sources(alignment, rows[rows % 2 == 0])
-    has_one_size_each = len({source.name for source in first_sources}) == len(first_sources)
-    return has_one_size_each and _is_ambiguous(alignment, rows)
+    if _have_two_sizes(_sources(alignment, rows)):
+        return not _have_two_sizes(first_sources)
+    # Between two blocks, a contradiction may be only a wrong start.
+    row_source = alignment.row_source
+    is_on_itself = (row_source[first] == row_source[second]) & is_shared[row_source[first]]
+    return _is_ambiguous(alignment, np.flatnonzero(np.repeat(is_on_itself, 2)))
+
+
+def _have_two_sizes(sources: list[Source]) -> bool:
+    """Return whether two of these sources have one name, and so differ in size."""
+    return len({source.name for source in sources}) < len(sources)
 
 
 def _are_drafts(
@@ -202,8 +214,7 @@ def _cover(alignment: Alignment, rows: RowIds, group: Indices) -> Lengths:
 
 def _is_ambiguous(alignment: Alignment, rows: RowIds) -> bool:
     """Return whether a name stands for two sequences in these rows: by its size, or by a base."""
-    sources = _sources(alignment, rows)
-    if len({source.name for source in sources}) < len(sources):
+    if _have_two_sizes(_sources(alignment, rows)):
         return True
     rows = rows[np.lexsort((alignment.row_start[rows], alignment.row_source[rows]))]
     start = alignment.row_start[rows]
