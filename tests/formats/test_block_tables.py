@@ -56,6 +56,13 @@ FORMS = {
         "{genome}.chr1\tSibeliaZ\tSO:0000856\t{first}\t{end}\t.\t{strand}\t.\tID={block}",
         "##gff-version 3\n##sequence-region A.chr1 1 50000\n",
     ),
+    "BUSCO, from a spreadsheet": table(
+        '"Complete","{block}","{genome}.chr1","{first}","{end}","{strand}"',
+        '"Status","# Busco id","Sequence","Gene Start","Gene End","Strand"\n',
+    ),
+    "a status of its own": table(
+        "{block},new,{genome}.chr1,{start},{end},{strand}", "gene,status,chr,start,end,strand\n"
+    ),
     "inferCARs": infercars(" [2] [1.1] {1,7}"),
     "DESCHRAMBLER": infercars(" [0] (21)"),
 }

@@ -110,13 +110,13 @@ def _layout_of_header(line: str, path: str, number: int) -> Layout:
             place
             for pattern in patterns.split("|")
             for place, title in enumerate(titles)
-            if re.fullmatch(pattern, title, re.IGNORECASE)
+            if re.fullmatch(f"(?:# ?)?{pattern}", title, re.IGNORECASE)
         )
         place = next(places, None)
         if place is not None:
             columns[column] = place
 
-    is_busco = "status" in columns and re.fullmatch("busco.?id|gene", titles[0], re.IGNORECASE)
+    is_busco = "status" in columns and re.search("busco.?id|gene.?start", line, re.IGNORECASE)  # or compleasm
     for column in _TITLES:
         if column not in columns and column not in _OPTIONAL:
             advice = f"Add one, titled {', '.join(_TITLES[column].split('|')[:4])} or the like"
