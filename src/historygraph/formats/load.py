@@ -145,7 +145,7 @@ def _options_of_readers(options: ImportOptions, assemblies: tuple[Assembly, ...]
         complete=marks_telomeres(options),
         contigs=contigs,
         assemblies=assemblies,
-        known=frozenset({*known_names(None, options), *name_table(options)}),
+        known=dict.fromkeys(sorted({*known_names(None, options), *name_table(options)})),
     )
 
 

@@ -137,7 +137,7 @@ def _plain_rows(
         {"{": "(", "}": ")", **signs}
     )  # either bracket holds the bases that a site may have
     key_of_name: dict[str, str] = {}
-    words = []
+    words: list[str] = []
     previous_end = 0
     for token in tokens:
         opens_line = not words or text.find("\n", previous_end, token.start()) >= 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -52,7 +52,8 @@ class ReaderOptions(NamedTuple):
     # The records of each `--fasta`, by its genome or file stem.
     contigs: Mapping[str, list[SequenceRecord]] = {}
     assemblies: tuple[Assembly, ...] = ()  # for the formats that hold no bases
-    known: frozenset[str] = frozenset()  # the names in `--tree`, `--genomes` and `--names`
+    # The names in `--tree`, `--genomes` and `--names`. No set, whose order would keep a run from resuming.
+    known: Collection[str] = ()
     as_aligned: bool = False
 
 
