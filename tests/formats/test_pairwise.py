@@ -12,6 +12,7 @@ from historygraph.formats.chain.writer import export_chain
 from historygraph.formats.load import import_file
 from historygraph.homology.alignments.alignment import ImportOptions
 from historygraph.runtime.errors import InputError
+from historygraph.runtime.run import Run
 
 LINE = "b.1\t60\t0\t10\t+\ta.1\t60\t5\t15\t10\t10\t60\tcg:Z:10M\n"
 CHAIN = "chain 9 a.1 60 + 5 17 b.1 60 + 0 10 1\n4 2 0\n6\n\n"
@@ -125,3 +126,11 @@ def test_a_record_that_two_assemblies_have_goes_with_the_others_of_its_side(save
     found = dict(describe(import_file(path, ImportOptions(fasta=files))))
     assert sorted(found) == ["chimp.chr1", "chimp.chrM", "human.chr1", "human.chrM"]
     assert found["chimp.chrM"][0][3].startswith("N") and found["human.chrM"][0][3] == BASES[:50]
+
+
+def test_a_cluster_is_not_sent_the_assemblies(saved):
+    files = [saved(LINE, "one.paf"), saved(CHAIN, "two.chain")]
+    options = ImportOptions(fasta=(saved(pairwise.FASTA, "all.fa"),))
+    run = Run(threads=1)
+    run.cluster = object()  # any use of it would fail
+    assert contents(import_file(files, options, run)) == contents(import_file(files, options))
