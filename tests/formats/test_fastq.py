@@ -152,3 +152,19 @@ def test_a_released_store_gives_qualities_and_codes(hg, name):
 def test_a_history_without_a_tree_or_without_bases_is_refused(hg, name, cause):
     shutil.copytree(STORES / name, "history.hg")
     assert cause in hg("export-fasta", "--fastq", ok=False).stderr
+
+
+def test_a_segment_that_two_clades_gained_is_judged_through_its_donors(hg, saved):
+    """The sisters a and b differ at two bases of the segment. Only at the first do g and h side with one."""
+    segments = {"a": "GATTACAGGC", "b": "GACTACAGGA", "g": "GATTACAGGT", "h": "GATTACAGGT"}
+    flank = "ACGGTCATTGCA" * 5
+    rows = "".join(f">{name}\n{flank}{segments.get(name, '-' * 10)}{flank}\n" for name in "abcdefghij")
+    tree = saved("(((((a,b)x,c),d),i),(j,(e,(f,(g,h)y))))root;", "tree.nwk")
+    hg("reconstruct", saved(rows), "--tree", tree)
+    records = {record.id: record[60:-60] for record in fastq_like_fasta(hg, "--iupac")}
+    assert {name: str(record.seq) for name, record in records.items() if len(record)} == {
+        "x.1": "GATTACAGGH",
+        "y.1": "GATTACAGGT",
+    }
+    (plain,) = fastq_like_fasta(hg, "--genomes", "x")
+    assert quality(plain)[69] < quality(plain)[62] < quality(plain)[60]
