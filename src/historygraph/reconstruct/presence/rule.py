@@ -20,8 +20,8 @@ _LOSS = 1.0
 # Between one loss and two: a segment returns only where that saves three losses, or two beside its origin.
 # It is a judgement, and was not fitted to the sets of the manual.
 _GAIN = 1.5
-# The price of a gain for a locus that returns repeatedly, and more often than it is lost. Any value between
-# half a loss and one gives nearly the same ancestors.
+# The price of a gain for a locus that is seen to return repeatedly, as at a deletion that pipelines fill in.
+# It is below a loss, and two of them are above one. It was chosen with SARS-CoV-2 genomes in view.
 _FREQUENT_GAIN = 0.75
 _ROUNDS = 3  # of weighing the deletions. It is a judgement: the later ones change few cells.
 
@@ -55,7 +55,7 @@ def absent_cells(cells: CellTrees, deletions: Deletions) -> Mask:
 
     A deletion is saved only as far as its parent lacks what it deletes. So it weighs as much as the share of
     its bases that the round before took away, and deletions that merely overlap take nothing from ancestors.
-    That round also shows which loci return so often that one more gain is likelier than one more loss.
+    That round also shows which loci return repeatedly, so that one more gain is likelier than one more loss.
     """
     absent = np.ones(len(cells.parent), np.bool_)
     bases = cells.length[deletions.cell].clip(min=1)
@@ -69,19 +69,14 @@ def absent_cells(cells: CellTrees, deletions: Deletions) -> Mask:
         absent &= ~cells.is_leaf
         if not absent.any():
             break
-        gain[_returns_often(cells, deletions, absent)[cells.locus]] = _FREQUENT_GAIN
+        gain[_returns_repeatedly(cells, absent)[cells.locus]] = _FREQUENT_GAIN
     return absent
 
 
-def _returns_often(cells: CellTrees, deletions: Deletions, absent: Mask) -> Mask:
-    """Tell which loci are gained from `absent` cells twice or more, and more often than they are lost."""
-    is_inner = cells.parent >= 0
-    is_gained = is_inner & absent[cells.parent] & ~absent & ~cells.is_masked
-    is_lost = is_inner & absent & ~absent[cells.parent]
-    deleted = np.bincount(deletions.cell, minlength=len(absent)) * ~absent
-    gains = np.bincount(cells.locus, is_gained)
-    losses = np.bincount(cells.locus, is_lost + deleted)
-    return np.asarray((gains >= 2) & (gains > losses))
+def _returns_repeatedly(cells: CellTrees, absent: Mask) -> Mask:
+    """Tell for each locus whether it is gained twice or more from `absent` cells. Ns do not count."""
+    is_gained = (cells.parent >= 0) & absent[cells.parent] & ~absent & ~cells.is_masked
+    return np.asarray(np.bincount(cells.locus, is_gained) >= 2)
 
 
 @kernel
