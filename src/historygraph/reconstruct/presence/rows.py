@@ -15,7 +15,7 @@ from historygraph.reconstruct.order.table import ABSENT, FREE, Row, Table, locus
 from historygraph.reconstruct.presence.rule import CellTrees, Deletions, absent_cells, may_return
 from historygraph.reconstruct.presence.splicing import splice_out
 from historygraph.runtime.arrays import Array, Indices, Mask, concatenated, take_rows
-from historygraph.runtime.kernels.jit import kernel, wide
+from historygraph.runtime.kernels.jit import inlined, kernel, wide
 
 
 class TableCells(NamedTuple):
@@ -112,14 +112,13 @@ def _lost_cells(table: Table, tree: Tree, gaps: dict[int, RowGaps]) -> _LostCell
 
 @kernel
 def _find_deleted(row: Row, above: Row, is_shown: Mask, found: Array) -> int:
-    """List the steps of the runs that `row` passes over in `above`, and return how many there are.
+    """List the steps of the runs that `row` has lost from `above`, and return how many there are.
 
     `found` gets a column for each: the step, and the column in which its run begins.
     """
     count = 0
     for side in range(len(row)):
-        other = row[side]
-        if other <= side or other == above[side] or not (is_shown[side] and is_shown[other]):
+        if row[side] == above[side] or not _shows_loss(row, above, is_shown, wide(side)):
             continue
         start = count
         step = wide(above[side])
@@ -128,6 +127,13 @@ def _find_deleted(row: Row, above: Row, is_shown: Mask, found: Array) -> int:
             found[1, count] = start
             count += 1
             step = wide(above[step ^ 1])
-        if step != other:
+        # A run is met from both its ends, and is kept from the lower.
+        if step <= side or not _shows_loss(row, above, is_shown, step):
             count = start
     return count
+
+
+@inlined
+def _shows_loss(row: Row, above: Row, is_shown: Mask, side: int) -> bool:
+    """Tell whether `row` is seen to go on from a side, and not with something new that failed to align."""
+    return bool(is_shown[side] and row[side] >= 0 and above[row[side]] != ABSENT)
