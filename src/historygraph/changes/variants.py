@@ -14,11 +14,11 @@ from historygraph.changes.ids import Kinds
 from historygraph.changes.substitutions import Substitutions, iter_substitutions
 from historygraph.model.dna import CODE, COMPLEMENT, LETTERS, UNKNOWN, reverse_complement
 from historygraph.model.graph import NONE
-from historygraph.model.ids import Lengths, Positions, ThreadIds
-from historygraph.runtime.arrays import Array, Mask, concatenated, expand_ranges, offsets, take_rows
+from historygraph.model.ids import Lengths, Positions, ThreadIds, WholeVertices
+from historygraph.runtime.arrays import Array, Indices, Mask, concatenated, expand_ranges, offsets, take_rows
 from historygraph.runtime.run import Run
 from historygraph.views.local_trees import OnReference
-from historygraph.views.reference_places import ReferenceBases, bases_at
+from historygraph.views.reference_places import ReferenceBases, bases_at, find_heirs, label_bases
 
 # A longer indel gets a symbolic allele, such as <INSERTION>. A judgement, which bounds the size of an allele.
 LONGEST_SPELLED = 10_000
@@ -44,32 +44,48 @@ def list_changes(seen: OnReference, run: Run) -> list[Change]:
 class _ChangedBases(NamedTuple):
     """What a site needs of `Substitutions`."""
 
-    thread: ThreadIds  # in the child; NONE for a whole label, which has no one position
-    position: Positions
+    vertex: WholeVertices
+    column: Indices  # NONE for a whole label, which has no one position
+    reverse: Mask
     old: Array
     new: Array
 
     @classmethod
     def of(cls, rows: Substitutions) -> _ChangedBases:
         """Return these columns of a batch."""
-        return cls(
-            thread=np.where(rows.column == NONE, NONE, rows.child_thread),
-            position=rows.child_position,
-            old=rows.parent_base,
-            new=rows.child_base,
-        )
+        return cls(rows.vertex, rows.column, rows.reverse, old=rows.parent_base, new=rows.child_base)
 
 
 def _substitutions(seen: OnReference, run: Run) -> Iterator[Change]:
-    """Yield the substitutions, with their bases as the reference's strand reads them."""
+    """Yield the substitutions, with their bases as the reference's strand reads them.
+
+    One that several copies or lineages inherit is at each place that the reference has for them, on the
+    common ancestor of those that belong there. Of two on one branch, the earlier comes first.
+    """
     changed = concatenated([_ChangedBases.of(rows) for rows in iter_substitutions(seen.graph, run)])
-    on_reference = bases_at(seen, changed.thread, changed.position, run)
-    old_letters = _letters(changed.old, on_reference.turned)
-    new_letters = _letters(changed.new, on_reference.turned)
-    positions = on_reference.position.tolist()
-    nodes = on_reference.node.tolist()
-    for position, node, old, new in zip(positions, nodes, old_letters, new_letters, strict=True):
+    in_columns = np.flatnonzero(changed.column != NONE)
+    heirs = find_heirs(seen.graph, changed.vertex[in_columns], run)
+    heirs = take_rows(heirs, np.argsort(-heirs.branches, kind="stable"))
+    rows = in_columns[heirs.question]
+    found = label_bases(seen, heirs.vertex, changed.column[rows], run)
+    rows = rows[found.position != NONE]
+    found = take_rows(found, found.position != NONE)
+
+    places = np.column_stack((rows, found.position))
+    _, first, group = np.unique(places, axis=0, return_index=True, return_inverse=True)
+    first.sort()
+    nodes = seen.genealogy.common_ancestors(found.node, found.position, group.ravel())[first].tolist()
+    rows = rows[first]
+    found = take_rows(found, first)
+    turned = changed.reverse[rows] ^ found.reverse ^ found.turned
+    old_letters = _letters(changed.old[rows], turned)
+    new_letters = _letters(changed.new[rows], turned)
+    for position, node, old, new in zip(
+        found.position.tolist(), nodes, old_letters, new_letters, strict=True
+    ):
         yield Change(position=position, kind="substitution", length=1, run=NONE, node=node, old=old, new=new)
+    unplaced = Change(position=NONE, kind="substitution", length=1, run=NONE, node=NONE, old="", new="")
+    yield from [unplaced] * (len(changed.vertex) - len(np.unique(rows)))
 
 
 class _SiteEvents(NamedTuple):

@@ -78,6 +78,18 @@ class Genealogy(NamedTuple):
             nodes[climbing] = parent[goes_on]
         return nodes
 
+    def common_ancestors(self, nodes: NodeIds, positions: Positions, group: Indices) -> NodeIds:
+        """Return for each node the youngest at or above all of its `group`, whose nodes share a position."""
+        nodes = nodes.astype(np.int64)
+        oldest = np.full(group.max(initial=0) + 1, NONE)
+        while True:
+            np.maximum.at(oldest, group, nodes)
+            younger = np.flatnonzero(nodes < oldest[group])
+            parents = self.parents_of(nodes[younger], positions[younger])
+            if not (parents >= 0).any():
+                return np.asarray(oldest[group])
+            nodes[younger[parents >= 0]] = parents[parents >= 0]
+
     def epochs(self) -> Counts:
         """Return for each node the most edges that lead down to it from a root."""
         downwards = np.argsort(-self.child, kind="stable")

@@ -13,7 +13,7 @@ from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.arrays import offsets
 from historygraph.runtime.run import Run
 from historygraph.views.local_trees import OnReference, typical_genome
-from historygraph.views.reference_places import first_bases
+from historygraph.views.reference_places import label_bases
 
 BARS = 100  # of the histogram of recombinations
 # Limits that keep the page small.
@@ -52,7 +52,7 @@ def local_figures(
         np.searchsorted(position, genealogy.left), np.searchsorted(position, genealogy.right)
     )
 
-    recombined_at = first_bases(seen, recombined, run).position
+    recombined_at = label_bases(seen, recombined, np.zeros_like(recombined), run).position
     step = np.searchsorted(track.position, recombined_at[recombined_at >= 0], side="right") - 1
     bar = shown_before[step + 1] * BARS // (shown_bases + 1)
     return {

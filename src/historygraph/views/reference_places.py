@@ -24,8 +24,19 @@ from historygraph.model.ids import (
     vertex_of,
 )
 from historygraph.model.threads import Layout, layout
-from historygraph.model.windows.graph import Window
-from historygraph.runtime.arrays import Array, Bytes, Indices, Mask, group_by, offsets, take_rows
+from historygraph.model.windows.graph import Window, WindowedGraph
+from historygraph.runtime.arrays import (
+    Array,
+    Bytes,
+    Counts,
+    Indices,
+    Mask,
+    concatenated,
+    expand_ranges,
+    group_by,
+    offsets,
+    take_rows,
+)
 from historygraph.runtime.pairs import pack_pair
 from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import CHUNK_BYTES, release
@@ -83,14 +94,52 @@ def bases_at(seen: OnReference, thread: ThreadIds, point: Positions, run: Run) -
     return _look_up(seen, windows, locate, run)
 
 
-def first_bases(seen: OnReference, vertices: WholeVertices, run: Run) -> ReferenceBases:
-    """Return the first base of the label of each vertex."""
+def label_bases(seen: OnReference, vertices: WholeVertices, columns: Indices, run: Run) -> ReferenceBases:
+    """Return the base in one column of the label of each vertex."""
     windows, in_window = seen.graph.numbers.locate(vertices)
 
     def locate(window: Window, own: HistoryGraph, placed: Layout, questions: Indices) -> _Located:
-        return _Located(questions, in_window[questions], np.zeros(len(questions), np.int64))
+        return _Located(questions, in_window[questions], columns[questions])
 
     return _look_up(seen, windows, locate, run)
+
+
+class Heirs(NamedTuple):
+    """The first vertices of genomes at or below some others. A duplication point or a donor has several."""
+
+    question: Indices
+    vertex: WholeVertices
+    branches: Counts  # that lead down to it
+
+
+def find_heirs(graph: WindowedGraph, vertices: WholeVertices, run: Run) -> Heirs:
+    """Return the heirs of these vertices, each of which is a question."""
+    windows, in_window = graph.numbers.locate(vertices)
+    questions = group_by(windows.astype(np.int32), len(graph))
+
+    def descend(number: int) -> Heirs:
+        """Replace one window's vertices by their children, until all are in genomes."""
+        own = graph.window(number).load(labels=False)
+        children = group_by(own.parent, len(own))
+        asked = questions.of(number)
+        current = Heirs(asked, in_window[asked], np.zeros_like(asked))
+        found = []
+        while len(current.vertex):
+            in_genome = own.genome[current.vertex] >= 0
+            found.append(take_rows(current, in_genome))
+            between = take_rows(current, ~in_genome)
+            first = children.first[between.vertex]
+            counts = children.first[between.vertex + 1] - first
+            current = Heirs(
+                question=np.repeat(between.question, counts),
+                vertex=children.members[expand_ranges(first, counts)],
+                branches=np.repeat(between.branches + 1, counts),
+            )
+        heirs = concatenated(found)
+        return heirs._replace(vertex=graph.numbers.of(number, heirs.vertex))
+
+    none = Heirs._make(np.empty((len(Heirs._fields), 0), np.int64))
+    return concatenated([none, *run.map(descend, np.flatnonzero(questions.counts()).tolist())])
 
 
 def _look_up(seen: OnReference, windows: WindowIds, locate: _Locator, run: Run) -> ReferenceBases:

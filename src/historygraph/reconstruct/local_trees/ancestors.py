@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.events.kinds.recombinations import recombinant
+from historygraph.model.ancestry import nearest_marked
 from historygraph.model.bounds import Bounds, Share, share_and_modules, summed
 from historygraph.model.branch_trees import number_trees
 from historygraph.model.editing.close import Lifts, close_adjacencies
@@ -81,6 +82,7 @@ class _Unlabeled(NamedTuple):
     branch: GenomeIds  # the genome whose branch leads to it, or NONE
     slice: SliceIds  # among those of the window
     wanted: Mask  # whether it is to be labeled
+    passing: Vertices  # the stubs that have their parent's label instead
     links: WindowPorts
 
 
@@ -211,10 +213,23 @@ def _with_ancestors(plan: _FollowingPlan, window: Window, loaded: SlicedWindow, 
     grown.genome[wanted] = branch[wanted]
     grown.genome[donors] = NONE
     grown.length[wanted] = loaded.longest[joined.slice[wanted]]
+
+    # A stub's ancestor is no node of the slice's tree, so no substitution may lie on the branch to it.
+    is_stub = np.arange(len(wanted)) >= len(trees.parent)
+    is_below_top = joined.slice[nearest_marked(joined.parent, ~is_stub)] >= 0
+    passing = np.flatnonzero(wanted & is_stub & is_below_top)
+    wanted[passing] = False
     if len(donors):
         branch = close_donors(draft, donors, branch, has_copies[joined.slice], age=np.arange(nodes))
         wanted = np.append(wanted, np.ones(len(branch) - len(wanted), np.bool_))
-    return _Unlabeled(draft=draft, branch=branch, slice=joined.slice, wanted=wanted, links=links)
+    return _Unlabeled(
+        draft=draft,
+        branch=branch,
+        slice=joined.slice,
+        wanted=wanted,
+        passing=passing,
+        links=links,
+    )
 
 
 def _ports(window: Window, loaded: SlicedWindow, trees: SliceTrees, nodes: int) -> tuple[Mask, WindowPorts]:
@@ -244,21 +259,19 @@ def _label_and_close(window: _Unlabeled, ties: Ties, run: Run) -> Lifts:
     numbering = number_trees(draft.graph.parent)
     labeled = label_vertices(draft, window.wanted, window.branch, ties, run, numbering)
     waiting = close_adjacencies(draft, window.branch, numbering).waiting
-    _bridge_labels(draft, labeled.excess)
+    bridges = draft.interpolate(labeled.excess)
+    _inherit_labels(draft.graph, np.append(bridges, window.passing))
     return waiting
 
 
-def _bridge_labels(draft: Draft, excess: Vertices) -> None:
-    """Put above each of these vertices a copy of its nearest labeled ancestor, which may be beyond stubs."""
-    bridges = draft.interpolate(excess)
-    graph = draft.graph
-    source = graph.parent[bridges]
-    is_bare = graph.label[source] < 0
-    while is_bare.any():
-        source[is_bare] = graph.parent[source[is_bare]]
-        is_bare = graph.label[source] < 0
-    graph.label[bridges] = graph.label[source]
-    graph.length[bridges] = graph.length[source]
+def _inherit_labels(graph: HistoryGraph, vertices: Vertices) -> None:
+    """Give these vertices the label of their nearest labeled ancestor, which may be beyond stubs."""
+    source = nearest_marked(graph.parent, graph.label >= 0)[vertices]
+    has_source = graph.label[source] >= 0
+    vertices = vertices[has_source]
+    source = source[has_source]
+    graph.label[vertices] = graph.label[source]
+    graph.length[vertices] = graph.length[source]
 
 
 def _segments(graph: HistoryGraph, axis: Axis, slice_id: SliceIds) -> tuple[list[Sequence], Strands]:

@@ -28,9 +28,7 @@ from historygraph.runtime.run import Run
 from historygraph.runtime.scratch.spool import release
 
 _BASES_AT_ONCE = 1 << 22
-_MANY_UNKNOWN = (
-    100_000_000  # bases of N that are worth a notice. A judgement: they make a file hard to handle.
-)
+_MANY_UNKNOWN = 100_000_000  # bases of N that are worth a notice; a judgement
 
 # The colours of epochs, as red, green and blue.
 _OLDEST = (0x2C, 0x3E, 0x91)  # blue
