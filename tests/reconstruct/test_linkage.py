@@ -18,6 +18,7 @@ from historygraph.reconstruct.linkage.linking import _number_runs
 from historygraph.reconstruct.linkage.rule import rule_on
 from historygraph.reconstruct.options import SearchOptions
 from historygraph.reconstruct.order.row_threads import RowThreads
+from historygraph.reconstruct.order.table import is_present
 from historygraph.reconstruct.pipeline import make_plan, reconstruct_ancestors
 from historygraph.reconstruct.windows.block_order import varied
 from historygraph.runtime.run import Run
@@ -136,7 +137,7 @@ def test_verdicts_agree_with_their_twin(imported, monkeypatch, seed):
     # Sizes are powers of two, so that sums are exact. Some blocks are scraps, and some are several stretches.
     size = present * np.array([2.0 ** rng.randrange(-5, 2) for _ in present.T], np.float32) * 64
     finished = np.arange(5) % 2 == 0
-    evidence = leaf_evidence(table, size, plan.setting.tree, finished, has_sizes=True)
+    evidence = leaf_evidence(table, size, plan.order.blocks.twin, plan.setting.tree, finished, has_sizes=True)
     lengths, seen = evidence.sequences.length.astype(float), set()
     for node in table.ancestors().tolist():
         judge = AncestorJudge(evidence, table, node)
@@ -147,7 +148,13 @@ def test_verdicts_agree_with_their_twin(imported, monkeypatch, seed):
         sides = np.flatnonzero(judge.row >= 0)[::3]
         for side, found in zip(sides, judge.verdicts(sides, judge.row[sides]).T, strict=True):
             flanks = [twin.flank(judge.row, evidence.length, own) for own in (side, judge.row[side])]
-            assert found.tolist() == twin.verdicts(of_leaves, evidence.length.astype(float), flanks)
+            expected = twin.verdicts(of_leaves, evidence.length.astype(float), flanks)
+            for witness, leaf in enumerate(of_leaves):
+                held = evidence.length * is_present(leaf[0])
+                further = [twin.flank(judge.row, held, own) for own in (side, judge.row[side])]
+                if expected[witness] == SILENT and twin.verdicts([leaf], held, further) == [NEAR]:
+                    expected[witness] = NEAR
+            assert found.tolist() == expected
             seen.update(found.tolist())
     assert seen >= {NEAR, APART, STOPS}
 

@@ -19,7 +19,7 @@ from historygraph.model.threads import event_depths, threads
 from historygraph.model.windows.graph import WindowedGraph
 from historygraph.runtime.run import Run
 
-_KINDS_THAT_MAY_BE_CONFIDENT = KINDS[: Kind.COMPLEX]
+_KINDS_THAT_MAY_BE_CONFIDENT = (*KINDS[: Kind.COMPLEX], KINDS[Kind.WHOLE_GENOME_DUPLICATION])
 
 
 class BranchTotals(NamedTuple):
@@ -86,7 +86,7 @@ def windowed_totals(
             substitutions=int(substitutions[row]),
             rearrangements=int(costs[row]),
             kinds=dict(zip(KINDS, kinds[row].tolist(), strict=True)),
-            confident=dict(zip(_KINDS_THAT_MAY_BE_CONFIDENT, confident[row].tolist(), strict=False)),
+            confident={kind: int(confident[row, KINDS.index(kind)]) for kind in _KINDS_THAT_MAY_BE_CONFIDENT},
         )
         for row, heading in headings.items()
     ]

@@ -28,6 +28,7 @@ Its genomes:
 
 - `genome_counts`, `genome_statistics`: their sizes and contiguity
 - `finished_genomes`: which are finished, as recorded and as their sequences suggest
+- `doublings`: the record of whole-genome duplications
 - `reference`: one genome's sequences, laid end to end
 
 The folders are `windows/` for a graph of any size, `editing/` for making one graph from another, and

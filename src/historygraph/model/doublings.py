@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from historygraph.model.graph import HistoryGraph
+from historygraph.model.ids import GenomeIds
 
 _DOUBLED_KEY = "doubled"  # in the annex: the genome below the branch of each
 
@@ -20,6 +21,6 @@ def with_doublings(facts: HistoryGraph, names: Sequence[str]) -> HistoryGraph:
     return replace(facts, annex={**facts.annex, _DOUBLED_KEY: genomes})
 
 
-def recorded_doublings(facts: HistoryGraph) -> list[str]:
+def recorded_doublings(facts: HistoryGraph) -> GenomeIds:
     """Return the genome below the branch of each whole-genome duplication, the oldest first."""
-    return [facts.genomes[genome] for genome in facts.annex.get(_DOUBLED_KEY, ())]
+    return facts.annex.get(_DOUBLED_KEY, np.empty(0, np.int32))

@@ -23,6 +23,7 @@ from historygraph.changes.events.confidence.large_events import LargeEvent
 from historygraph.changes.events.confidence.paying import pay_for_large_events
 from historygraph.changes.events.confidence.unknown_ends import chains_at_unknown_ends
 from historygraph.changes.events.kinds.classifying import changes_within_donors, classify
+from historygraph.changes.events.kinds.doublings import doubling_events
 from historygraph.changes.events.kinds.event_sides import EventSides
 from historygraph.changes.events.kinds.names import Kind, is_indel
 from historygraph.changes.events.kinds.recombinations import name_split_inversions, recombination_events
@@ -95,6 +96,7 @@ def _find_events(reader: BranchReader, branch: LoadedBranch, clear: ClearEvents)
         name_split_inversions(reader, places, chains, events)
         events = concatenated([events, recombination_events(places, branch.recombinations)])
     events = concatenated([events, changes_within_donors(branch.within_donors)])
+    events = concatenated([doubling_events(reader, branch.genome), events])
 
     # The rows of the large events come last, until all are sorted.
     events, large_events = pay_for_large_events(places, chains, events, clear.large)
@@ -121,6 +123,7 @@ def _event_columns(reader: BranchReader, branch: LoadedBranch, found: _BranchEve
     child_thread, child_start, child_end = _coordinates(places, events, events.child)
     target = places.segments(events.target, events.target)
     unaligned = _unaligned(reader, branch, found)
+    is_reversible = events.kind != Kind.WHOLE_GENOME_DUPLICATION
     return Events(
         genome=genome,
         epoch=places.epochs(genome, child_thread),
@@ -136,7 +139,7 @@ def _event_columns(reader: BranchReader, branch: LoadedBranch, found: _BranchEve
         target_thread=target.thread,
         target_position=target.start,
         unaligned=unaligned,
-        unpolarised=places.unpolarised(genome, vertex_of(events.parent[:, 0])),
+        unpolarised=places.unpolarised(genome, vertex_of(events.parent[:, 0])) & is_reversible,
         sides=_new_adjacency_sides(places, found),
         confident=_confident(reader, branch, found, unaligned),
     )
@@ -187,6 +190,7 @@ def _confident(reader: BranchReader, branch: LoadedBranch, found: _BranchEvents,
 
     of_chromosomes = np.isin(events.kind, (Kind.FUSION, Kind.FISSION))
     clear |= of_chromosomes & np.isin(events.child[:, 0], found.sure_sides)
+    clear |= events.kind == Kind.WHOLE_GENOME_DUPLICATION
     return np.asarray(clear | (found.large_number >= 0))
 
 

@@ -30,7 +30,8 @@ def with_lone_block(table: Table, evidence: LeafLinkage) -> tuple[Table, LeafLin
     )
     length = np.pad(evidence.length, (0, 1), constant_values=1)
     mate = widened(table.mate, FREE, columns=2)
-    return table._replace(mate=mate), evidence._replace(sequences=sequences, length=length)
+    twin = np.pad(evidence.twin, (0, 2), constant_values=NONE)
+    return table._replace(mate=mate), evidence._replace(sequences=sequences, length=length, twin=twin)
 
 
 class TableJudge(AncestorJudge):

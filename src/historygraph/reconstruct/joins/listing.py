@@ -87,7 +87,7 @@ def _evidence(imported: WindowedGraph, order: StoredOrder, run: Run) -> LeafLink
     """Return the evidence of the leaves, as the reconstruction has it."""
     tree = order.setting.tree
     leaves = find_finished(imported, tree, order.table, order.size, run)
-    return leaf_evidence(order.table, order.size, tree, leaves.finished, order.setting.sized)
+    return leaf_evidence(order.table, order.size, order.twin, tree, leaves.finished, order.setting.sized)
 
 
 def _ancestor_joins(

@@ -14,7 +14,7 @@ import numpy as np
 from historygraph.model.doublings import recorded_doublings
 from historygraph.model.genome_statistics import has_ancestors
 from historygraph.model.graph import sequence_genomes
-from historygraph.model.ids import Lengths, NodeIds, opposite
+from historygraph.model.ids import Lengths, NodeIds, Sides, opposite
 from historygraph.model.kinds import AlongLocalTrees, AlongTree
 from historygraph.model.tree import Tree
 from historygraph.model.windows.extents import read_ends
@@ -62,14 +62,15 @@ class StoredOrder(NamedTuple):
     setting: Setting
     table: Table
     size: Lengths  # by leaf and block
+    twin: Sides  # as in `BlockTable`
     threads: AncestralThreads
 
 
 def read_order(imported: WindowedGraph, result: WindowedGraph, run: Run) -> StoredOrder:
     """Return the blocks of an import, in the order that its reconstruction `result` gives them."""
     try:
-        doubled = recorded_doublings(result.facts) or [NO_DOUBLING]
-        options = SearchOptions(tree=require_species_tree(result), wgd=tuple(doubled))
+        doubled = tuple(result.facts.genomes[genome] for genome in recorded_doublings(result.facts))
+        options = SearchOptions(tree=require_species_tree(result), wgd=doubled or (NO_DOUBLING,))
         # What there is to say of the tree was said when it was reconstructed.
         setting = find_setting(imported, options, run.with_scratch(run.scratch))
         subgenomes = assign_subgenomes(imported, setting.tree, setting.doublings, run)
@@ -87,7 +88,7 @@ def read_order(imported: WindowedGraph, result: WindowedGraph, run: Run) -> Stor
     threads = _along_sequences(result, tree, concatenated(shifted), run)
     threads = threads._replace(visits=_single_visits(threads))
     _fill_rows(blocks.table, threads)
-    return StoredOrder(setting, blocks.table, blocks.size, threads)
+    return StoredOrder(setting, blocks.table, blocks.size, blocks.twin, threads)
 
 
 def require_species_tree(result: WindowedGraph) -> Tree:

@@ -32,6 +32,7 @@ FLANK = 3  # stretches. With two, the ancestors of mammals were in more pieces, 
 _NEAR = 2 * FLANK  # stretches. Any two parts of two adjacent flanks lie within this.
 _TOUCHING = 1.5  # stretches between the middles of two blocks, which are at most 1 apart if they abut
 _MOST_BLOCKS = 32  # of a flank. Where blocks are tiny it is shorter, and so less of it is asked for.
+NO_LIMIT = np.iinfo(np.int32).max
 
 
 class Flanks(NamedTuple):
@@ -41,13 +42,13 @@ class Flanks(NamedTuple):
     length: Array  # in stretches, and at most FLANK
 
 
-def flanks_behind(row: Row, length: Array, sides: Sides) -> Flanks:
+def flanks_behind(row: Row, length: Array, sides: Sides, most_passed: int = NO_LIMIT) -> Flanks:
     """Return the flanks behind these sides of an ancestor's `row`.
 
-    `length` is per block, in stretches. Blocks of length 0 are passed over.
+    `length` is per block, in stretches. Blocks of length 0 are passed over, up to `most_passed` of them.
     """
     flanks = Flanks(np.full((len(sides), _MOST_BLOCKS), NONE, np.int32), np.empty(len(sides)))
-    _walk_flanks(row, length, sides.astype(np.int32), flanks)
+    _walk_flanks(row, length, sides.astype(np.int32), most_passed, flanks)
     return flanks
 
 
@@ -58,18 +59,28 @@ def lone_flanks(sides: Sides) -> Flanks:
     return Flanks(facing, np.ones(len(sides)))
 
 
+def twin_flanks(flanks: Flanks, twin: Sides) -> Flanks:
+    """Return the flanks with each block replaced by its `twin`, which is per side, or else left out."""
+    facing = np.where(flanks.facing >= 0, twin[flanks.facing], np.int32(NONE))
+    twins_first = np.argsort(facing < 0, axis=1, kind="stable")
+    return flanks._replace(facing=np.take_along_axis(facing, twins_first, axis=1))
+
+
 @kernel
-def _walk_flanks(row: Row, length: Array, sides: Sides, flanks: Flanks) -> None:
+def _walk_flanks(row: Row, length: Array, sides: Sides, most_passed: int, flanks: Flanks) -> None:
     """Fill in the flanks. One ends early where its thread does, or comes round to its start."""
     for flank in range(len(sides)):
         side = wide(sides[flank])
         total = 0.0
         place = 0
-        while place < _MOST_BLOCKS:
+        passed = 0
+        while place < _MOST_BLOCKS and passed <= most_passed:
             if length[side >> 1] > 0:
                 flanks.facing[flank, place] = side
                 total += length[side >> 1]
                 place += 1
+            else:
+                passed += 1
             side = wide(row[side ^ 1])
             if total >= FLANK or side < 0 or side == sides[flank]:
                 break

@@ -10,17 +10,20 @@ from historygraph.model.ids import Lengths, Sides
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.linkage.directions import witnesses_of
 from historygraph.reconstruct.linkage.evidence import (
+    NEAR,
+    SILENT,
     Flanks,
     Verdicts,
     flanks_behind,
     have_adjacency,
     lone_flanks,
+    twin_flanks,
     verdicts_on,
 )
 from historygraph.reconstruct.linkage.leaf_sequences import LeafSequences, lay_out_leaves, stretch_bases
 from historygraph.reconstruct.linkage.rule import Ruling, rule_on
 from historygraph.reconstruct.order.table import ABSENT, Table, is_present, locus_of
-from historygraph.runtime.arrays import Array, Mask, concatenated, distinct
+from historygraph.runtime.arrays import Array, Mask, concatenated, distinct, take_rows
 from historygraph.runtime.pairs import pack_pair, unpack_pair
 
 _BATCH_VERDICTS = 1 << 17  # bounds the scratch space, also where an ancestor has thousands of children
@@ -30,6 +33,8 @@ _LEAST_BATCH = 1 << 10  # joins. With fewer, the loops over the witnesses would 
 _LONGEST_SCRAP = 0.25  # stretches
 _MOST_IN_SCRAPS = 0.05  # of the leaves' bases
 
+_MOST_LACKED = 1024  # blocks that a flank passes over. This only bounds the time.
+
 
 class LeafLinkage(NamedTuple):
     """What the leaves offer to every ancestor."""
@@ -37,9 +42,12 @@ class LeafLinkage(NamedTuple):
     tree: Tree
     sequences: LeafSequences
     length: Array  # per block: the most that a leaf has of it, in stretches, or 0 for a scrap
+    twin: Sides  # per side of a block: that of another copy of it, or NONE
 
 
-def leaf_evidence(table: Table, size: Lengths, tree: Tree, finished: Mask, has_sizes: bool) -> LeafLinkage:
+def leaf_evidence(
+    table: Table, size: Lengths, twin: Sides, tree: Tree, finished: Mask, has_sizes: bool
+) -> LeafLinkage:
     """Return the evidence of the leaves in `table`. `size` is by leaf and block, and `finished` by leaf.
 
     Unless blocks have sizes in bases, each is one stretch.
@@ -48,7 +56,7 @@ def leaf_evidence(table: Table, size: Lengths, tree: Tree, finished: Mask, has_s
     # An empty block counts as one base, so that every flank has a length.
     bases = np.maximum(size, is_present(table.mate[~table.inner]))
     length = np.minimum(bases / np.float32(stretch), 1, dtype=np.float32)
-    return LeafLinkage(tree, lay_out_leaves(table, length, finished), _without_scraps(length, bases))
+    return LeafLinkage(tree, lay_out_leaves(table, length, finished), _without_scraps(length, bases), twin)
 
 
 def _without_scraps(length: Array, bases: Lengths) -> Array:
@@ -77,7 +85,34 @@ class AncestorJudge:
 
     def verdicts(self, sides: Sides, partners: Sides) -> Verdicts:
         """Return what each of `witnesses` says of joining each side to that partner."""
-        return self._verdicts_on(self.flanks(sides), self.flanks(partners))
+        left = self.flanks(sides)
+        right = self.flanks(partners)
+        verdicts = self._heard_by_twins(self._verdicts_on(left, right), left, right)
+        return self._heard_further_off(verdicts, sides, partners)
+
+    def _heard_further_off(self, verdicts: Verdicts, sides: Sides, partners: Sides) -> Verdicts:
+        """Return the verdicts with NEAR where a witness lacks a flank, but has what lies beyond it close by.
+
+        So the leaves outside a clade speak for the joins beside its new copies. If they have that apart they
+        stay silent, since it may have been parted anywhere in what they lack.
+        """
+        evidence = self._evidence
+        verdicts = verdicts.copy()
+        for witness in np.flatnonzero((verdicts == SILENT).any(axis=1)).tolist():
+            leaf = self._leaves[witness : witness + 1]
+            silent = np.flatnonzero(verdicts[witness] == SILENT)
+            length = evidence.length * (evidence.sequences.sequence[leaf[0]] >= 0)
+            left = flanks_behind(self.row, length, sides[silent], _MOST_LACKED)
+            right = flanks_behind(self.row, length, partners[silent], _MOST_LACKED)
+            further_off = verdicts_on(evidence.sequences, leaf, length, left, right)[0]
+            verdicts[witness, silent[further_off == NEAR]] = NEAR
+        return verdicts
+
+    def _heard_by_twins(self, verdicts: Verdicts, left: Flanks, right: Flanks) -> Verdicts:
+        """Return the verdicts with NEAR where a silent witness has other copies of the flanks so."""
+        twin = self._evidence.twin
+        of_twins = self._verdicts_on(twin_flanks(left, twin), twin_flanks(right, twin))
+        return np.where((verdicts == SILENT) & (of_twins == NEAR), of_twins, verdicts)
 
     def ruling(self, sides: Sides, partners: Sides, alone: bool = False) -> Ruling:
         """Return whether each side and that partner are linked.
@@ -91,7 +126,18 @@ class AncestorJudge:
             batch = slice(start, start + joins_at_once)
             left = lone_flanks(sides[batch]) if alone else self.flanks(sides[batch])
             right = self.flanks(partners[batch])
-            ruling = rule_on(self._verdicts_on(left, right), self.witnesses, finished)
+            verdicts = self._verdicts_on(left, right)
+            ruling = rule_on(verdicts, self.witnesses, finished)
+            # Further voices can only link a join, so they are sought only for those that fail.
+            failed = np.flatnonzero(~ruling.linked)
+            if len(failed):
+                heard = self._heard_by_twins(
+                    verdicts[:, failed], take_rows(left, failed), take_rows(right, failed)
+                )
+                if not alone:
+                    heard = self._heard_further_off(heard, sides[batch][failed], partners[batch][failed])
+                for column, amended in zip(ruling, rule_on(heard, self.witnesses, finished), strict=True):
+                    column[failed] = amended
             # Scraps at the end of a thread link nothing to it, so they may stay.
             has_only_scraps = np.minimum(left.length, right.length) == 0
             rulings.append(ruling._replace(linked=ruling.linked | has_only_scraps))

@@ -71,7 +71,9 @@ def order_blocks(
     evidence = None
     if setting.linked and needs_linking(graph):
         leaves = find_finished(graph, setting.tree, table, blocks.size, run)
-        evidence = leaf_evidence(table, blocks.size, setting.tree, leaves.finished, setting.sized)
+        evidence = leaf_evidence(
+            table, blocks.size, blocks.twin, setting.tree, leaves.finished, setting.sized
+        )
 
     sizes = blocks.size if setting.sized else None
     with _recognised_telomeres(table, leaves):

@@ -28,6 +28,7 @@ class BlockTable(NamedTuple):
     components: Components
     size: Lengths  # by leaf and block
     copied: Mask  # per block: whether some of its branch-trees have copies
+    twin: Sides  # as in `WindowBlocks`
     first_block: Offsets  # of the windows
     gaps: dict[int, RowGaps]  # by leaf's node
     starts: list[LeafStart]  # of the circles that have several pieces
@@ -53,9 +54,11 @@ def join_outlines(graph: WindowedGraph, tree: Tree, parts: Sequence[WindowBlocks
     first_block = offsets(np.array([len(part.origin) for part in parts]))
     first_sides = (2 * first_block[:-1]).tolist()
     shifted = []
+    twins = []
     gaps = []
     for part, first_side in zip(parts, first_sides, strict=True):
         shifted.append(np.where(part.mate < 0, part.mate, part.mate + np.int32(first_side)))
+        twins.append(np.where(part.twin < 0, part.twin, part.twin + np.int32(first_side)))
         gaps.append(part.gaps._replace(side=part.gaps.side + first_side))
     rows = np.concatenate(shifted, axis=1)
     del shifted
@@ -77,6 +80,7 @@ def join_outlines(graph: WindowedGraph, tree: Tree, parts: Sequence[WindowBlocks
         components=find_components(table, np.arange(len(origin), dtype=np.int32), copied),
         size=np.concatenate([part.size for part in parts], axis=1),
         copied=copied,
+        twin=np.concatenate(twins),
         first_block=first_block,
         gaps=_by_leaf(concatenated(gaps), table),
         starts=[LeafStart(node, side) for node, side in starts],

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import HistoryGraph
+from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import Lengths, NodeIds, Sides, Vertices, opposite, vertex_of
 from historygraph.model.windows.graph import Window
 from historygraph.reconstruct.copies.doubling.subgenomes import Subgenomes
+from historygraph.reconstruct.copies.ids import owner_sides
 from historygraph.reconstruct.copies.loci import Loci, assign_loci
 from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
 from historygraph.reconstruct.locus_lengths import uneven_vertices
@@ -67,6 +68,7 @@ class WindowBlocks(NamedTuple):
     origin: NodeIds  # per block: the highest node that has some of it
     pinned: Mask  # per block: whether duplications made its loci
     copied: Mask  # per block: whether some of its branch-trees have copies
+    twin: Sides  # per side: that of a block with another copy of what lies nearest to it, or NONE
     gaps: BlockGaps
 
 
@@ -102,6 +104,7 @@ def outline_window(setting: Setting, _run: Run, task: tuple[Window, Subgenomes])
         origin=np.minimum.reduceat(loci.origin[locus_of(chains.members)], chains.first[:-1]),
         pinned=any_in_chain(pinned, chains),
         copied=any_in_chain(loci.copied[loci.tree], chains),
+        twin=_twin_sides(loci, pinned, chains),
         gaps=_gaps_between_blocks(graph, loci, chains, leaf_of_genome),
     )
     duplicates = np.flatnonzero(loci.of_vertex != homologs.tree)
@@ -118,6 +121,23 @@ def _leaf_lengths(graph: HistoryGraph, loci: Loci, leaf_of_genome: Indices) -> L
     by_leaf = np.tile(length, (len(leaf_of_genome), 1))
     by_leaf[leaf_of_genome[graph.genome[uneven]], loci.of_vertex[uneven]] = graph.length[uneven]
     return by_leaf
+
+
+def _twin_sides(loci: Loci, pinned: Mask, chains: Groups) -> Sides:
+    """Return `WindowBlocks.twin`. The twin of a duplicate is the first locus, and of that one a duplicate."""
+    twin = np.full(2 * chains.size, NONE, np.int32)
+    if not pinned.any():
+        return twin
+    twin_locus = np.where(pinned, loci.tree, NONE)
+    twinned, first_duplicate = np.unique(loci.tree[pinned], return_index=True)
+    twin_locus[twinned] = np.flatnonzero(pinned)[first_duplicate]
+
+    facing = sides_of_chains(chains)
+    steps = chains.members[twin_locus[locus_of(chains.members)] >= 0]
+    for inward in (steps, opposite(steps[::-1])):
+        sides, nearest = np.unique(facing[inward], return_index=True)
+        twin[sides] = facing[owner_sides(inward[nearest], twin_locus)]
+    return twin
 
 
 def _gaps_between_blocks(

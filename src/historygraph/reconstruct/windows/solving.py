@@ -14,6 +14,7 @@ from historygraph.reconstruct.order.ancestors import add_ancestors
 from historygraph.reconstruct.order.certificate import Proof
 from historygraph.reconstruct.presence.donor_vertices import add_donors
 from historygraph.reconstruct.setting import Setting
+from historygraph.reconstruct.windows.linked_points import with_point_ports
 from historygraph.reconstruct.windows.sealing import Sealed, WindowPorts, seal, set_aside
 from historygraph.reconstruct.windows.window_orders import WindowTask, order_window
 from historygraph.runtime.arrays import concatenated
@@ -60,6 +61,7 @@ def solve_window(
     draft = ancestors.draft
     branch = add_duplication_points(draft, genome, ancestors.copies)
     links = concatenated([WindowPorts(window.ports, window.links), ancestors.links])
+    links = with_point_ports(draft.graph, links, branch)
     link_ports(draft.graph.partner, links.side, links.key)
     ties = setting.ties(window.facts.genomes, sample_seed)
     substitutions, waiting = label_and_close(draft, imported, branch, ties, own_run)

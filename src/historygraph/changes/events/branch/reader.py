@@ -21,6 +21,7 @@ from historygraph.changes.events.confidence.leaf_evidence import LeafEvidence
 from historygraph.changes.ids import BranchIds, Records, TreeSides, interleaved
 from historygraph.changes.places import Places, ThreadExtents
 from historygraph.changes.window_places import WindowPlaces
+from historygraph.model.doublings import recorded_doublings
 from historygraph.model.graph import NONE
 from historygraph.model.ids import (
     GenomeIds,
@@ -102,10 +103,11 @@ class BranchReader:
         self._known_strays: WholeSides = np.empty(0, np.int64)
         self._branch_size = np.zeros(len(facts.genomes) + 1, np.int64)
 
-        # A branch may have events if it has a module, or if its child or its parent has a telomere.
+        # A branch may have events if it has a module or a doubling, or a telomere at either end.
         self._may_have_events = np.zeros(len(facts.genomes) + 1, np.bool_)
         self._may_have_events[[sequence.genome for sequence in facts.sequences if sequence.telomeres]] = True
         self._may_have_events |= self._may_have_events[self.descent.parent]
+        self._may_have_events[recorded_doublings(facts)] = True
 
         # A branch touches its child, its parent, and any other genome of which its excerpt has a vertex.
         self._genomes_touched = {

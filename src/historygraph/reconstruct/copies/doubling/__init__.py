@@ -5,6 +5,7 @@ cannot tell which copies are orthologs. Long stretches can: a doubled genome cov
 
 - `finding`: on which branches the genome doubled. Start here.
 - `tracts`: the leaves laid along one line of all branch-trees, which the other steps read
+- `cover`: how often a leaf covers each part of that line, losses included
 - `subgenomes`: the pass over all windows that gives each vertex its subgenome
 - `likeness`: the evidence that two tracts are of one subgenome, or of two
 - `colouring`: the split in two that agrees with most of that evidence

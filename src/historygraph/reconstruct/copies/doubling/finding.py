@@ -1,8 +1,8 @@
 """On which branches the whole genome doubled: as the user says, or as doubly conserved synteny shows.
 
-A leaf's *depth* at a site is the number of its sequences that cover the site, whether they have kept it or
+A leaf's *depth* at a site is the number of places at which it covers it, whether it has kept it there or
 lost it. One doubling gives most sites a depth of 2, and a second one of 3 or 4. Tandem and segmental copies
-do not, since they lie on one sequence or cover a small part.
+do not, since they lie in one place or cover a small part.
 """
 
 from __future__ import annotations
@@ -18,10 +18,11 @@ from historygraph.model.ids import NodeIds
 from historygraph.model.tree import Tree
 from historygraph.model.windows.extents import spans
 from historygraph.model.windows.graph import Window, WindowedGraph
+from historygraph.reconstruct.copies.doubling.cover import find_cover
 from historygraph.reconstruct.copies.doubling.tracts import Tracts, Yardstick, copy_counts, lay_tracts
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.options import NO_DOUBLING
-from historygraph.runtime.arrays import Array, distinct
+from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.pairs import pack_pair, unpack_pair
 from historygraph.runtime.run import Run
@@ -67,7 +68,7 @@ def settle_doublings(
     `middle` is the middle window, which is at hand.
     """
     size = _genome_size(graph, middle)
-    yardstick = Yardstick.of(size, graph.has_bases)
+    yardstick = Yardstick.of(graph, size)
     if given:
         return _given_doublings(tree, given, yardstick)
     if size < (_LEAST_BASES if graph.has_bases else _LEAST_MARKERS):
@@ -77,7 +78,9 @@ def settle_doublings(
     for number in glanced:
         lengths += _paired_lengths(graph.window(number).load(labels=False))
     paired = lengths[1] / np.maximum(lengths[0], 1)
-    if paired.max() < _LEAST_PAIRED:
+    # A lone sequence is a locus or an organelle, most of which one repeat may cover.
+    is_lone = per_genome(graph.facts, 1) < 2
+    if (paired * ~is_lone).max() < _LEAST_PAIRED:
         return Doublings((), yardstick)
 
     shares = np.full((len(tree), _MOST_DOUBLINGS), np.nan)
@@ -171,12 +174,9 @@ def _genes_by_depth(rank: Array, yardstick: Yardstick, window: Window) -> Array:
 
 def _covered_genes(graph: HistoryGraph, tracts: Tracts) -> Array:
     """Return by genome the genes at a depth of over 0, 1, 2, 4 and so on."""
-    lost_rows, lost_sites = tracts.losses()
-    cells = np.append(pack_pair(tracts.thread, tracts.site), pack_pair(tracts.thread[lost_rows], lost_sites))
-    thread, site = unpack_pair(distinct(cells))
-    genome_of_thread = np.zeros(len(graph), np.int32)
-    genome_of_thread[tracts.thread] = graph.genome[tracts.vertex]
-    keys, depth = np.unique(pack_pair(genome_of_thread[thread], site), return_counts=True)
+    cover = find_cover(tracts)
+    cells = pack_pair(tracts.genome[cover.row], cover.site)
+    keys, depth = np.unique(cells[cover.counts], return_counts=True)
     genome, site = unpack_pair(keys)
     depths = [0, *(2**doubling for doubling in range(_MOST_DOUBLINGS))]
     genes = [

@@ -56,6 +56,7 @@ class _Question(NamedTuple):
 
     is_below: Mask
     ploidy: Counts  # the copies that all its doublings give it
+    doubles_again: Mask  # whether a later one is among those
     rank: Array  # as `lay_tracts` takes it
     yardstick: Yardstick
 
@@ -74,7 +75,7 @@ def assign_subgenomes(graph: WindowedGraph, tree: Tree, doublings: Doublings, ru
         return [UNDOUBLED] * len(graph)
     of_vertex = [np.zeros(size, np.int16) for size in graph.numbers.sizes().tolist()]
     splits: list[Split] = []
-    for node in doublings.nodes:
+    for turn, node in enumerate(doublings.nodes):
         inherited = [split.subgenome for split in splits if node in clade_of(tree, split.node)]
         twin = np.zeros(len(splits) + 1, np.int16)
         for source in (0, *inherited):
@@ -82,7 +83,7 @@ def assign_subgenomes(graph: WindowedGraph, tree: Tree, doublings: Doublings, ru
             splits.append(Split(len(splits) + 1, source, node))
 
         with run.stage("telling subgenomes apart"):
-            question = _question(graph.facts, tree, doublings, node)
+            question = _question(graph.facts, tree, doublings, turn)
             tasks = Counted(zip(graph, of_vertex, strict=True), len(graph))
             answers = list(map_windows(_ask_window, tasks, run, question))
         for subgenome, answer, colour in zip(of_vertex, answers, _colours(graph, answers), strict=True):
@@ -91,8 +92,10 @@ def assign_subgenomes(graph: WindowedGraph, tree: Tree, doublings: Doublings, ru
     return [Subgenomes(subgenome, tuple(splits)) for subgenome in of_vertex]
 
 
-def _question(facts: HistoryGraph, tree: Tree, doublings: Doublings, node: int) -> _Question:
-    """Return the question for the doubling above `node`. The line follows its nearest undoubled relative."""
+def _question(facts: HistoryGraph, tree: Tree, doublings: Doublings, turn: int) -> _Question:
+    """Return the question for one of the doublings. The line follows the nearest undoubled leaf."""
+    node = doublings.nodes[turn]
+    later = doublings._replace(nodes=doublings.nodes[turn + 1 :])
     distance = np.full(len(tree), NONE)  # in branches
     path = [node]
     while path[-1]:
@@ -105,6 +108,7 @@ def _question(facts: HistoryGraph, tree: Tree, doublings: Doublings, node: int) 
     return _Question(
         is_below=np.isin(leaves, clade_of(tree, node)),
         ploidy=2**above,
+        doubles_again=later.above(tree)[leaves] > 0,
         rank=np.argsort(np.lexsort((leaves, distance[leaves], above))),
         yardstick=doublings.yardstick,
     )
@@ -120,7 +124,7 @@ def _ask_window(question: _Question, _run: Run, task: tuple[Window, SubgenomeIds
     is_below = np.append(question.is_below, False)[graph.genome]  # the stars' roots read the last
     found = list(along_threads(tracts))
     for number in np.unique(subgenome[is_below]).tolist():
-        found += across_threads(graph, tracts, is_below & (subgenome == number))
+        found += across_threads(graph, tracts, is_below & (subgenome == number), question.doubles_again)
     affinities = concatenated(found)
     is_tract_below = is_below[tracts.vertex[tracts.first_rows]]
     return _WindowAnswer(

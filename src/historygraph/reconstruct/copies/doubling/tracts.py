@@ -17,6 +17,7 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import BranchTreeIds, GenomeIds, Steps, ThreadIds, Vertices, opposite, vertex_of
 from historygraph.model.threads import threads
 from historygraph.model.windows.cuts import Sightings, line_up
+from historygraph.model.windows.graph import WindowedGraph
 from historygraph.reconstruct.copies.ids import owner_sides
 from historygraph.reconstruct.imported import Homologs
 from historygraph.runtime.arrays import Array, Counts, Groups, Indices, Mask, expand_ranges
@@ -34,20 +35,18 @@ NEAR = 4  # a tract goes on across a gap of this size
 _LONGEST_LOSS = 25  # a thread that jumps further has been rearranged
 _LONGEST_LOSS_SHARE = 0.05  # of a small genome, where jumps would often be that short by chance
 
-_MOST_PASSED = 2  # tracts that are out of place between two that continue each other
-
 
 class Yardstick(NamedTuple):
     """How the lengths of an input are turned into genes."""
 
     gene: float  # in bases. It is 1 for markers.
-    longest_loss: float  # in genes
+    windows: int  # the genome is about so many times as long as the line of one
 
     @classmethod
-    def of(cls, size: float, has_bases: bool) -> Yardstick:
-        """Return the yardstick for genomes of `size` bases, or else of so many markers."""
-        gene = float(np.clip(size / _LEAST_GENES, 1, GENE_BASES)) if has_bases else 1.0
-        return cls(gene, min(_LONGEST_LOSS, _LONGEST_LOSS_SHARE * size / gene))
+    def of(cls, graph: WindowedGraph, size: float) -> Yardstick:
+        """Return the yardstick of an import. If it has bases, a typical leaf has `size` of them."""
+        gene = float(np.clip(size / _LEAST_GENES, 1, GENE_BASES)) if graph.has_bases else 1.0
+        return cls(gene, len(graph))
 
 
 class Tracts(NamedTuple):
@@ -55,6 +54,7 @@ class Tracts(NamedTuple):
 
     vertex: Vertices
     site: Sites
+    genome: GenomeIds
     thread: ThreadIds
     tract: TractIds  # rising
     genes: Array  # per site: its length
@@ -76,36 +76,6 @@ class Tracts(NamedTuple):
         high = np.maximum(self.site[one], self.site[other])
         between = np.maximum(self.edge[high] - self.edge[low + 1], 0)
         return np.where(self.thread[one] == self.thread[other], between, np.inf)
-
-    def continuations(self) -> tuple[Indices, Indices]:
-        """Return the last row of each tract, and the first of the next that could follow it across a loss."""
-        firsts = self.first_rows
-        waiting = np.arange(len(firsts) - 1)
-        ends = []
-        starts = []
-        for passed in range(_MOST_PASSED + 1):
-            waiting = waiting[waiting + passed + 1 < len(firsts)]
-            end = firsts[waiting + 1] - 1
-            start = firsts[waiting + passed + 1]
-            continues = self.gaps(end, start) <= self.longest_loss
-            ends.append(end[continues])
-            starts.append(start[continues])
-            waiting = waiting[~continues]
-        return np.concatenate(ends), np.concatenate(starts)
-
-    def losses(self) -> tuple[Indices, Sites]:
-        """Return the sites that a thread passes over and has nowhere else, each with the row before it."""
-        inside = np.flatnonzero(np.diff(self.tract) == 0)
-        ends, starts = self.continuations()
-        before = np.append(inside, ends)
-        after = np.append(inside + 1, starts)
-        low = np.minimum(self.site[before], self.site[after]) + 1
-        count = np.maximum(np.maximum(self.site[before], self.site[after]) - low, 0)
-        rows = np.repeat(before, count)
-        sites = expand_ranges(low, count)
-        cells, first = np.unique(pack_pair(self.thread[rows], sites), return_index=True)
-        lost = first[~np.isin(cells, pack_pair(self.thread, self.site))]
-        return rows[lost], sites[lost]
 
 
 def copy_counts(graph: HistoryGraph, homologs: Homologs) -> tuple[BranchTreeIds, GenomeIds, Counts]:
@@ -136,11 +106,21 @@ def lay_tracts(
     genes[site] = np.clip(graph.length[vertices], 1, yardstick.gene) / yardstick.gene
     genes[holders == 1] = 0
     edge = np.append(0, np.cumsum(genes))
-    laid = Tracts(vertices, site, thread, np.empty(0, np.int64), genes, edge, yardstick.longest_loss)
+    longest_loss = min(_LONGEST_LOSS, _LONGEST_LOSS_SHARE * edge[-1] * yardstick.windows)
+    laid = Tracts(
+        vertex=vertices,
+        site=site,
+        genome=graph.genome[vertices],
+        thread=thread,
+        tract=np.empty(0, np.int64),
+        genes=genes,
+        edge=edge,
+        longest_loss=longest_loss,
+    )
 
     rows = np.arange(len(site))
     is_start = np.ones(len(site), np.bool_)
-    is_start[1:] = laid.gaps(rows[:-1], rows[1:]) > min(NEAR, yardstick.longest_loss)
+    is_start[1:] = laid.gaps(rows[:-1], rows[1:]) > min(NEAR, longest_loss)
     is_start[1:] |= np.diff(laid.bins(site)) != 0
     return laid._replace(tract=np.cumsum(is_start) - 1)
 
