@@ -74,17 +74,19 @@ class _Likeness(NamedTuple):
 
 def find_moves(line: RowLine, occurrences: Occurrences) -> tuple[list[Move], LinePlaces]:
     """Return moves that share no column, and the stray words that are worth another look after those."""
-    hits = occurrences.hits
-    if not len(hits.stray):
-        return [], hits.stray
-    places = np.append(hits.stray, hits.new)
+    moves: list[Move] = []
+    unsettled = [np.empty(0, np.int64)]
+    copies = copies_of(line, _promising_hits(line, occurrences))
+    if not copies:
+        return moves, unsettled[0]
+    words = [places for copy in copies for places in (copy.stray, copy.new)]
     margin = WORD + REACH + FLANK
-    columns = LocalColumns(line, Stretches(places - margin, places + margin))
+    start = np.array([places.min() - margin for places in words])
+    end = np.array([places.max() + margin for places in words])
+    columns = LocalColumns(line, Stretches(start, end))
 
-    moves = []
-    unsettled = [hits.stray[:0]]
     is_taken = np.zeros(columns.first_column[-1], np.bool_)
-    for copy in copies_of(line, _promising_hits(line, columns, occurrences)):
+    for copy in copies:
         if is_taken[columns.columns_at(np.append(copy.stray, copy.new))].any():
             unsettled.append(copy.stray)
             continue
@@ -99,11 +101,15 @@ def find_moves(line: RowLine, occurrences: Occurrences) -> tuple[list[Move], Lin
     return moves, np.concatenate(unsettled)
 
 
-def _promising_hits(line: RowLine, columns: LocalColumns, occurrences: Occurrences) -> Hits:
+def _promising_hits(line: RowLine, occurrences: Occurrences) -> Hits:
     """Return the groups of hits that join two genomes, and that the aligner has not seen itself."""
     hits = occurrences.hits
     first = occurrences.first
+    if not len(hits.stray):
+        return hits
     their_first_bases = hits.new + (WORD - 1) * hits.flipped
+    places = np.append(hits.stray, their_first_bases)
+    columns = LocalColumns(line, Stretches(places, places + 1))
     is_idle = columns.sides_at(hits.stray) == columns.sides_at(their_first_bases) ^ hits.flipped
     is_idle |= line.genomes_at(hits.stray) == line.genomes_at(hits.new)
     return take_rows(hits, np.repeat(~np.logical_or.reduceat(is_idle, first[:-1]), np.diff(first)))
