@@ -1,6 +1,6 @@
 """Whether one moved or inverted segment comes out as one event. docs/formats/alignments.md has the figures.
 
-python tests/benchmarks/moves.py --aligner mafft kalign minimap2 --seeds 20
+python tests/benchmarks/moves.py --aligner mafft kalign --seeds 20
 
 Six genomes of 4 kb differ by substitutions and short indels. On one branch a segment of 150 to 1,000 bases
 is inverted, moved, or both. Real aligners then align the leaves, and the rearrangements are compared.
@@ -8,7 +8,6 @@ is inverted, moved, or both. Real aligners then align the leaves, and the rearra
 
 import argparse
 import random
-import re
 import subprocess
 import tempfile
 from collections import Counter
@@ -81,31 +80,6 @@ def output_of(*command):
     return subprocess.run(command, capture_output=True, text=True, check=True, input="").stdout
 
 
-def minimap2(leaves, folder):
-    """Return the MAF of all leaves against `a`."""
-    reference = write_fasta(folder / "a.fa", {"a": leaves["a"]})
-    others = write_fasta(folder / "others.fa", {name: text for name, text in leaves.items() if name != "a"})
-    blocks = ["##maf version=1\n"]
-    for line in output_of("minimap2", "-t1", "-cx", "asm20", reference, others).splitlines():
-        name, size, start, end, strand, _, _, target_start, target_end = line.split()[:9]
-        text = leaves[name][int(start) : int(end)]
-        if strand == "-":
-            text = reverse_complement(text.encode()).decode()
-        target = iter(leaves["a"][int(target_start) :])
-        query = iter(text)
-        cigar = "".join(
-            kind * int(count) for count, kind in re.findall(r"(\d+)([MID])", line.split("cg:Z:")[1])
-        )
-        upper = "".join("-" if kind == "I" else next(target) for kind in cigar)
-        lower = "".join("-" if kind == "D" else next(query) for kind in cigar)
-        place = start if strand == "+" else int(size) - int(end)
-        blocks.append(
-            f"a\ns a.1 {target_start} {int(target_end) - int(target_start)} + {len(leaves['a'])} {upper}\n"
-            f"s {name}.1 {place} {len(text)} {strand} {size} {lower}\n"
-        )
-    return "\n".join(blocks)
-
-
 def align(aligner, leaves, folder):
     """Return the path of the leaves' alignment."""
     unaligned = write_fasta(folder / "leaves.fa", leaves)
@@ -113,7 +87,7 @@ def align(aligner, leaves, folder):
     if aligner == "kalign":
         output_of("kalign", "--nthreads", "1", "-i", unaligned, "-o", path)
     else:
-        path.write_text(output_of("mafft", unaligned) if aligner == "mafft" else minimap2(leaves, folder))
+        path.write_text(output_of("mafft", unaligned))
     return path
 
 
@@ -131,7 +105,7 @@ def score(path, as_aligned, change, branch, length):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--aligner", nargs="*", default=["mafft"], choices=["mafft", "kalign", "minimap2"])
+    parser.add_argument("--aligner", nargs="*", default=["mafft"], choices=["mafft", "kalign"])
     parser.add_argument("--seeds", type=int, default=20, help="how many seeds, from --first-seed on")
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
