@@ -77,6 +77,20 @@ def test_small_windows_give_ancestors_as_good_as_one(imported, window_size, seed
     assert circular or not closed.any()
 
 
+@pytest.mark.parametrize("copies", [{"duplications": 1}, {"wgd": ("Anc1",)}])
+def test_copies_in_small_windows_cost_no_more_than_in_one(imported, window_size, copies):
+    evolution = Evolution(5, 40_000, 2, indels=0.001, rearrangements=1, **copies)
+    graph = imported(simulate_genomes(evolution, 11))
+    one = reconstruct_ancestors(graph, effort=0.05)
+    window_size(500)
+    windows = split(graph)
+    assert len(windows) > 10
+    many = checked(graph, windows)
+    assert many.cost.rearrangements <= one.cost.rearrangements + 5
+    for ours, theirs in zip(*(genome_statistics(result.graph) for result in (many, one)), strict=True):
+        assert abs(ours.length - theirs.length) < 0.01 * theirs.length
+
+
 def lengths(windows):
     found = solved(windows)
     return {

@@ -24,7 +24,7 @@ from historygraph.runtime.kernels.jit import helper, kernel, wide
 
 # The weight of a window, in vertices of an import. It is small so that a window's arrays are used again and
 # stay in cache. A larger one would mean fewer links.
-_WEIGHT = 800_000
+DEFAULT_WEIGHT = 800_000
 _VARIABLE = "HISTORYGRAPH_WINDOW"
 
 # What else weighs as much as a vertex, so that windows take about equal memory.
@@ -54,7 +54,7 @@ def window_weight(size: int | None) -> int:
     """Return what a window should weigh: `size` if it is given, or else the environment's or the default."""
     if size is not None:
         return size
-    text = os.environ.get(_VARIABLE) or str(_WEIGHT)
+    text = os.environ.get(_VARIABLE) or str(DEFAULT_WEIGHT)
     if not (text.isascii() and text.isdigit() and int(text)):
         raise InputError(f"{_VARIABLE} must be a whole number of vertices above zero, not {text!r}")
     return int(text)

@@ -4,6 +4,7 @@ After a doubling most genes return to one copy, and not the same one in every li
 cannot tell which copies are orthologs. Long stretches can: a doubled genome covers an undoubled one twice.
 
 - `finding`: on which branches the genome doubled. Start here.
+- `depths`: what a sample of the windows shows of each leaf's ploidy
 - `tracts`: the leaves laid along one line of all branch-trees, which the other steps read
 - `cover`: how often a leaf covers each part of that line, losses included
 - `subgenomes`: the pass over all windows that gives each vertex its subgenome

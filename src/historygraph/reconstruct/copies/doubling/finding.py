@@ -1,13 +1,8 @@
-"""On which branches the whole genome doubled: as the user says, or as doubly conserved synteny shows.
-
-A leaf's *depth* at a site is the number of places at which it covers it, whether it has kept it there or
-lost it. One doubling gives most sites a depth of 2, and a second one of 3 or 4. Tandem and segmental copies
-do not, since they lie in one place or cover a small part.
-"""
+"""On which branches the whole genome doubled: as the user says, or as doubly conserved synteny shows."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,33 +12,44 @@ from historygraph.model.graph import HistoryGraph
 from historygraph.model.ids import NodeIds
 from historygraph.model.tree import Tree
 from historygraph.model.windows.extents import spans
-from historygraph.model.windows.graph import Window, WindowedGraph
-from historygraph.reconstruct.copies.doubling.cover import find_cover
-from historygraph.reconstruct.copies.doubling.tracts import Tracts, Yardstick, copy_counts, lay_tracts
-from historygraph.reconstruct.imported import find_homologs
+from historygraph.model.windows.graph import WindowedGraph
+from historygraph.reconstruct.copies.doubling.depths import (
+    MOST_DOUBLINGS,
+    ColumnCounts,
+    count_columns,
+    deep_shares,
+    paired_lengths,
+    sample_ranges,
+)
+from historygraph.reconstruct.copies.doubling.tracts import Yardstick
 from historygraph.reconstruct.options import NO_DOUBLING
 from historygraph.runtime.arrays import Array
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.pairs import pack_pair, unpack_pair
 from historygraph.runtime.run import Run
-
-_MOST_DOUBLINGS = 3  # above one leaf
-
-# A first look, which spares most inputs the rest.
-_GLANCED_WINDOWS = 3
-_LEAST_PAIRED = 0.03  # of some leaf's length must lie in copies. The doubled yeasts have far more.
-
-_SAMPLED_WINDOWS = 24
-_REFERENCES = 2  # leaves that the line follows in turn, in case one is far rearranged
 
 # A smaller genome is a region, which one segmental duplication may cover.
 _LEAST_BASES = 10_000
 _LEAST_MARKERS = 20
 
-# Shares of the sites that a leaf covers. docs/duplications.md has those of known inputs.
+# A glance at a few windows spares most inputs the rest.
+_GLANCED = 3
+_SAMPLED = 16
+_LEAST_PAIRED = 0.04  # of some leaf's length must lie in copies. The doubled yeasts have 16 to 23%.
+_REFERENCES = 2  # leaves that the line follows in turn, in case one is far rearranged
+
+# Shares of the sites that a leaf covers. They were chosen on the yeasts and on simulations of seeds 1 to 3.
 _DOUBLED = 0.6  # are deep enough in the average leaf of a doubled clade
-_UNDOUBLED = 0.3  # a leaf with fewer is in no doubled clade
-_LEAST_COVER = 0.1  # of what the best leaf covers. A leaf with less has no say.
+_UNDOUBLED = 0.35  # a leaf with fewer is in no doubled clade
+# What the other leaves reach by segmental copies raises the bar. The root, which has none, gets the most.
+_MOST_BACKGROUND = 0.35
+
+# Two clades doubled each by itself if so many more columns part them than part their copies alike.
+_SEPARATE_RATIO = 3
+_LEAST_BETWEEN = 10
+
+# They also did if their copies differ in so many columns, and alike in no more than chance gives.
+_LEAST_VARYING = 200
+_SAME_CHANGE = 0.5  # the chance that two changes of one base agree, if most are transitions
 
 
 class Doublings(NamedTuple):
@@ -71,25 +77,19 @@ def settle_doublings(
     yardstick = Yardstick.of(graph, size)
     if given:
         return _given_doublings(tree, given, yardstick)
-    if size < (_LEAST_BASES if graph.has_bases else _LEAST_MARKERS):
-        return Doublings((), yardstick)
-    glanced = [number for number in _evenly_spaced(graph, _GLANCED_WINDOWS) if number != len(graph) // 2]
-    lengths = _paired_lengths(middle)
-    for number in glanced:
-        lengths += _paired_lengths(graph.window(number).load(labels=False))
-    paired = lengths[1] / np.maximum(lengths[0], 1)
-    # A lone sequence is a locus or an organelle, most of which one repeat may cover.
-    is_lone = per_genome(graph.facts, 1) < 2
-    if (paired * ~is_lone).max() < _LEAST_PAIRED:
+    is_region = size < (_LEAST_BASES if graph.has_bases else _LEAST_MARKERS)
+    of_genomes = None if is_region else _measured_shares(graph, middle, yardstick, run)
+    if of_genomes is None:
         return Doublings((), yardstick)
 
-    shares = np.full((len(tree), _MOST_DOUBLINGS), np.nan)
-    shares[[tree.index[name] for name in graph.facts.genomes]] = deep_shares(graph, paired, yardstick, run)
-    nodes = sorted(node for column in shares.T for node in _doubled_clades(tree, column))
+    shares = np.full((len(tree), MOST_DOUBLINGS), np.nan)
+    shares[[tree.index[name] for name in graph.facts.genomes]] = of_genomes
+    nodes = sorted(_doubled_clades(graph, tree, shares, run))
     for node in nodes:
+        how = "more than once" if nodes.count(node) > 1 else "once"
         run.notice(
-            f"the whole genome doubled on the branch above {tree.names[node]}, as conserved synteny shows. "
-            f"Name another branch with --wgd, or forbid any with --wgd {NO_DOUBLING}."
+            f"conserved synteny shows that the whole genome doubled {how} on the branch above "
+            f"{tree.names[node]}. Name other branches with --wgd, or forbid any with --wgd {NO_DOUBLING}."
         )
     return Doublings(tuple(nodes), yardstick)
 
@@ -108,10 +108,10 @@ def _given_doublings(tree: Tree, names: Sequence[str], yardstick: Yardstick) -> 
             )
     doublings = Doublings(tuple(sorted(tree.index[name] for name in names)), yardstick)
     above = doublings.above(tree)
-    if above.max() > _MOST_DOUBLINGS:
+    if above.max() > MOST_DOUBLINGS:
         raise InputError(
             f"--wgd puts {above.max()} doublings above {tree.names[above.argmax()]}, and at most "
-            f"{_MOST_DOUBLINGS} can be told apart. Leave out the oldest."
+            f"{MOST_DOUBLINGS} can be told apart. Leave out the oldest."
         )
     return doublings
 
@@ -125,82 +125,88 @@ def _genome_size(graph: WindowedGraph, middle: HistoryGraph) -> float:
     return float(np.median(per_genome(graph.facts, of_sequences.length - of_sequences.unknown)))
 
 
-def _evenly_spaced(graph: WindowedGraph, most: int) -> list[int]:
-    """Return the numbers of at most so many windows."""
-    count = min(len(graph), most)
-    return [(2 * part + 1) * len(graph) // (2 * count) for part in range(count)]
+def _measured_shares(
+    graph: WindowedGraph, middle: HistoryGraph, yardstick: Yardstick, run: Run
+) -> Array | None:
+    """Return `deep_shares`, or None if a glance shows that no leaf is doubled."""
+    # A lone sequence is a locus or an organelle, most of which one repeat may cover.
+    has_several = per_genome(graph.facts, 1) > 1
+    if not has_several.any():
+        return None
+    glanced = sample_ranges(graph, _GLANCED)
+    lengths = paired_lengths(middle)
+    for number in {number for windows in glanced for number in windows} - {len(graph) // 2}:
+        lengths += paired_lengths(graph.window(number).load(labels=False))
+    paired = lengths[1] / np.maximum(lengths[0], 1)
+    if paired[has_several].max() < _LEAST_PAIRED:
+        return None
 
-
-def _paired_lengths(graph: HistoryGraph) -> Array:
-    """Return each genome's length in one window, and below it the part of that which it has several times."""
-    lengths = np.zeros((2, len(graph.genomes)))
-    homologs = find_homologs(graph)
-    lengths[0] = np.bincount(graph.genome + 1, graph.length, len(graph.genomes) + 1)[1:]
-    trees, genomes, counts = copy_counts(graph, homologs)
-    tree_length = np.zeros(len(homologs.root))
-    vertices = np.flatnonzero(homologs.copied[homologs.tree] & (graph.genome >= 0))
-    tree_length[homologs.tree[vertices]] = graph.length[vertices]
-    lengths[1] = np.bincount(genomes, counts * tree_length[trees], len(graph.genomes))
-    return lengths
-
-
-def deep_shares(graph: WindowedGraph, paired: Array, yardstick: Yardstick, run: Run) -> Array:
-    """Return by genome and doubling the share of its sites that are deep enough, or NaN if it covers few.
-
-    `paired` is per genome: the share of it that lies in copies.
-    """
+    # The line follows the leaves with the fewest copies.
     rank = np.argsort(np.argsort(paired, kind="stable"))
-    windows = [graph.window(number) for number in _evenly_spaced(graph, _SAMPLED_WINDOWS)]
-    genes = np.sum(list(run.map(_genes_by_depth, windows, rank, yardstick)), axis=0)
-    covered = genes[:, :, :1]
-    shares = (genes[:, :, 1:] / np.where(covered > 0, covered, 1)).max(axis=0)
-    shares[covered[0, :, 0] <= _LEAST_COVER * covered.max()] = np.nan
-    return np.asarray(shares)
+    ranks = [np.where(rank == reference, -1, rank) for reference in range(_REFERENCES)]
+    sampled = sample_ranges(graph, _SAMPLED)
+    if (
+        sampled != glanced
+        and not (deep_shares(graph, glanced, ranks[:1], yardstick, run) >= _UNDOUBLED).any()
+    ):
+        return None
+    return deep_shares(graph, sampled, ranks, yardstick, run)
 
 
-def _genes_by_depth(rank: Array, yardstick: Yardstick, window: Window) -> Array:
-    """Return by reference and genome the genes that it covers at all, and as deep as each doubling needs."""
-    graph = window.load(labels=False)
-    homologs = find_homologs(graph)
-    trees, _, counts = copy_counts(graph, homologs)
-    is_repeat = np.zeros(len(homologs.root), np.bool_)
-    is_repeat[trees[counts > 2**_MOST_DOUBLINGS]] = True
-    found = []
-    for reference in range(_REFERENCES):
-        own_rank = np.where(rank == reference, -1, rank)
-        found.append(_covered_genes(graph, lay_tracts(graph, homologs, is_repeat, own_rank, yardstick)))
-    return np.array(found)
+def _doubled_clades(graph: WindowedGraph, tree: Tree, shares: Array, run: Run) -> Iterator[int]:
+    """Yield the largest clades that have a first doubling, then a second, and so on.
+
+    `shares` is by node and doubling, and NaN where a node has no say.
+    """
+    has_say = np.isfinite(shares[:, 0])
+
+    def leaves_below(node: int) -> NodeIds:
+        nodes = clade_of(tree, node)
+        return nodes[has_say[nodes]]
+
+    for doubling, share in enumerate(shares.T):
+        waiting = [0]
+        while waiting:
+            node = waiting.pop()
+            below = share[leaves_below(node)]
+            if below.max(initial=0) < _DOUBLED:
+                continue
+            heard = [child for child in tree.children[node] if len(leaves_below(child))]
+            outside = np.setdiff1d(leaves_below(0), leaves_below(node))
+            background = share[outside].min(initial=_MOST_BACKGROUND)
+            bar = _DOUBLED + (1 - _DOUBLED) * background
+            is_doubled = len(heard) != 1 and below.min() >= _UNDOUBLED and below.mean() >= bar
+            if is_doubled and heard and doubling == 0 and graph.has_bases:
+                is_doubled = not _doubled_apart(graph, tree, shares, [*map(leaves_below, heard)], run)
+            if is_doubled:
+                yield node
+            else:
+                waiting += heard
 
 
-def _covered_genes(graph: HistoryGraph, tracts: Tracts) -> Array:
-    """Return by genome the genes at a depth of over 0, 1, 2, 4 and so on."""
-    cover = find_cover(tracts)
-    cells = pack_pair(tracts.genome[cover.row], cover.site)
-    keys, depth = np.unique(cells[cover.counts], return_counts=True)
-    genome, site = unpack_pair(keys)
-    depths = [0, *(2**doubling for doubling in range(_MOST_DOUBLINGS))]
-    genes = [
-        np.bincount(genome, tracts.genes[site] * (depth > least), len(graph.genomes)) for least in depths
-    ]
-    return np.column_stack(genes)
+def _doubled_apart(graph: WindowedGraph, tree: Tree, shares: Array, clades: list[NodeIds], run: Run) -> bool:
+    """Return whether the bases show that sister clades, given by their leaves, have doubled separately."""
+    # The leaf with the fewest later doublings speaks for its clade, by the branch-trees of which it has so
+    # many copies that they must come from both of its first subgenomes.
+    speakers = []
+    for leaves in clades:
+        later = (shares[leaves, 1:] >= _DOUBLED).sum(axis=1)
+        genome = graph.facts.genome_numbers[tree.names[leaves[later.argmin()]]]
+        speakers.append((genome, 2 ** int(later.min()) + 1))
+    for other in speakers[1:]:
+        counts = run.map(count_columns, sample_ranges(graph, _GLANCED), graph, dict((speakers[0], other)))
+        if _are_separate(ColumnCounts(*np.sum(list(counts), axis=0).tolist())):
+            return True
+    return False
 
 
-def _doubled_clades(tree: Tree, share: Array) -> list[int]:
-    """Return the largest clades that are doubled. `share` is per node, and NaN where it has no say."""
-    found = []
-    waiting = [0]
-    while waiting:
-        node = waiting.pop()
-        heard = [child for child in tree.children[node] if np.isfinite(share[clade_of(tree, child)]).any()]
-        shares = share[clade_of(tree, node)]
-        shares = shares[np.isfinite(shares)]
-        if not len(shares) or shares.max() < _DOUBLED:
-            continue
-        if len(heard) != 1 and shares.min() >= _UNDOUBLED and shares.mean() >= _DOUBLED:
-            found.append(node)
-        else:
-            waiting += heard
-    return found
+def _are_separate(columns: ColumnCounts) -> bool:
+    """Return whether two genomes' copies are younger than their split, or at least show no common past."""
+    if columns.between > _SEPARATE_RATIO * columns.alike + _LEAST_BETWEEN:
+        return True
+    by_chance = _SAME_CHANGE * columns.in_one * columns.in_other / max(columns.known, 1)
+    is_telling = min(columns.in_one, columns.in_other) >= _LEAST_VARYING
+    return bool(is_telling and columns.alike <= by_chance + 2 * np.sqrt(by_chance))
 
 
 def clade_of(tree: Tree, node: int) -> NodeIds:

@@ -40,13 +40,13 @@ class Yardstick(NamedTuple):
     """How the lengths of an input are turned into genes."""
 
     gene: float  # in bases. It is 1 for markers.
-    windows: int  # the genome is about so many times as long as the line of one
+    vertices: int  # of the whole import
 
     @classmethod
     def of(cls, graph: WindowedGraph, size: float) -> Yardstick:
         """Return the yardstick of an import. If it has bases, a typical leaf has `size` of them."""
         gene = float(np.clip(size / _LEAST_GENES, 1, GENE_BASES)) if graph.has_bases else 1.0
-        return cls(gene, len(graph))
+        return cls(gene, graph.vertices)
 
 
 class Tracts(NamedTuple):
@@ -106,7 +106,8 @@ def lay_tracts(
     genes[site] = np.clip(graph.length[vertices], 1, yardstick.gene) / yardstick.gene
     genes[holders == 1] = 0
     edge = np.append(0, np.cumsum(genes))
-    longest_loss = min(_LONGEST_LOSS, _LONGEST_LOSS_SHARE * edge[-1] * yardstick.windows)
+    whole_line = edge[-1] * yardstick.vertices / len(graph)
+    longest_loss = min(_LONGEST_LOSS, _LONGEST_LOSS_SHARE * whole_line)
     laid = Tracts(
         vertex=vertices,
         site=site,
