@@ -77,4 +77,4 @@ def _have_lower_case_arms(rows: list[Bytes]) -> bool:
     found = np.concatenate(arms)
     counts = [np.count_nonzero(found == arm) for arm in _ARMS]
     # Where case is random, the short runs are the common ones.
-    return max(counts) >= max(_FEWEST_SNPS, len(found) / 2)
+    return bool(max(counts) >= max(_FEWEST_SNPS, len(found) / 2))

@@ -204,7 +204,8 @@ def _is_in_one_place_or_the_other(
             return False
         at_footings = line.genomes_at(columns.homologs(mine).place)
         shows_both_places &= np.bincount(at_footings, minlength=line.genome_count) >= len(mine)
-    return np.count_nonzero(shows_both_places & ~has_one) <= _MOST_LACKING * np.count_nonzero(has_one)
+    lacking = np.count_nonzero(shows_both_places & ~has_one)
+    return bool(lacking <= _MOST_LACKING * np.count_nonzero(has_one))
 
 
 def _are_too_distant(line: RowLine, segment: Pairs, flanks: Pairs) -> bool:
