@@ -169,6 +169,13 @@ def test_what_is_no_proof_of_a_move_stays_apart(aligned, rows):
     assert not aligned(**rows)[1]
 
 
+def test_a_repeat_is_inverted_in_place_only_if_no_genome_lacks_it(aligned):
+    forward = row(SEGMENT + ABSENT, third=SEGMENT)
+    backward = row(ABSENT + flipped(SEGMENT), third=SEGMENT)
+    assert aligned(forward, b=backward)[1]
+    assert not aligned(row(ABSENT + ABSENT, third=SEGMENT), a=forward, b=backward)[1]
+
+
 def test_a_copy_that_may_lie_in_a_gap_is_not_taken_for_moved(imported):
     def maf(gap):
         size = len(LEFT + MIDDLE + SEGMENT + RIGHT)

@@ -130,9 +130,9 @@ def _judge(line: RowLine, columns: LocalColumns, occurrences: Occurrences, hits:
         return None
     my_flanks = find_flanks(line, columns, segment)
     their_flanks = find_flanks(line, columns, segment.swapped())
-    if not is_inversion and _are_too_distant(
-        line, core, concatenated([my_flanks.aligned, their_flanks.aligned])
-    ):
+    is_sure = is_inversion and not occurrences.is_repeat(core.mine[0], core.mine[-1])
+    beside = concatenated([my_flanks.aligned, their_flanks.aligned])
+    if not is_sure and _are_too_distant(line, core, beside):
         return None
 
     seams = find_seams(line, segment, my_flanks, their_flanks)
@@ -151,7 +151,8 @@ def _is_ruled_out(
     line: RowLine, columns: LocalColumns, occurrences: Occurrences, segment: Pairs, is_inversion: bool
 ) -> bool:
     """Return whether the two copies that some pairs span are better explained without a move."""
-    if not is_inversion and occurrences.is_repeat(segment.mine[0], segment.mine[-1]):
+    is_repeat = occurrences.is_repeat(segment.mine[0], segment.mine[-1])
+    if is_repeat and not is_inversion:
         return True
     mine = _likeness(line, columns, segment.mine)
     theirs = _likeness(line, columns, segment.theirs)
@@ -162,8 +163,10 @@ def _is_ruled_out(
     footings = [find_flanks(line, columns, copy).footings for copy in copies]
     if any(map(_continues_a_flank, copies, footings)):
         return True
+    if is_inversion and not is_repeat:  # two copies of a repeat may land side by side, on opposite strands
+        return False
     has_one = np.maximum(mine.present, theirs.present) >= _MOST_OF_IT
-    return not (is_inversion or _is_in_one_place_or_the_other(line, columns, footings, has_one))
+    return not _is_in_one_place_or_the_other(line, columns, footings, has_one)
 
 
 def _is_inverted_in_place(line: RowLine, columns: LocalColumns, hits: Hits) -> bool:
