@@ -111,6 +111,23 @@ def test_other_copies_are_no_doubling(imported, copies):
     assert doubled_branches(imported(simulate_genomes(replace(SMALL, **copies), 11))) == []
 
 
+def test_a_leaf_with_a_few_more_segmental_copies_than_its_sister_is_not_doubled(imported):
+    plain = [list(range(first, first + 20)) for first in range(1, 201, 20)]
+    genomes = dict.fromkeys("opcd", plain) | {"a": plain + plain[:7], "b": plain + plain[:4]}
+    assert doubled_branches(imported(grimm(genomes), TREE)) == []
+    assert doubled_branches(imported(grimm(genomes | {"b": plain}), TREE)) == ["a"]
+
+
+def test_a_copy_that_is_put_in_beside_a_link_is_one_duplication(imported):
+    plain = [list(range(1, 13)), list(range(13, 19))]
+    genomes = dict.fromkeys("opbcd", plain) | {"a": [plain[0], [13, 14, 15, *range(3, 10), 16, 17, 18]]}
+    graph = imported(grimm(genomes), TREE, complete=True)
+    for seed in range(6):
+        found = reconstruct_windows(scattered(graph, 3, seed), SearchOptions(effort=0.05), Run(1))
+        validate_reconstruction(found.as_whole(whole(found.graph)), graph)
+        assert found.cost.rearrangements == 2
+
+
 def test_a_doubling_survives_any_cut(imported):
     graph = imported(grimm(gene_orders(3, ("root", "cd"))), TREE)
     options = SearchOptions(effort=0.05, wgd=("root", "cd"))

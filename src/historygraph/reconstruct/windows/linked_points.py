@@ -1,7 +1,7 @@
 """Duplication points that go on across a link, so that a duplication counts once however it is cut.
 
 A window cannot see whether the next one has a point there too. So it makes the point's side a port, under a
-key that the other would choose as well. `with_stubs` then ends the few that found no mate.
+key that the other would choose as well. `with_mates` then mends the few that found no mate.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import GenomeIds, Sides, end_of, side_of, vertex_of
 from historygraph.reconstruct.order.table import LinkKeys
 from historygraph.reconstruct.windows.sealing import Sealed, WindowPorts
-from historygraph.runtime.arrays import Array, Mask, concatenated, take_rows
+from historygraph.runtime.arrays import Array, Mask, concatenated, range_owners, take_rows
 from historygraph.runtime.run import Run
 from historygraph.store.differences import Bridges, with_bridges
 
@@ -42,6 +42,7 @@ def with_point_ports(graph: HistoryGraph, links: WindowPorts, branch: GenomeIds)
     sides = np.append(side_of(points, 0), side_of(points, 1))
     parent_key = key_at[_above(graph, sides)]
     sides = sides[parent_key >= 0]
+    _part_weak_joins(graph, sides)
     below_ports = WindowPorts(sides, _point_keys(parent_key[parent_key >= 0], 2 * branch[vertex_of(sides)]))
 
     # Any other follows the links of its copies, if there are several.
@@ -54,6 +55,22 @@ def with_point_ports(graph: HistoryGraph, links: WindowPorts, branch: GenomeIds)
 def _above(graph: HistoryGraph, sides: Sides) -> Sides:
     """Return the same side of each side's parent."""
     return side_of(graph.parent[vertex_of(sides)], end_of(sides))
+
+
+def _part_weak_joins(graph: HistoryGraph, sides: Sides) -> None:
+    """Take from these sides of points the adjacencies that only one copy has.
+
+    They were elected because the parent's port looked like the end of its thread.
+    """
+    joined = sides[graph.partner[sides] >= 0]
+    copies = np.flatnonzero(np.isin(graph.parent, vertex_of(joined)))
+    of_copies = np.append(side_of(copies, 0), side_of(copies, 1))
+    of_copies = of_copies[graph.partner[of_copies] >= 0]
+    of_points = _above(graph, of_copies)
+    agrees = graph.partner[of_points] == _above(graph, graph.partner[of_copies])
+    weak = joined[np.bincount(of_points[agrees], minlength=len(graph.partner))[joined] < 2]
+    graph.partner[graph.partner[weak]] = NONE
+    graph.partner[weak] = NONE
 
 
 def _point_keys(link: LinkKeys, tag: Array) -> LinkKeys:
@@ -77,24 +94,65 @@ def _above_several_ports(graph: HistoryGraph, links: WindowPorts, is_point: Mask
     return take_rows(WindowPorts(sides, keys), counts > 1)
 
 
-def with_stubs(windows: Sequence[Sealed], run: Run) -> list[Sealed]:
-    """Return the windows with an empty vertex linked to each port of a point that has no mate."""
-    keys, counts = np.unique(np.concatenate([window.links.key for window in windows]), return_counts=True)
-    unmatched = keys[(counts == 1) & (keys < NONE)]
-    ended = []
-    for window in windows:
-        own = window.links.key[np.isin(window.links.key, unmatched)]
-        ended.append(_with_stubs_for(window, own, run) if len(own) else window)
-    return ended
+def with_mates(windows: Sequence[Sealed], run: Run) -> list[Sealed]:
+    """Return the windows with a mate for each port of a point that has none.
+
+    Where a duplication ends at a link, the mate goes above the only copy beyond. Otherwise it is a stub.
+    """
+    mended = list(windows)
+    keys = np.concatenate([window.links.key for window in windows])
+    window_of_port = range_owners(np.array([len(window.links.key) for window in windows]))
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    for port in first[(counts == 1) & (keys[first] < NONE)].tolist():
+        key = int(keys[port])
+        here = window_of_port[port]
+        link, tag = divmod(NONE - 1 - key, 1 << _TAG_BITS)
+        genome, follows_copies = divmod(tag, 2)
+        there = window_of_port[(keys == link) & (window_of_port != here)]
+        lift = NONE if follows_copies or not len(there) else _only_lift(mended[there[0]], link, genome)
+        if lift == NONE:
+            stub = Bridges(np.array([NONE]), np.array([0]), np.array([NONE]))
+            mended[here] = _with_port(mended[here], stub, 0, key, run)
+        else:
+            mended[there[0]] = _with_port_above(mended[there[0]], lift, key, run)
+    return mended
 
 
-def _with_stubs_for(window: Sealed, keys: LinkKeys, run: Run) -> Sealed:
-    """Return the window with a new root for each of the keys, whose tail is a port."""
-    nothing = np.full(len(keys), NONE, np.int32)
-    stubs = window.vertices + np.arange(len(keys), dtype=np.int32)
+def _only_lift(window: Sealed, link: int, genome: int) -> int:
+    """Return the waiting lift to a link on one branch, if it is alone and of a genome's port, or NONE."""
+    waiting = window.waiting
+    links = window.links
+    lifts = np.flatnonzero((links.key[waiting.port] == link) & (waiting.branch == genome))
+    if len(lifts) != 1:
+        return NONE
+    own = waiting.own[lifts[0]]
+    is_plain = own >= 0 and links.key[own] >= 0 and vertex_of(links.side[own]) == waiting.child[lifts[0]]
+    return int(lifts[0]) if is_plain else NONE
+
+
+def _with_port_above(window: Sealed, lift: int, key: int, run: Run) -> Sealed:
+    """Return the window with a vertex on the way of a waiting lift, which then ends at the new port."""
+    waiting = window.waiting
+    old = take_rows(waiting, np.array([lift]))
+    above = window.links.side[old.port]
+    new_port = len(window.links.key)
+    is_moved = np.arange(len(waiting.port)) == lift
+    passes_vertex = (waiting.child == old.child) & ~is_moved  # at the child's other end
+    amended = waiting._replace(
+        port=np.where(is_moved, new_port, waiting.port),
+        child=np.where(passes_vertex, window.vertices, waiting.child),
+    )
+    of_vertex = old._replace(own=np.array([new_port]), child=np.array([window.vertices]))
+    window = window._replace(waiting=concatenated([amended, of_vertex]))
+    return _with_port(window, Bridges(vertex_of(above), old.length, old.child), end_of(above[0]), key, run)
+
+
+def _with_port(window: Sealed, vertex: Bridges, end: int, key: int, run: Run) -> Sealed:
+    """Return the window with one more vertex, of which one end is a port."""
+    port = WindowPorts(np.array([side_of(window.vertices, end)], np.int32), np.array([key]))
     return window._replace(
-        body=with_bridges(window.body, Bridges(nothing, np.zeros_like(nothing), nothing), run),
-        vertices=window.vertices + len(keys),
-        links=concatenated([window.links, WindowPorts(side_of(stubs, 0), keys)]),
-        flank=np.append(window.flank, np.zeros_like(keys)),
+        body=with_bridges(window.body, vertex, run),
+        vertices=window.vertices + 1,
+        links=concatenated([window.links, port]),
+        flank=np.append(window.flank, 0),
     )

@@ -13,7 +13,7 @@ from historygraph.model.windows.graph import Body, WindowedGraph
 from historygraph.model.windows.index import Numbers, Pieces, Ports
 from historygraph.reconstruct.order.table import LinkKeys
 from historygraph.reconstruct.windows.bridging import LinkBridges, SealedPorts, bridge_links
-from historygraph.reconstruct.windows.linked_points import with_stubs
+from historygraph.reconstruct.windows.linked_points import with_mates
 from historygraph.reconstruct.windows.sealing import Sealed
 from historygraph.reconstruct.windows.stringing import string_pieces
 from historygraph.runtime.arrays import concatenated, offsets, range_owners, take_rows
@@ -32,7 +32,7 @@ def stitch(
 
     A circle of several pieces starts at a link that is among `circle_starts`, if it has one.
     """
-    windows = with_stubs(windows, run)
+    windows = with_mates(windows, run)
     ports = SealedPorts.of(windows)
     bridges = bridge_links(windows, ports)
     bodies: list[Body] = []

@@ -1,4 +1,4 @@
-"""Whole-genome duplications, here called *doublings*. docs/duplications.md gives the method.
+"""Whole-genome duplications, here called *doublings*. docs/polyploids.md gives the method.
 
 After a doubling most genes return to one copy, and not the same one in every lineage. So a branch-tree alone
 cannot tell which copies are orthologs. Long stretches can: a doubled genome covers an undoubled one twice.

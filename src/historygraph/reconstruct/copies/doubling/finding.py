@@ -37,11 +37,10 @@ _SAMPLED = 16
 _LEAST_PAIRED = 0.04  # of some leaf's length must lie in copies. The doubled yeasts have 16 to 23%.
 _REFERENCES = 2  # leaves that the line follows in turn, in case one is far rearranged
 
-# Shares of the sites that a leaf covers. They were chosen on the yeasts and on simulations of seeds 1 to 3.
+# Shares of the sites that a leaf covers. They were chosen on the yeasts and on simulations of seeds 0 to 4.
 _DOUBLED = 0.6  # are deep enough in the average leaf of a doubled clade
 _UNDOUBLED = 0.35  # a leaf with fewer is in no doubled clade
-# What the other leaves reach by segmental copies raises the bar. The root, which has none, gets the most.
-_MOST_BACKGROUND = 0.35
+_UNKNOWN_BACKGROUND = 0.35  # is put down to segmental copies if no undoubled leaf shows how far they go
 
 # Two clades doubled each by itself if so many more columns part them than part their copies alike.
 _SEPARATE_RATIO = 3
@@ -172,9 +171,7 @@ def _doubled_clades(graph: WindowedGraph, tree: Tree, shares: Array, run: Run) -
             if below.max(initial=0) < _DOUBLED:
                 continue
             heard = [child for child in tree.children[node] if len(leaves_below(child))]
-            outside = np.setdiff1d(leaves_below(0), leaves_below(node))
-            background = share[outside].min(initial=_MOST_BACKGROUND)
-            bar = _DOUBLED + (1 - _DOUBLED) * background
+            bar = _bar(share[np.setdiff1d(leaves_below(0), leaves_below(node))])
             is_doubled = len(heard) != 1 and below.min() >= _UNDOUBLED and below.mean() >= bar
             if is_doubled and heard and doubling == 0 and graph.has_bases:
                 is_doubled = not _doubled_apart(graph, tree, shares, [*map(leaves_below, heard)], run)
@@ -182,6 +179,16 @@ def _doubled_clades(graph: WindowedGraph, tree: Tree, shares: Array, run: Run) -
                 yield node
             else:
                 waiting += heard
+
+
+def _bar(outside: Array) -> float:
+    """Return the share that a doubled clade must have, given those of the leaves outside it.
+
+    It must reach `_DOUBLED` in what segmental copies leave uncovered in the other leaves.
+    """
+    undoubled = outside[outside < _DOUBLED]
+    background = float(undoubled.max()) if len(undoubled) else _UNKNOWN_BACKGROUND
+    return background + _DOUBLED * (1 - background)
 
 
 def _doubled_apart(graph: WindowedGraph, tree: Tree, shares: Array, clades: list[NodeIds], run: Run) -> bool:
