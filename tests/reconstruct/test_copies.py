@@ -1,7 +1,6 @@
 """Duplications: textbook cases, the choice between sequence and synteny, and simulated truth."""
 
 from dataclasses import replace
-from itertools import product
 from random import Random
 
 import numpy as np
@@ -16,8 +15,7 @@ from historygraph.model.checks.audit import validate_reconstruction
 from historygraph.model.graph import NONE, Sequence
 from historygraph.model.result import Weights
 from historygraph.reconstruct.copies.descent import link_ancestors
-from historygraph.reconstruct.copies.marks import mark_bases, shared_marks
-from historygraph.reconstruct.copies.numbers import copy_numbers
+from historygraph.reconstruct.copies.marks import mark_bases
 from historygraph.reconstruct.given_ancestors import complete
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.pipeline import reconstruct_ancestors
@@ -157,7 +155,7 @@ def test_a_copy_descends_from_the_source_that_it_resembles():
         assert solved(graph).cost == (8, 4)
 
 
-def test_shared_marks_are_those_of_the_definition():
+def test_marks_are_those_of_the_definition():
     random, builder, expected, say = Random(0), GraphBuilder(), [], []
     for _ in range(30):
         labels = ["".join(random.choices("AAACGTN", k=random.choice([0, 7, 9, 9]))) for _ in range(5)]
@@ -167,12 +165,8 @@ def test_shared_marks_are_those_of_the_definition():
             builder.add_vertex(label or None)
     copies = np.arange(150, dtype=np.int32)
     found = mark_bases(builder.build().columns, Groups(np.arange(0, 151, 5), copies), np.array(say))
-    first, second, third = (copies[start::5].copy() for start in range(3))
-    both = [expected[copy] & expected[copy + 1] for copy in first]
-    assert shared_marks(found, first, second, narrow=True).tolist() == [len(shared) for shared in both]
-    assert shared_marks(found, first, third).tolist() == [
-        len(shared & expected[copy]) for shared, copy in zip(both, third, strict=True)
-    ]
+    for start, size, own in zip(found.first[:-1], found.size, expected, strict=True):
+        assert {(mark // 4, "ACGT"[mark % 4]) for mark in found.bases[start:][:size].tolist()} == own
 
 
 def test_copies_with_no_genome_above_them_get_a_labeled_ancestor():
@@ -243,19 +237,3 @@ def test_a_copy_is_not_carried_past_many_relatives_that_lack_it():
 
 def test_copies_that_change_their_looks_do_not_pile_up():
     assert ancestor_sizes(["AB1CB2D", "AB1CDB3"] * 4) == [5] * 7
-
-
-@pytest.mark.parametrize(("gain", "loss"), [(2, 1), (2, 3), (1, 1)])
-@pytest.mark.parametrize("newick", [TREE, "((g0,g1,g2),(g3,(g4,g5)));"])
-def test_copy_numbers_are_the_highest_of_the_cheapest(newick, gain, loss):
-    tree = parse_newick(newick)
-    counts = np.random.default_rng(0).integers(0, 4, (len(tree), 40)).astype(np.int16)
-    found = copy_numbers(tree, counts, gain, loss)
-    for family in range(counts.shape[1]):
-        choices = [
-            range(4) if below else [n] for below, n in zip(tree.children, counts[:, family], strict=True)
-        ]
-        tried = np.array(list(product(*choices)))
-        change = tried[:, 1:] - tried[:, list(tree.parent[1:])]
-        cost = np.maximum(gain * change, -loss * change).sum(axis=1)
-        assert found[:, family].tolist() == tried[cost == cost.min()].max(axis=0).tolist()

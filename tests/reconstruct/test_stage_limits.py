@@ -13,15 +13,12 @@ from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.threads import layout
 from historygraph.reconstruct.bases.labelling import Ties, label_vertices
 from historygraph.reconstruct.bases.large_columns import FEWEST_ROWS, MOST_ROWS
-from historygraph.reconstruct.copies.chains import LOOKAHEAD, candidates_of, steps_near
-from historygraph.reconstruct.copies.pairs import _nearest_homologs
 from historygraph.reconstruct.imported import find_homologs
 from historygraph.reconstruct.local_trees import pipeline, sites
 from historygraph.reconstruct.local_trees.axis import lay_axis
 from historygraph.reconstruct.local_trees.search.fitch import ANY
 from historygraph.reconstruct.tree import branch_lengths, column_sample, neighbour_joining, recombination_hint
 from historygraph.runtime.errors import InputError
-from historygraph.runtime.pairs import pack_pair
 from historygraph.runtime.run import Run
 
 
@@ -32,30 +29,6 @@ def fasta(rows):
 def random_rows(genomes, columns):
     rng = random.Random(0)
     return ["".join(rng.choices("AC", k=columns)) for _ in range(genomes)]
-
-
-@pytest.mark.parametrize(("offered", "first"), [(32, 0), (33, 0), (100, 34)])
-def test_a_locus_is_paired_with_its_32_nearest_homologs(offered, first):
-    middle = pack_pair(np.array([7]), offered // 2)
-    start, count = _nearest_homologs(middle, pack_pair(np.full(offered, 7), np.arange(offered)))
-    assert (start.tolist(), count.tolist()) == ([first], [32])
-
-
-def test_one_copy_is_paired_with_only_the_nearest_of_a_large_family():
-    _, count = _nearest_homologs(pack_pair(np.full(200, 7), np.arange(200)), pack_pair(np.array([7]), 100))
-    assert np.flatnonzero(count).tolist() == list(range(100 - 32, 100 + 33))
-
-
-@pytest.mark.parametrize(("homologs", "firsts"), [(128, [0, 0]), (129, [0, 0]), (400, [0, 136])])
-def test_a_copy_has_128_possible_sources_that_lie_as_far_along(homologs, firsts):
-    offered = np.arange(homologs, dtype=np.int32)
-    found = candidates_of(np.zeros(2, np.int32), np.full(2, NONE, np.int32), offered, np.zeros_like(offered))
-    assert [found.of(step).tolist() for step in range(2)] == [list(range(low, low + 128)) for low in firsts]
-
-
-def test_an_open_step_takes_its_neighbours_within_the_lookahead_along():
-    steps = np.arange(100)
-    assert steps_near(steps, steps == 50).tolist() == list(range(50 - LOOKAHEAD, 51 + LOOKAHEAD))
 
 
 @pytest.mark.parametrize("rows", [FEWEST_ROWS - 1, FEWEST_ROWS, MOST_ROWS - 1, MOST_ROWS, 2 * MOST_ROWS + 9])

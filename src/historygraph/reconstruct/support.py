@@ -174,7 +174,8 @@ class SupportTally:
         other = self._ancestral(sample, sample.result.graph, window)
         names = _genomes_and_loci(self._best, best, window)
         other_names = _genomes_and_loci(sample, other, window)
-        place = np.searchsorted(other_names, names)
+        order = np.argsort(other_names, kind="stable")
+        place = np.append(order, len(order))[np.searchsorted(other_names[order], names)]
         twin = np.where(np.append(other_names, NONE)[place] == names, imported + place, NONE)
 
         sides_agree = np.zeros(2 * len(twin), np.bool_)
@@ -239,7 +240,7 @@ class SupportTally:
 
 
 def _genomes_and_loci(sample: Sample, own: AncestralWindow, window: int) -> Array:
-    """Return the genome and the locus of each ancestral vertex as a packed pair. They are rising."""
+    """Return the genome and the locus of each ancestral vertex as a packed pair."""
     names = pack_pair(own.graph.genome[own.vertices], sample.locus[sample.first[window] + own.vertices])
     release(sample.locus)
     return np.asarray(names)

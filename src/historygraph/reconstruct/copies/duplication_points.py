@@ -8,6 +8,7 @@ A *brood* is all the children that one vertex has in one genome. Broods number t
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,7 +16,10 @@ import numpy as np
 from historygraph.model.editing.growing_graph import Draft
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import GenomeIds, Sides, Vertices, end_of, side_of, vertex_of
+from historygraph.model.result import EQUAL_WEIGHTS, Weights
+from historygraph.reconstruct.copies.earlier import EarlyBranches
 from historygraph.reconstruct.copies.ids import owner_sides
+from historygraph.reconstruct.copies.nesting import nest_copies
 from historygraph.runtime.arrays import Array, Counts, Mask
 from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.pairs import high_half, low_half, pack_pair, unpack_pair
@@ -35,13 +39,16 @@ class _Broods(NamedTuple):
     of_vertex: Array  # per vertex: its brood, or NONE if it is far from any duplication
 
 
-def add_duplication_points(draft: Draft, genome: GenomeIds, copied: Vertices) -> GenomeIds:
+def add_duplication_points(
+    draft: Draft, genome: GenomeIds, copied: Vertices, weights: Weights = EQUAL_WEIGHTS
+) -> GenomeIds:
     """Add the points above the vertices `copied`, and return `genome` continued for the new vertices.
 
     `genome` gives each vertex the genome that it is in, or whose thread it ends.
     """
-    genome = _add_points(draft, genome, copied)
-    added = _join_origins(draft, copied)
+    early = nest_copies(draft, genome, copied, weights)
+    genome = _add_points(draft, early)
+    added = _join_origins(draft, early.copies)
     return np.concatenate((genome, np.full(added, NONE, np.int32)))
 
 
@@ -69,15 +76,17 @@ def _join_origins(draft: Draft, copied: Vertices) -> int:
     return int(is_shared.sum())
 
 
-def _add_points(draft: Draft, genome: GenomeIds, copied: Vertices) -> GenomeIds:
+def _add_points(draft: Draft, early: EarlyBranches) -> GenomeIds:
     """Put a vertex above each brood of several copies and above its partners. Returns `genome` continued."""
-    if not len(copied):
+    genome = early.genome
+    if not len(early.copies):
         return genome
-    broods = _find_broods(draft.graph, genome, copied)
+    earlier_graph = replace(draft.graph, partner=early.partner)
+    broods = _find_broods(earlier_graph, genome, early.copies)
     needs_point = broods.size > 1
     if not needs_point.any():
         return genome
-    one, other = _elect_adjacencies(draft.graph, broods)
+    one, other = _elect_adjacencies(earlier_graph, broods)
     needs_point[vertex_of(one)] = True
     needs_point[vertex_of(other)] = True
     point_genome, point_parent = unpack_pair(broods.key[needs_point])

@@ -1,4 +1,4 @@
-"""The id spaces of the stage for copies. Copies and pairs number their sides as vertices do."""
+"""The id spaces of the stage for copies. Loci and broods number their sides as vertices do."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ from typing import TypeAlias
 from historygraph.model.ids import Sides, end_of, side_of, vertex_of
 from historygraph.runtime.arrays import Array
 
-CopyIds: TypeAlias = Array  # the vertices that are matched, sorted by branch-tree
-CopyLoci: TypeAlias = Array  # loci during the matching, each known by one of its copies
-FamilyIds: TypeAlias = Array  # the branch-trees that are matched, numbered without gaps
-PairIds: TypeAlias = Array  # rows of `Pairs`
-PairSides: TypeAlias = Array
+AxisColumns: TypeAlias = Array  # the branch-trees with copies, numbered along their axes
+FamilyIds: TypeAlias = Array  # the branch-trees that are matched, or their parts in each subgenome
+UnitIds: TypeAlias = Array
+UnitRows: TypeAlias = Array  # the vertices of units, numbered unit after unit
 LocusSides: TypeAlias = Array
 
 

@@ -13,17 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.model.graph import NONE, HistoryGraph
-from historygraph.model.ids import BranchTreeIds, LocusIds, NodeIds, Sides, Vertices, side_of, vertex_of
+from historygraph.model.ids import BranchTreeIds, LocusIds, NodeIds, Sides, Vertices
 from historygraph.model.result import Weights
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.clades import find_orthologs
 from historygraph.reconstruct.copies.doubling.families import Families, divide_by_subgenome
 from historygraph.reconstruct.copies.doubling.subgenomes import UNDOUBLED, Subgenomes
 from historygraph.reconstruct.copies.ids import LocusSides, owner_sides
+from historygraph.reconstruct.copies.origins import group_orthologs
 from historygraph.reconstruct.imported import Homologs, node_genomes
 from historygraph.reconstruct.locus_lengths import median_vertices, uneven_vertices
-from historygraph.runtime.arrays import Array, Counts, Groups, Mask, offsets
-from historygraph.runtime.pairs import pack_pair
+from historygraph.runtime.arrays import Array, Mask
 
 
 class Loci(NamedTuple):
@@ -85,20 +85,18 @@ def _sort_copies(graph: HistoryGraph, homologs: Homologs, tree: Tree, weights: W
         return _with_origins(graph, homologs, tree, homologs.tree, all_trees)
 
     # At first each group of orthologs is a further locus, since only their ages tell which is the oldest.
-    copies, ortholog_numbers = find_orthologs(graph, homologs, tree, weights)
-    _, example, group_of_copy = np.unique(ortholog_numbers, return_index=True, return_inverse=True)
-    group_tree = homologs.tree[copies[example]]
-    of_vertex = homologs.tree.copy()
-    of_vertex[copies] = tree_count + group_of_copy
-    provisional = _with_origins(graph, homologs, tree, of_vertex, np.concatenate((all_trees, group_tree)))
+    orthologs = find_orthologs(graph, homologs, tree, weights)
+    copies = orthologs.vertices
     leaf_of_genome = np.array([tree.index[name] for name in graph.genomes], np.int32)
-    _raise_origins(graph, copies, tree, leaf_of_genome, provisional)
-    group_origin = provisional.origin[tree_count:]
+    leaf_of_copy = leaf_of_genome[graph.genome[copies]]
+    tree_origin = _with_origins(graph, homologs, tree, homologs.tree, all_trees).origin
+    groups = group_orthologs(tree, orthologs, homologs.tree[copies], leaf_of_copy, tree_origin)
+    group_of_copy, group_tree, group_origin = groups
 
     # The oldest groups then take their branch-tree's number, and the others follow in order.
-    leaf_of_copy = leaf_of_genome[graph.genome[copies]]
     is_oldest = _oldest_groups(tree, group_tree, group_origin, group_of_copy, leaf_of_copy)
     group_locus = np.where(is_oldest, group_tree, tree_count + np.cumsum(~is_oldest) - 1)
+    of_vertex = homologs.tree.copy()
     of_vertex[copies] = group_locus[group_of_copy]
     locus_tree = np.concatenate((all_trees, group_tree[~is_oldest]))
     loci = _with_origins(graph, homologs, tree, of_vertex, locus_tree)
@@ -173,64 +171,3 @@ def _common_ancestors(tree: Tree, low: NodeIds, high: NodeIds) -> NodeIds:
         ancestor[climbing] = parent[ancestor[climbing]]
         climbing = climbing[ancestor[climbing] > low[climbing]]
     return ancestor
-
-
-def _raise_origins(
-    graph: HistoryGraph, copies: Vertices, tree: Tree, leaf_of_genome: NodeIds, loci: Loci
-) -> None:
-    """Make a part of a copy that some lineages lost as old as the rest of it. This changes `loci.origin`."""
-    donor, heir, adjacent_since = _age_inheritances(graph, copies, tree, leaf_of_genome, loci)
-    while True:  # an age travels one locus along the copy in each round
-        # A locus gets no older than its donor, or than their adjacency.
-        offered = np.maximum(loci.origin[donor], adjacent_since)
-        rising = offered < loci.origin[heir]
-        if not rising.any():
-            return
-        np.minimum.at(loci.origin, heir[rising], offered[rising])
-
-
-def _age_inheritances(
-    graph: HistoryGraph, copies: Vertices, tree: Tree, leaf_of_genome: NodeIds, loci: Loci
-) -> tuple[LocusIds, LocusIds, NodeIds]:
-    """Return the loci that pass on their age, the neighbours that inherit it, and their adjacencies' ages.
-
-    A locus inherits its neighbour's age if their two branch-trees were adjacent that long ago, its own
-    had no other neighbour before, and no other locus has as good a claim to stand there.
-    """
-    # A row for each adjacency of a copy, read in either direction.
-    sides = np.concatenate((side_of(copies, 0), side_of(copies, 1)))
-    sides = sides[graph.partner[sides] >= 0]
-    sides = np.union1d(sides, graph.partner[sides])
-    donor_side = loci.sides(graph.partner[sides])
-    heir_side = loci.sides(sides)
-
-    # An adjacency is dated by branch-trees, whichever of their copies show it.
-    donor_tree_side = owner_sides(donor_side, loci.tree)
-    heir_tree_side = owner_sides(heir_side, loci.tree)
-    leaf = leaf_of_genome[graph.genome[vertex_of(sides)]]
-    since, holders = _ages(tree, pack_pair(donor_tree_side, heir_tree_side), leaf)
-    depth = np.array(tree.depth, np.int32)[since]
-    least_depth = np.full(2 * len(loci.tree), len(tree), np.int32)
-    np.minimum.at(least_depth, heir_tree_side, depth)  # both directions are there, so this covers all sides
-
-    # Keep each adjacency of two loci once, if the heir's branch-tree has no older one on that side.
-    _, rows = np.unique(pack_pair(donor_side, heir_side), return_index=True)
-    rows = rows[least_depth[heir_tree_side[rows]] == depth[rows]]
-
-    # Of the claims on one side of a donor, that of most leaves wins. In a tie, none does.
-    most_holders = np.zeros(2 * len(loci.tree), np.int64)
-    np.maximum.at(most_holders, donor_side[rows], holders[rows])
-    rows = rows[holders[rows] == most_holders[donor_side[rows]]]
-    claims = np.bincount(donor_side[rows])
-    rows = rows[claims[donor_side[rows]] == 1]
-    return vertex_of(donor_side[rows]), vertex_of(heir_side[rows]), since[rows]
-
-
-def _ages(tree: Tree, keys: Array, leaf: NodeIds) -> tuple[NodeIds, Counts]:
-    """Return for each key seen in a leaf the common ancestor of the leaves that have it, and their number."""
-    _, key_number = np.unique(keys, return_inverse=True)
-    sightings = np.unique(key_number * len(tree) + leaf)
-    seen_key, seen_in = np.divmod(sightings, len(tree))
-    holders = Groups(offsets(np.bincount(seen_key)), seen_in)
-    ancestor = _common_ancestors(tree, holders.first_members(), holders.last_members())
-    return ancestor[key_number], holders.counts()[key_number]

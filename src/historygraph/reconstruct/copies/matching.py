@@ -1,320 +1,344 @@
-"""Choose among the pairs of two clades, so that each locus is in one at most.
+"""Match the pieces of two sister clades, so that each column of a piece has one ortholog at most.
 
-One branch-tree is too short to tell its copies apart, and a duplication of many vertices is one event.
-So what is judged is a *run*: a stretch of a chain whose loci are all still free. The best runs are
-taken, which cuts others short and anchors their neighbours, and then the rest is judged again.
-
-The thresholds here are judgements, with no tuning on record. docs/simulation.md gives their accuracy.
+A pair of pieces is judged as a whole: by whether the two sit in the same place, and by whether they share
+more marks with each other than with their other relatives. The best pair is taken first, and is then a
+landmark for its neighbours. Only pieces that share a landmark or a rare mark are compared, so the work grows
+in step with their number.
 """
 
 from __future__ import annotations
 
+import heapq
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from itertools import count, product
 from typing import NamedTuple
 
 import numpy as np
 
-from historygraph.model.graph import NONE
-from historygraph.model.ids import opposite, side_of, vertex_of
-from historygraph.model.threads import trace_threads
-from historygraph.reconstruct.copies.chains import LOOKAHEAD
-from historygraph.reconstruct.copies.ids import CopyLoci, FamilyIds, PairIds, PairSides, owner_sides
-from historygraph.reconstruct.copies.pairs import ANCHORED, MARGIN, CopyState, Pairs
-from historygraph.runtime.arrays import Array, Counts, Indices, Mask
-from historygraph.runtime.pairs import high_half
+from historygraph.reconstruct.copies.likeness import Likeness
+from historygraph.reconstruct.copies.pieces import Piece
+from historygraph.reconstruct.copies.surroundings import THREAD_END, Surroundings
+from historygraph.runtime.arrays import Mask
 
-# Scores, in rearrangements.
-_ANCHOR = 3.0  # for each end of a run that continues what is matched already
-_DOUBT = 3.0  # against loci that a nearer relative lacks
-_YOUTH = 4.0  # against loci that, by an earlier pass, no genome outside the clades has
-_SURE = 1.5  # runs that score this much are taken before any that score less
-_LENGTH_BONUS = 0.1  # times the logarithm of its pairs: of two runs that score alike, the longer wins
+# Scores, in rearrangements. They are judgements, and docs/duplications.md gives their accuracy.
+_BESIDE = 3.0  # for an end at which both pieces touch the same landmark
+_NEAR = 1.5  # for one at which they have the same landmark, with something in between
+_BROKEN_OFF = 3.0  # for one at which a rearrangement has broken one of them off the last match
+_ALIKE = 0.5  # for one beyond which they go on with homologs
+_MISS = 1.0  # against each sister clade that must have lost the piece
+_ENOUGH = 2.5  # for a pair that gives the ancestor a further copy
 
-# A further copy's surplus of shared marks, in rearrangements.
-_NO_DEFICIT = -0.5  # above this, the marks do not speak against a shared origin
-_CLEAR_SURPLUS = 2  # above this, they speak for it by themselves
-_OWN_SHARE = 0.1  # of its marks, what a copy that is older than a split should have of its own
-
-# The most vertices that are put down to an indel, where there is reason to suspect another cause, and else.
-_SHORT_INDEL = 6
-_LONG_INDEL = 32
-
-_MOST_DOUBT = 2  # misses that count against a locus
-_SMALL_FAMILY = 3  # up to this many copies of a branch-tree are taken one run at a time, which is slower
-_MOST_UNBROKEN = 255  # pairs without an indel that count in breaking a tie
+_MOST_LOSSES = 2  # sister clades in a row that are taken to have lost a piece, on its marks alone
+_MOST_TRIED = 8  # pieces for one landmark or column, which bounds the work
 
 
-class Likeness(NamedTuple):
-    """What the pairs' shared marks are worth, in rearrangements."""
+class _Match(NamedTuple):
+    """Some columns of two pieces, and how sure it is that they are orthologs."""
 
-    found: Array  # per pair
-    usual: Array  # per pair: the worth of the marks that an average copy of its length has
-    density: float  # marks per base
-    unit: float  # the worth of one mark
-
-
-class _PairRuns(NamedTuple):
-    """The free pairs, cut into runs."""
-
-    pairs: PairIds  # run after run
-    start: Indices  # per run: its first index in `pairs`
-    size: Counts  # per run
-    ends: PairSides  # by end and run: the side of a pair at which it ends
-
-    def total(self, values: Array) -> Array:
-        """Return each run's sum of `values`, which are per pair."""
-        return np.add.reduceat(values[self.pairs], self.start, dtype=np.float64)
-
-    def mean(self, values: Array) -> Array:
-        """Return each run's mean of `values`, which are per pair."""
-        return np.asarray(self.total(values) / self.size)
+    score: float
+    low: int
+    high: int
 
 
-class _PairedLoci:
-    """The loci that one of the two clades has in the pairs, numbered afresh."""
+class _End(NamedTuple):
+    """How two pieces compare at one end."""
 
-    def __init__(self, loci: CopyLoci, family: FamilyIds, missed: Counts, young: Mask):
-        """Take four columns that are per pair."""
-        _, example, self.locus = np.unique(loci, return_index=True, return_inverse=True)
-
-        # Per pair. A locus is doubtful or young only in comparison with the others of its family.
-        self.doubt = np.minimum(_above_least(family, missed), _MOST_DOUBT)
-        self.youth = _above_least(family, young.astype(np.int32))
-
-        # Per family.
-        self.sure_loci = np.bincount(family[example], self.doubt[example] == 0)
-
-        # Per locus. One that is taken is worth half the likeness of its pair. One that is free has, as its
-        # best alternative, its likeness to a taken locus of the sister, less what that one is worth.
-        self.taken = np.zeros(len(example), np.bool_)
-        self.worth = np.zeros(len(example))
-        self.alternative = np.full(len(example), -np.inf)
+    score: float
+    goes_on: bool  # whether both go on in the same way, so that no rearrangement parts them there
 
 
-def choose_pairs(
-    copies: CopyState, pairs: Pairs, likeness: Likeness, young: Mask, inherited: Counts
-) -> PairIds:
-    """Return the pairs that are one locus in the clades' ancestor.
+class SisterMatching:
+    """The pieces of two clades that meet at one node, and the matches among them so far."""
 
-    `young` flags, by clade and pair, the loci that no genome outside the two seems to have.
-    `inherited` has for each pair how many copies of its branch-tree the ancestor got from its own parent.
-    """
-    matching = _GreedyMatching(copies, pairs, likeness, young, inherited)
-    while len(matching.free_steps):
-        if not matching.take_best():
-            break
-    return np.flatnonzero(matching.chosen)
+    def __init__(
+        self,
+        clades: tuple[list[Piece], list[Piece]],
+        node: int,
+        around: Surroundings,
+        likeness: Likeness,
+        outside: Mask,
+    ):
+        """`outside` flags the leaves that are in neither clade."""
+        self._node = node
+        self._outside = outside
+        self._threads = around.threads
+        self._around = around
+        self._likeness = likeness
+        self._whole = likeness.whole
+        self._free = [dict.fromkeys(pieces) for pieces in clades]  # per clade, as ordered sets
 
+        self._offers: list[tuple[float, int, Piece, Piece]] = []  # a heap
+        self._offer_number = count()
+        self._forces_first_copies = False
+        self._matched: list[Piece] = []
+        self._overhangs: list[
+            tuple[Piece, int]
+        ] = []  # the ends of matches beyond which only one clade goes on
+        columns = len(self._threads.units.axes.axis)
+        self._held = np.zeros(columns, np.int32)  # per column: the matches that have it
+        self._parted = np.zeros(
+            (2, columns), np.int32
+        )  # by end and column: those that end there, and do not go on
 
-class _GreedyMatching:
-    """The pairs of two clades that are chosen so far, and those that are still free."""
+    def match(self) -> tuple[list[Piece], list[Piece]]:
+        """Return the matched pieces, and the others that may be older than the clades."""
+        while self._take_all(self._likely_pairs()) or self._take_the_rest():
+            pass
+        for piece, end in self._overhangs:
+            self._take_back_overhang(piece, end)
+        return self._matched, [piece for clade in range(2) for piece in self._date_unmatched(clade)]
 
-    def __init__(self, copies: CopyState, pairs: Pairs, likeness: Likeness, young: Mask, inherited: Counts):
-        self.pairs = pairs
-        self.likeness = likeness
-        self.inherited = inherited
-        _, self.family = np.unique(high_half(copies.place[pairs.one]), return_inverse=True)
-        one = _PairedLoci(pairs.one, self.family, copies.missed[pairs.one], young[0])
-        other = _PairedLoci(pairs.other, self.family, copies.missed[pairs.other], young[1])
-        self.clades = (one, other)
+    def _date_unmatched(self, clade: int) -> Iterator[Piece]:
+        """Yield the unmatched pieces of a clade, but for those that were clearly made on its own branch.
 
-        # Per pair.
-        self.doubt = one.doubt + other.doubt
-        self.youth = one.youth + other.youth
-        self.room = np.minimum(one.sure_loci, other.sure_loci)[self.family]  # copies that both clades have
-        rival = np.maximum(_best_rival(one.locus, likeness.found), _best_rival(other.locus, likeness.found))
-        self.lead = np.where(np.isinf(rival), 0, likeness.found - rival)
-
-        # Per side of a pair. Successors that point at each other act as adjacencies, and chains as threads.
-        points_back = pairs.successor[np.maximum(pairs.successor, 0)] == np.arange(len(pairs.successor))
-        self.mutual = np.where((pairs.successor >= 0) & points_back, pairs.successor, np.int32(NONE))
-        self.goes_on = (self.mutual >= 0) | (pairs.successor == ANCHORED)
-        self.free_steps = trace_threads(self.mutual, np.empty(0, np.int32)).members
-        self.unbroken = _unbroken_lengths(self.free_steps, pairs.passed)
-
-        # What has been chosen.
-        families = len(one.sure_loci)
-        self.chosen = np.zeros(len(self.family) + 1, np.bool_)  # per pair; the last entry stands for NONE
-        self.held = np.zeros(families, np.int64)  # per family: its chosen pairs
-        self.broken = np.zeros(2 * families, np.int64)  # per side of a family: those that do not go on there
-        self.onward_room = np.zeros(2 * families)  # and the most `room` that their successors have
-
-    def take_best(self) -> bool:
-        """Take the pairs whose run is the best for both their loci, sure ones first.
-
-        Returns False if no run may be taken.
+        One that is clearly older than the split was lost by the sister, and gets this node as its origin.
         """
-        runs = self._runs()
-        anchors = self._anchors(runs)
-        is_eligible = self._is_eligible(runs, anchors > 0)
-        if not is_eligible.any():
-            return False
-        score = self._evidence(runs, self.lead) + _ANCHOR * anchors.sum(axis=0)
-        score -= _DOUBT * runs.mean(self.doubt) + _YOUTH * runs.mean(self.youth)
-        best_first = np.argsort(-(score + _LENGTH_BONUS * np.log(runs.size)), kind="stable")
-        rank = np.argsort(best_first)
+        for piece in self._free[clade]:
+            # A sister that has no copy at all says nothing about which of them is new.
+            if self._held[piece.low : piece.high].any():
+                piece.missed += 1
+                if self._likeness.youth(piece, clade) > _ENOUGH:
+                    continue
+                is_old = self._likeness.age(piece, clade, self._node) > _ENOUGH * piece.missed
+                if is_old and piece.missed <= _MOST_LOSSES:
+                    piece.origin = self._node
+                    self._likeness.ancestral.add(self._whole[piece])
+            yield piece
 
-        offered = runs.pairs[np.repeat(is_eligible, runs.size)]
-        run = np.repeat(np.flatnonzero(is_eligible), runs.size[is_eligible])
-        won = self._winners(offered, run, rank[run], runs.size[run])
-        sure = won & (score[run] >= _SURE)
-        self._take(offered[sure if sure.any() else won])
-        return True
+    # Which pairs are tried
 
-    def _is_eligible(self, runs: _PairRuns, anchored: Mask) -> Mask:
-        """Flag the runs that may be taken. One that gives the ancestor a further copy needs evidence."""
-        has_a_copy = self.held[self.family[vertex_of(runs.ends[0])]] > 0
-        # A copy that the ancestor surely inherited is not a further one.
-        beyond_inherited = runs.mean(self.held[self.family] < self.inherited) <= 0.5
-        is_further = has_a_copy & beyond_inherited
-        return np.asarray(
-            (~is_further | self._is_ancestral(runs, anchored)) & ~self._is_scrap(runs, anchored)
-        )
+    def _likely_pairs(self) -> Iterator[tuple[Piece, Piece]]:
+        """Yield the free pieces that share a landmark, and those that are each other's close relatives."""
+        if not all(self._free):
+            return
+        axis = self._threads.units.axes.axis
+        beside = defaultdict[Hashable, tuple[list[Piece], list[Piece]]](lambda: ([], []))
+        for clade, pieces in enumerate(self._free):
+            for piece, end in product(pieces, range(2)):
+                for landmark in self._around.outlook(piece, end).landmarks:
+                    beside[landmark, axis[piece.low]][clade].append(piece)
+        for ones, others in beside.values():
+            yield from product(ones[:_MOST_TRIED], others[:_MOST_TRIED])
+        for piece in self._free[0]:
+            for relative in self._likeness.closest_sisters(piece):
+                yield from ((piece, part) for _, part in relative.holders(piece.low, piece.high))
 
-    def _winners(self, offered: PairIds, run: Indices, rank: Array, run_size: Counts) -> Mask:
-        """Flag the offered pairs that no better run competes for. The other arrays are of each pair's run."""
-        family = self.family[offered]
-        won = (_above_least(family, rank) == 0) | (self.held[family] >= _SMALL_FAMILY)
-        for clade in self.clades:
-            won &= _above_least(clade.locus[offered], rank) == 0
-        # A run that lost most of its pairs must not keep those that its rival happens to lack.
-        won &= np.bincount(run, won)[run] >= run_size / 2
-        # A run may pass one locus twice. It then keeps the pair in the longer stretch without an indel.
-        fine_rank = (_MOST_UNBROKEN + 1) * rank - self.unbroken[offered]
-        for clade in self.clades:
-            won &= _first_of(clade.locus[offered], fine_rank)
-        return np.asarray(won)
+    def _take_the_rest(self) -> bool:
+        """Try pieces that only share columns, and give the ancestor one copy of all that both have."""
+        pairs = []
+        for clade in range(2):
+            sisters = sorted(self._free[1 - clade], key=lambda piece: piece.low)
+            lows = [piece.low for piece in sisters]
+            for piece in self._free[clade]:
+                start = bisect_left(lows, piece.low)
+                # All that start within a piece are tried, unless many start at one column.
+                while start < len(lows) and lows[start] < piece.high:
+                    for sister in sisters[start : start + _MOST_TRIED]:
+                        pairs.append((sister, piece) if clade else (piece, sister))
+                    if self._held[piece.low : piece.high].all():
+                        break
+                    start = max(start + _MOST_TRIED, bisect_left(lows, lows[start] + 1))
+        self._forces_first_copies = True
+        return self._take_all(iter(pairs))
 
-    def _runs(self) -> _PairRuns:
-        """Cut the free pairs into runs.
+    def _take_all(self, pairs: Iterator[tuple[Piece, Piece]]) -> bool:
+        """Take the best of these pairs and of those that they lead to, and return whether there were any."""
+        for one, other in dict.fromkeys(pairs):
+            self._offer(one, other)
+        before = len(self._matched)
+        while self._offers:
+            negated_score, _, one, other = heapq.heappop(self._offers)
+            if one.became or other.became:
+                self._offer_parts(one, other)
+                continue
+            match = self._judge(one, other)
+            if match is None:
+                continue
+            if match.score < -negated_score:  # a match since then has spoken against it
+                self._offer(one, other)
+            else:
+                taken = [self._take(*part) for part in self._across_crossover(one, other, match)]
+                for piece in taken:
+                    self._offer_neighbours(piece)
+        return len(self._matched) > before
 
-        Chains are also cut where the question changes, so that no stretch is carried by the rest. That is
-        around a stretch of branch-trees with no chosen pair yet, or of young or doubtful loci.
-        Inside a chain, such a stretch stays if an indel could explain it.
-        """
-        steps = self.free_steps
-        free = vertex_of(steps)
-        is_first_copy = self.held[self.family[free]] == 0
+    def _offer(self, one: Piece, other: Piece) -> None:
+        """Queue a pair, if it may be taken."""
+        match = self._judge(one, other)
+        if match is not None:
+            heapq.heappush(self._offers, (-match.score, next(self._offer_number), one, other))
 
-        # These two are per boundary between steps, the outer ones included.
-        is_break = np.concatenate(([True], self.mutual[opposite(steps[:-1])] != steps[1:], [True]))
-        is_cut = is_break.copy()
-        for flagged, shortest in (
-            (is_first_copy, _LONG_INDEL),
-            (is_first_copy & (self.youth[free] > 0), _SHORT_INDEL),
-            (is_first_copy & (self.doubt[free] > 0), np.inf),
-        ):
-            edges = np.flatnonzero(is_break | np.diff(flagged, prepend=False, append=False))
-            start = edges[:-1]
-            stop = edges[1:]
-            stands_alone = flagged[start] & (is_break[start] | is_break[stop] | (stop - start >= shortest))
-            is_cut[start[stands_alone]] = True
-            is_cut[stop[stands_alone]] = True
+    def _offer_parts(self, one: Piece, other: Piece) -> None:
+        """Offer what is still free of two pieces that have been cut or matched."""
+        low = max(one.low, other.low)
+        high = min(one.high, other.high)
+        for (_, my_part), (_, their_part) in product(one.holders(low, high), other.holders(low, high)):
+            self._offer(my_part, their_part)
 
-        cuts = np.flatnonzero(is_cut)
-        ends = np.stack((steps[cuts[:-1]], opposite(steps[cuts[1:] - 1])))
-        return _PairRuns(pairs=free, start=cuts[:-1], size=np.diff(cuts), ends=ends)
-
-    def _anchors(self, runs: _PairRuns) -> Array:
-        """Return by end and run 1 if it adjoins what is matched, or closes a circle, and else 0.
-
-        It is less than 1 if indels lie between.
-        """
-        successor = self.pairs.successor[runs.ends]
-        passed = self.pairs.passed[runs.ends]
-        anchored = np.where(successor == ANCHORED, passed < 2 * MARGIN, self.chosen[vertex_of(successor)])
-        closes_circle = self.mutual[runs.ends] == runs.ends[::-1]
-        return np.asarray((anchored | closes_circle) * (1 - passed / (2 * LOOKAHEAD)))
-
-    def _evidence(self, runs: _PairRuns, lead: Array) -> Array:
-        """Return the total `lead` of each run, less what homoplasy could give or take."""
-        total = runs.total(lead)
-        by_chance = self.likeness.density * runs.total(self.likeness.usual)
-        noise = by_chance + 2 * np.sqrt(self.likeness.unit * by_chance)  # two Poisson standard deviations
-        return np.asarray(total - np.clip(total, -noise, noise))
-
-    def _is_ancestral(self, runs: _PairRuns, anchored: Mask) -> Mask:
-        """Flag the runs that would be a further copy older than the split, not one that each clade made.
-
-        Separate duplications share no marks, and they end at different places. So where they cease to
-        overlap, one clade has fewer copies; at a rearrangement inside a shared one, neither has.
-        """
-        # Shared marks: how much more the two loci resemble each other than those that are matched already.
-        lead = self.likeness.found - sum(clade.alternative[clade.locus] for clade in self.clades)
-        lead[np.isinf(lead)] = 0
-        surplus = runs.total(lead - _OWN_SHARE * self.likeness.usual)
-
-        # A shared end. An anchor is firm if most of the other copies go on at that point too.
-        family_side = owner_sides(runs.ends, self.family)
-        held = self.held[vertex_of(family_side)]
-        anchored = anchored & (self.goes_on[runs.ends] | (self.pairs.passed[runs.ends] == 0))
-        has_firm_anchor = (anchored & (2 * self.broken[family_side] <= held)).any(axis=0)
-
-        # Equal copy numbers: beyond each end that has no anchor, both clades have the further copy too.
-        is_level = (anchored | (self.onward_room[family_side] > held)).all(axis=0) & (surplus > _NO_DEFICIT)
-
-        has_sign = has_firm_anchor | is_level | (surplus > _CLEAR_SURPLUS)
-        support = has_sign * (1 + anchored.sum(axis=0)) - runs.mean(self.doubt)
-        return np.asarray(np.maximum(self._evidence(runs, lead), 0) + _DOUBT * support >= _SURE)
-
-    def _is_scrap(self, runs: _PairRuns, anchored: Mask) -> Mask:
-        """Flag what is left of a chain that lost, where a new copy has kept what the old one deleted."""
-        beside = self.mutual[runs.ends]
-        continues = beside >= 0
-        beside_is_matched = self.held[self.family[vertex_of(beside)]] > 0
-        is_enclosed = (beside_is_matched & continues).all(axis=0)
-        is_short = runs.size < np.where(is_enclosed, _LONG_INDEL, _SHORT_INDEL)
-        return np.asarray(is_short & continues.any(axis=0) & ~anchored.any(axis=0))
-
-    def _take(self, won: PairIds) -> None:
-        """Choose these pairs, and drop all that share a locus with them from the free ones."""
-        self.chosen[won] = True
-        np.add.at(self.held, self.family[won], 1)
+    def _offer_neighbours(self, matched: Piece) -> None:
+        """Offer the pairs for which a new match is a landmark."""
         for end in range(2):
-            sides = side_of(won, end)
-            family_side = side_of(self.family[won], end)
-            np.add.at(self.broken, family_side, ~self.goes_on[sides])
-            successor = self.pairs.successor[sides]
-            is_pair = successor >= 0
-            np.maximum.at(self.onward_room, family_side[is_pair], self.room[vertex_of(successor[is_pair])])
+            near = self._around.unmatched_near(matched, end)
+            ones, others = ([row for row in near if row[0] in free][:_MOST_TRIED] for free in self._free)
+            for (one, passed), (other, other_passed) in product(ones, others):
+                if min(passed, other_passed) == 0:
+                    self._offer(one, other)
 
-        free = vertex_of(self.free_steps)
-        is_gone = np.zeros(len(free), np.bool_)
-        for clade in self.clades:
-            clade.taken[clade.locus[won]] = True
-            clade.worth[clade.locus[won]] = self.likeness.found[won] / 2
-            is_gone |= clade.taken[clade.locus[free]]
-        gone = free[is_gone]
-        for clade, sister in (self.clades, self.clades[::-1]):
-            alternative = self.likeness.found[gone] - sister.worth[sister.locus[gone]]
-            np.maximum.at(clade.alternative, clade.locus[gone], alternative)
-        self.free_steps = self.free_steps[~is_gone]
+    # What a pair is worth
 
+    def _judge(self, one: Piece, other: Piece) -> _Match | None:
+        """Return the match of two pieces, or None if they may not be matched."""
+        low = max(one.low, other.low)
+        high = min(one.high, other.high)
+        if low >= high or one not in self._free[0] or other not in self._free[1]:
+            return None
+        ends = [self._compare_ends(one, other, end, low, high) for end in range(2)]
+        score = self._place_score(ends, low, high) + self._likeness.saved(one, other, low, high)
+        score -= _MISS * (one.missed + other.missed)
+        if score >= _ENOUGH:
+            return _Match(score, low, high)
 
-def _unbroken_lengths(steps: PairSides, passed: Counts) -> Counts:
-    """Return for each pair how long its part of the chain is between two indels, up to `_MOST_UNBROKEN`."""
-    part = np.cumsum(passed[steps] > 0)
-    length = np.empty(len(steps), np.int64)
-    length[vertex_of(steps)] = np.minimum(np.bincount(part)[part], _MOST_UNBROKEN)
-    return length
+        # The columns of which the ancestor has no copy yet need less evidence.
+        is_first = self._held[low:high] == 0
+        if not self._forces_first_copies:
+            return None
+        if not is_first.any():
+            return _Match(score, low, high) if score >= 0 and self._has_moved(one, other) else None
+        start = int(is_first.argmax())
+        stop = start + int(np.append(is_first[start:], False).argmin())
+        match = _Match(score, low + start, low + stop)
+        is_placed = (match.low == low and ends[0].score > _NEAR) or (
+            match.high == high and ends[1].score > _NEAR
+        )
+        return match if is_placed or not self._is_scrap(one, other, match) else None
 
+    def _has_moved(self, one: Piece, other: Piece) -> bool:
+        """Return whether two pieces are flush, and other leaves have just one copy more than is matched.
 
-def _first_of(group: Indices, rank: Array) -> Mask:
-    """Flag the one member of each group that has the lowest rank. Of several, it is the first."""
-    strict_rank = rank * len(rank) + np.arange(len(rank))
-    return np.asarray(_above_least(group, strict_rank) == 0)
+        One move then explains them better than a loss and a duplication do.
+        """
+        middle = (one.low + one.high) // 2
+        is_flush = all(
+            self._threads.is_slight(one.edge(end), other.edge(end), one.low, one.high) for end in range(2)
+        )
+        return bool(is_flush and self._threads.most_copies(self._outside, middle) == self._held[middle] + 1)
 
+    def _is_scrap(self, one: Piece, other: Piece, match: _Match) -> bool:
+        """Return whether a match is a small part of both units, which a new copy has and its source lost."""
+        bases = self._threads.bases
+        wholes = (self._whole[one], self._whole[other])
+        return all(2 * bases(match.low, match.high) < bases(whole.low, whole.high) for whole in wholes)
 
-def _above_least(group: Indices, values: Array) -> Array:
-    """Return how far each value lies above the least in its group."""
-    least = np.full(group.max() + 1, values.max())
-    np.minimum.at(least, group, values)
-    return np.asarray(values - least[group])
+    def _compare_ends(self, one: Piece, other: Piece, end: int, low: int, high: int) -> _End:
+        """Compare two pieces at one end of the columns that they have in common."""
+        mine = self._around.outlook(one, end)
+        theirs = self._around.outlook(other, end)
+        is_flush = self._threads.is_slight(one.edge(end), other.edge(end), low, high)
+        is_alike = is_flush and not mine.neighbours.isdisjoint(theirs.neighbours)
+        shared = mine.landmarks.keys() & theirs.landmarks.keys()
+        if is_flush and any(
+            mine.landmarks[key] + theirs.landmarks[key] == 0 for key in shared - {THREAD_END}
+        ):
+            return _End(_BESIDE + _ALIKE, goes_on=True)
+        # A piece that was inverted in its place has its landmarks at the other ends.
+        turned = mine.landmarks.keys() & self._around.outlook(other, 1 - end).landmarks.keys()
+        # A rearrangement within a unit leaves a piece that ends just where the other was cut.
+        is_broken_off = one.edge(end) == other.edge(end) and one.goes_on(end) != other.goes_on(end)
+        is_near = bool(shared) or (is_flush and bool(turned - {THREAD_END}))
+        return _End(max(_NEAR * is_near, _BROKEN_OFF * is_broken_off) + _ALIKE * is_alike, goes_on=is_alike)
 
+    def _place_score(self, ends: list[_End], low: int, high: int) -> float:
+        """Return what the two ends of a pair say for it.
 
-def _best_rival(group: Indices, values: Array) -> Array:
-    """Return for each member the highest value among the others of its group, or minus infinity."""
-    behind_best = _above_least(group, -values)
-    is_best = _first_of(group, (behind_best > 0).astype(np.int64))
-    second_best = np.full(group.max() + 1, -np.inf)
-    np.maximum.at(second_best, group[~is_best], values[~is_best])
-    return np.where(is_best, second_best[group], values + behind_best)
+        Two separate tandem duplications of one stretch leave one pair that goes on to the left, and another
+        to the right. So the only good end of a further copy counts only if the other copies go on there too.
+        """
+        score = ends[0].score + ends[1].score
+        if ends[0].goes_on == ends[1].goes_on:
+            return score
+        end = int(ends[1].goes_on)
+        is_held = np.flatnonzero(self._held[low:high])
+        if not len(is_held):
+            return score
+        column = low + is_held[-end]
+        return score if 2 * self._parted[end, column] <= self._held[column] else 0.0
+
+    # Taking a pair
+
+    def _across_crossover(
+        self, one: Piece, other: Piece, match: _Match
+    ) -> Iterator[tuple[Piece, Piece, _Match]]:
+        """Yield a match, or its two parts if one piece is a hybrid of the other and of that one's neighbour.
+
+        The first part must be taken before the second is asked for.
+        """
+        is_beside = [
+            self._compare_ends(one, other, end, match.low, match.high).score > _BESIDE for end in range(2)
+        ]
+        end = int(is_beside[0])
+        roles = ((other, one), (one, other)) if is_beside[0] != is_beside[1] else ()
+        for clade, (hybrid, first) in enumerate(roles):
+            near = (piece for piece, _ in self._around.unmatched_near(first, end))
+            for second in (piece for piece in near if piece in self._free[clade]):
+                low = max(second.low, match.low)
+                high = min(second.high, match.high)
+                in_order = (first.marks, second.marks) if end else (second.marks, first.marks)
+                if column := self._likeness.marks.crossover(hybrid.marks, *in_order, low, high):
+                    yield one, other, match._replace(high=column) if end else match._replace(low=column)
+                    rest = _Match(match.score, column, high) if end else _Match(match.score, low, column)
+                    hybrid_rest = hybrid.holder_of(rest.low)
+                    yield (hybrid_rest, second, rest) if clade else (second, hybrid_rest, rest)
+                    return
+        yield one, other, match
+
+    def _take(self, one: Piece, other: Piece, match: _Match) -> Piece:
+        """Merge the matched columns of two pieces, and return the piece that they form."""
+        self._held[match.low : match.high] += 1
+        for end in range(2):
+            goes_on = self._compare_ends(one, other, end, match.low, match.high).goes_on
+            self._parted[end, match.high - 1 if end else match.low] += not goes_on
+        self._likeness.ancestral.update((self._whole[one], self._whole[other]))
+        parts = (self._cut_out(one, 0, match), self._cut_out(other, 1, match))
+        open_ends = [end for end in range(2) if parts[0].goes_on(end) != parts[1].goes_on(end)]
+        merged = parts[0].merge(parts[1], self._node)
+        was_cut = (min(one.low, other.low) < match.low, max(one.high, other.high) > match.high)
+        self._overhangs += [(merged, end) for end in open_ends if was_cut[end]]
+        self._matched.append(merged)
+        self._around.matched.add(merged)
+        self._around.forget()
+        return merged
+
+    def _cut_out(self, piece: Piece, clade: int, match: _Match) -> Piece:
+        """Return the matched part of a free piece. What lies to either side of it stays free."""
+        whole = self._whole[piece]
+        del self._free[clade][piece]
+        rests = []
+        if piece.low < match.low:
+            rest, piece = piece.cut(match.low, self._likeness.marks)
+            rests.append(rest)
+        if match.high < piece.high:
+            piece, rest = piece.cut(match.high, self._likeness.marks)
+            rests.append(rest)
+        for rest in rests:
+            self._free[clade][rest] = None
+            self._whole[rest] = whole
+            if self._threads.is_slight(rest.low, rest.high, match.low, match.high):
+                self._around.slivers.add(rest)
+        return piece
+
+    def _take_back_overhang(self, piece: Piece, end: int) -> None:
+        """Give a match the part that one clade has beyond its end, if that is still free: the other lost it.
+
+        A part that is longer than the match is left to be dated by itself.
+        """
+        for rest, _ in self._around.unmatched_near(piece, end):
+            is_rest = rest.edge(1 - end) == piece.edge(end) and self._whole.get(rest, rest) is not rest
+            if is_rest and self._threads.bases(rest.low, rest.high) <= self._threads.bases(
+                piece.low, piece.high
+            ):
+                for free in self._free:
+                    free.pop(rest, None)
+                piece.take_back(rest, end)
+                return

@@ -83,11 +83,14 @@ def _ancestral_loci(graph: HistoryGraph, tree: Tree, homologs: Homologs, loci: L
         locus[above[above >= 0]] = locus[inherited[above >= 0]]
 
     # An ancestor may also have what lies beyond the ends of all its leaves. That comes from its parent.
+    is_copied = loci.copied
     for genome in genome_of_node:
         own = of_genome.of(genome)
         lacking = own[locus[own] < 0]
         above = _parents_in_genomes(graph, lacking)
-        locus[lacking[above >= 0]] = locus[above[above >= 0]]
+        # A filled hole of a copy is in no block.
+        is_plain = (above >= 0) & ~is_copied[loci.tree[locus[above]]]
+        locus[lacking[is_plain]] = locus[above[is_plain]]
     locus[:imported] = NONE
     return locus
 

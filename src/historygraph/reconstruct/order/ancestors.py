@@ -23,8 +23,9 @@ from historygraph.model.result import Weights
 from historygraph.model.threads import thread_of, trace_threads
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.copies.descent import choose_parents
+from historygraph.reconstruct.copies.holes import fill_holes
 from historygraph.reconstruct.copies.loci import Loci
-from historygraph.reconstruct.imported import Homologs, node_genomes
+from historygraph.reconstruct.imported import Homologs, find_homologs, node_genomes
 from historygraph.reconstruct.order.ancestor_vertices import AncestorVertices, add_vertices
 from historygraph.reconstruct.order.ancestral_gaps import ancestral_gaps, leaf_gaps
 from historygraph.reconstruct.order.caps import loose_sides, must_attach
@@ -37,7 +38,7 @@ from historygraph.reconstruct.order.table import (
     is_thread_end,
 )
 from historygraph.reconstruct.windows.sealing import Strands, WindowPorts
-from historygraph.runtime.arrays import Counts, Groups, concatenated, group_by, take_rows
+from historygraph.runtime.arrays import Counts, Groups, concatenated, take_rows
 from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.run import Run
 
@@ -60,7 +61,7 @@ class Ancestors(NamedTuple):
     draft: Draft
     genome: GenomeIds  # per vertex: the genome that it is in, or whose thread it ends
     copies: Vertices  # the genomes' vertices in branch-trees that have copies
-    locus: LocusIds  # per vertex of an ancestor; these follow the imported ones, by genome and then locus
+    locus: LocusIds  # per vertex of an ancestor; these follow the imported ones
     links: WindowPorts  # the ancestors' ports
     strands: Strands  # per sequence that follows the import's
 
@@ -70,46 +71,43 @@ def add_ancestors(window: OrderedWindow, weights: Weights, run: Run) -> Ancestor
     draft, vertices = add_vertices(window.graph, window.homologs, window.tree, window.loci, window.table, run)
     forward = forward_votes(window.graph, draft.graph.parent)
 
-    def copies_and_gaps() -> tuple[Vertices, Gaps]:
-        return _link_copies(window, draft.graph, vertices, weights), _with_gaps(window, vertices)
+    def gaps_of_all() -> Gaps:
+        return _with_gaps(window, vertices)
 
     def sequences_and_strands() -> tuple[list[Sequence], Strands]:
         return _trace(window, draft.graph, vertices, forward)
 
-    (copies, gaps), (sequences, strands) = run.together(copies_and_gaps, sequences_and_strands)
+    gaps, (sequences, strands) = run.together(gaps_of_all, sequences_and_strands)
     draft.update(gaps=gaps, sequences=(*window.graph.sequences, *sequences))
+    copies, locus = _link_copies(window, draft, vertices, weights)
     ports = take_rows(window.ports, window.table.inner[window.ports.node])
     return Ancestors(
         draft=draft,
         genome=_add_stubs(window, draft, vertices),
         copies=copies,
-        locus=vertices.locus,
+        locus=locus,
         links=WindowPorts(vertices.sides_for(ports.node, ports.side), ports.key),
         strands=strands,
     )
 
 
 def _link_copies(
-    window: OrderedWindow, graph: HistoryGraph, vertices: AncestorVertices, weights: Weights
-) -> Vertices:
-    """Choose what each duplicate in `graph` was copied from, and return the vertices that have copies."""
+    window: OrderedWindow, draft: Draft, vertices: AncestorVertices, weights: Weights
+) -> tuple[Vertices, LocusIds]:
+    """Choose what each duplicate was copied from, and fill the holes in those sources.
+
+    Returns `Ancestors.copies` and `Ancestors.locus`.
+    """
     if not window.loci.copied.any():
-        return np.empty(0, np.int64)
-    loci = window.loci
-    locus = np.concatenate([loci.of_vertex, vertices.locus])
-    homologs = window.homologs._replace(
-        tree=loci.tree[locus], of_genome=group_by(graph.genome, len(graph.genomes))
-    )
-    copies = np.flatnonzero(loci.copied[homologs.tree] & (graph.genome >= 0))
+        return np.empty(0, np.int64), vertices.locus
+    graph = draft.graph
+    homologs = find_homologs(graph)
+    copies = np.flatnonzero(window.loci.copied[homologs.tree] & (graph.genome >= 0))
     lacks_parent = np.zeros(len(graph), np.bool_)
     lacks_parent[copies] = graph.genome[graph.parent[copies]] < 0
-
-    # Ancestors have no bases yet. For this choice, each of their vertices borrows the label of a leaf.
-    ancestral = copies[copies >= len(window.graph)]
-    graph.label[ancestral] = graph.label[loci.example[locus[ancestral]]]
-    choose_parents(graph, window.tree, homologs, lacks_parent, weights)
-    graph.label[ancestral] = NONE
-    return copies
+    models = fill_holes(draft, homologs, choose_parents(graph, window.tree, homologs, lacks_parent, weights))
+    model_locus = np.concatenate([window.loci.of_vertex, vertices.locus])[models]
+    return np.append(copies, len(graph) + np.arange(len(models))), np.append(vertices.locus, model_locus)
 
 
 def _with_gaps(window: OrderedWindow, vertices: AncestorVertices) -> Gaps:

@@ -12,10 +12,12 @@ import numpy as np
 
 from historygraph.model.graph import NONE, HistoryGraph
 from historygraph.model.ids import Lengths, NodeIds, Sides, Vertices, opposite, vertex_of
+from historygraph.model.threads import genome_steps
 from historygraph.model.windows.graph import Window
 from historygraph.reconstruct.copies.doubling.subgenomes import Subgenomes
 from historygraph.reconstruct.copies.ids import owner_sides
 from historygraph.reconstruct.copies.loci import Loci, assign_loci
+from historygraph.reconstruct.copies.units import SHORT_INDEL
 from historygraph.reconstruct.imported import Homologs, find_homologs, is_stars
 from historygraph.reconstruct.locus_lengths import uneven_vertices
 from historygraph.reconstruct.order.refining import any_in_chain, sides_of_chains
@@ -95,7 +97,9 @@ def outline_window(setting: Setting, _run: Run, task: tuple[Window, Subgenomes])
     port_leaf = leaf_of_genome[graph.genome[vertex_of(window.ports)]]
     rows[port_leaf, loci.sides(window.ports)] = PORT - np.arange(len(window.ports))
     pinned = made_by_duplication(homologs, loci)
-    scale = chain_loci(rows, _leaf_lengths(graph, loci, leaf_of_genome), pinned)
+    scale = chain_loci(
+        rows, _leaf_lengths(graph, loci, leaf_of_genome), _within_duplicates(graph, loci, pinned)
+    )
 
     chains = scale.chains
     blocks = WindowBlocks(
@@ -110,6 +114,20 @@ def outline_window(setting: Setting, _run: Run, task: tuple[Window, Subgenomes])
     duplicates = np.flatnonzero(loci.of_vertex != homologs.tree)
     kept = loci._replace(of_vertex=loci.of_vertex[duplicates])
     return WindowOutline(WindowLoci(kept, duplicates, chains), blocks)
+
+
+def _within_duplicates(graph: HistoryGraph, loci: Loci, pinned: Mask) -> Mask:
+    """Flag the `pinned` loci and the short insertions between them, so that a duplicate is one block."""
+    if not pinned.any():
+        return pinned
+    vertices = vertex_of(genome_steps(graph).members)
+    locus = loci.of_vertex[vertices]
+    run = np.cumsum(pinned[locus])
+    is_long = np.bincount(run, graph.length[vertices] * ~pinned[locus]) > SHORT_INDEL
+    is_long[[0, -1]] = True
+    stands_alone = np.zeros(len(pinned), np.bool_)
+    stands_alone[locus[is_long[run] | (graph.label[vertices] < 0)]] = True
+    return np.asarray(pinned | ~stands_alone)
 
 
 def _leaf_lengths(graph: HistoryGraph, loci: Loci, leaf_of_genome: Indices) -> Lengths:

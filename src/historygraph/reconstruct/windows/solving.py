@@ -59,7 +59,7 @@ def solve_window(
     del ordered  # its table is the largest part, and is not needed for the bases
 
     draft = ancestors.draft
-    branch = add_duplication_points(draft, genome, ancestors.copies)
+    branch = add_duplication_points(draft, genome, ancestors.copies, setting.weights)
     links = concatenated([WindowPorts(window.ports, window.links), ancestors.links])
     links = with_point_ports(draft.graph, links, branch)
     link_ports(draft.graph.partner, links.side, links.key)

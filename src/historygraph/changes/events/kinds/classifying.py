@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from historygraph.changes.events.branch.module_chains import Beyond, Incidences, ModuleChains, other_end
+from historygraph.changes.events.kinds.arrays import in_register, take_array_events
 from historygraph.changes.events.kinds.event_sides import EventSides, side_pairs
 from historygraph.changes.events.kinds.names import Kind
 from historygraph.changes.events.kinds.replay import replay_cuts
@@ -20,6 +21,8 @@ from historygraph.changes.places import NO_SEGMENT, ChildCopies, Places
 from historygraph.model.graph import NONE
 from historygraph.model.ids import Lengths, Sides, opposite, vertex_of
 from historygraph.runtime.arrays import Array, Mask, concatenated, offsets, take_rows
+
+_SHORTEST_COPY = 32  # bases: the shortest dispersed duplication that an import takes from overlapping rows
 
 # By its `Beyond`, the sides that an end at which a chain stops gives to the core.
 _SIDES_AT_A_STOP = np.zeros(len(Beyond), np.int64)
@@ -47,10 +50,11 @@ def classify(places: Places, copies: ChildCopies, chains: ModuleChains, genome_s
     _name_dispersed_duplications(
         places, chains, cores, np.flatnonzero(is_plain_path & (cuts == 1) & (cost == 2))
     )
+    of_arrays = take_array_events(places, chains, cores, _twins(places, copies, chains.child))
     _measure_without_segment(places, chains, cores)
 
     # An event that begins at a stub has no side in the child there, so it takes another of its chain.
-    events = concatenated([indels, take_rows(cores, cost > 0)])
+    events = concatenated([indels, of_arrays, take_rows(cores, cores.cost > 0)])
     at_stub = events.child[:, 0] < 0
     events.child[at_stub, 0] = chains.greatest(chains.child)[events.chain[at_stub]]
     return events
@@ -260,11 +264,15 @@ def _name_dispersed_duplications(
     other = chains.first[rows + 1] - 1
     has_two_adjacencies = other - one + 1 >= 4
     is_duplication = chains.copied[one] & chains.copied[other] & has_two_adjacencies
-    one = one[is_duplication]
-    other = other[is_duplication]
     in_parent = places.segments(chains.parent[one], chains.parent[other]).length
     in_child = places.segments(chains.child[one], chains.child[other]).length
-    named = _rename(cores, chains, Kind.DISPERSED_DUPLICATION, np.minimum(in_parent, in_child), one, other)
+    length = np.minimum(in_parent, in_child)
+    # A few bases between homologs of their own neighbours were not copied by themselves. They stay complex.
+    is_regained = in_register(places, chains, one) | in_register(places, chains, other)
+    is_duplication &= ~(is_regained & (length < _SHORTEST_COPY))
+    one = one[is_duplication]
+    other = other[is_duplication]
+    named = _rename(cores, chains, Kind.DISPERSED_DUPLICATION, length[is_duplication], one, other)
     # The cut is across the first adjacency, or across the second if a gained run lies between.
     at_cut = np.where(chains.beyond[one + 1] == Beyond.GAINED, one + 3, one + 1)
     cores.target[named] = chains.parent[at_cut]
