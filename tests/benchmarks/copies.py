@@ -191,7 +191,7 @@ class Bench:
         if not self.options.lpa:
             raise Failure("name odgi's test/LPA.gfa with --lpa.")
         found = self._real(self.options.lpa, window=ONE_WINDOW)
-        self.targets.at_most("rearrangements", found.rearrangements, 4600)
+        self.targets.at_most("cost", found.substitutions + found.rearrangements, 4600)
 
     def c4(self):
         """The pggb graph of C4."""

@@ -48,11 +48,11 @@ def take_array_events(places: Places, chains: ModuleChains, cores: EventSides, t
         is_inherited & (skipped < repeated) & ~is_listed & (is_in_register | (skipped <= _SHORT_DELETION))
     )
 
-    # A dispersed duplication stays one unless both its adjacencies are explained.
-    found = np.bincount(chain, expands | contracts, chains.size)
-    is_open = (cores.kind == Kind.COMPLEX) | (
-        (cores.kind == Kind.DISPERSED_DUPLICATION) & (found >= cores.cost)
-    )
+    # A dispersed duplication stays one unless it lies in an array, and both its adjacencies are explained.
+    is_explained = np.bincount(chain, expands | contracts, chains.size) >= cores.cost
+    is_in_array = np.bincount(chain, is_in_register, chains.size) > 0
+    is_open = cores.kind == Kind.COMPLEX
+    is_open |= (cores.kind == Kind.DISPERSED_DUPLICATION) & is_explained & is_in_array
     rows = np.flatnonzero((expands | contracts) & is_open[chain])
     rows = rows[np.lexsort((contracts[rows], chain[rows]))]
     rank = np.arange(len(rows)) - offsets(np.bincount(chain[rows], minlength=chains.size))[chain[rows]]
