@@ -8,7 +8,6 @@ A *brood* is all the children that one vertex has in one genome. Broods number t
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -81,12 +80,11 @@ def _add_points(draft: Draft, early: EarlyBranches) -> GenomeIds:
     genome = early.genome
     if not len(early.copies):
         return genome
-    earlier_graph = replace(draft.graph, partner=early.partner)
-    broods = _find_broods(earlier_graph, genome, early.copies)
+    broods = _find_broods(draft.graph, early)
     needs_point = broods.size > 1
     if not needs_point.any():
         return genome
-    one, other = _elect_adjacencies(earlier_graph, broods)
+    one, other = _elect_adjacencies(draft.graph, early.partner, broods)
     needs_point[vertex_of(one)] = True
     needs_point[vertex_of(other)] = True
     point_genome, point_parent = unpack_pair(broods.key[needs_point])
@@ -101,19 +99,21 @@ def _add_points(draft: Draft, early: EarlyBranches) -> GenomeIds:
     return np.concatenate((genome, point_genome.astype(np.int32)))
 
 
-def _find_broods(graph: HistoryGraph, genome: GenomeIds, copied: Vertices) -> _Broods:
+def _find_broods(graph: HistoryGraph, early: EarlyBranches) -> _Broods:
     """Return the broods of the copies, of their neighbours, and under the neighbours of their parents."""
+    genome = early.genome
+    copied = early.copies
     has_brood = np.zeros(len(graph) + 1, np.bool_)  # the last entry takes the writes to NONE
     parents = graph.parent[copied]
     has_brood[parents] = True
     for end in range(2):
-        beside_copies = graph.partner[side_of(copied, end)]
+        beside_copies = early.partner[side_of(copied, end)]
         has_brood[graph.parent[vertex_of(beside_copies[beside_copies >= 0])]] = True
         beside_parents = graph.partner[side_of(parents[parents >= 0], end)]
         has_brood[vertex_of(beside_parents)] = True
     has_brood[NONE] = False
 
-    members = np.flatnonzero(has_brood[graph.parent] & (genome >= 0))
+    members = np.flatnonzero(has_brood[graph.parent] & (genome >= 0) & early.is_highest)
     member_keys = pack_pair(genome[members], graph.parent[members])
     key, brood, size = np.unique(member_keys, return_inverse=True, return_counts=True)
     of_vertex = np.full(len(graph), NONE, np.int32)
@@ -121,13 +121,16 @@ def _find_broods(graph: HistoryGraph, genome: GenomeIds, copied: Vertices) -> _B
     return _Broods(key, size, of_vertex)
 
 
-def _elect_adjacencies(graph: HistoryGraph, broods: _Broods) -> tuple[BroodSides, BroodSides]:
-    """Return the adjacencies that the points get, each with a duplication at one end at least."""
+def _elect_adjacencies(graph: HistoryGraph, partner: Sides, broods: _Broods) -> tuple[BroodSides, BroodSides]:
+    """Return the adjacencies that the points get, each with a duplication at one end at least.
+
+    `partner` is that of the earlier genomes.
+    """
     all_sides = np.arange(2 * len(broods.key))
     parent_partner = graph.partner[owner_sides(all_sides, low_half(broods.key))]
     is_duplicated = broods.size[vertex_of(all_sides)] > 1
 
-    seen = _members_adjacencies(graph, broods)
+    seen = _members_adjacencies(partner, broods)
     inherited = _parents_adjacencies(broods, parent_partner)
     pairs = np.sort(np.concatenate((seen, inherited)), axis=1)
     weight = np.repeat([_COPY_VOTE, _PARENT_VOTE], [len(seen), len(inherited)])
@@ -152,12 +155,12 @@ def _elect_adjacencies(graph: HistoryGraph, broods: _Broods) -> tuple[BroodSides
     return one[won], other[won]
 
 
-def _members_adjacencies(graph: HistoryGraph, broods: _Broods) -> BroodSides:
+def _members_adjacencies(partner: Sides, broods: _Broods) -> BroodSides:
     """Return a row of two sides for each adjacency of a member. A side outside the broods is negative."""
     members = np.flatnonzero(broods.of_vertex >= 0)
     sides = np.concatenate((side_of(members, 0), side_of(members, 1)))
-    sides = sides[graph.partner[sides] > sides]
-    return owner_sides(np.column_stack((sides, graph.partner[sides])), broods.of_vertex)
+    sides = sides[partner[sides] > sides]
+    return owner_sides(np.column_stack((sides, partner[sides])), broods.of_vertex)
 
 
 def _parents_adjacencies(broods: _Broods, parent_partner: Sides) -> BroodSides:

@@ -15,7 +15,7 @@ from historygraph.model.graph import NONE
 from historygraph.model.ids import GenomeIds, Sides, Vertices, opposite, vertex_of
 from historygraph.reconstruct.copies.ids import UnitRows, owner_sides
 from historygraph.reconstruct.copies.units import Units
-from historygraph.runtime.arrays import Counts, distinct
+from historygraph.runtime.arrays import Counts, Mask, distinct
 from historygraph.runtime.pairs import pack_pair
 
 
@@ -25,6 +25,7 @@ class EarlyBranches(NamedTuple):
     genome: GenomeIds  # per vertex: the genome whose branch it lies on
     copies: Vertices  # the highest vertices on the branches of the copies
     partner: Sides  # per side. For those of the highest vertices, it is what the earlier genome has.
+    is_highest: Mask  # per vertex: whether it is still in its earlier genome
 
 
 class EarlierGenomes:
@@ -91,7 +92,11 @@ class EarlierGenomes:
         partner[owner_sides(sides, self._highest)] = np.where(
             is_attached, owner_sides(across, self._highest), NONE
         )
-        return EarlyBranches(np.concatenate(self._genomes), distinct(self._highest[copied]), partner)
+        is_highest = np.zeros(len(self._draft.graph), np.bool_)
+        is_highest[distinct(self._highest)] = True
+        return EarlyBranches(
+            np.concatenate(self._genomes), distinct(self._highest[copied]), partner, is_highest
+        )
 
     def _merge(self, rows: UnitRows, copy: UnitRows) -> UnitRows:
         """Put what two copies had before they parted in the place of the first, and return its rows.

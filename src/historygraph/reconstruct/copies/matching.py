@@ -141,7 +141,12 @@ class SisterMatching:
                         break
                     start = max(start + _MOST_TRIED, bisect_left(lows, lows[start] + 1))
         self._forces_first_copies = True
-        return self._take_all(iter(pairs))
+        return self._take_all(pair for pair in pairs if self._needs_no_evidence(*pair))
+
+    def _needs_no_evidence(self, one: Piece, other: Piece) -> bool:
+        """Return whether two pieces share a column that is not matched yet, or seem to have moved."""
+        held = self._held[max(one.low, other.low) : min(one.high, other.high)]
+        return len(held) > 0 and (not held.all() or self._has_moved(one, other))
 
     def _take_all(self, pairs: Iterator[tuple[Piece, Piece]]) -> bool:
         """Take the best of these pairs and of those that they lead to, and return whether there were any."""

@@ -74,7 +74,7 @@ def nest_copies(draft: Draft, genome: GenomeIds, copied: Vertices, weights: Weig
     _, brood, size = np.unique(broods, return_inverse=True, return_counts=True)
     crowded = copied[size[brood] > 2]
     if not len(crowded):
-        return EarlyBranches(genome, copied, graph.partner)
+        return EarlyBranches(genome, copied, graph.partner, np.broadcast_to(True, len(graph)))
     homologs = find_homologs(graph)
     units = find_units(graph, homologs)
     marks = mark_units(graph, homologs.tree, units, graph.tree)

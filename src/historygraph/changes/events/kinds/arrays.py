@@ -43,10 +43,9 @@ def take_array_events(places: Places, chains: ModuleChains, cores: EventSides, t
     is_in_register = in_register(places, chains, one) | in_register(places, chains, other)
     is_copied = chains.copied[one] & chains.copied[other]
     expands = is_inherited & (repeated < skipped) & (is_copied | is_in_register)
+    is_indel = (chains.copied[one] | chains.copied[other]) & (skipped <= _SHORT_DELETION)
     is_listed = (chains.beyond[one] == Beyond.LOST) & (chains.beyond[other] == Beyond.LOST)
-    contracts = (
-        is_inherited & (skipped < repeated) & ~is_listed & (is_in_register | (skipped <= _SHORT_DELETION))
-    )
+    contracts = is_inherited & (skipped < repeated) & ~is_listed & (is_in_register | is_indel)
 
     # A dispersed duplication stays one unless it lies in an array, and both its adjacencies are explained.
     is_explained = np.bincount(chain, expands | contracts, chains.size) >= cores.cost
