@@ -109,6 +109,10 @@ class Likeness:
 
     def _relatives_of(self, piece: Piece, clade: int, low: int, high: int) -> _Relatives:
         """Return the relatives of some columns of a piece. Marks that very many have count for each."""
+        is_slight = self._threads.is_slight
+        if is_slight(piece.low, low, low, high) and is_slight(high, piece.high, low, high):
+            low = piece.low  # so that ragged ends do not each need a search of their own
+            high = piece.high
         if (piece, low, high) not in self._relatives:
             is_all = (low, high) == (piece.low, piece.high)
             marks = piece.marks if is_all else self.marks.within(piece.marks, low, high)
