@@ -81,7 +81,8 @@ class _Adoption:
             is_plain = number[trees] == 1
             if (number[trees] > 1).any():
                 # A column that one unit alone has is chosen with the rest of its stretch.
-                has_choice = np.isin(self._unit_of(vertices), self._unit_of(vertices[number[trees] > 1]))
+                unit = self._unit_of(vertices)
+                has_choice = np.isin(unit, unit[number[trees] > 1])
                 self._adopt(vertices[is_plain & ~has_choice], any_homolog[trees[is_plain & ~has_choice]])
                 self._choose(vertices[has_choice & (number[trees] > 0)], offered, number)
             else:

@@ -19,7 +19,7 @@ from historygraph.model.result import EQUAL_WEIGHTS, Weights
 from historygraph.reconstruct.copies.earlier import EarlyBranches
 from historygraph.reconstruct.copies.ids import owner_sides
 from historygraph.reconstruct.copies.nesting import nest_copies
-from historygraph.runtime.arrays import Array, Counts, Mask
+from historygraph.runtime.arrays import Array, Counts, Mask, distinct
 from historygraph.runtime.kernels.jit import kernel
 from historygraph.runtime.pairs import high_half, low_half, pack_pair, unpack_pair
 
@@ -59,8 +59,8 @@ def _join_origins(draft: Draft, copied: Vertices) -> int:
     graph = draft.graph
     above = graph.parent[copied]
     is_under_point = (graph.genome[above] < 0) & (graph.parent[above] >= 0)
-    tops = np.unique(np.where(is_under_point, above, copied))
-    tops = tops[graph.genome[graph.parent[tops]] < 0]
+    tops = np.where(is_under_point, above, copied)
+    tops = distinct(tops[graph.genome[graph.parent[tops]] < 0])
 
     parents, parent_of_top, top_counts = np.unique(
         graph.parent[tops], return_inverse=True, return_counts=True

@@ -167,7 +167,9 @@ def _mark_indels(graph: HistoryGraph, tree_of: BranchTreeIds, units: Units, vote
     """Return a packed row and an odd number for each row that goes on otherwise than the consensus."""
     rows = np.flatnonzero(np.diff(units.unit) == 0)
     following = tree_of[vertex_of(graph.partner[opposite(units.lower_side[rows])])]
-    options, option = np.unique(pack_pair(units.column[rows], following), return_inverse=True)
+    joins = pack_pair(units.column[rows], following)
+    options = distinct(joins)
+    option = np.searchsorted(options, joins)
     ranked = np.lexsort((-np.bincount(option, vote[rows]), high_half(options)))
     _, winners = np.unique(high_half(options[ranked]), return_index=True)
     is_unusual = np.ones(len(options), np.bool_)
