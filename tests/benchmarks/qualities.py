@@ -19,12 +19,15 @@ from Bio import SeqIO
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
+from benchmarks import inputs
+from benchmarks.columns import GAP, ancestor_row, read_rows
 from benchmarks.measuring import HG, Targets, measure, print_table
 from benchmarks.scoring import Comparison, true_walk
 from twins.substitutions import Process, evolve
 
 from historygraph.formats.newick import format_newick
 from historygraph.formats.truth import write_true_alignment
+from historygraph.model.dna import CODE, UNKNOWN
 from historygraph.simulate.genomes import Evolution, simulate_genomes
 from historygraph.store.reader import Store
 
@@ -111,6 +114,25 @@ def errors_in_genomes(evolution, seed, folder):
     return counts
 
 
+def errors_in_mitochondria(public, folder):
+    """Return `binned` for PhyloTree's haplogroup founders, where they and our ancestors have a base."""
+    path = inputs.public_file(public, "known/mtdna.fa.xz")
+    records = fastq_of(path, folder, "--tree", inputs.public_file(public, "known/mtdna.nwk"))
+    graph = Store(folder / "history.hg").reconstruction().graph
+    alignment = read_rows(path)
+    counts = 0
+    for name, true in read_rows(inputs.public_file(public, "known/mtdna.truth.fa.xz")).items():
+        row = ancestor_row(graph, alignment, name)
+        made = row[row != GAP]
+        expected = true[row != GAP]
+        record = records[f"{name}.1"]
+        assert made.tobytes() == bytes(record.seq).upper(), f"{name} does not keep to the columns"
+        is_scored = (CODE[made] != UNKNOWN) & (CODE[expected] != UNKNOWN)
+        quality = np.array(record.letter_annotations["phred_quality"])
+        counts += binned(quality[is_scored], (made != expected)[is_scored])
+    return counts
+
+
 def in_columns(*fields, **named):
     return partial(errors_in_columns, Trial(*fields, **named))
 
@@ -125,13 +147,19 @@ SETS = {
     "deep": ("100 genomes, uneven rates", in_columns(0.002, 0.15, UNEVEN, genomes=100, length=3000)),
     "genomes": ("`hg simulate`, 0.05 to 0.15", partial(errors_in_genomes, GENOMES)),
 }
+REAL_SET = "mtdna"  # it has no target: the model is known not to fit
+
+
+def table_row(description, counts):
+    return [description, *(f"{wrong:,.0f} / {predicted:,.0f}" for wrong, predicted in counts)]
 
 
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--set", nargs="+", choices=SETS, default=list(SETS))
+    parser.add_argument("--set", nargs="+", choices=[*SETS, REAL_SET], default=[*SETS, REAL_SET])
+    parser.add_argument("--public", type=Path, default=inputs.PUBLIC, help="the folder of the public data")
     parser.add_argument("--seeds", type=int, default=2, help="how many to simulate, from --first-seed on")
     parser.add_argument("--first-seed", type=int, default=1000)
     options = parser.parse_args()
@@ -139,18 +167,22 @@ def main():
     targets = Targets(judged=True)
     rows = []
     for name in options.set:
+        if name == REAL_SET:
+            with tempfile.TemporaryDirectory() as folder:
+                rows.append(table_row("Mitochondria", errors_in_mitochondria(options.public, Path(folder))))
+            continue
         description, count_errors = SETS[name]
         counts = 0
         for seed in range(options.first_seed, options.first_seed + options.seeds):
             with tempfile.TemporaryDirectory() as folder:
                 counts += count_errors(seed, Path(folder))
-        rows.append([description, *(f"{wrong:,.0f} / {predicted:,.0f}" for wrong, predicted in counts)])
+        rows.append(table_row(description, counts))
         for label, (wrong, predicted) in zip(BINS, counts, strict=True):
             if max(wrong, predicted) >= FEWEST_PREDICTED:
                 targets.between(
                     f"{name}, quality {label}: wrong over predicted", wrong / predicted, 1 / FACTOR, FACTOR
                 )
-    print_table("Wrong bases / predicted, by quality", ["Simulation", *BINS], rows)
+    print_table("Wrong bases / predicted, by quality", ["Set", *BINS], rows)
     targets.print()
     return targets.missed
 
