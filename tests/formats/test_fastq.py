@@ -3,6 +3,7 @@
 import gzip
 import io
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -82,6 +83,19 @@ def test_an_import_has_only_leaves(hg, saved):
     assert "no ancestors yet" in hg("export-fasta", "--fastq", ok=False).stderr
 
 
+def test_a_wrong_genome_or_path_is_refused_before_the_model_is_fitted(hg, gapped):
+    assert "Fitting" in hg("export-fasta", "--fastq").stderr
+    for flags in (["--genomes", "nobody"], ["--out", "nowhere/a.fq"]):
+        said = hg("export-fasta", "--fastq", *flags, ok=False).stderr
+        assert flags[1] in said and "Fitting" not in said
+
+
+def test_a_fasta_under_the_name_of_a_fastq_gets_a_notice(hg, gapped):
+    assert "Add --fastq" in hg("export-fasta", "--out", "a.fq.gz").stderr
+    assert "Add --fastq" not in hg("export-fasta", "--out", "a.fq.gz", "--fastq").stderr
+    assert "Add --fastq" not in hg("export-fasta", "--out", "a.fa.gz").stderr
+
+
 def test_a_compressed_fastq_is_the_same_and_has_no_index(hg, gapped):
     hg("export-fasta", "--fastq", "--out", "a.fq.gz")
     assert gzip.decompress(Path("a.fq.gz").read_bytes()).decode() == hg("export-fasta", "--fastq").stdout
@@ -120,9 +134,8 @@ def test_the_bytes_are_the_same_however_a_small_graph_is_cut(imported, tmp_path)
     for cut in (WindowedGraph.of(graph), scattered(graph, 7)):
         run = Run(2)
         path = tmp_path / "a.fq"
-        export_fastq(
-            cut, with_qualities(cut, run), path, leaves=False, genomes=(), pad=False, protect=(), run=run
-        )
+        qualities = partial(with_qualities, cut, run)
+        export_fastq(cut, qualities, path, leaves=False, genomes=(), pad=False, protect=(), run=run)
         texts.append(path.read_text())
     assert texts[0] == texts[1]
     assert len({own for record in parsed(texts[0]) for own in quality(record)}) > 10

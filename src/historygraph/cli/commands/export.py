@@ -60,7 +60,9 @@ def export_fasta(
     if fastq:
         from historygraph.formats.fasta.fastq import export_fastq
 
-        write = partial(export_fastq, graph, _qualities(opened, region))
+        write = partial(export_fastq, graph, partial(_qualities, opened, region))
+    elif out and out.lower().removesuffix(".gz").endswith((".fq", ".fastq")):
+        opened.run.notice(f"{out} gets FASTA, in spite of its name. Add --fastq for qualities.")
     records = write(
         out,
         leaves=leaves,

@@ -24,7 +24,7 @@ _CHARACTER_OF_QUALITY[ord("N")] = _ZERO
 
 def export_fastq(
     graph: WindowedGraph,
-    qualities: WindowedGraph,
+    find_qualities: Callable[[], WindowedGraph],
     path: FilePath | None,
     *,
     leaves: bool,
@@ -35,7 +35,8 @@ def export_fastq(
 ) -> list[FastaRecord]:
     """Write what `export_fasta` would, with qualities, and return the records.
 
-    `qualities` is the same graph with a Phred quality in place of each base.
+    `find_qualities` returns the same graph with a Phred quality in place of each base. That takes long, so it
+    is called only once the genomes and the path have been accepted.
     """
     chosen = choose_genomes(graph, leaves, genomes)
     if not chosen:
@@ -56,7 +57,7 @@ def export_fastq(
 
     with open_output(path, protect=protect, size=2 * sum(record.length for record in records)) as file:
         bases_of = partial(spell, listing.speller(run))
-        qualities_of = partial(spell, listing._replace(graph=qualities).speller(run))
+        qualities_of = partial(spell, listing._replace(graph=find_qualities()).speller(run))
         for record in records:
             file.write(f"@{record.header}\n".encode())
             file.writelines(chunk.data for chunk in bases_of(record))

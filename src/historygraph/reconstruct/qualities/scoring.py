@@ -38,8 +38,9 @@ def with_qualities(graph: WindowedGraph, run: Run) -> WindowedGraph:
     facts = graph.facts
     is_leaf = np.array([not facts.is_ancestor(genome) for genome in range(len(facts.genomes))] + [False])
     sampled = _sampled_bodies(graph)
-    windows = run.map(lambda body: find_label_trees(body.load(), is_leaf), sampled)
-    shared_model = fit_model(facts, list(windows), run)
+    with run.stage("fitting the model of substitutions"):
+        windows = run.map(lambda body: find_label_trees(body.load(), is_leaf), sampled)
+        shared_model = fit_model(facts, list(windows), run)
     # Local trees have other branches in each window, so a sample of windows misses most of them.
     needs_own_lengths = isinstance(facts.kind, AlongLocalTrees) and len(sampled) < len(graph)
 
