@@ -82,6 +82,11 @@ def test_what_is_not_collinear_gets_no_aligned_fasta(hg, tmp_path, option):
     assert not list((tmp_path / "sim").iterdir())
 
 
+def test_the_refusal_of_an_aligned_fasta_names_circles(hg):
+    result = hg("simulate", "--out", "sim", *OUTBREAK, "--circular", "--aligned-fasta", ok=False)
+    assert "neither --circular" in result.stderr
+
+
 def test_masks_go_with_faults_and_drafts(hg, tmp_path):
     options = ["--genomes", 3, "--length", 5000, "--masks", 9, "--ragged", 5, "--draft-n50", 500]
     hg("simulate", "--out", ".", *options)

@@ -238,7 +238,8 @@ class AlignedRows:
             if genome.chromosomes > 1 or not is_in_order or not is_whole:
                 raise InputError(
                     f"{genome.name} does not fit in one row of an aligned FASTA. Give --chromosomes 1 "
-                    "--rearrangements 0, and no option that moves, copies, hides or breaks up sequence."
+                    "--rearrangements 0, and neither --circular nor an option that moves, copies, hides or "
+                    "breaks up sequence."
                 )
 
     def row(self, genome: SimulatedGenome) -> Bases:
