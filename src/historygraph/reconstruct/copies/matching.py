@@ -73,14 +73,12 @@ class SisterMatching:
         self._offer_number = count()
         self._forces_first_copies = False
         self._matched: list[Piece] = []
-        self._overhangs: list[
-            tuple[Piece, int]
-        ] = []  # the ends of matches beyond which only one clade goes on
+        # The ends of matches beyond which only one clade goes on.
+        self._overhangs: list[tuple[Piece, int]] = []
         columns = len(self._threads.units.axes.axis)
         self._held = np.zeros(columns, np.int32)  # per column: the matches that have it
-        self._parted = np.zeros(
-            (2, columns), np.int32
-        )  # by end and column: those that end there, and do not go on
+        # By end and column: the matches that end there, and do not go on.
+        self._parted = np.zeros((2, columns), np.int32)
 
     def match(self) -> tuple[list[Piece], list[Piece]]:
         """Return the matched pieces, and the others that may be older than the clades."""

@@ -18,7 +18,7 @@ from historygraph.reconstruct.copies.pieces import Beyond, Entry, Piece
 from historygraph.reconstruct.copies.units import Units
 from historygraph.runtime.arrays import Mask, group_by
 
-# The values below are judgements, with no tuning on record. The first two bound the work for one piece.
+# The values below are judgements, with no tuning on record. The first three bound the work for one piece.
 _MOST_PASSED = 3  # unmatched pieces between a piece and its landmark
 _MOST_VERTICES = 256  # that one clade lacks, between a piece and its landmark
 _MOST_NEIGHBOURS = 6  # that a piece keeps for one end
