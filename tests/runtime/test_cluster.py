@@ -243,7 +243,9 @@ def test_a_bad_file_is_named_and_only_changed_files_are_read_again(hg, inputs, d
     Path("1.maf").write_text(text + "a\ns x.1 0 5 + 9 ACG\n")
     command = ["import-maf", *FILES, "-g", "new", "--json"]
     spread = [*command, "--scheduler", dask.address]
-    assert hg(*spread, ok=False).stderr.endswith(hg(*command[:4], ok=False).stderr)
+    # On a busy machine, either run may report its progress before the error.
+    error = hg(*spread, ok=False).stderr.splitlines()[-1]
+    assert "1.maf, line" in error and error == hg(*command[:4], ok=False).stderr.splitlines()[-1]
     assert hg(*spread, "--skip-invalid").stdout == hg(*command, "--skip-invalid").stdout
     hg(*spread, ok=False)
     Path("1.maf").write_text(text)
