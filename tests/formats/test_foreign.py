@@ -12,7 +12,7 @@ from historygraph.runtime.errors import InputError
     [
         ("/in/a.fa /in/b.fa\nNUCMER\n>a b 9 9\n1 9 1 9 0 0 0\n0\n", "delta.*paftools.js delta2paf.*--fasta"),
         ("/in/a.fa /in/b.fa\nNUCMER\n\n    [S1]     [E1]  |     [S2]     [E2]\n", "show-coords"),
-        ("##fileformat=VCFv4.2\n#CHROM\tPOS\n", "VCF.*bcftools consensus"),
+        ("##fileformat=VCFv4.2\n#CHROM\tPOS\n", "VCF.*bcftools index.*bcftools consensus"),
         (gzip.compress(b"BCF\x02\x02\0\0", mtime=0), "VCF.*bcftools consensus"),
         ("@SQ\tSN:a\tLN:9\n", "SAM.*sam2paf"),
         ("b\t0\ta\t1\t60\t9M\t*\t0\t0\tACGTACGTA\t*\n", "SAM"),

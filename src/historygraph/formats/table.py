@@ -150,8 +150,9 @@ FORMATS = {
     ),
     "vcf": Format(
         writers=("writer.export_vcf",),
-        advice="this is a VCF, which is not read. Spell each sample with "
-        "`bcftools consensus -f ref.fa -s SAMPLE FILE`, and align those with `minimap2 -c`",
+        advice="this is a VCF, which is not read. Run `bcftools view -Ob -o v.bcf FILE` and "
+        "`bcftools index v.bcf`, spell each sample with `bcftools consensus -f ref.fa -s SAMPLE v.bcf`, "
+        "and align those with `minimap2 -c`",
     ),
     "tskit": Format(
         writers=("writer.export_tskit",),
