@@ -63,6 +63,18 @@ FORMS = {
     "a status of its own": table(
         "{block},new,{genome}.chr1,{start},{end},{strand}", "gene,status,chr,start,end,strand\n"
     ),
+    "SibeliaZ 1.0": table(
+        "{genome}.chr1\tSibeliaZ\tLCB_copy\t{first}\t{end}\t.\t{strand}\t.\tid={block}",
+        "##gff-version 2\n##source-version SibeliaZ 1.0.0\n##Type DNA\n",
+    ),
+    "compleasm": table(
+        "{block}\tRetrocopy\t{genome}.chr1\t{first}\t{end}\t{strand}",
+        "Gene\tStatus\tSequence\tGene Start\tGene End\tStrand\n",
+    ),
+    "rows that start like GFA's": table(
+        "S\t{block}\t{genome}.chr1\t{start}\t{end}\t{strand}", "#kind\tblock\tchr\tstart\tend\tstrand\n"
+    ),
+    "inferCARs under a comment": "# genome, chromosome, start, end, strand\n" + infercars(),
     "inferCARs": infercars(" [2] [1.1] {1,7}"),
     "DESCHRAMBLER": infercars(" [0] (21)"),
 }
@@ -98,6 +110,25 @@ def test_each_of_buscos_tables_is_a_genome(load, tmp_path, path):
     run = Run(threads=1)
     assert contents(import_file(files, run=run)) == contents(load(infercars()))
     assert len(run.notices) == 3 and "1 row(s) that are fragmented" in run.notices[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "chromosome", "genomes"),
+    [
+        (BUSCO, "SL{genome}.0ch01", ("fA", "fB", "fC")),
+        ("id\tnote\tchr\tstart\tend\tstrand\n", "Chr01.1", ("fA", "fB", "fC")),
+        ("id\tnote\tchr\tstart\tend\tstrand\n", "{genome}.chr1", ("A", "B", "C")),
+    ],
+)
+def test_a_dot_in_a_name_need_not_end_a_genome(saved, header, chromosome, genomes):
+    row = "{block}\tComplete\t" + chromosome + "\t{first}\t{end}\t{strand}"
+    files = [saved(table(row, header, genome), f"f{genome}.tsv") for genome in "ABC"]
+    assert import_file(files).genomes == genomes
+
+
+def test_a_comment_makes_no_table_of_a_maf(load):
+    maf = "a\ns A.c 0 4 + 4 ACGT\ns B.c 0 4 + 4 ACGT\n"
+    assert contents(load("# src, start, end, strand\n" + maf)) == contents(load(maf))
 
 
 @pytest.mark.parametrize(("step", "sequences"), [(100, 1), (-100, 12)], ids=["genes", "contigs"])

@@ -25,6 +25,7 @@ class Signature(NamedTuple):
     magic: bytes = b""  # the first raw bytes
     header: bytes = b""  # a line up to the first that is no `#` comment
     record: bytes = b""  # the text from that line on
+    titles: bytes = b""  # a comment that titles columns. Any file may have one, so it counts as a `record`.
 
 
 class Gives(Enum):
@@ -197,15 +198,19 @@ def sniff(file: Input) -> str | None:
     if name:
         return name
     text = file.start
+    by_titles = None
     # Comments are headers, and so is the first line that is none. That line also starts the records.
     for line in re.finditer(rb"^[ \t]*(?P<first>\S)", text, re.MULTILINE):
         start = line.start("first")
-        name = _first_match("header", text[start : start + _HEADER_BYTES])
+        header = text[start : start + _HEADER_BYTES]
+        name = _first_match("header", header)
         if name:
             return name
         if line["first"] != b"#":
-            return _first_match("record", text[start:])
-    return None if text.strip() else "empty"
+            by_record = _first_match("record", text[start:])
+            return next((name for name in _signatures() if name in (by_record, by_titles)), None)
+        by_titles = by_titles or _first_match("titles", header)
+    return by_titles if text.strip() else "empty"
 
 
 def _first_match(field: str, text: bytes) -> str | None:

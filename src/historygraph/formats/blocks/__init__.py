@@ -8,7 +8,8 @@ from historygraph.formats.blocks.layout import COMMENTED_HEADER, HEADER, NTSYNT_
 from historygraph.formats.table import Signature
 
 SIGNATURE = Signature(
-    header=rf"# ?BUSCO (?:version|id\s)|{COMMENTED_HEADER}".encode(),
+    header=rb"# ?BUSCO (?:version|id\s)",
+    titles=COMMENTED_HEADER.encode(),
     # A few lines of titles may come before a header.
     record=rf"(?!>)(?:{SIBELIA_ROW}|{NTSYNT_ROW}|(?:.{{0,500}}\n){{0,4}}?{HEADER})".encode(),
 )

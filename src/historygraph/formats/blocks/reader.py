@@ -38,7 +38,7 @@ _IS_REVERSE = {
 _NO_MARKER = ("", ".", "-", "na", "n/a", "#n/a", "nan", "none", "null")
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # a spreadsheet's error, such as #REF!, starts none
 _WHOLE_NUMBER = re.compile(r"(\d{1,18})(?:\.0)?")  # in any script, or as pandas writes it beside empty cells
-_WHOLE_GENE = ("complete", "duplicated", "single")  # the last is compleasm's word
+_WHOLE_GENE = ("complete", "duplicated", "single", "retrocopy")  # the last two are compleasm's words
 # Digits, perhaps in threes, or as pandas and R write a whole number: 1,200,000 or 1200000.0 or 1.2e+06.
 # A spreadsheet's 1.2E+06 has lost digits, and 1.200 may mean either.
 _POSITION = re.compile(
@@ -59,23 +59,30 @@ class _Copy(NamedTuple):
     marker: Marker
 
 
+class _Table(NamedTuple):
+    """What one file holds."""
+
+    producer: Producer
+    copies: list[_Copy]
+
+
 def read_tables(sources: Sequence[Readable], options: ImportOptions, run: Run) -> HistoryGraph:
     """Import one or more tables. If several have no column for the genome, each is a genome."""
-    copies_in: dict[str, list[_Copy]] = {}
+    tables: dict[str, _Table] = {}
     invalid = InvalidRows(options.skip_invalid)
     with run.stage("reading"):
         for source in sources:
             with open_input(source) as file:
                 refuse_assemblies(options, file.path)
                 require_format(file, ("blocks",))
-                copies_in[file.path] = _read_table(file, invalid, run)
+                tables[file.path] = _read_table(file, invalid, run)
     if invalid.first:
         run.notice(f"skipped {invalid.count:,} invalid row(s). The first: {invalid.first}.")
-    return graph_of_orders(_chromosomes(copies_in, run), options, run)
+    return graph_of_orders(_chromosomes(tables, run), options, run)
 
 
-def _read_table(file: Input, invalid: InvalidRows, run: Run) -> list[_Copy]:
-    """Return the copies in one table, of which there is at least one."""
+def _read_table(file: Input, invalid: InvalidRows, run: Run) -> _Table:
+    """Return one table, which has at least one copy."""
     layout = None
     is_under_title = False  # without a header, what looks like a title may be a damaged row
     copies = []
@@ -111,7 +118,7 @@ def _read_table(file: Input, invalid: InvalidRows, run: Run) -> list[_Copy]:
     del left_out["are missing"]  # such a row says only that there is no copy
     for reason, count in left_out.items():
         run.notice(f"{file.path}: left out {count:,} row(s) that {reason}.")
-    return _on_contigs(copies) if layout.producer is Producer.BUSCO else copies
+    return _Table(layout.producer, _on_contigs(copies) if layout.producer is Producer.BUSCO else copies)
 
 
 def _parse_row(fields: list[str], layout: Layout) -> _Copy | str:
@@ -162,7 +169,7 @@ def _marker(name: str, value: dict[str, str], producer: Producer) -> Marker:
         raise InputError(f"the strand {quoted_input(value['strand'])} is neither + nor -")
     positions = [_position(value["start"]), _position(value["end"])]
     start, end = sorted(positions) if reverse else positions  # a gene may be given from its first base on
-    if producer in (Producer.SIBELIA, Producer.BUSCO):  # they count from 1
+    if producer in (Producer.SIBELIA, Producer.BUSCO):  # from 1, though some gene finders count from 0
         start = max(start - 1, 0)
     if fault := fault_of_range(start, end):
         raise InputError(fault)
@@ -198,15 +205,37 @@ def _on_contigs(copies: list[_Copy]) -> list[_Copy]:
     return [copy._replace(chromosome=contig) for copy, (contig, _, _) in zip(copies, genes, strict=True)]
 
 
-def _chromosomes(copies_in: dict[str, list[_Copy]], run: Run) -> list[Chromosome]:
+def _files_of_one_genome(tables: dict[str, _Table]) -> set[str]:
+    """Return the files whose rows are of a genome of their own, whatever a dot in a name suggests.
+
+    Of several files, those are BUSCO's, those with a bare name, and those that put most of their markers
+    on a chromosome of the same name as another file does.
+    """
+    if len(tables) == 1:
+        return set()
+    places_in = {
+        path: {(copy.chromosome, copy.marker.name) for copy in table.copies} for path, table in tables.items()
+    }
+    file_count = Counter(place for places in places_in.values() for place in places)
+    return {
+        path
+        for path, places in places_in.items()
+        if tables[path].producer is Producer.BUSCO
+        or any(map(is_bare, {chromosome for chromosome, _ in places}))
+        or 2 * sum(file_count[place] > 1 for place in places) > len(places)
+    }
+
+
+def _chromosomes(tables: dict[str, _Table], run: Run) -> list[Chromosome]:
     """Return the chromosomes that the copies of all files lie on, each named with its genome in front."""
-    labels = file_labels(list(copies_in))
+    labels = file_labels(list(tables))
+    of_one_genome = _files_of_one_genome(tables)
     markers_on: dict[tuple[str | None, str], set[Marker]] = defaultdict(set)
-    for path, copies in copies_in.items():
-        is_genome = len(copies_in) > 1 and any(is_bare(name) for name in {copy.chromosome for copy in copies})
-        for genome, chromosome, marker in copies:
-            markers_on[genome or (labels[path] if is_genome else None), chromosome].add(marker)
-    repeats = sum(map(len, copies_in.values())) - sum(map(len, markers_on.values()))
+    for path, table in tables.items():
+        genome_of_file = labels[path] if path in of_one_genome else None
+        for genome, chromosome, marker in table.copies:
+            markers_on[genome or genome_of_file, chromosome].add(marker)
+    repeats = sum(len(table.copies) for table in tables.values()) - sum(map(len, markers_on.values()))
     if repeats:
         run.notice(f"left out {repeats:,} row(s) that repeat another.")
 
