@@ -10,7 +10,9 @@ from twins.segmentation import contents, describe, turned
 
 from historygraph.formats.load import import_file
 from historygraph.formats.newick import parse_newick
+from historygraph.model.leaf_names import with_leaves_of
 from historygraph.runtime.errors import InputError
+from historygraph.runtime.run import Run
 
 
 def random_rows(names=("one", "x-2", "hCoV/3.1|a"), width=24, seed=0):
@@ -137,11 +139,46 @@ def test_a_reversed_record_is_placed_across_blocks(load, monkeypatch):
         (("chr1:0-4", "chr1:10-14"), None),  # copies of a repeat
         (("7521_5#1", "7521_5#2"), None),  # lanes
         (("a#1#c:0-4", "a#1#c:10-14"), "('a#1#c:0-4','a#1#c:10-14');"),
+        (("a#1#c:0-4", "a#1#c:10-14"), "(a_1_c_0-4,a_1_c_10-14);"),  # as IQ-TREE spells them
+        (("a:0-4", "b:10-14"), "(a_0-4,b_10-14);"),
+        (("a:0-4", "b:10-14"), None),
+        (("a#1#c", "a#2#c"), None),
     ],
 )
 def test_other_titles_stay_whole(load, titles, tree):
     graph = load("".join(f">{title}\nAACG\n" for title in titles), tree=tree and parse_newick(tree))
     assert graph.genomes == titles
+
+
+@pytest.mark.parametrize(
+    ("titles", "leaves"),
+    [
+        (("a:0-4", "b:10-14"), ("a", "b")),
+        (("a#1#c", "a#2#c"), ("a#1", "a#2")),
+        (("a#1#c:0-4(+)", "b#0#c:0-4(-)"), ("a#1#c:0-4(+)", "b#0#c:0-4(-)")),
+    ],
+)
+def test_a_tree_fits_at_the_import_and_after_it(load, titles, leaves):
+    content = "".join(f">{title}\nAACG\n" for title in titles)
+    tree = parse_newick(f"('{leaves[0]}','{leaves[1]}');")
+    assert load(content, tree=tree).genomes == leaves
+    genomes = load(content).genomes
+    assert tuple(with_leaves_of(tree, genomes, Run(threads=1)).leaves) == genomes
+
+
+@pytest.mark.parametrize(("title", "genomes"), [("{}:{}-{}", ("a", "b")), ("{}#1#c{}", ("a#1", "b#1"))])
+def test_the_titles_of_several_files_name_the_same_genomes(saved, title, genomes):
+    files = [
+        saved("".join(f">{title.format(name, start, start + 4)}\nAACG\n" for name in "ab"), f"{start}.fa")
+        for start in (0, 10)
+    ]
+    assert import_file(files).genomes == genomes
+
+
+def test_the_unaligned_records_may_be_given_as_assemblies(load, saved):
+    content = ">a:5-9\nAACG\n>b:10-14\nAACG\n"
+    graph = load(content, fasta=(saved(content, "cut.fa"),))
+    assert [row.name for row in graph.sequences] == ["a:5-9", "b:10-14"]
 
 
 @pytest.mark.parametrize("first", ["ACG!!TACGTACGTACGTACGTACG", "ACG !!T ACG TAC GTA CGT ACG TACG"])

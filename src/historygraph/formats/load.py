@@ -124,7 +124,7 @@ def _import_alignments(first: Input, others: list[str], options: ImportOptions, 
     """Read the rows of all files as one alignment, find its genomes, and segment it."""
     with run.stage("reading"):
         assemblies = read_assemblies(options.fasta, run)
-        reading = _options_of_readers(options, assemblies)
+        reading = _options_of_readers(options, assemblies)._replace(is_one_of_several=bool(others))
         parts = _parse_files(first, others, reading, run)
         joined = join_parts(parts, options.skip_invalid, run) if others else next(parts)
         alignment = finish(with_genomes_by_row(joined, reading.known), run)

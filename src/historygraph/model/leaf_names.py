@@ -32,6 +32,7 @@ _FORMAT_SUFFIXES = {
 _COMPRESSION_SUFFIXES = {"gz", "bgz", "bz2", "xz", "zst"}
 _SUFFIXES = _FORMAT_SUFFIXES | _COMPRESSION_SUFFIXES
 _TURNED_BY_MAFFT = "_R_"
+_RANGE_OF_TITLE = re.compile(r":[0-9]+-[0-9]+(?:\([+.-]?\)|/rc)?$")
 _PUNCTUATION = re.compile(r"[\W_]+")
 
 
@@ -65,6 +66,7 @@ def with_leaves_of(tree: Tree, genomes: Collection[str], run: Run) -> Tree:
     for stem_of in (marked_stem, file_stem):
         tree = _renamed(tree, _matching_leaves(tree, genomes, partial(_stem_if_file, stem_of)))
     respelled = _matching_leaves(tree, genomes, plain_spelling)
+    respelled |= _matching_leaves(_renamed(tree, respelled), genomes, _genome_of_title)
     if respelled:
         leaf, genome = min(respelled.items())
         run.notice(f"the tree spells {len(respelled):,} name(s) otherwise: its {leaf} is taken for {genome}.")
@@ -97,6 +99,18 @@ def _grouped(names: set[str], key: Callable[[str], str]) -> defaultdict[str, lis
 def _stem_if_file(stem_of: Callable[[str], str], name: str) -> str:
     """Return the stem of a file's name. Any other name only loses its blanks."""
     return stem_of(name) if is_file_name(name) else _without_blanks(name)
+
+
+def _genome_of_title(name: str) -> str:
+    """Return the plain spelling of a FASTA title without its range, its PanSN contig or a haplotype of 0.
+
+    >>> [_genome_of_title(title) for title in ("A:5-9", "S1#2#chr2:5-9(+)", "S1#0#chr2", "7521_5#1")]
+    ['A', 'S1_2', 'S1', '7521_5_1']
+    """
+    fields = _RANGE_OF_TITLE.sub("", name).split("#")
+    if len(fields) > 2:
+        fields = fields[:1] if fields[1] == "0" else fields[:2]
+    return plain_spelling("#".join(fields))
 
 
 def _without_blanks(name: str) -> str:

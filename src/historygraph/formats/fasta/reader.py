@@ -70,7 +70,7 @@ def read_gapped_records(
     if reading.missing_dashes or (signs and signs.is_sure):
         as_dna = _AS_DNA_WITHOUT_GAPS
         sizes = [record.length for record in records]
-    places = place_titles([record.name for record in records], sizes, reading.known)
+    places = place_titles([record.name for record in records], sizes, reading)
 
     # Most files need no translation, which would be one more pass over them.
     translation = as_dna if any(as_dna[letter] != letter for letter in seen) else None

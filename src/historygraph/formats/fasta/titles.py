@@ -13,6 +13,7 @@ from typing import NamedTuple
 from historygraph.formats.gfa.path_names import genome_names, parse_path_name
 from historygraph.homology.alignments.alignment import SequenceRecord, Source
 from historygraph.homology.alignments.names import longest_match
+from historygraph.homology.alignments.parts import ReaderOptions
 from historygraph.model.graph import NONE
 from historygraph.model.leaf_names import plain_spelling
 
@@ -47,29 +48,50 @@ def whole_titles(records: Sequence[SequenceRecord], known: Collection[str]) -> l
     return titles if len(set(words)) < len(set(titles)) == len(titles) else None
 
 
-def place_titles(titles: Sequence[str], sizes: Sequence[int], known: Collection[str]) -> list[RecordPlace]:
-    """Return the place of each record, which has so many bases. A `known` title stays whole."""
+def place_titles(titles: Sequence[str], sizes: Sequence[int], reading: ReaderOptions) -> list[RecordPlace]:
+    """Return the place of each record, which has so many bases.
+
+    A title stays whole if the user knows it in any spelling, or if a record of `--fasta` has it.
+    """
+    known = reading.known
     whole = [
         RecordPlace(Source(title, size, title, guessed=True), size)
         for title, size in zip(titles, sizes, strict=True)
     ]
-    places = [place if place.source.name in known else _within_range(place) for place in whole]
+    if not any(":" in title or "#" in title for title in titles):
+        return whole
+    spellings = set(map(plain_spelling, known))
+    assembled = {record.name for records in reading.contigs.values() for record in records}
+    kept = {title for title in titles if plain_spelling(title) in spellings}
+    uncut = kept | assembled
+    places = [place if place.source.name in uncut else _within_range(place) for place in whole]
 
     # Sequencing centres put one `#` in the names of samples, so it takes two to show PanSN.
     names = [parse_path_name(place.source.name) for place in places]
     if any(name.haplotype for name in names):
-        genomes = genome_names(names, known)
-        for index, (place, name) in enumerate(zip(places, names, strict=True)):
+        of_haplotype = genome_names(names, known)
+        genomes = [of_haplotype[name.sample, name.haplotype] for name in names]
+        may_share = reading.is_one_of_several or len(set(genomes)) < len(genomes)
+        if places == whole and not may_share and set(known).isdisjoint(genomes):
+            return whole  # each title is as good a name for its genome
+        for index, (place, genome) in enumerate(zip(places, genomes, strict=True)):
             source = place.source
-            if "#" in source.name and source.name not in known:
-                source = Source(source.name, source.size, genomes[name.sample, name.haplotype])
-                places[index] = place._replace(source=source)
+            if "#" in source.name and source.name not in kept and source.name not in known:
+                places[index] = place._replace(source=Source(source.name, source.size, genome))
         return places
 
     # Several ranges of one sequence are copies of a gene or a repeat, whose own tree is wanted.
     are_distinct = len({place.source.name for place in places}) == len(places)
     are_known = all(longest_match(place.source.name, known) for place in places)
-    return places if are_distinct or are_known else whole
+    if are_known or (are_distinct and reading.is_one_of_several):
+        return places
+    if not are_distinct:
+        return whole
+    # A tree that is given later, or an outgroup, is likeliest to have the titles.
+    return [
+        place._replace(source=place.source._replace(genome=title))
+        for place, title in zip(places, titles, strict=True)
+    ]
 
 
 def _within_range(place: RecordPlace) -> RecordPlace:

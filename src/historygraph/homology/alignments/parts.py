@@ -55,6 +55,7 @@ class ReaderOptions(NamedTuple):
     # The names in `--tree`, `--genomes` and `--names`. No set, whose order would keep a run from resuming.
     known: Collection[str] = ()
     as_aligned: bool = False
+    is_one_of_several: bool = False  # whether other files are read with this one
 
 
 @dataclass
