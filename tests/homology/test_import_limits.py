@@ -192,7 +192,7 @@ def test_seeds_are_looked_for_only_near_the_middle():
 
 
 @pytest.mark.parametrize(
-    ("agreeing", "genomes"), [(shared_names._BLOCKS_COMPARED - 1, 2), (shared_names._BLOCKS_COMPARED, 1)]
+    ("agreeing", "genomes"), [(shared_names._ROWS_COMPARED - 1, 2), (shared_names._ROWS_COMPARED, 1)]
 )
 def test_only_the_nearest_pairs_of_rows_are_compared_for_a_shared_name(load, agreeing, genomes):
     text = "".join(f"a\ns chr1 {at} 1 + 999 A\ns chr1 {at} 1 + 999 A\n\n" for at in range(agreeing))

@@ -213,10 +213,11 @@ def documented_fields(signatures):
     return found
 
 
-def contents_of(store, columns=None):
+def contents_of(store, columns=None, withdrawn=()):
     """Return what a store holds, as counts and digests. Tables are cut down to their `columns`, if given.
 
-    Running `hg validate` also checks every byte of the store.
+    Running `hg validate` also checks every byte of the store. The rows of events that are `withdrawn` must
+    not be confident, and count as if they were.
     """
     info = json.loads(output_of("info", "-g", store, "--json"))
     contents = {
@@ -228,8 +229,13 @@ def contents_of(store, columns=None):
     export = "export-order" if "orders" in Path(store).name else "export-fasta"
     contents["leaves"] = _digest(output_of(export, "-g", store, "--leaves"))
     contents["ancestors"] = _digest(output_of(export, "-g", store))
-    for table in ("events", "substitutions", "epochs"):
-        rows = json.loads(output_of(table, "-g", store, "--json"))
+    tables = {
+        name: json.loads(output_of(name, "-g", store, "--json"))
+        for name in ("events", "substitutions", "epochs")
+    }
+    for row in withdrawn:
+        _restore_confidence(tables["events"][row], tables["epochs"])
+    for table, rows in tables.items():
         names = columns[table] if columns else list(rows[0] if rows else ())
         cells = [[row[name] for name in names] for row in rows]
         contents["columns"][table] = names
@@ -237,6 +243,13 @@ def contents_of(store, columns=None):
     if "local_trees" in info["reconstruction"]:
         contents["local_trees"] = _local_trees(store, info["reconstruction"]["local_trees"], info["genomes"])
     return contents
+
+
+def _restore_confidence(event, epochs):
+    assert event["confident"] == "no"
+    event["confident"] = "yes"
+    (totals,) = (row for row in epochs if row["branch"] == event["branch"])
+    totals[f"confident_{event['kind']}"] += 1
 
 
 def _local_trees(store, count, genomes):

@@ -18,6 +18,51 @@ STORES = [
     for commit, record in RECORDS.items()
     for name, contents in record.get("stores", {}).items()
 ]
+# A corrected result: the rows of events that fa3f229 called confident, and that an aligner could have made.
+WITHDRAWN = {
+    "fa3f229-kept": [21, 34],
+    "fa3f229-tree": [14, 21, 22, 35, 48],
+    "fa3f229-tree-windows": [
+        14,
+        19,
+        20,
+        21,
+        22,
+        23,
+        24,
+        25,
+        26,
+        27,
+        28,
+        29,
+        30,
+        31,
+        32,
+        33,
+        34,
+        35,
+        36,
+        37,
+        38,
+        39,
+        40,
+        41,
+        42,
+        43,
+        44,
+        45,
+        46,
+        47,
+        48,
+        49,
+        50,
+        51,
+        52,
+        53,
+        54,
+    ],
+    "version2": [8, 11, 20, 27, 30, 35],
+}
 
 
 def accepts_calls_to(now, released):
@@ -122,7 +167,7 @@ def test_every_released_json_key_is_printed():
 @pytest.mark.parametrize(("name", "released"), STORES)
 def test_every_released_store_gives_what_the_release_gave(name, released, tmp_path):
     store = shutil.copytree(HERE / "stores" / name, tmp_path / name)
-    assert surface.contents_of(store, released["columns"]) == released
+    assert surface.contents_of(store, released["columns"], WITHDRAWN.get(name, ())) == released
 
 
 def opened(hg, name):
