@@ -36,16 +36,18 @@ def take_array_events(places: Places, chains: ModuleChains, cores: EventSides, t
     one = np.arange(0, len(chains.chain), 2)
     other = other_end(one)
     chain = chains.chain[one]
-    is_inherited = (chains.beyond[one] != Beyond.GAINED) & (chains.beyond[other] != Beyond.GAINED)
     repeated = places.segments(chains.parent[one], chains.parent[other]).length
     skipped = places.segments(chains.former[one], chains.former[other]).length
+    is_inherited = (chains.beyond[one] != Beyond.GAINED) & (chains.beyond[other] != Beyond.GAINED)
+    # An adjacency that only passes from one copy to another at the same place repeats and skips nothing.
+    is_shifted = is_inherited & (np.minimum(repeated, skipped) > 0)
 
     is_in_register = in_register(places, chains, one) | in_register(places, chains, other)
     is_copied = chains.copied[one] & chains.copied[other]
-    expands = is_inherited & (repeated < skipped) & (is_copied | is_in_register)
+    expands = is_shifted & (repeated < skipped) & (is_copied | is_in_register)
     is_indel = (chains.copied[one] | chains.copied[other]) & (skipped <= _SHORT_DELETION)
     is_listed = (chains.beyond[one] == Beyond.LOST) & (chains.beyond[other] == Beyond.LOST)
-    contracts = is_inherited & (skipped < repeated) & ~is_listed & (is_in_register | is_indel)
+    contracts = is_shifted & (skipped < repeated) & ~is_listed & (is_in_register | is_indel)
 
     # A dispersed duplication stays one unless it lies in an array, and both its adjacencies are explained.
     is_explained = np.bincount(chain, expands | contracts, chains.size) >= cores.cost
