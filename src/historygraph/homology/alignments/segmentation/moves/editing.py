@@ -22,7 +22,6 @@ from historygraph.runtime.arrays import (
     distinct,
     expand_ranges,
     offsets,
-    range_owners,
 )
 from historygraph.runtime.run import Run
 
@@ -42,7 +41,7 @@ def with_moves(line: RowLine, moves: list[Move], genome: GenomeIds, run: Run) ->
     for move in moves:
         for part, is_follower in ((move.mine, move.is_like_mine), (move.theirs, ~move.is_like_mine)):
             guides = _steps_within(columns, part)
-            _follow(line, columns, guides, is_follower, guide_count, followed)
+            _follow(columns, guides, is_follower, guide_count, followed)
             guide_lengths.append(columns.steps.end[guides] - columns.steps.start[guides])
             guide_count += len(guides)
         new_columns.append(side_of(column_count, 0) + _columns_of_guides(move))
@@ -73,20 +72,13 @@ def _steps_within(columns: LocalColumns, stretches: Stretches) -> Indices:
 
 
 def _follow(
-    line: RowLine,
-    columns: LocalColumns,
-    guides: Indices,
-    is_follower: Array,
-    first_number: int,
-    followed: Array,
+    columns: LocalColumns, guides: Indices, is_follower: Array, first_number: int, followed: Array
 ) -> None:
     """Note in `followed` which steps go through the runs of the `guides`. `is_follower` is per genome."""
     steps = columns.steps
-    counts = columns.visitors.counts()[columns.rank[guides]]
-    visitor = columns.visitors.members[expand_ranges(columns.visitors.first[columns.rank[guides]], counts)]
-    guide = range_owners(counts)
+    guide, visitor = columns.fellows(guides)
     entry = side_of(first_number + guide, end_of(steps.step[visitor] ^ steps.step[guides[guide]]))
-    follows = is_follower[line.genomes_at(steps.start[visitor])]
+    follows = is_follower[columns.genome[visitor]]
     followed[visitor[follows]] = entry[follows]
 
 

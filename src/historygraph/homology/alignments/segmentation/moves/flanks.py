@@ -66,9 +66,8 @@ def find_flanks(line: RowLine, columns: LocalColumns, segment: Pairs) -> Flanks:
     """Return the flanks of the copy that is `mine` in the alignment of a segment."""
     places = line.around(segment.mine[0], segment.mine[-1] + 1, FLANK)
     places = places[~within(places, segment.mine)]
-    homologs = columns.homologs(places)
-    is_theirs = line.genomes_at(homologs.place) == line.genomes_at(segment.theirs[0])
-    homologs = take_rows(homologs, is_theirs & ~within(homologs.place, segment.theirs))
+    homologs = columns.homologs(places, line.genomes_at(segment.theirs[0]))
+    homologs = take_rows(homologs, ~within(homologs.place, segment.theirs))
     aligned = Pairs(places[homologs.asked], homologs.place, homologs.flipped)
 
     # A footing is a row of equal pairs, in which each follows the one before in both genomes.

@@ -144,6 +144,7 @@ class LocalColumns:
 
         every_step = _placed_steps(line, np.arange(len(line.row_genome)))
         self.steps = concatenated([take_rows(steps, is_wanted[run_of(steps.step)]) for steps in every_step])
+        self.genome = line.genomes_at(self.steps.start)  # per step
         self.runs: RunIds = np.flatnonzero(is_wanted)
         self.rank = np.searchsorted(self.runs, run_of(self.steps.step))  # per step: of its run among `runs`
         self.visitors = group_by(self.rank.astype(np.int32), len(self.runs))  # per run: its steps
@@ -162,13 +163,27 @@ class LocalColumns:
         """Return the side by which each place enters its column."""
         return side_of(self.columns_at(places), end_of(self.steps.step[self.steps_at(places)]))
 
-    def homologs(self, places: LinePlaces) -> Homologs:
-        """Return the bases that share a column with each place."""
+    def fellows(self, some: Indices) -> tuple[Indices, Indices]:
+        """Pair each of `some` steps, by its place among them, with every step through the same run."""
+        first = self.visitors.first[self.rank[some]]
+        counts = self.visitors.first[self.rank[some] + 1] - first
+        return range_owners(counts), self.visitors.members[expand_ranges(first, counts)]
+
+    def _fellows_in(self, some: Indices, genome: GenomeIds) -> tuple[Indices, Indices]:
+        """Return the `fellows` that are in one genome. A step that is given many times is looked up once."""
+        each_once, which = np.unique(some, return_inverse=True)
+        asked, other = self.fellows(each_once)
+        is_kept = self.genome[other] == genome
+        counts = np.bincount(asked[is_kept], minlength=len(each_once))
+        return range_owners(counts[which]), other[is_kept][
+            expand_ranges(offsets(counts)[which], counts[which])
+        ]
+
+    def homologs(self, places: LinePlaces, genome: GenomeIds | None = None) -> Homologs:
+        """Return the bases that share a column with each place, in one genome or else in all."""
         steps = self.steps
         holder = self.steps_at(places)
-        counts = self.visitors.counts()[self.rank[holder]]
-        asked = range_owners(counts)
-        other = self.visitors.members[expand_ranges(self.visitors.first[self.rank[holder]], counts)]
+        asked, other = self.fellows(holder) if genome is None else self._fellows_in(holder, genome)
         offset = self._offsets_in_runs(holder, places)[asked]
         backward = end_of(steps.step[other])
         return Homologs(
