@@ -40,10 +40,12 @@ def test_either_sign_of_ska_is_enough(saved):
     assert max(lengths) == 4970 and "SKA" not in notices
 
 
-def test_trimmed_ends_beside_a_short_deletion_are_no_sign(saved):
+@pytest.mark.parametrize("records_before", [1, 20])
+def test_trimmed_ends_beside_a_short_deletion_are_no_sign(saved, records_before):
     text = "".join(random.Random(0).choices("ACGTacgt", k=2000))
     ends = "-" * 15
-    rows = {"a": ends + text + ends, "b": ends + text[:50] + "---" + text[53:] + ends}
+    rows = {f"a{number}": ends + text + ends for number in range(records_before)}
+    rows["b"] = ends + text[:50] + "---" + text[53:] + ends
     lengths, notices = leaf_lengths(saved(fasta(rows)))
     assert lengths == {2000, 1997} and "--missing-dashes" not in notices
 

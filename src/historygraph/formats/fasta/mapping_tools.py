@@ -40,11 +40,9 @@ def mapping_signs(
     with_dashes = [record for record, size in zip(records, sizes, strict=True) if size < record.length]
     if not with_dashes:
         return None
-    rows = [
-        gapped[record.offset : record.offset + record.length] for record in with_dashes[:_SAMPLED_RECORDS]
-    ]
+    rows = [gapped[record.offset : record.offset + record.length] for record in with_dashes]
     lacks_ends = len(with_dashes) >= max(2, len(records) - 1) and _lack_an_arm_at_each_end(rows)
-    if lacks_ends or _have_lower_case_arms(rows):
+    if lacks_ends or _have_lower_case_arms(rows[:_SAMPLED_RECORDS]):
         return MappingSigns("SKA", is_sure=True)
 
     has_reference = "Reference" in {record.name for record in records} - {
@@ -57,13 +55,17 @@ def mapping_signs(
 
 def _lack_an_arm_at_each_end(rows: list[Bytes]) -> bool:
     """Return whether all rows have dashes where no k-mer's middle can lie, and no gap is shorter."""
-    heads = [row[:_SAMPLED_COLUMNS].tobytes() for row in rows]
-    tails = [row[-_SAMPLED_COLUMNS:].tobytes() for row in rows]
-    arm = min(len(head) - len(head.lstrip(b"-")) for head in heads)
-    if arm not in _ARMS or arm != min(len(tail) - len(tail.rstrip(b"-")) for tail in tails):
+    arm = min(map(_leading_dashes, rows))
+    if arm not in _ARMS or arm != min(_leading_dashes(row[::-1]) for row in rows):
         return False
-    short_gap = re.compile(rb"[^-]-{1,%d}[^-]" % (arm - 1))
-    return not any(map(short_gap.search, heads))
+    short_gap = re.compile(rb"-(?<=[^-]-)-{0,%d}[^-]" % (arm - 2))  # a literal first is faster
+    return not any(short_gap.search(row[:_SAMPLED_COLUMNS].tobytes()) for row in rows)
+
+
+def _leading_dashes(row: Bytes) -> int:
+    """Return with how many dashes a row begins. It counts only to one more than the longest arm."""
+    head = row[: _ARMS[-1] + 1].tobytes()
+    return len(head) - len(head.lstrip(b"-"))
 
 
 def _have_lower_case_arms(rows: list[Bytes]) -> bool:
