@@ -37,6 +37,12 @@ SEGMENT = "AA" + bases(2, 596) + "AA"  # an inversion of it has sharp ends
 MIDDLE = bases(3, 1500)
 RIGHT = bases(4, 1000)
 ABSENT = "-" * len(SEGMENT)
+PALINDROME = SEGMENT[:300] + flipped(SEGMENT[:300])
+HAIRPIN = SEGMENT[:350] + flipped(SEGMENT[:250])
+
+
+def masked(text, start, end):
+    return text[:start] + "N" * (end - start) + text[end:]
 
 
 def row(first, second=ABSENT, third=""):
@@ -122,6 +128,24 @@ def test_indels_within_a_moved_segment_are_kept(aligned):
     ]
 
 
+@pytest.mark.parametrize(
+    ("moved", "kind"),
+    [
+        (row(ABSENT, masked(SEGMENT, 200, 400)), "transposition"),
+        (row(flipped(masked(SEGMENT, 200, 400))), "inversion"),
+    ],
+    ids=["moved", "inverted"],
+)
+def test_a_run_of_n_within_a_moved_segment_is_no_indel(aligned, moved, kind):
+    assert events_of(aligned(row(SEGMENT), b=moved)[0]) == [("b", kind, 600)]
+
+
+def test_an_inversion_between_inverted_repeats_is_united(aligned):
+    segment = SEGMENT[:500] + flipped(SEGMENT[:100])
+    graph, _ = aligned(row(segment + ABSENT), b=row(ABSENT + flipped(segment)))
+    assert [event[:2] for event in events_of(graph)] == [("b", "inversion")]
+
+
 def test_overlapping_inversions_in_two_genomes_are_both_found(aligned):
     text = LEFT + MIDDLE + RIGHT
 
@@ -152,6 +176,10 @@ def test_a_circle_that_was_opened_elsewhere_costs_nothing(aligned):
         {"others": row(SEGMENT), "b": row(ABSENT, SEGMENT), "a": row(SEGMENT, SEGMENT)},
         {"others": row("ACCGT" * 120), "b": row(ABSENT, "ACCGT" * 120)},
         {"others": row(SEGMENT + ABSENT), "b": row(ABSENT + SEGMENT)},
+        {"others": row(PALINDROME + ABSENT), "b": row(ABSENT + PALINDROME)},
+        {"others": row(HAIRPIN + ABSENT), "b": row(ABSENT + HAIRPIN)},
+        {"others": row(SEGMENT), "b": row("N" * 600, SEGMENT)},
+        {"others": row(SEGMENT), "b": masked(row(ABSENT, changed(SEGMENT, 20)), 200, 800)},
         {"others": row(SEGMENT), "b": row(ABSENT, SEGMENT), "options": {"as_aligned": True}},
     ],
     ids=[
@@ -162,6 +190,10 @@ def test_a_circle_that_was_opened_elsewhere_costs_nothing(aligned):
         "duplication",
         "satellite",
         "in place",
+        "palindrome",
+        "hairpin",
+        "copy under N",
+        "old copies with masked flanks",
         "option",
     ],
 )

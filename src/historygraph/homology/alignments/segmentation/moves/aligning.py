@@ -13,12 +13,11 @@ from historygraph.homology.alignments.segmentation.insertion_pairs import (
     GAP_OPEN,
     MATCH,
     MISMATCH,
-    count_unlike,
     pair_aligner,
 )
 from historygraph.homology.alignments.segmentation.moves.line import LinePlaces, RowLine
 from historygraph.homology.alignments.segmentation.moves.words import WORD, Hits
-from historygraph.model.dna import COMPLEMENT, NO_CASE
+from historygraph.model.dna import CODE, COMPLEMENT, NO_CASE, UNKNOWN
 from historygraph.model.ids import Bases
 from historygraph.runtime.arrays import Array, Indices, Mask, concatenated, expand_ranges, take_rows
 
@@ -33,6 +32,7 @@ _STRIDE = 48  # bases by which an alignment is extended at a time
 _HEAD = bytes(range(_STRIDE))
 
 _FEW_UNLIKE = 3  # so many substitutions cost less than two gaps
+_N = ord("N")
 
 
 class Pairs(NamedTuple):
@@ -64,6 +64,14 @@ def are_alike(line: RowLine, pairs: Pairs) -> Mask:
     """Tell which pairs have the same base."""
     mine = upper_letters(line, pairs.mine, False)
     return np.asarray(mine == upper_letters(line, pairs.theirs, pairs.flipped))
+
+
+def known_pairs(line: RowLine, pairs: Pairs) -> Pairs:
+    """Return the pairs that have no N or other ambiguity code."""
+    is_known = np.ones(len(pairs.mine), np.bool_)
+    for places in (pairs.mine, pairs.theirs):
+        is_known &= CODE[line.letters_at(places)] != UNKNOWN
+    return take_rows(pairs, is_known)
 
 
 def running_score(line: RowLine, pairs: Pairs) -> Array:
@@ -136,9 +144,16 @@ def _diagonal(start: int, other_start: int, length: int) -> _Columns:
     return _Columns(start + np.arange(length), other_start + np.arange(length))
 
 
+def _count_substitutions(one: bytes, other: bytes) -> int:
+    """Return at how many places two texts of one length differ, of those where neither has an N."""
+    if one == other:
+        return 0
+    return sum(mine != theirs and _N not in (mine, theirs) for mine, theirs in zip(one, other, strict=True))
+
+
 def _align_between(one: bytes, other: bytes) -> _Columns:
     """Align what lies from one shared word to the next. Long stretches that are unrelated stay apart."""
-    if len(one) == len(other) and count_unlike(one, other) <= _FEW_UNLIKE:
+    if len(one) == len(other) and _count_substitutions(one, other) <= _FEW_UNLIKE:
         return _diagonal(0, 0, len(one))
     is_short = min(len(one), len(other)) <= _STRIDE
     if is_short or (len(one) * len(other) <= _MOST_CELLS and whole_score(one, other) > 0):

@@ -16,6 +16,7 @@ from historygraph.homology.alignments.segmentation.moves.aligning import (
     align_copies,
     align_whole,
     are_alike,
+    known_pairs,
     pins_of,
     upper_letters,
 )
@@ -45,6 +46,8 @@ _MOST_OF_IT = 0.5  # the share of a copy that a genome must have
 _DUPLICATED = 1.5  # a genome with a larger share has it twice
 _MOST_LACKING = 0.1  # genomes that have neither copy, for each that has one
 _EXTRA_DIVERGENCE = 0.03  # of the copies, beyond twice that of their flanks
+_PALINDROMIC = 0.8  # words that inverted copies share on the same strand, for each on opposite ones
+_HIDING_NS = 10  # `_NEARBY` a place. So many may be a gap in a scaffold, of any length.
 
 _SAMPLE = 512  # bases of a copy by which the other genomes are judged
 _LONGEST_INDEL = 100  # within a segment. A longer one keeps its columns.
@@ -118,6 +121,8 @@ def _promising_hits(line: RowLine, occurrences: Occurrences) -> Hits:
 def _judge(line: RowLine, columns: LocalColumns, occurrences: Occurrences, hits: Hits) -> Move | None:
     """Return the move that a copy stands for, or None."""
     is_inversion = _is_inverted_in_place(line, columns, hits)
+    if is_inversion and _is_palindrome(occurrences, hits):
+        return None
     pins = pins_of(hits)
     # Aligning takes longest, so the tests are made on the shared words first.
     if _is_ruled_out(line, columns, occurrences, pins, is_inversion):
@@ -176,6 +181,12 @@ def _is_inverted_in_place(line: RowLine, columns: LocalColumns, hits: Hits) -> b
     return bool(np.isin(columns.sides_at(mine), columns.sides_at(theirs) ^ ~hits.flipped[0]).any())
 
 
+def _is_palindrome(occurrences: Occurrences, hits: Hits) -> bool:
+    """Return whether two copies on opposite strands are about as alike on the same one."""
+    forward = occurrences.count_forward(hits.stray, hits.new)
+    return bool(hits.flipped[0] and forward >= _PALINDROMIC * len(hits.stray))
+
+
 def _likeness(line: RowLine, columns: LocalColumns, copy: LinePlaces) -> _Likeness:
     """Compare all genomes with a sample of the bases that some places span, as the input aligns them."""
     sample = np.arange(copy.min(), copy.max() + 1, 1 + np.ptp(copy) // _SAMPLE)
@@ -201,9 +212,8 @@ def _is_in_one_place_or_the_other(
     """
     shows_both_places = np.ones(line.genome_count, np.bool_)
     for mine, theirs, _ in footings:
-        # Each of the two genomes might have the other's copy too, in a gap.
-        gaps_nearby = line.gaps.searchsorted(theirs + _NEARBY) - line.gaps.searchsorted(theirs - _NEARBY)
-        if not len(mine) or gaps_nearby.any():
+        # Each of the two genomes might have the other's copy too.
+        if not len(mine) or any(_may_hide_a_copy(line, place) for place in theirs):
             return False
         at_footings = line.genomes_at(columns.homologs(mine).place)
         shows_both_places &= np.bincount(at_footings, minlength=line.genome_count) >= len(mine)
@@ -211,11 +221,19 @@ def _is_in_one_place_or_the_other(
     return bool(lacking <= _MOST_LACKING * np.count_nonzero(has_one))
 
 
+def _may_hide_a_copy(line: RowLine, place: int) -> bool:
+    """Return whether a gap or a run of N is near a place."""
+    first_gap, last_gap = line.gaps.searchsorted([place - _NEARBY, place + _NEARBY])
+    is_unknown = CODE[line.letters_at(line.around(place, place + 1, _NEARBY))] == UNKNOWN
+    return bool(last_gap > first_gap or np.count_nonzero(is_unknown) >= _HIDING_NS)
+
+
 def _are_too_distant(line: RowLine, segment: Pairs, flanks: Pairs) -> bool:
     """Return whether two copies parted long before their genomes did, as those of a mobile element may."""
+    flanks = known_pairs(line, flanks)
     if not len(flanks.mine):
         return True
-    divergence = 1 - are_alike(line, segment).mean()
+    divergence = 1 - are_alike(line, known_pairs(line, segment)).mean()
     return bool(divergence > 2 * (1 - are_alike(line, flanks).mean()) + _EXTRA_DIVERGENCE)
 
 

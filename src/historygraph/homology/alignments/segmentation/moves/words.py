@@ -64,11 +64,18 @@ class Occurrences(NamedTuple):
     first: Offsets  # of the groups
     single: LinePlaces  # rising: the probes that lie in one copy
     repeated: LinePlaces  # and in several
+    forward: Hits  # those that are not flipped, by their stray places
 
     def is_repeat(self, start: int, end: int) -> bool:
         """Return whether as much of a range has several other copies as has just one."""
         bounds = [start - WORD, end]
         return bool(np.diff(self.repeated.searchsorted(bounds)) >= np.diff(self.single.searchsorted(bounds)))
+
+    def count_forward(self, stray: LinePlaces, new: LinePlaces) -> int:
+        """Return how many words the spans of some stray and new places share on the same strand."""
+        low, high = self.forward.stray.searchsorted([stray.min(), stray.max() + 1])
+        found = self.forward.new[low:high]
+        return int(np.count_nonzero((found >= new.min()) & (found <= new.max())))
 
 
 def find_occurrences(line: RowLine, strays: Strays) -> Occurrences:
@@ -85,7 +92,14 @@ def find_occurrences(line: RowLine, strays: Strays) -> Occurrences:
     _, which, hit_count = np.unique(probe, return_inverse=True, return_counts=True)
     is_repeated = (copies_begun - copies_ended > 1) | (hit_count[which] > 1)
     repeated = distinct(np.append(probe[is_repeated], too_common // spacing * spacing))
-    return Occurrences(hits, first, single=np.setdiff1d(probe, repeated), repeated=repeated)
+    forward = take_rows(hits, ~hits.flipped)
+    return Occurrences(
+        hits=hits,
+        first=first,
+        single=np.setdiff1d(probe, repeated),
+        repeated=repeated,
+        forward=take_rows(forward, np.argsort(forward.stray)),
+    )
 
 
 def copies_of(line: RowLine, hits: Hits) -> list[Hits]:
