@@ -1,5 +1,6 @@
 """What a killed run leaves is removed by the next, and nothing else is."""
 
+import fcntl
 import os
 from types import SimpleNamespace
 
@@ -31,3 +32,19 @@ def test_a_folder_of_another_machine_goes_only_for_the_same_job(tmp_path, monkey
     for job, stays in ((None, True), ("other.fa", True), ("out.fa", False)):
         with scratch_folder(tmp_path, "ours-", job):
             assert left.exists() == stays
+
+
+def test_a_new_folder_that_another_run_takes_for_abandoned_is_given_up(tmp_path, monkeypatch):
+    """The other run removes it just before it is locked. Its open lock file lives on, as on NFS."""
+    taken = []
+
+    def flock(lock, _):
+        if not taken:
+            taken.append(os.path.dirname(lock.name))
+            os.rename(lock.name, tmp_path / ".nfs0001")
+            os.rmdir(taken[0])
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    with scratch_folder(tmp_path, "ours-") as folder:
+        assert folder.is_dir()
+        assert str(folder) not in taken

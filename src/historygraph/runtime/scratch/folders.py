@@ -67,7 +67,9 @@ def _lock_new(folder: Path) -> BinaryIO | None:
         return None
     with suppress(OSError):  # on a disk without locks, no other run gets one either
         fcntl.flock(lock, fcntl.LOCK_EX)
-    if os.fstat(lock.fileno()).st_nlink:
-        return lock
+    # The count of links would not tell: NFS renames an open file in place of removing it.
+    with suppress(FileNotFoundError):
+        if os.path.samestat(os.fstat(lock.fileno()), os.stat(folder / _LOCK)):
+            return lock
     lock.close()
     return None
