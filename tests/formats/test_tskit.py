@@ -150,14 +150,14 @@ def test_a_chain_lifts_to_the_copy_in_place(hg):
     assert lifted(LiftOver("out.chain"), "a.1", 130) == ("c.1", 190, "+")
 
 
-def samples_of(genomes, individuals=(), ploidy=1):
+def samples_of(genomes, individuals=(), ploidy=1, inputs=()):
     """The genomes in the order of their samples, whose individuals have this metadata."""
     tables = tskit.TableCollection(1)
     for metadata in individuals:
         tables.individuals.add_row(metadata=json.dumps(metadata).encode())
     for node in range(len(genomes)):
         tables.nodes.add_row(flags=tskit.NODE_IS_SAMPLE, individual=node // ploidy if individuals else -1)
-    samples = match_samples(tables.tree_sequence(), sorted(genomes), (), "in.trees", Run(1))
+    samples = match_samples(tables.tree_sequence(), sorted(genomes), (), "in.trees", Run(1), inputs)
     return sorted(samples, key=samples.get)
 
 
@@ -174,11 +174,32 @@ def test_unnamed_samples_go_by_the_numbers_of_the_genomes_or_are_refused():
     for names in (
         [f"h{number}" for number in range(8, 13)],
         [f"h{number}" for number in range(1, 11)],
+        list("abcde"),
+        ["isoA", "isoB", "isoC"],
         [f"tsk_{number}#{haplotype}" for number in range(12) for haplotype in (1, 2)],
     ):
         assert samples_of(names) == names
-    with pytest.raises(InputError, match="do not tell their order"):
-        samples_of(["zoe", "ann", "yan"])
+    with pytest.raises(InputError, match="tell their order"):
+        samples_of(["zoe", "ann", "yan"], inputs=["moved.fa"])
+
+
+def test_unnamed_samples_go_by_the_first_block_that_has_all_genomes(saved):
+    blocks = (["ann", "yan"], ["zoe", "ann", "yan"])
+    text = "".join("a\n" + "".join(f"s {name}.1 0 1 + 9 A\n" for name in block) + "\n" for block in blocks)
+    Path("binary").write_bytes(b"\x89KAS\n")
+    assert samples_of(blocks[1], inputs=["binary", str(saved(text))]) == blocks[1]
+
+
+def test_unnamed_samples_go_by_the_order_of_the_imported_fasta(hg, saved):
+    tskit.Tree.generate_balanced(4, span=46).tree_sequence.dump("in.trees")
+    bases = {"zoe": "G", "ann": "G", "yan": "A", "bob": "A"}
+    text = "".join(f">{name}\n{FLANK}{base}\n" for name, base in bases.items())
+    for inputs in ([saved(text)], []):
+        figures = json.loads(
+            hg("reconstruct", *inputs, "--tree", "in.trees", "--reference", "zoe", "--json").stdout
+        )
+        assert "taken to be zoe, ann, yan, bob" in " ".join(figures["notices"])
+        assert figures["substitutions"] == 1
 
 
 def test_a_compressed_tree_sequence_is_read_or_named(hg, saved, monkeypatch):

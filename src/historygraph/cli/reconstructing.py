@@ -114,6 +114,7 @@ class SearchRequest:
     no_tree: bool
     tree_file: str | None  # of `options.tree`, or with `local_trees` a tree sequence
     reference: str | None  # the genome that a tree sequence's positions are on
+    inputs: tuple[str, ...] = ()  # the files that the store was made from
 
     def method_for(self, facts: HistoryGraph) -> Method:
         """Return the way to an AVG of the graph with these facts. One without genomes can have no tree."""
@@ -192,7 +193,8 @@ def local_problem(imported: WindowedGraph, request: SearchRequest, run: Run) -> 
     if request.tree_file and request.reference:
         from historygraph.formats.tskit.reader import read_genealogy
 
-        genealogy = read_genealogy(request.tree_file, imported.facts.genomes, request.options.outgroup, run)
+        genomes = imported.facts.genomes
+        genealogy = read_genealogy(request.tree_file, genomes, request.options.outgroup, run, request.inputs)
         given = Given(genealogy, request.reference)
     return LocalProblem(imported, request.options, run, given)
 

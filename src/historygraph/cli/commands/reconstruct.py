@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -83,7 +84,8 @@ def reconstruct(
         )
         run = start_run(threads, memory, writer.scratch, cluster, writer.chunks)
         tree_files = named_files(request.tree_file)
-        protect = (*input_files(Store(store)), *tree_files)
+        request = replace(request, inputs=input_files(Store(store)))
+        protect = (*request.inputs, *tree_files)
         if out:
             check_ancestors_output(graph, out, protect, iupac)
         if choices["alleles"]:

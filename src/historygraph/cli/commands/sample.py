@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -125,11 +125,12 @@ def sample(
 
     request = take_search_request(choices, tree, no_tree=bounded)
     graph = stored_import(store)
+    request = replace(request, inputs=input_files(Store(store)))
     method = request.method_for(graph.facts)
     out = _SampleFolder(
         path=folder,
         count=count,
-        protect=(*input_files(Store(store)), *named_files(tree)),
+        protect=(*request.inputs, *named_files(tree)),
         history=history or method is Method.NO_TREE or not graph.has_bases,
         iupac=iupac,
     )

@@ -1,9 +1,10 @@
 """Tree sequences, as the tskit library stores them. That library is slow to import, so this file does not.
 
-reader   a tree sequence as the genealogy of the imported genomes
-samples  which of its samples is which genome
-roots    a node for each stretch of a root, and those as one again
-writer   a reconstruction as a tree sequence
+reader        a tree sequence as the genealogy of the imported genomes
+samples       which of its samples is which genome
+sample_order  the order of the genomes, if the samples have no names
+roots         a node for each stretch of a root, and those as one again
+writer        a reconstruction as a tree sequence
 """
 
 import os

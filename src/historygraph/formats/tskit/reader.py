@@ -61,10 +61,15 @@ def _load_tszip(path: str) -> tskit.TreeSequence:
         raise InputError(f"tszip cannot unpack it ({error}). Copy or download it again.", path) from error
 
 
-def read_genealogy(path: str, genomes: Sequence[str], outgroup: Collection[str], run: Run) -> Genealogy:
-    """Return the genealogy of `genomes`. Any of `outgroup` that the file lacks goes above its roots."""
+def read_genealogy(
+    path: str, genomes: Sequence[str], outgroup: Collection[str], run: Run, inputs: Sequence[str] = ()
+) -> Genealogy:
+    """Return the genealogy of `genomes`. Any of `outgroup` that the file lacks goes above its roots.
+
+    `inputs` are as for `match_samples`.
+    """
     trees = load_trees(path)
-    samples = match_samples(trees, genomes, outgroup, path, run)
+    samples = match_samples(trees, genomes, outgroup, path, run, inputs)
     tables = _pruned_tables(trees, list(samples.values()))
     if not len(tables.edges):
         raise InputError("the tree sequence relates none of these genomes to another", path)

@@ -3,29 +3,36 @@
 from __future__ import annotations
 
 import json
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import tskit
 
+from historygraph.formats.tskit.sample_order import find_order
 from historygraph.runtime.errors import InputError
 from historygraph.runtime.run import Run
 from historygraph.runtime.wording import listing, with_near_matches
 
 _NAMES_IN_NOTICE = 5
 _NAME_KEYS = ("name", "variant_data_sample_id")  # of metadata: the usual one, and tsinfer's
-_NUMBER = re.compile(r"[0-9]{1,18}")
 
 
 def match_samples(
-    trees: tskit.TreeSequence, genomes: Sequence[str], outgroup: Collection[str], path: str, run: Run
+    trees: tskit.TreeSequence,
+    genomes: Sequence[str],
+    outgroup: Collection[str],
+    path: str,
+    run: Run,
+    inputs: Sequence[str] = (),
 ) -> dict[str, int]:
-    """Return the sample node of each genome, in the genomes' order. Only those of `outgroup` may lack one."""
+    """Return the sample node of each genome, in the genomes' order. Only those of `outgroup` may lack one.
+
+    `inputs` are the files that the genomes came from, which may tell the order of samples without names.
+    """
     samples = _named_samples(trees, set(genomes), path, run)
     if not samples:
-        samples = _assign_unnamed(trees.samples().tolist(), genomes, outgroup, path, run)
+        samples = _assign_unnamed(trees.samples().tolist(), genomes, outgroup, inputs, path, run)
     missing = set(genomes) - samples.keys() - set(outgroup)
     if missing:
         raise InputError(
@@ -95,7 +102,12 @@ def metadata_of(row: Any) -> dict[str, str]:
 
 
 def _assign_unnamed(
-    nodes: list[int], genomes: Sequence[str], outgroup: Collection[str], path: str, run: Run
+    nodes: list[int],
+    genomes: Sequence[str],
+    outgroup: Collection[str],
+    inputs: Sequence[str],
+    path: str,
+    run: Run,
 ) -> dict[str, int]:
     """Give each genome a sample where no sample has a name, and tell the user how."""
     names = list(genomes)
@@ -107,17 +119,19 @@ def _assign_unnamed(
             "each sample node a `name` in its metadata, or name the genomes that it lacks with --outgroup.",
             path,
         )
-    # An import sorts its genomes, so only their numbers can tell their order.
-    if len({_NUMBER.sub("0", name) for name in names}) > 1:
+    order = find_order(names, inputs)
+    if order is None:
         raise InputError(
-            f"the tree sequence's samples have no names, and those of the genomes ({listing(names)}) do not "
-            "tell their order. Give each sample node a `name` in its metadata, or import with --names "
-            "that number the genomes as the samples are, such as n0, n1, n2.",
+            f"the tree sequence's samples have no names, and neither those of the genomes ({listing(names)}) "
+            "nor an imported FASTA or MAF tell their order. Give each sample node a `name` in its metadata, "
+            "or import with --names that number the genomes as the samples are, such as n0, n1, n2.",
             path,
         )
-    names.sort(key=lambda name: [int(number) for number in _NUMBER.findall(name)])
-    shown = ", ".join(names[:_NAMES_IN_NOTICE])
+    shown = ", ".join(order.names[:_NAMES_IN_NOTICE])
     if len(names) > _NAMES_IN_NOTICE:
         shown += ", ..."
-    run.notice(f"the tree sequence's samples have no names, so they are taken to be {shown}, in that order")
-    return dict(zip(names, nodes, strict=True))
+    run.notice(
+        f"the tree sequence's samples have no names, so they are taken to be {shown}, in that order, "
+        f"which is that of {order.basis}"
+    )
+    return dict(zip(order.names, nodes, strict=True))
