@@ -255,13 +255,6 @@ class BranchReader:
             for ends in spool.between(NONE, len(self._branch_size), _BATCH_INCIDENCES):
                 branches.update(ends["branch"][np.isin(ends["tree"], flanks)].tolist())
         return branches
-        for spool in (self._settled_in_windows, self._settled_across_links):
-            for ends in spool.between(NONE, len(self._branch_size), _BATCH_INCIDENCES):
-                # The other end of the adjacency is new if it has no lifting ancestor.
-                gains = ends["ancestor"].reshape(-1, 2)[:, ::-1].ravel() < 0
-                at_flank = np.isin(ends["tree"][gains], flanks)
-                branches.update(ends["branch"][gains][at_flank].tolist())
-        return branches
 
     def wanted_by(self, branches: Iterable[int]) -> WindowIds:
         """Return windows into which the modules of these branches are seen to lead."""
