@@ -119,6 +119,29 @@ def test_a_mobile_element_in_two_places_is_two_insertions(hg, window_size, windo
     assert [event[:3] for event in events] == [("a", "insertion", 40), ("h", "insertion", 40)]
 
 
+def circular_orders(**others):
+    """Marker orders of one circle, but for the leaves in `others`."""
+    orders = dict.fromkeys("abcdefgh", "1 2 3 @") | others
+    return "".join(f">{name}\n{order}\n" for name, order in orders.items())
+
+
+@pytest.mark.parametrize("in_h", ["1 4 5 2 3 @", "1 2 -5 -4 3 @"])
+def test_mobile_markers_of_circular_genomes_make_no_ancestral_plasmid(hg, in_h):
+    Path("tree.nwk").write_text(TREE)
+    hg("reconstruct", "-", "--tree", "tree.nwk", input=circular_orders(a="1 4 5 2 3 @", h=in_h))
+    hg("validate")
+    assert {line for line in hg("export-order").stdout.splitlines() if line[0] not in ">#"} == {"1 2 3 @"}
+    events = [(row["branch"], row["kind"], row["dcj_cost"]) for row in table(hg("events").stdout)]
+    assert events == [("a", "insertion", "1"), ("h", "insertion", "1")]
+
+
+def test_a_plasmid_that_leaves_show_stays_in_their_ancestors(hg):
+    Path("tree.nwk").write_text(TREE)
+    with_plasmid = "1 2 3 @\n4 5 @"
+    hg("reconstruct", "-", "--tree", "tree.nwk", input=circular_orders(a=with_plasmid, h=with_plasmid))
+    assert hg("export-order").stdout.count("4 5 @") == 5
+
+
 def test_absence_behind_a_gap_is_no_loss(hg):
     lines = ["##maf version=1"]
     for start, block, holders in ((0, LEFT, "abcdefgh"), (120, ELEMENT, "ah"), (160, RIGHT, "abcdefgh")):
@@ -205,7 +228,9 @@ def test_segments_return_along_local_trees(hg, seed):
     hg("reconstruct", "-", "--local-trees", input=aligned(rows))
     hg("validate")
     total = sum(int(row["rearrangements"]) for row in table(hg("epochs").stdout))
-    assert sum(int(row["dcj_cost"]) for row in table(hg("events").stdout)) == total
+    events = table(hg("events").stdout)
+    assert sum(int(row["dcj_cost"]) for row in events) == total
+    assert any(row["kind"] == "insertion" for row in events)  # no leaf has anything new, so it is a return
 
 
 def price_of(cells, losses, absent):

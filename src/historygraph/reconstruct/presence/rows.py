@@ -11,11 +11,13 @@ from historygraph.model.ids import Lengths, LocusIds, NodeIds
 from historygraph.model.tree import Tree
 from historygraph.reconstruct.order.ancestral_gaps import RowGaps
 from historygraph.reconstruct.order.caps import set_caps
-from historygraph.reconstruct.order.table import ABSENT, FREE, Row, Table, locus_of
+from historygraph.reconstruct.order.row_threads import RowThreads
+from historygraph.reconstruct.order.table import ABSENT, FREE, Row, Table, is_present, locus_of
 from historygraph.reconstruct.presence.rule import CellTrees, Deletions, absent_cells, may_return
 from historygraph.reconstruct.presence.splicing import splice_out
 from historygraph.runtime.arrays import Array, Indices, Mask, concatenated, take_rows
 from historygraph.runtime.kernels.jit import inlined, kernel, wide
+from historygraph.runtime.pairs import pack_pair
 
 
 class TableCells(NamedTuple):
@@ -79,6 +81,47 @@ def drop_returning(table: Table, tree: Tree, length: Lengths, is_kept: Mask, dou
     deletions = Deletions(cells_of(lost.node, lost.locus), lost.number, deleted_bases[lost.number])
     absent = absent_cells(cells, deletions)
     _drop(table, TableCells(node[absent], loci[column[absent]]))
+
+
+def drop_spare_circles(table: Table, is_kept: Mask) -> None:
+    """Take from the ancestors the circles that only carry loci to where they return, as donors do.
+
+    A whole circle is lost for nothing, so a search by cost alone keeps mobile elements on circles. Such a
+    circle has an adjacency that no leaf has, some child lacks it, and no child has it as a thread of its own.
+    """
+    if not table.cyclic.any():
+        return
+    for node in reversed(table.ancestors().tolist()):
+        loci = np.flatnonzero(_on_spare_circles(table, node, is_kept))
+        _drop(table, TableCells(np.full(len(loci), node), loci))
+
+
+def _on_spare_circles(table: Table, node: int, is_kept: Mask) -> Mask:
+    """Flag the loci that one ancestor has on spare circles."""
+    row = table.mate[node]
+    threads = RowThreads.of(row)
+    thread = threads.of_locus()
+    children = table.mate[table.children(node)]
+    is_lost = np.zeros(threads.paths.size, np.bool_)
+    for has_locus in is_present(children):
+        is_lost |= np.bincount(thread, has_locus) == 0
+    is_spare = threads.is_circle & is_lost
+    is_spare[thread[is_kept]] = False
+    if not is_spare.any():
+        return np.asarray(is_spare[thread])
+
+    for child in children:
+        is_spare[thread[_fills_its_thread(child, thread)]] = False
+    sides = np.flatnonzero(is_spare[thread].repeat(2))
+    is_seen = (table.mate[np.ix_(table.leaves(), sides)] == row[sides]).any(axis=0)
+    return np.isin(thread, thread[locus_of(sides[~is_seen])])
+
+
+def _fills_its_thread(row: Row, group: Indices) -> Mask:
+    """Flag the loci of a row whose `group` makes up most of their thread."""
+    thread = RowThreads.of(row).of_locus()
+    _, pair, together = np.unique(pack_pair(thread, group), return_inverse=True, return_counts=True)
+    return np.asarray(is_present(row) & (2 * together[pair] > np.bincount(thread)[thread]))
 
 
 def _drop(table: Table, cells: TableCells) -> None:

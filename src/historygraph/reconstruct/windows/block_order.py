@@ -27,7 +27,7 @@ from historygraph.reconstruct.order.certificate import Constraint
 from historygraph.reconstruct.order.ends import extend_ends, hint_at_circles
 from historygraph.reconstruct.order.solve import choose_orders, vary_orders
 from historygraph.reconstruct.order.table import CAPPED, FREE, Table, is_thread_end
-from historygraph.reconstruct.presence.rows import Doubts, TableCells, drop_returning
+from historygraph.reconstruct.presence.rows import Doubts, TableCells, drop_returning, drop_spare_circles
 from historygraph.reconstruct.setting import Setting
 from historygraph.reconstruct.windows.block_table import BlockTable
 from historygraph.runtime.arrays import Mask
@@ -78,7 +78,7 @@ def order_blocks(
     sizes = blocks.size if setting.sized else None
     with _recognised_telomeres(table, leaves):
         constraint = choose_orders(table, blocks.components, setting.tree, sizes, seed, budget, run)
-        _drop_returning_blocks(table, blocks, setting.tree)
+        _drop_returning_blocks(table, blocks, setting)
         is_cut = _link(table, evidence, run)
     extend_ends(table, blocks.length, limit_upward=False)
     hint_at_circles(table, blocks.length, setting.tree, run)
@@ -91,15 +91,17 @@ def varied(order: BlockOrder, setting: Setting, sample_seed: int, run: Run) -> B
     table = blocks.table.with_own_rows()
     with _recognised_telomeres(table, order.leaves):
         vary_orders(table, blocks.components, blocks.length if setting.sized else None, sample_seed)
-        _drop_returning_blocks(table, blocks, setting.tree)
+        _drop_returning_blocks(table, blocks, setting)
         is_cut = _link(table, order.evidence, run)
     return order._replace(blocks=blocks._replace(table=table), is_cut=is_cut | order.is_cut)
 
 
-def _drop_returning_blocks(table: Table, blocks: BlockTable, tree: Tree) -> None:
+def _drop_returning_blocks(table: Table, blocks: BlockTable, setting: Setting) -> None:
     """Take from the ancestors the blocks that were gained several times, such as mobile elements."""
+    if not setting.sized:  # otherwise the ancestors have their children's shape already
+        drop_spare_circles(table, blocks.copied)
     doubts = Doubts(gaps=blocks.gaps, masked=TableCells.none())  # no bases are read for blocks
-    drop_returning(table, tree, blocks.length, blocks.copied, doubts)
+    drop_returning(table, setting.tree, blocks.length, blocks.copied, doubts)
 
 
 def _link(table: Table, evidence: LeafLinkage | None, run: Run) -> Mask:
