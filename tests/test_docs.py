@@ -66,6 +66,7 @@ def clone(hg):
     hg("export-gfa", "-g", "stand-in.hg", "--leaves", "--out", "pangenome.gfa.gz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))])
 def test_examples_run(page, hg, clone):
     found = list(examples(page))
@@ -155,6 +156,7 @@ def test_recipe_for_ancestral_alleles(hg, truth):
     assert wrong < derived / 3 and derived > 50
 
 
+@pytest.mark.slow
 def test_recipe_for_ancestors_in_a_graph(hg, clone):
     given = re.sub(r"\t[a-z]{2}:[iZ]:.*", "", gzip.decompress(Path("pangenome.gfa.gz").read_bytes()).decode())
     Path("pangenome.gfa.gz").write_bytes(gzip.compress(given.encode()))

@@ -126,6 +126,7 @@ def test_an_event_inside_a_thread_needs_no_telomeres():
     assert listed(graph) == [("C", "inversion", True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("complete_genomes", [False, True])
 def test_human_chromosome_2_is_a_confident_fusion(shared_data, complete_genomes):
     tree = read_newick(str(shared_data / "known/mammals6.nwk"))

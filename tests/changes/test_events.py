@@ -115,6 +115,7 @@ def test_an_ambiguous_graph_has_no_events():
         list_events(written("a b c x<a y<b u<a v<c a+b+ x+y- u+v+"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("labels", "alleles"), [(WORDS, False), (WORDS, True), (UNEQUAL, False)])
 def test_tables_sum_to_the_papers_cost_without_a_tree(labels, alleles):
     for seed in range(60):
@@ -142,6 +143,7 @@ def test_tables_of_a_crowded_history_sum_to_its_cost_and_point_at_its_bases(seed
         assert row.unpolarised == (row.epoch == 1)
 
 
+@pytest.mark.slow
 def test_overlapping_events_of_true_histories_get_their_kinds():
     found, total = Counter(), Counter()
     for seed in range(3):

@@ -35,6 +35,7 @@ def kinds(result, rows=None):
     return [warning.kind for warning in find_warnings(result, rows or genome_statistics(result.graph))]
 
 
+@pytest.mark.slow
 def test_sound_results_get_no_warning(sound, imported):
     assert kinds(sound) == []
     assert (

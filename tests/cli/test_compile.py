@@ -111,6 +111,7 @@ def wait_for(condition):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("words", "end"), [("compile", signal.SIGKILL), ("export-fasta", signal.SIGTERM)])
 def test_no_process_or_folder_outlives_the_command(tmp_path, program, words, end):
     program("ps")

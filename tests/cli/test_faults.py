@@ -57,6 +57,7 @@ def leftovers():
     return (set(os.listdir()) - named) | (set(os.listdir("history.hg")) - inside)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", STATUS)
 @pytest.mark.parametrize("command", [IMPORT, RECONSTRUCT], ids=["import", "reconstruct"])
 def test_a_fault_at_every_step_on_disk(process, restore, command, fault):

@@ -90,6 +90,7 @@ EXPORTS = [
 EXPORTS += ["export-maf", "export-order", "export-vcf --reference Anc0", "report"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", HUGE)
 def test_huge_coordinates_fill_neither_memory_nor_the_disk(process, form):
     """A command works, or refuses before it writes. Reaching a cap gives another message, and fails."""
@@ -105,6 +106,7 @@ def test_huge_coordinates_fill_neither_memory_nor_the_disk(process, form):
             assert outcome.status == 0 or refused, (command, out, outcome.stderr)
 
 
+@pytest.mark.slow
 def test_a_ladder_of_ten_thousand_leaves(hg):
     leaves = 10_000
     Path("x.nwk").write_text("(" * (leaves - 1) + "g0" + "".join(f",g{n})" for n in range(1, leaves)) + ";")

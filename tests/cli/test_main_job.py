@@ -22,6 +22,7 @@ def is_small(path):
         return len(file.read(LARGEST)) < LARGEST
 
 
+@pytest.mark.slow
 def test_the_two_commands_run_as_typed_on_every_small_real_alignment(hg, shared_data):
     paths = [path for pattern in ("*.maf*", "*.taf", "*.xmfa") for path in shared_data.rglob(pattern)]
     paths = [path for path in paths if is_small(path)]

@@ -81,6 +81,7 @@ def test_every_command_on_a_store_takes_threads_and_is_tried_here():
     assert only_reading == {line.split()[0] for _, line in CASES}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("store", "line"), CASES)
 def test_one_thread_starts_no_other(hg, started, store, line):
     shutil.copytree(STORES / f"fa3f229-{store}", "history.hg")

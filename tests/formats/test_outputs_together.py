@@ -158,6 +158,7 @@ def test_the_reference_needs_a_file_of_its_own_and_a_failure_leaves_no_vcf(hg):
     assert os.listdir() == ["history.hg"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "reference", "sample"),
     [

@@ -72,6 +72,7 @@ def by_record(drafts):
     return named | {"D": drafts["D"][0]}
 
 
+@pytest.mark.slow
 def test_parsnp(drafts, program):
     call(program("parsnp"), "-r", shutil.copy(FILES[0], "."), "-d", "in", "-c", "-o", "out", "-p", "1")
     graph, notices = imported("out/parsnp.xmfa", tree=read_newick("out/parsnp.tree"))

@@ -62,6 +62,7 @@ def names_of(graph, genome):
     return [row.name for row in graph.sequences if graph.genomes[row.genome] == genome]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_bcftools_consensus_gives_each_sample_its_bases(hg, monkeypatch, tool, seed):
     monkeypatch.setattr(vcf, "STRETCH_WEIGHT", 500)

@@ -44,6 +44,7 @@ STALE = [
 ]
 
 
+@pytest.mark.slow
 def test_the_list_is_up_to_date_and_has_every_kernel():
     recorder = Path(__file__).with_name("record.py")
     done = subprocess.run([sys.executable, recorder, "--check"], capture_output=True, text=True)
@@ -81,6 +82,7 @@ def listed_kernels(tmp_path, monkeypatch):
     sys.modules.pop("listed_kernels", None)
 
 
+@pytest.mark.slow
 def test_stale_entries_are_left_out_and_the_others_compiled_once(listed_kernels, tmp_path, monkeypatch):
     (tmp_path / "list.json").write_text(list_text(STALE + GOOD, "a test"))
     monkeypatch.setattr(compiling, "KERNEL_LIST", tmp_path / "list.json")

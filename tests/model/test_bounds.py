@@ -24,6 +24,7 @@ def graphs(labels, alleles, count):
         yield random_graph(seed, vertices=6 + seed % 12, labels=labels, alleles=alleles, stars=seed % 5 == 0)
 
 
+@pytest.mark.slow
 @LABELS
 def test_bounds_follow_the_definitions(labels, alleles):
     for graph in graphs(labels, alleles, 150):
@@ -32,12 +33,14 @@ def test_bounds_follow_the_definitions(labels, alleles):
         assert found.rearrangement == Bound(*paper.rearrangement_bounds()), write(graph)
 
 
+@pytest.mark.slow
 @LABELS
 def test_the_sum_over_windows_is_the_bound_of_the_whole(labels, alleles):
     for seed, graph in enumerate(graphs(labels, alleles, 150)):
         assert bounds(scattered(graph, 2 + seed % 3, seed), Run(1)) == bounds(graph), write(graph)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_large_branch_trees_follow_the_definitions(seed):
     rng, builder, labels = random.Random(seed), GraphBuilder(), ["ACGT" * 3]
@@ -65,6 +68,7 @@ def test_columns_beyond_the_first_scan_count():
     assert bounds(graph).substitution == Bound(ambiguity=1, lower=2, upper=3)
 
 
+@pytest.mark.slow
 @LABELS
 def test_closing_gives_an_avg_within_the_bounds(labels, alleles):
     for graph in graphs(labels, alleles, 100):

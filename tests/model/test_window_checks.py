@@ -110,6 +110,7 @@ def test_a_window_that_does_not_fit_the_index_is_caught(made):
             validate_windows(damaged)
 
 
+@pytest.mark.slow
 def test_a_cycle_is_found_through_any_windows():
     seen = set()
     for seed in range(300):

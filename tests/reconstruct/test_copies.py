@@ -79,6 +79,7 @@ DUPLICATIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before", "after", "cost"), DUPLICATIONS)
 @pytest.mark.parametrize("holders", ["0", "2", "3", "01", "012", "0123"])
 def test_a_duplication_costs_the_same_on_every_branch(before, after, cost, holders):
@@ -121,6 +122,7 @@ def test_a_long_array_gains_a_unit_in_one_leaf_alone(count):
     assert sizes.tolist() == [2 * (count + (name == "g1")) + 2 for name in graph.genomes]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("newick", [TREE, "((g0,g1),(g2,g3));", "(g0,g1,(g2,g3));"])
 def test_any_jumble_of_copies_gives_a_valid_history(newick):
     random = Random(newick)
@@ -179,6 +181,7 @@ def simulated(seed, **changes):
     return simulate_genomes(Evolution(length=40_000, rearrangements=2, duplications=2, **changes), seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "losses"), [(0, 0), (1, 0), (2, 1)])
 def test_simulated_duplications_cost_about_what_the_truth_does(seed, losses, imported):
     simulation = simulated(seed, losses=losses)
@@ -207,6 +210,7 @@ def test_given_ancestors_are_linked_about_as_cheaply_as_the_truth():
     assert found.substitution.upper <= 1.01 * true.substitution.upper
 
 
+@pytest.mark.slow
 def test_bound_and_cost_enclose_brute_force():
     """Two genomes, so that the tree forbids nothing that the brute force may do."""
     proven = []

@@ -154,6 +154,7 @@ COPIES = Evolution(5, 40_000, 2, rearrangements=3, duplications=3, losses=2)
 CIRCLES = Evolution(4, 60_000, 1, rearrangements=5, indels=0, circular=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("evolution", [LINES, COPIES, CIRCLES])
 @pytest.mark.parametrize("window", [None, 3000])
 def test_the_rows_that_are_read_are_those_that_were_chosen(imported, window_size, evolution, window):
@@ -165,6 +166,7 @@ def test_the_rows_that_are_read_are_those_that_were_chosen(imported, window_size
     assert np.array_equal(read.mate.clip(-1), chosen.mate.clip(-1))
 
 
+@pytest.mark.slow
 def test_the_borders_of_windows_do_not_show(imported, window_size):
     graph = imported(simulate_genomes(replace(LINES, indels=0), seed=2))
     result = reconstruct_ancestors(graph).graph
@@ -208,6 +210,7 @@ def test_what_has_no_table_is_refused(hg, store, options, message):
     assert not Path("joins.tsv").exists()
 
 
+@pytest.mark.slow
 def test_the_ancestor_of_human_and_chimp_declines_the_fusion_of_chromosome_2(hg, shared_data):
     hg("reconstruct", shared_data / "order/mammals6.txt", "--tree", shared_data / "known/mammals6.nwk")
     one, other = (row for row in table(hg, "--ancestor", "HC", "--kind", "declined") if "hg18" in row["for"])

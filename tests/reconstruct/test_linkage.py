@@ -126,6 +126,7 @@ def test_only_the_nearest_leaves_of_a_direction_speak():
     assert witnesses.weight[witnesses.node == tree.index["x37"]] == 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_verdicts_agree_with_their_twin(imported, monkeypatch, seed):
     monkeypatch.setattr("historygraph.reconstruct.linkage.judge.stretch_bases", lambda *_: 64)

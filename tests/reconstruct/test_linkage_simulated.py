@@ -102,6 +102,7 @@ def assert_alike(counts, best):
     assert abs(counts["threads"] - best["threads"]) <= leeway
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assembly", ["finished", "drafts", "mixed"])
 def test_ancestors_have_few_misjoins(assembly):
     counts = over_seeds(assembly)
@@ -131,6 +132,7 @@ def test_chimeras_are_not_taken_over(assembly, most):
     assert counts["chimeric joins"] <= most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assembly", ASSEMBLIES)
 def test_samples_obey_the_rule(assembly):
     simulation = simulated(assembly, 1)
@@ -138,6 +140,7 @@ def test_samples_obey_the_rule(assembly):
         assert_alike(score(simulation, sample.graph), scored(assembly, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assembly", ASSEMBLIES)
 def test_several_windows_obey_the_rule(assembly, window_size):
     in_one_window = scored(assembly, 1)
@@ -148,6 +151,7 @@ def test_several_windows_obey_the_rule(assembly, window_size):
     assert_alike(score(simulation, reconstruct_ancestors(graph).graph), in_one_window)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assembly", ASSEMBLIES)
 def test_fewest_events_chains_chromosomes_together(assembly):
     linked = over_seeds(assembly)

@@ -66,6 +66,7 @@ def test_two_circular_genomes_cost_their_dcj_distance(imported, seed):
     assert result.optimal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("circular", "loss"), [(True, 0), (True, 0.25), (False, 0), (False, 0.25)])
 def test_bound_and_cost_enclose_brute_force(imported, circular, loss):
     for seed in range(40):
@@ -102,6 +103,7 @@ def test_with_the_fewest_events_only_a_telomere_is_evidence_against_a_join(impor
         assert sum(graph.genomes[row.genome] == "Anc1" for row in graph.sequences) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_campanulaceae(shared_data, seed):
     options = ImportOptions(tree=read_newick(shared_data / "order/campanulaceae.nwk"))
@@ -109,6 +111,7 @@ def test_campanulaceae(shared_data, seed):
     assert result.lower_bound.rearrangements <= result.cost.rearrangements <= 59
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [4, 6])
 def test_the_exact_search_moves_by_the_charge_between_two_pairings(size):
     pairings = pairings_of(size)

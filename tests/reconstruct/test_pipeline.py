@@ -45,6 +45,7 @@ def spelled(graph):
     return {record.name: bytes(speller.spell(record.first)).decode() for record in records}
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(seeds, st.sampled_from(TREES), st.sampled_from([None, "circular", "complete", "alleles"]))
 def test_every_reconstruction_is_an_avg_that_extends_its_input(imported, seed, tree, option):
@@ -66,6 +67,7 @@ def test_every_reconstruction_is_an_avg_that_extends_its_input(imported, seed, t
         assert [paper.substitution_bounds(), paper.rearrangement_bounds()] == [(0, c, c) for c in result.cost]
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(seeds, st.sampled_from(TREES))
 def test_cutting_reordering_and_repeating_blocks_changes_no_cost(imported, seed, tree):
@@ -78,6 +80,7 @@ def test_cutting_reordering_and_repeating_blocks_changes_no_cost(imported, seed,
     assert costs[0] == costs[1]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(seeds, st.sampled_from(TREES))
 def test_substitutions_equal_the_fitch_score(imported, seed, tree):
@@ -156,6 +159,7 @@ def with_odd_labels(graph, rng):
     return replace(graph, label=label, length=length)
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(seeds, st.sampled_from(TREES))
 def test_labels_may_be_missing_or_of_unequal_length(imported, seed, tree):

@@ -83,6 +83,7 @@ def contents(graph):
     return columns, graph.genomes, graph.sequences
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [alignment, gfa, grimm, infercars])
 @pytest.mark.parametrize("seed", [0, 2, 5, 7])
 def test_rotations_give_the_same_reconstruction_and_samples(imported, window_size, make, seed):

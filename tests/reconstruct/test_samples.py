@@ -24,6 +24,7 @@ def table(path):
 
 
 # The linkage rule may cut a sample in other places than the best, and a cut can cost a rearrangement.
+@pytest.mark.slow
 @pytest.mark.parametrize(("fewest_events", "leeway"), [(True, 1), (False, 1.01)])
 def test_samples_differ_and_cost_about_as_much_as_the_best(imported, fewest_events, leeway):
     graph = imported(simulate_genomes(Evolution(length=20_000, rearrangements=2), 3))
@@ -92,6 +93,7 @@ def sites(graph, imported):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("circular", [False, True])
 def test_support_in_windows_is_what_the_whole_samples_show(imported, window_size, tmp_path, circular):
     evolution = Evolution(4, 5000, 2, rearrangements=3, duplications=0, circular=circular)
@@ -119,6 +121,7 @@ def test_support_in_windows_is_what_the_whole_samples_show(imported, window_size
     assert all({1, 4} <= set(counts.tolist()) for counts in support[1:])
 
 
+@pytest.mark.slow
 def test_tables_in_windows_lie_on_the_written_ancestors(hg, window_size):
     with open("in.maf", "wb") as file:
         write_true_alignment(simulate_genomes(Evolution(4, 5000, 2, rearrangements=2), 2), file)

@@ -85,6 +85,7 @@ def misplaced(seed):
     return block_maf(genomes, dict.fromkeys(range(1, 9), 1500) | {9: 10, 10: 15})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("circular", [False, True])
 def test_misplaced_small_blocks_move_no_large_one(imported, circular):
     scrambled = 0
@@ -138,6 +139,7 @@ def unordered(graph, plan):
     return join_outlines(windows, plan.setting.tree, [outline.blocks]).table
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.integers(0, 2**32),
@@ -201,6 +203,7 @@ def test_faulty_alignments_give_few_misjoins(imported, project):
     assert 3 * misjoins() < misjoins(fewest_events=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_ancestors_of_one_circle_are_one_circle(imported, seed):
     rng, genomes = random.Random(seed), {"a": [list(range(1, 41))]}
@@ -268,6 +271,7 @@ def test_ancestors_read_as_most_descendants_do(imported, circular):
     assert spelled["top"] == spelled["abc"] == spelled["d"]
 
 
+@pytest.mark.slow
 def test_collinear_bacteria_get_collinear_circles(shared_data):
     graph = import_file(shared_data / "aligned/saureus5.parsnp.xmfa.xz", ImportOptions(circular=True))
     result = reconstruct_ancestors(graph, outgroup=["RF122"], effort=0.1)

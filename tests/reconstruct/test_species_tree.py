@@ -82,6 +82,7 @@ def test_marker_orders_get_a_tree_from_their_adjacencies(imported):
     assert frozenset("ab") in clades(reconstruct_ancestors(graph).graph.tree)
 
 
+@pytest.mark.slow
 def test_a_ladder_of_ten_thousand_leaves(imported):
     names = [f"g{number}" for number in range(10_000)]
     rows = "".join(

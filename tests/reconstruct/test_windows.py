@@ -40,6 +40,7 @@ def checked(graph, windows):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_any_cut_of_any_tangle_gives_an_avg_of_the_stated_cost(imported, seed):
     rng = random.Random(seed)
@@ -52,6 +53,7 @@ def test_any_cut_of_any_tangle_gives_an_avg_of_the_stated_cost(imported, seed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("circular", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_small_windows_give_ancestors_as_good_as_one(imported, window_size, seed, circular):

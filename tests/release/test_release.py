@@ -119,6 +119,7 @@ def test_every_released_command_takes_the_same_flags(release):
         assert all("optional" in now[command][word] for word in added), command
 
 
+@pytest.mark.slow
 def test_every_released_json_key_is_printed():
     now = surface.json_keys()
     for commit, release in RECORDS.items():
@@ -126,6 +127,7 @@ def test_every_released_json_key_is_printed():
             assert set(keys) <= set(now[command]), (commit, command)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "released"), STORES)
 def test_every_released_store_gives_what_the_release_gave(name, released, tmp_path):
     store = shutil.copytree(HERE / "stores" / name, tmp_path / name)

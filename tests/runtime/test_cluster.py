@@ -143,6 +143,7 @@ def freeze_midway(dask, folder, names):
     wait_for(caught)
 
 
+@pytest.mark.slow
 def test_workers_give_the_bytes_of_a_local_run(hg, dask):
     """The first run fails when all its chunks are finished, which shows what was spread."""
     simulate(hg, "--length", 2000, "--rearrangements", 40, "--indels", 0.05)
@@ -159,6 +160,7 @@ def test_workers_give_the_bytes_of_a_local_run(hg, dask):
     assert Path("spread.fa").read_bytes() == Path("local.fa").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_worker_may_be_killed_midway(hg, inputs, dask):
     hg(*SAMPLE, "local")
     client, victim = dask.hg(*SAMPLE, "spread"), next(iter(dask.workers))
@@ -170,6 +172,7 @@ def test_a_worker_may_be_killed_midway(hg, inputs, dask):
     assert contents("spread") == contents("local")
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_redoes_a_damaged_chunk(hg, inputs, dask):
     hg(*SAMPLE, "local")
     client = dask.hg(*SAMPLE, "spread")
@@ -210,6 +213,7 @@ def stop_midway(processes, store):
         os.waitpid(process.pid, os.WUNTRACED)
 
 
+@pytest.mark.slow
 def test_windows_have_the_same_bytes_on_threads_and_after_a_killed_worker(hg, windowed, dask):
     command, is_same = windowed
     hg(*command, "two", "--threads", 2)
@@ -224,6 +228,7 @@ def test_windows_have_the_same_bytes_on_threads_and_after_a_killed_worker(hg, wi
     assert client.returncode == 0 and is_same("spread"), errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_cluster", [False, True])
 def test_a_killed_run_takes_up_its_windows_without_a_cluster(hg, windowed, dask, on_cluster):
     command, is_same = windowed
@@ -268,6 +273,7 @@ def test_a_pipe_is_read_by_the_client(hg, inputs, dask):
     assert columns("new") == columns("history.hg")
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_ends_the_run_with_a_message(inputs, tmp_path_factory):
     with started(tmp_path_factory.mktemp("idle")) as idle:
         idle.client.close()

@@ -187,6 +187,7 @@ for indices in [(3, 3, 3), (4, 0, 0), (0, 4, 0), (0, 0, 4)]:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plain", ["0", "1"])
 def test_bounds_checks_fire_in_kernels_and_helpers_whatever_the_cache_holds(tmp_path, plain):
     def outcomes(checks):

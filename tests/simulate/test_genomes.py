@@ -56,6 +56,7 @@ def test_intervals_behave_like_lists_of_signed_positions():
             ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_alignment_holds_each_base_once_in_the_column_of_its_site(seed):
     rates = BUSY_LINEAR if seed > 2 else BUSY

@@ -85,6 +85,7 @@ def spoiled(value):
             yield copy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("original", [WITH_ANNEX, VERSION1], ids=lambda path: path.name)
 def test_any_value_in_a_manifest_is_read_or_refused(tmp_path, original):
     path = shutil.copytree(original, tmp_path / "history.hg")
@@ -148,6 +149,7 @@ def test_arrays_that_do_not_fit_each_other_are_named(store, place, name, change,
         read_all(store)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [0, 9])
 def test_any_array_of_another_length_or_type_is_read_or_refused(store, place):
     for name, values in take_apart(store, "reconstruction")[place].items():

@@ -21,6 +21,7 @@ def check(avg):
     assert len(extend_to_avg(history)) == len(history)  # simple histories are AVGs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", [BASES, WORDS, UNEQUAL, ()])
 def test_a_realisation_is_a_simple_history_that_extends_its_avg_at_the_same_cost(labels):
     for seed in range(40):

@@ -46,6 +46,7 @@ def test_the_lines_mean_what_the_interface_says():
     assert [row[-1] for row in gfa.fields(written(graph), "S")] == ["ep:i:0", "ep:i:1", "ep:i:1"]
 
 
+@pytest.mark.slow
 def test_bounds_equal_the_prototypes_on_every_graph(hg, shared_data):
     cases = [json.loads(line) for line in (shared_data / "paper/bounds.jsonl").read_text().splitlines()]
     assert len(cases) == 400

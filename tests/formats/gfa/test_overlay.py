@@ -54,6 +54,7 @@ def test_only_a_new_allele_is_a_new_segment(hg):
     gfapy.Gfa((text + rest).splitlines(), version="gfa1", vlevel=3).validate()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_tangles(hg, seed):
     rng = random.Random(seed)

@@ -13,6 +13,7 @@ def through_odgi(text):
     return gfa.without_our_tags(text).replace("\nH\n", "\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_an_overlay_gives_the_same_reconstruction_and_overlay(hg, seed):
     rng = random.Random(seed)

@@ -39,6 +39,7 @@ def test_every_real_graph_round_trips_or_is_refused_for_its_overlaps(hg, shared_
         assert sorted(leaves) == sorted(gfa.spelled(text).values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["odgi_DRB1-3123", "odgi_chr6.C4", "vg_micb-kir3dl1"])
 def test_real_graphs_reconstruct(hg, shared_data, name):
     hg("reconstruct", shared_data / f"gfa/{name}.gfa", "--out", "all.gfa")

@@ -50,6 +50,7 @@ def leaves(graph):
     return sorted(record.partition(b"\n")[2] for record in file.getvalue().split(b">"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_any_genealogy_on_any_graph_gives_an_avg_of_the_stated_cost(imported, follow, tmp_path, seed):
     graph = imported(tangle(seed), circular=seed % 5 == 4)

@@ -43,6 +43,7 @@ def given(trees, graph, reference, folder, outgroup=()):
     return Given(read_genealogy(str(folder / "given.trees"), graph.genomes, outgroup, Run()), reference)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_any_genealogy_on_any_graph_in_tiny_windows(imported, window_size, tmp_path, seed):
     graph = imported(tangle(seed), circular=seed % 3 == 2)
@@ -67,6 +68,7 @@ def test_one_branch_tree_is_cut_into_windows(imported, window_size):
     assert ancestors(many.graph) == ancestors(one.graph)
 
 
+@pytest.mark.slow
 def test_indels_and_inversions_are_the_same_in_windows(imported, window_size, tmp_path):
     truth = simulate(Preset(10, 40_000, 2e-8, 3e-8), 1)
     graph = imported(as_maf(truth, 1, add_variants(truth, 1, 20)))
@@ -84,6 +86,7 @@ def test_one_tree_is_exported_the_same_from_any_windows(imported, tmp_path):
     assert len(tables.mutations) and tables == tree_tables(scattered(avg, 4), avg.genomes[1], tmp_path)
 
 
+@pytest.mark.slow
 def test_a_pangenome_costs_about_the_same_in_windows(shared_data, window_size):
     one, many = one_and_many(import_file(shared_data / "gfa" / "vg_micb-kir3dl1.gfa"), window_size, 10_000)
     assert len(many.graph) > 5 and many.cost.substitutions == one.cost.substitutions

@@ -104,6 +104,7 @@ def has_junction_of_its_own_making(member, graph):
     return False
 
 
+@pytest.mark.slow
 def test_random_walks_respect_the_size_limits_and_can_move_both_ways():
     """Theorems 3 and 4."""
     steps = 0

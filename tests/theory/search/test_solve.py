@@ -105,6 +105,7 @@ def test_weights_choose_between_recombination_and_substitution():
     assert search_avg(graph, weights=Weights(1, 2), exact=True).cost == (3, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("labels", "alleles"), [(BASES, False), (WORDS, False), (WORDS, True), (UNEQUAL, False)]
 )
