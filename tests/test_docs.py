@@ -116,6 +116,7 @@ def on_strand(bases, strand):
     return bases if strand == "+" else reverse_complement(bases)
 
 
+@pytest.mark.slow
 def test_recipe_for_a_gene_in_an_ancestor(hg, truth):
     orthologs, bases = truth
     genes = {}  # one on each strand of the ancestor that no rearrangement has broken
@@ -136,6 +137,7 @@ def test_recipe_for_a_gene_in_an_ancestor(hg, truth):
         assert errors[0] < errors[1] / 3
 
 
+@pytest.mark.slow
 def test_recipe_for_ancestral_alleles(hg, truth):
     orthologs, bases = truth
     sites = list(orthologs)[::3]

@@ -6,6 +6,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 import networkx
+import pytest
 
 import historygraph
 
@@ -67,6 +68,7 @@ def test_every_form_of_import_is_seen():
     assert found == [("cli", "__init__"), ("model", "tree"), ("__init__",)]
 
 
+@pytest.mark.slow
 def test_imports_point_only_down():
     assert not [(module, other) for module, other in imports() if height(other) > height(module)]
 

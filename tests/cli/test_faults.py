@@ -87,6 +87,7 @@ def test_a_fault_at_every_step_on_disk(process, restore, command, fault):
     assert step > 12 and {old, new} <= seen
 
 
+@pytest.mark.slow
 def test_the_next_run_removes_what_a_killed_one_left(process, restore):
     found = set()
     for step in count(4, 2):
@@ -107,6 +108,7 @@ def test_a_first_import_that_fails_leaves_no_store(process, fault):
     assert process(*IMPORT, "-g", "first.hg").status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0, 100, 1000])
 @pytest.mark.parametrize("command", [IMPORT, RECONSTRUCT], ids=["import", "reconstruct"])
 def test_a_disk_that_fills_in_the_middle_of_a_file(process, command, size):
@@ -156,6 +158,7 @@ def test_kill_from_outside_in_the_middle_of_the_input(waiting_import):
     assert child.wait() == 143 and held()[1] == 2 and not leftovers()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["info", "export-fasta", "export-gfa", "reconstruct --out -"])
 def test_a_closed_pipe_ends_quietly(command):
     read, write = os.pipe()
@@ -169,6 +172,7 @@ def files():
     return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -233,6 +237,7 @@ def test_a_killed_draft_goes_with_the_next_output_in_its_folder(process, hg):
     assert step > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_no_temporary_folder_outlasts_the_next_export(hg, tmp_path_factory, monkeypatch, number):
     temporary = tmp_path_factory.mktemp("temporary")

@@ -33,6 +33,7 @@ BEYOND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", BEYOND)
 def test_an_alignment_beyond_a_limit_is_refused(process, limit):
     content, cause = BEYOND[limit]

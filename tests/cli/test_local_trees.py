@@ -75,6 +75,7 @@ def test_given_trees_come_back_with_their_times_and_set_the_ancestral_allele(hg,
         assert set(call.info["BRANCH"]) == set(names(back, (change.node for change in site.mutations)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", [None, 2000])
 def test_every_command_works_on_the_result_or_refuses(hg, files, window_size, weight):
     window_size(weight)
@@ -131,6 +132,7 @@ def test_one_tree_names_the_flag_where_haplotypes_recombine(hg):
     assert "--local-trees" in hg("reconstruct", "aln.fa").stdout
 
 
+@pytest.mark.slow
 def test_without_recombination_one_tree_is_kept_and_exported(hg):
     hg("simulate", "--out", "sim", "--genomes", "6", "--length", "8000", "--duplications", "1")
     single = json.loads(hg("reconstruct", "sim/alignment.maf", "--json").stdout)

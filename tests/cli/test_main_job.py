@@ -54,6 +54,7 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "numba", "h5py", "pysam", "Bio", "networkx", "dask"}
 
 
+@pytest.mark.slow
 def test_a_read_only_installation_without_a_home_keeps_its_kernels_elsewhere():
     """Files stand where the caches' folders would go, which stops root as well."""
     with tempfile.TemporaryDirectory() as name:

@@ -179,11 +179,13 @@ def test_other_tools_get_the_right_bases(hg, tool, request, source, reference, s
 
     # bedtools finds each substitution's base, and tabix indexes the events.
     hg("export-fasta", "--genomes", reference, "--pad", "--out", "leaves.fa")
-    changes = table(hg("substitutions", "--branch", reference).stdout)
-    places = ((row["child_sequence"], int(row["child_position"])) for row in changes)
+    places = {}
+    for row in table(hg("substitutions", "--branch", reference).stdout):
+        # A copy's own change comes first. One that it shared with other copies, and overwrote, follows.
+        places.setdefault((row["child_sequence"], int(row["child_position"])), row["child_base"])
     Path("changes.bed").write_text("".join(f"{name}\t{at}\t{at + 1}\n" for name, at in places))
     found = tool("bedtools getfasta -fi leaves.fa -bed changes.bed").stdout.upper().split()[1::2]
-    assert found == [row["child_base"] for row in changes]
+    assert found == list(places.values())
     assert all(
         bases.strip("N") for bases in fetched(hg, tool, "--branch", reference, "--kind", "insertion").values()
     )

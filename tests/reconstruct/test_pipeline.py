@@ -133,6 +133,7 @@ def test_the_fewest_events_are_no_more_than_truly_happened(imported):
     assert result.cost.rearrangements <= simulation.rearrangements
 
 
+@pytest.mark.slow
 def test_threads_chunks_and_scratch_files_change_no_byte(imported, tmp_path, monkeypatch):
     graph = imported(simulate_genomes(Evolution(length=20_000, duplications=1), 1))
     whole = reconstruct_ancestors(graph, run=Run(1), effort=0.1).graph
@@ -141,6 +142,7 @@ def test_threads_chunks_and_scratch_files_change_no_byte(imported, tmp_path, mon
     assert all(map(np.array_equal, whole.columns, pieces.columns))
 
 
+@pytest.mark.slow
 def test_a_time_limit_still_gives_an_avg(imported):
     graph, run = imported(simulate_genomes(Evolution(length=20_000, duplications=2), 2)), Run()
     assert bounds(reconstruct_ancestors(graph, time_limit=1e-9, run=run).graph).ambiguity == 0

@@ -202,6 +202,7 @@ def noisy_outbreak(seed):
     return grow(root, 40) + ";", rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_noisy_outbreaks_give_avgs_whose_events_sum_to_their_cost(imported, window_size, seed):
     window_size(1000 if seed % 2 else None)
@@ -222,6 +223,7 @@ def test_noisy_outbreaks_give_avgs_whose_events_sum_to_their_cost(imported, wind
         assert in_windows.tolist() == getattr(events, column).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_segments_return_along_local_trees(hg, seed):
     _, rows = noisy_outbreak(seed)

@@ -57,6 +57,7 @@ def with_losses(rng):
     return genomes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leaves", [two_tangles, with_losses])
 def test_bound_and_cost_enclose_brute_force_at_every_window_size(imported, window_size, leaves):
     windows = set()

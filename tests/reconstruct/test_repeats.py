@@ -168,6 +168,7 @@ def test_simulated_repeats_cost_about_what_the_truth_does(imported, repeats):
     assert result.cost.substitutions <= 1.02 * true.substitution.upper
 
 
+@pytest.mark.slow
 def test_a_family_is_matched_in_few_comparisons_for_each_copy(imported, monkeypatch):
     random = Random(1)
     judged = []

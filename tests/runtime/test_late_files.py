@@ -32,6 +32,7 @@ def late(request, tmp_path, monkeypatch):
                 (tmp_path / "hidden").rename(hidden[0])
 
         client = SimpleNamespace(submit=submit, nthreads=lambda: 1, status="running", close=lambda: None)
+        client.run_on_scheduler = lambda *_: None
         monkeypatch.setattr(cluster, "_connect", lambda _: client)
         monkeypatch.setattr(cluster, "time", SimpleNamespace(monotonic=lambda: clock[0], sleep=sleep))
         said = []
